@@ -1,0 +1,113 @@
+"""From a detector's arrays to the messages that people read."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+from zlib import crc32
+
+import msgspec
+import numpy as np
+
+from tracec.core.arrays import Floats, Ints
+from tracec.core.calendar import rfc3339
+from tracec.core.scorer import Scores
+from tracec.schemas.limits import REJECT_ROW_LENGTH
+from tracec.schemas.messages import Alert, Budget, Channel, Reject, Rule, Stream, Window
+from tracec.schemas.rows import BadRow, Reason, Row
+from tracec.schemas.snapshot import Shape
+
+
+def window_messages(
+    feed: str, shape: Shape, windows: Ints, values: Floats, found: Scores
+) -> list[Window]:
+    """One message for each scored window, with no decision made yet."""
+    length = shape.window * shape.period
+    starts = windows * length
+    stamps = np.datetime_as_string(starts.astype("datetime64[s]")).tolist()
+    # The flat index of each stream's furthest row; where it has no z, of a row with a value.
+    distance = np.fmax(np.abs(found.z), -1.0 - np.isnan(values))
+    count, width, streams = values.shape
+    peak = (np.arange(count)[:, None] * width + distance.argmax(axis=1)) * streams
+    peak += np.arange(streams)
+    peaks = map(Stream, *(_listed(a.take(peak)) for a in (values, found.expected, found.z)))
+    channels = map(Channel, found.values.ravel().tolist(), found.ps.ravel().tolist())
+
+    messages = [
+        Window(
+            feed=feed,
+            id=f"{feed}/window/{stamp}Z",
+            start=datetime.fromtimestamp(start, UTC),
+            end=datetime.fromtimestamp(start + length, UTC),
+            profile=shape.profile,
+            score=score,
+            p=rank / (prior + 1),
+            prior=prior,
+            rank=rank,
+            channels=by_channel,
+            lead_channel=shape.channels[channel],
+            lead_stream=shape.streams[stream],
+            streams=by_stream,
+            missing={},
+            decision="none",
+        )
+        for stamp, start, score, rank, prior, channel, stream, by_channel, by_stream in zip(
+            stamps,
+            starts.tolist(),
+            found.score.tolist(),
+            found.rank.tolist(),
+            found.prior.tolist(),
+            found.lead_channel.tolist(),
+            found.lead_stream.tolist(),
+            _named(shape.channels, channels),
+            _named(shape.streams, peaks),
+            strict=False,
+        )
+    ]
+    for index, channel in zip(*np.isnan(found.ps).nonzero(), strict=True):
+        del messages[index].channels[shape.channels[channel]]
+    absent = np.isnan(values)
+    if absent.any():
+        counts = absent.sum(axis=1)
+        for index, stream in zip(*counts.nonzero(), strict=True):
+            messages[index].missing[shape.streams[stream]] = int(counts[index, stream])
+    return messages
+
+
+def _listed(array: Floats) -> list[float | None]:
+    flat = array.ravel()
+    listed: list[float | None] = flat.tolist()
+    for index in np.isnan(flat).nonzero()[0].tolist():
+        listed[index] = None
+    return listed
+
+
+def _named(names: tuple[str, ...], items: Iterator[Any]) -> Iterator[dict[str, Any]]:
+    while True:
+        yield dict(zip(names, items))  # noqa: B905 (each dict takes just its share of the items)
+
+
+def alert_message(window: Window, rule: Rule, budget: Budget, summary: str) -> Alert:
+    fields = msgspec.structs.asdict(window)
+    del fields["decision"]
+    fields["id"] = f"{window.feed}/alert/{window.id.rpartition('/')[2]}"
+    return Alert(**fields, rule=rule, budget=budget, summary=summary)
+
+
+def refused_row(row: Row, reason: Reason, detail: str, shape: Shape) -> BadRow:
+    """A decoded row that the feed cannot use, written out in a form that can be sent again."""
+    fields = {"timestamp": rfc3339(row.time)} | dict(zip(shape.streams, row.values, strict=True))
+    return BadRow(reason, detail, msgspec.json.encode(fields).decode(), row.source, row.position)
+
+
+def reject_message(feed: str, number: int, bad: BadRow) -> Reject:
+    """`number` tells this reject from the feed's others, and is the same on a replay."""
+    text = bad.text[:REJECT_ROW_LENGTH]
+    return Reject(
+        feed=feed,
+        id=f"{feed}/reject/{number}-{crc32(text.encode()):08x}",
+        reason=bad.reason,
+        detail=bad.detail,
+        source=bad.source,
+        position=bad.position,
+        row=text,
+    )

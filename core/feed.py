@@ -1,0 +1,194 @@
+"""One feed: rows in, messages out. The consumer, `score` and `evaluate` all drive this."""
+
+import math
+from collections.abc import Callable, Iterable
+from heapq import merge
+from operator import itemgetter
+
+import msgspec
+import numpy as np
+
+from tracec.core import evidence, snapshots
+from tracec.core.arrays import Floats, Ints, State, pack, unpack
+from tracec.core.calendar import slot_of
+from tracec.core.scorer import Scorer, Scores
+from tracec.core.live.scorer import LiveScorer
+from tracec.core.order import Order
+from tracec.core.paper.scorer import PaperScorer
+from tracec.core.selection import Candidate, budget_period, select
+from tracec.core.shape import check_feed_name, shape_of, unit_of
+from tracec.core.summary import summarise
+from tracec.schemas.messages import Budget, Message, Window
+from tracec.schemas.rows import BadRow, Decoded, Forecast, Row
+from tracec.schemas.settings import Settings
+from tracec.schemas.snapshot import FeedState, SelectorState, Shape
+from tracec.schemas.status import ALPHAS, Status, Tally
+
+_SCORERS: dict[str, Callable[[Shape, State | None], Scorer]] = {
+    "live": LiveScorer,
+    "paper": PaperScorer,
+}
+# Values in one pass of the detector: enough to repay NumPy's overhead, few enough for the cache.
+_PASS_CELLS = 10_000
+_PASS_WINDOWS = 64
+
+# A message and the slot that the feed expected next when it arose, which orders the output.
+_Placed = tuple[float, Message]
+
+
+class Feed:
+    """All the state of one feed. What it gives depends on its rows and their order, nothing else."""
+
+    def __init__(self, name: str, settings: Settings, state: FeedState | None = None) -> None:
+        check_feed_name(name)
+        self.name = name
+        self.shape = shape = shape_of(settings)
+        if state:
+            snapshots.require_shape(state.shape, shape)
+        self.alerts = settings.alerts
+        self.tally = state.tally if state else Tally()
+        # Called with the times, values and expected values of scored rows, to draw them.
+        self.observer: Callable[[Ints, Floats, Floats], None] | None = None
+        self._settings = settings
+        self._order = Order(shape, self.tally, state.order if state else None)
+        self._open_rows = state.open_rows if state else []
+        self._selector = state.selector if state else SelectorState()
+        arrays = {key: unpack(array) for key, array in state.detector.items()} if state else None
+        self._scorer = _SCORERS[shape.profile](shape, arrays)
+
+    def push(self, items: Iterable[Decoded]) -> list[Message]:
+        """Take any number of decoded records, and give the messages that they cause."""
+        tally, order = self.tally, self._order
+        accepted: list[Row] = []
+        rejects: list[_Placed] = []
+        for item in items:
+            tally.received += 1
+            if isinstance(item, Row):
+                for refusal in order.offer(item, accepted) or ():
+                    rejects.append(self._reject(evidence.refused_row(*refusal, self.shape)))
+            elif isinstance(item, Forecast):
+                tally.forecast += 1
+            else:
+                rejects.append(self._reject(item))
+        tally.accepted += len(accepted)
+        placed = self._close_windows(accepted) if accepted else []
+        if rejects:
+            placed = list(merge(placed, rejects, key=itemgetter(0)))
+        return [message for _, message in placed]
+
+    def snapshot(self) -> bytes:
+        return snapshots.seal(
+            FeedState(
+                feed=self.name,
+                shape=self.shape,
+                alerts=self.alerts,
+                tally=self.tally,
+                order=self._order.state(),
+                open_rows=self._open_rows,
+                selector=self._selector,
+                detector={key: pack(array) for key, array in sorted(self._scorer.state.items())},
+            )
+        )
+
+    def status(self) -> Status:
+        tally, shape, selector = self.tally, self.shape, self._selector
+        newest = None if self._order.next_slot is None else self._order.next_slot - 1
+        block, day = (None, None) if newest is None else budget_period(shape, newest // shape.window)
+        return Status(
+            tally=msgspec.structs.replace(tally, rejected=dict(tally.rejected)),
+            waiting=len(self._order.waiting),
+            warmup=1.0 if tally.windows else min(self._scorer.warmup(), 0.99),
+            newest_row=None if newest is None else newest * shape.period,
+            budget_day=day,
+            budget_used=selector.used if block == selector.block else 0,
+            budget_limit=self.alerts.budget,
+        )
+
+    def _reject(self, bad: BadRow) -> _Placed:
+        rejected = self.tally.rejected
+        rejected[bad.reason] = rejected.get(bad.reason, 0) + 1
+        slot = self._order.next_slot
+        message = evidence.reject_message(self.name, sum(rejected.values()), bad)
+        return -math.inf if slot is None else slot, message
+
+    def _close_windows(self, accepted: list[Row]) -> list[_Placed]:
+        """Score each window whose last row is in, or that the feed has moved past."""
+        period, width = self.shape.period, self.shape.window
+        rows = self._open_rows + accepted
+        boundary = (slot_of(rows[-1].time, period) + 1) // width * width
+        closed = len(rows)
+        while closed and slot_of(rows[closed - 1].time, period) >= boundary:
+            closed -= 1
+        rows, self._open_rows = rows[:closed], rows[closed:]
+        if not rows:
+            return []
+        windows, values = _as_windows(rows, self.shape)
+        step = max(_PASS_CELLS // values[0].size, _PASS_WINDOWS)
+        placed = []
+        for start in range(0, len(windows), step):
+            part = windows[start : start + step], values[start : start + step]
+            found = self._scorer.score(*part)
+            if found and len(found.index):
+                placed += self._report(*part, found)
+        return placed
+
+    def _report(self, windows: Ints, values: Floats, found: Scores) -> list[_Placed]:
+        shape = self.shape
+        windows, values = windows[found.index], values[found.index]
+        if self.observer:
+            slots = windows[:, None] * shape.window + np.arange(shape.window)
+            self.observer(slots * shape.period, values, found.expected)
+        messages = evidence.window_messages(self.name, shape, windows, values, found)
+        # The budget and the episode change only at a record, or for live within the gate.
+        gate = self.alerts.gate if shape.profile == "live" else 0.0
+        placed: list[_Placed] = []
+        for number, message in zip(windows.tolist(), messages, strict=True):
+            closed_at = (number + 1) * shape.window
+            if message.p <= gate or message.rank == 1:
+                placed += ((closed_at, each) for each in self._decide(number, message))
+            else:
+                placed.append((closed_at, message))
+        _count(self.tally, messages)
+        return placed
+
+    def _decide(self, number: int, window: Window) -> list[Message]:
+        state, tally = self._selector, self.tally
+        candidate = Candidate(number, window.score, window.p, window.rank)
+        decision, rule = select(state, self.shape, self.alerts, candidate)
+        window = msgspec.structs.replace(window, decision=decision)
+        tally.same_episode += decision == "same_episode"
+        tally.over_budget += decision == "over_budget"
+        if rule is None or state.day is None:
+            return [window]
+        tally.alerts += 1
+        unit = unit_of(window.lead_stream, self._settings)
+        summary = summarise(window, rule, self.shape.timezone, unit)
+        budget = Budget(state.day, state.used, self.alerts.budget)
+        return [window, evidence.alert_message(window, rule, budget, summary)]
+
+
+def _as_windows(rows: list[Row], shape: Shape) -> tuple[Ints, Floats]:
+    """The numbers of the rows' windows, and their values by (window, row, stream)."""
+    values = np.array([row.values for row in rows], dtype=float)
+    first, last = slot_of(rows[0].time, shape.period), slot_of(rows[-1].time, shape.period)
+    if last - first + 1 == len(rows) and not first % shape.window and not len(rows) % shape.window:
+        windows = np.arange(first // shape.window, last // shape.window + 1)
+        return windows, values.reshape(len(windows), shape.window, -1)
+    slots = np.array([slot_of(row.time, shape.period) for row in rows])
+    windows, which = np.unique(slots // shape.window, return_inverse=True)
+    spread = np.full((len(windows), shape.window, len(shape.streams)), np.nan)
+    spread[which, slots % shape.window] = values
+    return windows, spread
+
+
+def _count(tally: Tally, windows: list[Window]) -> None:
+    tally.windows += len(windows)
+    for window in windows:
+        tally.expected_records += 1 / (window.prior + 1)
+        tally.records += window.rank == 1
+        if window.p <= ALPHAS[0]:
+            counts = zip(tally.at_or_below, ALPHAS, strict=True)
+            tally.at_or_below = tuple(count + (window.p <= alpha) for count, alpha in counts)
+    last = windows[-1]
+    tally.score, tally.p = last.score, last.p
+    tally.z = {name: stream.z for name, stream in last.streams.items() if stream.z is not None}

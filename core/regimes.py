@@ -1,0 +1,74 @@
+"""The rolling median and MAD of each stream within each regime: m and d of the paper's eq. 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tracec.core.arrays import Floats, Ints, runs
+
+# Makes the MAD of a normal sample estimate its standard deviation.
+MAD_TO_SIGMA = 1.4826
+
+
+class Typical(NamedTuple):
+    """For each cell, from the earlier values of its regime and stream. NaN if there are none."""
+
+    median: Floats
+    mad: Floats
+    # How many earlier values there were.
+    depth: Ints
+
+
+def new_history(regimes: int, streams: int, depth: int) -> Floats:
+    """The latest values of each regime and stream, oldest first, with NaN before them."""
+    return np.full((regimes, streams, depth), np.nan)
+
+
+def earlier_values(history: Floats, regime: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """Each present cell's flat index and its regime's values just before it. Updates `history`."""
+    _, streams, depth = history.shape
+    lanes = history.reshape(-1, depth)
+    cells = np.flatnonzero(~np.isnan(values))
+    if not len(cells):
+        return cells, lanes[:0]
+    lane = (regime[:, None] * streams + np.arange(streams)).ravel()[cells]
+    order = lane.argsort(kind="stable")
+    cells, lane = cells[order], lane[order]
+
+    # Lay each lane's history and its new values end to end, so every reference is one slice.
+    opens = np.ones(len(lane), bool)
+    np.not_equal(lane[1:], lane[:-1], out=opens[1:])
+    begin = np.arange(len(lane)) + (opens.cumsum() - 1) * depth
+    tape = np.empty(begin[-1] + depth + 1, history.dtype)
+    slices = runs(tape, depth)
+    touched, heads = lane[opens], begin[opens]
+    slices[heads] = lanes[touched]
+    tape[begin + depth] = values.ravel()[cells]
+    lanes[touched] = slices[np.append(heads[1:], len(tape)) - depth]
+    return cells, slices[begin]
+
+
+def typical(history: Floats, regime: Ints, values: Floats) -> Typical:
+    """The strictly prior median and MAD for rows of values. Updates `history`.
+
+    >>> history = new_history(regimes=1, streams=1, depth=3)
+    >>> found = typical(history, np.zeros(4, int), np.array([[1.0], [2.0], [7.0], [0.0]]))
+    >>> float(found.median[3, 0]), float(found.mad[3, 0])
+    (2.0, 1.0)
+    """
+    cells, earlier = earlier_values(history, regime, values)
+    earlier.sort()
+    depth = np.full(len(cells), earlier.shape[1])
+    short = np.isnan(earlier[:, -1])
+    depth[short] -= np.isnan(earlier[short]).sum(axis=1)
+    start = np.arange(len(cells)) * earlier.shape[1]
+    low, high = start + np.maximum(depth - 1, 0) // 2, start + depth // 2
+    median = (earlier.take(low) + earlier.take(high)) / 2
+    earlier -= median[:, None]
+    np.abs(earlier, out=earlier).sort()
+    mad = (earlier.take(low) + earlier.take(high)) / 2
+
+    found = Typical(*np.full((2, *values.shape), np.nan), np.zeros(values.shape, np.int64))
+    for whole, part in zip(found, (median, mad, depth), strict=True):
+        whole.put(cells, part)
+    return found

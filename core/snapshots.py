@@ -1,0 +1,60 @@
+"""Sealing a feed's state into bytes, and opening it again with every check."""
+
+from hashlib import sha256
+from zlib import crc32
+
+import msgspec
+
+from tracec.schemas.errors import SnapshotError
+from tracec.schemas.snapshot import SNAPSHOT_FORMAT, FeedState, Shape, Snapshot
+
+
+class _AnyFormat(msgspec.Struct):
+    format: int
+
+
+def fingerprint(shape: Shape) -> str:
+    return sha256(msgspec.json.encode(shape)).hexdigest()
+
+
+def seal(state: FeedState) -> bytes:
+    body = msgspec.msgpack.encode(state)
+    return msgspec.msgpack.encode(
+        Snapshot(
+            format=SNAPSHOT_FORMAT,
+            fingerprint=fingerprint(state.shape),
+            checksum=crc32(body),
+            state=body,
+        )
+    )
+
+
+def unseal(data: bytes) -> FeedState:
+    """The state in a snapshot. Raises SnapshotError if it is damaged or of a newer format."""
+    try:
+        found = msgspec.msgpack.decode(data, type=_AnyFormat).format
+        if found > SNAPSHOT_FORMAT:
+            raise SnapshotError(
+                f"the snapshot is of a newer format ({found}) than this tracec reads "
+                f"({SNAPSHOT_FORMAT}); run the newer tracec that wrote it"
+            )
+        snapshot = msgspec.msgpack.decode(data, type=Snapshot)
+        if found < 1 or crc32(snapshot.state) != snapshot.checksum:
+            raise ValueError("its checksum does not match")
+        state = msgspec.msgpack.decode(snapshot.state, type=FeedState)
+        if fingerprint(state.shape) != snapshot.fingerprint:
+            raise ValueError("its fingerprint does not match")
+    except (ValueError, RecursionError) as error:
+        raise SnapshotError(f"the snapshot is damaged, or is no snapshot: {error}") from None
+    return state
+
+
+def require_shape(stored: Shape, wanted: Shape) -> None:
+    """Raise SnapshotError, naming each difference, unless state was made with these settings."""
+    was, now = msgspec.to_builtins(stored), msgspec.to_builtins(wanted)
+    if was["profile"] != now["profile"]:
+        del was["channels"]
+    if changes := [f"{key} was {was[key]!r}, is {now[key]!r}" for key in was if was[key] != now[key]]:
+        raise SnapshotError(
+            f"the snapshot is from other settings ({'; '.join(changes)}); put them back to use it"
+        )

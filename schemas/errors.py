@@ -1,0 +1,17 @@
+"""Errors whose message is written for the person running tracec."""
+
+
+class TracecError(Exception):
+    """A failure with a known cause. The message names it and, where there is one, the fix."""
+
+
+class SettingsError(TracecError):
+    """A setting is unknown, malformed or at odds with another."""
+
+
+class InputError(TracecError):
+    """A file or download cannot be read as it stands."""
+
+
+class SnapshotError(TracecError):
+    """Stored state is damaged, of a newer format or from other settings."""

@@ -1,0 +1,9 @@
+"""Bounds on input, far above real use, so that one bad producer cannot exhaust a process."""
+
+MAX_RECORD_BYTES = 256 * 1024
+MAX_NESTING = 32
+MAX_STREAMS = 256
+MAX_NAME_LENGTH = 200
+# Squares and sums of values must stay finite.
+MAX_MAGNITUDE = 1e30
+REJECT_ROW_LENGTH = 1000

@@ -1,0 +1,59 @@
+"""What the decoder makes of one record: a row, a forecast or a refusal."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+NESO_STREAMS = (
+    "ND",
+    "TSD",
+    "EMBEDDED_WIND_GENERATION",
+    "EMBEDDED_SOLAR_GENERATION",
+    "PUMP_STORAGE_PUMPING",
+)
+FREQUENCY_STREAM = "FREQ_MAX_ABS_DEV"
+
+Reason = Literal[
+    "bad_json",
+    "bad_time",
+    "bad_value",
+    "no_values",
+    "tombstone",
+    "too_large",
+    "bad_key",
+    "no_key",
+    "too_many_feeds",
+    "revised",
+    "late",
+    "stray",
+]
+
+
+class Row(Struct, tag="row", array_like=True, frozen=True, gc=False):
+    """One period's values, in the order of the feed's streams. None is missing.
+
+    `time` is the period's start in seconds since 1970, UTC. `source` and `position` say where
+    the row came from: a file and its line, or a topic partition and its offset.
+    """
+
+    time: int
+    values: tuple[float | None, ...]
+    source: str = ""
+    position: int = 0
+
+
+class Forecast(Struct, tag="forecast", array_like=True, frozen=True, gc=False):
+    """A row that NESO marks as a forecast. It is counted and never scored."""
+
+
+class BadRow(Struct, tag="bad", array_like=True, frozen=True, gc=False):
+    """A record that could not be decoded, with its text."""
+
+    reason: Reason
+    detail: str
+    text: str
+    source: str = ""
+    position: int = 0
+
+
+Decoded = Row | Forecast | BadRow

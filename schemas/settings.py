@@ -1,0 +1,86 @@
+"""All settings, in the shape of the TOML file."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from tracec.schemas.connection import KafkaSettings, TopicSettings
+from tracec.schemas.messages import Profile, Rank
+from tracec.schemas.section import Section
+from tracec.schemas.service import ConsumerSettings, MetricsSettings
+from tracec.schemas.sources import InputSettings, PortalSettings
+
+DEFAULT_FEED = "gb"
+
+Seasonality = Literal["none", "day", "week"]
+
+
+class FeedSettings(Section, kw_only=True, frozen=True):
+    """What the rows are. Stored state depends on all of these but `units`."""
+
+    streams: Annotated[
+        tuple[str, ...] | None,
+        Meta(description="Columns to watch. Unset: NESO's five, or a file's numeric columns."),
+    ] = None
+    frequency: Annotated[
+        bool, Meta(description="Watch FREQ_MAX_ABS_DEV too. Giving frequency files sets this.")
+    ] = False
+    period: Annotated[
+        str | None,
+        Meta(description="Time between rows, such as PT5M. Unset: PT30M, or what a file shows."),
+    ] = None
+    timezone: Annotated[
+        str | None,
+        Meta(description="IANA zone of the feed's days. Unset: Europe/London for NESO, else UTC."),
+    ] = None
+    window: Annotated[int, Meta(ge=1, le=1440, description="Rows in a window.")] = 4
+    seasonality: Annotated[
+        Seasonality | None,
+        Meta(
+            description="Compare a row with its time of day (day), with weekends apart (week), "
+            "or with all recent rows (none). Unset: follows from the period."
+        ),
+    ] = None
+    reorder_rows: Annotated[
+        int, Meta(ge=1, le=10_000, description="Rows that may wait before a gap is given up.")
+    ] = 8
+    channels: Annotated[
+        tuple[str, ...] | None, Meta(description="Channels to score. Unset: all of the profile's.")
+    ] = None
+    fit_until: Annotated[
+        date | None,
+        Meta(description="For paper: the first day after the fit segment. Unset: day 121."),
+    ] = None
+    units: Annotated[
+        dict[str, str], Meta(description="Unit of each stream, for sentences and reports.")
+    ] = field(default_factory=dict)
+
+
+class AlertSettings(Section, kw_only=True, frozen=True):
+    """Which windows become alerts. Changing these keeps stored state."""
+
+    gate: Annotated[
+        float, Meta(gt=0, le=1, description="For live: the largest p that can alert.")
+    ] = 0.01
+    budget: Annotated[int, Meta(ge=0, description="The most alerts a feed sends in a day.")] = 2
+    reserve_gate: Annotated[
+        Rank | None,
+        Meta(description="For live: the gate of a day's last alert. Unset: a tenth of the gate."),
+    ] = None
+
+
+class Settings(Section, kw_only=True, frozen=True):
+    """Everything that can be set."""
+
+    profile: Annotated[Profile, Meta(description="The detector: live, or paper as published.")] = (
+        "live"
+    )
+    feed: FeedSettings = field(default_factory=FeedSettings)
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+    input: InputSettings = field(default_factory=InputSettings)
+    portal: PortalSettings = field(default_factory=PortalSettings)
+    kafka: KafkaSettings = field(default_factory=KafkaSettings)
+    topics: TopicSettings = field(default_factory=TopicSettings)
+    consumer: ConsumerSettings = field(default_factory=ConsumerSettings)
+    metrics: MetricsSettings = field(default_factory=MetricsSettings)

@@ -1,0 +1,89 @@
+"""A feed's state as stored: MessagePack, the same in a file and on the state topic."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from tracec.schemas.messages import Profile
+from tracec.schemas.rows import Row
+from tracec.schemas.settings import AlertSettings, Seasonality
+from tracec.schemas.status import Tally
+
+SNAPSHOT_FORMAT = 1
+
+
+class Shape(Struct, kw_only=True, frozen=True):
+    """The settings that shape a feed's state, with every default filled in."""
+
+    profile: Profile
+    streams: tuple[str, ...]
+    # In seconds.
+    period: int
+    timezone: str
+    window: int
+    seasonality: Seasonality
+    reorder_rows: int
+    channels: tuple[str, ...]
+    fit_until: date | None
+
+
+class Array(Struct, array_like=True, frozen=True):
+    """A NumPy array: little-endian, in C order."""
+
+    dtype: str
+    shape: tuple[int, ...]
+    data: bytes
+
+
+class Waiting(Struct, array_like=True):
+    """A row that came early, and how many later arrivals have been taken ahead of it."""
+
+    row: Row
+    passed: int = 0
+
+
+class OrderState(Struct, kw_only=True):
+    """Where a feed stands in its sequence of rows."""
+
+    next_slot: int | None
+    waiting: list[Waiting]
+    # CRC-32 of each recent row's values, little-endian, at slot modulo their count; 0 is none.
+    recent: bytes
+
+
+class SelectorState(Struct, kw_only=True):
+    """The day's budget and the episode under way."""
+
+    day: date | None = None
+    # What the budget renews with: the day's ordinal, or for paper the block of 48 rows.
+    block: int | None = None
+    used: int = 0
+    # The episode's last window past the gate, and the score and p of its last alert.
+    episode_window: int | None = None
+    episode_score: float = 0.0
+    episode_p: float = 1.0
+
+
+class FeedState(Struct, kw_only=True):
+    """Everything a feed needs to carry on."""
+
+    feed: str
+    shape: Shape
+    alerts: AlertSettings
+    tally: Tally
+    order: OrderState
+    # Accepted rows of the window that is still open.
+    open_rows: list[Row]
+    selector: SelectorState
+    detector: dict[str, Array]
+
+
+class Snapshot(Struct, kw_only=True, frozen=True):
+    """The envelope of a FeedState."""
+
+    format: int
+    # SHA-256 of the shape, in hex.
+    fingerprint: str
+    # CRC-32 of `state`.
+    checksum: int
+    state: bytes

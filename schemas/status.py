@@ -1,0 +1,50 @@
+"""A feed's running totals and present condition."""
+
+from datetime import date
+
+from msgspec import Struct, field
+
+ALPHAS = (0.05, 0.02, 0.01)
+
+
+class Tally(Struct, kw_only=True):
+    """Totals since the feed began. They are part of its snapshot.
+
+    received = accepted + repeated + forecast + sum(rejected) + the rows still waiting.
+    """
+
+    received: int = 0
+    accepted: int = 0
+    repeated: int = 0
+    forecast: int = 0
+    rejected: dict[str, int] = field(default_factory=dict)
+    # Periods that were given up as gaps.
+    skipped: int = 0
+    windows: int = 0
+    # Windows with p ≤ α, in the order of ALPHAS.
+    at_or_below: tuple[int, ...] = (0,) * len(ALPHAS)
+    records: int = 0
+    # Σ 1 / (prior + 1): the records that exchangeable scores would give.
+    expected_records: float = 0.0
+    alerts: int = 0
+    same_episode: int = 0
+    over_budget: int = 0
+    # Of the newest window.
+    score: float | None = None
+    p: float | None = None
+    z: dict[str, float] = field(default_factory=dict)
+
+
+class Status(Struct, kw_only=True, frozen=True):
+    """A feed as it stands. Later rows do not change a status already taken."""
+
+    tally: Tally
+    waiting: int
+    # From 0 to 1, which it reaches with the first window.
+    warmup: float
+    # Start of the newest accepted row, in seconds since 1970.
+    newest_row: int | None
+    # The budget on the day of the newest window.
+    budget_day: date | None
+    budget_used: int
+    budget_limit: int

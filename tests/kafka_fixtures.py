@@ -1,0 +1,1 @@
+"""Fixtures for real Apache Kafka."""

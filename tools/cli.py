@@ -1,0 +1,72 @@
+"""The `tracec` command's entry point."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from tracec.schemas.errors import TracecError
+
+# Each names a module of `commands` whose `command` is a function or, for a group, a Typer.
+COMMANDS = (
+    "demo",
+    "run",
+    "produce",
+    "tail",
+    "score",
+    "evaluate",
+    "report",
+    "fetch",
+    "follow",
+    "snapshot",
+    "broker",
+    "benchmark",
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"tracec {version('tracec')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Rank each window of telemetry against the feed's own past, and alert on the rarest."""
+
+
+def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    """The application, with the named commands."""
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        # Typer's tracebacks can print local variables, and those can hold secrets.
+        pretty_exceptions_enable=False,
+    )
+    for name in names:
+        command = import_module(f"tracec.tools.commands.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main() -> None:
+    """Run the command line. A known failure is one line on standard error, and exit status 1."""
+    # The matrices are tiny: BLAS threads would only spin, and slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    named = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    try:
+        build(named or COMMANDS)(prog_name="tracec")
+    except TracecError as error:
+        sys.exit(f"tracec: {error}")

@@ -1,0 +1,149 @@
+"""Gathering settings: a flag beats a TRACEC_* variable, which beats the file."""
+
+import difflib
+import re
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+
+from tracec.schemas.errors import SettingsError
+from tracec.schemas.section import Section
+from tracec.schemas.settings import Settings
+
+_SHORT_VARIABLES = {"TRACEC_BOOTSTRAP": "kafka.bootstrap"}
+# Ours but not settings, and what Kubernetes injects for a Service whose name starts with tracec.
+_OTHER_VARIABLES = re.compile(
+    r"TRACEC_(CONFIG|DATA|CACHE|TEST_\w+|(\w+_)?(SERVICE_(HOST|PORT\w*)|PORT_\d+_\w+))"
+)
+
+
+class Setting(NamedTuple):
+    """One leaf of Settings."""
+
+    path: str
+    annotation: Any
+    description: str
+    default: Any
+
+    @property
+    def variable(self) -> str:
+        return "TRACEC_" + self.path.upper().replace(".", "_")
+
+    @property
+    def kinds(self) -> set[Any]:
+        """The plain types it may hold, such as {tuple, NoneType}."""
+        return set(_kinds(self.annotation))
+
+
+def _kinds(annotation: Any) -> Iterator[Any]:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is typing.Annotated:
+        yield from _kinds(arguments[0])
+    elif origin in (None, tuple, dict, typing.Literal):
+        yield origin or annotation
+    else:
+        for argument in arguments:
+            yield from _kinds(argument)
+
+
+def _leaves(section: Section, prefix: str) -> Iterator[Setting]:
+    for field in msgspec.structs.fields(section):
+        default = getattr(section, field.name)
+        if isinstance(default, Section):
+            yield from _leaves(default, f"{field.name}.")
+        else:
+            description = field.type.__metadata__[-1].description
+            yield Setting(prefix + field.name, field.type, description, default)
+
+
+@cache
+def catalogue() -> dict[str, Setting]:
+    """Every setting, by its dotted path."""
+    return {setting.path: setting for setting in _leaves(Settings(), "")}
+
+
+def load_settings(
+    file: Path | None, environment: Mapping[str, str], flags: Mapping[str, tuple[str, Any]]
+) -> Settings:
+    """Merge the three sources. `flags` maps a setting's path to its flag and value."""
+    if file is None and environment.get("TRACEC_CONFIG"):
+        file = Path(environment["TRACEC_CONFIG"])
+    given = _from_file(file) if file else {}
+    given |= _from_environment(environment)
+    given |= {path: _from_text(path, value, flag) for path, (flag, value) in flags.items()}
+    tree: dict[str, Any] = {}
+    for path, value in given.items():
+        section, _, name = path.rpartition(".")
+        (tree.setdefault(section, {}) if section else tree)[name] = value
+    try:
+        return msgspec.convert(tree, Settings)
+    except msgspec.ValidationError as error:
+        raise SettingsError(f"bad settings: {error}") from None
+
+
+def _from_file(file: Path) -> dict[str, Any]:
+    try:
+        data = file.read_bytes()
+        wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+        document = tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise SettingsError(f"cannot read {file}: {error.strerror}") from None
+    except UnicodeError:
+        raise SettingsError(f"{file} is not UTF-8 text; save it as UTF-8") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SettingsError(f"{file} is not valid TOML: {error}") from None
+    flat: dict[str, Any] = {}
+    for key, value in document.items():
+        if isinstance(value, dict) and key in Settings.__struct_fields__ and key != "profile":
+            flat |= {f"{key}.{name}": inner for name, inner in value.items()}
+        else:
+            flat[key] = value
+    for path in flat:
+        if path not in catalogue():
+            known = [*catalogue(), *Settings.__struct_fields__]
+            raise SettingsError(f"{file}: unknown setting {path!r}{_nearest(path, known)}")
+    return {path: _checked(path, value, f"{file}: {path}", True) for path, value in flat.items()}
+
+
+def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
+    paths = {setting.variable: path for path, setting in catalogue().items()} | _SHORT_VARIABLES
+    given = {}
+    for name, text in sorted(environment.items()):
+        injected = _OTHER_VARIABLES.fullmatch(name) or re.match(r"tcp://", text)
+        if not name.startswith("TRACEC_") or not text or (injected and name not in paths):
+            continue
+        if name not in paths:
+            raise SettingsError(f"unknown variable {name}{_nearest(name, list(paths))}")
+        given[paths[name]] = _from_text(paths[name], text, name)
+    return given
+
+
+def _from_text(path: str, value: Any, origin: str) -> Any:
+    kinds = catalogue()[path].kinds
+    if tuple in kinds:
+        value = [part.strip() for part in value.split(",")]
+    elif dict in kinds:
+        try:
+            value = msgspec.json.decode(value)
+        except msgspec.DecodeError:
+            raise SettingsError(f'{origin} takes a JSON object, like {{"name": "value"}}') from None
+    return _checked(path, value, origin, False)
+
+
+def _checked(path: str, value: Any, origin: str, strict: bool) -> Any:
+    setting = catalogue()[path]
+    try:
+        return msgspec.convert(value, setting.annotation, strict=strict)
+    except msgspec.ValidationError as error:
+        raise SettingsError(f"{origin}: {error}. {setting.description}") from None
+
+
+def _nearest(name: str, known: list[str]) -> str:
+    same_ending = [path for path in known if path.endswith("." + name.rpartition(".")[2])]
+    close = same_ending or difflib.get_close_matches(name, known, n=1)
+    return f"; did you mean {close[0]}?" if close else ""

@@ -1,0 +1,90 @@
+"""Flags that stand for settings, shared between commands."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tracec.tools.config import catalogue, load_settings
+
+Command = Callable[..., None]
+
+# Each table maps a flag to its setting.
+FEED = {
+    "--streams": "feed.streams",
+    "--period": "feed.period",
+    "--timezone": "feed.timezone",
+}
+DETECTOR = FEED | {
+    "--profile": "profile",
+    "--window": "feed.window",
+    "--seasonality": "feed.seasonality",
+    "--fit-until": "feed.fit_until",
+    "--gate": "alerts.gate",
+    "--budget": "alerts.budget",
+}
+INPUT = {
+    "--" + path.removeprefix("input.").replace("_", "-"): path
+    for path in catalogue()
+    if path.startswith("input.")
+}
+KAFKA = {"--bootstrap": "kafka.bootstrap"}
+CREATE_TOPICS = {"--create-topics": "topics.create"}
+METRICS = {"--metrics-port": "metrics.port", "--metrics-host": "metrics.host"}
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="CSV or JSON Lines files; - is standard input."),
+]
+FrequencyFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--frequency", metavar="FILE", help="A frequency file to join. Repeatable."),
+]
+FeedName = Annotated[str, typer.Option("--feed", metavar="NAME", help="The feed's name.")]
+
+
+def with_settings(*tables: Mapping[str, str]) -> Callable[[Command], Command]:
+    """Give a command --config and the tables' flags, merged into its `settings` argument."""
+    paths = {flag: path for table in tables for flag, path in table.items()}
+    arguments = {flag: "setting_" + path.replace(".", "_") for flag, path in paths.items()}
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(config: Path | None, **given: Any) -> None:
+            values = {flag: given.pop(argument) for flag, argument in arguments.items()}
+            flags = {paths[flag]: (flag, v) for flag, v in values.items() if v is not None}
+            command(settings=load_settings(config, os.environ, flags), **given)
+
+        own = inspect.signature(command, eval_str=True).parameters
+        config = typer.Option("--config", metavar="FILE.toml", help="A settings file.")
+        parameters = [
+            *(parameter for name, parameter in own.items() if name != "settings"),
+            _parameter("config", Annotated[Path | None, config]),
+            *(_parameter(arguments[flag], _annotation(flag, path)) for flag, path in paths.items()),
+        ]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def _parameter(name: str, annotation: Any) -> inspect.Parameter:
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=None, annotation=annotation)
+
+
+def _annotation(flag: str, path: str) -> Any:
+    setting = catalogue()[path]
+    if bool in setting.kinds:
+        switch = typer.Option(f"{flag}/--no-{flag[2:]}", help=setting.description)
+        return Annotated[bool | None, switch]
+    default = "" if setting.default is None else f" [default: {setting.default}]"
+    metavar = "A,B" if tuple in setting.kinds else path.rpartition(".")[2].upper()
+    return Annotated[
+        str | None, typer.Option(flag, metavar=metavar, help=setting.description + default)
+    ]
