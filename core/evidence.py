@@ -29,7 +29,12 @@ def window_messages(
     count, width, streams = values.shape
     peak = (np.arange(count)[:, None] * width + distance.argmax(axis=1)) * streams
     peak += np.arange(streams)
-    peaks = map(Stream, *(_listed(a.take(peak)) for a in (values, found.expected, found.z)))
+    observed, expected, z = (array.take(peak) for array in (values, found.expected, found.z))
+    if found.lead_row is not None and found.lead_view is not None:
+        lead = np.arange(count), found.lead_stream
+        observed[lead] = values[lead[0], found.lead_row, found.lead_stream]
+        expected[lead], z[lead] = found.lead_view.T
+    peaks = map(Stream, _listed(observed), _listed(expected), _listed(z))
     channels = map(Channel, found.values.ravel().tolist(), found.ps.ravel().tolist())
 
     messages = [

@@ -93,7 +93,9 @@ class Feed:
     def status(self) -> Status:
         tally, shape, selector = self.tally, self.shape, self._selector
         newest = None if self._order.next_slot is None else self._order.next_slot - 1
-        block, day = (None, None) if newest is None else budget_period(shape, newest // shape.window)
+        block, day = (
+            (None, None) if newest is None else budget_period(shape, newest // shape.window)
+        )
         return Status(
             tally=msgspec.structs.replace(tally, rejected=dict(tally.rejected)),
             waiting=len(self._order.waiting),

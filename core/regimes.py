@@ -17,6 +17,8 @@ class Typical(NamedTuple):
     mad: Floats
     # How many earlier values there were.
     depth: Ints
+    # The last few of them, oldest first, by (age, row, stream).
+    latest: Floats
 
 
 def new_history(regimes: int, streams: int, depth: int) -> Floats:
@@ -48,7 +50,7 @@ def earlier_values(history: Floats, regime: Ints, values: Floats) -> tuple[Ints,
     return cells, slices[begin]
 
 
-def typical(history: Floats, regime: Ints, values: Floats) -> Typical:
+def typical(history: Floats, regime: Ints, values: Floats, latest: int = 0) -> Typical:
     """The strictly prior median and MAD for rows of values. Updates `history`.
 
     >>> history = new_history(regimes=1, streams=1, depth=3)
@@ -57,18 +59,21 @@ def typical(history: Floats, regime: Ints, values: Floats) -> Typical:
     (2.0, 1.0)
     """
     cells, earlier = earlier_values(history, regime, values)
+    found = np.full((2 + latest, values.size), np.nan)
+    found[2:, cells] = earlier[:, earlier.shape[1] - latest :].T
     earlier.sort()
     depth = np.full(len(cells), earlier.shape[1])
     short = np.isnan(earlier[:, -1])
-    depth[short] -= np.isnan(earlier[short]).sum(axis=1)
+    if short.any():
+        depth[short] -= np.isnan(earlier[short]).sum(axis=1)
     start = np.arange(len(cells)) * earlier.shape[1]
     low, high = start + np.maximum(depth - 1, 0) // 2, start + depth // 2
     median = (earlier.take(low) + earlier.take(high)) / 2
     earlier -= median[:, None]
     np.abs(earlier, out=earlier).sort()
-    mad = (earlier.take(low) + earlier.take(high)) / 2
-
-    found = Typical(*np.full((2, *values.shape), np.nan), np.zeros(values.shape, np.int64))
-    for whole, part in zip(found, (median, mad, depth), strict=True):
-        whole.put(cells, part)
-    return found
+    found[0, cells] = median
+    found[1, cells] = (earlier.take(low) + earlier.take(high)) / 2
+    depths = np.zeros(values.shape, np.int64)
+    depths.put(cells, depth)
+    shaped = found.reshape(-1, *values.shape)
+    return Typical(shaped[0], shaped[1], depths, shaped[2:])

@@ -21,6 +21,9 @@ class Scores(NamedTuple):
     # By row and stream.
     expected: Floats
     z: Floats
+    # The lead stream as the lead channel sees it: its row, and (expected, z) there.
+    lead_row: Ints | None = None
+    lead_view: Floats | None = None
 
 
 class Scorer(Protocol):

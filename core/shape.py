@@ -12,7 +12,7 @@ from tracec.schemas.snapshot import Shape
 
 CHANNELS = {
     "paper": ("local", "copula", "temporal"),
-    "live": ("level", "step", "spike", "relation", "stuck"),
+    "live": ("level", "step", "spike", "solo", "relation", "stuck"),
 }
 
 _DURATION = re.compile(r"P(?:(\d{1,9})D)?(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9})S)?)?")
@@ -34,7 +34,7 @@ def shape_of(settings: Settings) -> Shape:
     period = SETTLEMENT_PERIOD if feed.period is None else parse_period(feed.period)
     neso = any(_NESO_COLUMN.fullmatch(name) for name in streams)
     timezone = feed.timezone or (SETTLEMENT_ZONE if neso else "UTC")
-    _check_timezone(timezone)
+    check_timezone(timezone, "feed.timezone")
     if feed.window < 1 or feed.reorder_rows < 1:
         raise SettingsError("feed.window and feed.reorder_rows must be at least 1")
     if feed.fit_until and settings.profile != "paper":
@@ -111,12 +111,12 @@ def _check_streams(streams: tuple[str, ...]) -> None:
             raise SettingsError(f"feed.streams names {name!r} twice")
 
 
-def _check_timezone(name: str) -> None:
+def check_timezone(name: str, setting: str) -> None:
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise SettingsError(
-            f"feed.timezone {name!r} is not an IANA zone such as UTC or America/Chicago"
+            f"{setting} {name!r} is not an IANA zone such as UTC or America/Chicago"
         ) from None
 
 

@@ -54,7 +54,9 @@ def require_shape(stored: Shape, wanted: Shape) -> None:
     was, now = msgspec.to_builtins(stored), msgspec.to_builtins(wanted)
     if was["profile"] != now["profile"]:
         del was["channels"]
-    if changes := [f"{key} was {was[key]!r}, is {now[key]!r}" for key in was if was[key] != now[key]]:
+    if changes := [
+        f"{key} was {was[key]!r}, is {now[key]!r}" for key in was if was[key] != now[key]
+    ]:
         raise SnapshotError(
             f"the snapshot is from other settings ({'; '.join(changes)}); put them back to use it"
         )

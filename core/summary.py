@@ -9,10 +9,11 @@ DEPARTURES = {
     "local": "stayed far from its usual level",
     "copula": "was the furthest out of an unusual combination of streams",
     "temporal": "changed abruptly",
-    "level": "stayed far from its usual level",
+    "level": "was far from its usual level",
     "step": "changed abruptly",
-    "spike": "jumped away and back",
-    "relation": "broke its usual relation to the other streams",
+    "spike": "turned sharply",
+    "solo": "moved in a way that the other streams do not explain",
+    "relation": "was out of line with the other streams",
     "stuck": "stopped moving",
 }
 
@@ -25,10 +26,10 @@ def summarise(window: Window, rule: Rule, timezone: str, unit: str) -> str:
     if stream.observed is not None and stream.expected is not None:
         observed, expected = quantities(stream.observed, stream.expected, unit)
         text += f": {observed} against {expected} expected"
-    place = "highest" if window.rank == 1 else f"{_ordinal(window.rank)} highest"
-    text += f"; the {place} score of the last {window.prior + 1:,} windows"
+    rivals = "none" if window.rank == 1 else f"only {window.rank - 1:,}"
+    text += f"; {rivals} of the last {window.prior:,} windows scored as high"
     if rule == "escalation":
-        text += ", and much worse than this episode's last alert"
+        text += ", and it is much worse than this episode's last alert"
     if window.missing:
         names = list(window.missing)
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
@@ -61,8 +62,3 @@ def quantities(first: float, second: float, unit: str) -> tuple[str, str]:
         if one != other or first == second:
             break
     return f"{one} {unit}".rstrip(), f"{other} {unit}".rstrip()
-
-
-def _ordinal(number: int) -> str:
-    suffix = "th" if 11 <= number % 100 <= 13 else {1: "st", 2: "nd", 3: "rd"}.get(number % 10)
-    return f"{number:,}{suffix or 'th'}"

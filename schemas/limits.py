@@ -3,6 +3,7 @@
 MAX_RECORD_BYTES = 256 * 1024
 MAX_NESTING = 32
 MAX_STREAMS = 256
+MAX_COLUMNS = 4096
 MAX_NAME_LENGTH = 200
 # Squares and sums of values must stay finite.
 MAX_MAGNITUDE = 1e30

@@ -31,6 +31,7 @@ class Stream(Struct, frozen=True, gc=False):
     """One stream, at the row of the window where it was furthest from what was expected.
 
     `z` is that distance in units of the stream's usual spread. Null means not known.
+    In the live profile, the lead stream is shown as its lead channel saw it.
     """
 
     observed: float | None

@@ -11,10 +11,15 @@ NESO_STREAMS = (
     "EMBEDDED_SOLAR_GENERATION",
     "PUMP_STORAGE_PUMPING",
 )
+DATE_COLUMN = "SETTLEMENT_DATE"
+PERIOD_COLUMN = "SETTLEMENT_PERIOD"
+FORECAST_COLUMN = "FORECAST_ACTUAL_INDICATOR"
+TIME_COLUMN = "timestamp"
 FREQUENCY_STREAM = "FREQ_MAX_ABS_DEV"
 
 Reason = Literal[
     "bad_json",
+    "bad_columns",
     "bad_time",
     "bad_value",
     "no_values",

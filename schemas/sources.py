@@ -1,16 +1,40 @@
 """Settings for where rows come from: files and NESO's portal."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from tracec.schemas.section import Section
 
+DateOrder = Literal["day-first", "month-first"]
+DecimalMark = Literal["point", "comma"]
+
 
 class InputSettings(Section, kw_only=True, frozen=True):
-    """How to read files."""
+    """How to read files. Records on Kafka are not affected."""
 
-    time_column: Annotated[str | None, Meta(description="The column that holds the time.")] = None
+    time_column: Annotated[
+        str | None,
+        Meta(description="The column of times. Unset: NESO's two, timestamp, time or date."),
+    ] = None
+    clock_zone: Annotated[
+        str | None, Meta(description="Zone of times that carry no offset. Unset: the feed's.")
+    ] = None
+    hour_ending: Annotated[
+        bool, Meta(description="A row's time is the end of its period, not the start.")
+    ] = False
+    date_order: Annotated[
+        DateOrder | None,
+        Meta(description="day-first or month-first, for 01/02/2024. Unset: what the file shows."),
+    ] = None
+    decimal: Annotated[
+        DecimalMark | None,
+        Meta(description="The decimal mark: point or comma. Unset: what the file shows."),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        Meta(description="Of files with no byte-order mark. Unset: UTF-8, else Windows-1252."),
+    ] = None
 
 
 class PortalSettings(Section, kw_only=True, frozen=True):
@@ -19,3 +43,11 @@ class PortalSettings(Section, kw_only=True, frozen=True):
     url: Annotated[str, Meta(description="Base address of the portal's CKAN API.")] = (
         "https://api.neso.energy/api/3/action/"
     )
+    timeout: Annotated[float, Meta(gt=0, description="Seconds to wait for an answer.")] = 60.0
+    retries: Annotated[int, Meta(ge=0, description="Further tries after a passing failure.")] = 4
+    pause: Annotated[
+        float, Meta(ge=0, description="Least seconds between requests; doubled at each retry.")
+    ] = 1.0
+    interval: Annotated[
+        float, Meta(gt=0, description="Seconds between the polls of `tracec follow`.")
+    ] = 1800.0

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from tracec.schemas.errors import TracecError
+from tracec.tools.terminal import note
 
 # Each names a module of `commands` whose `command` is a function or, for a group, a Typer.
 COMMANDS = (
@@ -69,4 +70,5 @@ def main() -> None:
     try:
         build(named or COMMANDS)(prog_name="tracec")
     except TracecError as error:
-        sys.exit(f"tracec: {error}")
+        note(str(error))
+        sys.exit(1)

@@ -45,6 +45,7 @@ FrequencyFiles = Annotated[
     typer.Option("--frequency", metavar="FILE", help="A frequency file to join. Repeatable."),
 ]
 FeedName = Annotated[str, typer.Option("--feed", metavar="NAME", help="The feed's name.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, even on a terminal.")]
 
 
 def with_settings(*tables: Mapping[str, str]) -> Callable[[Command], Command]:

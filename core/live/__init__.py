@@ -1,1 +1,1 @@
-"""The live profile."""
+"""The live profile: TRACE-C's plan, with channels that keep depth and fits that renew."""

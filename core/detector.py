@@ -1,0 +1,45 @@
+"""The public face of a Feed."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from tracec.core.decode import decode_fields
+from tracec.core.feed import Feed
+from tracec.core.snapshots import unseal
+from tracec.schemas.messages import Message
+from tracec.schemas.settings import DEFAULT_FEED, Settings
+
+
+class Detector:
+    """tracec in a Python program, with no Kafka: rows in, windows, alerts and rejects out.
+
+    >>> from tracec.schemas import FeedSettings, Settings
+    >>> settings = Settings(feed=FeedSettings(streams=("flow",), period="PT1H"))
+    >>> detector = Detector(settings, feed="pump")
+    >>> rows = ({"timestamp": 3600 * hour, "flow": hour % 24} for hour in range(2000))
+    >>> detector.push(rows)[-1].id
+    'pump/window/1970-03-25T04:00:00Z'
+    """
+
+    def __init__(self, settings: Settings | None = None, *, feed: str = DEFAULT_FEED) -> None:
+        self._feed = Feed(feed, settings or Settings())
+
+    def push(self, rows: Iterable[Mapping[str, Any]]) -> list[Message]:
+        """Take rows, each like a record on the input topic, and give the messages they cause."""
+        if isinstance(rows, Mapping):
+            raise TypeError("push takes an iterable of rows; put a single row in a list")
+        feed = self._feed
+        numbered = enumerate(rows, feed.tally.received + 1)
+        return feed.push([decode_fields(r, feed.shape.streams, "python", n) for n, r in numbered])
+
+    def snapshot(self) -> bytes:
+        """All that is needed to carry on, in the format that `tracec snapshot import` takes."""
+        return self._feed.snapshot()
+
+    @classmethod
+    def restore(cls, snapshot: bytes, settings: Settings | None = None) -> Self:
+        """Carry on from a snapshot. Raises SnapshotError if it is damaged or from other settings."""
+        state = unseal(snapshot)
+        detector = cls.__new__(cls)
+        detector._feed = Feed(state.feed, settings or Settings(), state)
+        return detector

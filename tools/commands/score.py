@@ -1,0 +1,65 @@
+"""`tracec score`."""
+
+import gc
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from msgspec.structs import replace
+
+from tracec.schemas.messages import Alert
+from tracec.schemas.settings import DEFAULT_FEED, Settings
+from tracec.tools import options
+from tracec.tools.terminal import Printer, note, read_file, summary, write_file
+
+# Output starts early, and is never all in memory at once.
+_BATCH_ROWS = 8000
+
+
+@options.with_settings(options.DETECTOR, options.INPUT)
+def command(
+    files: options.Files,
+    settings: Settings,
+    feed: Annotated[
+        str | None,
+        typer.Option("--feed", metavar="NAME", help="The feed's name: gb, or the loaded state's."),
+    ] = None,
+    frequency: options.FrequencyFiles = None,
+    alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts alone.")] = False,
+    as_json: options.Json = False,
+    load_state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Carry on from this snapshot.")
+    ] = None,
+    save_state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a snapshot at the end.")
+    ] = None,
+) -> None:
+    """Score files with no broker: the same messages as the consumer gives."""
+    from tracec.core.feed import Feed
+    from tracec.core.shape import format_period
+    from tracec.core.snapshots import unseal
+    from tracec.tools.files.dataset import Dataset
+
+    # Rows make no cycles, and the collector would walk all of them again and again.
+    gc.disable()
+    state = unseal(read_file(load_state)) if load_state else None
+    if state:
+        # What the first run inferred from its files must not be inferred anew from these.
+        given, stored = settings.feed, state.shape
+        kept = replace(
+            given,
+            streams=given.streams or stored.streams,
+            period=given.period or format_period(stored.period),
+            timezone=given.timezone or stored.timezone,
+        )
+        settings = replace(settings, feed=kept)
+    data = Dataset(files, settings, note, frequency)
+    name = feed if feed is not None else state.feed if state else DEFAULT_FEED
+    detector = Feed(name, data.settings, state)
+    show, rows = Printer(data.shape.timezone, as_json), data.decoded()
+    for start in range(0, len(rows), _BATCH_ROWS):
+        messages = detector.push(rows[start : start + _BATCH_ROWS])
+        show([m for m in messages if isinstance(m, Alert)] if alerts else messages)
+    if save_state:
+        write_file(save_state, detector.snapshot())
+    note(summary(detector.status()))

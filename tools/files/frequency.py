@@ -1,0 +1,141 @@
+"""Grid frequency files, reduced to the largest |f − 50| of each settlement period."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from msgspec.structs import replace
+
+from tracec.core.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE, instant
+from tracec.core.times import NUMERIC_DATE
+from tracec.core.values import shown
+from tracec.schemas.errors import InputError
+from tracec.schemas.rows import FREQUENCY_STREAM, BadRow
+from tracec.schemas.sources import InputSettings
+from tracec.tools.files import clocks
+from tracec.tools.files.numbers import is_odd, read_number
+from tracec.tools.files.opening import Note, texts
+from tracec.tools.files.sheet import Sheet
+from tracec.tools.files.table import TIME_NAMES, Table, read_table
+
+NOMINAL = 50.0
+# A grid has collapsed long before this; a sample further out is a logger's fault.
+PLAUSIBLE = 10.0
+# NESO's times without an offset are local before this year and GMT from it.
+GMT_SINCE = 2020
+
+
+def read_frequency(paths: Iterable[Path], options: InputSettings, note: Note) -> dict[int, float]:
+    """The largest deviation in Hz, by the start of each period that has a sample."""
+    # The options about the time column describe the other files.
+    options = replace(options, time_column=None, hour_ending=False)
+    largest: dict[int, float] = {}
+    for path in paths:
+        for text in texts(path, options.encoding, note):
+            table = read_table(text, None)
+            column = table.find(FREQUENCY_STREAM)
+            found = _samples(table, options, note) if column is None else _periods(table, options)
+            for time, deviation in found:
+                start = time - time % SETTLEMENT_PERIOD
+                largest[start] = max(deviation, largest.get(start, 0.0))
+    return largest
+
+
+def _periods(table: Table, options: InputSettings) -> Iterable[tuple[int, float]]:
+    sheet = Sheet(table, options)
+    for bad in sheet.unusable:
+        raise InputError(f"{table.name}, line {bad.position}: {bad.detail}")
+    starts = sheet.starts(ZoneInfo("UTC"), SETTLEMENT_PERIOD)
+    values = sheet.numbers(table.find(FREQUENCY_STREAM) or 0)
+    for line, start, value in zip(sheet.lines, starts, values, strict=True):
+        if isinstance(start, str):
+            raise InputError(f"{table.name}, line {line}: {start}")
+        if is_odd(value) or not 0 <= (value or 0) <= PLAUSIBLE:
+            raise InputError(f"{table.name}, line {line}: {shown(value)} is no deviation in Hz")
+        if value is not None:
+            yield start, value
+
+
+class _Minute:
+    """The largest deviations in one minute of the clock, which may come round twice."""
+
+    __slots__ = ("again", "first", "line", "seconds", "stamp")
+
+    def __init__(self, stamp: object, line: int) -> None:
+        self.stamp, self.line = stamp, line
+        self.first, self.again, self.seconds = 0.0, -1.0, 0
+
+
+def _samples(table: Table, options: InputSettings, note: Note) -> Iterable[tuple[int, float]]:
+    minutes = _by_minute(table, note)
+    stamps = [minute.stamp for minute in minutes]
+    clocks.refuse_day_numbers(table.name, stamps)
+    early = NUMERIC_DATE.match(str(stamps[0]).strip())
+    # NESO's only such files are of 2014, and day first.
+    given = options.date_order or ("day-first" if early and early[3] == "2014" else None)
+    order = clocks.settle_date_order(table.name, stamps, given)
+    for minute in minutes:
+        try:
+            stamp = clocks.read_stamp(minute.stamp, order)
+        except ValueError as error:
+            raise InputError(f"{table.name}, line {minute.line}: {error}") from None
+        times = [stamp.clock - (stamp.offset or 0)]
+        if stamp.offset is None and instant(stamp.clock).year < GMT_SINCE:
+            times = clocks.instants(stamp.clock, ZoneInfo(SETTLEMENT_ZONE)) or times
+        yield times[0], minute.first
+        if minute.again >= 0:
+            yield times[-1], minute.again
+
+
+def _by_minute(table: Table, note: Note) -> list[_Minute]:
+    """Reduce while reading, so that a month of seconds needs little memory and few date parses."""
+    time = next((at for name in TIME_NAMES if (at := table.find(name)) is not None), None)
+    value = next((at for name in ("f", "frequency") if (at := table.find(name)) is not None), None)
+    if time is None or value is None:
+        raise InputError(
+            f"{table.name} is no frequency file: it needs the columns dtm and f, "
+            f"or {FREQUENCY_STREAM} for each period"
+        )
+    width = len(table.header)
+    minutes: dict[str, _Minute] = {}
+    implausible, first_implausible = 0, ""
+    for line, cells in table.rows:
+        if isinstance(cells, BadRow):
+            raise InputError(f"{table.name}, line {line}: {cells.detail}")
+        if len(cells) != width:
+            if any(map(str.strip, cells[width:])):
+                raise InputError(f"{table.name}, line {line} has more cells than the header")
+            cells = cells + [""] * width
+        try:
+            deviation = abs(float(cells[value]) - NOMINAL)
+        except (TypeError, ValueError, OverflowError):
+            deviation = PLAUSIBLE + 1
+        if not deviation <= PLAUSIBLE:
+            # Near 50, a comma can only be the decimal mark.
+            number = read_number(cells[value], ",")
+            if number is None or cells[time] == table.header[time]:
+                continue
+            if is_odd(number) or (deviation := abs(number - NOMINAL)) > PLAUSIBLE:
+                implausible += 1
+                first_implausible = first_implausible or f"line {line}: {shown(cells[value])}"
+                continue
+        stamp = str(cells[time])
+        head, _, tail = stamp.partition(":")
+        timed = tail[2:3] == ":" and tail[3:5].isdecimal()
+        key = f"{head}:{tail[:2]}{tail[5:].lstrip('.0123456789')}" if timed else stamp
+        minute = minutes.get(key) or minutes.setdefault(key, _Minute(cells[time], line))
+        second = 1 << int(tail[3:5]) if timed else 1
+        if minute.seconds & second:
+            minute.again = max(minute.again, round(deviation, 6))
+        elif deviation > minute.first:
+            minute.first = round(deviation, 6)
+        minute.seconds |= second
+    if not minutes:
+        why = f" ({first_implausible})" if implausible else ""
+        raise InputError(f"{table.name} has no frequency near {NOMINAL:g} Hz{why}")
+    if implausible:
+        note(
+            f"{table.name}: left out {implausible:,} samples that are not frequencies within "
+            f"{PLAUSIBLE:g} Hz of {NOMINAL:g}; the first is on {first_implausible}"
+        )
+    return list(minutes.values())

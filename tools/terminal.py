@@ -1,0 +1,109 @@
+"""What commands print: results on standard output, all else on standard error."""
+
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import msgspec
+
+from tracec.schemas.errors import TracecError
+from tracec.schemas.messages import Alert, Message, Reject
+from tracec.schemas.status import Status
+
+_encode_lines = msgspec.json.Encoder().encode_lines
+_COLUMNS = "{:<10} {:<21} {:>8} {:>8}  {:<12} {}"
+
+
+def printable(text: object) -> str:
+    """Text from outside, safe to show on a terminal and to encode."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def note(text: str) -> None:
+    print(f"tracec: {printable(text)}", file=sys.stderr)
+
+
+class Printer:
+    """Prints messages: JSON Lines when piped, a table on a terminal."""
+
+    def __init__(self, timezone: str = "UTC", as_json: bool = False) -> None:
+        self._table = sys.stdout.isatty() and not as_json
+        self._zone = ZoneInfo(timezone)
+        self._headed = False
+
+    def __call__(self, messages: Iterable[Message]) -> None:
+        if self._table:
+            for message in messages:
+                if not self._headed:
+                    print(_COLUMNS.format("feed", "start", "score", "p", "decision", "led by"))
+                    self._headed = True
+                print(self._line(message))
+        else:
+            sys.stdout.buffer.write(_encode_lines(messages))
+        sys.stdout.flush()
+
+    def _line(self, message: Message) -> str:
+        if isinstance(message, Reject):
+            where = f"{message.source}:{message.position}"
+            return printable(f"REJECT {message.reason} at {where}: {message.detail}")
+        if isinstance(message, Alert):
+            return f"\x1b[1m{printable(f'ALERT {message.feed}: {message.summary}')}\x1b[0m"
+        start = f"{message.start.astimezone(self._zone):%Y-%m-%d %H:%M %Z}"
+        decision = "" if message.decision == "none" else message.decision.replace("_", " ")
+        lead = f"{message.lead_stream} ({message.lead_channel})"
+        figures = f"{message.score:.2f}", f"{message.p:.4f}"
+        return printable(_COLUMNS.format(message.feed, start, *figures, decision, lead))
+
+
+def row_counts(status: Status) -> dict[str, int]:
+    """Where the rows went. All but the first add up to the first."""
+    tally = status.tally
+    return {
+        "in": tally.received,
+        "accepted": tally.accepted,
+        "repeated": tally.repeated,
+        "forecast": tally.forecast,
+        "rejected": sum(tally.rejected.values()),
+        "waiting": status.waiting,
+    }
+
+
+def summary(status: Status) -> str:
+    (_, total), *parts = row_counts(status).items()
+    tally = status.tally
+    text = f"{total:,} rows in = " + " + ".join(f"{count:,} {name}" for name, count in parts)
+    text += f"; {tally.windows:,} windows, {tally.alerts:,} alerts"
+    if tally.rejected:
+        text += "; rejected as " + ", ".join(
+            f"{r} {n:,}" for r, n in sorted(tally.rejected.items())
+        )
+    if tally.skipped:
+        text += f"; {tally.skipped:,} periods have no row"
+    if not tally.windows:
+        text += f"; still warming up ({status.warmup:.0%}), so give it more rows"
+    return text
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise TracecError(f"cannot read {path}: {error.strerror}") from None
+
+
+def write_file(path: Path, data: bytes) -> None:
+    """Write whole or not at all, so that a failure leaves the old file as it was."""
+    partial = path.parent / f".{path.name}.{os.getpid()}.part"
+    try:
+        if path.exists() and not path.is_file():
+            path.write_bytes(data)
+            return
+        partial.write_bytes(data)
+        partial.replace(path)
+    except OSError as error:
+        raise TracecError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if partial.exists():
+            partial.unlink()
