@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tracec.schemas.snapshot import Array
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[Any]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 State = dict[str, NDArray[Any]]

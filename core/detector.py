@@ -38,7 +38,7 @@ class Detector:
 
     @classmethod
     def restore(cls, snapshot: bytes, settings: Settings | None = None) -> Self:
-        """Carry on from a snapshot. Raises SnapshotError if it is damaged or from other settings."""
+        """Carry on from a snapshot. Raises SnapshotError if damaged or of other settings."""
         state = unseal(snapshot)
         detector = cls.__new__(cls)
         detector._feed = Feed(state.feed, settings or Settings(), state)

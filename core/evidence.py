@@ -80,7 +80,7 @@ def window_messages(
 
 def _listed(array: Floats) -> list[float | None]:
     flat = array.ravel()
-    listed: list[float | None] = flat.tolist()
+    listed: list[Any] = flat.tolist()
     for index in np.isnan(flat).nonzero()[0].tolist():
         listed[index] = None
     return listed
@@ -104,7 +104,7 @@ def refused_row(row: Row, reason: Reason, detail: str, shape: Shape) -> BadRow:
     return BadRow(reason, detail, msgspec.json.encode(fields).decode(), row.source, row.position)
 
 
-def reject_message(feed: str, number: int, bad: BadRow) -> Reject:
+def reject_message(feed: str, number: int | str, bad: BadRow) -> Reject:
     """`number` tells this reject from the feed's others, and is the same on a replay."""
     text = bad.text[:REJECT_ROW_LENGTH]
     return Reject(

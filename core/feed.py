@@ -11,10 +11,10 @@ import numpy as np
 from tracec.core import evidence, snapshots
 from tracec.core.arrays import Floats, Ints, State, pack, unpack
 from tracec.core.calendar import slot_of
-from tracec.core.scorer import Scorer, Scores
 from tracec.core.live.scorer import LiveScorer
 from tracec.core.order import Order
 from tracec.core.paper.scorer import PaperScorer
+from tracec.core.scorer import Scorer, Scores
 from tracec.core.selection import Candidate, budget_period, select
 from tracec.core.shape import check_feed_name, shape_of, unit_of
 from tracec.core.summary import summarise
@@ -37,7 +37,7 @@ _Placed = tuple[float, Message]
 
 
 class Feed:
-    """All the state of one feed. What it gives depends on its rows and their order, nothing else."""
+    """All the state of one feed. Its output depends on its rows and their order alone."""
 
     def __init__(self, name: str, settings: Settings, state: FeedState | None = None) -> None:
         check_feed_name(name)
@@ -97,7 +97,9 @@ class Feed:
             (None, None) if newest is None else budget_period(shape, newest // shape.window)
         )
         return Status(
-            tally=msgspec.structs.replace(tally, rejected=dict(tally.rejected)),
+            tally=msgspec.structs.replace(
+                tally, rejected=dict(tally.rejected), leads=dict(tally.leads)
+            ),
             waiting=len(self._order.waiting),
             warmup=1.0 if tally.windows else min(self._scorer.warmup(), 0.99),
             newest_row=None if newest is None else newest * shape.period,
@@ -130,13 +132,13 @@ class Feed:
         for start in range(0, len(windows), step):
             part = windows[start : start + step], values[start : start + step]
             found = self._scorer.score(*part)
-            if found and len(found.index):
+            if found and len(found.places):
                 placed += self._report(*part, found)
         return placed
 
     def _report(self, windows: Ints, values: Floats, found: Scores) -> list[_Placed]:
         shape = self.shape
-        windows, values = windows[found.index], values[found.index]
+        windows, values = windows[found.places], values[found.places]
         if self.observer:
             slots = windows[:, None] * shape.window + np.arange(shape.window)
             self.observer(slots * shape.period, values, found.expected)
@@ -191,6 +193,5 @@ def _count(tally: Tally, windows: list[Window]) -> None:
         if window.p <= ALPHAS[0]:
             counts = zip(tally.at_or_below, ALPHAS, strict=True)
             tally.at_or_below = tuple(count + (window.p <= alpha) for count, alpha in counts)
-    last = windows[-1]
-    tally.score, tally.p = last.score, last.p
-    tally.z = {name: stream.z for name, stream in last.streams.items() if stream.z is not None}
+            tally.leads[window.lead_stream] = tally.leads.get(window.lead_stream, 0) + 1
+    tally.score, tally.p = windows[-1].score, windows[-1].p

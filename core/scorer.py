@@ -9,7 +9,7 @@ class Scores(NamedTuple):
     """The windows of a batch that have a p. Each field has one entry for each."""
 
     # Its place in the batch.
-    index: Ints
+    places: Ints
     score: Floats
     rank: Ints
     prior: Ints

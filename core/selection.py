@@ -55,7 +55,7 @@ def _by_record(state: SelectorState, alerts: AlertSettings, new: Candidate) -> V
 
 
 def _by_episode(state: SelectorState, alerts: AlertSettings, new: Candidate) -> Verdict:
-    """One alert an episode, another if it gets much worse, and the last place kept for the worst."""
+    """One alert an episode, another if it gets much worse, and a last place for the worst."""
     if new.p > alerts.gate:
         return "none", None
     reserve_gate = alerts.gate / 10 if alerts.reserve_gate is None else alerts.reserve_gate

@@ -3,6 +3,8 @@
 import re
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from msgspec.structs import asdict, replace
+
 from tracec.core.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS
@@ -50,6 +52,14 @@ def shape_of(settings: Settings) -> Shape:
         channels=_channels(settings),
         fit_until=feed.fit_until,
     )
+
+
+def settings_for(shape: Shape, settings: Settings) -> Settings:
+    """The settings, changed so that they give this shape."""
+    fields = asdict(shape) | {"period": format_period(shape.period)}
+    del fields["profile"]
+    feed = replace(settings.feed, frequency=False, **fields)
+    return replace(settings, profile=shape.profile, feed=feed)
 
 
 def check_feed_name(name: str) -> None:

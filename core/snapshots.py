@@ -29,15 +29,19 @@ def seal(state: FeedState) -> bytes:
     )
 
 
+def newer_format(found: int, known: int) -> SnapshotError:
+    return SnapshotError(
+        f"the state is of a newer format ({found}) than this tracec reads ({known}); "
+        "run the newer tracec that wrote it"
+    )
+
+
 def unseal(data: bytes) -> FeedState:
     """The state in a snapshot. Raises SnapshotError if it is damaged or of a newer format."""
     try:
         found = msgspec.msgpack.decode(data, type=_AnyFormat).format
         if found > SNAPSHOT_FORMAT:
-            raise SnapshotError(
-                f"the snapshot is of a newer format ({found}) than this tracec reads "
-                f"({SNAPSHOT_FORMAT}); run the newer tracec that wrote it"
-            )
+            raise newer_format(found, SNAPSHOT_FORMAT)
         snapshot = msgspec.msgpack.decode(data, type=Snapshot)
         if found < 1 or crc32(snapshot.state) != snapshot.checksum:
             raise ValueError("its checksum does not match")
@@ -58,5 +62,5 @@ def require_shape(stored: Shape, wanted: Shape) -> None:
         f"{key} was {was[key]!r}, is {now[key]!r}" for key in was if was[key] != now[key]
     ]:
         raise SnapshotError(
-            f"the snapshot is from other settings ({'; '.join(changes)}); put them back to use it"
+            f"the state is from other settings ({'; '.join(changes)}); put them back to use it"
         )

@@ -1,8 +1,8 @@
 """Settings for reaching Kafka."""
 
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from tracec.schemas.section import Section
 
@@ -13,6 +13,36 @@ class KafkaSettings(Section, kw_only=True, frozen=True):
     bootstrap: Annotated[str, Meta(description="Brokers, as HOST:PORT, with commas between.")] = (
         "127.0.0.1:9092"
     )
+    security_protocol: Annotated[
+        Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"],
+        Meta(description="PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."),
+    ] = "PLAINTEXT"
+    sasl_mechanism: Annotated[
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"],
+        Meta(description="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."),
+    ] = "PLAIN"
+    username: Annotated[str | None, Meta(description="The SASL user.")] = None
+    password: Annotated[str | None, Meta(description="The SASL password.")] = None
+    password_file: Annotated[str | None, Meta(description="A file that holds it instead.")] = None
+    ca_file: Annotated[
+        str | None, Meta(description="PEM certificates to trust. Unset: the system's.")
+    ] = None
+    cert_file: Annotated[str | None, Meta(description="The client's PEM certificate.")] = None
+    key_file: Annotated[str | None, Meta(description="The client's PEM key.")] = None
+    key_password: Annotated[str | None, Meta(description="The key's password.")] = None
+    key_password_file: Annotated[str | None, Meta(description="A file that holds it instead.")] = (
+        None
+    )
+    timeout: Annotated[
+        float, Meta(ge=1, description="Seconds to wait for a connection or an answer.")
+    ] = 15.0
+    client: Annotated[
+        dict[str, Any], Meta(description="Further kafka-python settings, by its own names.")
+    ] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        # The other fields can hold secrets.
+        return f"KafkaSettings(bootstrap={self.bootstrap!r}, ...)"
 
 
 class TopicSettings(Section, kw_only=True, frozen=True):
@@ -25,3 +55,7 @@ class TopicSettings(Section, kw_only=True, frozen=True):
     state: Annotated[str, Meta(description="The compacted state topic.")] = "tracec.state"
     create: Annotated[bool, Meta(description="Create topics that are missing.")] = True
     partitions: Annotated[int, Meta(ge=1, description="Partitions of a new input topic.")] = 1
+    replication: Annotated[
+        Annotated[int, Meta(ge=1)] | None,
+        Meta(description="Replicas of new topics. Unset: the cluster's default."),
+    ] = None

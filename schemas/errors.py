@@ -15,3 +15,7 @@ class InputError(TracecError):
 
 class SnapshotError(TracecError):
     """Stored state is damaged, of a newer format or from other settings."""
+
+
+class ClusterError(TracecError):
+    """Kafka cannot be reached, refuses us, or has topics that will not do."""

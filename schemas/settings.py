@@ -8,7 +8,7 @@ from msgspec import Meta, field
 from tracec.schemas.connection import KafkaSettings, TopicSettings
 from tracec.schemas.messages import Profile, Rank
 from tracec.schemas.section import Section
-from tracec.schemas.service import ConsumerSettings, MetricsSettings
+from tracec.schemas.service import ConsumerSettings, LogSettings, MetricsSettings
 from tracec.schemas.sources import InputSettings, PortalSettings
 
 DEFAULT_FEED = "gb"
@@ -84,3 +84,4 @@ class Settings(Section, kw_only=True, frozen=True):
     topics: TopicSettings = field(default_factory=TopicSettings)
     consumer: ConsumerSettings = field(default_factory=ConsumerSettings)
     metrics: MetricsSettings = field(default_factory=MetricsSettings)
+    log: LogSettings = field(default_factory=LogSettings)

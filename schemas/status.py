@@ -29,10 +29,11 @@ class Tally(Struct, kw_only=True):
     alerts: int = 0
     same_episode: int = 0
     over_budget: int = 0
+    # By stream, the windows with p ≤ ALPHAS[0] that it led.
+    leads: dict[str, int] = field(default_factory=dict)
     # Of the newest window.
     score: float | None = None
     p: float | None = None
-    z: dict[str, float] = field(default_factory=dict)
 
 
 class Status(Struct, kw_only=True, frozen=True):

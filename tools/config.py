@@ -86,19 +86,22 @@ def load_settings(
         raise SettingsError(f"bad settings: {error}") from None
 
 
-def _from_file(file: Path) -> dict[str, Any]:
+def read_toml(file: Path) -> dict[str, Any]:
     try:
         data = file.read_bytes()
         wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        document = tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
     except OSError as error:
         raise SettingsError(f"cannot read {file}: {error.strerror}") from None
     except UnicodeError:
         raise SettingsError(f"{file} is not UTF-8 text; save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SettingsError(f"{file} is not valid TOML: {error}") from None
+
+
+def _from_file(file: Path) -> dict[str, Any]:
     flat: dict[str, Any] = {}
-    for key, value in document.items():
+    for key, value in read_toml(file).items():
         if isinstance(value, dict) and key in Settings.__struct_fields__ and key != "profile":
             flat |= {f"{key}.{name}": inner for name, inner in value.items()}
         else:

@@ -32,8 +32,8 @@ INPUT = {
     for path in catalogue()
     if path.startswith("input.")
 }
-KAFKA = {"--bootstrap": "kafka.bootstrap"}
-CREATE_TOPICS = {"--create-topics": "topics.create"}
+KAFKA = {"--bootstrap": "kafka.bootstrap", "--create-topics": "topics.create"}
+GROUP = {"--group": "consumer.group"}
 METRICS = {"--metrics-port": "metrics.port", "--metrics-host": "metrics.host"}
 
 Files = Annotated[

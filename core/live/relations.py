@@ -50,7 +50,7 @@ class Relation:
     def refit(self, rows: Floats) -> None:
         """Learn from rows, giving less weight to those that the present fit finds far out."""
         missing = np.isnan(rows)
-        unexplained = np.zeros(rows.shape[1])
+        unexplained: Floats = np.zeros(rows.shape[1])
         if missing.any():
             seen = ~missing.all(axis=1)
             if not seen.any():

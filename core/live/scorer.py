@@ -64,17 +64,18 @@ class LiveScorer:
         return self._rank(values, *joined)
 
     def warmup(self) -> float:
-        scored = np.count_nonzero(~np.isnan(self.state["scores"]))
+        scored = int(np.count_nonzero(~np.isnan(self.state["scores"])))
         learned = min(int(self.state["learned"][0]), FIRST_SCORE)
         return float(learned + min(scored, MIN_PRIOR)) / (FIRST_SCORE + MIN_PRIOR)
 
     def _measure(self, run: seasonal.Residuals) -> list[tuple[Floats, ...]]:
         """Measure an unbroken run of windows, stopping to refit at the end of each block."""
-        state, parts, done = self.state, [], 0
+        state, done = self.state, 0
+        parts: list[tuple[Floats, ...]] = []
         # Until its regimes have a past, a new feed has nothing to learn from.
         if not state["learned"][0]:
             useful = ~np.isnan(run.level).all(axis=(1, 2))
-            done = int(useful.argmax()) if useful.any() else len(useful)
+            done = int(useful.argmax()) if useful.any() else len(run.value)
             blank = np.full((done, len(LANES), run.value.shape[2]), np.nan)
             nothing = np.full((done, run.value.shape[1], SIGNALS, run.value.shape[2]), np.nan)
             parts.append((run.median[:done], nothing, nothing, blank, blank))
@@ -144,7 +145,7 @@ class LiveScorer:
         rarest = np.fmax(by_channel, -1).argmax(axis=2)
         rarest += np.arange(0, by_channel.size, by_channel.shape[2]).reshape(rarest.shape)
         return Scores(
-            index=index,
+            places=index,
             score=score[emit],
             rank=rank[emit],
             prior=prior[emit],

@@ -35,12 +35,13 @@ def copula_contrast(z: Floats, whitener: Floats, log_det: float) -> Floats:
     # One product of the same shape for each window, so that BLAS cannot vary with the batch.
     white = z @ whitener.T
     excess = fold(np.add, (white * white - z * z).swapaxes(1, 2))
-    return fold(np.add, 0.5 * excess + 0.5 * log_det) / z.shape[1]
+    contrast: Floats = fold(np.add, 0.5 * excess + 0.5 * log_det) / z.shape[1]
+    return contrast
 
 
 def worst_innovations(z: Floats, before: Floats, phi: Floats, sigma: Floats) -> Floats:
     """Eq. 4 before its maximum over streams: the largest |z − φ z₋₁| / σ of the window."""
-    return np.nan_to_num(fold(np.fmax, np.abs(z - phi * before) / sigma))
+    return fold(np.fmax, np.fmax(np.abs(z - phi * before) / sigma, 0))
 
 
 def fisher_score(ps: Floats) -> Floats:
@@ -49,4 +50,4 @@ def fisher_score(ps: Floats) -> Floats:
     >>> fisher_score(np.full((1, 3), 1 / 241)).item()
     32.9088
     """
-    return np.round(-2 * fold(np.add, np.log(ps)), 4) + 0.0
+    return np.round(0.0 - 2 * fold(np.add, np.log(ps)), 4)

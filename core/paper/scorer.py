@@ -6,11 +6,11 @@ import numpy as np
 
 from tracec.core import calendar
 from tracec.core.arrays import Floats, Ints, State
-from tracec.core.scorer import Scores
 from tracec.core.paper import equations
 from tracec.core.paper.fit import MIN_ROWS, fit_ar1, fit_dependence
 from tracec.core.ranks import growing_rank, trailing_rank
 from tracec.core.regimes import new_history, typical
+from tracec.core.scorer import Scores
 from tracec.core.shape import CHANNELS
 from tracec.schemas.rows import FREQUENCY_STREAM
 from tracec.schemas.snapshot import Shape
@@ -64,8 +64,8 @@ class PaperScorer:
         before = _rows_before(windows[skip:], z[skip:], latest, state["last_z"])
         state["last_z"] = z[-1, width - 1].copy()
         found = self._rank(z[skip:], before)
-        index = found.index + skip
-        return found._replace(index=index, expected=usual.median.reshape(z.shape)[index])
+        index = found.places + skip
+        return found._replace(places=index, expected=usual.median.reshape(z.shape)[index])
 
     def warmup(self) -> float:
         state = self.state
@@ -169,7 +169,7 @@ class PaperScorer:
         keep = ready[emit]
         lead = ps[keep].argmin(axis=1)
         return Scores(
-            index=index[keep],
+            places=index[keep],
             score=score[emit],
             rank=rank[emit],
             prior=prior[emit],

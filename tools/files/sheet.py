@@ -44,7 +44,8 @@ class Sheet:
         header, delimiter = self.table.header, self.table.delimiter
         width, at = len(header), self.time_columns[0]
         named = max(index for index, name in enumerate(header) if name) + 1
-        lines, rows, short = [], [], []
+        rows: list[list[Any]] = []
+        lines, short = [], []
         for line, cells in self.table.rows:
             if isinstance(cells, BadRow):
                 self.unusable.append(cells)

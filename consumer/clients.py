@@ -1,0 +1,240 @@
+"""Kafka clients with the settings that exactly-once needs, and their failures in plain words."""
+
+import logging
+import re
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import kafka
+from kafka import errors
+
+from tracec.consumer import workarounds
+from tracec.core.values import nearest
+from tracec.schemas.connection import KafkaSettings
+from tracec.schemas.errors import ClusterError, SettingsError
+
+# The library has no type information.
+Client = Any
+
+_KINDS = (kafka.KafkaAdminClient, kafka.KafkaConsumer, kafka.KafkaProducer)
+_ADDRESS = re.compile(r"(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?")
+# Passing these through would undo a guarantee, or go round a setting of our own.
+_RESERVED = re.compile(
+    r"acks|allow_auto_create_topics|auto_offset_reset|bootstrap_servers|enable_auto_commit"
+    r"|enable_idempotence|group_id|group_instance_id|isolation_level|partition_assignment_strategy"
+    r"|partitioner|retries|security_protocol|transactional_id|transaction_timeout_ms"
+    r"|delivery_timeout_ms|session_timeout_ms|max_poll_records|\w+_(de)?serializer|kafka_client"
+    r"|ssl_(context|cafile|certfile|keyfile|password)|sasl_plain_\w+"
+)
+
+
+class UnreachableError(ClusterError):
+    """No connection could be made."""
+
+
+def admin(settings: KafkaSettings) -> Client:
+    return _connect(kafka.KafkaAdminClient, settings, {})
+
+
+def consumer(settings: KafkaSettings, **own: Any) -> Client:
+    """A consumer of committed bytes that never moves its position unasked."""
+    workarounds.tolerate_empty_control_batches()
+    base = {
+        "isolation_level": "read_committed",
+        "enable_auto_commit": False,
+        "auto_offset_reset": "none",
+        "allow_auto_create_topics": False,
+        "metrics_enabled": False,
+        "max_partition_fetch_bytes": 4 << 20,
+        "max_poll_records": 20_000,
+    }
+    return _connect(kafka.KafkaConsumer, settings, base | own)
+
+
+def producer(settings: KafkaSettings, **own: Any) -> Client:
+    base = {
+        "enable_idempotence": True,
+        "allow_auto_create_topics": False,
+        "metrics_enabled": False,
+        "batch_size": 512 << 10,
+        # Every sender flushes, so lingering only fills batches.
+        "linger_ms": 50,
+        "max_block_ms": int(1000 * settings.timeout),
+    }
+    return _connect(kafka.KafkaProducer, settings, base | own)
+
+
+def _connect(kind: Any, settings: KafkaSettings, own: dict[str, Any]) -> Client:
+    config = {
+        "bootstrap_servers": _addresses(settings.bootstrap),
+        "bootstrap_timeout_ms": int(1000 * settings.timeout),
+        "request_timeout_ms": int(1000 * settings.timeout),
+        "client_id": "tracec",
+        "reconnect_backoff_max_ms": 2000,
+        # A commit soon after another is told to try again, and this is the wait.
+        "retry_backoff_ms": 20,
+        **_security(settings),
+        **own,
+        **_passed_through(settings, kind),
+    }
+    with _bootstrap_failures() as failures:
+        try:
+            return kind(**config)
+        except errors.KafkaTimeoutError:
+            raise UnreachableError(_why_no_connection(settings, failures)) from None
+        except (errors.KafkaConfigurationError, ValueError, TypeError, AssertionError) as error:
+            # Not the error's own text, which could quote a secret.
+            names = ", ".join(settings.client) or "none"
+            raise SettingsError(
+                f"the Kafka client refuses its settings ({type(error).__name__}); "
+                f"check the values in kafka.client: {names}"
+            ) from None
+
+
+def _addresses(bootstrap: str) -> list[str]:
+    addresses = [address.strip() for address in bootstrap.split(",")]
+    for address in addresses:
+        found = _ADDRESS.fullmatch(address)
+        if not found or int(found[1] or 0) > 65535:
+            raise SettingsError("kafka.bootstrap takes HOST:PORT, or several with commas between")
+    return addresses
+
+
+def _passed_through(settings: KafkaSettings, kind: Any) -> dict[str, Any]:
+    known = {name for each in _KINDS for name in each.DEFAULT_CONFIG}
+    for name in settings.client:
+        if name not in known:
+            raise SettingsError(f"kafka.client: unknown setting {name!r}{nearest(name, known)}")
+        if _RESERVED.fullmatch(name):
+            raise SettingsError(f"kafka.client cannot set {name}: tracec sets that itself")
+    return {name: value for name, value in settings.client.items() if name in kind.DEFAULT_CONFIG}
+
+
+def _security(settings: KafkaSettings) -> dict[str, Any]:
+    protocol = settings.security_protocol
+    config: dict[str, Any] = {"security_protocol": protocol}
+    password = _secret("password", settings.password, settings.password_file)
+    if protocol.startswith("SASL"):
+        if not (settings.username and password) and "sasl_mechanism" not in settings.client:
+            raise SettingsError(f"{protocol} needs kafka.username, and password or password_file")
+        config["sasl_mechanism"] = settings.sasl_mechanism
+        config |= {"sasl_plain_username": settings.username, "sasl_plain_password": password}
+    elif settings.username or password:
+        raise SettingsError("a user or password needs kafka.security_protocol SASL_SSL")
+    if protocol.endswith("SSL"):
+        config["ssl_context"] = _tls(settings)
+    elif settings.ca_file or settings.cert_file or settings.key_file:
+        raise SettingsError("certificates need kafka.security_protocol SSL or SASL_SSL")
+    return config
+
+
+def _secret(name: str, given: str | None, file: str | None) -> str | None:
+    if file is None:
+        return given
+    if given is not None:
+        raise SettingsError(f"set kafka.{name} or kafka.{name}_file, not both")
+    try:
+        return Path(file).read_text("utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", "it is not UTF-8")
+        raise SettingsError(f"cannot read kafka.{name}_file: {cause}") from None
+
+
+def _tls(settings: KafkaSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise SettingsError(f"cannot load kafka.ca_file: {error.strerror}") from None
+    context.check_hostname = bool(settings.client.get("ssl_check_hostname", True))
+    if settings.cert_file:
+        # Never None: OpenSSL would then ask on the terminal, and wait.
+        password = _secret("key_password", settings.key_password, settings.key_password_file) or ""
+        try:
+            context.load_cert_chain(settings.cert_file, settings.key_file, password)
+        except OSError as error:
+            raise SettingsError(
+                "cannot load kafka.cert_file and kafka.key_file; check that they are a PEM pair, "
+                f"and the key's password ({error.strerror})"
+            ) from None
+    return context
+
+
+@contextmanager
+def _bootstrap_failures() -> Iterator[list[BaseException]]:
+    """The client reports every failure to connect as a timeout, and only logs the cause."""
+    failures: list[BaseException] = []
+
+    class Collect(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            failures.extend(a for a in record.args or () if isinstance(a, BaseException))
+
+    logger, handler = logging.getLogger("kafka.net"), Collect()
+    logger.addHandler(handler)
+    try:
+        yield failures
+    finally:
+        logger.removeHandler(handler)
+
+
+def _why_no_connection(settings: KafkaSettings, failures: list[BaseException]) -> str:
+    text = " ".join(f"{type(failure).__name__} {failure}" for failure in failures).lower()
+    protocol = f"kafka.security_protocol ({settings.security_protocol})"
+    causes = {
+        "saslauthenticationfailed": "it refused the user name or password",
+        "unsupportedsaslmechanism": f"it does not offer {settings.sasl_mechanism}",
+        "mismatch": "its certificate is for another host name",
+        "certificate verify failed": "its certificate is not trusted; check kafka.ca_file",
+        "alert": "it refused the TLS handshake; check kafka.cert_file and kafka.key_file",
+        "dns": "the host name is not known",
+        "refused": "nothing listens there; start Kafka, or give --bootstrap",
+    }
+    other = f"no answer from a broker in {settings.timeout:g} s; check the address and {protocol}"
+    if settings.security_protocol == "SSL":
+        other += ", and the client's certificate"
+    cause = next((cause for sign, cause in causes.items() if sign in text), other)
+    return f"cannot connect to Kafka at {settings.bootstrap}: {cause}"
+
+
+def is_lasting(error: BaseException) -> bool:
+    """Whether trying again cannot help."""
+    return isinstance(
+        error,
+        errors.AuthorizationError
+        | errors.SaslAuthenticationFailedError
+        | errors.FencedInstanceIdError
+        | errors.InvalidSessionTimeoutError
+        | errors.InvalidTransactionTimeoutError
+        | errors.MessageSizeTooLargeError
+        | errors.InconsistentGroupProtocolError,
+    )
+
+
+def explain(error: BaseException) -> str:
+    """One line for an error of the client."""
+    acls = "; the deployment manual lists the ACLs that are needed"
+    about = ", ".join(sorted(error.args[0])) if error.args and type(error.args[0]) is set else ""
+    known = {
+        errors.TopicAuthorizationFailedError: f"no permission for topic {about or 'in use'}{acls}",
+        errors.GroupAuthorizationFailedError: f"no permission for the consumer group{acls}",
+        errors.TransactionalIdAuthorizationFailedError: f"no permission for transactions{acls}",
+        errors.ClusterAuthorizationFailedError: f"no permission on the cluster{acls}",
+        errors.SaslAuthenticationFailedError: "Kafka refused the user name or password",
+        errors.FencedInstanceIdError: "another replica has taken this consumer.instance_id",
+        errors.InvalidSessionTimeoutError: "the broker refuses this consumer.session_timeout",
+        errors.InvalidTransactionTimeoutError: "the broker refuses consumer.transaction_timeout",
+        errors.MessageSizeTooLargeError: "a record is over the topic's or the client's size limit",
+        errors.InconsistentGroupProtocolError: "another program uses this consumer.group",
+    }
+    return known.get(type(error)) or f"Kafka failed: {str(error)[:300] or type(error).__name__}"
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn the client's errors into ClusterError."""
+    try:
+        yield
+    except errors.KafkaError as error:
+        raise ClusterError(explain(error)) from None

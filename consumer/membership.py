@@ -1,0 +1,78 @@
+"""Being a member of the consumer group, around the client's quirks.
+
+- Listeners run on the client's I/O thread, where slow work stops heartbeats. So they only note
+  the event, and restoring is left to the main thread.
+- A join that ends between two polls is thrown away. So while one is under way, `assigned` is
+  None, and the caller does nothing but poll.
+- A partition that comes back from a rebalance keeps its old fetch position. So every assignment
+  starts paused, and `read_from` seeks before it resumes.
+"""
+
+from typing import Any
+
+from kafka import ConsumerRebalanceListener, TopicPartition
+
+from tracec.consumer import clients
+from tracec.consumer.workarounds import discard
+from tracec.schemas.settings import Settings
+
+
+class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, settings: Settings) -> None:
+        options = settings.consumer
+        self._topic, self._timeout_ms = settings.topics.rows, int(1000 * settings.kafka.timeout)
+        self.assigned: list[int] | None = None
+        # The generation that `assigned` belongs to. A commit that names an older one is refused.
+        self.generation: Any = None
+        self._consumer = clients.consumer(
+            settings.kafka,
+            group_id=options.group,
+            group_instance_id=options.instance_id,
+            session_timeout_ms=int(1000 * options.session_timeout),
+            heartbeat_interval_ms=int(min(1000 * options.session_timeout / 3, 2000)),
+            max_poll_records=options.batch_rows,
+        )
+        self._consumer.subscribe([self._topic], listener=self)
+
+    def on_partitions_revoked(self, revoked: Any) -> None:
+        self.assigned = self.generation = None
+
+    on_partitions_lost = on_partitions_revoked
+
+    def on_partitions_assigned(self, assigned: Any) -> None:
+        for partition in assigned:
+            self._consumer.pause(partition)
+            # Any position will do while paused; with none, the client would go and look for one.
+            self._consumer.seek(partition, 0)
+        self.generation = self._consumer.group_metadata()
+        self.assigned = sorted(partition.partition for partition in assigned)
+
+    def poll(self, seconds: float) -> dict[int, list[Any]]:
+        """Records by partition. Rebalances happen here and nowhere else."""
+        before = self.generation
+        records = self._consumer.poll(timeout_ms=int(1000 * seconds))
+        if self.generation is not before:
+            return {}
+        return {partition.partition: batch for partition, batch in records.items()}
+
+    def committed(self, number: int) -> int | None:
+        """The group's offset, once no transaction that could change it is open."""
+        offset: int | None = self._consumer.committed(self._at(number), timeout_ms=self._timeout_ms)
+        return offset
+
+    def read_from(self, number: int, offset: int) -> None:
+        self._consumer.seek(self._at(number), offset)
+        self._consumer.resume(self._at(number))
+
+    def lag(self, number: int) -> int | None:
+        """Offsets between what has been polled and the partition's end, once that is known."""
+        end = self._consumer.highwater(self._at(number))
+        position = self._consumer.position(self._at(number), 100)
+        return None if end is None or position is None else max(end - position, 0)
+
+    def close(self) -> None:
+        """Leave the group."""
+        discard(self._consumer)
+
+    def _at(self, number: int) -> Any:
+        return TopicPartition(self._topic, number)

@@ -1,0 +1,164 @@
+"""Bringing a partition back from the state topic, or saying why that would be wrong."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from kafka import TopicPartition, errors
+
+from tracec.consumer import clients
+from tracec.consumer.clients import Client
+from tracec.consumer.partition import Partition
+from tracec.consumer.store import CHECKPOINT, StoredFeed, by_feed, open_value
+from tracec.consumer.topics import Topic, offset_range
+from tracec.consumer.workarounds import discard
+from tracec.core.shape import shape_of
+from tracec.core.snapshots import require_shape
+from tracec.schemas.errors import SnapshotError
+from tracec.schemas.settings import Settings
+from tracec.schemas.store import Checkpoint
+
+# Called often during long work. It may raise to end that work.
+Tick = Callable[[], None]
+
+
+class Log(NamedTuple):
+    """The latest value of each key, and the offset that was read up to."""
+
+    values: dict[bytes, bytes]
+    end: int
+    # Whether there was any committed record at all, tombstones included.
+    touched: bool
+
+
+class StateReader:
+    """Reads whole partitions of the state topic."""
+
+    def __init__(self, admin: Client, settings: Settings, tick: Tick = lambda: None) -> None:
+        self._admin, self._settings, self._tick = admin, settings, tick
+        # A short wait, since the next partition's first fetch queues behind the last one's.
+        self._consumer = clients.consumer(settings.kafka, fetch_max_wait_ms=50)
+
+    def close(self) -> None:
+        discard(self._consumer)
+
+    def read(self, number: int, start: int = 0) -> Log:
+        """All committed records from `start`, waiting for open transactions to end."""
+        settings, consumer = self._settings, self._consumer
+        partition = TopicPartition(settings.topics.state, number)
+        first, end = offset_range(self._admin, settings, partition)
+        values: dict[bytes, bytes | None] = {}
+        position = max(start, first)
+        if position >= end:
+            return Log({}, end, start > end)
+        consumer.assign([partition])
+        consumer.seek(partition, position)
+        # The broker looks for expired transactions only every ten seconds.
+        patience = settings.consumer.transaction_timeout + 10 + settings.kafka.timeout
+        deadline, whole = time.monotonic() + patience, True
+        # By position, not by records: markers and aborted records take offsets too.
+        while position < end:
+            self._tick()
+            for record in consumer.poll(timeout_ms=20).get(partition, ()):
+                if record.offset < end:
+                    values[record.key or b""] = record.value
+                    whole = record.key == CHECKPOINT
+            reached = consumer.position(partition, 1000) or position
+            if reached > position:
+                position, deadline = reached, time.monotonic() + patience
+            elif time.monotonic() > deadline:
+                raise errors.KafkaTimeoutError(
+                    f"{partition.topic}/{number} is held up at offset {position} of {end}, "
+                    "by an open transaction or a broker that is away"
+                )
+            if position >= end and not whole:
+                # Beside a running replica, the end can fall inside a transaction: read on.
+                later = offset_range(self._admin, settings, partition)[1]
+                if later > end:
+                    consumer.seek(partition, end)
+                    position, end = end, later
+        return Log({k: v for k, v in values.items() if v is not None}, end, bool(values))
+
+
+def checkpoint_of(log: Log) -> Checkpoint | None:
+    return open_value(log.values[CHECKPOINT], Checkpoint) if CHECKPOINT in log.values else None
+
+
+def rebuild(number: int, log: Log, settings: Settings, rows: Topic, tick: Tick) -> Partition:
+    """The partition that a log stands for. Raises SnapshotError rather than start afresh."""
+    where = f"{settings.topics.state}/{number}"
+    partition = Partition(number, settings, rows)
+    partition.state_end = log.end
+    start_over = "or start over with `tracec snapshot reset --all`"
+    try:
+        checkpoint = checkpoint_of(log)
+        if checkpoint and checkpoint.feeds:
+            require_shape(checkpoint.shape, shape_of(settings))
+    except SnapshotError as error:
+        raise SnapshotError(f"{where}: {error}, {start_over}") from None
+    if checkpoint:
+        _require_same_input(where, checkpoint, settings, rows)
+        partition.offset, partition.orphans = checkpoint.offset, checkpoint.orphans
+    for name, records in by_feed(log.values).items():
+        tick()
+        try:
+            partition.feeds[name] = StoredFeed.restore(name, records, settings)
+        except SnapshotError as error:
+            raise SnapshotError(
+                f"{where}, feed {name!r}: {error}; `tracec snapshot import --replace` loads a "
+                "saved copy, and `tracec snapshot reset` with the feed's name starts it afresh"
+            ) from None
+    expected = (checkpoint.feeds, checkpoint.digest) if checkpoint else (0, 0)
+    if (len(partition.feeds), partition.digest()) != expected:
+        raise SnapshotError(
+            f"{where}: part of the state is gone, for its {len(partition.feeds)} feeds do not "
+            "match its last checkpoint; `tracec snapshot reset --position keep` goes on with "
+            f"what is left, {start_over}"
+        )
+    return partition
+
+
+def _require_same_input(where: str, was: Checkpoint, settings: Settings, rows: Topic) -> None:
+    if (was.group, was.topic) != (settings.consumer.group, settings.topics.rows):
+        raise SnapshotError(
+            f"{where} holds the state of group {was.group!r} reading {was.topic}; use those "
+            "settings, or give this group a topics.state of its own"
+        )
+    if was.partitions != rows.partitions:
+        raise SnapshotError(
+            f"topic {was.topic} has gained partitions ({was.partitions} to {rows.partitions}), so "
+            "feeds have moved away from their state; see 'Partitions were added' in the runbook"
+        )
+    if was.topic_id != rows.id:
+        raise SnapshotError(
+            f"topic {was.topic} has been deleted and made again, so the stored offsets mean "
+            "nothing; `tracec snapshot reset --position earliest` keeps the feeds and reads it anew"
+        )
+
+
+def start_offset(
+    partition: Partition, committed: int | None, retained: tuple[int, int], settings: Settings
+) -> int:
+    """Where to read on from. The state decides: a group's offsets expire when it is idle."""
+    where = f"{settings.topics.rows}/{partition.number}"
+    if partition.offset is None and committed is not None:
+        raise SnapshotError(
+            f"{where} has a committed offset ({committed}), but its state in "
+            f"{settings.topics.state} is gone; `tracec snapshot import` loads saved feeds, and "
+            "`tracec snapshot reset --all --position earliest` learns again from the rows kept"
+        )
+    if partition.offset is None:
+        return retained[0]
+    if committed not in (None, partition.offset):
+        raise SnapshotError(
+            f"{where} has the committed offset {committed}, but its state stands at "
+            f"{partition.offset}; `tracec snapshot reset --position keep` goes on from the state, "
+            "and `--position committed` from the offset"
+        )
+    if not retained[0] <= partition.offset <= retained[1]:
+        raise SnapshotError(
+            f"{where} no longer retains offset {partition.offset} (it holds {retained[0]} to "
+            f"{retained[1]}), so rows were lost unread; `tracec snapshot reset --position "
+            "earliest` keeps the feeds and goes on from what is left"
+        )
+    return partition.offset

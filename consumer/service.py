@@ -1,0 +1,59 @@
+"""The consumer as a process: sessions, one after another, until it is told to stop."""
+
+import threading
+from contextlib import ExitStack, suppress
+
+import structlog
+from kafka import errors
+
+from tracec.consumer import clients, topics
+from tracec.consumer.health import Pulse
+from tracec.consumer.metrics import Metrics
+from tracec.consumer.session import Session, TopicChangedError
+from tracec.consumer.transaction import transactional_id
+from tracec.consumer.workarounds import discard
+from tracec.core.shape import shape_of
+from tracec.schemas.errors import ClusterError
+from tracec.schemas.settings import Settings
+
+LONGEST_PAUSE = 5.0
+
+log = structlog.get_logger()
+
+
+class _StopError(Exception):
+    pass
+
+
+def consume(settings: Settings, metrics: Metrics, pulse: Pulse, stop: threading.Event) -> None:
+    """Run until `stop` is set. Raises TracecError for what needs an operator.
+
+    A cluster that cannot be reached at the start is such an error. Later, it is waited for.
+    """
+    shape, name = shape_of(settings), transactional_id(settings)
+
+    def tick() -> None:
+        pulse.beat()
+        if stop.is_set():
+            raise _StopError
+
+    with ExitStack() as stack, clients.explained(), suppress(_StopError):
+        admin = clients.admin(settings.kafka)
+        stack.callback(discard, admin)
+        topics.ensure(admin, settings)
+        log.info("started", profile=shape.profile, streams=shape.streams, period=shape.period)
+        pause = 0.0
+        while True:
+            try:
+                Session(settings, admin, metrics, tick).run(name)
+            except (errors.KafkaError, TopicChangedError, clients.UnreachableError) as error:
+                if clients.is_lasting(error):
+                    raise
+                # Soon after work that went well; slower while it keeps failing.
+                pause = 0.1 if metrics.ready else min(2 * pause + 0.1, LONGEST_PAUSE)
+                metrics.failed()
+                known = isinstance(error, TopicChangedError | ClusterError)
+                log.warning("starting over", cause=str(error) if known else clients.explain(error))
+            stop.wait(pause)
+            tick()
+    log.info("stopped")

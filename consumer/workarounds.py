@@ -1,0 +1,71 @@
+"""What kafka-python 3.0.12 needs around it. tests/consumer/test_client.py holds the evidence.
+
+The group protocol has its own quirks, which membership.py deals with.
+"""
+
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from kafka import errors
+from kafka.consumer.fetcher import Fetcher
+
+T = TypeVar("T")
+
+
+def _contains_abort_marker(self: Any, batch: Any) -> bool:
+    record = next(batch, None) if batch.is_control_batch else None
+    return bool(record and record.abort)
+
+
+def tolerate_empty_control_batches() -> None:
+    """Compaction leaves control batches with no record, and the client raises on meeting one."""
+    Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
+
+
+def within(seconds: float, what: str, call: Callable[..., T], *arguments: Any) -> T:
+    """Make a call that has no timeout of its own, as commit, abort and admin calls have not.
+
+    After a timeout the call may still be running: do not use that producer again.
+    """
+    results: list[T] = []
+    failures: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            results.append(call(*arguments))
+        except BaseException as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=run, name=what, daemon=True)
+    thread.start()
+    thread.join(seconds)
+    if failures:
+        raise failures[0]
+    if not results:
+        raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s to: {what}")
+    return results[0]
+
+
+def require_delivered(producer: Any, futures: Iterable[Any], seconds: float) -> None:
+    """Raise unless every record was acknowledged.
+
+    The client would let a commit return normally after a record had timed out or been fenced.
+    """
+    producer.flush(seconds)
+    for future in futures:
+        if not future.succeeded():
+            future.get(seconds)
+
+
+def discard(client: Any) -> None:
+    """Close a client that may be broken or cut off, without waiting long."""
+    try:
+        if hasattr(client, "flush"):
+            # close() raises if its flush times out, and leaves the sender running.
+            client._sender.force_close()
+            client.close(timeout=0.1)
+        else:
+            within(5, "close", client.close)
+    except (errors.KafkaError, RuntimeError):
+        client._closed = True

@@ -1,0 +1,111 @@
+"""One KRaft node on the local JVM."""
+
+import base64
+import socket
+import subprocess
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from uuid import uuid4
+
+from tracec.schemas.errors import TracecError
+from tracec.tools.broker import jars
+
+HOST = "127.0.0.1"
+START_SECONDS = 120
+
+# One node, small and quick to start.
+PROPERTIES = {
+    "node.id": "1",
+    "process.roles": "broker,controller",
+    "controller.listener.names": "CONTROLLER",
+    "auto.create.topics.enable": "false",
+    "group.initial.rebalance.delay.ms": "0",
+    "group.min.session.timeout.ms": "1000",
+    "log.cleaner.backoff.ms": "500",
+    "log.cleaner.dedupe.buffer.size": str(16 << 20),
+    "offsets.topic.num.partitions": "1",
+    "offsets.topic.replication.factor": "1",
+    "share.coordinator.state.topic.min.isr": "1",
+    "share.coordinator.state.topic.replication.factor": "1",
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": "1000",
+    "transaction.state.log.min.isr": "1",
+    "transaction.state.log.num.partitions": "1",
+    "transaction.state.log.replication.factor": "1",
+}
+
+
+def free_port() -> int:
+    with socket.create_server((HOST, 0)) as probe:
+        port: int = probe.getsockname()[1]
+        return port
+
+
+class JvmBroker:
+    """It keeps its data in `folder`, so it can be stopped and started again."""
+
+    def __init__(
+        self,
+        folder: Path,
+        port: int = 0,
+        properties: Mapping[str, str] | None = None,
+        format_options: Sequence[str] = (),
+    ) -> None:
+        self.port = port or free_port()
+        self.bootstrap = f"{HOST}:{self.port}"
+        self.process: subprocess.Popen[bytes] | None = None
+        self._folder, self._config = folder, folder / "server.properties"
+        self._java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+        self._java += ["-Djava.net.preferIPv4Stack=true", "-cp", jars.classpath()]
+        controller = f"{HOST}:{free_port()}"
+        settings = PROPERTIES | dict(properties or {})
+        listeners = [f"PLAINTEXT://{self.bootstrap}", *filter(None, [settings.get("listeners")])]
+        settings |= {
+            "listeners": ",".join([*listeners, f"CONTROLLER://{controller}"]),
+            "advertised.listeners": ",".join(listeners),
+            "controller.quorum.voters": f"1@{controller}",
+            "log.dirs": (folder / "data").as_posix(),
+        }
+        self._config.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
+        cluster = base64.urlsafe_b64encode(uuid4().bytes).decode().rstrip("=")
+        command = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", *format_options]
+        if self._spawn(*command, "--config", str(self._config)).wait():
+            raise self._failure("could not be set up (it needs Java 17 or later)")
+
+    def start(self) -> None:
+        """Return once it takes connections."""
+        try:
+            socket.create_server((HOST, self.port)).close()
+        except OSError as error:
+            raise TracecError(f"cannot listen on {self.bootstrap}: {error.strerror}") from None
+        self.process = self._spawn("kafka.Kafka", str(self._config))
+        deadline = time.monotonic() + START_SECONDS
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with socket.socket() as probe:
+                if probe.connect_ex((HOST, self.port)) == 0:
+                    return
+            time.sleep(0.1)
+        self.stop()
+        raise self._failure("did not start")
+
+    def stop(self, gently: bool = False) -> None:
+        if self.process:
+            self.process.terminate() if gently else self.process.kill()
+            self.process.wait()
+            self.process = None
+
+    def _spawn(self, *arguments: str) -> subprocess.Popen[bytes]:
+        with (self._folder / "broker.log").open("ab") as log:
+            # Its own session: Ctrl-C should stop the clients first, and then the broker.
+            return subprocess.Popen(
+                [*self._java, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def _failure(self, what: str) -> TracecError:
+        lines = (self._folder / "broker.log").read_text(errors="replace").splitlines()
+        said = [line for line in lines if not line.startswith(("\t", "SLF4J"))]
+        return TracecError(f"the local Kafka {what}: {' '.join(said[-3:])[:500]}")

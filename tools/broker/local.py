@@ -1,0 +1,67 @@
+"""Starting a broker by whatever means this machine has."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+from tracec.schemas.errors import TracecError
+from tracec.tools.broker import jars
+from tracec.tools.broker.jvm import HOST, PROPERTIES, START_SECONDS, JvmBroker, free_port
+
+
+def docker_answers() -> bool:
+    if not find_spec("testcontainers") or not shutil.which("docker"):
+        return False
+    try:
+        return not subprocess.run(["docker", "info"], capture_output=True, timeout=20).returncode
+    except subprocess.TimeoutExpired:
+        return False
+
+
+def available() -> bool:
+    return jars.available() or docker_answers()
+
+
+@contextmanager
+def local_broker(port: int = 0) -> Iterator[str]:
+    """Run Apache Kafka on loopback, and give its address. Its data goes when it stops."""
+    if docker_answers():
+        yield from _in_docker(port or free_port())
+    elif jars.available():
+        with tempfile.TemporaryDirectory(prefix="tracec-kafka-") as folder:
+            broker = JvmBroker(Path(folder), port)
+            try:
+                broker.start()
+                yield broker.bootstrap
+            finally:
+                broker.stop()
+    else:
+        raise TracecError(
+            "a local Kafka needs Java 17 and Maven, or Docker and `pip install testcontainers`"
+        )
+
+
+def _in_docker(port: int) -> Iterator[str]:
+    from testcontainers.core.container import DockerContainer
+    from testcontainers.core.wait_strategies import LogMessageWaitStrategy
+
+    settings = PROPERTIES | {
+        "listeners": "PLAINTEXT://:9092,CONTROLLER://:9093,SELF://:9094",
+        "advertised.listeners": f"PLAINTEXT://{HOST}:{port},SELF://localhost:9094",
+        "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SELF:PLAINTEXT",
+        "inter.broker.listener.name": "SELF",
+        "controller.quorum.voters": "1@localhost:9093",
+        "heap.opts": "-Xmx512m",
+    }
+    container = DockerContainer(f"apache/kafka:{jars.KAFKA_VERSION}")
+    for name, value in settings.items():
+        container.with_env("KAFKA_" + name.upper().replace(".", "_"), value)
+    # Docker takes (address, port) here; a bare port would be published on every interface.
+    container.ports["9092/tcp"] = (HOST, port)
+    started = LogMessageWaitStrategy("Kafka Server started").with_startup_timeout(START_SECONDS)
+    with container.waiting_for(started):
+        yield f"{HOST}:{port}"

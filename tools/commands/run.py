@@ -1,0 +1,29 @@
+"""`tracec run`."""
+
+from tracec.schemas.settings import Settings
+from tracec.tools import options
+
+
+@options.with_settings(options.DETECTOR, options.KAFKA, options.GROUP, options.METRICS)
+def command(settings: Settings) -> None:
+    """Read rows from Kafka and write windows and alerts, exactly once."""
+    import structlog
+
+    from tracec.consumer.health import Pulse, serving
+    from tracec.consumer.logs import configure_logs
+    from tracec.consumer.metrics import Metrics
+    from tracec.consumer.service import consume
+    from tracec.schemas.errors import TracecError
+    from tracec.tools.signals import stop_on_signal
+
+    configure_logs(settings.log)
+    log, stop = structlog.get_logger(), stop_on_signal()
+    metrics, pulse = Metrics(settings.metrics.max_feeds), Pulse(settings.consumer.stall_timeout)
+    pulse.exit_if_stuck()
+    try:
+        with serving(settings.metrics, metrics.registry, pulse.alive, lambda: metrics.ready) as url:
+            log.info("serving metrics", url=url)
+            consume(settings, metrics, pulse, stop)
+    except TracecError as error:
+        log.error("cannot go on", cause=str(error))
+        raise SystemExit(1) from None

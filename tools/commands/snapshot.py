@@ -1,0 +1,156 @@
+"""`tracec snapshot`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import msgspec
+import typer
+
+from tracec.schemas.errors import SnapshotError
+from tracec.schemas.settings import DEFAULT_FEED, Settings
+from tracec.tools import options
+from tracec.tools.terminal import note, printable, read_file, write_file
+
+if TYPE_CHECKING:
+    from tracec.consumer.store import StoredFeed
+
+command = typer.Typer(help="Look after stored state.", no_args_is_help=True, rich_markup_mode=None)
+
+_settings = options.with_settings(options.KAFKA, options.GROUP)
+_Feed = Annotated[str, typer.Argument(metavar="FEED", help="The feed's name.")]
+
+
+def _outline(stored: "StoredFeed") -> dict[str, Any]:
+    from tracec.core.calendar import rfc3339
+
+    status = stored.feed.status()
+    return {
+        "profile": stored.feed.shape.profile,
+        "rows": status.tally.received,
+        "windows": status.tally.windows,
+        "alerts": status.tally.alerts,
+        "newest_row": None if status.newest_row is None else rfc3339(status.newest_row),
+        "warmup": round(status.warmup, 2),
+        "bytes": stored.snapshot_bytes + stored.journal_bytes,
+    }
+
+
+def _find(settings: Settings, feed: str) -> tuple[int, "StoredFeed"]:
+    from tracec.consumer.upkeep import stored_feeds
+
+    for found in list(stored_feeds(settings, feed)):
+        if isinstance(found.stored, SnapshotError):
+            raise SnapshotError(f"feed {feed!r}: {found.stored}")
+        return found.partition, found.stored
+    raise _unknown(feed)
+
+
+def _unknown(feed: str) -> SnapshotError:
+    return SnapshotError(f"there is no state for {feed!r}; `tracec snapshot list` names the feeds")
+
+
+@command.command("list")
+@_settings
+def list_feeds(settings: Settings, as_json: options.Json = False) -> None:
+    """List the feeds that have state. The group may be running."""
+    from tracec.consumer.upkeep import stored_feeds
+
+    table, headed = sys.stdout.isatty() and not as_json, False
+    for partition, name, stored in stored_feeds(settings):
+        line: dict[str, Any] = {"feed": name, "partition": partition}
+        line |= {"error": str(stored)} if isinstance(stored, SnapshotError) else _outline(stored)
+        if not table:
+            print(msgspec.json.encode(line).decode())
+            continue
+        for cells in [list(line), list(line.values())][headed:]:
+            widths = (20, 9, 7, 9, 8, 6, 20, 6, 9)
+            print(*(printable(cell).ljust(w) for cell, w in zip(cells, widths, strict=False)))
+        headed = True
+
+
+@command.command("show")
+@_settings
+def show(settings: Settings, feed: _Feed = DEFAULT_FEED) -> None:
+    """Print a feed's settings and totals as JSON. The group may be running."""
+    partition, stored = _find(settings, feed)
+    details = {"settings": stored.feed.shape, "status": stored.feed.status()}
+    whole = {"feed": feed, "partition": partition} | _outline(stored) | details
+    print(msgspec.json.format(msgspec.json.encode(whole)).decode())
+
+
+@command.command("export")
+@_settings
+def export(
+    settings: Settings,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
+    feed: _Feed = DEFAULT_FEED,
+) -> None:
+    """Write a feed's state to a file. The group may be running."""
+    write_file(out, _find(settings, feed)[1].feed.snapshot())
+    note(f"wrote feed {feed!r} to {out}")
+
+
+@command.command("import")
+@_settings
+def import_files(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Saved snapshots.")],
+    settings: Settings,
+    feed: Annotated[
+        str | None, typer.Option("--feed", metavar="NAME", help="Give the feed another name.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Overwrite state that the feed already has.")
+    ] = False,
+    partition: Annotated[
+        int | None, typer.Option(min=0, help="Where its rows go, if not by Kafka's usual hash.")
+    ] = None,
+) -> None:
+    """Load snapshots from `export` or `score --save-state`. The group must be stopped."""
+    from tracec.consumer.upkeep import editing
+    from tracec.core.snapshots import require_shape, unseal
+
+    states = [unseal(read_file(file)) for file in files]
+    by_name = {state.feed if feed is None else feed: state for state in states}
+    if len(by_name) < len(states):
+        raise SnapshotError("two of the files would be the same feed; import them one at a time")
+    with editing(settings) as editor:
+        if not replace and (taken := sorted(editor.names() & by_name.keys())):
+            raise SnapshotError(f"feed {taken[0]!r} already has state; --replace overwrites it")
+        placed = {}
+        for name, state in by_name.items():
+            require_shape(state.shape, states[0].shape)
+            placed[name] = editor.add(name, state, partition)
+    for name, number in placed.items():
+        note(f"imported feed {name!r} into partition {number}")
+
+
+@command.command("reset")
+@_settings
+def reset(
+    settings: Settings,
+    feeds: Annotated[
+        list[str] | None, typer.Argument(metavar="[FEED]...", help="Feeds to forget.")
+    ] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Forget every feed.")] = False,
+    position: Annotated[
+        Literal["keep", "committed", "earliest", "latest"] | None,
+        typer.Option(
+            help="Accept the state as it is, and read on from where it stands (keep), from the "
+            "group's offsets, or from the oldest or the next row."
+        ),
+    ] = None,
+) -> None:
+    """Forget feeds, or move the input position. The group must be stopped."""
+    from tracec.consumer.upkeep import editing
+
+    if not (feeds or everything or position):
+        raise typer.BadParameter("name the feeds to forget, or give --all or --position")
+    with editing(settings) as editor:
+        names = sorted(editor.names() if everything else set(feeds or ()))
+        for name in names:
+            if editor.forget(name) is None:
+                raise _unknown(name)
+        if position or everything:
+            editor.move(position or "keep")
+    note(f"forgot {len(names):,} feeds; the input position is: {position or 'keep'}")

@@ -1,0 +1,43 @@
+"""`tracec tail`."""
+
+from typing import Annotated
+
+import typer
+
+from tracec.schemas.messages import Alert, Reject, Window
+from tracec.schemas.settings import Settings
+from tracec.tools import options
+from tracec.tools.terminal import Printer
+
+
+@options.with_settings({"--bootstrap": "kafka.bootstrap", "--timezone": "feed.timezone"})
+def command(
+    settings: Settings,
+    alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts and no windows.")] = False,
+    rejects: Annotated[
+        bool, typer.Option("--rejects", help="Print rejects and no windows.")
+    ] = False,
+    from_start: Annotated[
+        bool, typer.Option("--from-start", help="Begin with the oldest message, not the next.")
+    ] = False,
+    exit_at_end: Annotated[
+        bool, typer.Option("--exit-at-end", help="Stop after what is there now.")
+    ] = False,
+    feed: Annotated[
+        str | None, typer.Option("--feed", metavar="NAME", help="Print this feed alone.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Print committed windows and alerts."""
+    from tracec.core.shape import shape_of
+    from tracec.tools.transport import subscribe
+
+    topics = settings.topics
+    wanted: dict[type, str] = {Alert: topics.alerts} if alerts or not rejects else {}
+    if rejects:
+        wanted[Reject] = topics.rejects
+    elif not alerts:
+        wanted[Window] = topics.windows
+    show = Printer(shape_of(settings).timezone, as_json)
+    for messages in subscribe(settings, list(set(wanted.values())), from_start, exit_at_end):
+        show([m for m in messages if type(m) in wanted and feed in (None, m.feed)])
