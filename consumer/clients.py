@@ -35,8 +35,16 @@ class UnreachableError(ClusterError):
     """No connection could be made."""
 
 
-def admin(settings: KafkaSettings) -> Client:
-    return _connect(kafka.KafkaAdminClient, settings, {})
+@contextmanager
+def administering(settings: KafkaSettings) -> Iterator[Client]:
+    """An admin client for a block, out of which the client's errors come as ClusterError."""
+    client = _connect(kafka.KafkaAdminClient, settings, {})
+    try:
+        yield client
+    except errors.KafkaError as error:
+        raise ClusterError(explain(error)) from None
+    finally:
+        workarounds.discard(client)
 
 
 def consumer(settings: KafkaSettings, **own: Any) -> Client:
@@ -229,12 +237,3 @@ def explain(error: BaseException) -> str:
         errors.InconsistentGroupProtocolError: "another program uses this consumer.group",
     }
     return known.get(type(error)) or f"Kafka failed: {str(error)[:300] or type(error).__name__}"
-
-
-@contextmanager
-def explained() -> Iterator[None]:
-    """Turn the client's errors into ClusterError."""
-    try:
-        yield
-    except errors.KafkaError as error:
-        raise ClusterError(explain(error)) from None

@@ -10,7 +10,7 @@ from tracec.consumer import clients
 from tracec.consumer.clients import Client
 from tracec.consumer.partition import Partition
 from tracec.consumer.store import CHECKPOINT, StoredFeed, by_feed, open_value
-from tracec.consumer.topics import Topic, offset_range
+from tracec.consumer.topics import Topic, offset_range, transaction_patience
 from tracec.consumer.workarounds import discard
 from tracec.core.shape import shape_of
 from tracec.core.snapshots import require_shape
@@ -53,8 +53,7 @@ class StateReader:
             return Log({}, end, start > end)
         consumer.assign([partition])
         consumer.seek(partition, position)
-        # The broker looks for expired transactions only every ten seconds.
-        patience = settings.consumer.transaction_timeout + 10 + settings.kafka.timeout
+        patience = transaction_patience(settings)
         deadline, whole = time.monotonic() + patience, True
         # By position, not by records: markers and aborted records take offsets too.
         while position < end:

@@ -1,7 +1,7 @@
 """The consumer as a process: sessions, one after another, until it is told to stop."""
 
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import structlog
 from kafka import errors
@@ -11,7 +11,6 @@ from tracec.consumer.health import Pulse
 from tracec.consumer.metrics import Metrics
 from tracec.consumer.session import Session, TopicChangedError
 from tracec.consumer.transaction import transactional_id
-from tracec.consumer.workarounds import discard
 from tracec.core.shape import shape_of
 from tracec.schemas.errors import ClusterError
 from tracec.schemas.settings import Settings
@@ -37,9 +36,7 @@ def consume(settings: Settings, metrics: Metrics, pulse: Pulse, stop: threading.
         if stop.is_set():
             raise _StopError
 
-    with ExitStack() as stack, clients.explained(), suppress(_StopError):
-        admin = clients.admin(settings.kafka)
-        stack.callback(discard, admin)
+    with clients.administering(settings.kafka) as admin, suppress(_StopError):
         topics.ensure(admin, settings)
         log.info("started", profile=shape.profile, streams=shape.streams, period=shape.period)
         pause = 0.0

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from kafka import OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType
+from kafka.partitioner import murmur2
 
 from tracec.consumer.clients import Client
 from tracec.consumer.workarounds import within
@@ -54,6 +55,16 @@ def offset_range(admin: Client, settings: Settings, partition: TopicPartition) -
         for at in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
     )
     return first[partition].offset, last[partition].offset
+
+
+def transaction_patience(settings: Settings) -> float:
+    """Seconds to wait behind an open transaction. The broker looks for expired ones every ten."""
+    return settings.consumer.transaction_timeout + 10 + settings.kafka.timeout
+
+
+def usual_partition(feed: str, partitions: int) -> int:
+    """Where Kafka's default partitioner sends a feed's rows."""
+    return int(murmur2(feed.encode()) & 0x7FFFFFFF) % partitions
 
 
 def require(admin: Client, settings: Settings, *names: str) -> dict[str, Topic]:

@@ -6,7 +6,6 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Literal, NamedTuple
 
 from kafka import TopicPartition
-from kafka.partitioner import murmur2
 from msgspec.structs import replace
 
 from tracec.consumer import clients, topics
@@ -16,7 +15,7 @@ from tracec.consumer.partition import Partition
 from tracec.consumer.restore import Log, StateReader, checkpoint_of
 from tracec.consumer.store import Change, Records, StoredFeed, by_feed
 from tracec.consumer.transaction import Committer, transactional_id
-from tracec.consumer.workarounds import discard, within
+from tracec.consumer.workarounds import within
 from tracec.core.feed import Feed
 from tracec.core.shape import settings_for, shape_of
 from tracec.core.snapshots import require_shape
@@ -37,9 +36,7 @@ class Found(NamedTuple):
 
 def stored_feeds(settings: Settings, only: str | None = None) -> Iterator[Found]:
     """Every feed as last committed, opened with the settings it was made with. Changes nothing."""
-    with ExitStack() as stack, clients.explained():
-        admin = clients.admin(settings.kafka)
-        stack.callback(discard, admin)
+    with clients.administering(settings.kafka) as admin, ExitStack() as stack:
         state = topics.require(admin, settings, settings.topics.state)[settings.topics.state]
         reader = stack.enter_context(closing(StateReader(admin, settings)))
         for number in range(state.partitions):
@@ -105,8 +102,7 @@ class Editor:
         for was, records in zip(self._checkpoints, self._records, strict=True):
             if was and records.keys() - {name}:
                 require_shape(state.shape, was.shape)
-        # Where Kafka's usual partitioner sends this key.
-        usual = (murmur2(name.encode()) & 0x7FFFFFFF) % self._rows.partitions
+        usual = topics.usual_partition(name, self._rows.partitions)
         number = next(n for n in (number, self.forget(name), usual) if n is not None)
         if number >= self._rows.partitions:
             raise SnapshotError(f"the input topic has partitions 0 to {self._rows.partitions - 1}")
@@ -173,9 +169,7 @@ def editing(settings: Settings) -> Iterator[Editor]:
         f"group {name!r} is running; stop every replica first "
         "(one that was killed counts until its session times out)"
     )
-    with ExitStack() as stack, clients.explained():
-        admin = clients.admin(settings.kafka)
-        stack.callback(discard, admin)
+    with clients.administering(settings.kafka) as admin, ExitStack() as stack:
         topics.ensure(admin, settings)
         rows = topics.require_matching(admin, settings)
         committer = stack.enter_context(closing(Committer(settings, transactional_id(settings))))

@@ -126,7 +126,7 @@ class Feed:
         rows, self._open_rows = rows[:closed], rows[closed:]
         if not rows:
             return []
-        windows, values = _as_windows(rows, self.shape)
+        windows, values = as_windows(rows, self.shape)
         step = max(_PASS_CELLS // values[0].size, _PASS_WINDOWS)
         placed = []
         for start in range(0, len(windows), step):
@@ -171,7 +171,7 @@ class Feed:
         return [window, evidence.alert_message(window, rule, budget, summary)]
 
 
-def _as_windows(rows: list[Row], shape: Shape) -> tuple[Ints, Floats]:
+def as_windows(rows: list[Row], shape: Shape) -> tuple[Ints, Floats]:
     """The numbers of the rows' windows, and their values by (window, row, stream)."""
     values = np.array([row.values for row in rows], dtype=float)
     first, last = slot_of(rows[0].time, shape.period), slot_of(rows[-1].time, shape.period)

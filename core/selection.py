@@ -12,7 +12,8 @@ from tracec.schemas.snapshot import SelectorState, Shape
 BLOCK_ROWS = 48
 # An episode is over after this many windows in a row that do not pass the gate.
 QUIET_WINDOWS = 3
-# A second alert in an episode needs evidence this many times as strong.
+# A second alert in an episode needs a p this many times smaller or, where p has little room to
+# fall, this many times the evidence.
 MUCH_WORSE = 10
 
 
@@ -64,8 +65,8 @@ def _by_episode(state: SelectorState, alerts: AlertSettings, new: Candidate) -> 
     rule: Rule = "gate"
     if state.episode_window is not None and new.window - state.episode_window <= QUIET_WINDOWS:
         state.episode_window = new.window
-        rarer = severe or new.p * MUCH_WORSE <= state.episode_p
-        if not (rarer and new.score >= state.episode_score + math.log(MUCH_WORSE)):
+        deeper = severe and new.score >= state.episode_score + math.log(MUCH_WORSE)
+        if not (deeper or new.p * MUCH_WORSE <= state.episode_p):
             return "same_episode", None
         rule = "escalation"
     if state.used >= alerts.budget:

@@ -23,7 +23,6 @@ COMMANDS = (
     "follow",
     "snapshot",
     "broker",
-    "benchmark",
 )
 
 

@@ -34,6 +34,7 @@ INPUT = {
 }
 KAFKA = {"--bootstrap": "kafka.bootstrap", "--create-topics": "topics.create"}
 GROUP = {"--group": "consumer.group"}
+PORTAL = {"--portal-url": "portal.url"}
 METRICS = {"--metrics-port": "metrics.port", "--metrics-host": "metrics.host"}
 
 Files = Annotated[
@@ -46,6 +47,22 @@ FrequencyFiles = Annotated[
 ]
 FeedName = Annotated[str, typer.Option("--feed", metavar="NAME", help="The feed's name.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, even on a terminal.")]
+
+Events = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.toml", help="Segments and events. Unset: the paper's, and years."),
+]
+Top = Annotated[int, typer.Option(min=0, help="Top windows to list for each segment.")]
+Ablation = Annotated[bool, typer.Option("--ablation", help="Try every subset of the channels.")]
+Baselines = Annotated[bool, typer.Option("--baselines", help="Compare with other detectors.")]
+Faults = Annotated[
+    str | None,
+    typer.Option(metavar="SEED|FILE", help="Write faults into the rows, and count those found."),
+]
+FaultRuns = Annotated[int, typer.Option(min=1, help="Runs of faults to make from a seed.")]
+Labels = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="A column that marks anomalous rows with 1.")
+]
 
 
 def with_settings(*tables: Mapping[str, str]) -> Callable[[Command], Command]:

@@ -1,20 +1,27 @@
 """Putting rows on the input topic, and reading messages back."""
 
+import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from typing import Any
 
 import msgspec
 from kafka import TopicPartition
 
 from tracec.consumer import clients, topics
+from tracec.consumer.clients import Client
 from tracec.consumer.workarounds import discard, require_delivered
 from tracec.core.shape import check_feed_name
+from tracec.schemas.errors import ClusterError
 from tracec.schemas.messages import Message
 from tracec.schemas.settings import Settings
 from tracec.tools.terminal import note
 
 # Nothing else bounds the producer's buffer.
 _FLUSH_EVERY = 5000
+# How far back to look for a feed's last records, in steps that grow.
+_LOOK_BACK = (5000, 50_000, 500_000)
 
 _decode = msgspec.json.Decoder(Message).decode
 
@@ -24,32 +31,32 @@ def publish(
     feed: str,
     records: Sequence[bytes],
     progress: Callable[[int], None] = lambda _: None,
+    rate: int | None = None,
 ) -> None:
-    """Return once the broker has every record. `progress` is told how many it has so far."""
+    """Return once the broker has every record. `progress` is told how many it has so far.
+
+    With a `rate`, it sends that many records and then waits a second.
+    """
     check_feed_name(feed)
-    with ExitStack() as stack, clients.explained():
-        admin = clients.admin(settings.kafka)
-        stack.callback(discard, admin)
+    with clients.administering(settings.kafka) as admin, ExitStack() as stack:
         topics.ensure(admin, settings, rows_only=True)
         timeout = 2 * settings.kafka.timeout
         producer = clients.producer(settings.kafka, delivery_timeout_ms=int(1000 * timeout))
         stack.callback(discard, producer)
         topic, key = settings.topics.rows, feed.encode()
-        for start in range(0, len(records), _FLUSH_EVERY):
-            sent = [
-                producer.send(topic, each, key) for each in records[start : start + _FLUSH_EVERY]
-            ]
+        step = rate or _FLUSH_EVERY
+        for start in range(0, len(records), step):
+            sent = [producer.send(topic, each, key) for each in records[start : start + step]]
             require_delivered(producer, sent, timeout)
             progress(start + len(sent))
+            time.sleep(1 if rate else 0)
 
 
 def subscribe(
     settings: Settings, names: Sequence[str], from_start: bool, to_end: bool
 ) -> Iterator[list[Message]]:
     """Committed messages, a poll at a time. `to_end` stops at what was committed at the start."""
-    with ExitStack() as stack, clients.explained():
-        admin = clients.admin(settings.kafka)
-        stack.callback(discard, admin)
+    with clients.administering(settings.kafka) as admin, ExitStack() as stack:
         found = topics.require(admin, settings, *names)
         partitions = [TopicPartition(n, p) for n in found for p in range(found[n].partitions)]
         consumer = clients.consumer(settings.kafka, auto_offset_reset="earliest")
@@ -59,15 +66,48 @@ def subscribe(
         ranges = {each: topics.offset_range(admin, settings, each) for each in partitions}
         for partition, (first, end) in ranges.items():
             consumer.seek(partition, first if from_start else end)
-        while not to_end or any(
-            (consumer.position(each, 1000) or 0) < end for each, (_, end) in ranges.items()
-        ):
+        ends = {each: end if to_end else math.inf for each, (_, end) in ranges.items()}
+        for records in _polls(consumer, ends, settings):
             messages: list[Message] = []
-            for partition, records in consumer.poll(timeout_ms=200).items():
-                for record in records:
-                    try:
-                        messages.append(_decode(record.value or b""))
-                    except (ValueError, RecursionError):
-                        where = f"{partition.topic}/{partition.partition}:{record.offset}"
-                        note(f"passing over {where}, which is no tracec message")
+            for record in records:
+                try:
+                    messages.append(_decode(record.value or b""))
+                except (ValueError, RecursionError):
+                    where = f"{record.topic}/{record.partition}:{record.offset}"
+                    note(f"passing over {where}, which is no tracec message")
             yield messages
+
+
+def last_records(settings: Settings, feed: str) -> list[bytes]:
+    """The records that were last published for a feed, as far as the input topic keeps them."""
+    with clients.administering(settings.kafka) as admin, ExitStack() as stack:
+        rows = topics.ensure(admin, settings, rows_only=True)
+        partition = TopicPartition(
+            settings.topics.rows, topics.usual_partition(feed, rows.partitions)
+        )
+        first, end = topics.offset_range(admin, settings, partition)
+        consumer = clients.consumer(settings.kafka, auto_offset_reset="earliest")
+        stack.callback(discard, consumer)
+        consumer.assign([partition])
+        for back in _LOOK_BACK:
+            consumer.seek(partition, max(first, end - back))
+            polls = _polls(consumer, {partition: end}, settings)
+            found = [r.value for records in polls for r in records if r.key == feed.encode()]
+            if found or end - back <= first:
+                break
+        return found
+
+
+def _polls(consumer: Client, ends: dict[Any, float], settings: Settings) -> Iterator[list[Any]]:
+    """Records until every partition's position is at its end."""
+    patience = topics.transaction_patience(settings)
+    before, deadline = None, math.inf
+    while True:
+        positions = {each: consumer.position(each, 1000) or 0 for each in ends}
+        if all(positions[each] >= end for each, end in ends.items()):
+            return
+        if positions != before:
+            before, deadline = positions, time.monotonic() + patience
+        elif time.monotonic() > deadline and math.inf not in ends.values():
+            raise ClusterError("the end was not reached: a transaction is open, or Kafka is away")
+        yield [record for batch in consumer.poll(timeout_ms=200).values() for record in batch]

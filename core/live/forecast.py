@@ -35,7 +35,9 @@ def refit(state: State, step: Floats, predictors: Floats, missed: Floats) -> Non
     """Learn from rows: their steps, predictors and innovations."""
     present = ~np.isnan(missed)
     missed = np.where(present, np.abs(missed), 0)
-    deviation = np.sqrt((missed * missed).sum(axis=0) / np.maximum(present.sum(axis=0), 1))
+    # A tenth of normal values lie beyond 1.645 deviations, however wild the worst may be.
+    tenth = len(missed) - 1 - present.sum(axis=0) // 10
+    deviation = np.sort(missed, axis=0)[tenth, np.arange(missed.shape[1])] / 1.645
     columns = np.concatenate([predictors, np.where(present, step, 0)[:, None]], axis=1)
     columns = np.ascontiguousarray(columns.transpose(2, 1, 0))
     reach = np.maximum(missed.T, np.abs(columns[:, :-1]).max(axis=1) / 3)

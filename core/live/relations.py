@@ -34,7 +34,7 @@ class Relation:
         missing = np.isnan(u)
         if not missing.any():
             # One product of the same shape for each window, so BLAS cannot vary with the batch.
-            return (u @ self._precision) * self._gain
+            return np.asarray((u @ self._precision) * self._gain)
         self._fill(u.reshape(-1, u.shape[-1]))
         return np.where(missing, np.nan, (u @ self._precision) * self._gain)
 
@@ -56,6 +56,8 @@ class Relation:
             if not seen.any():
                 return
             rows, unexplained = self._completed(rows[seen])
+        if not self._scale.all():
+            rows = np.where(self._scale > 0, rows, _tamed(rows))
         u = (rows - self._mean) * self._scale
         distance = ((u @ self._precision) * u).sum(axis=1) / rows.shape[1]
         tenth = len(rows) * 9 // 10
@@ -96,3 +98,11 @@ class Relation:
         diagonal = self._precision.diagonal()
         related = varies & (varies.sum() > 1)
         self._gain[:] = np.where(related, deviation / diagonal, np.nan)
+
+
+def _tamed(rows: Floats) -> Floats:
+    """Rows with wild values pulled in, for streams that have no fit yet to judge them by."""
+    ordered = np.sort(rows, axis=0)
+    low, high = ordered[len(rows) // 20], ordered[-1 - len(rows) // 20]
+    reach = np.where(high > low, 3 * (high - low), np.inf)
+    return rows.clip(low - reach, high + reach)

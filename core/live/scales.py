@@ -17,6 +17,9 @@ KEEP = 0.75
 # a signal that stays large measures at most 1 / RECENT_SHARE once it fills them.
 RECENT_SHARE = 0.3
 MIN_WINDOWS = 6
+# A window counts in the long run as at most this many times the usual: one wild value must not
+# deafen its stream for months.
+OUTLIER = 10
 
 
 class Usual(NamedTuple):
@@ -60,4 +63,10 @@ def usual(state: State, new: Floats) -> Usual:
 
 
 def refit(state: State, block: Floats) -> None:
-    state["scale_long"] = KEEP * state["scale_long"] + block.sum(axis=0)
+    """Add a block's totals to the long run, with its wildest windows held to a limit."""
+    long = state["scale_long"]
+    high = np.sort(block[:, 0], axis=0)[len(block) * 4 // 5]
+    limit = OUTLIER * np.maximum(long[0] / np.maximum(long[1], 1e-300), high)
+    sums = block.sum(axis=0)
+    sums[0] = np.minimum(block[:, 0], np.where(limit > 0, limit, np.inf)).sum(axis=0)
+    state["scale_long"] = KEEP * long + sums

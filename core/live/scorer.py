@@ -17,16 +17,16 @@ from tracec.core.ranks import trailing_rank
 from tracec.core.scorer import Scores
 from tracec.schemas.snapshot import Shape
 
-BETA = 0.5
+BETA = 2 / 3
 # Relation's two lanes share one vote. Stuck has half: holding still is often no fault.
 WEIGHTS = np.array([1, 1, 1, 1, 0.5, 0.5, 0.5])
 # In windows. For half-hourly rows, a refit a week and a reference of a year.
 BLOCK = 84
 REFERENCE = 4380
-# A young feed refits three times as often, and scores from its second fit.
+# A young feed refits three times as often, and scores from its fourth fit.
 EARLY_BLOCK = 28
 EARLY_WINDOWS = 168
-FIRST_SCORE = 56
+FIRST_SCORE = 112
 MIN_PRIOR = 40
 
 # The signal that best shows, as observed against expected, what each lane saw.

@@ -18,6 +18,7 @@ STUCK_ROWS = 6
 PREDICTORS = 6
 # The mean size of a normal variable, in standard deviations.
 SIZE = 0.8
+ECHO_LIMIT = 3
 _LATEST = 4
 
 
@@ -91,7 +92,9 @@ def residuals(state: State, shape: Shape, first_window: int, values: Floats) -> 
     state["tail"] = tape[:, -held:].copy()
 
     # The same time on the last few like days: it follows sunset sooner than a median does.
-    lately = usual.latest[:, :, streams:] - usual_change
+    # Clipped, or a fault would echo at that time of day for most of a week.
+    reach = ECHO_LIMIT * spread[:, streams:]
+    lately = np.minimum(np.maximum(usual.latest[:, :, streams:] - usual_change, -reach), reach)
     predictors = np.stack(
         [
             lagged(step, 1),

@@ -14,13 +14,16 @@ LOWEST = 0.25
 BIN_WIDTH = np.log(2) / 6
 # What each refit keeps of the histogram: a memory of about 25 refits.
 KEEP = 0.96
-TAIL = 0.03
-# A lane starts as though it had seen ten heavy-tailed values, with a tail of shape ½ that weighs
-# as much as twenty. Values far beyond the tail's start, which are faults, count as e⁴ times it.
-_EDGES = LOWEST * np.exp(BIN_WIDTH * np.arange(BINS + 1))
-_PRIOR_ABOVE = 10 / (1 + (_EDGES / 2) ** 2)
-_PRIOR_SHAPE, _PRIOR_WEIGHT = 0.5, 20
-_LONGEST_EXCESS = 4.0
+# The tail is the top 3%, and at least five values.
+TAIL, TAIL_COUNT = 0.03, 5
+# Its shape is drawn a little towards ½. By a fixed share: one that fell as the counts grew would
+# make scores rise over a feed's first year, and its p too small.
+SHRINK, USUAL_SHAPE = 0.15, 0.5
+# Values far beyond the tail's start are faults, and count as e⁴ times that start.
+LONGEST_EXCESS = 4.0
+# A lane with fewer values than this, new or mostly still, is topped up with heavy-tailed ones.
+ENOUGH = 40
+_HEAVY_ABOVE = 1 / (1 + (LOWEST * np.exp(BIN_WIDTH * np.arange(BINS + 1)) / 2) ** 2)
 
 
 def new_state(lanes: int, streams: int) -> State:
@@ -53,12 +56,14 @@ def refit(state: State, lanes: Floats) -> None:
     counts *= KEEP
     counts += np.bincount(at[lanes > 0], minlength=counts.size).reshape(counts.shape)
 
-    above = np.tile(_PRIOR_ABOVE, (len(counts), 1))
-    above[:, :-1] += counts[:, ::-1].cumsum(axis=1)[:, ::-1]
+    above = np.zeros((len(counts), BINS + 1))
+    above[:, :-1] = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
+    above += np.maximum(ENOUGH - above[:, :1], 1e-6) * _HEAVY_ABOVE
     table = np.log(above[:, :1] / above)
-    start = (above >= np.maximum(TAIL * above[:, :1], 5)).sum(axis=1) - 1
+    start = (above >= np.maximum(TAIL * above[:, :1], TAIL_COUNT)).sum(axis=1) - 1
     excess = (np.arange(BINS + 1) - start[:, None]) * BIN_WIDTH
-    total = (counts * (excess[:, :-1] + BIN_WIDTH / 2).clip(0, _LONGEST_EXCESS)).sum(axis=1)
-    shape = (total + _PRIOR_WEIGHT * _PRIOR_SHAPE) / (above[lane, start] + _PRIOR_WEIGHT)
+    within = above[:, :-1] - above[:, 1:]
+    total = (within * (excess[:, :-1] + BIN_WIDTH / 2).clip(0, LONGEST_EXCESS)).sum(axis=1)
+    shape = (1 - SHRINK) * total / above[lane, start] + SHRINK * USUAL_SHAPE
     pareto = table[lane, start, None] + excess / shape[:, None]
     state["tail_table"] = np.where(excess > 0, pareto, table)

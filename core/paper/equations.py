@@ -50,4 +50,4 @@ def fisher_score(ps: Floats) -> Floats:
     >>> fisher_score(np.full((1, 3), 1 / 241)).item()
     32.9088
     """
-    return np.round(0.0 - 2 * fold(np.add, np.log(ps)), 4)
+    return np.asarray(0.0 - 2 * fold(np.add, np.log(ps))).round(4)

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from tracec.core.calendar import SETTLEMENT_PERIOD, rfc3339, settlement_of
 from tracec.core.decode import as_json, decode_fields
 from tracec.core.shape import check_timezone, shape_of
-from tracec.core.values import folded, nearest, shown
+from tracec.core.values import folded, shown
 from tracec.schemas import rows
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, BadRow, Decoded, Forecast, Row
@@ -77,9 +77,7 @@ class Dataset:
         """For each row that has a label, by its time: whether it is marked anomalous."""
         found: dict[int, bool] = {}
         if all(sheet.table.find(column) is None for sheet in self._sheets):
-            first = self._sheets[0].table
-            hint = nearest(column, first.header)
-            raise InputError(f"{first.name} has no column {shown(column)}{hint}")
+            self._sheets[0].table.require(column)
         for sheet, starts in zip(self._sheets, self._starts, strict=True):
             cells = self._column(sheet, starts, column)
             for line, start, cell in zip(sheet.lines, starts, cells, strict=False):

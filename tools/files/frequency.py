@@ -43,10 +43,9 @@ def read_frequency(paths: Iterable[Path], options: InputSettings, note: Note) ->
 
 def _periods(table: Table, options: InputSettings) -> Iterable[tuple[int, float]]:
     sheet = Sheet(table, options)
-    for bad in sheet.unusable:
-        raise InputError(f"{table.name}, line {bad.position}: {bad.detail}")
+    sheet.require_usable()
     starts = sheet.starts(ZoneInfo("UTC"), SETTLEMENT_PERIOD)
-    values = sheet.numbers(table.find(FREQUENCY_STREAM) or 0)
+    values = sheet.numbers(table.require(FREQUENCY_STREAM))
     for line, start, value in zip(sheet.lines, starts, values, strict=True):
         if isinstance(start, str):
             raise InputError(f"{table.name}, line {line}: {start}")

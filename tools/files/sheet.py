@@ -83,6 +83,11 @@ class Sheet:
         text = self.table.delimiter.join(cells)[:REJECT_ROW_LENGTH]
         self.unusable.append(BadRow("bad_columns", detail, text, self.name, line))
 
+    def require_usable(self) -> None:
+        """For files that have no rejects topic to send a bad line to."""
+        for bad in self.unusable:
+            raise InputError(f"{self.name}, line {bad.position}: {bad.detail}")
+
     @cached_property
     def _decimal(self) -> str:
         others = [cells for index, cells in enumerate(self.cells) if index not in self.roles]

@@ -38,6 +38,11 @@ class Table(NamedTuple):
             )
         return found[0] if found else None
 
+    def require(self, name: str) -> int:
+        if (column := self.find(name)) is None:
+            raise InputError(f"{self.name} has no column {shown(name)}{nearest(name, self.header)}")
+        return column
+
 
 def read_table(text: Text, time_column: str | None) -> Table:
     """Find the header, below any title, and stream the rows under it."""

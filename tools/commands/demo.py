@@ -1,0 +1,55 @@
+"""`tracec demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from msgspec.structs import replace
+
+from tracec.schemas.service import MetricsSettings
+from tracec.schemas.settings import DEFAULT_FEED, Settings
+from tracec.tools import options
+from tracec.tools.terminal import note
+
+
+@options.with_settings(options.DETECTOR, options.INPUT, options.METRICS, options.KAFKA)
+def command(
+    settings: Settings,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Rows to use, if not made up.")
+    ] = None,
+    frequency: options.FrequencyFiles = None,
+    days: Annotated[int, typer.Option(min=1, max=20_000, help="Length of the made-up feed.")] = 230,
+    publish_rate: Annotated[
+        int | None,
+        typer.Option(
+            min=1, help="Start nothing: only publish to --bootstrap, at this many rows a second."
+        ),
+    ] = None,
+) -> None:
+    """See it all work: a local Kafka, a feed, the consumer and its alerts."""
+    from tracec.tools import synthetic
+    from tracec.tools.demo import demonstrate
+    from tracec.tools.files.dataset import Dataset
+    from tracec.tools.signals import interrupt_on_signal
+    from tracec.tools.transport import publish
+
+    interrupt_on_signal()
+    planted: list[synthetic.Planted] = []
+    if files:
+        data = Dataset(files, settings, note, frequency)
+        feed, settings, records = DEFAULT_FEED, data.settings, data.records()
+    else:
+        note("this feed is synthetic: made up in the shape of NESO's, with faults planted in it")
+        rows, planted = synthetic.generate(days, faults=True)
+        feed, records = "synthetic", list(map(synthetic.as_record, rows))
+    if settings.metrics.port == MetricsSettings().port:
+        # A real consumer may be using that one.
+        settings = replace(settings, metrics=replace(settings.metrics, port=0))
+    try:
+        if publish_rate:
+            publish(settings, feed, records, rate=publish_rate)
+        else:
+            demonstrate(settings, feed, records, planted)
+    except KeyboardInterrupt:
+        note("stopped")

@@ -1,0 +1,57 @@
+"""`tracec follow`."""
+
+from typing import Annotated
+
+import typer
+
+from tracec.schemas.errors import ClusterError, InputError
+from tracec.schemas.settings import DEFAULT_FEED, Settings
+from tracec.tools import options
+
+# After a failed poll, the next comes sooner than the usual interval.
+RETRY_SECONDS = 300
+
+
+@options.with_settings(
+    options.KAFKA, options.PORTAL, options.METRICS, {"--interval": "portal.interval"}
+)
+def command(
+    settings: Settings,
+    feed: options.FeedName = DEFAULT_FEED,
+    once: Annotated[bool, typer.Option("--once", help="Poll once, and exit.")] = False,
+) -> None:
+    """Keep publishing the new actual rows of NESO's rolling file."""
+    import time
+    from contextlib import suppress
+
+    import structlog
+
+    from tracec.consumer.health import serving
+    from tracec.consumer.logs import configure_logs
+    from tracec.tools.neso import ATTRIBUTION
+    from tracec.tools.neso.follower import Follower
+    from tracec.tools.neso.portal import Portal
+    from tracec.tools.signals import interrupt_on_signal
+    from tracec.tools.transport import publish
+
+    configure_logs(settings.log)
+    log, interval = structlog.get_logger(), settings.portal.interval
+    # A wrong address or password shows now; once running, an outage is waited out.
+    publish(settings, feed, [])
+    follower = Follower(settings, feed, Portal(settings.portal))
+    if once:
+        follower.poll()
+        return
+    interrupt_on_signal()
+    server = serving(settings.metrics, follower.registry, lambda: True, lambda: True)
+    with suppress(KeyboardInterrupt), server as url:
+        log.info("serving metrics", url=url, licence=ATTRIBUTION)
+        while True:
+            pause = interval
+            try:
+                follower.poll()
+            except (InputError, ClusterError) as error:
+                follower.failures.inc()
+                pause = min(interval, RETRY_SECONDS)
+                log.warning("poll failed", cause=str(error), next_in=pause)
+            time.sleep(pause)

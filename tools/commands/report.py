@@ -1,0 +1,39 @@
+"""`tracec report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tracec.schemas.settings import Settings
+from tracec.tools import options
+from tracec.tools.terminal import note, write_file
+
+
+@options.with_settings(options.DETECTOR, options.INPUT)
+def command(
+    files: options.Files,
+    settings: Settings,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
+        "report.html"
+    ),
+    title: Annotated[str, typer.Option(help="The page's heading.")] = "tracec back-test",
+    frequency: options.FrequencyFiles = None,
+    events: options.Events = None,
+    top: options.Top = 5,
+    ablation: options.Ablation = False,
+    baselines: options.Baselines = False,
+    faults: options.Faults = None,
+    fault_runs: options.FaultRuns = 8,
+    labels: options.Labels = None,
+) -> None:
+    """Back-test on files, as one HTML page that works offline."""
+    from tracec.tools.evaluation.backtest import Request
+    from tracec.tools.files.dataset import Dataset
+    from tracec.tools.report.page import render
+
+    request = Request(events, top, ablation, baselines, faults, fault_runs, labels)
+    write_file(
+        out, render(Dataset(files, settings, note, frequency, labels), request, title).encode()
+    )
+    note(f"wrote {out}")

@@ -1,0 +1,1 @@
+"""Back-testing: what a detector would have said about past rows."""

@@ -1,0 +1,148 @@
+"""Other detectors to compare with: the paper's four, and a Mahalanobis distance.
+
+Each is fitted once, on the fit segment, and gives a raw score for every window. That score is
+ranked against all of its earlier ones since the fit, and a record is an alert.
+"""
+
+from collections.abc import Callable
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from tracec.core.arrays import Floats, runs
+from tracec.core.calendar import civil_day, midnight
+from tracec.core.live.seasonal import new_state, regimes
+from tracec.core.paper.equations import K
+from tracec.core.paper.scorer import FIT_DAYS, MIN_PRIOR
+from tracec.core.ranks import growing_rank
+from tracec.core.regimes import new_history, typical
+from tracec.tools.evaluation.runs import Grid, Run
+
+SEED = 0
+SPECTRAL_ROWS = 1440
+
+Score = Callable[[Grid], Floats]
+
+
+class Baseline(NamedTuple):
+    name: str
+    # From the rows, and how many of the first windows are the fit segment.
+    fit: Callable[[Grid, int], Score]
+    extra: str = "baselines"
+
+
+def fit_windows(grid: Grid) -> int:
+    """The paper's 120 days, or the first half of data that is shorter than twice that."""
+    shape = grid.shape
+    first = civil_day(int(grid.starts[0]), shape.timezone)
+    end = midnight(shape.fit_until or first + timedelta(FIT_DAYS), shape.timezone)
+    count = int(np.count_nonzero(grid.starts < end))
+    return max(count if shape.fit_until else min(count, len(grid.starts) // 2), 1)
+
+
+def ranked(score: Score, grid: Grid, fitted: int) -> Run:
+    raw = score(grid)
+    index = fitted + np.flatnonzero(np.isfinite(raw[fitted:]))
+    rank, prior, _ = growing_rank(np.zeros(0), raw[index].astype(float))
+    run = Run(grid.starts[index], raw[index], rank / (prior + 1), prior, rank == 1)
+    return run.where(prior >= MIN_PRIOR)
+
+
+def _standardiser(grid: Grid, fitted: int) -> Callable[[Grid], Floats]:
+    """By the fit segment's mean and deviation. A missing value becomes the mean."""
+    rows = np.ma.masked_invalid(grid.rows[: fitted * grid.shape.window])
+    mean, deviation = rows.mean(axis=0).filled(0), rows.std(axis=0).filled(0)
+    deviation[deviation == 0] = 1
+    return lambda other: np.nan_to_num((other.values - mean) / deviation)
+
+
+def _pca(grid: Grid, fitted: int) -> Score:
+    from sklearn.decomposition import PCA
+
+    standard, streams = _standardiser(grid, fitted), len(grid.shape.streams)
+    # With as many components as streams there would be no residual.
+    model = PCA(max(min(3, streams - 1), 1)).fit(standard(grid)[:fitted].reshape(-1, streams))
+
+    def score(other: Grid) -> Floats:
+        rows = standard(other).reshape(-1, streams)
+        squares = ((rows - model.inverse_transform(model.transform(rows))) ** 2).sum(axis=1)
+        return np.asarray(squares.reshape(len(other.windows), -1).mean(axis=1))
+
+    return score
+
+
+def _isolation_forest(grid: Grid, fitted: int) -> Score:
+    from sklearn.ensemble import IsolationForest
+
+    standard = _standardiser(grid, fitted)
+
+    def features(other: Grid) -> Floats:
+        values = standard(other)
+        return np.hstack([values.mean(axis=1), values.std(axis=1)])
+
+    model = IsolationForest(n_estimators=200, random_state=SEED).fit(features(grid)[:fitted])
+    return lambda other: -model.score_samples(features(other))
+
+
+def _spectral_residual(grid: Grid, fitted: int) -> Score:
+    from scipy import fft, ndimage
+
+    standard, width = _standardiser(grid, fitted), grid.shape.window
+    length = max(min(SPECTRAL_ROWS, fitted * width), width, 2)
+
+    def score(other: Grid) -> Floats:
+        largest = np.zeros(len(other.windows))
+        for stream in standard(other).reshape(-1, len(grid.shape.streams)).T:
+            tape = np.concatenate([np.zeros(length - width), stream]).astype(np.float32)
+            contexts = runs(tape, length)[::width]
+            for start in range(0, len(contexts), 256):
+                spectrum = fft.rfft(contexts[start : start + 256])
+                smooth = ndimage.uniform_filter1d(np.log(np.abs(spectrum) + 1e-8), 3, mode="mirror")
+                saliency = np.abs(fft.irfft(spectrum * np.exp(-smooth), length)[:, -width:])
+                part = largest[start : start + 256]
+                np.maximum(part, saliency.max(axis=1), out=part)
+        return largest
+
+    return score
+
+
+def _autoencoder(grid: Grid, fitted: int) -> Score:
+    from tracec.tools.evaluation.autoencoder import train
+
+    standard = _standardiser(grid, fitted)
+    errors = train(standard(grid)[:fitted], SEED)
+    return lambda other: errors(standard(other))
+
+
+def _mahalanobis(grid: Grid, fitted: int) -> Score:
+    """Of the unscaled regime residuals and their first differences; the window's largest."""
+
+    def features(other: Grid) -> Floats:
+        shape, rows = other.shape, other.rows
+        history = new_history(len(new_state(shape)["history"]), len(shape.streams), K)
+        regime = regimes(shape, other.slots)
+        parts = [slice(start, start + 2000) for start in range(0, len(rows), 2000)]
+        level = rows - np.concatenate([typical(history, regime[p], rows[p]).median for p in parts])
+        return np.hstack([level, np.diff(level, axis=0, prepend=np.nan)])
+
+    known = np.ma.masked_invalid(features(grid)[: fitted * grid.shape.window])
+    mean = known.mean(axis=0).filled(0)
+    centred = (known - mean).filled(0)
+    precision = np.linalg.pinv(centred.T @ centred / len(centred), hermitian=True)
+
+    def score(other: Grid) -> Floats:
+        rows = np.nan_to_num(features(other) - mean)
+        squares = ((rows @ precision) * rows).sum(axis=1).reshape(len(other.windows), -1)
+        return np.asarray(np.sqrt(np.maximum(squares.max(axis=1), 0)))
+
+    return score
+
+
+BASELINES = (
+    Baseline("PCA", _pca),
+    Baseline("Isolation Forest", _isolation_forest),
+    Baseline("Spectral Residual", _spectral_residual),
+    Baseline("Autoencoder", _autoencoder, "autoencoder"),
+    Baseline("Mahalanobis", _mahalanobis),
+)

@@ -1,0 +1,114 @@
+"""The portal's CKAN API, used politely: a pause between requests, and growing ones on failure."""
+
+import os
+import time
+from collections.abc import Callable
+from http.client import HTTPException
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.error import HTTPError
+from urllib.parse import quote, unquote, urlsplit
+from urllib.request import Request, urlopen
+
+import msgspec
+
+from tracec.schemas.errors import InputError
+from tracec.schemas.sources import PortalSettings
+from tracec.tools.terminal import note, progress
+
+DEMAND = "8f2fe0af-871c-488d-8bad-960426f24601"
+ROLLING = "7a12172a-939c-404c-b581-a6128b74f588"
+FREQUENCY = "cb1cc925-ecd8-4406-b021-3a3f368196e1"
+
+MOST_BYTES = 1 << 30
+LONGEST_WAIT = 120.0
+_PASSING = (408, 425, 429, 500, 502, 503, 504)
+
+T = TypeVar("T")
+
+
+class Resource(msgspec.Struct):
+    url: str | None = None
+    last_modified: str | None = None
+
+    @property
+    def file_name(self) -> str:
+        return unquote(urlsplit(self.url or "").path).rpartition("/")[2]
+
+
+class _Package(msgspec.Struct):
+    resources: list[Resource]
+
+
+class _Answer(msgspec.Struct):
+    result: _Package
+
+
+class Portal:
+    def __init__(
+        self, settings: PortalSettings, sleep: Callable[[float], Any] = time.sleep
+    ) -> None:
+        self._settings, self._sleep = settings, sleep
+        self._next_request = 0.0
+
+    def resources(self, dataset: str) -> list[Resource]:
+        def read(response: Any) -> list[Resource]:
+            try:
+                return msgspec.json.decode(response.read(1 << 24), type=_Answer).result.resources
+            except msgspec.DecodeError:
+                raise HTTPException("the answer is not a CKAN list of files") from None
+
+        return self._get(f"{self._settings.url.rstrip('/')}/package_show?id={dataset}", read)
+
+    def download(self, resource: Resource, target: Path) -> None:
+        """Write the file whole, or leave the target as it was."""
+        partial = target.with_name(f".{target.name}.{os.getpid()}.part")
+
+        def read(response: Any) -> None:
+            promised = response.length
+            with partial.open("wb") as file, progress(target.name, promised) as advance:
+                while block := response.read1(1 << 16):
+                    if not file.tell() and block.lstrip().startswith(b"<"):
+                        raise HTTPException("the answer is a web page, not data")
+                    if file.write(block) and file.tell() > MOST_BYTES:
+                        raise InputError(f"{resource.file_name} is over {MOST_BYTES:,} bytes")
+                    advance(file.tell())
+                if not file.tell() or file.tell() != (promised or file.tell()):
+                    raise HTTPException(f"it broke off after {file.tell():,} bytes")
+            partial.replace(target)
+
+        try:
+            self._get(resource.url or "", read)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _get(self, url: str, read: Callable[[Any], T]) -> T:
+        settings = self._settings
+        # The list of files is someone else's, and must not send us to read a local one.
+        if not url.lower().startswith(("http://", "https://")):
+            raise InputError(f"{url!r} is not an http or https address")
+        # The query can hold a signature.
+        shown = url.partition("?")[0]
+        for attempt in range(settings.retries + 1):
+            self._sleep(max(self._next_request - time.monotonic(), 0))
+            wait = settings.pause * 2 ** min(attempt + 1, 20)
+            try:
+                request = Request(quote(url, "%/:?&=@+,;~[]"), headers={"User-Agent": "tracec"})
+                with urlopen(request, timeout=settings.timeout) as response:
+                    result = read(response)
+                self._next_request = time.monotonic() + settings.pause
+                return result
+            except HTTPError as error:
+                error.close()
+                cause = f"HTTP {error.code}"
+                if error.code not in _PASSING:
+                    break
+                asked = error.headers.get("Retry-After", "")
+                wait = max(wait, int(asked) if asked.isdecimal() else 0)
+            except (OSError, HTTPException, ValueError) as error:
+                cause = str(getattr(error, "reason", None) or error) or type(error).__name__
+            wait = min(wait, LONGEST_WAIT)
+            self._next_request = time.monotonic() + wait
+            if attempt < settings.retries:
+                note(f"{shown}: {cause}; trying again in {wait:g} s")
+        raise InputError(f"cannot get {shown}: {cause}; if the portal has moved, set --portal-url")
