@@ -35,10 +35,14 @@ class UnreachableError(ClusterError):
     """No connection could be made."""
 
 
+def admin(settings: KafkaSettings) -> Client:
+    return _connect(kafka.KafkaAdminClient, settings, {})
+
+
 @contextmanager
 def administering(settings: KafkaSettings) -> Iterator[Client]:
     """An admin client for a block, out of which the client's errors come as ClusterError."""
-    client = _connect(kafka.KafkaAdminClient, settings, {})
+    client = admin(settings)
     try:
         yield client
     except errors.KafkaError as error:

@@ -58,6 +58,8 @@ def settings_for(shape: Shape, settings: Settings) -> Settings:
     """The settings, changed so that they give this shape."""
     fields = asdict(shape) | {"period": format_period(shape.period)}
     del fields["profile"]
+    if shape.channels == CHANNELS[shape.profile]:
+        fields["channels"] = None
     feed = replace(settings.feed, frequency=False, **fields)
     return replace(settings, profile=shape.profile, feed=feed)
 

@@ -1,1 +1,49 @@
 """Fixtures for real Apache Kafka."""
+
+import os
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from tests.consumer.rig import Rig
+from tests.support import unavailable
+from tracec.tools.broker import jars, local
+from tracec.tools.broker.jvm import JvmBroker
+
+
+@pytest.fixture(scope="session")
+def bootstrap():
+    """The cluster that most tests share."""
+    if given := os.environ.get("TRACEC_TEST_BOOTSTRAP"):
+        yield given
+        return
+    if not local.available():
+        unavailable("a broker needs Docker, or Java and Maven")
+    with local.local_broker() as address:
+        yield address
+
+
+@pytest.fixture
+def rig(bootstrap, tmp_path):
+    with closing(Rig(bootstrap, tmp_path)) as rig:
+        yield rig
+
+
+@pytest.fixture(scope="session")
+def _own_broker():
+    if not jars.available():
+        unavailable("stopping and freezing a broker needs Java and Maven")
+    with tempfile.TemporaryDirectory() as folder:
+        broker = JvmBroker(Path(folder))
+        yield broker
+        broker.stop()
+
+
+@pytest.fixture
+def own_broker(_own_broker):
+    """A running broker that a test may stop or freeze."""
+    if not _own_broker.process:
+        _own_broker.start()
+    return _own_broker

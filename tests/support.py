@@ -1,11 +1,16 @@
 """Helpers that every folder of tests shares."""
 
+import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import msgspec
 import pytest
+
+from tracec.schemas import Message
 
 ROOT = Path(__file__).parent.parent
 TRACEC = [sys.executable, "-m", "tracec.tools"]
@@ -31,3 +36,25 @@ def tracec(*arguments, status=0, env=None, stdin=None, timeout=300):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def messages_in(text):
+    return msgspec.json.Decoder(Message).decode_lines(text)
+
+
+def scored(*arguments, **options):
+    """The messages of `tracec score`."""
+    return messages_in(tracec("score", *arguments, **options).stdout)
+
+
+def evaluated(*arguments):
+    return json.loads(tracec("evaluate", "--json", *arguments).stdout)
+
+
+def until(condition, seconds=60, what=lambda: ""):
+    """Wait for a condition, and give its value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still waiting after {seconds} s. {what()}"
+        time.sleep(0.05)
+    return value

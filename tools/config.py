@@ -68,15 +68,21 @@ def catalogue() -> dict[str, Setting]:
 
 
 def load_settings(
-    file: Path | None, environment: Mapping[str, str], flags: Mapping[str, tuple[str, Any]]
+    file: Path | None,
+    environment: Mapping[str, str],
+    flags: Mapping[str, tuple[str, Any]],
+    base: Settings | None = None,
 ) -> Settings:
-    """Merge the three sources. `flags` maps a setting's path to its flag and value."""
+    """Merge the three sources. `flags` maps a setting's path to its flag and value.
+
+    What none of them sets comes from `base`, or is the default.
+    """
     if file is None and environment.get("TRACEC_CONFIG"):
         file = Path(environment["TRACEC_CONFIG"])
     given = _from_file(file) if file else {}
     given |= _from_environment(environment)
     given |= {path: _from_text(path, value, flag) for path, (flag, value) in flags.items()}
-    tree: dict[str, Any] = {}
+    tree: dict[str, Any] = msgspec.to_builtins(base or Settings())
     for path, value in given.items():
         section, _, name = path.rpartition(".")
         (tree.setdefault(section, {}) if section else tree)[name] = value
@@ -117,8 +123,8 @@ def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
     paths = {setting.variable: path for path, setting in catalogue().items()} | _SHORT_VARIABLES
     given = {}
     for name, text in sorted(environment.items()):
-        injected = _OTHER_VARIABLES.fullmatch(name) or re.match(r"tcp://", text)
-        if not name.startswith("TRACEC_") or not text or (injected and name not in paths):
+        other = _OTHER_VARIABLES.fullmatch(name) or ("_PORT" in name and text.startswith("tcp://"))
+        if not name.startswith("TRACEC_") or not text or other:
             continue
         if name not in paths:
             raise SettingsError(f"unknown variable {name}{_nearest(name, list(paths))}")

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from tracec.schemas.settings import Settings
 from tracec.tools.config import catalogue, load_settings
 
 Command = Callable[..., None]
@@ -65,8 +66,13 @@ Labels = Annotated[
 ]
 
 
-def with_settings(*tables: Mapping[str, str]) -> Callable[[Command], Command]:
-    """Give a command --config and the tables' flags, merged into its `settings` argument."""
+def with_settings(
+    *tables: Mapping[str, str], base: Callable[[dict[str, Any]], Settings | None] | None = None
+) -> Callable[[Command], Command]:
+    """Give a command --config and the tables' flags, merged into its `settings` argument.
+
+    `base` looks at the command's own arguments, and may give settings to use as the defaults.
+    """
     paths = {flag: path for table in tables for flag, path in table.items()}
     arguments = {flag: "setting_" + path.replace(".", "_") for flag, path in paths.items()}
 
@@ -75,7 +81,8 @@ def with_settings(*tables: Mapping[str, str]) -> Callable[[Command], Command]:
         def run(config: Path | None, **given: Any) -> None:
             values = {flag: given.pop(argument) for flag, argument in arguments.items()}
             flags = {paths[flag]: (flag, v) for flag, v in values.items() if v is not None}
-            command(settings=load_settings(config, os.environ, flags), **given)
+            settings = load_settings(config, os.environ, flags, base(given) if base else None)
+            command(settings=settings, **given)
 
         own = inspect.signature(command, eval_str=True).parameters
         config = typer.Option("--config", metavar="FILE.toml", help="A settings file.")

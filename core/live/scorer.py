@@ -51,15 +51,8 @@ class LiveScorer:
         self._channel_of = np.array([(*shape.channels, name).index(name) for name in LANES])
 
     def score(self, windows: Ints, values: Floats) -> Scores | None:
-        state = self.state
-        parts = []
-        gaps = np.flatnonzero(windows[1:] - windows[:-1] != 1) + 1
-        for start, stop in zip([0, *gaps], [*gaps, len(windows)], strict=True):
-            if windows[start] != state["next_window"][0]:
-                state["tail"][:] = np.nan
-            state["next_window"][0] = windows[stop - 1] + 1
-            run = seasonal.residuals(state, self._shape, int(windows[start]), values[start:stop])
-            parts += self._measure(run)
+        runs = seasonal.residuals(self.state, self._shape, windows, values)
+        parts = [part for run in runs for part in self._measure(run)]
         joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         return self._rank(values, *joined)
 
@@ -163,7 +156,6 @@ class LiveScorer:
 def _new_state(shape: Shape) -> State:
     streams = len(shape.streams)
     return {
-        "next_window": np.zeros(1, np.int64),
         # Windows since the first that had a residual.
         "learned": np.zeros(1, np.int64),
         "scores": np.full(REFERENCE, np.nan),

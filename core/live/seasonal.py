@@ -1,5 +1,6 @@
 """Taking the daily and weekly pattern out of each stream's level and out of its steps."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ PREDICTORS = 6
 # The mean size of a normal variable, in standard deviations.
 SIZE = 0.8
 ECHO_LIMIT = 3
+# A stream that was away this long, in days and in windows, comes back to another season.
+STALE_DAYS, STALE_WINDOWS = 45, 120
+_NEVER = -(2**60)
 _LATEST = 4
 
 
@@ -51,6 +55,8 @@ def new_state(shape: Shape) -> State:
         "history": new_history(regimes, 2 * streams, depth),
         # The last rows' value, level, step, movement and expected movement.
         "tail": np.full((5, STUCK_ROWS - 1, streams), np.nan),
+        # The latest window, and the latest in which each stream had a value.
+        "latest": np.full(1 + streams, _NEVER),
     }
 
 
@@ -68,8 +74,28 @@ def regimes(shape: Shape, slots: Ints) -> Ints:
     return regime + per_day * calendar.is_weekend(days) if shape.seasonality == "week" else regime
 
 
-def residuals(state: State, shape: Shape, first_window: int, values: Floats) -> Residuals:
-    """Residuals of unbroken windows that follow the state's tail. Updates the state."""
+def residuals(state: State, shape: Shape, windows: Ints, values: Floats) -> Iterator[Residuals]:
+    """The residuals of each unbroken run of windows. Updates the state."""
+    latest, streams = state["latest"], values.shape[2]
+    if windows[-1] - latest.min() == len(windows) and not np.isnan(values).any():
+        latest[:] = windows[-1]
+        yield _run(state, shape, int(windows[0]), values)
+        return
+    present = np.c_[np.ones(len(windows), bool), ~np.isnan(values).all(axis=1)]
+    seen = np.maximum.accumulate(np.vstack([latest, np.where(present, windows[:, None], _NEVER)]))
+    latest[:] = seen[-1]
+    away = (windows[:, None] - seen[:-1]) * present
+    limit = max(STALE_DAYS * calendar.DAY // (shape.period * shape.window), STALE_WINDOWS)
+    gap, stale = away[:, 0] > 1, away[:, 1:] > limit
+    cuts = np.flatnonzero((gap | stale.any(axis=1))[1:]) + 1
+    for start, stop in zip([0, *cuts], [*cuts, len(windows)], strict=True):
+        if gap[start]:
+            state["tail"][:] = np.nan
+        state["history"].reshape(len(state["history"]), 2, streams, -1)[:, :, stale[start]] = np.nan
+        yield _run(state, shape, int(windows[start]), values[start:stop])
+
+
+def _run(state: State, shape: Shape, first_window: int, values: Floats) -> Residuals:
     count, width, streams = values.shape
     rows, held = count * width, STUCK_ROWS - 1
     tape = np.empty((5, held + rows, streams))

@@ -2,10 +2,9 @@
 
 import gc
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
-from msgspec.structs import replace
 
 from tracec.schemas.messages import Alert
 from tracec.schemas.settings import DEFAULT_FEED, Settings
@@ -16,7 +15,18 @@ from tracec.tools.terminal import Printer, note, read_file, summary, write_file
 _BATCH_ROWS = 8000
 
 
-@options.with_settings(options.DETECTOR, options.INPUT)
+def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
+    """What is not set follows the loaded state, and is not inferred anew from the files."""
+    from tracec.core.shape import settings_for
+    from tracec.core.snapshots import unseal
+
+    if not arguments["load_state"]:
+        return None
+    state = unseal(read_file(arguments["load_state"]))
+    return settings_for(state.shape, Settings(alerts=state.alerts))
+
+
+@options.with_settings(options.DETECTOR, options.INPUT, base=_stored_settings)
 def command(
     files: options.Files,
     settings: Settings,
@@ -36,23 +46,12 @@ def command(
 ) -> None:
     """Score files with no broker: the same messages as the consumer gives."""
     from tracec.core.feed import Feed
-    from tracec.core.shape import format_period
     from tracec.core.snapshots import unseal
     from tracec.tools.files.dataset import Dataset
 
     # Rows make no cycles, and the collector would walk all of them again and again.
     gc.disable()
     state = unseal(read_file(load_state)) if load_state else None
-    if state:
-        # What the first run inferred from its files must not be inferred anew from these.
-        given, stored = settings.feed, state.shape
-        kept = replace(
-            given,
-            streams=given.streams or stored.streams,
-            period=given.period or format_period(stored.period),
-            timezone=given.timezone or stored.timezone,
-        )
-        settings = replace(settings, feed=kept)
     data = Dataset(files, settings, note, frequency)
     name = feed if feed is not None else state.feed if state else DEFAULT_FEED
     detector = Feed(name, data.settings, state)

@@ -100,7 +100,7 @@ def starts(stamps: list[Stamp | str], zone: ZoneInfo, ending: int) -> list[int |
     """
     clocks = [stamp.clock for stamp in stamps if isinstance(stamp, Stamp)]
     rising = sum(b > a for a, b in pairwise(clocks)) >= sum(b < a for a, b in pairwise(clocks))
-    seen: Counter[int] = Counter()
+    taken: set[int] = set()
 
     def start(stamp: Stamp) -> int | str:
         if stamp.offset is not None:
@@ -116,8 +116,8 @@ def starts(stamps: list[Stamp | str], zone: ZoneInfo, ending: int) -> list[int |
             )
         if len(options) == 1:
             return options[0]
-        seen[stamp.clock] += 1
-        return options[-1 if stamp.again or seen[stamp.clock] > 1 else 0]
+        taken.add(chosen := options[-1 if stamp.again or options[0] in taken else 0])
+        return chosen
 
     step = 1 if rising else -1
     return [s if isinstance(s, str) else start(s) for s in stamps[::step]][::step]

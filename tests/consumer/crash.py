@@ -1,0 +1,51 @@
+"""Run tracec, and signal it just after the Nth time it takes a step.
+
+python -m tests.consumer.crash SIGKILL offsets-sent 2 run
+"""
+
+import os
+import signal
+import sys
+
+from kafka import KafkaProducer
+
+from tracec.consumer import restore, session, store, transaction
+from tracec.consumer.partition import Partition
+from tracec.tools.cli import main
+
+COMMIT_STEPS = {
+    "scored": (Partition, "take"),
+    "begun": (KafkaProducer, "begin_transaction"),
+    "part-sent": (KafkaProducer, "send"),
+    "all-sent": (transaction, "require_delivered"),
+    "offsets-sent": (KafkaProducer, "send_offsets_to_transaction"),
+    "committed": (KafkaProducer, "commit_transaction"),
+}
+RESTORE_STEPS = {
+    "state-read": (restore.StateReader, "read"),
+    "feed-replayed": (store.StoredFeed, "restore"),
+    "restored": (session, "start_offset"),
+}
+
+
+def arm(name, step, count):
+    owner, attribute = (COMMIT_STEPS | RESTORE_STEPS)[step]
+    original = getattr(owner, attribute)
+
+    def then_signal(*arguments, **options):
+        nonlocal count
+        result = original(*arguments, **options)
+        count -= 1
+        if not count:
+            if step == "part-sent":
+                arguments[0].flush()
+            print('{"event": "fault"}', file=sys.stderr, flush=True)
+            os.kill(os.getpid(), getattr(signal, name))
+        return result
+
+    setattr(owner, attribute, then_signal)
+
+
+if __name__ == "__main__":
+    arm(sys.argv.pop(1), sys.argv.pop(1), int(sys.argv.pop(1)))
+    main()

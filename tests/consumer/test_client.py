@@ -1,0 +1,183 @@
+"""The faults of kafka-python that the consumer works around, each shown on real Kafka.
+
+If one of these fails after an upgrade, its workaround may no longer be needed. The empty control
+batch is shown in test_restore.py.
+"""
+
+import signal
+import threading
+import time
+from contextlib import ExitStack, closing, contextmanager
+from uuid import uuid4
+
+import pytest
+from kafka import ConsumerRebalanceListener, OffsetAndMetadata, errors
+
+from tests.consumer.rig import Rig
+from tests.support import until
+from tracec.consumer import clients, topics
+from tracec.consumer.membership import Membership
+from tracec.consumer.workarounds import discard, require_delivered, within
+
+
+@pytest.fixture
+def made():
+    """Closes the clients that it is given."""
+    with ExitStack() as stack:
+        yield lambda client: stack.callback(discard, client) and client
+
+
+def transactional(rig, name=None, **options):
+    rig.create()
+    producer = clients.producer(
+        rig.settings.kafka, transactional_id=name or str(uuid4()), **options
+    )
+    producer.init_transactions()
+    producer.begin_transaction()
+    return producer
+
+
+def member(rig, listener=None, **options):
+    options |= {"session_timeout_ms": 3000, "heartbeat_interval_ms": 200}
+    consumer = clients.consumer(
+        rig.settings.kafka, group_id=rig.name, auto_offset_reset="earliest", **options
+    )
+    consumer.subscribe([rig.topic("rows")], listener=listener)
+    return consumer
+
+
+def poll_until(consumer, condition):
+    records = []
+    until(
+        lambda: (
+            records.extend(r for b in consumer.poll(300).values() for r in b) or condition(records)
+        )
+    )
+    return records
+
+
+class Events(ConsumerRebalanceListener):
+    def __init__(self):
+        self.assigned, self.revoked = [], 0
+
+    def on_partitions_revoked(self, revoked):
+        self.revoked += 1
+
+    def on_partitions_assigned(self, assigned):
+        self.assigned.append(threading.current_thread())
+
+
+@contextmanager
+def frozen(broker):
+    broker.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        broker.process.send_signal(signal.SIGCONT)
+
+
+def test_commit_returns_normally_after_a_record_has_timed_out(own_broker, tmp_path, made):
+    with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
+        producer = made(transactional(rig, delivery_timeout_ms=2000, request_timeout_ms=1000))
+        producer.send(rig.topic("rows"), b"first").get(30)
+        with frozen(own_broker):
+            future = producer.send(rig.topic("rows"), b"second")
+            with pytest.raises(errors.KafkaError):
+                require_delivered(producer, [future], 10)
+        within(30, "commit", producer.commit_transaction)
+        assert future.failed()
+
+
+def test_commit_has_no_timeout_of_its_own(own_broker, tmp_path, made):
+    with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
+        options = {"delivery_timeout_ms": 1000, "request_timeout_ms": 500, "max_block_ms": 2000}
+        producer = made(transactional(rig, **options))
+        producer.send(rig.topic("rows"), b"first").get(30)
+        with frozen(own_broker), pytest.raises(errors.KafkaTimeoutError, match="no answer in 3 s"):
+            within(3, "commit", producer.commit_transaction)
+
+
+def test_commit_can_return_normally_after_the_producer_was_fenced(rig, made):
+    old = made(transactional(rig, rig.name))
+    old.send(rig.topic("rows"), b"first").get(30)
+    made(transactional(rig, rig.name))
+    future = old.send(rig.topic("rows"), b"second")
+    within(30, "commit", old.commit_transaction)
+    with pytest.raises(errors.KafkaError):
+        require_delivered(old, [future], 10)
+
+
+def test_an_aborted_transactions_offsets_are_sent_again_with_the_next(rig, made):
+    rig.set(topics_partitions=2)
+    producer, consumer = made(transactional(rig)), made(member(rig))
+    poll_until(consumer, lambda _: consumer.assignment())
+    current = consumer.group_metadata()
+    stale = current._replace(generation_id=current.generation_id + 5)
+    with pytest.raises(errors.CommitFailedError):
+        producer.send_offsets_to_transaction(
+            {rig.partition("rows", 0): OffsetAndMetadata(7, "", -1)}, stale
+        )
+    producer.abort_transaction()
+    producer.begin_transaction()
+    producer.send_offsets_to_transaction(
+        {rig.partition("rows", 1): OffsetAndMetadata(1, "", -1)}, current
+    )
+    producer.commit_transaction()
+    assert consumer.committed(rig.partition("rows", 0)) == 7
+
+
+def test_a_join_that_ends_between_polls_is_thrown_away(rig, made):
+    rig.create()
+    consumer = made(member(rig, events := Events()))
+    poll_until(consumer, lambda _: events.assigned)
+    generation = consumer.group_metadata().generation_id
+    consumer._coordinator.request_rejoin()
+    for _ in range(4):
+        consumer.poll(0)
+        time.sleep(0.3)
+    assert len(events.assigned) == 1
+    poll_until(consumer, lambda _: len(events.assigned) == 2)
+    assert consumer.group_metadata().generation_id > generation + 1
+
+
+def test_a_partition_that_comes_back_keeps_its_position_and_listeners_use_the_io_thread(rig, made):
+    rig.send("gb", [b"1", b"2"])
+    consumer = made(member(rig, events := Events()))
+    poll_until(consumer, lambda records: len(records) == 2)
+    consumer._coordinator.request_rejoin()
+    assert poll_until(consumer, lambda _: len(events.assigned) == 2) == []
+    assert (
+        consumer.position(rig.partition("rows")),
+        consumer.committed(rig.partition("rows")),
+    ) == (2, None)
+    assert threading.current_thread() not in events.assigned
+
+
+def test_membership_gives_nothing_until_it_is_told_where_to_read(rig):
+    rig.send("gb", [b"1", b"2", b"3"])
+    with closing(Membership(rig.settings)) as group:
+        until(lambda: group.poll(0.3) or group.assigned)
+        assert group.poll(0.5) == {}
+        group.read_from(0, 1)
+        assert [record.value for record in until(lambda: group.poll(0.3))[0]] == [b"2", b"3"]
+
+
+def test_a_static_member_that_is_fenced_gets_no_exception(rig, made):
+    rig.create()
+    first = made(member(rig, group_instance_id="same"))
+    poll_until(first, lambda _: first.assignment())
+    second = made(member(rig, group_instance_id="same"))
+    poll_until(second, lambda _: second.assignment())
+    assert first.poll(1500) == {}
+    offsets = {rig.partition("rows"): OffsetAndMetadata(0, "", -1)}
+    with pytest.raises(errors.FencedInstanceIdError) as caught:
+        made(transactional(rig)).send_offsets_to_transaction(offsets, first.group_metadata())
+    assert clients.is_lasting(caught.value)
+
+
+def test_end_offsets_stops_at_an_open_transaction_and_offset_range_does_not(rig, made):
+    made(transactional(rig)).send(rig.topic("rows"), b"open").get(30)
+    rig.send("gb", [b"after"])
+    partition = rig.partition("rows")
+    assert made(clients.consumer(rig.settings.kafka)).end_offsets([partition]) == {partition: 0}
+    assert topics.offset_range(rig.admin, rig.settings, partition) == (0, 2)

@@ -1,0 +1,160 @@
+"""Whatever goes wrong, a read_committed subscriber sees exactly what `score` gives."""
+
+import signal
+import threading
+import time
+from contextlib import closing
+
+import pytest
+
+from tests.consumer.chaos import run_chaos
+from tests.consumer.crash import COMMIT_STEPS, RESTORE_STEPS
+from tests.consumer.rig import Rig
+from tests.feeds import grid_rows
+from tests.support import until
+from tracec.consumer.health import Pulse
+from tracec.consumer.metrics import Metrics
+from tracec.consumer.service import consume
+from tracec.consumer.transaction import Committer
+
+FEEDS = {name: grid_rows(60, seed) for seed, name in enumerate("abcdef")}
+
+
+def load(rig, start, stop, names=FEEDS):
+    rig.send_all([(name, FEEDS[name][row]) for row in range(start, stop) for name in names])
+
+
+def test_a_kill_at_each_step_of_the_commit_and_of_the_restore(rig):
+    """With one instance id, each replica takes over at once from the one before."""
+    rig.set(consumer_instance_id="only", consumer_batch_rows=90)
+    load(rig, 0, 800, "ab")
+    rig.consume()
+    load(rig, 800, 1800, "ab")
+    for step in COMMIT_STEPS | RESTORE_STEPS:
+        count = 30 if step == "part-sent" else 2 if step in COMMIT_STEPS else 1
+        assert rig.start(fault=("SIGKILL", step, count)).process.wait(60) == -signal.SIGKILL
+        assert rig.unread() > 0
+    rig.start()
+    rig.check()
+
+
+@pytest.mark.parametrize("step", ["all-sent", "offsets-sent"])
+def test_another_replica_waits_out_a_dead_ones_open_transaction(rig, step):
+    rig.set(consumer_batch_rows=400)
+    load(rig, 0, 1600, "a")
+    assert rig.start(fault=("SIGKILL", step, 3)).process.wait(60) == -signal.SIGKILL
+    rig.start()
+    rig.check()
+
+
+@pytest.mark.parametrize("step", ["scored", "all-sent", "offsets-sent", "state-read"])
+def test_a_frozen_replica_is_fenced_when_it_wakes_and_then_rejoins(rig, step):
+    rig.set(consumer_batch_rows=400)
+    load(rig, 0, 1600, "a")
+    zombie = rig.start(fault=("SIGSTOP", step, 1 if step == "state-read" else 3))
+    zombie.wait_for("fault")
+    heir = rig.start()
+    rig.check()
+    zombie.signal("SIGCONT")
+    if step != "state-read":
+        zombie.wait_for("starting over")
+    heir.stop()
+    load(rig, 1600, 1800, "a")
+    rig.check()
+    until(lambda: zombie.metric("rows_received_total") == 1800)
+
+
+def test_one_two_three_and_one_replica_under_load(rig):
+    rig.set(topics_partitions=4, consumer_batch_rows=300)
+    stop, sent = threading.Event(), [0]
+
+    def keep_sending():
+        while not stop.wait(0.1) and sent[0] < 2800:
+            load(rig, sent[0], sent[0] + 10)
+            sent[0] += 10
+
+    def holds(*replicas):
+        counts = [sum(s.name == "tracec_feeds" for s in each.samples()) for each in replicas]
+        return min(counts) > 0 and sum(counts) == 4
+
+    load(rig, 0, 700)
+    sent[0] = 700
+    (sender := threading.Thread(target=keep_sending, daemon=True)).start()
+    one = rig.start().ready()
+    # The third joins while the second is in the middle of a restore.
+    two = rig.start(fault=("SIGSTOP", "state-read", 1), consumer_session_timeout=20)
+    two.wait_for("fault")
+    three = rig.start()
+    three.wait_for("started")
+    time.sleep(1)
+    two.signal("SIGCONT")
+    until(lambda: holds(one, two, three))
+    feeds = [{s.labels.get("feed") for s in each.samples()} - {None} for each in (one, two, three)]
+    assert sorted(name for each in feeds for name in each) == sorted(FEEDS)
+    one.stop()
+    three.stop()
+    until(lambda: holds(two))
+    stop.set()
+    sender.join()
+    rig.check()
+
+
+def test_a_broker_that_is_killed_and_stays_away_past_every_timeout(own_broker, tmp_path):
+    with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
+        rig.set(consumer_batch_rows=20, kafka_timeout=3)
+        load(rig, 0, 2000, "ab")
+        replica = rig.start()
+        until(lambda: replica.metric("windows_total") > 0)
+        own_broker.stop()
+        replica.wait_for("starting over", 2)
+        assert (replica.get("/healthz")[0], replica.get("/readyz")[0]) == (200, 503)
+        own_broker.start()
+        replica.ready()
+        rig.set(kafka_timeout=20)
+        rig.check()
+
+
+def test_a_second_replica_with_the_same_instance_id_ends_the_first(rig):
+    rig.set(consumer_instance_id="same")
+    load(rig, 0, 800, "a")
+    first = rig.start().ready()
+    second = rig.start().ready()
+    load(rig, 800, 1200, "a")
+    rig.check()
+    until(lambda: first.process.poll() is not None or second.process.poll() is not None)
+    ended = first if first.process.poll() is not None else second
+    assert "consumer.instance_id" in ended.refusal()
+
+
+def test_metrics_leave_out_work_that_is_not_committed_and_liveness_fails_when_stuck(
+    rig, monkeypatch
+):
+    load(rig, 0, 800, "a")
+    reached, release, stop = threading.Event(), threading.Event(), threading.Event()
+    commit = Committer.commit
+
+    def stuck(*arguments):
+        reached.set()
+        release.wait(60)
+        return commit(*arguments)
+
+    monkeypatch.setattr(Committer, "commit", stuck)
+    metrics, pulse = Metrics(10), Pulse(2)
+    thread = threading.Thread(
+        target=consume, args=(rig.settings, metrics, pulse, stop), daemon=True
+    )
+    thread.start()
+    assert reached.wait(60)
+    until(lambda: not pulse.alive())
+    assert metrics.status("a") is None
+    release.set()
+    until(lambda: metrics.status("a") and pulse.alive())
+    stop.set()
+    thread.join(30)
+    rig.check()
+
+
+def test_a_short_run_of_random_faults(own_broker, tmp_path):
+    counts, messages = run_chaos(own_broker, tmp_path, faults=6, seed=0, outages=False)
+    assert sum(counts.values()) == 6
+    assert messages > 100

@@ -1,0 +1,59 @@
+import tracemalloc
+from types import SimpleNamespace
+
+from tests.feeds import grid_rows
+from tests.support import until
+from tracec.consumer.partition import Partition
+from tracec.consumer.restore import Log, rebuild
+from tracec.consumer.topics import Topic
+from tracec.core.feed import Feed
+from tracec.schemas import Settings
+from tracec.tools.synthetic import as_record
+
+ROWS = grid_rows()
+
+
+def test_a_thousand_feeds_over_eight_partitions_in_one_process(rig):
+    rig.set(topics_partitions=8, metrics_max_feeds=25)
+    rig.send_all([(f"feed-{n}", row) for row in ROWS[:16] for n in range(1000)])
+    rig.consume()
+    replica = rig.start().ready()
+    assert (replica.metric("feeds"), replica.metric("rows_total", outcome="accepted")) == (
+        1000,
+        16_000,
+    )
+    assert (
+        len({sample.labels["feed"] for sample in replica.samples() if "feed" in sample.labels})
+        == 26
+    )
+    assert replica.metric("process_resident_memory_bytes") < 1000 * 1e6
+    other = rig.start().ready()
+    until(lambda: 0 < replica.metric("feeds") == 1000 - other.metric("feeds") < 1000)
+    assert replica.metric("rows_received_total") == 16 * replica.metric("feeds")
+
+
+def test_a_warm_feed_takes_under_a_megabyte():
+    Feed("first", Settings()).push(ROWS[:2000])
+    tracemalloc.start()
+    feed, held = Feed("gb", Settings()), []
+    for start in range(0, 4800, 48):
+        feed.push(ROWS[start : start + 48])
+        held.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert 100_000 < max(held) < 700_000
+
+
+def test_rows_that_trickle_in_cost_little_state_and_restore_at_any_point():
+    settings, topic = Settings(), Topic(1, "id")
+    partition, compacted, written = Partition(0, settings, topic), {}, 0
+    for offset, row in enumerate(ROWS[:3000]):
+        record = SimpleNamespace(key=b"gb", value=as_record(row), offset=offset)
+        changes = partition.take([record], lambda: True).changes
+        compacted |= dict(changes)
+        written += sum(len(key) + len(value) for key, value in changes)
+        if offset % 256 in (0, 100, 254, 255):
+            restored = rebuild(0, Log(compacted, 0, True), settings, topic, lambda: None)
+            assert restored.feeds["gb"].feed.snapshot() == partition.feeds["gb"].feed.snapshot()
+            partition = restored
+    assert written / 3000 < 2500
+    assert len(compacted) <= 258

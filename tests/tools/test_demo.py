@@ -1,0 +1,59 @@
+import os
+import pty
+import re
+import signal
+import socket
+import subprocess
+from urllib.request import urlopen
+
+import pytest
+
+from tests.feeds import alerts, as_csv, grid_rows, run
+from tests.support import TRACEC, tracec, unavailable
+from tracec.tools.broker import local
+
+NO_PROGRAMS = {"PATH": "/nonexistent"}
+
+
+def test_with_no_broker_to_be_had_it_runs_in_process_and_says_so():
+    done = tracec("demo", env=NO_PROGRAMS)
+    assert "without Kafka" in done.stderr
+    assert "synthetic" in done.stdout
+    assert done.stdout.count(": alerted") == 5
+    assert re.search(r"p ≤ 0.05 +\d+ +\d+\.\d", done.stdout)
+
+
+def test_it_takes_real_files(tmp_path):
+    (tmp_path / "a.csv").write_text(as_csv(grid_rows()))
+    shown = tracec("demo", tmp_path / "a.csv", env=NO_PROGRAMS).stdout
+    assert "synthetic" not in shown
+    assert [alert.summary in shown for alert in alerts(run(grid_rows()))][:3] == [True] * 3
+
+
+def test_on_a_terminal_it_stays_up_with_metrics_and_cleans_up_on_ctrl_c():
+    if not local.available():
+        unavailable("a broker needs Docker, or Java and Maven")
+    ours, theirs = pty.openpty()
+    with subprocess.Popen([*TRACEC, "demo"], stdout=theirs, stderr=theirs) as process:
+        os.close(theirs)
+        shown = ""
+        while "Ctrl-C stops both" not in shown:
+            shown += os.read(ours, 65536).decode(errors="replace")
+        url, port = re.search(r"Metrics are at (\S+), and Kafka at \S+:(\d+)", shown).groups()
+        with urlopen(url, timeout=20) as response:
+            metrics = response.read().decode()
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+    os.close(ours)
+    assert shown.count(": alerted") == 5
+    assert 'tracec_rank_observed_total{alpha="0.01",feed="synthetic"}' in metrics
+    # The broker has let go of its port.
+    socket.create_server(("127.0.0.1", int(port))).close()
+
+
+def test_a_broker_on_a_port_in_use_is_refused():
+    if not local.jars.available() or local.docker_answers():
+        pytest.skip("this is about the broker on the JVM")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = tracec("broker", "--port", taken.getsockname()[1], status=1)
+    assert "cannot listen" in done.stderr

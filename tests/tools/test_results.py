@@ -1,0 +1,114 @@
+"""The figures on real data that the manual reports."""
+
+from statistics import mean
+
+import pytest
+
+from tests.feeds import alerts
+from tests.support import evaluated, scored, tracec
+
+
+@pytest.fixture(scope="module")
+def neso(data):
+    return sorted((data / "neso").glob("*.csv"))
+
+
+def figures(segment):
+    """Windows at p ≤ .05 and .01, the paper's alerts, and each event's rank."""
+    counts = [count["observed"] for count in segment["counts"]]
+    ranks = [event["rank"] for event in segment["events"]]
+    return counts[0], counts[2], len(segment["selection"]["alerts"]), *ranks
+
+
+def found(result):
+    return {kind["kind"]: kind["found"] for kind in result["faults"]["kinds"]}
+
+
+@pytest.fixture(scope="module")
+def paper_faults(data, neso):
+    return evaluated(*neso, "--profile", "paper", "--faults", data / "faults/faults.csv")[
+        "detector"
+    ]
+
+
+@pytest.fixture(scope="module")
+def live_faults(data, neso):
+    return evaluated(*neso, "--faults", data / "faults/faults.csv")["detector"]
+
+
+def test_paper_gives_the_five_stream_figures(neso):
+    whole = evaluated(*neso[:2], "--profile", "paper", "--ablation")
+    late_2019, year_2020, pre_covid = whole["detector"]["segments"]
+    assert [each["windows"] for each in (late_2019, year_2020, pre_covid)] == [2208, 4392, 900]
+    assert figures(year_2020) == (200, 37, 0, 40, 135, 50)
+    assert figures(pre_covid)[:2] == (47, 3)
+    assert round(late_2019["selection"]["expected_records"], 2) == 1.19
+    assert round(year_2020["selection"]["expected_records"], 2) == 0.87
+    assert [event["windows"] for event in late_2019["events"] + year_2020["events"]] == [
+        5,
+        12,
+        24,
+        24,
+        168,
+    ]
+    assert {each["name"]: figures(each["segments"][0]) for each in whole["ablation"]} == {
+        "local + copula + temporal": (111, 23, 2, 321, 1),
+        "local + temporal": (122, 33, 0, 118, 2),
+        "copula + temporal": (115, 17, 0, 345, 4),
+        "local + copula": (98, 23, 1, 328, 5),
+        "local": (111, 16, 0, 304, 3),
+        "copula": (113, 15, 0, 319, 57),
+        "temporal": (97, 12, 0, 63, 10),
+    }
+    assert "111 (110.4)" in tracec("evaluate", neso[0], "--profile", "paper").stdout
+
+
+def test_paper_gives_the_figures_on_the_stand_in(data, neso):
+    frequency = ["--frequency", data / "frequency/stand-in-2019-2020.csv"]
+    whole = evaluated(neso[0], "--profile", "paper", *frequency)
+    assert figures(whole["detector"]["segments"][0]) == (112, 23, 1, 225, 1)
+
+
+def test_paper_finds_38_percent_of_the_faults(paper_faults):
+    assert round(found(paper_faults)["all"], 2) == 0.38
+
+
+def test_live_finds_more_of_every_kind_of_fault(live_faults, paper_faults):
+    live, paper = found(live_faults), found(paper_faults)
+    assert live["all"] >= 0.9
+    assert live["relation"] >= 0.5
+    assert all(live[kind] > paper[kind] for kind in paper)
+    assert live_faults["faults"]["flagged_share"] < 0.0115
+
+
+def test_live_keeps_alerting_and_stays_near_the_benchmark(live_faults):
+    segments = {segment["name"]: segment for segment in live_faults["segments"]}
+    for year in ("2020", "2021", "2022"):
+        count = segments[year]["counts"][0]
+        assert 8 <= segments[year]["alerts"] <= 50
+        assert 0.7 <= count["observed"] / count["expected"] <= 1.3
+    atiyah = segments["2019 July to December"]["events"][1]
+    assert (atiyah["name"], atiyah["p"] <= 0.01) == ("Storm Atiyah", True)
+
+
+def test_live_ranks_the_blackout_first_and_names_the_frequency(data, neso):
+    arguments = [neso[0], "--frequency", data / "frequency/stand-in-2019-2020.csv"]
+    blackout = evaluated(*arguments)["detector"]["segments"][0]["events"][0]
+    assert (blackout["name"], blackout["rank"], blackout["alerted"]) == ("Blackout", 1, True)
+    (alert,) = [a for a in alerts(scored(*arguments)) if a.id.endswith(blackout["start"])]
+    assert alert.summary.startswith("FREQ_MAX_ABS_DEV")
+    assert "1.213 Hz" in alert.summary
+
+
+def test_live_alerts_on_the_texas_load_shedding(data):
+    options = ["--time-column", "Hour Ending", "--timezone", "America/Chicago", "--hour-ending"]
+    done = tracec("score", *(data / "ercot").iterdir(), *options, "--alerts")
+    assert "17,544 rows in = 17,544 accepted" in done.stderr
+    assert "no row" not in done.stderr
+    assert '"day":"2021-02-15"' in done.stdout
+
+
+def test_live_beats_mahalanobis_on_the_labelled_servers(data):
+    results = [evaluated(file, "--labels", "anomaly") for file in (data / "asd").glob("*.csv")]
+    assert [len(each["settings"]["streams"]) for each in results] == [19] * 6
+    assert mean(each["detector"]["labels"]["average_precision"] for each in results) > 0.45
