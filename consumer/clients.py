@@ -166,10 +166,10 @@ def _tls(settings: KafkaSettings) -> ssl.SSLContext:
         password = _secret("key_password", settings.key_password, settings.key_password_file) or ""
         try:
             context.load_cert_chain(settings.cert_file, settings.key_file, password)
-        except OSError as error:
+        except (OSError, ValueError) as error:
             raise SettingsError(
                 "cannot load kafka.cert_file and kafka.key_file; check that they are a PEM pair, "
-                f"and the key's password ({error.strerror})"
+                f"and the key's password ({getattr(error, 'strerror', 'too long')})"
             ) from None
     return context
 
@@ -196,16 +196,20 @@ def _why_no_connection(settings: KafkaSettings, failures: list[BaseException]) -
     protocol = f"kafka.security_protocol ({settings.security_protocol})"
     causes = {
         "saslauthenticationfailed": "it refused the user name or password",
-        "unsupportedsaslmechanism": f"it does not offer {settings.sasl_mechanism}",
+        "unsupportedsaslmechanism": "it does not offer this kafka.sasl_mechanism",
         "mismatch": "its certificate is for another host name",
         "certificate verify failed": "its certificate is not trusted; check kafka.ca_file",
         "alert": "it refused the TLS handshake; check kafka.cert_file and kafka.key_file",
         "dns": "the host name is not known",
         "refused": "nothing listens there; start Kafka, or give --bootstrap",
     }
-    other = f"no answer from a broker in {settings.timeout:g} s; check the address and {protocol}"
-    if settings.security_protocol == "SSL":
-        other += ", and the client's certificate"
+    # A broker that refuses us hangs up, and the client may see that before it sees the reason.
+    suspects = ["the address", protocol]
+    if settings.security_protocol.startswith("SASL"):
+        suspects += ["kafka.sasl_mechanism", "the user name or password"]
+    elif settings.security_protocol == "SSL":
+        suspects.append("kafka.cert_file")
+    other = f"no broker took the connection in {settings.timeout:g} s; check {', '.join(suspects)}"
     cause = next((cause for sign, cause in causes.items() if sign in text), other)
     return f"cannot connect to Kafka at {settings.bootstrap}: {cause}"
 
@@ -240,4 +244,4 @@ def explain(error: BaseException) -> str:
         errors.MessageSizeTooLargeError: "a record is over the topic's or the client's size limit",
         errors.InconsistentGroupProtocolError: "another program uses this consumer.group",
     }
-    return known.get(type(error)) or f"Kafka failed: {str(error)[:300] or type(error).__name__}"
+    return known.get(type(error)) or f"Kafka failed: {str(error)[:400] or type(error).__name__}"

@@ -6,14 +6,15 @@
   None, and the caller does nothing but poll.
 - A partition that comes back from a rebalance keeps its old fetch position. So every assignment
   starts paused, and `read_from` seeks before it resumes.
+- A static member that is fenced on a heartbeat is not told. So `require_own_place` asks.
 """
 
 from typing import Any
 
-from kafka import ConsumerRebalanceListener, TopicPartition
+from kafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from tracec.consumer import clients
-from tracec.consumer.workarounds import discard
+from tracec.consumer.workarounds import discard, within
 from tracec.schemas.settings import Settings
 
 
@@ -32,6 +33,14 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             heartbeat_interval_ms=int(min(1000 * options.session_timeout / 3, 2000)),
             max_poll_records=options.batch_rows,
         )
+        try:
+            # Or the first join is made before the partitions are known, and assigns none.
+            within(
+                settings.kafka.timeout, "metadata", self._consumer.partitions_for_topic, self._topic
+            )
+        except BaseException:
+            self.close()
+            raise
         self._consumer.subscribe([self._topic], listener=self)
 
     def on_partitions_revoked(self, revoked: Any) -> None:
@@ -69,6 +78,16 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         end = self._consumer.highwater(self._at(number))
         position = self._consumer.position(self._at(number), 100)
         return None if end is None or position is None else max(end - position, 0)
+
+    def require_own_place(self, admin: clients.Client) -> None:
+        """Raise if another process has joined under our instance id."""
+        ours = self.generation
+        if ours is None or ours.group_instance_id is None:
+            return
+        groups = within(self._timeout_ms / 1000, "describe", admin.describe_groups, [ours.group_id])
+        holders = {m["group_instance_id"]: m["member_id"] for m in groups[ours.group_id]["members"]}
+        if holders.get(ours.group_instance_id, ours.member_id) != ours.member_id:
+            raise errors.FencedInstanceIdError
 
     def close(self) -> None:
         """Leave the group."""

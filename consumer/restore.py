@@ -68,7 +68,8 @@ class StateReader:
             elif time.monotonic() > deadline:
                 raise errors.KafkaTimeoutError(
                     f"{partition.topic}/{number} is held up at offset {position} of {end}, "
-                    "by an open transaction or a broker that is away"
+                    "by an open transaction or a broker that is away; if this goes on, see "
+                    "'A transaction hangs' in the runbook"
                 )
             if position >= end and not whole:
                 # Beside a running replica, the end can fall inside a transaction: read on.

@@ -5,11 +5,11 @@ so nothing of it is kept: the next session starts from the state topic.
 """
 
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from typing import Any
 
 import structlog
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 
 from tracec.consumer import topics
 from tracec.consumer.clients import Client
@@ -48,9 +48,15 @@ class Session:
             )
             self._group = stack.enter_context(closing(Membership(settings)))
             stack.callback(self._metrics.keep_only, ())
-            while True:
-                self._tick()
-                self._turn()
+            try:
+                while True:
+                    self._tick()
+                    self._turn()
+            except errors.KafkaError:
+                # Or two replicas with one instance id would fence each other in turn, for ever.
+                with suppress(errors.RetriableError):
+                    self._group.require_own_place(self._admin)
+                raise
 
     def _turn(self) -> None:
         group = self._group
@@ -69,6 +75,7 @@ class Session:
             self._process(batches)
         if time.monotonic() - self._checked > CHECK_SECONDS:
             self._check_topics()
+            group.require_own_place(self._admin)
         for number in self._partitions:
             self._metrics.set_lag(number, group.lag(number))
         self._metrics.ready = True

@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Literal, NamedTuple
 
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 from msgspec.structs import replace
 
 from tracec.consumer import clients, topics
@@ -173,8 +173,10 @@ def editing(settings: Settings) -> Iterator[Editor]:
         topics.ensure(admin, settings)
         rows = topics.require_matching(admin, settings)
         committer = stack.enter_context(closing(Committer(settings, transactional_id(settings))))
-        if within(timeout, "describe group", admin.describe_groups, [name])[name]["members"]:
-            raise running
+        # Asked first, since joining would disturb it. A new cluster has no coordinator to ask.
+        with suppress(errors.CoordinatorNotAvailableError):
+            if within(timeout, "describe group", admin.describe_groups, [name])[name]["members"]:
+                raise running
         group = stack.enter_context(closing(Membership(settings)))
         deadline = time.monotonic() + timeout + settings.consumer.session_timeout
         while group.assigned is None and time.monotonic() < deadline:

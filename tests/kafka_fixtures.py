@@ -1,16 +1,14 @@
 """Fixtures for real Apache Kafka."""
 
 import os
-import tempfile
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
+from tests.consumer.brokers import restartable_broker
 from tests.consumer.rig import Rig
 from tests.support import unavailable
 from tracec.tools.broker import jars, local
-from tracec.tools.broker.jvm import JvmBroker
 
 
 @pytest.fixture(scope="session")
@@ -35,10 +33,8 @@ def rig(bootstrap, tmp_path):
 def _own_broker():
     if not jars.available():
         unavailable("stopping and freezing a broker needs Java and Maven")
-    with tempfile.TemporaryDirectory() as folder:
-        broker = JvmBroker(Path(folder))
+    with restartable_broker() as broker:
         yield broker
-        broker.stop()
 
 
 @pytest.fixture

@@ -8,11 +8,11 @@ from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
+from tests.consumer.brokers import restartable_broker
 from tests.consumer.crash import COMMIT_STEPS, RESTORE_STEPS
 from tests.consumer.rig import Rig
 from tests.support import until
 from tracec.tools import synthetic
-from tracec.tools.broker.jvm import JvmBroker
 
 FEEDS = 8
 WEIGHTS = {"kill": 4, "kill at a step": 5, "freeze": 3, "scale": 4, "restart the broker": 1}
@@ -118,15 +118,10 @@ def main():
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     options, began = parser.parse_args(), time.monotonic()
-    with tempfile.TemporaryDirectory(prefix="tracec-chaos-") as folder:
-        broker = JvmBroker(Path(folder))
-        try:
-            broker.start()
-            counts, messages = run_chaos(
-                broker, Path(folder), options.faults, options.seed, report=print
-            )
-        finally:
-            broker.stop()
+    with tempfile.TemporaryDirectory() as folder, restartable_broker() as broker:
+        counts, messages = run_chaos(
+            broker, Path(folder), options.faults, options.seed, report=print
+        )
     print(", ".join(f"{kind}: {count}" for kind, count in counts.most_common()))
     print(f"{messages:,} messages, none lost or repeated, in {time.monotonic() - began:.0f} s")
 

@@ -12,7 +12,7 @@ from urllib.request import urlopen
 from uuid import uuid4
 
 import msgspec
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support import ROOT, TRACEC, tracec, until
@@ -167,7 +167,13 @@ class Rig:
 
     def settle(self, seconds=120):
         logs = lambda: "\n".join(each.log[-1500:] for each in self.replicas[-3:])  # noqa: E731
-        until(lambda: not self.unread(), seconds, logs)
+
+        def done():
+            # A broker that has just started cannot say yet.
+            with suppress(errors.RetriableError):
+                return not self.unread()
+
+        until(done, seconds, logs)
 
     def consume(self, **variables):
         """Run a replica until all is read, and stop it."""

@@ -42,6 +42,7 @@ def member(rig, listener=None, **options):
     consumer = clients.consumer(
         rig.settings.kafka, group_id=rig.name, auto_offset_reset="earliest", **options
     )
+    consumer.partitions_for_topic(rig.topic("rows"))
     consumer.subscribe([rig.topic("rows")], listener=listener)
     return consumer
 
@@ -93,18 +94,23 @@ def test_commit_has_no_timeout_of_its_own(own_broker, tmp_path, made):
         options = {"delivery_timeout_ms": 1000, "request_timeout_ms": 500, "max_block_ms": 2000}
         producer = made(transactional(rig, **options))
         producer.send(rig.topic("rows"), b"first").get(30)
-        with frozen(own_broker), pytest.raises(errors.KafkaTimeoutError, match="no answer in 3 s"):
-            within(3, "commit", producer.commit_transaction)
+        own_broker.stop()
+        time.sleep(0.5)
+        with pytest.raises(errors.KafkaTimeoutError, match="no answer in 4 s"):
+            within(4, "commit", producer.commit_transaction)
+        own_broker.start()
 
 
-def test_commit_can_return_normally_after_the_producer_was_fenced(rig, made):
-    old = made(transactional(rig, rig.name))
-    old.send(rig.topic("rows"), b"first").get(30)
-    made(transactional(rig, rig.name))
-    future = old.send(rig.topic("rows"), b"second")
-    within(30, "commit", old.commit_transaction)
-    with pytest.raises(errors.KafkaError):
-        require_delivered(old, [future], 10)
+def test_commit_returns_normally_after_the_broker_has_aborted_the_transaction(rig, made):
+    """The record meets INVALID_PRODUCER_EPOCH, and the client then sends no EndTxn."""
+    producer = made(transactional(rig, transaction_timeout_ms=500, linger_ms=5000))
+    producer.send(rig.topic("rows"), b"first")
+    producer.flush()
+    until(lambda: topics.offset_range(rig.admin, rig.settings, rig.partition("rows"))[1] == 2)
+    future = producer.send(rig.topic("rows"), b"second")
+    within(30, "commit", producer.commit_transaction)
+    with pytest.raises(errors.InvalidProducerEpochError):
+        require_delivered(producer, [future], 10)
 
 
 def test_an_aborted_transactions_offsets_are_sent_again_with_the_next(rig, made):
@@ -166,6 +172,8 @@ def test_a_static_member_that_is_fenced_gets_no_exception(rig, made):
     rig.create()
     first = made(member(rig, group_instance_id="same"))
     poll_until(first, lambda _: first.assignment())
+    # A leader joins once more if the topic's metadata has just come.
+    first.poll(500)
     second = made(member(rig, group_instance_id="same"))
     poll_until(second, lambda _: second.assignment())
     assert first.poll(1500) == {}

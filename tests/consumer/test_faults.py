@@ -64,6 +64,25 @@ def test_a_frozen_replica_is_fenced_when_it_wakes_and_then_rejoins(rig, step):
     until(lambda: zombie.metric("rows_received_total") == 1800)
 
 
+@pytest.mark.parametrize(
+    ("step", "count"), [("part-sent", 3), ("all-sent", 3), ("offsets-sent", 3)]
+)
+def test_a_transaction_that_times_out_is_done_again_though_the_group_stands(rig, step, count):
+    rig.set(consumer_batch_rows=800, consumer_transaction_timeout=2, consumer_session_timeout=40)
+    load(rig, 0, 2400, "a")
+    replica = rig.start(fault=("SIGSTOP", step, count))
+    replica.wait_for("fault")
+
+    def aborted():
+        brokers = rig.admin.list_transactions(state_filters=["Ongoing"]).values()
+        return not any(rig.name in each.transactional_id for held in brokers for each in held)
+
+    until(aborted)
+    replica.signal("SIGCONT")
+    replica.wait_for("starting over")
+    rig.check()
+
+
 def test_one_two_three_and_one_replica_under_load(rig):
     rig.set(topics_partitions=4, consumer_batch_rows=300)
     stop, sent = threading.Event(), [0]
@@ -121,9 +140,8 @@ def test_a_second_replica_with_the_same_instance_id_ends_the_first(rig):
     second = rig.start().ready()
     load(rig, 800, 1200, "a")
     rig.check()
-    until(lambda: first.process.poll() is not None or second.process.poll() is not None)
-    ended = first if first.process.poll() is not None else second
-    assert "consumer.instance_id" in ended.refusal()
+    assert "consumer.instance_id" in first.refusal()
+    assert second.process.poll() is None
 
 
 def test_metrics_leave_out_work_that_is_not_committed_and_liveness_fails_when_stuck(

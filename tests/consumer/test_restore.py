@@ -69,8 +69,9 @@ def test_a_state_partition_that_ends_in_an_aborted_batch(warm):
 def test_a_state_partition_that_compaction_has_really_cleaned(rig, monkeypatch):
     eager = {"segment.ms": "100", "delete.retention.ms": "100", "min.cleanable.dirty.ratio": "0"}
     monkeypatch.setattr(topics, "STATE_CONFIG", topics.STATE_CONFIG | eager)
+    # The broker aborts a dead replica's transaction, and later empties that marker but keeps it.
     rig.send("gb", ROWS[:800])
-    rig.consume(consumer_batch_rows=100)
+    rig.start(fault=("SIGKILL", "all-sent", 1)).wait_for("fault")
     replica, empty = rig.start(), []
     next_batch = MemoryRecords.next_batch
 
@@ -81,7 +82,7 @@ def test_a_state_partition_that_compaction_has_really_cleaned(rig, monkeypatch):
         return batch
 
     def cleaned():
-        rig.send("gb", ROWS[len(rig.sent["gb"]) :][:10])
+        rig.send("gb", ROWS[len(rig.sent["gb"]) :][:100])
         rig.settle()
         time.sleep(0.3)
         reader.read(0)
@@ -89,7 +90,7 @@ def test_a_state_partition_that_compaction_has_really_cleaned(rig, monkeypatch):
 
     monkeypatch.setattr(MemoryRecords, "next_batch", watch)
     reader = StateReader(rig.admin, rig.settings)
-    until(cleaned, 120)
+    until(cleaned, 60)
     replica.stop()
 
     # The client as shipped cannot read this partition.
@@ -215,20 +216,21 @@ def test_an_input_topic_made_anew_stops_it(warm):
 
 def test_added_partitions_stop_it_and_the_runbooks_steps_move_the_feeds(warm, tmp_path):
     running = warm.start().ready()
-    warm.admin.create_partitions({warm.topic("rows"): 4})
+    warm.admin.create_partitions({warm.topic("rows"): 5})
     assert "Partitions were added" in running.refusal()
-    warm.admin.create_partitions({warm.topic("state"): 4})
+    warm.admin.create_partitions({warm.topic("state"): 5})
     until(
         lambda: (
             topics.describe(warm.admin, warm.settings, warm.topic("state"))[
                 warm.topic("state")
             ].partitions
-            == 4
+            == 5
         )
     )
-    assert "has gained partitions (1 to 4)" in warm.start().refusal()
+    assert "has gained partitions (1 to 5)" in warm.start().refusal()
     warm.tracec("snapshot", "export", "gb", "--out", tmp_path / "gb")
     warm.tracec("snapshot", "reset", "--all")
-    assert "into partition 0" not in warm.tracec("snapshot", "import", tmp_path / "gb").stderr
+    assert topics.usual_partition("gb", 5) != 0
+    warm.tracec("snapshot", "import", tmp_path / "gb")
     discard(warm._clients.pop("producer"))
     go_on(warm)

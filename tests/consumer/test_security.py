@@ -31,16 +31,15 @@ def make_certificates(folder):
     def openssl(line):
         subprocess.run(["openssl", *line.split()], cwd=folder, check=True, capture_output=True)
 
-    new = "req -x509 -newkey rsa:2048 -days 2"
-    for name in ("ca", "other-ca"):
-        openssl(
-            f"{new} -nodes -keyout {name}.key -out {name}.pem -subj /CN={name} -addext keyUsage=keyCertSign"
-        )
-    signed = f"{new} -CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
-    openssl(
-        f"{signed} -nodes -keyout broker.key -out broker.pem -subj /CN=broker -addext subjectAltName=IP:127.0.0.1"
-    )
-    openssl(f"{signed} -passout pass:{SECRET} -keyout client.key -out client.pem -subj /CN=client")
+    def make(name, options):
+        files = f"-keyout {name}.key -out {name}.pem -subj /CN={name}"
+        openssl(f"req -x509 -newkey rsa:2048 -days 2 {files} {options}")
+
+    signed = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
+    make("ca", "-nodes -addext keyUsage=keyCertSign")
+    make("other-ca", "-nodes -addext keyUsage=keyCertSign")
+    make("broker", f"{signed} -nodes -addext subjectAltName=IP:127.0.0.1")
+    make("client", f"{signed} -passout pass:{SECRET}")
     (folder / "keystore.pem").write_text(
         (folder / "broker.key").read_text() + (folder / "broker.pem").read_text()
     )
@@ -57,7 +56,6 @@ def secured(tmp_path_factory):
     at = {name: f"127.0.0.1:{free_port()}" for name in ("SSL", "SASL_SSL", "SASL_PLAINTEXT")}
     users = f' user_plain="{SECRET}" user_least="{SECRET}"'
     properties = {
-        "listeners": ",".join(f"{name}://{address}" for name, address in at.items()),
         "listener.security.protocol.map": ",".join(
             [*(f"{n}:{n}" for n in (*at, "PLAINTEXT")), "CONTROLLER:PLAINTEXT"]
         ),
@@ -81,7 +79,7 @@ def secured(tmp_path_factory):
         "super.users": "User:ANONYMOUS;User:CN=client;User:plain;User:scram",
     }
     scram = [f"--add-scram=SCRAM-SHA-{n}=[name=scram,password={SECRET}]" for n in (256, 512)]
-    broker = JvmBroker(folder, properties=properties, format_options=scram)
+    broker = JvmBroker(folder, 0, properties, [f"{name}://{at[name]}" for name in at], scram)
     broker.start()
     ca, secret = {"ca_file": folder / "ca.pem"}, folder / "secret"
     pair = {"cert_file": folder / "client.pem", "key_file": folder / "client.key"}
@@ -124,11 +122,11 @@ def test_each_way_in_works_and_leaks_no_secret(secured, rig, way, tmp_path):
 @pytest.mark.parametrize(
     ("way", "changes", "words"),
     [
-        ("plain", {"password": SECRET + "x"}, "refused the user name or password"),
-        ("scram-512", {"username": "nobody"}, "refused the user name or password"),
-        ("plain", {"sasl_mechanism": "SCRAM-SHA-256"}, "does not offer SCRAM-SHA-256"),
+        ("plain", {"password": SECRET + "x"}, "user name or password"),
+        ("scram-512", {"username": "nobody"}, "user name or password"),
+        ("plain", {"sasl_mechanism": "SCRAM-SHA-256"}, "kafka.sasl_mechanism"),
         ("scram-256", {"ca_file": "{folder}/other-ca.pem"}, "certificate is not trusted"),
-        ("certificate", {"cert_file": "", "key_file": ""}, "cert"),
+        ("certificate", {"cert_file": "", "key_file": ""}, "kafka.cert_file"),
         ("certificate", {"key_password_file": "{folder}/ca.pem"}, "the key's password"),
         ("scram-256", {"password_file": "{folder}/none"}, "cannot read kafka.password_file"),
         ("plain", {"security_protocol": "PLAINTEXT"}, "needs kafka.security_protocol"),

@@ -1,12 +1,10 @@
 """One KRaft node on the local JVM."""
 
-import base64
 import socket
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from uuid import uuid4
 
 from tracec.schemas.errors import TracecError
 from tracec.tools.broker import jars
@@ -49,6 +47,7 @@ class JvmBroker:
         folder: Path,
         port: int = 0,
         properties: Mapping[str, str] | None = None,
+        more_listeners: Sequence[str] = (),
         format_options: Sequence[str] = (),
     ) -> None:
         self.port = port or free_port()
@@ -58,17 +57,16 @@ class JvmBroker:
         self._java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
         self._java += ["-Djava.net.preferIPv4Stack=true", "-cp", jars.classpath()]
         controller = f"{HOST}:{free_port()}"
-        settings = PROPERTIES | dict(properties or {})
-        listeners = [f"PLAINTEXT://{self.bootstrap}", *filter(None, [settings.get("listeners")])]
-        settings |= {
-            "listeners": ",".join([*listeners, f"CONTROLLER://{controller}"]),
-            "advertised.listeners": ",".join(listeners),
+        listeners = ",".join([f"PLAINTEXT://{self.bootstrap}", *more_listeners])
+        settings = PROPERTIES | {
+            "listeners": f"{listeners},CONTROLLER://{controller}",
+            "advertised.listeners": listeners,
             "controller.quorum.voters": f"1@{controller}",
             "log.dirs": (folder / "data").as_posix(),
+            **(properties or {}),
         }
         self._config.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
-        cluster = base64.urlsafe_b64encode(uuid4().bytes).decode().rstrip("=")
-        command = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", *format_options]
+        command = ["kafka.tools.StorageTool", "format", "--cluster-id=tracec", *format_options]
         if self._spawn(*command, "--config", str(self._config)).wait():
             raise self._failure("could not be set up (it needs Java 17 or later)")
 
