@@ -2,13 +2,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := schemas core consumer tools
 
-.PHONY: demo test lint
+.PHONY: demo install test test-deploy chaos lint generate
 
 demo: .venv/installed
 	@$(BIN)/tracec demo
 
+install: .venv/installed
+
 test: lint
 	$(BIN)/pytest -m "not deploy"
+
+test-deploy: .venv/installed-deploy-test
+	$(BIN)/pytest -m deploy
+
+chaos: .venv/installed-test
+	$(BIN)/python -m tests.consumer.chaos
+
+generate: .venv/installed-deploy-test
+	$(BIN)/python docs/generate.py
+	$(BIN)/python deploy/grafana/build.py
 
 # mypy cannot follow the folder mapping in pyproject.toml, so it reads a tree of links.
 lint: .venv/installed-test
@@ -25,8 +37,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	@touch $@
 
-.venv/installed-test: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[test]"
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[$*]"
 	@touch $@ .venv/installed
-
--include deploy/checks.mk

@@ -53,7 +53,7 @@ def administering(settings: KafkaSettings) -> Iterator[Client]:
 
 def consumer(settings: KafkaSettings, **own: Any) -> Client:
     """A consumer of committed bytes that never moves its position unasked."""
-    workarounds.tolerate_empty_control_batches()
+    workarounds.patch_fetching()
     base = {
         "isolation_level": "read_committed",
         "enable_auto_commit": False,

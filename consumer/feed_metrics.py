@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from tracec.schemas.status import ALPHAS, Status
+from tracec.schemas.status import ALPHAS, RECENT_SCORES, Status
 
 # The label under which counters are summed for feeds past the cap, and for rows with no feed.
 OTHER = "(other)"
@@ -77,7 +77,14 @@ SERIES = (
     ),
     Series("budget_used", "Alerts sent on the day of the newest row.", lambda s: s.budget_used),
     Series("budget_limit", "The most alerts in a day.", lambda s: s.budget_limit),
-    Series("window_score", "The newest window's score.", lambda s: s.tally.score),
+    Series(
+        "window_score", "The newest window's score.", lambda s: next(reversed(s.tally.scores), None)
+    ),
+    Series(
+        "window_peak_score",
+        f"The highest score of the last {RECENT_SCORES} windows, which one batch may have held.",
+        lambda s: max(s.tally.scores, default=None),
+    ),
     Series("window_p", "The newest window's p.", lambda s: s.tally.p),
     Series("warmup_ratio", "Progress towards the first window, 0 to 1.", lambda s: s.warmup),
     Series(

@@ -73,11 +73,17 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         self._consumer.seek(self._at(number), offset)
         self._consumer.resume(self._at(number))
 
+    def position(self, number: int) -> int:
+        """The next offset to poll, which is past any markers and aborted records."""
+        position: int | None = self._consumer.position(self._at(number), self._timeout_ms)
+        if position is None:
+            raise errors.KafkaTimeoutError(f"the position in {self._topic}/{number} is not known")
+        return position
+
     def lag(self, number: int) -> int | None:
         """Offsets between what has been polled and the partition's end, once that is known."""
         end = self._consumer.highwater(self._at(number))
-        position = self._consumer.position(self._at(number), 100)
-        return None if end is None or position is None else max(end - position, 0)
+        return None if end is None else max(end - self.position(number), 0)
 
     def require_own_place(self, admin: clients.Client) -> None:
         """Raise if another process has joined under our instance id."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from tracec.consumer.store import CHECKPOINT, Change, StoredFeed, seal
+from tracec.consumer.store import CHECKPOINT, Change, StoredFeed, digest, seal
 from tracec.consumer.topics import Topic
 from tracec.core.decode import decode_record, excerpt
 from tracec.core.evidence import reject_message
@@ -23,7 +23,7 @@ class Step(NamedTuple):
     """What a batch did to one partition. All of it commits, or none."""
 
     partition: int
-    offset: int | None
+    offset: int
     messages: list[Message]
     changes: list[Change]
     feeds: list[str]
@@ -39,15 +39,15 @@ class Partition:
         self.offset: int | None = None
         self.state_end = 0
 
-    def take(self, records: Iterable[Any], may_add_feed: Callable[[], bool]) -> Step:
-        """Run a batch of records through their feeds."""
+    def take(self, records: Iterable[Any], offset: int, may_add_feed: Callable[[], bool]) -> Step:
+        """Run a batch of records through their feeds. `offset` is the next after them."""
+        self.offset = offset
         source = f"{self._settings.topics.rows}/{self.number}"
         streams = self._shape.streams
         batches: dict[bytes | None, list[Decoded]] = {}
         by_name: dict[str, list[Decoded]] = {}
         messages: list[Message] = []
         for record in records:
-            self.offset = record.offset + 1
             batch = batches.get(record.key)
             if batch is None:
                 found = self._feed_for(record.key, may_add_feed)
@@ -64,6 +64,7 @@ class Partition:
 
     def step(self, changes: list[Change], messages: list[Message], feeds: list[str]) -> Step:
         """Close a set of changes with the checkpoint that vouches for them."""
+        assert self.offset is not None
         checkpoint = Checkpoint(
             group=self._settings.consumer.group,
             topic=self._settings.topics.rows,
@@ -72,14 +73,11 @@ class Partition:
             offset=self.offset,
             shape=self._shape,
             feeds=len(self.feeds),
-            digest=self.digest(),
+            digest=digest(self.feeds.values()),
             orphans=self.orphans,
         )
         changes = [*changes, (CHECKPOINT, seal(checkpoint))]
         return Step(self.number, self.offset, messages, changes, feeds)
-
-    def digest(self) -> int:
-        return sum(stored.mark for stored in self.feeds.values())
 
     def state_bytes(self) -> int:
         return sum(stored.snapshot_bytes + stored.journal_bytes for stored in self.feeds.values())

@@ -1,7 +1,7 @@
 """Bringing a partition back from the state topic, or saying why that would be wrong."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from kafka import TopicPartition, errors
@@ -9,7 +9,7 @@ from kafka import TopicPartition, errors
 from tracec.consumer import clients
 from tracec.consumer.clients import Client
 from tracec.consumer.partition import Partition
-from tracec.consumer.store import CHECKPOINT, StoredFeed, by_feed, open_value
+from tracec.consumer.store import CHECKPOINT, StoredFeed, by_feed, digest, open_value
 from tracec.consumer.topics import Topic, offset_range, transaction_patience
 from tracec.consumer.workarounds import discard
 from tracec.core.shape import shape_of
@@ -84,6 +84,12 @@ def checkpoint_of(log: Log) -> Checkpoint | None:
     return open_value(log.values[CHECKPOINT], Checkpoint) if CHECKPOINT in log.values else None
 
 
+def is_whole(checkpoint: Checkpoint | None, feeds: Collection[StoredFeed]) -> bool:
+    """Whether these are all the feeds, with all the rows, that the checkpoint vouched for."""
+    expected = (checkpoint.feeds, checkpoint.digest) if checkpoint else (0, 0)
+    return (len(feeds), digest(feeds)) == expected
+
+
 def rebuild(number: int, log: Log, settings: Settings, rows: Topic, tick: Tick) -> Partition:
     """The partition that a log stands for. Raises SnapshotError rather than start afresh."""
     where = f"{settings.topics.state}/{number}"
@@ -97,7 +103,7 @@ def rebuild(number: int, log: Log, settings: Settings, rows: Topic, tick: Tick) 
     except SnapshotError as error:
         raise SnapshotError(f"{where}: {error}, {start_over}") from None
     if checkpoint:
-        _require_same_input(where, checkpoint, settings, rows)
+        require_same_input(log, settings, rows)
         partition.offset, partition.orphans = checkpoint.offset, checkpoint.orphans
     for name, records in by_feed(log.values).items():
         tick()
@@ -108,8 +114,7 @@ def rebuild(number: int, log: Log, settings: Settings, rows: Topic, tick: Tick) 
                 f"{where}, feed {name!r}: {error}; `tracec snapshot import --replace` loads a "
                 "saved copy, and `tracec snapshot reset` with the feed's name starts it afresh"
             ) from None
-    expected = (checkpoint.feeds, checkpoint.digest) if checkpoint else (0, 0)
-    if (len(partition.feeds), partition.digest()) != expected:
+    if not is_whole(checkpoint, partition.feeds.values()):
         raise SnapshotError(
             f"{where}: part of the state is gone, for its {len(partition.feeds)} feeds do not "
             "match its last checkpoint; `tracec snapshot reset --position keep` goes on with "
@@ -118,11 +123,14 @@ def rebuild(number: int, log: Log, settings: Settings, rows: Topic, tick: Tick) 
     return partition
 
 
-def _require_same_input(where: str, was: Checkpoint, settings: Settings, rows: Topic) -> None:
+def require_same_input(log: Log, settings: Settings, rows: Topic) -> None:
+    """Raise SnapshotError unless a log's state was made from the input topic as it now is."""
+    if (was := checkpoint_of(log)) is None:
+        return
     if (was.group, was.topic) != (settings.consumer.group, settings.topics.rows):
         raise SnapshotError(
-            f"{where} holds the state of group {was.group!r} reading {was.topic}; use those "
-            "settings, or give this group a topics.state of its own"
+            f"{settings.topics.state} holds the state of group {was.group!r} reading {was.topic}; "
+            "use those settings, or give this group a topics.state of its own"
         )
     if was.partitions != rows.partitions:
         raise SnapshotError(

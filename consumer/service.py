@@ -11,6 +11,7 @@ from tracec.consumer.health import Pulse
 from tracec.consumer.metrics import Metrics
 from tracec.consumer.session import Session, TopicChangedError
 from tracec.consumer.transaction import transactional_id
+from tracec.consumer.workarounds import bootstrap_again
 from tracec.core.shape import shape_of
 from tracec.schemas.errors import ClusterError
 from tracec.schemas.settings import Settings
@@ -51,6 +52,7 @@ def consume(settings: Settings, metrics: Metrics, pulse: Pulse, stop: threading.
                 metrics.failed()
                 known = isinstance(error, TopicChangedError | ClusterError)
                 log.warning("starting over", cause=str(error) if known else clients.explain(error))
-            stop.wait(pause)
+            if not stop.wait(pause):
+                bootstrap_again(admin)
             tick()
     log.info("stopped")

@@ -16,7 +16,7 @@ from tracec.consumer.clients import Client
 from tracec.consumer.membership import Membership
 from tracec.consumer.metrics import Metrics
 from tracec.consumer.partition import Partition, Step
-from tracec.consumer.restore import StateReader, Tick, rebuild, start_offset
+from tracec.consumer.restore import StateReader, Tick, rebuild, require_same_input, start_offset
 from tracec.consumer.transaction import Committer
 from tracec.schemas.messages import Alert, Reject
 from tracec.schemas.settings import Settings
@@ -71,8 +71,15 @@ class Session:
             # One at a time, with a poll between, so that a rebalance need not wait for all.
             self._restore(self._to_restore.pop(0))
             return
-        if batches:
-            self._process(batches)
+        # A move with no records counts too: past an upstream marker, which retention may delete,
+        # or to a partition's start, whose first checkpoint records how many partitions there are.
+        moves = {
+            number: (batches.get(number, []), offset)
+            for number, partition in self._partitions.items()
+            if (offset := group.position(number)) != partition.offset
+        }
+        if moves:
+            self._process(moves)
         if time.monotonic() - self._checked > CHECK_SECONDS:
             self._check_topics()
             group.require_own_place(self._admin)
@@ -100,6 +107,9 @@ class Session:
             log.info(
                 "restored", partition=number, feeds=len(partition.feeds), seconds=round(seconds, 3)
             )
+        if partition.offset is None and number:
+            # A partition with no past may be one that was added, and take over another's feeds.
+            require_same_input(self._reader.read(0), settings, self._rows)
         committed = self._group.committed(number)
         # If the group has moved on, a new owner may have committed since the state was read.
         if committed != partition.offset and self._reader.read(number, partition.state_end).touched:
@@ -115,7 +125,7 @@ class Session:
             for each, start in self._starts.items():
                 self._group.read_from(each, start)
 
-    def _process(self, batches: dict[int, list[Any]]) -> None:
+    def _process(self, moves: dict[int, tuple[list[Any], int]]) -> None:
         held = before = sum(len(partition.feeds) for partition in self._partitions.values())
 
         def may_add_feed() -> bool:
@@ -123,7 +133,7 @@ class Session:
             held += 1
             return held <= self._settings.consumer.max_feeds
 
-        steps = [self._partitions[n].take(records, may_add_feed) for n, records in batches.items()]
+        steps = [self._partitions[n].take(*move, may_add_feed) for n, move in moves.items()]
         if held > before:
             # A feed that looks new may be an old one that added partitions have moved here.
             self._check_topics()

@@ -1,5 +1,6 @@
 """A feed's state as records of the state topic: a snapshot now and then, a journal between."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TypeVar
 from zlib import crc32
@@ -107,10 +108,10 @@ class StoredFeed:
         feed.alerts = settings.alerts
         return stored
 
-    @property
-    def mark(self) -> int:
-        """This feed's part of the checkpoint's digest."""
-        return crc32(f"{self.feed.tally.received}/{self.feed.name}".encode())
+    def leftovers(self, records: Records) -> list[Change]:
+        """Deletions of the journal records that a restore from `records` did not reach."""
+        numbers = (number for number in records.journal if number >= self._entries)
+        return [(key_of("journal", number, self.feed.name), None) for number in numbers]
 
     def overdue(self, new_rows: int) -> float:
         """From 1 up, a snapshot is due."""
@@ -143,6 +144,10 @@ class StoredFeed:
         self._entries += 1
         self._journal_rows += rows
         self.journal_bytes += len(value)
+
+
+def digest(feeds: Iterable[StoredFeed]) -> int:
+    return sum(crc32(f"{each.feed.tally.received}/{each.feed.name}".encode()) for each in feeds)
 
 
 def _joined(chunks: dict[int, bytes]) -> tuple[bytes, int]:

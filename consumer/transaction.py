@@ -66,7 +66,6 @@ class Committer:
         offsets = {
             TopicPartition(topics.rows, step.partition): OffsetAndMetadata(step.offset, "", -1)
             for step in steps
-            if step.offset is not None
         }
         within(timeout, "send offsets", producer.send_offsets_to_transaction, offsets, generation)
         within(timeout, "commit", producer.commit_transaction)

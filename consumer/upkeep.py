@@ -11,8 +11,8 @@ from msgspec.structs import replace
 from tracec.consumer import clients, topics
 from tracec.consumer.clients import Client
 from tracec.consumer.membership import Membership
-from tracec.consumer.partition import Partition
-from tracec.consumer.restore import Log, StateReader, checkpoint_of
+from tracec.consumer.partition import Partition, Step
+from tracec.consumer.restore import Log, StateReader, checkpoint_of, is_whole
 from tracec.consumer.store import Change, Records, StoredFeed, by_feed
 from tracec.consumer.transaction import Committer, transactional_id
 from tracec.consumer.workarounds import within
@@ -27,42 +27,47 @@ from tracec.schemas.store import Checkpoint
 Position = Literal["keep", "committed", "earliest", "latest"]
 
 
-class Found(NamedTuple):
-    partition: int
-    name: str
-    # Or why it cannot be opened.
-    stored: StoredFeed | SnapshotError
+class Contents(NamedTuple):
+    """A partition of state, opened with the settings that it was made with."""
+
+    checkpoint: Checkpoint | None
+    settings: Settings
+    records: dict[str, Records]
+    # Each feed, or why it cannot be opened.
+    feeds: dict[str, StoredFeed | SnapshotError]
+    # Whether records are gone though every feed opens, so that it is not known whose.
+    short: bool
 
 
-def stored_feeds(settings: Settings, only: str | None = None) -> Iterator[Found]:
-    """Every feed as last committed, opened with the settings it was made with. Changes nothing."""
+def _contents(log: Log, settings: Settings) -> Contents:
+    checkpoint = None
+    with suppress(SnapshotError):
+        checkpoint = checkpoint_of(log)
+    if checkpoint and checkpoint.feeds:
+        settings = settings_for(checkpoint.shape, settings)
+    records = by_feed(log.values)
+    feeds: dict[str, StoredFeed | SnapshotError] = {}
+    for name in sorted(records):
+        try:
+            feeds[name] = StoredFeed.restore(name, records[name], settings)
+        except SnapshotError as error:
+            feeds[name] = error
+    good = [stored for stored in feeds.values() if isinstance(stored, StoredFeed)]
+    short = len(good) == len(feeds) and not is_whole(checkpoint, good)
+    return Contents(checkpoint, settings, records, feeds, short)
+
+
+def stored_partitions(
+    settings: Settings, feed: str | None = None
+) -> Iterator[tuple[int, Contents]]:
+    """Every partition as last committed, or those that hold a feed. It changes nothing."""
     with clients.administering(settings.kafka) as admin, ExitStack() as stack:
         state = topics.require(admin, settings, settings.topics.state)[settings.topics.state]
         reader = stack.enter_context(closing(StateReader(admin, settings)))
         for number in range(state.partitions):
             log = reader.read(number)
-            own = _own_settings(_readable_checkpoint(log), settings)
-            for name, records in sorted(by_feed(log.values).items()):
-                if only in (None, name):
-                    yield Found(number, name, _opened(name, records, own))
-
-
-def _readable_checkpoint(log: Log) -> Checkpoint | None:
-    try:
-        return checkpoint_of(log)
-    except SnapshotError:
-        return None
-
-
-def _own_settings(checkpoint: Checkpoint | None, settings: Settings) -> Settings:
-    return settings_for(checkpoint.shape, settings) if checkpoint and checkpoint.feeds else settings
-
-
-def _opened(name: str, records: Records, settings: Settings) -> StoredFeed | SnapshotError:
-    try:
-        return StoredFeed.restore(name, records, settings)
-    except SnapshotError as error:
-        return error
+            if feed is None or feed in by_feed(log.values):
+                yield number, _contents(log, settings)
 
 
 class Editor:
@@ -73,12 +78,10 @@ class Editor:
     ) -> None:
         self._settings, self._admin, self._group = settings, admin, group
         self._rows = topics.require_matching(admin, settings)
-        self._checkpoints = [_readable_checkpoint(log) for log in logs]
-        self._records = [by_feed(log.values) for log in logs]
+        self._held = [_contents(log, settings) for log in logs]
         self._changes: dict[int, list[Change]] = {}
-        self._added: dict[int, dict[str, StoredFeed]] = {}
-        self._position: Position = "keep"
-        for was in filter(None, self._checkpoints):
+        self._position: Position | None = None
+        for was in filter(None, (held.checkpoint for held in self._held)):
             if was.group != settings.consumer.group:
                 raise SnapshotError(
                     f"{settings.topics.state} holds the state of group {was.group!r}; "
@@ -86,29 +89,30 @@ class Editor:
                 )
 
     def names(self) -> set[str]:
-        return {name for records in self._records for name in records}
+        return {name for held in self._held for name in held.feeds}
 
     def forget(self, name: str) -> int | None:
         """Drop a feed, and give the partition that held it."""
         found = None
-        for number, records in enumerate(self._records):
-            if name in records:
-                self._changes.setdefault(number, []).extend(records.pop(name).deletions(name))
+        for number, held in enumerate(self._held):
+            if held.feeds.pop(name, None):
+                self._changes.setdefault(number, []).extend(held.records.pop(name).deletions(name))
                 found = number
         return found
 
     def add(self, name: str, state: FeedState, number: int | None) -> int:
         """Put a feed in, in place of any of that name, and give its partition."""
-        for was, records in zip(self._checkpoints, self._records, strict=True):
-            if was and records.keys() - {name}:
-                require_shape(state.shape, was.shape)
         usual = topics.usual_partition(name, self._rows.partitions)
         number = next(n for n in (number, self.forget(name), usual) if n is not None)
         if number >= self._rows.partitions:
             raise SnapshotError(f"the input topic has partitions 0 to {self._rows.partitions - 1}")
-        self._settings = settings_for(state.shape, self._settings)
-        stored = StoredFeed(Feed(name, self._settings, state))
-        self._added.setdefault(number, {})[name] = stored
+        for held in self._held:
+            if held.feeds:
+                require_shape(state.shape, shape_of(held.settings))
+        settings = settings_for(state.shape, self._settings)
+        self._held[number] = held = self._held[number]._replace(settings=settings)
+        held.records[name] = Records()
+        held.feeds[name] = stored = StoredFeed(Feed(name, settings, state))
         self._changes.setdefault(number, []).extend(stored.snapshot())
         return number
 
@@ -119,40 +123,41 @@ class Editor:
             self._changes.setdefault(number, [])
 
     def commit(self, committer: Committer) -> None:
-        steps = [self._partition(n).step(changes, [], []) for n, changes in self._changes.items()]
-        committer.commit(steps, self._group.generation)
+        committer.commit(list(map(self._step, self._changes)), self._group.generation)
 
-    def _partition(self, number: int) -> Partition:
-        was, records = self._checkpoints[number], self._records[number]
-        settings = _own_settings(was, self._settings) if records else self._settings
-        partition = Partition(number, settings, self._rows)
-        for name in records:
-            stored = _opened(name, records[name], settings)
+    def _step(self, number: int) -> Step:
+        held, changes = self._held[number], self._changes[number]
+        was = held.checkpoint
+        if held.short and not self._position:
+            raise SnapshotError(
+                f"part of the state in partition {number} is gone, and this would hide it; "
+                "accept that first with `tracec snapshot reset --position keep`"
+            )
+        if was and was.partitions != self._rows.partitions and held.feeds:
+            raise SnapshotError("partitions were added; export the feeds, then reset --all")
+        partition = Partition(number, held.settings, self._rows)
+        for name, stored in held.feeds.items():
             if isinstance(stored, SnapshotError):
                 raise SnapshotError(f"feed {name!r}: {stored}; reset that feed as well")
-            partition.feeds[name] = stored
-        partition.feeds |= self._added.get(number, {})
-        if was and was.partitions != self._rows.partitions and records:
-            raise SnapshotError("partitions were added; export the feeds, then reset --all")
+            # A journal beyond a lost record would fit again once the feed had caught up with it.
+            changes += stored.leftovers(held.records[name])
+            if stored.snapshot_bytes or stored.journal_bytes:
+                partition.feeds[name] = stored
         partition.orphans = was.orphans if was else {}
         partition.offset = self._offset(number, was)
-        return partition
+        return partition.step(changes, [], [])
 
     def _offset(self, number: int, was: Checkpoint | None) -> int:
         rows = TopicPartition(self._settings.topics.rows, number)
         first, end = topics.offset_range(self._admin, self._settings, rows)
-        committed = self._group.committed(number)
-        if was and was.topic_id != self._rows.id and self._position == "keep":
-            raise SnapshotError(
-                f"{rows.topic} was made anew; give reset a --position such as earliest"
-            )
-        choices = {
-            "keep": (was.offset if was else None, committed, first),
-            "committed": (committed, was.offset if was else None, first),
-            "earliest": (first,),
-            "latest": (end,),
-        }
-        return next(offset for offset in choices[self._position] if offset is not None)
+        if self._position in ("earliest", "latest"):
+            return first if self._position == "earliest" else end
+        if was and was.topic_id != self._rows.id:
+            raise SnapshotError(f"{rows.topic} was made anew; reset --position earliest or latest")
+        known = [was.offset if was else None, self._group.committed(number)]
+        if self._position == "committed":
+            known.reverse()
+        return next((offset for offset in known if offset is not None), first)
 
 
 @contextmanager

@@ -5,10 +5,12 @@ The group protocol has its own quirks, which membership.py deals with.
 
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from kafka import errors
 from kafka.consumer.fetcher import Fetcher
+from kafka.record.default_records import DefaultRecordBatch
 
 T = TypeVar("T")
 
@@ -18,9 +20,38 @@ def _contains_abort_marker(self: Any, batch: Any) -> bool:
     return bool(record and record.abort)
 
 
-def tolerate_empty_control_batches() -> None:
-    """Compaction leaves control batches with no record, and the client raises on meeting one."""
+class _LenientBytes(bytearray):
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return _LenientBytes(found) if isinstance(index, slice) else found
+
+    def decode(self, encoding: str = "utf-8", errors: str = "replace") -> str:
+        return super().decode(encoding, errors)
+
+
+_read_record = DefaultRecordBatch._read_msg
+
+
+def _read_any_record(batch: Any) -> Any:
+    try:
+        return _read_record(batch)
+    except UnicodeDecodeError:
+        batch._buffer = _LenientBytes(batch._buffer)
+        return _read_record(batch)
+
+
+def patch_fetching() -> None:
+    """The client raises on two things that a broker may hold, and could never read past them."""
+    # Compaction leaves control batches with no record.
     Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
+    # Another producer may give a header a name that is not UTF-8.
+    DefaultRecordBatch._read_msg = _read_any_record
+
+
+def bootstrap_again(admin: Any) -> None:
+    """The client knows only the brokers that it last saw, and all of those may have moved."""
+    with suppress(errors.KafkaError):
+        admin._manager.bootstrap(3000, refresh=True)
 
 
 def within(seconds: float, what: str, call: Callable[..., T], *arguments: Any) -> T:

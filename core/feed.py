@@ -22,7 +22,7 @@ from tracec.schemas.messages import Budget, Message, Window
 from tracec.schemas.rows import BadRow, Decoded, Forecast, Row
 from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import FeedState, SelectorState, Shape
-from tracec.schemas.status import ALPHAS, Status, Tally
+from tracec.schemas.status import ALPHAS, RECENT_SCORES, Status, Tally
 
 _SCORERS: dict[str, Callable[[Shape, State | None], Scorer]] = {
     "live": LiveScorer,
@@ -194,4 +194,5 @@ def _count(tally: Tally, windows: list[Window]) -> None:
             counts = zip(tally.at_or_below, ALPHAS, strict=True)
             tally.at_or_below = tuple(count + (window.p <= alpha) for count, alpha in counts)
             tally.leads[window.lead_stream] = tally.leads.get(window.lead_stream, 0) + 1
-    tally.score, tally.p = windows[-1].score, windows[-1].p
+    newest = (window.score for window in windows[-RECENT_SCORES:])
+    tally.scores, tally.p = (*tally.scores, *newest)[-RECENT_SCORES:], windows[-1].p

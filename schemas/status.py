@@ -5,6 +5,7 @@ from datetime import date
 from msgspec import Struct, field
 
 ALPHAS = (0.05, 0.02, 0.01)
+RECENT_SCORES = 12
 
 
 class Tally(Struct, kw_only=True):
@@ -31,8 +32,8 @@ class Tally(Struct, kw_only=True):
     over_budget: int = 0
     # By stream, the windows with p ≤ ALPHAS[0] that it led.
     leads: dict[str, int] = field(default_factory=dict)
-    # Of the newest window.
-    score: float | None = None
+    # The scores of the newest RECENT_SCORES windows, oldest first, and the last one's p.
+    scores: tuple[float, ...] = ()
     p: float | None = None
 
 

@@ -47,8 +47,8 @@ class Checkpoint(Struct, kw_only=True, frozen=True):
     topic: str
     topic_id: str
     partitions: int
-    # The next input record; None if none has been read.
-    offset: int | None
+    # The next input record.
+    offset: int
     shape: Shape
     feeds: int
     # Σ CRC-32 of "received/feed" over the feeds.

@@ -23,6 +23,7 @@ COMMANDS = (
     "follow",
     "snapshot",
     "broker",
+    "benchmark",
 )
 
 

@@ -81,3 +81,10 @@ def as_record(row: Row) -> bytes:
     values = (None if value is None else int(value) for value in row.values)
     when = {DATE_COLUMN: day, PERIOD_COLUMN: period}
     return msgspec.json.encode(when | dict(zip(NESO_STREAMS, values, strict=True)))
+
+
+def as_csv(rows: list[Row]) -> str:
+    """The rows as a file of NESO's."""
+    header = (DATE_COLUMN, PERIOD_COLUMN, *NESO_STREAMS)
+    lines = (msgspec.json.decode(as_record(row)).values() for row in rows)
+    return "".join(",".join(map(str, cells)) + "\n" for cells in (header, *lines))

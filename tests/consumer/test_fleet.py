@@ -48,7 +48,7 @@ def test_rows_that_trickle_in_cost_little_state_and_restore_at_any_point():
     partition, compacted, written = Partition(0, settings, topic), {}, 0
     for offset, row in enumerate(ROWS[:3000]):
         record = SimpleNamespace(key=b"gb", value=as_record(row), offset=offset)
-        changes = partition.take([record], lambda: True).changes
+        changes = partition.take([record], offset + 1, lambda: True).changes
         compacted |= dict(changes)
         written += sum(len(key) + len(value) for key, value in changes)
         if offset % 256 in (0, 100, 254, 255):

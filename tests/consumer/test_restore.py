@@ -1,6 +1,7 @@
 """Restores that must work, and those that must stop and say why."""
 
 import time
+from contextlib import closing
 from uuid import uuid4
 
 import msgspec
@@ -13,10 +14,12 @@ from kafka.record import MemoryRecords
 from tests.feeds import grid_rows, rows_of
 from tests.support import until
 from tracec.consumer import clients, topics
+from tracec.consumer.metrics import Metrics
 from tracec.consumer.restore import StateReader
+from tracec.consumer.session import Session
 from tracec.consumer.workarounds import discard
 from tracec.core.feed import Feed
-from tracec.schemas import AlertSettings
+from tracec.schemas import AlertSettings, SnapshotError
 from tracec.schemas.store import Sealed
 
 ROWS = grid_rows()
@@ -114,6 +117,32 @@ def test_old_rows_may_expire_and_so_may_the_groups_offsets(warm):
     go_on(warm)
 
 
+def test_an_upstream_marker_that_expires_is_no_lost_row(warm):
+    producer = clients.producer(warm.settings.kafka, transactional_id=str(uuid4()))
+    producer.init_transactions()
+    producer.begin_transaction()
+    producer.send(warm.topic("rows"), b"never mind", b"gb").get(30)
+    producer.abort_transaction()
+    discard(producer)
+    warm.consume()
+    expire(warm, "rows")
+    go_on(warm)
+
+
+def test_what_lay_beyond_a_lost_journal_record_never_comes_back(rig):
+    rig.set(consumer_batch_rows=1)
+    rig.send("gb", ROWS[:10])
+    rig.send("other", ROWS[:1])
+    rig.consume()
+    rig.send("journal/3/gb", [None], rig.topic("state"))
+    assert "warning: part of the state" in rig.tracec("snapshot", "show").stderr
+    assert "would hide it" in rig.tracec("snapshot", "reset", "other", status=1).stderr
+    rig.tracec("snapshot", "reset", "--position", "keep")
+    rig.send("gb", ROWS[10:11])
+    rig.consume()
+    assert rig.start().ready().metric("rows_received_total", feed="gb") == 4
+
+
 def test_a_new_group_starts_from_the_oldest_row_that_is_left(rig):
     rig.send("gb", ROWS[:100])
     expire(rig, "rows")
@@ -209,6 +238,8 @@ def test_an_input_topic_made_anew_stops_it(warm):
     warm.admin.delete_topics([warm.topic("rows")])
     until(lambda: not topics.describe(warm.admin, warm.settings, warm.topic("rows")))
     assert "deleted and made again" in warm.start().refusal()
+    refused = warm.tracec("snapshot", "reset", "--position", "committed", status=1)
+    assert "earliest or latest" in refused.stderr
     warm.tracec("snapshot", "reset", "--position", "earliest")
     discard(warm._clients.pop("producer"))
     go_on(warm)
@@ -228,6 +259,11 @@ def test_added_partitions_stop_it_and_the_runbooks_steps_move_the_feeds(warm, tm
         )
     )
     assert "has gained partitions (1 to 5)" in warm.start().refusal()
+    # Even a replica that is given only the new partitions must stop.
+    session = Session(warm.settings, warm.admin, Metrics(0), lambda: None)
+    session._reader = StateReader(warm.admin, warm.settings)
+    with closing(session._reader), pytest.raises(SnapshotError, match="gained partitions"):
+        session._restore(4)
     warm.tracec("snapshot", "export", "gb", "--out", tmp_path / "gb")
     warm.tracec("snapshot", "reset", "--all")
     assert topics.usual_partition("gb", 5) != 0

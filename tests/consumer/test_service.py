@@ -109,6 +109,19 @@ def test_every_codec_is_read_and_rows_with_no_key_on_one_partition_are_gb(rig):
     rig.check()
 
 
+def test_a_header_whose_name_is_not_utf_8_stops_nothing(rig):
+    class Latin1(str):
+        def encode(self, *_):
+            return super().encode("latin-1")
+
+    rig.send("gb", ROWS[:900])
+    rig.sent["gb"].append(record := as_record(ROWS[900]))
+    rig.client("producer").send(rig.topic("rows"), record, b"gb", [(Latin1("é"), b"")])
+    rig.send("gb", ROWS[901:1000])
+    rig.start()
+    rig.check()
+
+
 def test_rows_of_an_aborted_transaction_are_never_scored(rig):
     rig.send("gb", ROWS[:900])
     producer = clients.producer(rig.settings.kafka, transactional_id=str(uuid4()))

@@ -35,6 +35,15 @@ def test_a_feed_warmed_up_from_history_goes_on_through_kafka(rig, tmp_path):
     assert listed(rig) == {"x": 2200}
 
 
+def test_a_feed_that_two_partitioners_have_split_must_be_chosen(rig):
+    rig.set(topics_partitions=2)
+    rig.send("gb", ROWS[:10], partition=0)
+    rig.send("gb", ROWS[:20], partition=1)
+    rig.consume()
+    assert "partitions 0 and 1" in rig.tracec("snapshot", "show", status=1).stderr
+    assert json.loads(rig.tracec("snapshot", "show", "--partition", 1).stdout)["rows"] == 20
+
+
 def test_reading_is_allowed_beside_a_running_group_and_changing_is_not(rig, tmp_path):
     rig.send("a", ROWS[:1000])
     rig.send("b", ROWS[:20])

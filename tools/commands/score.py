@@ -12,7 +12,7 @@ from tracec.tools import options
 from tracec.tools.terminal import Printer, note, read_file, summary, write_file
 
 # Output starts early, and is never all in memory at once.
-_BATCH_ROWS = 8000
+BATCH_ROWS = 8000
 
 
 def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
@@ -56,8 +56,8 @@ def command(
     name = feed if feed is not None else state.feed if state else DEFAULT_FEED
     detector = Feed(name, data.settings, state)
     show, rows = Printer(data.shape.timezone, as_json), data.decoded()
-    for start in range(0, len(rows), _BATCH_ROWS):
-        messages = detector.push(rows[start : start + _BATCH_ROWS])
+    for start in range(0, len(rows), BATCH_ROWS):
+        messages = detector.push(rows[start : start + BATCH_ROWS])
         show([m for m in messages if isinstance(m, Alert)] if alerts else messages)
     if save_state:
         write_file(save_state, detector.snapshot())

@@ -1,6 +1,7 @@
 """`tracec snapshot`."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -19,6 +20,7 @@ command = typer.Typer(help="Look after stored state.", no_args_is_help=True, ric
 
 _settings = options.with_settings(options.KAFKA, options.GROUP)
 _Feed = Annotated[str, typer.Argument(metavar="FEED", help="The feed's name.")]
+_Partition = Annotated[int | None, typer.Option(min=0, help="Where to look, if it is in several.")]
 
 
 def _outline(stored: "StoredFeed") -> dict[str, Any]:
@@ -36,14 +38,29 @@ def _outline(stored: "StoredFeed") -> dict[str, Any]:
     }
 
 
-def _find(settings: Settings, feed: str) -> tuple[int, "StoredFeed"]:
-    from tracec.consumer.upkeep import stored_feeds
+def _stored(
+    settings: Settings, feed: str | None = None
+) -> Iterator[tuple[int, str, "StoredFeed | SnapshotError"]]:
+    from tracec.consumer.upkeep import stored_partitions
 
-    for found in list(stored_feeds(settings, feed)):
-        if isinstance(found.stored, SnapshotError):
-            raise SnapshotError(f"feed {feed!r}: {found.stored}")
-        return found.partition, found.stored
-    raise _unknown(feed)
+    for number, contents in stored_partitions(settings, feed):
+        if contents.short:
+            note(f"warning: part of the state in partition {number} is gone; a feed may lack rows")
+        yield from ((number, name, stored) for name, stored in contents.feeds.items())
+
+
+def _find(settings: Settings, feed: str, partition: int | None) -> tuple[int, "StoredFeed"]:
+    found = [each for each in _stored(settings, feed) if each[1] == feed]
+    found = [each for each in found if partition in (None, each[0])]
+    if not found:
+        raise _unknown(feed)
+    if len(found) > 1:
+        numbers = " and ".join(str(number) for number, *_ in found)
+        raise SnapshotError(f"feed {feed!r} is in partitions {numbers}; choose with --partition")
+    ((number, _, stored),) = found
+    if isinstance(stored, SnapshotError):
+        raise SnapshotError(f"feed {feed!r}: {stored}")
+    return number, stored
 
 
 def _unknown(feed: str) -> SnapshotError:
@@ -54,10 +71,8 @@ def _unknown(feed: str) -> SnapshotError:
 @_settings
 def list_feeds(settings: Settings, as_json: options.Json = False) -> None:
     """List the feeds that have state. The group may be running."""
-    from tracec.consumer.upkeep import stored_feeds
-
     table, headed = sys.stdout.isatty() and not as_json, False
-    for partition, name, stored in stored_feeds(settings):
+    for partition, name, stored in _stored(settings):
         line: dict[str, Any] = {"feed": name, "partition": partition}
         line |= {"error": str(stored)} if isinstance(stored, SnapshotError) else _outline(stored)
         if not table:
@@ -71,9 +86,9 @@ def list_feeds(settings: Settings, as_json: options.Json = False) -> None:
 
 @command.command("show")
 @_settings
-def show(settings: Settings, feed: _Feed = DEFAULT_FEED) -> None:
+def show(settings: Settings, feed: _Feed = DEFAULT_FEED, partition: _Partition = None) -> None:
     """Print a feed's settings and totals as JSON. The group may be running."""
-    partition, stored = _find(settings, feed)
+    partition, stored = _find(settings, feed, partition)
     details = {"settings": stored.feed.shape, "status": stored.feed.status()}
     whole = {"feed": feed, "partition": partition} | _outline(stored) | details
     print(msgspec.json.format(msgspec.json.encode(whole)).decode())
@@ -85,9 +100,10 @@ def export(
     settings: Settings,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
     feed: _Feed = DEFAULT_FEED,
+    partition: _Partition = None,
 ) -> None:
     """Write a feed's state to a file. The group may be running."""
-    write_file(out, _find(settings, feed)[1].feed.snapshot())
+    write_file(out, _find(settings, feed, partition)[1].feed.snapshot())
     note(f"wrote feed {feed!r} to {out}")
 
 
@@ -108,7 +124,7 @@ def import_files(
 ) -> None:
     """Load snapshots from `export` or `score --save-state`. The group must be stopped."""
     from tracec.consumer.upkeep import editing
-    from tracec.core.snapshots import require_shape, unseal
+    from tracec.core.snapshots import unseal
 
     states = [unseal(read_file(file)) for file in files]
     by_name = {state.feed if feed is None else feed: state for state in states}
@@ -117,10 +133,7 @@ def import_files(
     with editing(settings) as editor:
         if not replace and (taken := sorted(editor.names() & by_name.keys())):
             raise SnapshotError(f"feed {taken[0]!r} already has state; --replace overwrites it")
-        placed = {}
-        for name, state in by_name.items():
-            require_shape(state.shape, states[0].shape)
-            placed[name] = editor.add(name, state, partition)
+        placed = {name: editor.add(name, state, partition) for name, state in by_name.items()}
     for name, number in placed.items():
         note(f"imported feed {name!r} into partition {number}")
 

@@ -1,0 +1,12 @@
+# For a ServiceMonitor or DNS discovery. A replica that is not ready must be scraped too.
+apiVersion: v1
+kind: Service
+metadata:
+  name: tracec
+spec:
+  clusterIP: None
+  publishNotReadyAddresses: true
+  ports:
+    - name: metrics
+      port: 9464
+      targetPort: metrics
