@@ -1,7 +1,8 @@
 """From a detector's arrays to the messages that people read."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from itertools import repeat
 from typing import Any
 from zlib import crc32
 
@@ -22,7 +23,7 @@ def window_messages(
 ) -> list[Window]:
     """One message for each scored window, with no decision made yet."""
     length = shape.window * shape.period
-    starts = windows * length
+    starts, duration = windows * length, timedelta(seconds=length)
     stamps = np.datetime_as_string(starts.astype("datetime64[s]")).tolist()
     # The flat index of each stream's furthest row; where it has no z, of a row with a value.
     distance = np.fmax(np.abs(found.z), -1.0 - np.isnan(values))
@@ -41,8 +42,8 @@ def window_messages(
         Window(
             feed=feed,
             id=f"{feed}/window/{stamp}Z",
-            start=datetime.fromtimestamp(start, UTC),
-            end=datetime.fromtimestamp(start + length, UTC),
+            start=(moment := datetime.fromtimestamp(start, UTC)),
+            end=moment + duration,
             profile=shape.profile,
             score=score,
             p=rank / (prior + 1),
@@ -87,8 +88,8 @@ def _listed(array: Floats) -> list[float | None]:
 
 
 def _named(names: tuple[str, ...], items: Iterator[Any]) -> Iterator[dict[str, Any]]:
-    while True:
-        yield dict(zip(names, items))  # noqa: B905 (each dict takes just its share of the items)
+    """Dict after dict, each taking its share of the items."""
+    return map(dict, map(zip, repeat(names), repeat(items)))
 
 
 def alert_message(window: Window, rule: Rule, budget: Budget, summary: str) -> Alert:

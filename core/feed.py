@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 from heapq import merge
-from operator import itemgetter
+from itertools import chain
+from operator import attrgetter, itemgetter
 
 import msgspec
 import numpy as np
@@ -31,6 +32,7 @@ _SCORERS: dict[str, Callable[[Shape, State | None], Scorer]] = {
 # Values in one pass of the detector: enough to repay NumPy's overhead, few enough for the cache.
 _PASS_CELLS = 10_000
 _PASS_WINDOWS = 64
+_FEW_ROWS = 64
 
 # A message and the slot that the feed expected next when it arose, which orders the output.
 _Placed = tuple[float, Message]
@@ -58,18 +60,11 @@ class Feed:
 
     def push(self, items: Iterable[Decoded]) -> list[Message]:
         """Take any number of decoded records, and give the messages that they cause."""
-        tally, order = self.tally, self._order
+        tally, items = self.tally, list(items)
         accepted: list[Row] = []
         rejects: list[_Placed] = []
-        for item in items:
-            tally.received += 1
-            if isinstance(item, Row):
-                for refusal in order.offer(item, accepted) or ():
-                    rejects.append(self._reject(evidence.refused_row(*refusal, self.shape)))
-            elif isinstance(item, Forecast):
-                tally.forecast += 1
-            else:
-                rejects.append(self._reject(item))
+        self._admit(items, accepted, rejects)
+        tally.received += len(items)
         tally.accepted += len(accepted)
         placed = self._close_windows(accepted) if accepted else []
         if rejects:
@@ -107,6 +102,22 @@ class Feed:
             budget_used=selector.used if block == selector.block else 0,
             budget_limit=self.alerts.budget,
         )
+
+    def _admit(self, items: list[Decoded], accepted: list[Row], rejects: list[_Placed]) -> None:
+        if len(items) > _FEW_ROWS:
+            # Halving closes in on whatever is out of the ordinary, and leaves the rest quick.
+            if not self._order.offer_run(items, accepted):
+                self._admit(items[: len(items) // 2], accepted, rejects)
+                self._admit(items[len(items) // 2 :], accepted, rejects)
+            return
+        for item in items:
+            if isinstance(item, Row):
+                for refusal in self._order.offer(item, accepted) or ():
+                    rejects.append(self._reject(evidence.refused_row(*refusal, self.shape)))
+            elif isinstance(item, Forecast):
+                self.tally.forecast += 1
+            else:
+                rejects.append(self._reject(item))
 
     def _reject(self, bad: BadRow) -> _Placed:
         rejected = self.tally.rejected
@@ -173,7 +184,8 @@ class Feed:
 
 def as_windows(rows: list[Row], shape: Shape) -> tuple[Ints, Floats]:
     """The numbers of the rows' windows, and their values by (window, row, stream)."""
-    values = np.array([row.values for row in rows], dtype=float)
+    cells = chain.from_iterable(map(attrgetter("values"), rows))
+    values = np.fromiter(cells, float, len(rows) * len(shape.streams)).reshape(len(rows), -1)
     first, last = slot_of(rows[0].time, shape.period), slot_of(rows[-1].time, shape.period)
     if last - first + 1 == len(rows) and not first % shape.window and not len(rows) % shape.window:
         windows = np.arange(first // shape.window, last // shape.window + 1)

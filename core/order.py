@@ -1,5 +1,8 @@
 """Putting rows in time order, with no timer: the outcome depends on the sequence alone."""
 
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any
 from zlib import crc32
 
 import msgspec
@@ -16,9 +19,11 @@ RECENT = 4096
 Refusal = tuple[Row, Reason, str]
 
 _encode = msgspec.msgpack.Encoder().encode
+_time, _values = attrgetter("time"), attrgetter("values")
 
 
 def _fingerprint(row: Row) -> int:
+    """Never 0, which marks a period that has no row."""
     return crc32(_encode(row.values)) or 1
 
 
@@ -42,6 +47,20 @@ class Order:
             waiting=list(self.waiting.values()),
             recent=self._ring.astype("<u4").tobytes(),
         )
+
+    def offer_run(self, items: Sequence[Any], accepted: list[Row]) -> bool:
+        """Take all of these at once if they are just the rows expected next, as most are."""
+        if self.next_slot is None or self.waiting or set(map(type, items)) != {Row}:
+            return False
+        first, end = self.next_slot, self.next_slot + len(items)
+        times = range(first * self._period, end * self._period, self._period)
+        if list(map(_time, items)) != list(times):
+            return False
+        marks = np.fromiter(map(crc32, map(_encode, map(_values, items[-RECENT:]))), np.uint32)
+        self._ring[np.arange(end - len(marks), end) % RECENT] = np.maximum(marks, 1)
+        self.next_slot = end
+        accepted += items
+        return True
 
     def offer(self, row: Row, accepted: list[Row]) -> list[Refusal] | None:
         """Add to `accepted` the rows that this one releases; return those it gets refused."""

@@ -8,6 +8,8 @@ from tracec.core.arrays import Floats, Ints, runs
 
 # Makes the MAD of a normal sample estimate its standard deviation.
 MAD_TO_SIGMA = 1.4826
+# Below this many cells, a second sort is quicker than the many calls of a bisection.
+_MANY = 1000
 
 
 class Typical(NamedTuple):
@@ -69,11 +71,35 @@ def typical(history: Floats, regime: Ints, values: Floats, latest: int = 0) -> T
     start = np.arange(len(cells)) * earlier.shape[1]
     low, high = start + np.maximum(depth - 1, 0) // 2, start + depth // 2
     median = (earlier.take(low) + earlier.take(high)) / 2
-    earlier -= median[:, None]
-    np.abs(earlier, out=earlier).sort()
     found[0, cells] = median
-    found[1, cells] = (earlier.take(low) + earlier.take(high)) / 2
+    if short.any() or len(cells) < _MANY:
+        earlier -= median[:, None]
+        np.abs(earlier, out=earlier).sort()
+        found[1, cells] = (earlier.take(low) + earlier.take(high)) / 2
+    else:
+        found[1, cells] = _mad_of_sorted(earlier, median)
     depths = np.zeros(values.shape, np.int64)
     depths.put(cells, depth)
     shaped = found.reshape(-1, *values.shape)
     return Typical(shaped[0], shaped[1], depths, shaped[2:])
+
+
+def _mad_of_sorted(ordered: Floats, median: Floats) -> Floats:
+    """The MAD of full, sorted rows, with no second sort.
+
+    The half of a row that is nearest its median is a run of it, and bisection finds that run.
+    """
+    count, depth = ordered.shape
+    half, first = (depth + 1) // 2, np.arange(count) * depth
+    at, last = first.copy(), first + depth - half
+    step = 1 << (depth - half).bit_length()
+    while step := step // 2:
+        ahead = np.minimum(at + step, last)
+        nearer = median - ordered.take(ahead - 1) > ordered.take(ahead + half - 1) - median
+        at += (ahead - at) * nearer
+    inner = np.maximum(median - ordered.take(at), ordered.take(at + half - 1) - median)
+    if depth % 2:
+        return np.asarray(inner)
+    below = np.where(at > first, median - ordered.take(at - 1), np.inf)
+    above = np.where(at < last, ordered.take(at + half, mode="clip") - median, np.inf)
+    return np.asarray((inner + np.minimum(below, above)) / 2)

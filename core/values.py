@@ -11,6 +11,8 @@ from tracec.schemas.limits import MAX_MAGNITUDE
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "n/e", "-", "–", "—", "null", "none", "nan"})
 
+# The typographer's minus, and the full-width forms of East Asian keyboards.
+_ASCII = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
@@ -23,7 +25,7 @@ def parse_value(value: Any) -> float | None:
     if value is None:
         return None
     if isinstance(value, str):
-        text = value.strip().replace("−", "-")
+        text = value.strip().translate(_ASCII)
         if text.lower() in MISSING:
             return None
         if not _NUMBER.fullmatch(text):

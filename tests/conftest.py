@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.support import unavailable
 
+pytest.register_assert_rewrite("tests.consumer.rig", "tests.stored")
 pytest_plugins = ["tests.kafka_fixtures"]
 
 settings.register_profile(

@@ -102,6 +102,12 @@ def summary(status: Status) -> str:
     return text
 
 
+def note_rejects(rejects: list[Reject]) -> None:
+    """Name the first of each reason, for those who do not see the messages themselves."""
+    for first in {reject.reason: reject for reject in reversed(rejects)}.values():
+        note(f"rejected {first.source}, line {first.position}, as {first.reason}: {first.detail}")
+
+
 def read_file(path: Path) -> bytes:
     try:
         return path.read_bytes()

@@ -90,7 +90,7 @@ def detector_panels():
     yield (
         over_time(
             "Budget use",
-            "Alerts on the day of the newest row, by the rows' own time. At the limit, all are held "
+            "Alerts on the day of the newest row, by the rows' own time. At the limit all are held "
             "back; one short of it, only a severe one goes out.",
             (8, 8),
             {"used": of_feed("budget_used"), "limit": of_feed("budget_limit")},

@@ -11,11 +11,12 @@ from kafka import OffsetAndMetadata
 from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.record import MemoryRecords
 
-from tests.feeds import grid_rows, rows_of
+from tests.feeds import grid_rows, rows_of, settings_of
+from tests.stored import require_goes_on, stored
 from tests.support import until
 from tracec.consumer import clients, topics
 from tracec.consumer.metrics import Metrics
-from tracec.consumer.restore import StateReader
+from tracec.consumer.restore import Log, StateReader, rebuild
 from tracec.consumer.session import Session
 from tracec.consumer.workarounds import discard
 from tracec.core.feed import Feed
@@ -57,6 +58,12 @@ def expire(rig, which):
     rig.admin.delete_records({rig.partition(which): end})
     if which == "state":
         configure(rig, which, cleanup_policy="compact")
+
+
+def test_a_state_topic_of_format_1_opens_and_goes_on_identically():
+    log = Log(dict(msgspec.msgpack.decode(stored("state-topic.msgpack.gz"))), 0, True)
+    partition = rebuild(0, log, settings_of("paper"), topics.Topic(1, "id"), lambda: None)
+    require_goes_on(partition.feeds["gb"].feed.snapshot(), "paper")
 
 
 def test_a_state_partition_that_ends_in_an_aborted_batch(warm):

@@ -46,6 +46,19 @@ def test_the_median_and_mad_are_those_of_the_regimes_earlier_values():
             assert found.mad[row, stream] == np.median(np.abs(earlier - np.median(earlier)))
 
 
+@pytest.mark.parametrize("depth", [2, 7, 30, 40])
+def test_the_mad_of_a_large_batch_is_exactly_that_of_a_small_one(depth):
+    random = np.random.default_rng(depth)
+    values = np.c_[
+        random.standard_cauchy(2000), random.integers(0, 3, 2000), random.random(2000) ** 9
+    ]
+    history, regime = new_history(1, 3, depth), np.zeros(2000, int)
+    typical(history, regime[:depth], values[:depth])
+    earlier = np.lib.stride_tricks.sliding_window_view(values[:-1], depth, axis=0)
+    expected = np.median(np.abs(earlier - np.median(earlier, axis=2, keepdims=True)), axis=2)
+    assert (typical(history, regime[depth:], values[depth:]).mad == expected).all()
+
+
 def test_the_copula_contrast_is_equation_3():
     z = np.random.default_rng(0).standard_normal((200, 3)) @ np.triu(np.ones((3, 3)))
     products = z.T @ z

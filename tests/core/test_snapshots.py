@@ -1,17 +1,13 @@
-import gzip
-from pathlib import Path
-
 import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.feeds import PROFILES, grid_rows, settings_of
+from tests.stored import require_goes_on, stored
 from tracec.core import Detector
 from tracec.core.feed import Feed
-from tracec.schemas import AlertSettings, Message, Settings, SnapshotError
-
-STORED = Path(__file__).parent.parent / "stored"
+from tracec.schemas import AlertSettings, Settings, SnapshotError
 
 
 def snapshot():
@@ -20,28 +16,9 @@ def snapshot():
     return feed.snapshot()
 
 
-def rounded(value):
-    """Processors differ in the last bits of log and of matrix products."""
-    if isinstance(value, dict):
-        return {key: rounded(inner) for key, inner in value.items()}
-    return pytest.approx(value, rel=1e-7, abs=1e-6) if isinstance(value, float) else value
-
-
 @pytest.mark.parametrize("profile", PROFILES)
 def test_a_snapshot_of_format_1_opens_and_goes_on_identically(profile):
-    """These files stand for users' state. Never regenerate them: write a migration."""
-
-    def stored(name):
-        return gzip.decompress((STORED / "format-1" / name).read_bytes())
-
-    detector = Detector.restore(stored(f"{profile}.snapshot.gz"), settings_of(profile))
-    messages = detector.push(map(msgspec.json.decode, stored("next-rows.jsonl.gz").splitlines()))
-    expected = stored(f"{profile}.jsonl.gz").splitlines()
-    assert len(messages) == len(expected) > 200
-    for message, line in zip(messages, expected, strict=True):
-        was, now = msgspec.json.decode(line), msgspec.json.decode(msgspec.json.encode(message))
-        assert {key: now[key] for key in was} == rounded(was)
-        assert type(msgspec.json.decode(line, type=Message)) is type(message)
+    require_goes_on(stored(f"{profile}.snapshot.gz"), profile)
 
 
 @given(st.data())

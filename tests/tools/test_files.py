@@ -73,6 +73,7 @@ VARIANTS = {
     "thousands": CLEAN.replace("1200.5", '"1,200.5"').replace("12000", '"12,000"'),
     "thousands by dots": CLEAN.replace(",", ";").replace(".", ",").replace("12000", "12.000"),
     "thousands by spaces": CLEAN.replace("12000", "12\u202f000"),
+    "full-width digits": CLEAN.replace("980", "９８０"),
     "header case": CLEAN.replace("timestamp", " TimeStamp "),
     "title": "sep=,\nPump 4, January\nDate,2024-02-01\n\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
@@ -108,6 +109,8 @@ def test_an_ordinary_file_gives_the_clean_rows_and_records(load, variant):
 def test_what_is_inferred_is_reported(load):
     load(CLEAN, notes=(notes := []))
     assert notes == ["not set, so using streams flow, temp; period PT1H; time zone UTC"]
+    load("time,a,b,anomaly\n0,1,5%,0\n60,2,6%,1", notes=notes)
+    assert "streams a (leaving out b, anomaly)" in notes[1]
 
 
 def test_files_may_overlap_and_come_in_any_order(load):

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from tracec.schemas.messages import Alert
+from tracec.schemas.messages import Alert, Reject
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
-from tracec.tools.terminal import Printer, note, read_file, summary, write_file
+from tracec.tools.terminal import Printer, note, note_rejects, read_file, summary, write_file
 
 # Output starts early, and is never all in memory at once.
-BATCH_ROWS = 8000
+BATCH_ROWS = 4000
 
 
 def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
@@ -45,20 +45,23 @@ def command(
     ] = None,
 ) -> None:
     """Score files with no broker: the same messages as the consumer gives."""
+    # Rows make no cycles, and the collector would walk all of them again and again.
+    gc.disable()
     from tracec.core.feed import Feed
     from tracec.core.snapshots import unseal
     from tracec.tools.files.dataset import Dataset
 
-    # Rows make no cycles, and the collector would walk all of them again and again.
-    gc.disable()
     state = unseal(read_file(load_state)) if load_state else None
     data = Dataset(files, settings, note, frequency)
     name = feed if feed is not None else state.feed if state else DEFAULT_FEED
     detector = Feed(name, data.settings, state)
     show, rows = Printer(data.shape.timezone, as_json), data.decoded()
+    rejects: list[Reject] = []
     for start in range(0, len(rows), BATCH_ROWS):
         messages = detector.push(rows[start : start + BATCH_ROWS])
+        rejects += (message for message in messages if type(message) is Reject)
         show([m for m in messages if isinstance(m, Alert)] if alerts else messages)
     if save_state:
         write_file(save_state, detector.snapshot())
+    note_rejects(rejects)
     note(summary(detector.status()))

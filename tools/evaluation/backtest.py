@@ -20,7 +20,7 @@ from tracec.tools.evaluation.recall import FaultResult, FaultScore, LabelResult,
 from tracec.tools.evaluation.runs import Grid, Replay, accepted, replay
 from tracec.tools.evaluation.segments import Judge, Segment
 from tracec.tools.files.dataset import Dataset
-from tracec.tools.terminal import note, progress, row_counts, summary
+from tracec.tools.terminal import note, note_rejects, progress, row_counts, summary
 
 
 class Request(NamedTuple):
@@ -62,6 +62,7 @@ def evaluate(
     settings, shape, decoded = data.settings, data.shape, data.decoded()
     labels = data.labels(request.labels) if request.labels else None
     main = replay(decoded, settings, observer)
+    note_rejects(main.rejects)
     if not main.windows:
         raise InputError(f"there is nothing to evaluate: {summary(main.status)}")
     note(summary(main.status))

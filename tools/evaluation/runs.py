@@ -8,7 +8,7 @@ import numpy as np
 from tracec.core.arrays import Bools, Floats, Ints
 from tracec.core.feed import Feed, as_windows
 from tracec.core.order import Order
-from tracec.schemas.messages import Alert, Window
+from tracec.schemas.messages import Alert, Reject, Window
 from tracec.schemas.rows import Decoded, Row
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.schemas.snapshot import Shape
@@ -44,6 +44,7 @@ class Replay(NamedTuple):
     run: Run
     windows: list[Window]
     alerts: list[Alert]
+    rejects: list[Reject]
     status: Status
 
 
@@ -65,7 +66,8 @@ def replay(
         np.array([window.decision == "alerted" for window in windows], bool),
     )
     alerts = [message for message in messages if isinstance(message, Alert)]
-    return Replay(run, windows, alerts, feed.status())
+    rejects = [message for message in messages if isinstance(message, Reject)]
+    return Replay(run, windows, alerts, rejects, feed.status())
 
 
 def accepted(rows: Sequence[Decoded], shape: Shape) -> list[Row]:

@@ -29,7 +29,7 @@ def settle_date_order(name: str, cells: Iterable[Any], given: DateOrder | None) 
     """How the whole file writes 01/02/2024; None if it has no such dates."""
     if given:
         return given
-    texts = dict.fromkeys(cell.strip()[:10] for cell in cells if isinstance(cell, str))
+    texts = dict.fromkeys(cell.strip()[:10] for cell in dict.fromkeys(map(str, cells)))
     dates = [(int(m[1]), int(m[2]), m[0]) for text in texts if (m := NUMERIC_DATE.match(text))]
     day_first = next((text for a, b, text in dates if b <= 12 < a <= 31), None)
     month_first = next((text for a, b, text in dates if a <= 12 < b <= 31), None)

@@ -34,7 +34,7 @@ def settle_feed(
     if feed.streams is None:
         feed = replace(feed, streams=NESO_STREAMS if neso else _numeric_columns(sheets, labels))
         if not neso:
-            inferred.append("streams " + ", ".join(feed.streams or ()))
+            inferred.append(_streams_note(sheets[0], feed.streams or ()))
     stamps = (stamp for sheet in sheets if not sheet.settlement for stamp in sheet.stamps)
     clocks = (stamp.clock - (stamp.offset or 0) for stamp in stamps if isinstance(stamp, Stamp))
     period = SETTLEMENT_PERIOD if settlement else infer_period(clocks)
@@ -71,6 +71,13 @@ def require_streams(
                 hint = "; give frequency files with --frequency"
             raise InputError(f"{sheets[0].name} has no column {shown(stream)}{hint}")
         note(f"{lacking[0].name} has no column {shown(stream)}; its rows count as missing there")
+
+
+def _streams_note(sheet: Sheet, streams: tuple[str, ...]) -> str:
+    used = {"", *map(folded, streams)}
+    header = enumerate(sheet.table.header)
+    unused = [name for at, name in header if at not in sheet.roles and folded(name) not in used]
+    return f"streams {', '.join(streams)}" + f" (leaving out {', '.join(unused)})" * bool(unused)
 
 
 def _numeric_columns(sheets: list[Sheet], labels: str | None) -> tuple[str, ...]:

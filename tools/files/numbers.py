@@ -1,11 +1,14 @@
 """A file's numbers: settling its decimal mark once, and reading whole columns."""
 
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from tracec.core.values import parse_value, shown
 from tracec.schemas.errors import InputError
+from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.sources import DecimalMark
 
 # A number, a missing one, or what was there instead, for the decoder to refuse.
@@ -67,15 +70,15 @@ def read_number(cell: Any, mark: str) -> Cell:
         return cell
 
 
-def read_column(cells: Sequence[Any], mark: str) -> list[Cell]:
-    try:
+def read_column(cells: Sequence[Any], decimal: Callable[[], str]) -> list[Cell]:
+    """`decimal` gives the file's mark, which a column of whole numbers need not wait for."""
+    with suppress(TypeError, ValueError):
         text = "\n".join(cells)
-        # Under 30 characters and with no exponent, a number is within the limit on size.
-        if mark == "." and _PLAIN.fullmatch(text) and max(map(len, cells)) < 30:
+        if _PLAIN.fullmatch(text) and ("." not in text or decimal() == "."):
             numbers = list(map(float, cells))
-            return [number + 0.0 for number in numbers] if "-" in text else numbers
-    except (TypeError, ValueError):
-        pass
+            if math.hypot(*numbers) <= MAX_MAGNITUDE:
+                return [number + 0.0 for number in numbers] if "-0" in text else numbers
+    mark = decimal()
     return [read_number(cell, mark) for cell in cells]
 
 

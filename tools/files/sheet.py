@@ -14,7 +14,9 @@ from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, Bad
 from tracec.schemas.sources import InputSettings
 from tracec.tools.files import clocks
 from tracec.tools.files.numbers import Cell, read_column, settle_decimal
-from tracec.tools.files.table import TIME_NAMES, Table, no_time_column
+from tracec.tools.files.table import TIME_NAMES, Table, no_time_column, plain_columns
+
+_PERIOD_NAMES = tuple(map(str, range(1, 47)))
 
 
 class Sheet:
@@ -24,12 +26,20 @@ class Sheet:
         self.table, self.name, self._options = table, table.name, options
         self.settlement, self.time_columns = _time_columns(table, options.time_column)
         self.unusable: list[BadRow] = []
-        self.lines, rows = self._regular_rows()
-        if not rows:
+        self.lines: Sequence[int]
+        self.cells: list[Sequence[Any]]
+        if isinstance(plain := plain_columns(table, self.time_columns[0]), Table):
+            self.lines, rows = self._regular_rows(plain)
+            self.cells = list(zip(*rows, strict=True))
+        else:
+            self.lines, self.cells = (
+                range(table.first_line, table.first_line + len(plain[0])),
+                plain,
+            )
+        if not self.lines:
             first = self.unusable[0] if self.unusable else None
             why = f"; line {first.position}: {first.detail}" if first else ""
             raise InputError(f"{self.name} has no usable rows under its header{why}")
-        self.cells: list[Sequence[Any]] = list(zip(*rows, strict=True))
         indicator = table.find(FORECAST_COLUMN)
         self.roles = {*self.time_columns, indicator}
         flags = () if indicator is None else self.cells[indicator]
@@ -39,14 +49,14 @@ class Sheet:
         self._order = clocks.settle_date_order(self.name, times, options.date_order)
         self._numbers: dict[int, list[Cell]] = {}
 
-    def _regular_rows(self) -> tuple[list[int], list[list[Any]]]:
+    def _regular_rows(self, table: Table) -> tuple[list[int], list[list[Any]]]:
         """The rows that have a cell for each column. Others may have slid sideways."""
-        header, delimiter = self.table.header, self.table.delimiter
+        header, delimiter = table.header, table.delimiter
         width, at = len(header), self.time_columns[0]
         named = max(index for index, name in enumerate(header) if name) + 1
         rows: list[list[Any]] = []
         lines, short = [], []
-        for line, cells in self.table.rows:
+        for line, cells in table.rows:
             if isinstance(cells, BadRow):
                 self.unusable.append(cells)
                 continue
@@ -95,7 +105,7 @@ class Sheet:
 
     def numbers(self, column: int) -> list[Cell]:
         if column not in self._numbers:
-            self._numbers[column] = read_column(self.cells[column], self._decimal)
+            self._numbers[column] = read_column(self.cells[column], lambda: self._decimal)
         return self._numbers[column]
 
     @cached_property
@@ -116,14 +126,25 @@ class Sheet:
         if not self.settlement:
             return clocks.starts(self.stamps, zone, period * self._options.hour_ending)
         days, periods = (self.cells[column] for column in self.time_columns)
-        found: list[int | str] = []
-        for day, number in zip(days, periods, strict=True):
-            try:
-                plain = type(number) is str and len(number) < 3 and number.isdecimal()
-                found.append(parse_settlement(day, int(number) if plain else number, self._order))
-            except ValueError as error:
-                found.append(str(error))
-        return found
+        # Each date is read once, and most periods are found in its table.
+        tables = {day: self._periods_of(day) for day in set(map(str, days))}
+        return [
+            tables[str(day)].get(str(number)) or self._start(day, number)
+            for day, number in zip(days, periods, strict=True)
+        ]
+
+    def _periods_of(self, day: str) -> dict[str, int]:
+        first = self._start(day, 1)
+        if isinstance(first, str):
+            return {}
+        # Every day has these; the others are left to the decoder.
+        return dict(zip(_PERIOD_NAMES, range(first, first + 46 * 1800, 1800), strict=True))
+
+    def _start(self, day: Any, period: Any) -> int | str:
+        try:
+            return parse_settlement(day, period, self._order)
+        except ValueError as error:
+            return str(error)
 
     def bad_time(self, row: int, detail: str) -> BadRow:
         fields = {name: self.cells[i][row] for i, name in enumerate(self.table.header)}

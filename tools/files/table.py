@@ -2,8 +2,8 @@
 
 import csv
 from collections import Counter
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
 from tracec.core.decode import RefusalError, parse_record
@@ -27,6 +27,9 @@ class Table(NamedTuple):
     delimiter: str
     # Each line's number, with its cells or with why it has none.
     rows: Iterator[tuple[int, list[Any] | BadRow]]
+    # For CSV, the lines that `rows` is made from, and the first one's number. Read one or other.
+    lines: Iterator[str] = iter(())
+    first_line: int = 0
 
     def find(self, name: str) -> int | None:
         """The column of that name, or else the one that differs only in case and spacing."""
@@ -70,7 +73,32 @@ def read_table(text: Text, time_column: str | None) -> Table:
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{text.name} has {len(header):,} columns; the limit is {MAX_COLUMNS:,}")
     lines = chain(start[number + 1 :], text.lines)
-    return Table(text.name, header, delimiter, _csv_rows(text.name, lines, delimiter, number + 1))
+    return _csv_table(text.name, header, delimiter, lines, number + 2)
+
+
+def _csv_table(
+    name: str, header: list[str], delimiter: str, lines: Iterator[str], first: int
+) -> Table:
+    return Table(
+        name, header, delimiter, _csv_rows(name, lines, delimiter, first - 1), lines, first
+    )
+
+
+def plain_columns(table: Table, key: int) -> list[Sequence[str]] | Table:
+    """The columns, in a third of the time, if every line is just its cells and has a `key`.
+
+    Otherwise the table, still unread.
+    """
+    if not table.delimiter:
+        return table
+    lines, delimiter, width = list(table.lines), table.delimiter, len(table.header)
+    text = "".join(lines)
+    if '"' not in text and set(map(str.count, lines, repeat(delimiter))) == {width - 1}:
+        cells = text.removesuffix("\n").replace("\n", delimiter).split(delimiter)
+        keys = {cell.strip().lstrip("\ufeff") for cell in set(cells[key::width])}
+        if not keys & {"", table.header[key]}:
+            return [cells[column::width] for column in range(width)]
+    return _csv_table(table.name, table.header, delimiter, iter(lines), table.first_line)
 
 
 def no_time_column(name: str, header: list[str], wanted: str | None) -> InputError:
