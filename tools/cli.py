@@ -1,5 +1,6 @@
 """The `tracec` command's entry point."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -66,6 +67,9 @@ def main() -> None:
     """Run the command line. A known failure is one line on standard error, and exit status 1."""
     # The matrices are tiny: BLAS threads would only spin, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Where the locale lacks a character, an escape is better than a traceback.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     named = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     try:
         build(named or COMMANDS)(prog_name="tracec")

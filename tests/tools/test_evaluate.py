@@ -8,7 +8,7 @@ from sklearn.metrics import average_precision_score
 from tests.feeds import START, as_csv, grid_rows, grid_values, rows_of
 from tests.support import evaluated, tracec
 from tracec.core.shape import shape_of
-from tracec.schemas import Settings
+from tracec.schemas import Settings, TracecError
 from tracec.tools.evaluation import baselines, faults
 from tracec.tools.evaluation.backtest import Request, evaluate
 from tracec.tools.evaluation.recall import FaultScore, against_labels, average_precision
@@ -128,6 +128,26 @@ def test_a_missing_extra_names_its_install_command_and_the_rest_still_run(file, 
     assert [result.name for result in whole.baselines] == ["Spectral Residual", "Mahalanobis"]
     assert whole.unavailable["PCA"] == 'pip install ".[baselines]"'
     assert whole.unavailable["Autoencoder"] == 'pip install ".[autoencoder]"'
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("0,0,shift,2024-06-01 00:30,ND,1", "line 3: this fault's kind was 'spike'"),
+        ("0,1,spike,2024-06-01 00:30,ND,big", "'big' is not a number"),
+        ("0,1,spike,2024-06-01 00:30,TDS,1", "did you mean 'TSD'"),
+        ("0,1,spike,2031-06-01 00:30,ND,1", "no row at that time"),
+    ],
+)
+def test_a_bad_line_of_a_faults_file_is_named(tmp_path, line, words):
+    path = tmp_path / "faults.csv"
+    path.write_text(f"run,fault,kind,time,stream,value\n0,0,spike,2024-06-01 00:00,ND,1\n{line}")
+    with pytest.raises(TracecError, match=words):
+        faults.read(path, list(grid_rows(200)), SHAPE, Settings().input, print)
+
+
+def test_tables_print_where_the_locale_is_ascii(file):
+    assert "p \\u2264 0.05" in tracec("evaluate", file, env={"PYTHONIOENCODING": "ascii"}).stdout
 
 
 def test_too_few_rows_are_explained(tmp_path):

@@ -22,6 +22,8 @@ from tracec.tools.evaluation.segments import Judge, Segment
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.terminal import note, note_rejects, progress, row_counts, summary
 
+WARM_UP_WINDOWS = 340
+
 
 class Request(NamedTuple):
     events: Path | None = None
@@ -77,7 +79,7 @@ def evaluate(
 
     grid = Grid.of(rows, shape)
     fitted = fit_windows(grid)
-    planted = _faults(request, data, rows, fitted, main)
+    planted = _faults(request, data, rows, fitted)
     scores, unavailable = _fit_baselines(grid, fitted) if request.baselines else ({}, {})
     runs = {name: ranked(score, grid, fitted) for name, score in scores.items()}
     baselines = [Result(name, judge.segments(run, None)) for name, run in runs.items()]
@@ -121,15 +123,15 @@ def _fit_baselines(grid: Grid, fitted: int) -> tuple[dict[str, Score], dict[str,
 
 
 def _faults(
-    request: Request, data: Dataset, rows: list[Row], fitted: int, main: Replay
+    request: Request, data: Dataset, rows: list[Row], fitted: int
 ) -> list[list[faults.Fault]]:
     if request.faults is None:
         return []
     if not request.faults.isdecimal():
         return faults.read(Path(request.faults), rows, data.shape, data.settings.input, note)
-    # After every detector's fit, and once the ranks have some hundreds of scores to go by.
-    ready = int(main.run.start[min(300, len(main.run.start) // 2)])
-    first = max((fitted + 100) * data.shape.window, sum(row.time < ready for row in rows))
+    # After every detector's fit and warm-up, and the same whichever profile is tried.
+    window = data.shape.window
+    first = min((fitted + WARM_UP_WINDOWS) * window, (fitted * window + len(rows)) // 2)
     return faults.generate(rows, first, int(request.faults), request.fault_runs)
 
 

@@ -125,13 +125,17 @@ def read(
         cells = zip(sheet.lines, starts, sheet.numbers(value_at), *columns, strict=True)
         for line, start, value, run, fault, kind, stream in cells:
             where = f"{sheet.name}, line {line}"
-            if isinstance(start, str) or is_odd(value):
-                raise InputError(f"{where}: {start if isinstance(start, str) else 'bad value'}")
+            if isinstance(start, str):
+                raise InputError(f"{where}: {start}")
+            if is_odd(value):
+                raise InputError(f"{where}: {shown(value)} is not a number")
             if folded(stream) not in streams:
                 hint = nearest(stream, shape.streams)
                 raise InputError(f"{where}: {shown(stream)} is not one of the streams{hint}")
             if (row := place.get(slot_of(start, shape.period))) is None:
                 raise InputError(f"{where}: the data has no row at that time; give all its files")
             found = runs.setdefault(run, {}).setdefault(fault, Fault(kind, []))
+            if folded(found.kind) != folded(kind):
+                raise InputError(f"{where}: this fault's kind was {shown(found.kind)} before")
             found.cells.append((row, streams[folded(stream)], value))
     return [list(faults.values()) for faults in runs.values()]
