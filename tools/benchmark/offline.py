@@ -1,5 +1,6 @@
 """The figures that need no broker."""
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -22,14 +23,15 @@ TRACEC = [sys.executable, "-m", "tracec.tools"]
 PROFILES = (Settings(profile="paper"), Settings(profile="live"))
 
 
-def seconds(work: Callable[[], object], tries: int = 3) -> float:
-    """The best of a few tries: the others were disturbed."""
-    times = []
-    for _ in range(tries):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
+def seconds(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The best time of each. They take turns, so that a slow spell of the machine hits them all."""
+    best = [math.inf] * len(works)
+    for _ in range(rounds):
+        for number, work in enumerate(works):
+            began = time.perf_counter()
+            work()
+            best[number] = min(best[number], time.perf_counter() - began)
+    return best
 
 
 def _command(*arguments: object) -> None:
@@ -40,14 +42,15 @@ def _command(*arguments: object) -> None:
         raise TracecError(done.stderr.decode(errors="replace").strip())
 
 
-def _push(rows: list[Row], settings: Settings) -> Feed:
-    feed = Feed("gb", settings)
-    for start in range(0, len(rows), BATCH_ROWS):
-        feed.push(rows[start : start + BATCH_ROWS])
+def _push(rows: list[Row], settings: Settings, times: int = 1) -> Feed:
+    for _ in range(times):
+        feed = Feed("gb", settings)
+        for start in range(0, len(rows), BATCH_ROWS):
+            feed.push(rows[start : start + BATCH_ROWS])
     return feed
 
 
-def _river(rows: list[Row]) -> float:
+def _river(rows: list[Row]) -> Callable[[], None]:
     try:
         from river import anomaly, preprocessing
     except ImportError:
@@ -60,19 +63,18 @@ def _river(rows: list[Row]) -> float:
             model.score_one(example)
             model.learn_one(example)
 
-    return len(rows) / seconds(loop)
+    return loop
 
 
 def core(rows: list[Row], files: list[Path]) -> Iterator[Figure]:
-    river = _river(rows)
+    works: dict[str, Callable[[], object]] = {}
     for settings in PROFILES:
-        rate = len(rows) / seconds(partial(_push, rows, settings))
-        yield Figure(f"core, {settings.profile}", rate, "rows/s", river, "River")
-    for settings in PROFILES:
-        rate = len(rows) / seconds(
-            partial(_command, "score", *files, "--profile", settings.profile)
-        )
-        yield Figure(f"tracec score, {settings.profile}", rate, "rows/s", river, "River")
+        name = settings.profile
+        works[f"core, {name}"] = partial(_push, rows, settings)
+        works[f"tracec score, {name}"] = partial(_command, "score", *files, "--profile", name)
+    river, *ours = seconds(_river(rows), *works.values())
+    for title, took in zip(works, ours, strict=True):
+        yield Figure(title, len(rows) / took, "rows/s", len(rows) / river, "River")
 
 
 def scaling() -> Iterator[Figure]:
@@ -84,25 +86,30 @@ def scaling() -> Iterator[Figure]:
     wide = [Row(r.time, tuple(v)) for r, v in zip(usual, np.hstack(columns).tolist(), strict=True)]
     fifty = FeedSettings(streams=tuple(map(str, range(50))), timezone="Europe/London")
     for settings in PROFILES:
-        name, base = settings.profile, seconds(partial(_push, usual, settings))
-        took = seconds(partial(_push, long, settings), 1)
-        yield Figure(f"ten times the rows, {name}", took, "s", base, "four years")
-        took = seconds(partial(_push, wide, Settings(profile=name, feed=fifty)), 1)
-        yield Figure(f"ten times the streams, {name}", took, "s", base, "five streams")
+        name = settings.profile
+        # Ten runs of the usual size, since a short run is likelier to miss a slow spell.
+        base, longer, wider = seconds(
+            partial(_push, usual, settings, 10),
+            partial(_push, long, settings),
+            partial(_push, wide, Settings(profile=name, feed=fifty)),
+            rounds=2,
+        )
+        yield Figure(f"ten times the rows, {name}", longer, "s", base / 10, "four years")
+        yield Figure(f"ten times the streams, {name}", wider, "s", base / 10, "five streams")
     # A whole number of weeks apart, since the state grows through each week and then falls back.
     large, small = (len(_push(long[: 336 * n], Settings()).snapshot()) / 1e3 for n in (2000, 200))
     yield Figure("live's state after ten times the rows", large, "kB", small, "200 weeks")
 
 
 def commands() -> Iterator[Figure]:
-    yield Figure("tracec --help", seconds(partial(_command, "--help")), "s")
+    yield Figure("tracec --help", seconds(partial(_command, "--help"))[0], "s")
     with tempfile.TemporaryDirectory() as name:
         rows, month, page = (Path(name, file) for file in ("rows.csv", "month.csv", "report.html"))
         years = synthetic.generate(2557, faults=True)[0]
         rows.write_text(synthetic.as_csv(years))
         yield Figure(
             "report on seven years",
-            seconds(partial(_command, "report", rows, "--out", page), 1),
+            seconds(partial(_command, "report", rows, "--out", page), rounds=1)[0],
             "s",
         )
         rows.write_text(synthetic.as_csv(years[: 31 * 48]))
@@ -112,5 +119,5 @@ def commands() -> Iterator[Figure]:
         with month.open("w") as file:
             file.write("dtm,f\n")
             file.writelines(f"2024-01-{n:02} {line}" for n in range(1, 32) for line in day)
-        took = seconds(partial(_command, "score", rows, "--frequency", month), 1)
+        took = seconds(partial(_command, "score", rows, "--frequency", month), rounds=1)[0]
         yield Figure("score with a month of 1 s frequency", took, "s")

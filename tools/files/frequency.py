@@ -1,6 +1,7 @@
 """Grid frequency files, reduced to the largest |f − 50| of each settlement period."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -86,6 +87,14 @@ def _samples(table: Table, options: InputSettings, note: Note) -> Iterable[tuple
             yield times[-1], minute.again
 
 
+@lru_cache(maxsize=8192)
+def _split_seconds(tail: str) -> tuple[str, int]:
+    """What follows a time's hour, without its seconds; and those seconds as a bit."""
+    if tail[2:3] == ":" and tail[3:5].isdecimal():
+        return f":{tail[:2]}{tail[5:].lstrip('.0123456789')}", 1 << int(tail[3:5])
+    return f":{tail}", 1
+
+
 def _by_minute(table: Table, note: Note) -> list[_Minute]:
     """Reduce while reading, so that a month of seconds needs little memory and few date parses."""
     time = next((at for name in TIME_NAMES if (at := table.find(name)) is not None), None)
@@ -118,12 +127,11 @@ def _by_minute(table: Table, note: Note) -> list[_Minute]:
                 implausible += 1
                 first_implausible = first_implausible or f"line {line}: {shown(cells[value])}"
                 continue
-        stamp = str(cells[time])
-        head, _, tail = stamp.partition(":")
-        timed = tail[2:3] == ":" and tail[3:5].isdecimal()
-        key = f"{head}:{tail[:2]}{tail[5:].lstrip('.0123456789')}" if timed else stamp
-        minute = minutes.get(key) or minutes.setdefault(key, _Minute(cells[time], line))
-        second = 1 << int(tail[3:5]) if timed else 1
+        head, _, tail = str(cells[time]).partition(":")
+        rest, second = _split_seconds(tail)
+        minute = minutes.get(key := head + rest) or minutes.setdefault(
+            key, _Minute(cells[time], line)
+        )
         if minute.seconds & second:
             minute.again = max(minute.again, round(deviation, 6))
         elif deviation > minute.first:
