@@ -23,16 +23,6 @@ class Series(NamedTuple):
     label: str = ""
 
 
-def _outcomes(status: Status) -> dict[str, float]:
-    tally = status.tally
-    return {
-        "accepted": tally.accepted,
-        "repeated": tally.repeated,
-        "forecast": tally.forecast,
-        "rejected": sum(tally.rejected.values()),
-    }
-
-
 SERIES = (
     Series(
         "rank_observed_total",
@@ -57,7 +47,12 @@ SERIES = (
         lambda s: s.tally.expected_records,
     ),
     Series("rows_received_total", "Records read.", lambda s: s.tally.received),
-    Series("rows_total", "Records read and dealt with, by outcome.", _outcomes, "outcome"),
+    Series(
+        "rows_total",
+        "Records read and dealt with, by outcome.",
+        lambda s: s.tally.outcomes(),
+        "outcome",
+    ),
     Series("rows_waiting", "Records read that wait for an earlier row.", lambda s: s.waiting),
     Series("rejects_total", "Rejected records, by reason.", lambda s: s.tally.rejected, "reason"),
     Series("periods_skipped_total", "Periods given up as gaps.", lambda s: s.tally.skipped),

@@ -36,6 +36,15 @@ class Tally(Struct, kw_only=True):
     scores: tuple[float, ...] = ()
     p: float | None = None
 
+    def outcomes(self) -> dict[str, int]:
+        """What became of the rows that no longer wait."""
+        return {
+            "accepted": self.accepted,
+            "repeated": self.repeated,
+            "forecast": self.forecast,
+            "rejected": sum(self.rejected.values()),
+        }
+
 
 class Status(Struct, kw_only=True, frozen=True):
     """A feed as it stands. Later rows do not change a status already taken."""

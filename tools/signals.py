@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from collections.abc import Callable
 
 
 def stop_on_signal() -> threading.Event:
@@ -12,14 +13,19 @@ def stop_on_signal() -> threading.Event:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         stop.set()
 
-    for name in ("SIGTERM", "SIGINT", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), handle)
+    _handle_with(handle)
     return stop
 
 
 def interrupt_on_signal() -> None:
-    """Make SIGTERM and SIGHUP act like Ctrl-C, so that whatever was started is cleaned up."""
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.default_int_handler)
+    """Make those signals raise KeyboardInterrupt, so that whatever was started is cleaned up."""
+    _handle_with(signal.default_int_handler)
+
+
+def _handle_with(handler: Callable[..., object]) -> None:
+    # SIGINT too: a job that a script starts in the background is born ignoring it.
+    signal.signal(signal.SIGINT, handler)
+    signal.signal(signal.SIGTERM, handler)
+    # But nohup is to be obeyed.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, handler)

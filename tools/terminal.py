@@ -75,15 +75,7 @@ class Printer:
 
 def row_counts(status: Status) -> dict[str, int]:
     """Where the rows went. All but the first add up to the first."""
-    tally = status.tally
-    return {
-        "in": tally.received,
-        "accepted": tally.accepted,
-        "repeated": tally.repeated,
-        "forecast": tally.forecast,
-        "rejected": sum(tally.rejected.values()),
-        "waiting": status.waiting,
-    }
+    return {"in": status.tally.received} | status.tally.outcomes() | {"waiting": status.waiting}
 
 
 def summary(status: Status) -> str:

@@ -138,6 +138,14 @@ class Rig:
             futures.append(producer.send(topic or self.topic("rows"), value, raw, None, partition))
         require_delivered(producer, futures, 120)
 
+    def send_and_abort(self, which, key, values):
+        producer = clients.producer(self.settings.kafka, transactional_id=str(uuid4()))
+        producer.init_transactions()
+        producer.begin_transaction()
+        require_delivered(producer, [producer.send(self.topic(which), v, key) for v in values], 30)
+        producer.abort_transaction()
+        discard(producer)
+
     def topic(self, which):
         return getattr(self.settings.topics, which)
 

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import closing
-from uuid import uuid4
 
 import msgspec
 import numpy as np
@@ -14,7 +13,7 @@ from kafka.record import MemoryRecords
 from tests.feeds import grid_rows, rows_of, settings_of
 from tests.stored import require_goes_on, stored
 from tests.support import until
-from tracec.consumer import clients, topics
+from tracec.consumer import topics
 from tracec.consumer.metrics import Metrics
 from tracec.consumer.restore import Log, StateReader, rebuild
 from tracec.consumer.session import Session
@@ -67,12 +66,7 @@ def test_a_state_topic_of_format_1_opens_and_goes_on_identically():
 
 
 def test_a_state_partition_that_ends_in_an_aborted_batch(warm):
-    producer = clients.producer(warm.settings.kafka, transactional_id=str(uuid4()))
-    producer.init_transactions()
-    producer.begin_transaction()
-    producer.send(warm.topic("state"), b"rubbish", b"checkpoint").get(30)
-    producer.abort_transaction()
-    discard(producer)
+    warm.send_and_abort("state", b"checkpoint", [b"rubbish"])
     go_on(warm)
 
 
@@ -125,12 +119,7 @@ def test_old_rows_may_expire_and_so_may_the_groups_offsets(warm):
 
 
 def test_an_upstream_marker_that_expires_is_no_lost_row(warm):
-    producer = clients.producer(warm.settings.kafka, transactional_id=str(uuid4()))
-    producer.init_transactions()
-    producer.begin_transaction()
-    producer.send(warm.topic("rows"), b"never mind", b"gb").get(30)
-    producer.abort_transaction()
-    discard(producer)
+    warm.send_and_abort("rows", b"gb", [b"never mind"])
     warm.consume()
     expire(warm, "rows")
     go_on(warm)

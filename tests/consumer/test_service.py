@@ -1,7 +1,6 @@
 """The consumer in ordinary use."""
 
 import math
-from uuid import uuid4
 
 import pytest
 
@@ -124,14 +123,7 @@ def test_a_header_whose_name_is_not_utf_8_stops_nothing(rig):
 
 def test_rows_of_an_aborted_transaction_are_never_scored(rig):
     rig.send("gb", ROWS[:900])
-    producer = clients.producer(rig.settings.kafka, transactional_id=str(uuid4()))
-    producer.init_transactions()
-    producer.begin_transaction()
-    for row in ROWS[900:950]:
-        producer.send(rig.topic("rows"), as_record(Row(row.time, (1.0,) * 5)), b"gb")
-    producer.flush()
-    producer.abort_transaction()
-    discard(producer)
+    rig.send_and_abort("rows", b"gb", [as_record(Row(r.time, (1.0,) * 5)) for r in ROWS[900:950]])
     rig.send("gb", ROWS[900:1000])
     rig.consume()
     rig.check()

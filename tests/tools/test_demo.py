@@ -34,7 +34,8 @@ def test_on_a_terminal_it_stays_up_with_metrics_and_cleans_up_on_ctrl_c():
     if not local.available():
         unavailable("a broker needs Docker, or Java and Maven")
     ours, theirs = pty.openpty()
-    with subprocess.Popen([*TRACEC, "demo"], stdout=theirs, stderr=theirs) as process:
+    process = subprocess.Popen([*TRACEC, "demo"], stdout=theirs, stderr=theirs)
+    try:
         os.close(theirs)
         shown = ""
         while "Ctrl-C stops both" not in shown:
@@ -44,7 +45,9 @@ def test_on_a_terminal_it_stays_up_with_metrics_and_cleans_up_on_ctrl_c():
             metrics = response.read().decode()
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
-    os.close(ours)
+    finally:
+        process.terminate()
+        os.close(ours)
     assert shown.count(": alerted") == 5
     assert 'tracec_rank_observed_total{alpha="0.01",feed="synthetic"}' in metrics
     # The broker has let go of its port.
