@@ -95,7 +95,7 @@ def rebuild(number: int, log: Log, settings: Settings, rows: Topic, tick: Tick) 
     where = f"{settings.topics.state}/{number}"
     partition = Partition(number, settings, rows)
     partition.state_end = log.end
-    start_over = "or start over with `tracec snapshot reset --all`"
+    start_over = "or learn afresh with `tracec snapshot reset --all --position earliest`"
     try:
         checkpoint = checkpoint_of(log)
         if checkpoint and checkpoint.feeds:

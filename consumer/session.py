@@ -18,6 +18,8 @@ from tracec.consumer.metrics import Metrics
 from tracec.consumer.partition import Partition, Step
 from tracec.consumer.restore import StateReader, Tick, rebuild, require_same_input, start_offset
 from tracec.consumer.transaction import Committer
+from tracec.core.decode import absent_streams
+from tracec.core.shape import shape_of
 from tracec.schemas.messages import Alert, Reject
 from tracec.schemas.settings import Settings
 
@@ -36,7 +38,7 @@ class Session:
         self._to_restore: list[int] = []
         self._starts: dict[int, int] = {}
         self._rows = topics.require_matching(admin, settings)
-        self._checked = time.monotonic()
+        self._checked, self._inspected = time.monotonic(), False
 
     def run(self, transactional_id: str) -> None:
         """Work until `tick` raises or something fails."""
@@ -133,6 +135,7 @@ class Session:
             held += 1
             return held <= self._settings.consumer.max_feeds
 
+        self._warn_of_absent_streams([records[0] for records, _ in moves.values() if records])
         steps = [self._partitions[n].take(*move, may_add_feed) for n, move in moves.items()]
         if held > before:
             # A feed that looks new may be an old one that added partitions have moved here.
@@ -143,6 +146,13 @@ class Session:
         for step in steps:
             self._partitions[step.partition].state_end = ends[step.partition]
             _log_step(step)
+
+    def _warn_of_absent_streams(self, records: list[Any]) -> None:
+        """Once, since a misspelt stream is no reject: it would just be missing for ever."""
+        if records and not self._inspected:
+            self._inspected = True
+            if absent := absent_streams(records[0].value, shape_of(self._settings).streams):
+                log.warning("the first record lacks some of feed.streams", found=absent[:10])
 
     def _check_topics(self) -> None:
         if topics.require_matching(self._admin, self._settings) != self._rows:

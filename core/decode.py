@@ -101,6 +101,20 @@ def decode_fields(
         return BadRow(error.reason, error.detail, excerpt(as_json(fields)), source, position)
 
 
+def absent_streams(data: bytes | None, streams: tuple[str, ...]) -> list[str]:
+    """For each stream that a record does not name, words that say so, with the nearest match."""
+    try:
+        names = tuple(parse_record(data))
+    except RefusalError:
+        return []
+    keys = _spellings(names, streams)
+    others = [name for name in names[:100] if name not in keys]
+    pairs = zip(streams, keys[len(_ROLES) :], strict=True)
+    return [
+        f"no {shown(stream)}{nearest(stream, others)}" for stream, key in pairs if key is _ABSENT
+    ]
+
+
 def as_json(fields: Mapping[str, Any]) -> bytes:
     try:
         return msgspec.json.encode(fields, enc_hook=str)
@@ -138,7 +152,7 @@ def _row(
         raise RefusalError("bad_time", str(error)) from None
     if cells[0] is None and all(key is _ABSENT for key in keys[len(_ROLES) :]):
         hint = nearest(streams[0], map(str, list(fields)[:100]))
-        raise RefusalError("no_values", f"it has none of the streams, such as {streams[0]}{hint}")
+        raise RefusalError("no_values", f"it has none of feed.streams, such as {streams[0]}{hint}")
     values: list[float | None] = []
     for stream, cell in zip(streams, cells, strict=True):
         if (type(cell) is int or type(cell) is float) and -MAX_MAGNITUDE <= cell <= MAX_MAGNITUDE:

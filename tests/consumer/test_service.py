@@ -129,6 +129,14 @@ def test_rows_of_an_aborted_transaction_are_never_scored(rig):
     rig.check()
 
 
+def test_a_misspelt_stream_gets_its_nearest_match_in_the_log(rig):
+    rig.send("gb", ROWS[:10])
+    warning = rig.start(feed_streams="ND,TDS").wait_for(
+        "the first record lacks some of feed.streams"
+    )
+    assert warning["found"] == ["no 'TDS'; did you mean 'TSD'?"]
+
+
 def test_a_feeds_name_stays_text_in_labels_and_logs(rig):
     name = 'a"b\\c} <i>é/0'
     rig.send(name, [*ROWS[:1000], b"x"])
