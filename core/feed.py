@@ -1,9 +1,10 @@
 """One feed: rows in, messages out. The consumer, `score` and `evaluate` all drive this."""
 
 import math
+import struct
 from collections.abc import Callable, Iterable
 from heapq import merge
-from itertools import chain
+from itertools import starmap
 from operator import attrgetter, itemgetter
 
 import msgspec
@@ -33,6 +34,7 @@ _SCORERS: dict[str, Callable[[Shape, State | None], Scorer]] = {
 _PASS_CELLS = 10_000
 _PASS_WINDOWS = 64
 _FEW_ROWS = 64
+_values = attrgetter("values")
 
 # A message and the slot that the feed expected next when it arose, which orders the output.
 _Placed = tuple[float, Message]
@@ -156,14 +158,15 @@ class Feed:
         messages = evidence.window_messages(self.name, shape, windows, values, found)
         # The budget and the episode change only at a record, or for live within the gate.
         gate = self.alerts.gate if shape.profile == "live" else 0.0
-        placed: list[_Placed] = []
-        for number, message in zip(windows.tolist(), messages, strict=True):
-            closed_at = (number + 1) * shape.window
-            if message.p <= gate or message.rank == 1:
-                placed += ((closed_at, each) for each in self._decide(number, message))
-            else:
-                placed.append((closed_at, message))
-        _count(self.tally, messages)
+        p = found.rank / (found.prior + 1)
+        closed_at = ((windows + 1) * shape.window).tolist()
+        placed: list[_Placed] = list(zip(closed_at, messages, strict=True))
+        added = 0
+        for index in np.flatnonzero((p <= gate) | (found.rank == 1)).tolist():
+            decided = self._decide(int(windows[index]), messages[index])
+            placed[index + added : index + added + 1] = [(closed_at[index], m) for m in decided]
+            added += len(decided) - 1
+        _count(self.tally, messages, found, p)
         return placed
 
     def _decide(self, number: int, window: Window) -> list[Message]:
@@ -184,8 +187,12 @@ class Feed:
 
 def as_windows(rows: list[Row], shape: Shape) -> tuple[Ints, Floats]:
     """The numbers of the rows' windows, and their values by (window, row, stream)."""
-    cells = chain.from_iterable(map(attrgetter("values"), rows))
-    values = np.fromiter(cells, float, len(rows) * len(shape.streams)).reshape(len(rows), -1)
+    try:
+        # Much the quickest way from Python's floats to an array, if none is missing.
+        packed = b"".join(starmap(struct.Struct(f"{len(shape.streams)}d").pack, map(_values, rows)))
+        values = np.frombuffer(packed).reshape(len(rows), -1)
+    except struct.error:
+        values = np.array(list(map(_values, rows)), float)
     first, last = slot_of(rows[0].time, shape.period), slot_of(rows[-1].time, shape.period)
     if last - first + 1 == len(rows) and not first % shape.window and not len(rows) % shape.window:
         windows = np.arange(first // shape.window, last // shape.window + 1)
@@ -197,14 +204,15 @@ def as_windows(rows: list[Row], shape: Shape) -> tuple[Ints, Floats]:
     return windows, spread
 
 
-def _count(tally: Tally, windows: list[Window]) -> None:
+def _count(tally: Tally, windows: list[Window], found: Scores, p: Floats) -> None:
     tally.windows += len(windows)
-    for window in windows:
-        tally.expected_records += 1 / (window.prior + 1)
-        tally.records += window.rank == 1
-        if window.p <= ALPHAS[0]:
-            counts = zip(tally.at_or_below, ALPHAS, strict=True)
-            tally.at_or_below = tuple(count + (window.p <= alpha) for count, alpha in counts)
-            tally.leads[window.lead_stream] = tally.leads.get(window.lead_stream, 0) + 1
+    # One by one, so that the total does not depend on the batches.
+    for share in (1 / (found.prior + 1)).tolist():
+        tally.expected_records += share
+    tally.records += int(np.count_nonzero(found.rank == 1))
+    for window in (windows[index] for index in np.flatnonzero(p <= ALPHAS[0]).tolist()):
+        counts = zip(tally.at_or_below, ALPHAS, strict=True)
+        tally.at_or_below = tuple(count + (window.p <= alpha) for count, alpha in counts)
+        tally.leads[window.lead_stream] = tally.leads.get(window.lead_stream, 0) + 1
     newest = (window.score for window in windows[-RECENT_SCORES:])
     tally.scores, tally.p = (*tally.scores, *newest)[-RECENT_SCORES:], windows[-1].p

@@ -1,5 +1,7 @@
 """`tracec run`."""
 
+import gc
+
 from tracec.schemas.settings import Settings
 from tracec.tools import options
 
@@ -16,6 +18,9 @@ def command(settings: Settings) -> None:
     from tracec.schemas.errors import TracecError
     from tracec.tools.signals import stop_on_signal
 
+    # A batch is many short-lived objects with no cycles; collecting among them only adds pauses.
+    gc.freeze()
+    gc.set_threshold(100_000)
     configure_logs(settings.log)
     log, stop = structlog.get_logger(), stop_on_signal()
     metrics, pulse = Metrics(settings.metrics.max_feeds), Pulse(settings.consumer.stall_timeout)
