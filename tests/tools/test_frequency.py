@@ -48,6 +48,7 @@ def test_a_loggers_zero_is_left_out_and_reported(tmp_path):
         ("dtm,volts\n2020-01-01,1", "needs the columns dtm and f"),
         ("dtm,f\n2020-01-01,0.02", "no frequency near 50"),
         ("dtm,f\n01/02/2021 00:00:00,50", "--date-order"),
+        ('dtm,f\n\n2020-01-01,"50\n2020-01-02,50', "line 3: a quotation mark"),
         ("dtm,f\nnoon,50", "line 2: 'noon'"),
         ("timestamp,FREQ_MAX_ABS_DEV\n2020-01-01,50.1", "no deviation in Hz"),
     ],

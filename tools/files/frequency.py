@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
@@ -17,7 +18,7 @@ from tracec.tools.files import clocks
 from tracec.tools.files.numbers import is_odd, read_number
 from tracec.tools.files.opening import Note, texts
 from tracec.tools.files.sheet import Sheet
-from tracec.tools.files.table import TIME_NAMES, Table, read_table
+from tracec.tools.files.table import TIME_NAMES, Table, quick_rows, read_table
 
 NOMINAL = 50.0
 # A grid has collapsed long before this; a sample further out is a logger's fault.
@@ -67,7 +68,8 @@ class _Minute:
 
 
 def _samples(table: Table, options: InputSettings, note: Note) -> Iterable[tuple[int, float]]:
-    minutes = _by_minute(table, note)
+    with quick_rows(table) as rows:
+        minutes = _by_minute(table, rows, note)
     stamps = [minute.stamp for minute in minutes]
     clocks.refuse_day_numbers(table.name, stamps)
     early = NUMERIC_DATE.match(str(stamps[0]).strip())
@@ -95,7 +97,9 @@ def _split_seconds(tail: str) -> tuple[str, int]:
     return f":{tail}", 1
 
 
-def _by_minute(table: Table, note: Note) -> list[_Minute]:
+def _by_minute(
+    table: Table, rows: Iterable[tuple[int, list[Any] | BadRow]], note: Note
+) -> list[_Minute]:
     """Reduce while reading, so that a month of seconds needs little memory and few date parses."""
     time = next((at for name in TIME_NAMES if (at := table.find(name)) is not None), None)
     value = next((at for name in ("f", "frequency") if (at := table.find(name)) is not None), None)
@@ -107,7 +111,7 @@ def _by_minute(table: Table, note: Note) -> list[_Minute]:
     width = len(table.header)
     minutes: dict[str, _Minute] = {}
     implausible, first_implausible = 0, ""
-    for line, cells in table.rows:
+    for line, cells in rows:
         if isinstance(cells, BadRow):
             raise InputError(f"{table.name}, line {line}: {cells.detail}")
         if len(cells) != width:
@@ -119,6 +123,8 @@ def _by_minute(table: Table, note: Note) -> list[_Minute]:
         except (TypeError, ValueError, OverflowError):
             deviation = PLAUSIBLE + 1
         if not deviation <= PLAUSIBLE:
+            if any("\n" in str(cell) for cell in cells):
+                raise InputError(f"{table.name}, line {line}: a quotation mark is never closed")
             # Near 50, a comma can only be the decimal mark.
             number = read_number(cells[value], ",")
             if number is None or cells[time] == table.header[time]:

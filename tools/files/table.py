@@ -3,6 +3,7 @@
 import csv
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
@@ -45,6 +46,20 @@ class Table(NamedTuple):
         if (column := self.find(name)) is None:
             raise InputError(f"{self.name} has no column {shown(name)}{nearest(name, self.header)}")
         return column
+
+
+@contextmanager
+def quick_rows(table: Table) -> Iterator[Iterator[tuple[int, list[Any] | BadRow]]]:
+    """The rows of a file of millions of lines. Empty ones stay in, and open quotes go unchecked."""
+    if not table.delimiter:
+        yield table.rows
+        return
+    reader = csv.reader(table.lines, delimiter=table.delimiter, skipinitialspace=True)
+    try:
+        yield enumerate(reader, table.first_line)
+    except csv.Error as error:
+        line = table.first_line + reader.line_num - 1
+        raise InputError(f"{table.name}, by line {line}: {error}; is a quote left open?") from None
 
 
 def read_table(text: Text, time_column: str | None) -> Table:
