@@ -85,7 +85,7 @@ def load_settings(
     tree: dict[str, Any] = msgspec.to_builtins(base or Settings())
     for path, value in given.items():
         section, _, name = path.rpartition(".")
-        (tree.setdefault(section, {}) if section else tree)[name] = value
+        (tree[section] if section else tree)[name] = value
     try:
         return msgspec.convert(tree, Settings)
     except msgspec.ValidationError as error:

@@ -1,6 +1,7 @@
 """`tracec score`."""
 
 import gc
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +15,9 @@ from tracec.tools.terminal import Printer, note, note_rejects, read_file, summar
 # Output starts early, and is never all in memory at once.
 BATCH_ROWS = 4000
 
+# The state is needed for the settings and again for the feed, and a pipe can be read only once.
+_read_once = cache(read_file)
+
 
 def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
     """What is not set follows the loaded state, and is not inferred anew from the files."""
@@ -22,7 +26,7 @@ def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
 
     if not arguments["load_state"]:
         return None
-    state = unseal(read_file(arguments["load_state"]))
+    state = unseal(_read_once(arguments["load_state"]))
     return settings_for(state.shape, Settings(alerts=state.alerts))
 
 
@@ -51,7 +55,7 @@ def command(
     from tracec.core.snapshots import unseal
     from tracec.tools.files.dataset import Dataset
 
-    state = unseal(read_file(load_state)) if load_state else None
+    state = unseal(_read_once(load_state)) if load_state else None
     data = Dataset(files, settings, note, frequency)
     name = feed if feed is not None else state.feed if state else DEFAULT_FEED
     detector = Feed(name, data.settings, state)

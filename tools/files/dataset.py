@@ -56,10 +56,11 @@ class Dataset:
         for sheet, starts in zip(self._sheets, self._starts, strict=True):
             if all(isinstance(start, str) for start in starts):
                 raise InputError(f"{sheet.name}, line {sheet.lines[0]}: {starts[0]}")
-        self._frequency = read_frequency(frequency, options, note) if frequency else {}
+        self._frequency: dict[int, float] = {}
         if frequency:
             if shape.period != SETTLEMENT_PERIOD:
                 raise InputError("--frequency needs half-hourly rows to join")
+            self._frequency = read_frequency(frequency, options, note)
             times = {start for starts in self._starts for start in starts}
             matched = len(times & self._frequency.keys())
             if matched < len(times):
