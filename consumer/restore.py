@@ -1,16 +1,16 @@
 """Bringing a partition back from the state topic, or saying why that would be wrong."""
 
-import time
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from kafka import TopicPartition, errors
+from kafka import TopicPartition
 
 from tracec.consumer import clients
 from tracec.consumer.clients import Client
 from tracec.consumer.partition import Partition
+from tracec.consumer.reading import polls_until
 from tracec.consumer.store import CHECKPOINT, StoredFeed, by_feed, digest, open_value
-from tracec.consumer.topics import Topic, offset_range, transaction_patience
+from tracec.consumer.topics import Topic, offset_range
 from tracec.consumer.workarounds import discard
 from tracec.core.shape import shape_of
 from tracec.core.snapshots import require_shape
@@ -52,31 +52,19 @@ class StateReader:
         if position >= end:
             return Log({}, end, start > end)
         consumer.assign([partition])
-        consumer.seek(partition, position)
-        patience = transaction_patience(settings)
-        deadline, whole = time.monotonic() + patience, True
-        # By position, not by records: markers and aborted records take offsets too.
+        whole = True
         while position < end:
-            self._tick()
-            for record in consumer.poll(timeout_ms=20).get(partition, ()):
-                if record.offset < end:
-                    values[record.key or b""] = record.value
-                    whole = record.key == CHECKPOINT
-            reached = consumer.position(partition, 1000) or position
-            if reached > position:
-                position, deadline = reached, time.monotonic() + patience
-            elif time.monotonic() > deadline:
-                raise errors.KafkaTimeoutError(
-                    f"{partition.topic}/{number} is held up at offset {position} of {end}, "
-                    "by an open transaction or a broker that is away; if this goes on, see "
-                    "'A transaction hangs' in the runbook"
-                )
-            if position >= end and not whole:
+            consumer.seek(partition, position)
+            for records in polls_until(consumer, {partition: end}, settings):
+                self._tick()
+                for record in records:
+                    if record.offset < end:
+                        values[record.key or b""] = record.value
+                        whole = record.key == CHECKPOINT
+            position = end
+            if not whole:
                 # Beside a running replica, the end can fall inside a transaction: read on.
-                later = offset_range(self._admin, settings, partition)[1]
-                if later > end:
-                    consumer.seek(partition, end)
-                    position, end = end, later
+                end = max(end, offset_range(self._admin, settings, partition)[1])
         return Log({k: v for k, v in values.items() if v is not None}, end, bool(values))
 
 

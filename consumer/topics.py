@@ -57,11 +57,6 @@ def offset_range(admin: Client, settings: Settings, partition: TopicPartition) -
     return first[partition].offset, last[partition].offset
 
 
-def transaction_patience(settings: Settings) -> float:
-    """Seconds to wait behind an open transaction. The broker looks for expired ones every ten."""
-    return settings.consumer.transaction_timeout + 10 + settings.kafka.timeout
-
-
 def usual_partition(feed: str, partitions: int) -> int:
     """Where Kafka's default partitioner sends a feed's rows."""
     return int(murmur2(feed.encode()) & 0x7FFFFFFF) % partitions

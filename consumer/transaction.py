@@ -8,7 +8,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 
 from tracec.consumer import clients
 from tracec.consumer.partition import Step
-from tracec.consumer.workarounds import discard, require_delivered, within
+from tracec.consumer.workarounds import discard, require_delivered, send, within
 from tracec.schemas.messages import Alert, Reject, Window
 from tracec.schemas.settings import Settings
 
@@ -55,9 +55,9 @@ class Committer:
         for step in steps:
             for message in step.messages:
                 topic, key = self._topic_of[type(message)], message.feed.encode() or None
-                sent.append(producer.send(topic, _encode(message), key))
+                sent.append(send(producer, topic, _encode(message), key))
             for key, value in step.changes:
-                sent.append(producer.send(topics.state, value, key, partition=step.partition))
+                sent.append(send(producer, topics.state, value, key, step.partition))
             last[step.partition] = sent[-1]
         require_delivered(producer, sent, timeout)
 

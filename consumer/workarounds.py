@@ -78,6 +78,16 @@ def within(seconds: float, what: str, call: Callable[..., T], *arguments: Any) -
     return results[0]
 
 
+def send(
+    producer: Any, topic: str, value: bytes | None, key: bytes | None, partition: int | None = None
+) -> Any:
+    """Send a record. The client raises ValueError where its metadata is out of date."""
+    try:
+        return producer.send(topic, value, key, partition=partition)
+    except ValueError as error:
+        raise errors.UnknownTopicOrPartitionError(str(error)) from None
+
+
 def require_delivered(producer: Any, futures: Iterable[Any], seconds: float) -> None:
     """Raise unless every record was acknowledged.
 

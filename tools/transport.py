@@ -4,16 +4,14 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from typing import Any
 
 import msgspec
 from kafka import TopicPartition
 
 from tracec.consumer import clients, topics
-from tracec.consumer.clients import Client
-from tracec.consumer.workarounds import discard, require_delivered
+from tracec.consumer.reading import polls_until
+from tracec.consumer.workarounds import discard, require_delivered, send
 from tracec.core.shape import check_feed_name
-from tracec.schemas.errors import ClusterError
 from tracec.schemas.messages import Message
 from tracec.schemas.settings import Settings
 from tracec.tools.terminal import note
@@ -46,7 +44,7 @@ def publish(
         topic, key = settings.topics.rows, feed.encode()
         step = rate or _FLUSH_EVERY
         for start in range(0, len(records), step):
-            sent = [producer.send(topic, each, key) for each in records[start : start + step]]
+            sent = [send(producer, topic, each, key) for each in records[start : start + step]]
             require_delivered(producer, sent, timeout)
             progress(start + len(sent))
             time.sleep(1 if rate else 0)
@@ -67,7 +65,7 @@ def subscribe(
         for partition, (first, end) in ranges.items():
             consumer.seek(partition, first if from_start else end)
         ends = {each: end if to_end else math.inf for each, (_, end) in ranges.items()}
-        for records in _polls(consumer, ends, settings):
+        for records in polls_until(consumer, ends, settings):
             messages: list[Message] = []
             for record in records:
                 try:
@@ -91,23 +89,8 @@ def last_records(settings: Settings, feed: str) -> list[bytes]:
         consumer.assign([partition])
         for back in _LOOK_BACK:
             consumer.seek(partition, max(first, end - back))
-            polls = _polls(consumer, {partition: end}, settings)
+            polls = polls_until(consumer, {partition: end}, settings)
             found = [r.value for records in polls for r in records if r.key == feed.encode()]
             if found or end - back <= first:
                 break
         return found
-
-
-def _polls(consumer: Client, ends: dict[Any, float], settings: Settings) -> Iterator[list[Any]]:
-    """Records until every partition's position is at its end."""
-    patience = topics.transaction_patience(settings)
-    before, deadline = None, math.inf
-    while True:
-        positions = {each: consumer.position(each, 1000) or 0 for each in ends}
-        if all(positions[each] >= end for each, end in ends.items()):
-            return
-        if positions != before:
-            before, deadline = positions, time.monotonic() + patience
-        elif time.monotonic() > deadline and math.inf not in ends.values():
-            raise ClusterError("the end was not reached: a transaction is open, or Kafka is away")
-        yield [record for batch in consumer.poll(timeout_ms=200).values() for record in batch]

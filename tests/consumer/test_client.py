@@ -15,9 +15,9 @@ from kafka import ConsumerRebalanceListener, OffsetAndMetadata, errors
 
 from tests.consumer.rig import Rig
 from tests.support import until
-from tracec.consumer import clients, topics
+from tracec.consumer import clients, reading, topics
 from tracec.consumer.membership import Membership
-from tracec.consumer.workarounds import discard, require_delivered, within
+from tracec.consumer.workarounds import discard, require_delivered, send, within
 
 
 @pytest.fixture
@@ -181,6 +181,27 @@ def test_a_static_member_that_is_fenced_gets_no_exception(rig, made):
     with pytest.raises(errors.FencedInstanceIdError) as caught:
         made(transactional(rig)).send_offsets_to_transaction(offsets, first.group_metadata())
     assert clients.is_lasting(caught.value)
+
+
+def test_a_partition_that_the_metadata_lacks_is_a_value_error(rig):
+    rig.create()
+    producer, topic = rig.client("producer"), rig.topic("rows")
+    with pytest.raises(ValueError, match="Unrecognized partition"):
+        producer.send(topic, b"row", partition=1)
+    with pytest.raises(errors.RetriableError, match=topic):
+        send(producer, topic, b"row", None, 1)
+
+
+def test_a_read_that_an_open_transaction_holds_up_ends_and_says_where(rig, made, monkeypatch):
+    monkeypatch.setattr(reading, "_ABORT_SECONDS", 0)
+    rig.send("gb", [b"before"])
+    made(transactional(rig)).send(rig.topic("rows"), b"open").get(30)
+    consumer, partition = made(clients.consumer(rig.settings.kafka)), rig.partition("rows")
+    consumer.assign([partition])
+    consumer.seek(partition, 0)
+    rig.set(kafka_timeout=1, consumer_transaction_timeout=2)
+    with pytest.raises(errors.KafkaTimeoutError, match="rows/0 is held up at offset 1 of 2"):
+        list(reading.polls_until(consumer, {partition: 2}, rig.settings))
 
 
 def test_end_offsets_stops_at_an_open_transaction_and_offset_range_does_not(rig, made):
