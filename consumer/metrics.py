@@ -56,8 +56,11 @@ class Metrics:
         ProcessCollector(registry=registry)
         registry.register(self)
 
-    def restored(self, partition: Partition, seconds: float) -> None:
+    def restored(self, seconds: float) -> None:
         self._restores.observe(seconds)
+
+    def hold(self, partition: Partition) -> None:
+        """Show a partition as it is, in place of all that was shown for it."""
         self.keep_only(self._partitions.keys() - {partition.number})
         self._show(partition, partition.feeds)
 

@@ -38,7 +38,8 @@ class Session:
         self._to_restore: list[int] = []
         self._starts: dict[int, int] = {}
         self._rows = topics.require_matching(admin, settings)
-        self._checked, self._inspected = time.monotonic(), False
+        self._checked = self._member_at = time.monotonic()
+        self._inspected = self._same_input = False
 
     def run(self, transactional_id: str) -> None:
         """Work until `tick` raises or something fails."""
@@ -66,7 +67,11 @@ class Session:
         batches = group.poll(0.01 if restoring else POLL_SECONDS)
         if group.assigned is None:
             self._metrics.ready = False
+            if time.monotonic() - self._member_at > self._settings.consumer.session_timeout:
+                # The group may have gone on without us, and another replica show these feeds.
+                self._metrics.keep_only(())
             return
+        self._member_at = time.monotonic()
         if group.generation is not self._generation:
             self._reassign(group.assigned)
         if self._to_restore:
@@ -105,13 +110,14 @@ class Session:
         if partition is None or self._reader.read(number, partition.state_end).touched:
             partition = rebuild(number, self._reader.read(number), settings, self._rows, self._tick)
             seconds = time.monotonic() - began
-            self._metrics.restored(partition, seconds)
+            self._metrics.restored(seconds)
             log.info(
                 "restored", partition=number, feeds=len(partition.feeds), seconds=round(seconds, 3)
             )
-        if partition.offset is None and number:
+        if partition.offset is None and number and not self._same_input:
             # A partition with no past may be one that was added, and take over another's feeds.
             require_same_input(self._reader.read(0), settings, self._rows)
+            self._same_input = True
         committed = self._group.committed(number)
         # If the group has moved on, a new owner may have committed since the state was read.
         if committed != partition.offset and self._reader.read(number, partition.state_end).touched:
@@ -123,6 +129,7 @@ class Session:
         )
         self._starts[number] = start_offset(partition, committed, retained, settings)
         self._partitions[number] = partition
+        self._metrics.hold(partition)
         if not self._to_restore:
             for each, start in self._starts.items():
                 self._group.read_from(each, start)

@@ -28,6 +28,12 @@ from tracec.tools.transport import subscribe
 TOPICS = ("rows", "windows", "alerts", "rejects", "state")
 
 
+def total(samples, name, **labels):
+    """The sum of the series that have these labels."""
+    named = (s for s in samples if s.name in (name, f"tracec_{name}"))
+    return sum(s.value for s in named if labels.items() <= s.labels.items())
+
+
 class Replica:
     def __init__(self, command, env, log):
         self._log = log
@@ -63,9 +69,7 @@ class Replica:
         return [sample for family in families for sample in family.samples]
 
     def metric(self, name, **labels):
-        """The sum of the series that have these labels."""
-        named = (s for s in self.samples() if s.name in (name, f"tracec_{name}"))
-        return sum(s.value for s in named if labels.items() <= s.labels.items())
+        return total(self.samples(), name, **labels)
 
     def stop(self):
         self.process.terminate()
@@ -162,6 +166,9 @@ class Rig:
 
     def tracec(self, *arguments, **options):
         return tracec(*arguments, env=self.env, **options)
+
+    def members(self):
+        return self.admin.describe_groups([self.name])[self.name]["members"]
 
     def unread(self):
         """Input records past the group's committed offsets."""

@@ -2,8 +2,8 @@
 
 import signal
 import threading
-import time
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 
 import pytest
 
@@ -83,53 +83,83 @@ def test_a_transaction_that_times_out_is_done_again_though_the_group_stands(rig,
     rig.check()
 
 
-def test_one_two_three_and_one_replica_under_load(rig):
-    rig.set(topics_partitions=4, consumer_batch_rows=300)
-    stop, sent = threading.Event(), [0]
+@contextmanager
+def under_load(rig, start, stop):
+    done = threading.Event()
 
     def keep_sending():
-        while not stop.wait(0.1) and sent[0] < 2800:
-            load(rig, sent[0], sent[0] + 10)
-            sent[0] += 10
+        for row in range(start, stop, 10):
+            if not done.wait(0.1):
+                load(rig, row, row + 10)
 
-    def holds(*replicas):
-        counts = [sum(s.name == "tracec_feeds" for s in each.samples()) for each in replicas]
-        return min(counts) > 0 and sum(counts) == 4
+    with ThreadPoolExecutor(1) as pool:
+        sending = pool.submit(keep_sending)
+        try:
+            yield
+        finally:
+            done.set()
+        sending.result()
 
+
+def share_out(*replicas):
+    """Wait until each is ready with a part, and every feed and partition is shown just once."""
+
+    def settled():
+        pages = [each.samples() for each in replicas]
+        held = [[s.labels["partition"] for s in page if s.name == "tracec_feeds"] for page in pages]
+        feeds = [name for page in pages for name in {s.labels.get("feed") for s in page} if name]
+        ready = all(s.value for page in pages for s in page if s.name == "tracec_ready")
+        shown = sorted(number for each in held for number in each), sorted(feeds)
+        return ready and all(held) and shown == (list("0123"), list(FEEDS))
+
+    until(settled, what=lambda: [each.events("assigned") for each in replicas])
+
+
+def test_one_two_three_and_one_replica_under_load(rig):
+    rig.set(topics_partitions=4, consumer_batch_rows=300)
     load(rig, 0, 700)
-    sent[0] = 700
-    (sender := threading.Thread(target=keep_sending, daemon=True)).start()
-    one = rig.start().ready()
-    # The third joins while the second is in the middle of a restore.
-    two = rig.start(fault=("SIGSTOP", "state-read", 1), consumer_session_timeout=20)
-    two.wait_for("fault")
-    three = rig.start()
-    three.wait_for("started")
-    time.sleep(1)
-    two.signal("SIGCONT")
-    until(lambda: holds(one, two, three))
-    feeds = [{s.labels.get("feed") for s in each.samples()} - {None} for each in (one, two, three)]
-    assert sorted(name for each in feeds for name in each) == sorted(FEEDS)
-    one.stop()
-    three.stop()
-    until(lambda: holds(two))
-    stop.set()
-    sender.join()
+    with under_load(rig, 700, 2800):
+        one = rig.start().ready()
+        # The third joins while the second is in the middle of a restore.
+        two = rig.start(fault=("SIGSTOP", "state-read", 1), consumer_session_timeout=20)
+        two.wait_for("fault")
+        three = rig.start()
+        until(lambda: len(rig.members()) == 3)
+        two.signal("SIGCONT")
+        share_out(one, two, three)
+        one.stop()
+        three.stop()
+        share_out(two)
     rig.check()
+
+
+def test_a_replica_that_is_kept_out_of_the_group_stops_showing_its_feeds_until_it_is_back(rig):
+    rig.set(topics_partitions=4)
+    load(rig, 0, 20)
+    one, two = rig.start(), rig.start(consumer_session_timeout=60)
+    rig.settle()
+    share_out(one, two)
+    # The rebalance for a third has to wait for the frozen one.
+    two.signal("SIGSTOP")
+    three = rig.start()
+    until(lambda: not any("feed" in sample.labels for sample in one.samples()))
+    assert len(rig.members()) == 3
+    two.signal("SIGCONT")
+    share_out(one, two, three)
+    assert sum(each.metric("rows_received_total") for each in (one, two, three)) == 20 * len(FEEDS)
 
 
 def test_a_broker_that_is_killed_and_stays_away_past_every_timeout(own_broker, tmp_path):
     with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
-        rig.set(consumer_batch_rows=20, kafka_timeout=3)
+        rig.set(consumer_batch_rows=20)
         load(rig, 0, 2000, "ab")
-        replica = rig.start()
+        replica = rig.start(kafka_timeout=3)
         until(lambda: replica.metric("windows_total") > 0)
         own_broker.stop()
         replica.wait_for("starting over", 2)
         assert (replica.get("/healthz")[0], replica.get("/readyz")[0]) == (200, 503)
         own_broker.start()
         replica.ready()
-        rig.set(kafka_timeout=20)
         rig.check()
 
 

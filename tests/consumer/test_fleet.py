@@ -1,6 +1,7 @@
 import tracemalloc
 from types import SimpleNamespace
 
+from tests.consumer.rig import total
 from tests.feeds import grid_rows
 from tests.support import until
 from tracec.consumer.partition import Partition
@@ -29,7 +30,8 @@ def test_a_thousand_feeds_over_eight_partitions_in_one_process(rig):
     assert replica.metric("process_resident_memory_bytes") < 1000 * 1e6
     other = rig.start().ready()
     until(lambda: 0 < replica.metric("feeds") == 1000 - other.metric("feeds") < 1000)
-    assert replica.metric("rows_received_total") == 16 * replica.metric("feeds")
+    page = replica.samples()
+    assert total(page, "rows_received_total") == 16 * total(page, "feeds")
 
 
 def test_a_warm_feed_takes_under_a_megabyte():

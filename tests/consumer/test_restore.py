@@ -1,12 +1,12 @@
 """Restores that must work, and those that must stop and say why."""
 
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import msgspec
 import numpy as np
 import pytest
-from kafka import OffsetAndMetadata
+from kafka import OffsetAndMetadata, errors
 from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.record import MemoryRecords
 
@@ -51,10 +51,15 @@ def configure(rig, which, **configs):
 def expire(rig, which):
     """Delete all of a partition's records, as retention would."""
     end = topics.offset_range(rig.admin, rig.settings, rig.partition(which))[1]
+
+    def deleted():
+        # A new policy takes a moment to reach the partition.
+        with suppress(errors.PolicyViolationError):
+            return rig.admin.delete_records({rig.partition(which): end})
+
     if which == "state":
         configure(rig, which, cleanup_policy="delete")
-        time.sleep(0.5)
-    rig.admin.delete_records({rig.partition(which): end})
+    until(deleted)
     if which == "state":
         configure(rig, which, cleanup_policy="compact")
 

@@ -112,7 +112,7 @@ def test_each_way_in_works_and_leaks_no_secret(secured, rig, way, tmp_path):
     passed = {"kafka_client": '{"client_id": "mine", "fetch_max_wait_ms": 100}'}
     replica = rig.start(log_level="debug", **passed, **secured.variables(way))
     rig.check()
-    (member,) = rig.admin.describe_groups([rig.name])[rig.name]["members"]
+    (member,) = rig.members()
     assert member["client_id"] == "mine"
     rig.tracec("snapshot", "export", "--out", tmp_path / "state")
     assert SECRET not in replica.log + replica.get("/metrics")[1]

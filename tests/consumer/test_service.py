@@ -1,6 +1,7 @@
 """The consumer in ordinary use."""
 
 import math
+import signal
 
 import pytest
 
@@ -23,10 +24,8 @@ def test_four_years_of_real_rows_give_what_score_gives_despite_a_kill(rig, data)
     files = sorted((data / "neso").glob("*.csv"))
     rig.set(profile="paper", consumer_batch_rows=3000)
     rig.tracec("produce", *files)
-    first = rig.start()
-    until(lambda: first.metric("windows_total") > 1500)
-    first.kill()
-    assert rig.unread() > 0
+    assert rig.start(fault=("SIGKILL", "all-sent", 6)).process.wait(60) == -signal.SIGKILL
+    assert 0 < rig.unread() < 70_000
     rig.consume()
     messages = tailed(rig)
     assert by_feed(messages) == by_feed(scored(*files, "--profile", "paper"))
@@ -71,7 +70,7 @@ def test_metrics_match_the_output_and_come_back_after_a_restart(rig):
 
     before = by_feed_series(replica)
     replica.stop()
-    assert rig.admin.describe_groups([rig.name])[rig.name]["members"] == []
+    assert rig.members() == []
     again = rig.start().ready()
     assert by_feed_series(again) == before
 

@@ -53,9 +53,10 @@ def test_reading_is_allowed_beside_a_running_group_and_changing_is_not(rig, tmp_
     shown = json.loads(rig.tracec("snapshot", "show", "b").stdout)
     assert (shown["settings"]["profile"], shown["status"]["tally"]["accepted"]) == ("paper", 20)
     rig.tracec("snapshot", "export", "a", "--out", tmp_path / "a")
+    joins = replica.events("assigned")
     for change in (["reset", "a"], ["import", tmp_path / "a", "--replace"]):
         assert "is running" in rig.tracec("snapshot", *change, status=1).stderr
-    assert len(replica.events("assigned")) == 1
+    assert replica.events("assigned") == joins
     replica.stop()
 
     assert "no state for 'c'" in rig.tracec("snapshot", "reset", "a", "c", status=1).stderr

@@ -47,10 +47,10 @@ def test_only_new_actual_rows_are_published_across_restarts_and_outages(rig, por
     portal.files = rolling(48, 900)
     follower.wait_for("poll failed", 4)
     assert follower.metric("follow_last_success_timestamp_seconds") == last > 0
-    assert follower.metric("follow_failures_total") >= 4
+    until(lambda: follower.metric("follow_failures_total") >= 4)
     portal.faults = []
     until(lambda: follower.metric("follow_rows_total") == 100)
-    assert follower.metric("follow_last_success_timestamp_seconds") > last
+    until(lambda: follower.metric("follow_last_success_timestamp_seconds") > last)
     follower.stop()
 
     assert published(rig) == 900
