@@ -1,8 +1,6 @@
 """From a detector's arrays to the messages that people read."""
 
-from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
-from itertools import repeat
+from datetime import timedelta
 from typing import Any
 from zlib import crc32
 
@@ -10,7 +8,7 @@ import msgspec
 import numpy as np
 
 from tracec.core.arrays import Floats, Ints
-from tracec.core.calendar import rfc3339
+from tracec.core.calendar import EPOCH, rfc3339
 from tracec.core.scorer import Scores
 from tracec.schemas.limits import REJECT_ROW_LENGTH
 from tracec.schemas.messages import Alert, Budget, Channel, Reject, Rule, Stream, Window
@@ -23,8 +21,8 @@ def window_messages(
 ) -> list[Window]:
     """One message for each scored window, with no decision made yet."""
     length = shape.window * shape.period
-    starts, duration = windows * length, timedelta(seconds=length)
-    stamps = np.datetime_as_string(starts.astype("datetime64[s]")).tolist()
+    starts = list(map(EPOCH.__add__, (windows * length).astype("timedelta64[s]").tolist()))
+    duration = timedelta(seconds=length)
     # The flat index of each stream's furthest row; where it has no z, of a row with a value.
     distance = np.fmax(np.abs(found.z), -1.0 - np.isnan(values))
     count, width, streams = values.shape
@@ -35,15 +33,15 @@ def window_messages(
         lead = np.arange(count), found.lead_stream
         observed[lead] = values[lead[0], found.lead_row, found.lead_stream]
         expected[lead], z[lead] = found.lead_view.T
-    peaks = map(Stream, _listed(observed), _listed(expected), _listed(z))
-    channels = map(Channel, found.values.ravel().tolist(), found.ps.ravel().tolist())
+    peaks = list(map(Stream, _listed(observed), _listed(expected), _listed(z)))
+    channels = list(map(Channel, found.values.ravel().tolist(), found.ps.ravel().tolist()))
 
     messages = [
         Window(
             feed=feed,
-            id=f"{feed}/window/{stamp}Z",
-            start=(moment := datetime.fromtimestamp(start, UTC)),
-            end=moment + duration,
+            id=f"{feed}/window/{stamp}",
+            start=start,
+            end=start + duration,
             profile=shape.profile,
             score=score,
             p=rank / (prior + 1),
@@ -57,8 +55,8 @@ def window_messages(
             decision="none",
         )
         for stamp, start, score, rank, prior, channel, stream, by_channel, by_stream in zip(
-            stamps,
-            starts.tolist(),
+            msgspec.to_builtins(starts),
+            starts,
             found.score.tolist(),
             found.rank.tolist(),
             found.prior.tolist(),
@@ -66,7 +64,7 @@ def window_messages(
             found.lead_stream.tolist(),
             _named(shape.channels, channels),
             _named(shape.streams, peaks),
-            strict=False,
+            strict=True,
         )
     ]
     for index, channel in zip(*np.isnan(found.ps).nonzero(), strict=True):
@@ -87,9 +85,13 @@ def _listed(array: Floats) -> list[float | None]:
     return listed
 
 
-def _named(names: tuple[str, ...], items: Iterator[Any]) -> Iterator[dict[str, Any]]:
-    """Dict after dict, each taking its share of the items."""
-    return map(dict, map(zip, repeat(names), repeat(items)))
+def _named(names: tuple[str, ...], items: list[Any]) -> list[dict[str, Any]]:
+    """A dict for each run of as many items as names. Filling them name by name is quickest."""
+    named: list[dict[str, Any]] = [{} for _ in range(len(items) // len(names))]
+    for index, name in enumerate(names):
+        for each, item in zip(named, items[index :: len(names)], strict=True):
+            each[name] = item
+    return named
 
 
 def alert_message(window: Window, rule: Rule, budget: Budget, summary: str) -> Alert:

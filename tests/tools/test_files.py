@@ -17,6 +17,7 @@ from tracec.schemas import Settings, TracecError
 from tracec.schemas.rows import BadRow, Forecast, Row
 from tracec.schemas.sources import InputSettings
 from tracec.tools.files.dataset import Dataset
+from tracec.tools.files.numbers import read_column, read_number
 
 CLEAN = """timestamp,flow,temp
 2024-01-12 23:00,1200.5,-3
@@ -260,3 +261,14 @@ def test_no_damaged_file_makes_a_traceback(tmp_path_factory, variant, edits):
         except TracecError:
             continue
         assert len(data.decoded()) == len(data.records())
+
+
+@settings(max_examples=500)
+@given(
+    st.lists(
+        st.from_regex("-?[0-9]{0,25}[.,]?[0-9]{0,25}", fullmatch=True), min_size=1, max_size=3
+    ),
+    st.sampled_from(".,"),
+)
+def test_a_whole_column_reads_to_the_bit_as_its_cells_do(cells, mark):
+    assert repr(read_column(cells, lambda: mark)) == repr([read_number(c, mark) for c in cells])

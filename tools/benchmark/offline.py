@@ -42,12 +42,16 @@ def _command(*arguments: object) -> None:
         raise TracecError(done.stderr.decode(errors="replace").strip())
 
 
-def _push(rows: list[Row], settings: Settings, times: int = 1) -> Feed:
-    for _ in range(times):
-        feed = Feed("gb", settings)
-        for start in range(0, len(rows), BATCH_ROWS):
-            feed.push(rows[start : start + BATCH_ROWS])
+def _push(rows: list[Row], settings: Settings) -> Feed:
+    feed = Feed("gb", settings)
+    for start in range(0, len(rows), BATCH_ROWS):
+        feed.push(rows[start : start + BATCH_ROWS])
     return feed
+
+
+def _push_each(feeds: list[list[Row]], settings: Settings) -> None:
+    for rows in feeds:
+        _push(rows, settings)
 
 
 def _river(rows: list[Row]) -> Callable[[], None]:
@@ -79,20 +83,22 @@ def core(rows: list[Row], files: list[Path]) -> Iterator[Figure]:
 
 def scaling() -> Iterator[Figure]:
     long = synthetic.generate(14_610)[0]
-    usual = long[: len(long) // 10]
+    size = len(long) // 10
+    tenths = [long[start : start + size] for start in range(0, 10 * size, size)]
     columns = [
         np.array([r.values for r in synthetic.generate(1461, seed)[0]]) for seed in range(10)
     ]
-    wide = [Row(r.time, tuple(v)) for r, v in zip(usual, np.hstack(columns).tolist(), strict=True)]
+    values = np.hstack(columns).tolist()
+    wide = [Row(row.time, tuple(each)) for row, each in zip(tenths[0], values, strict=True)]
     fifty = FeedSettings(streams=tuple(map(str, range(50))), timezone="Europe/London")
     for settings in PROFILES:
         name = settings.profile
-        # Ten runs of the usual size, since a short run is likelier to miss a slow spell.
+        # All ten tenths: one alone would stay in the processor's cache, and miss slow spells.
         base, longer, wider = seconds(
-            partial(_push, usual, settings, 10),
+            partial(_push_each, tenths, settings),
             partial(_push, long, settings),
             partial(_push, wide, Settings(profile=name, feed=fifty)),
-            rounds=2,
+            rounds=3,
         )
         yield Figure(f"ten times the rows, {name}", longer, "s", base / 10, "four years")
         yield Figure(f"ten times the streams, {name}", wider, "s", base / 10, "five streams")

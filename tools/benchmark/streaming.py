@@ -23,6 +23,7 @@ from tracec.tools.benchmark.deployment import PATIENCE, Deployment
 FEEDS, PARTITIONS, WARM_ROWS = 1000, 8, 4800
 # More than lie between two snapshots, so that their cost is in the figure.
 FLEET_ROWS = 300
+TRICKLE_ROWS = 24
 LATENCY_SAMPLES = 300
 
 
@@ -55,7 +56,7 @@ class Bench:
 
     def fleet(self) -> Iterator[Figure]:
         """Warm feeds, so that every window is scored."""
-        rows = synthetic.generate((WARM_ROWS + FLEET_ROWS) // 48 + 8)[0]
+        rows = synthetic.generate((WARM_ROWS + FLEET_ROWS + TRICKLE_ROWS) // 48 + 8)[0]
         fleet = self._deploy(topics_partitions=PARTITIONS)
         warm, starts = Feed("gb", fleet.settings), []
         warm.push(rows[:WARM_ROWS])
@@ -68,13 +69,23 @@ class Bench:
             warm.push(rows[starts[-1] : starts[-1] + 33])
         records = list(map(synthetic.as_record, rows))
         keys = [(f"feed-{number}".encode(), starts[number % 10]) for number in range(FEEDS)]
-        pairs = [(key, records[start + row]) for row in range(FLEET_ROWS) for key, start in keys]
+        rounds = [
+            [(key, records[start + row]) for key, start in keys]
+            for row in range(FLEET_ROWS + TRICKLE_ROWS)
+        ]
+        pairs = [pair for each in rounds[:FLEET_ROWS] for pair in each]
         fleet.send(self._producer, pairs)
         with fleet.running():
             rate = len(pairs) / fleet.drain()
             memory = fleet.metric("process_resident_memory_bytes")
             written = fleet.metric("tracec_state_written_bytes_total")
+            began = time.perf_counter()
+            for each in rounds[FLEET_ROWS:]:
+                fleet.send(self._producer, each)
+                fleet.drain()
+            trickle = FEEDS * TRICKLE_ROWS / (time.perf_counter() - began)
         yield Figure("1,000 feeds, interleaved", rate, "rows/s", self._live_rate, "one feed")
+        yield Figure("1,000 feeds, a row each per commit", trickle, "rows/s")
         yield Figure("1,000 feeds, memory of the process", memory / 1e6, "MB")
         yield Figure("1,000 feeds, state written", written / len(pairs), "bytes/row")
         began = time.perf_counter()
