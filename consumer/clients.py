@@ -76,7 +76,9 @@ def producer(settings: KafkaSettings, **own: Any) -> Client:
         "linger_ms": 50,
         "max_block_ms": int(1000 * settings.timeout),
     }
-    return _connect(kafka.KafkaProducer, settings, base | own)
+    client = _connect(kafka.KafkaProducer, settings, base | own)
+    workarounds.patch_sending(client)
+    return client
 
 
 def _connect(kind: Any, settings: KafkaSettings, own: dict[str, Any]) -> Client:

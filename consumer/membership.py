@@ -14,13 +14,22 @@ from typing import Any
 from kafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from tracec.consumer import clients
-from tracec.consumer.workarounds import discard, within
+from tracec.consumer.workarounds import ask, discard, within
 from tracec.schemas.settings import Settings
+
+
+def members_of(admin: clients.Client, settings: Settings) -> list[dict[str, Any]]:
+    """The group's members; none while it has no coordinator to ask, as on a new cluster."""
+    name = settings.consumer.group
+    try:
+        return list(ask(admin, settings.kafka.timeout, "describe_groups", [name])[name]["members"])
+    except errors.RetriableError:
+        return []
 
 
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, settings: Settings) -> None:
-        options = settings.consumer
+        self._settings, options = settings, settings.consumer
         self._topic, self._timeout_ms = settings.topics.rows, int(1000 * settings.kafka.timeout)
         self.assigned: list[int] | None = None
         # The generation that `assigned` belongs to. A commit that names an older one is refused.
@@ -86,12 +95,12 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         return None if end is None else max(end - self.position(number), 0)
 
     def require_own_place(self, admin: clients.Client) -> None:
-        """Raise if another process has joined under our instance id."""
+        """Raise if another process has joined under our instance id, as far as can be learned."""
         ours = self.generation
         if ours is None or ours.group_instance_id is None:
             return
-        groups = within(self._timeout_ms / 1000, "describe", admin.describe_groups, [ours.group_id])
-        holders = {m["group_instance_id"]: m["member_id"] for m in groups[ours.group_id]["members"]}
+        members = members_of(admin, self._settings)
+        holders = {member["group_instance_id"]: member["member_id"] for member in members}
         if holders.get(ours.group_instance_id, ours.member_id) != ours.member_id:
             raise errors.FencedInstanceIdError
 

@@ -5,7 +5,7 @@ so nothing of it is kept: the next session starts from the state topic.
 """
 
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from typing import Any
 
 import structlog
@@ -57,8 +57,7 @@ class Session:
                     self._turn()
             except errors.KafkaError:
                 # Or two replicas with one instance id would fence each other in turn, for ever.
-                with suppress(errors.RetriableError):
-                    self._group.require_own_place(self._admin)
+                self._group.require_own_place(self._admin)
                 raise
 
     def _turn(self) -> None:

@@ -9,7 +9,7 @@ from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.partitioner import murmur2
 
 from tracec.consumer.clients import Client
-from tracec.consumer.workarounds import within
+from tracec.consumer.workarounds import ask
 from tracec.schemas.errors import ClusterError, SettingsError
 from tracec.schemas.settings import Settings
 
@@ -33,7 +33,7 @@ class Topic(NamedTuple):
 def describe(admin: Client, settings: Settings, *names: str) -> dict[str, Topic]:
     """Those of the topics that exist."""
     found = {}
-    for topic in within(settings.kafka.timeout, "describe topics", admin.describe_topics, names):
+    for topic in ask(admin, settings.kafka.timeout, "describe_topics", names):
         error = errors.for_code(topic["error_code"])
         if error is errors.NoError:
             found[topic["name"]] = Topic(len(topic["partitions"]), str(topic.get("topic_id") or ""))
@@ -49,9 +49,7 @@ def offset_range(admin: Client, settings: Settings, partition: TopicPartition) -
     replica left open would hide what was committed after it.
     """
     first, last = (
-        within(
-            settings.kafka.timeout, "list offsets", admin.list_partition_offsets, {partition: at}
-        )
+        ask(admin, settings.kafka.timeout, "list_partition_offsets", {partition: at})
         for at in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
     )
     return first[partition].offset, last[partition].offset
@@ -119,7 +117,7 @@ def _create(admin: Client, settings: Settings, names: list[str], partitions: int
     if not wanted:
         return
     timeout = settings.kafka.timeout
-    made = within(timeout, "create topics", lambda: admin.create_topics(wanted, raise_errors=False))
+    made = ask(admin, timeout, "create_topics", wanted, raise_errors=False)
     for topic in made["topics"]:
         error = errors.for_code(topic["error_code"])
         if issubclass(error, errors.AuthorizationError):
@@ -136,8 +134,8 @@ def _check_configs(admin: Client, settings: Settings) -> None:
     topics = settings.topics
     names = {topics.rows, topics.state, topics.windows, topics.alerts, topics.rejects}
     resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in sorted(names)]
-    found: dict[str, Any] = within(
-        settings.kafka.timeout, "describe configs", admin.describe_configs, resources, False, "all"
+    found: dict[str, Any] = ask(
+        admin, settings.kafka.timeout, "describe_configs", resources, False, "all"
     )["topic"]
     if not found.get(topics.state):
         raise errors.TopicAuthorizationFailedError({f"{topics.state} (to describe its configs)"})

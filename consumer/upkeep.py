@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Literal, NamedTuple
 
-from kafka import TopicPartition, errors
+from kafka import TopicPartition
 from msgspec.structs import replace
 
 from tracec.consumer import clients, topics
 from tracec.consumer.clients import Client
-from tracec.consumer.membership import Membership
+from tracec.consumer.membership import Membership, members_of
 from tracec.consumer.partition import Partition, Step
 from tracec.consumer.restore import Log, StateReader, checkpoint_of, is_whole
 from tracec.consumer.store import Change, Records, StoredFeed, by_feed
 from tracec.consumer.transaction import Committer, transactional_id
-from tracec.consumer.workarounds import within
 from tracec.core.feed import Feed
 from tracec.core.shape import settings_for, shape_of
 from tracec.core.snapshots import require_shape
@@ -178,10 +177,9 @@ def editing(settings: Settings) -> Iterator[Editor]:
         topics.ensure(admin, settings)
         rows = topics.require_matching(admin, settings)
         committer = stack.enter_context(closing(Committer(settings, transactional_id(settings))))
-        # Asked first, since joining would disturb it. A new cluster has no coordinator to ask.
-        with suppress(errors.CoordinatorNotAvailableError):
-            if within(timeout, "describe group", admin.describe_groups, [name])[name]["members"]:
-                raise running
+        # Asked first, since joining would disturb it.
+        if members_of(admin, settings):
+            raise running
         group = stack.enter_context(closing(Membership(settings)))
         deadline = time.monotonic() + timeout + settings.consumer.session_timeout
         while group.assigned is None and time.monotonic() < deadline:

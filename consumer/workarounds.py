@@ -4,6 +4,7 @@ The group protocol has its own quirks, which membership.py deals with.
 """
 
 import threading
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -48,6 +49,24 @@ def patch_fetching() -> None:
     DefaultRecordBatch._read_msg = _read_any_record
 
 
+def patch_sending(producer: Any) -> None:
+    """The client drops a transactional request if it cannot connect to the coordinator.
+
+    It would look for another and try again if this check said no, but the check raises.
+    """
+    client = producer._sender._client
+    await_ready = client.await_ready
+
+    def is_ready(node: Any, timeout_ms: int) -> bool:
+        try:
+            return bool(await_ready(node, timeout_ms))
+        except errors.KafkaConnectionError:
+            time.sleep(0.05)
+            return False
+
+    client.await_ready = is_ready
+
+
 def bootstrap_again(admin: Any) -> None:
     """The client knows only the brokers that it last saw, and all of those may have moved."""
     with suppress(errors.KafkaError):
@@ -76,6 +95,23 @@ def within(seconds: float, what: str, call: Callable[..., T], *arguments: Any) -
     if not results:
         raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s to: {what}")
     return results[0]
+
+
+def ask(admin: Any, seconds: float, method: str, *arguments: Any, **options: Any) -> Any:
+    """Call the admin client, in bounded time, though some of the brokers may be down.
+
+    It never tries a second broker, and never forgets a coordinator, though they move.
+    """
+
+    def attempt() -> Any:
+        admin._manager.cluster._coordinators.clear()
+        admin._controller_id = None
+        return within(seconds, method, lambda: getattr(admin, method)(*arguments, **options))
+
+    for _ in range(2):
+        with suppress(errors.KafkaConnectionError):
+            return attempt()
+    return attempt()
 
 
 def send(

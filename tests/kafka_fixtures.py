@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.consumer.brokers import restartable_broker
+from tests.consumer.brokers import restartable_brokers
 from tests.consumer.rig import Rig
 from tests.support import unavailable
 from tracec.tools.broker import jars, local
@@ -33,7 +33,7 @@ def rig(bootstrap, tmp_path):
 def _own_broker():
     if not jars.available():
         unavailable("stopping and freezing a broker needs Java and Maven")
-    with restartable_broker() as broker:
+    with restartable_brokers() as (broker,):
         yield broker
 
 

@@ -1,4 +1,4 @@
-"""A broker that can be killed and started again, beside a controller that stays up.
+"""Brokers that can be killed and started again, beside a controller that stays up.
 
 A single node will not do. After a kill it comes back on its old metadata and acts as transaction
 coordinator until that registration expires. Kafka 4.3 drops the markers for a partition that has
@@ -8,7 +8,7 @@ has fenced the old broker before the new one starts.
 
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tracec.tools.broker.jvm import HOST, JvmBroker, free_port
@@ -27,28 +27,41 @@ class _Broker(JvmBroker):
         super().stop(gently)
         self._fenced_by = time.monotonic() + SESSION_SECONDS
 
+    def move(self, port):
+        """Take another port at the next start."""
+        old, self.port = self.bootstrap, port
+        self.bootstrap = f"{HOST}:{self.port}"
+        self._config.write_text(self._config.read_text().replace(f"{old}\n", f"{self.bootstrap}\n"))
+
 
 @contextmanager
-def restartable_broker():
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as two:
-        control, port = free_port(), free_port()
-        both = {
-            "controller.quorum.voters": f"1@{HOST}:{control}",
-            "broker.session.timeout.ms": 1000 * SESSION_SECONDS,
-            "broker.heartbeat.interval.ms": 500,
-        }
-        listener = dict.fromkeys(
-            ("listeners", "advertised.listeners"), f"CONTROLLER://{HOST}:{control}"
-        )
-        controller = JvmBroker(
-            Path(one), control, both | listener | {"process.roles": "controller"}
-        )
-        own = {"process.roles": "broker", "node.id": 2, "listeners": f"PLAINTEXT://{HOST}:{port}"}
-        broker = _Broker(Path(two), port, both | own)
-        try:
-            controller.start()
-            broker.start()
-            yield broker
-        finally:
-            broker.stop()
-            controller.stop()
+def restartable_brokers(count=1):
+    """Each holds a copy of every partition, and a majority is enough to write."""
+    control, majority = free_port(), count // 2 + 1
+    shared = {
+        "controller.quorum.voters": f"1@{HOST}:{control}",
+        "broker.session.timeout.ms": 1000 * SESSION_SECONDS,
+        "broker.heartbeat.interval.ms": 500,
+        "default.replication.factor": count,
+        "offsets.topic.replication.factor": count,
+        "transaction.state.log.replication.factor": count,
+        "min.insync.replicas": majority,
+        "transaction.state.log.min.isr": majority,
+    }
+    with ExitStack() as stack:
+
+        def started(kind, port, properties):
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            node = kind(folder, port, shared | properties)
+            stack.callback(node.stop)
+            node.start()
+            return node
+
+        def broker(number):
+            port = free_port()
+            own = {"node.id": 2 + number, "listeners": f"PLAINTEXT://{HOST}:{port}"}
+            return started(_Broker, port, own | {"process.roles": "broker"})
+
+        at = dict.fromkeys(("listeners", "advertised.listeners"), f"CONTROLLER://{HOST}:{control}")
+        started(JvmBroker, control, at | {"process.roles": "controller"})
+        yield [broker(number) for number in range(count)]

@@ -8,20 +8,20 @@ from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
-from tests.consumer.brokers import restartable_broker
+from tests.consumer.brokers import restartable_brokers
 from tests.consumer.crash import COMMIT_STEPS, RESTORE_STEPS
 from tests.consumer.rig import Rig
 from tests.support import until
 from tracec.tools import synthetic
 
 FEEDS = 8
-WEIGHTS = {"kill": 4, "kill at a step": 5, "freeze": 3, "scale": 4, "restart the broker": 1}
+WEIGHTS = {"kill": 4, "kill at a step": 5, "freeze": 3, "scale": 4}
 LONG_OUTAGE = 60
 
 
 class Chaos:
-    def __init__(self, broker, rig, seed, faults):
-        self.broker, self.rig, self.random = broker, rig, random.Random(seed)
+    def __init__(self, brokers, rig, seed, faults):
+        self.brokers, self.rig, self.random = brokers, rig, random.Random(seed)
         self.rows = [synthetic.generate(20 + 10 * faults, seed + n, True)[0] for n in range(FEEDS)]
         self.sent, self.running = 0, []
 
@@ -70,14 +70,19 @@ class Chaos:
         else:
             self.running.append(self.rig.start())
 
-    def restart_the_broker(self, seconds=0):
+    def restart_a_broker(self, seconds=0):
         self.load()
-        self.broker.stop(gently=self.random.random() < 0.5)
+        broker = self.random.choice(self.brokers)
+        broker.stop(gently=self.random.random() < 0.5)
+        if len(self.brokers) > 1:
+            # The others must carry on without it.
+            self.load()
+            self.rig.settle()
         time.sleep(seconds)
-        self.broker.start()
+        broker.start()
 
     def broker_away_for_a_minute(self):
-        self.restart_the_broker(LONG_OUTAGE)
+        self.restart_a_broker(LONG_OUTAGE)
 
     def recover(self):
         """Let the group come together, without waiting for it to catch up."""
@@ -92,12 +97,12 @@ class Chaos:
             assert replica.process.poll() is None, replica.log
 
 
-def run_chaos(broker, folder, faults, seed, outages=True, report=lambda _: None):
+def run_chaos(brokers, folder, faults, seed, outages=True, report=lambda _: None):
     """Gives the faults by kind and the messages checked. Raises if one is lost or repeated."""
-    with closing(Rig(broker.bootstrap, folder)) as rig:
+    with closing(Rig(",".join(each.bootstrap for each in brokers), folder)) as rig:
         rig.set(topics_partitions=4, consumer_batch_rows=150, kafka_timeout=30)
-        chaos = Chaos(broker, rig, seed, faults)
-        weights = WEIGHTS | ({} if outages else {"restart the broker": 0})
+        chaos = Chaos(brokers, rig, seed, faults)
+        weights = WEIGHTS | {"restart a broker": len(brokers) if outages else 0}
         kinds = chaos.random.choices(list(weights), list(weights.values()), k=faults)
         if outages:
             kinds[faults // 2] = "broker away for a minute"
@@ -117,10 +122,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--brokers", type=int, choices=(1, 3), default=1)
     options, began = parser.parse_args(), time.monotonic()
-    with tempfile.TemporaryDirectory() as folder, restartable_broker() as broker:
+    with tempfile.TemporaryDirectory() as folder, restartable_brokers(options.brokers) as brokers:
         counts, messages = run_chaos(
-            broker, Path(folder), options.faults, options.seed, report=print
+            brokers, Path(folder), options.faults, options.seed, report=print
         )
     print(", ".join(f"{kind}: {count}" for kind, count in counts.most_common()))
     print(f"{messages:,} messages, none lost or repeated, in {time.monotonic() - began:.0f} s")

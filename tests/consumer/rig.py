@@ -17,7 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support import ROOT, TRACEC, tracec, until
 from tracec.consumer import clients, topics
-from tracec.consumer.workarounds import discard, require_delivered
+from tracec.consumer.workarounds import ask, discard, require_delivered
 from tracec.core.decode import decode_record
 from tracec.core.feed import Feed
 from tracec.schemas import Reject
@@ -168,11 +168,11 @@ class Rig:
         return tracec(*arguments, env=self.env, **options)
 
     def members(self):
-        return self.admin.describe_groups([self.name])[self.name]["members"]
+        return ask(self.admin, 30, "describe_groups", [self.name])[self.name]["members"]
 
     def unread(self):
         """Input records past the group's committed offsets."""
-        committed = self.admin.list_group_offsets(self.name)[self.name]
+        committed = ask(self.admin, 30, "list_group_offsets", self.name)[self.name]
         count = topics.require(self.admin, self.settings, self.topic("rows"))[self.topic("rows")]
         left = 0
         for partition in (self.partition("rows", n) for n in range(count.partitions)):
@@ -227,8 +227,12 @@ class Rig:
             with suppress(Exception):
                 names = [f"{self.name}.{each}" for each in TOPICS]
                 self.admin.delete_topics(names, raise_errors=False)
-        for client in self._clients.values():
-            discard(client)
+        self.disconnect()
+
+    def disconnect(self):
+        """Close the test's own clients. They are made anew when next used."""
+        while self._clients:
+            discard(self._clients.popitem()[1])
 
 
 def by_feed(messages):

@@ -16,7 +16,7 @@ from kafka import ConsumerRebalanceListener, OffsetAndMetadata, errors
 from tests.consumer.rig import Rig
 from tests.support import until
 from tracec.consumer import clients, reading, topics
-from tracec.consumer.membership import Membership
+from tracec.consumer.membership import Membership, members_of
 from tracec.consumer.workarounds import discard, require_delivered, send, within
 
 
@@ -79,7 +79,7 @@ def frozen(broker):
 
 def test_commit_returns_normally_after_a_record_has_timed_out(own_broker, tmp_path, made):
     with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
-        producer = made(transactional(rig, delivery_timeout_ms=2000, request_timeout_ms=1000))
+        producer = made(transactional(rig, delivery_timeout_ms=3000, request_timeout_ms=2500))
         producer.send(rig.topic("rows"), b"first").get(30)
         with frozen(own_broker):
             future = producer.send(rig.topic("rows"), b"second")
@@ -89,16 +89,54 @@ def test_commit_returns_normally_after_a_record_has_timed_out(own_broker, tmp_pa
         assert future.failed()
 
 
-def test_commit_has_no_timeout_of_its_own(own_broker, tmp_path, made):
+def test_commit_has_no_timeout_and_as_shipped_is_dropped_if_the_coordinator_is_away(
+    own_broker, tmp_path, made
+):
     with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
-        options = {"delivery_timeout_ms": 1000, "request_timeout_ms": 500, "max_block_ms": 2000}
-        producer = made(transactional(rig, **options))
-        producer.send(rig.topic("rows"), b"first").get(30)
+        options = {"delivery_timeout_ms": 3000, "request_timeout_ms": 2500, "max_block_ms": 3000}
+        # With the usual timeouts first, since a broker's first transaction is slow.
+        made(transactional(rig))
+        shipped, patched = (made(transactional(rig, **options)) for _ in range(2))
+        del shipped._sender._client.await_ready
+        for producer in (shipped, patched):
+            producer.send(rig.topic("rows"), b"first").get(30)
         own_broker.stop()
         time.sleep(0.5)
-        with pytest.raises(errors.KafkaTimeoutError, match="no answer in 4 s"):
-            within(4, "commit", producer.commit_transaction)
+        dropped, kept = (
+            threading.Thread(target=each.commit_transaction, daemon=True)
+            for each in (shipped, patched)
+        )
+        dropped.start()
+        kept.start()
+        kept.join(4)
+        assert kept.is_alive()
         own_broker.start()
+        until(lambda: not kept.is_alive())
+        dropped.join(2)
+        assert dropped.is_alive()
+        rig.disconnect()
+        # Two records and one marker.
+        until(lambda: topics.offset_range(rig.admin, rig.settings, rig.partition("rows")) == (0, 3))
+
+
+def test_within_gives_up_on_a_call_that_hangs():
+    release = threading.Event()
+    with pytest.raises(errors.KafkaTimeoutError, match=r"no answer in 0\.1 s to: commit"):
+        within(0.1, "commit", release.wait)
+    release.set()
+
+
+def test_the_admin_client_keeps_asking_a_coordinator_that_is_gone(rig, made):
+    rig.create()
+    consumer = made(member(rig))
+    poll_until(consumer, lambda _: consumer.assignment())
+    assert len(members_of(rig.admin, rig.settings)) == 1
+    # As though the group had moved here from a broker that has since left.
+    remembered = rig.admin._manager.cluster._coordinators
+    remembered |= dict.fromkeys(remembered, 99)
+    with pytest.raises(errors.UnknownBrokerIdError):
+        rig.admin.describe_groups([rig.name])
+    assert len(members_of(rig.admin, rig.settings)) == 1
 
 
 def test_commit_returns_normally_after_the_broker_has_aborted_the_transaction(rig, made):

@@ -1,6 +1,7 @@
 """Whatever goes wrong, a read_committed subscriber sees exactly what `score` gives."""
 
 import signal
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -16,6 +17,7 @@ from tracec.consumer.health import Pulse
 from tracec.consumer.metrics import Metrics
 from tracec.consumer.service import consume
 from tracec.consumer.transaction import Committer
+from tracec.tools.broker.jvm import HOST
 
 FEEDS = {name: grid_rows(60, seed) for seed, name in enumerate("abcdef")}
 
@@ -149,16 +151,22 @@ def test_a_replica_that_is_kept_out_of_the_group_stops_showing_its_feeds_until_i
     assert sum(each.metric("rows_received_total") for each in (one, two, three)) == 20 * len(FEEDS)
 
 
-def test_a_broker_that_is_killed_and_stays_away_past_every_timeout(own_broker, tmp_path):
-    with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
+def test_a_broker_that_stays_away_past_every_timeout_and_comes_back_elsewhere(own_broker, tmp_path):
+    with closing(Rig(own_broker.bootstrap, tmp_path)) as rig, socket.socket() as spare:
+        spare.bind((HOST, 0))
+        port = spare.getsockname()[1]
         rig.set(consumer_batch_rows=20)
         load(rig, 0, 2000, "ab")
-        replica = rig.start(kafka_timeout=3)
+        replica = rig.start(kafka_timeout=3, bootstrap=f"{own_broker.bootstrap},{HOST}:{port}")
         until(lambda: replica.metric("windows_total") > 0)
         own_broker.stop()
         replica.wait_for("starting over", 2)
         assert (replica.get("/healthz")[0], replica.get("/readyz")[0]) == (200, 503)
+        spare.close()
+        own_broker.move(port)
         own_broker.start()
+        rig.set(bootstrap=own_broker.bootstrap)
+        rig.disconnect()
         replica.ready()
         rig.check()
 
@@ -203,6 +211,6 @@ def test_metrics_leave_out_work_that_is_not_committed_and_liveness_fails_when_st
 
 
 def test_a_short_run_of_random_faults(own_broker, tmp_path):
-    counts, messages = run_chaos(own_broker, tmp_path, faults=6, seed=0, outages=False)
+    counts, messages = run_chaos([own_broker], tmp_path, faults=6, seed=0, outages=False)
     assert sum(counts.values()) == 6
     assert messages > 100

@@ -17,7 +17,6 @@ from tracec.consumer import topics
 from tracec.consumer.metrics import Metrics
 from tracec.consumer.restore import Log, StateReader, rebuild
 from tracec.consumer.session import Session
-from tracec.consumer.workarounds import discard
 from tracec.core.feed import Feed
 from tracec.schemas import AlertSettings, SnapshotError
 from tracec.schemas.store import Sealed
@@ -242,7 +241,7 @@ def test_an_input_topic_made_anew_stops_it(warm):
     refused = warm.tracec("snapshot", "reset", "--position", "committed", status=1)
     assert "earliest or latest" in refused.stderr
     warm.tracec("snapshot", "reset", "--position", "earliest")
-    discard(warm._clients.pop("producer"))
+    warm.disconnect()
     go_on(warm)
 
 
@@ -269,5 +268,5 @@ def test_added_partitions_stop_it_and_the_runbooks_steps_move_the_feeds(warm, tm
     warm.tracec("snapshot", "reset", "--all")
     assert topics.usual_partition("gb", 5) != 0
     warm.tracec("snapshot", "import", tmp_path / "gb")
-    discard(warm._clients.pop("producer"))
+    warm.disconnect()
     go_on(warm)
