@@ -2,7 +2,8 @@
 
 import re
 import time
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 from kafka import OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType
@@ -22,6 +23,8 @@ STATE_CONFIG = {
 }
 # The producer's largest batch, with room for its framing.
 LEAST_MESSAGE_BYTES = 600_000
+# Each question may go to another broker, and one can hear of a new topic later than the rest.
+_SPREAD_SECONDS = 3
 
 
 class Topic(NamedTuple):
@@ -60,8 +63,25 @@ def usual_partition(feed: str, partitions: int) -> int:
     return int(murmur2(feed.encode()) & 0x7FFFFFFF) % partitions
 
 
+def _attempts(seconds: float) -> Iterator[None]:
+    deadline = time.monotonic() + seconds
+    yield
+    while time.monotonic() < deadline:
+        time.sleep(0.05)
+        yield
+
+
+def _wait_for(
+    admin: Client, settings: Settings, names: Collection[str], seconds: float
+) -> dict[str, Topic]:
+    for _ in _attempts(seconds):
+        if (found := describe(admin, settings, *names)).keys() >= set(names):
+            break
+    return found
+
+
 def require(admin: Client, settings: Settings, *names: str) -> dict[str, Topic]:
-    found = describe(admin, settings, *names)
+    found = _wait_for(admin, settings, names, _SPREAD_SECONDS)
     if missing := [name for name in names if name not in found]:
         raise ClusterError(
             f"there is no topic {', '.join(dict.fromkeys(missing))}; `tracec run` and "
@@ -125,19 +145,19 @@ def _create(admin: Client, settings: Settings, names: list[str], partitions: int
         # Another replica may have been quicker.
         if error not in (errors.NoError, errors.TopicAlreadyExistsError):
             raise ClusterError(f"cannot create topic {topic['name']}: {topic['error_message']}")
-    deadline = time.monotonic() + timeout
-    while len(describe(admin, settings, *wanted)) < len(wanted) and time.monotonic() < deadline:
-        time.sleep(0.05)
+    _wait_for(admin, settings, wanted, timeout)
 
 
 def _check_configs(admin: Client, settings: Settings) -> None:
     topics = settings.topics
     names = {topics.rows, topics.state, topics.windows, topics.alerts, topics.rejects}
     resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in sorted(names)]
-    found: dict[str, Any] = ask(
-        admin, settings.kafka.timeout, "describe_configs", resources, False, "all"
-    )["topic"]
-    if not found.get(topics.state):
+    timeout = settings.kafka.timeout
+    for _ in _attempts(_SPREAD_SECONDS):
+        found = ask(admin, timeout, "describe_configs", resources, False, "all")["topic"]
+        if found.get(topics.state):
+            break
+    else:
         raise errors.TopicAuthorizationFailedError({f"{topics.state} (to describe its configs)"})
     for name, config in found.items():
         if not config:

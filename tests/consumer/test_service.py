@@ -153,6 +153,18 @@ def test_missing_topics_are_made_to_match_the_input(rig):
     assert len(rig.admin.describe_topics([rig.topic("state")])[0]["partitions"]) == 3
 
 
+def test_a_broker_that_has_not_yet_heard_of_a_topic_is_asked_again(rig, monkeypatch):
+    rows = rig.create()
+    stale = {"describe_topics": [], "describe_configs": {"topic": {}}}
+    for method, answer in stale.items():
+        answers, real = [answer] * 2, getattr(rig.admin, method)
+        monkeypatch.setattr(
+            rig.admin, method, lambda *a, late=answers, real=real: late.pop() if late else real(*a)
+        )
+    rig.set(topics_create="false")
+    assert rig.create() == rows
+
+
 @pytest.mark.parametrize(
     ("which", "options", "words"),
     [
