@@ -239,6 +239,7 @@ def explain(error: BaseException) -> str:
         errors.GroupAuthorizationFailedError: f"no permission for the consumer group{acls}",
         errors.TransactionalIdAuthorizationFailedError: f"no permission for transactions{acls}",
         errors.ClusterAuthorizationFailedError: f"no permission on the cluster{acls}",
+        errors.NodeNotReadyError: "a broker that is needed cannot be reached",
         errors.SaslAuthenticationFailedError: "Kafka refused the user name or password",
         errors.FencedInstanceIdError: "another replica has taken this consumer.instance_id",
         errors.InvalidSessionTimeoutError: "the broker refuses this consumer.session_timeout",

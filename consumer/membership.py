@@ -19,10 +19,10 @@ from tracec.schemas.settings import Settings
 
 
 def members_of(admin: clients.Client, settings: Settings) -> list[dict[str, Any]]:
-    """The group's members; none while it has no coordinator to ask, as on a new cluster."""
+    """The group's members; none if its coordinator cannot soon be asked."""
     name = settings.consumer.group
     try:
-        return list(ask(admin, settings.kafka.timeout, "describe_groups", [name])[name]["members"])
+        return list(ask(admin, 3, "describe_groups", [name])[name]["members"])
     except errors.RetriableError:
         return []
 

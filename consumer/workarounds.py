@@ -100,18 +100,19 @@ def within(seconds: float, what: str, call: Callable[..., T], *arguments: Any) -
 def ask(admin: Any, seconds: float, method: str, *arguments: Any, **options: Any) -> Any:
     """Call the admin client, in bounded time, though some of the brokers may be down.
 
-    It never tries a second broker, and never forgets a coordinator, though they move.
+    It never tries again, and never forgets a coordinator, though they move.
     """
-
-    def attempt() -> Any:
+    deadline, left = time.monotonic() + seconds, seconds
+    while True:
         admin._manager.cluster._coordinators.clear()
         admin._controller_id = None
-        return within(seconds, method, lambda: getattr(admin, method)(*arguments, **options))
-
-    for _ in range(2):
-        with suppress(errors.KafkaConnectionError):
-            return attempt()
-    return attempt()
+        try:
+            return within(left, method, lambda: getattr(admin, method)(*arguments, **options))
+        except (errors.RetriableError, errors.UnknownBrokerIdError):
+            time.sleep(0.1)
+            # The last try needs time to be answered, or its timeout would hide the cause.
+            if (left := deadline - time.monotonic()) < 0.5:
+                raise
 
 
 def send(
