@@ -1,4 +1,5 @@
 PYTHON ?= python3
+BROKERS ?= 3
 BIN := .venv/bin
 PACKAGES := schemas core consumer tools
 
@@ -16,7 +17,7 @@ test-deploy: .venv/installed-deploy-test
 	$(BIN)/pytest -m deploy
 
 chaos: .venv/installed-test
-	$(BIN)/python -m tests.consumer.chaos
+	$(BIN)/python -m tests.consumer.chaos --brokers $(BROKERS)
 
 generate: .venv/installed-deploy-test
 	$(BIN)/python docs/generate.py
