@@ -100,7 +100,7 @@ def within(seconds: float, what: str, call: Callable[..., T], *arguments: Any) -
 def ask(admin: Any, seconds: float, method: str, *arguments: Any, **options: Any) -> Any:
     """Call the admin client, in bounded time, though some of the brokers may be down.
 
-    It never tries again, and never forgets a coordinator, though they move.
+    The client itself never tries again, and never forgets a coordinator, though they move.
     """
     deadline, left = time.monotonic() + seconds, seconds
     while True:

@@ -3,7 +3,7 @@ import pytest
 from tests.feeds import settings_of
 from tracec.core.feed import Feed
 from tracec.core.shape import settings_for, shape_of
-from tracec.schemas import Settings, SettingsError
+from tracec.schemas import AlertSettings, Settings, SettingsError
 
 
 def test_defaults_follow_from_the_streams_and_the_period():
@@ -33,6 +33,12 @@ def test_a_shape_gives_back_settings_that_make_it():
 def test_bad_settings_are_refused_with_the_cause(feed, words):
     with pytest.raises(SettingsError, match=words):
         shape_of(settings_of(**feed))
+
+
+def test_a_gate_that_no_p_could_pass_is_refused():
+    with pytest.raises(SettingsError, match="would never alert"):
+        shape_of(Settings(alerts=AlertSettings(gate=0.00022)))
+    assert shape_of(Settings(alerts=AlertSettings(gate=0.00023))) == shape_of(Settings())
 
 
 @pytest.mark.parametrize("name", ["", "a" * 201, "two\nlines", "\udc80"])

@@ -29,3 +29,10 @@ def test_state_from_other_settings_is_refused_and_left_alone(tmp_path):
 def test_alerts_alone(tmp_path):
     (tmp_path / "a.csv").write_text(as_csv(grid_rows()))
     assert scored(tmp_path / "a.csv", "--alerts") == alerts(run(grid_rows())) != []
+
+
+@pytest.mark.parametrize(("days", "said"), [(16, True), (20, False)])
+def test_it_says_when_there_are_scores_but_too_few_to_pass_the_gate(days, said):
+    done = tracec("score", "-", stdin=as_csv(grid_rows()[: 48 * days]))
+    assert done.stdout
+    assert ("no window could alert yet" in done.stderr) == said
