@@ -31,7 +31,7 @@ _SCORERS: dict[str, Callable[[Shape, State | None], Scorer]] = {
     "paper": PaperScorer,
 }
 # Values in one pass of the detector: enough to repay NumPy's overhead, few enough for the cache.
-_PASS_CELLS = 10_000
+_PASS_CELLS = 20_000
 _PASS_WINDOWS = 64
 _FEW_ROWS = 64
 _values = attrgetter("values")
