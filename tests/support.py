@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -49,6 +50,12 @@ def scored(*arguments, **options):
 
 def evaluated(*arguments):
     return json.loads(tracec("evaluate", "--json", *arguments).stdout)
+
+
+def anchors_of(page):
+    """What a link to one of a Markdown page's headings may end in."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings}
 
 
 def until(condition, seconds=60, what=lambda: ""):

@@ -13,7 +13,7 @@ import typer.main
 
 import tracec.core
 import tracec.schemas
-from tests.support import ROOT
+from tests.support import ROOT, anchors_of
 from tracec.consumer.feed_metrics import SERIES
 from tracec.consumer.metrics import Metrics
 from tracec.tools.cli import build
@@ -99,10 +99,7 @@ def test_links_in_the_manual_lead_somewhere():
             path = page.parent / target if target else page
             assert path.exists(), (page, target)
             if anchor:
-                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-                assert anchor in {
-                    re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings
-                }
+                assert anchor in anchors_of(path)
 
 
 def test_the_manuals_python_example_runs(capsys):

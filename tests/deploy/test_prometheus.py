@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from tests.feeds import grid_rows
-from tests.support import ROOT, until
+from tests.support import ROOT, anchors_of, until
 from tracec.tools.broker.jvm import free_port
 
 pytestmark = pytest.mark.deploy
@@ -24,10 +24,7 @@ def test_the_rules_pass_their_cases_and_each_links_to_the_runbook(call):
     call("promtool", "test", "rules", FOLDER / "rules.test.yml")
     cases = yaml.safe_load((FOLDER / "rules.test.yml").read_text())["tests"]
     fired = {t["alertname"] for case in cases for t in case["alert_rule_test"] if t["exp_alerts"]}
-    headings = re.findall(r"^#+ (.*)", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE)
-    links = {
-        "docs/runbook.md#" + re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings
-    }
+    links = {f"docs/runbook.md#{anchor}" for anchor in anchors_of(ROOT / "docs/runbook.md")}
     for rule in (rule for rule in RULES if "alert" in rule):
         assert rule["alert"] in fired
         assert rule["annotations"]["runbook_url"] in links

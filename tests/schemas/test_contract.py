@@ -51,7 +51,8 @@ def test_the_subscriber_example_prints_each_alert_once(rig):
     rig.send("gb", grid_rows())
     rig.start(fault=("SIGKILL", "all-sent", 1)).wait_for("fault")
     rig.consume()
-    expected = [f"gb: {alert.summary}\n" for alert in alerts(run(grid_rows()))]
+    sent = alerts(run(grid_rows()))
+    expected = [f"gb: {alert.summary}\n" for alert in sent]
     command = [
         sys.executable,
         ROOT / "examples/subscriber.py",
@@ -61,17 +62,8 @@ def test_the_subscriber_example_prints_each_alert_once(rig):
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as example:
         try:
             assert [example.stdout.readline() for _ in expected] == expected != []
-            rig.send_all(
-                [
-                    (
-                        "gb",
-                        msgspec.json.encode(
-                            msgspec.structs.replace(alerts(run(grid_rows()))[0], summary="last")
-                        ),
-                    )
-                ],
-                rig.topic("alerts"),
-            )
+            last = msgspec.structs.replace(sent[0], summary="last")
+            rig.send("gb", [msgspec.json.encode(last)], rig.topic("alerts"))
             assert example.stdout.readline() == "gb: last\n"
         finally:
             example.kill()
