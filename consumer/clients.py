@@ -12,7 +12,7 @@ import kafka
 from kafka import errors
 
 from tracec.consumer import workarounds
-from tracec.core.values import nearest
+from tracec.core.rows.values import nearest
 from tracec.schemas.connection import KafkaSettings
 from tracec.schemas.errors import ClusterError, SettingsError
 

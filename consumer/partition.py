@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from tracec.consumer.store import CHECKPOINT, Change, StoredFeed, digest, seal
 from tracec.consumer.topics import Topic
-from tracec.core.decode import decode_record, excerpt
-from tracec.core.evidence import reject_message
+from tracec.core.alerts.evidence import reject_message
 from tracec.core.feed import Feed
+from tracec.core.rows.decode import decode_record, excerpt
 from tracec.core.shape import check_feed_name, shape_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Message

@@ -18,7 +18,7 @@ from tracec.consumer.metrics import Metrics
 from tracec.consumer.partition import Partition, Step
 from tracec.consumer.restore import StateReader, Tick, rebuild, require_same_input, start_offset
 from tracec.consumer.transaction import Committer
-from tracec.core.decode import absent_streams
+from tracec.core.rows.decode import absent_streams
 from tracec.core.shape import shape_of
 from tracec.schemas.messages import Alert, Reject
 from tracec.schemas.settings import Settings

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
-from tracec.core.decode import decode_fields
 from tracec.core.feed import Feed
+from tracec.core.rows.decode import decode_fields
 from tracec.core.snapshots import unseal
 from tracec.schemas.messages import Message
 from tracec.schemas.settings import DEFAULT_FEED, Settings

@@ -10,16 +10,17 @@ from operator import attrgetter, itemgetter
 import msgspec
 import numpy as np
 
-from tracec.core import evidence, snapshots
-from tracec.core.arrays import Floats, Ints, State, pack, unpack
-from tracec.core.calendar import slot_of
+from tracec.core import snapshots
+from tracec.core.alerts import evidence
+from tracec.core.alerts.selection import Candidate, budget_period, select
+from tracec.core.alerts.summary import summarise
 from tracec.core.live.scorer import LiveScorer
-from tracec.core.order import Order
 from tracec.core.paper.scorer import PaperScorer
-from tracec.core.scorer import Scorer, Scores
-from tracec.core.selection import Candidate, budget_period, select
+from tracec.core.rows.calendar import slot_of
+from tracec.core.rows.order import Order
+from tracec.core.scoring.arrays import Floats, Ints, State, pack, unpack
+from tracec.core.scoring.scorer import Scorer, Scores
 from tracec.core.shape import check_feed_name, shape_of, unit_of
-from tracec.core.summary import summarise
 from tracec.schemas.messages import Budget, Message, Window
 from tracec.schemas.rows import BadRow, Decoded, Forecast, Row
 from tracec.schemas.settings import Settings

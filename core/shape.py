@@ -5,10 +5,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from msgspec.structs import asdict, replace
 
-from tracec.core.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
-from tracec.core.live.scorer import REFERENCE
+from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
 from tracec.schemas.errors import SettingsError
-from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS
+from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS, RANKED_SCORES
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
 from tracec.schemas.settings import Seasonality, Settings
 from tracec.schemas.snapshot import Shape
@@ -42,10 +41,10 @@ def shape_of(settings: Settings) -> Shape:
         raise SettingsError("feed.window and feed.reorder_rows must be at least 1")
     if feed.fit_until and settings.profile != "paper":
         raise SettingsError("feed.fit_until is for the paper profile; live renews its own fits")
-    if settings.profile == "live" and not settings.alerts.gate >= 1 / (REFERENCE + 1):
+    if settings.profile == "live" and not settings.alerts.gate >= 1 / (RANKED_SCORES + 1):
         raise SettingsError(
             f"alerts.gate {settings.alerts.gate:g} would never alert: the smallest p is "
-            f"1/{REFERENCE + 1:,}. Give 0.00023 or more, or a budget of 0 for silence"
+            f"1/{RANKED_SCORES + 1:,}. Give 0.00023 or more, or a budget of 0 for silence"
         )
     return Shape(
         profile=settings.profile,

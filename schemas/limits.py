@@ -8,3 +8,5 @@ MAX_NAME_LENGTH = 200
 # Squares and sums of values must stay finite.
 MAX_MAGNITUDE = 1e30
 REJECT_ROW_LENGTH = 1000
+# The earlier scores that a live window is ranked against: a year of half-hourly rows.
+RANKED_SCORES = 4380

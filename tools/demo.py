@@ -14,11 +14,11 @@ from tracec.consumer.health import Pulse, serving
 from tracec.consumer.logs import configure_logs
 from tracec.consumer.metrics import Metrics
 from tracec.consumer.service import consume
-from tracec.core.calendar import instant
-from tracec.core.decode import decode_record
+from tracec.core.alerts.summary import local_span
 from tracec.core.feed import Feed
+from tracec.core.rows.calendar import instant
+from tracec.core.rows.decode import decode_record
 from tracec.core.shape import shape_of
-from tracec.core.summary import local_span
 from tracec.schemas.connection import KafkaSettings, TopicSettings
 from tracec.schemas.messages import Alert
 from tracec.schemas.service import LogSettings

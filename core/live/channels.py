@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.arrays import Floats, State, fold
 from tracec.core.live import forecast, scales
 from tracec.core.live.relations import Relation
 from tracec.core.live.seasonal import SIZE, STUCK_ROWS, Residuals
+from tracec.core.scoring.arrays import Floats, State, fold
 
 LANES = ("level", "step", "spike", "solo", "relation", "relation", "stuck")
 LEVEL, STEP, SPIKE, SOLO, RELATION, MOVEMENT = range(6)

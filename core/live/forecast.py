@@ -5,8 +5,8 @@ innovation = step − Σ coefficient × predictor
 
 import numpy as np
 
-from tracec.core.arrays import Floats, State
 from tracec.core.live.seasonal import PREDICTORS
+from tracec.core.scoring.arrays import Floats, State
 
 # What each refit keeps of the earlier rows: a memory of about twelve refits.
 KEEP = 0.92

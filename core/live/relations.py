@@ -6,8 +6,8 @@ With u the standardised row and P the inverse of the streams' correlation matrix
 
 import numpy as np
 
-from tracec.core.arrays import Floats, State
 from tracec.core.live.forecast import HUBER, KEEP
+from tracec.core.scoring.arrays import Floats, State
 
 RIDGE = 1e-3
 _PARTS = ("weight", "mean", "scatter", "scale", "precision", "gain")

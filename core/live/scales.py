@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.arrays import Floats, State
+from tracec.core.scoring.arrays import Floats, State
 
 RECENT_WINDOWS = 12
 # What each refit keeps of the long-run sums: a memory of about four refits.

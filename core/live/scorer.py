@@ -9,12 +9,13 @@ learns from that block only once it has been scored.
 
 import numpy as np
 
-from tracec.core.arrays import Floats, Ints, State
 from tracec.core.live import channels, forecast, scales, seasonal, tails
 from tracec.core.live.channels import LANES, LEVEL, RELATION, SIGNALS, SOLO, STEP
 from tracec.core.live.relations import Relation
-from tracec.core.ranks import trailing_rank
-from tracec.core.scorer import Scores
+from tracec.core.scoring.arrays import Floats, Ints, State
+from tracec.core.scoring.ranks import trailing_rank
+from tracec.core.scoring.scorer import Scores
+from tracec.schemas.limits import RANKED_SCORES
 from tracec.schemas.snapshot import Shape
 
 BETA = 2 / 3
@@ -22,7 +23,7 @@ BETA = 2 / 3
 WEIGHTS = np.array([1, 1, 1, 1, 0.5, 0.5, 0.5])
 # In windows. For half-hourly rows, a refit a week and a reference of a year.
 BLOCK = 84
-REFERENCE = 4380
+
 # A young feed refits three times as often, and scores from its fourth fit.
 EARLY_BLOCK = 28
 EARLY_WINDOWS = 168
@@ -158,7 +159,7 @@ def _new_state(shape: Shape) -> State:
     return {
         # Windows since the first that had a residual.
         "learned": np.zeros(1, np.int64),
-        "scores": np.full(REFERENCE, np.nan),
+        "scores": np.full(RANKED_SCORES, np.nan),
         **seasonal.new_state(shape),
         **forecast.new_state(streams),
         **Relation.new_state("steps", streams),

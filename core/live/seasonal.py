@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core import calendar
-from tracec.core.arrays import Floats, Ints, State
-from tracec.core.regimes import MAD_TO_SIGMA, new_history, typical
+from tracec.core.rows import calendar
+from tracec.core.scoring.arrays import Floats, Ints, State
+from tracec.core.scoring.regimes import MAD_TO_SIGMA, new_history, typical
 from tracec.schemas.snapshot import Shape
 
 DEPTH = 30

@@ -7,7 +7,7 @@ shape, so a record by a mile outranks a record by a hair, and a wild lane is har
 
 import numpy as np
 
-from tracec.core.arrays import Floats, Ints, State
+from tracec.core.scoring.arrays import Floats, Ints, State
 
 BINS = 80
 LOWEST = 0.25

@@ -4,13 +4,13 @@ from datetime import timedelta
 
 import numpy as np
 
-from tracec.core import calendar
-from tracec.core.arrays import Floats, Ints, State
 from tracec.core.paper import equations
 from tracec.core.paper.fit import MIN_ROWS, fit_ar1, fit_dependence
-from tracec.core.ranks import growing_rank, trailing_rank
-from tracec.core.regimes import new_history, typical
-from tracec.core.scorer import Scores
+from tracec.core.rows import calendar
+from tracec.core.scoring.arrays import Floats, Ints, State
+from tracec.core.scoring.ranks import growing_rank, trailing_rank
+from tracec.core.scoring.regimes import new_history, typical
+from tracec.core.scoring.scorer import Scores
 from tracec.core.shape import CHANNELS
 from tracec.schemas.rows import FREQUENCY_STREAM
 from tracec.schemas.snapshot import Shape

@@ -18,8 +18,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support import ROOT, TRACEC, tracec, until
 from tracec.consumer import clients, topics
 from tracec.consumer.workarounds import ask, discard, require_delivered
-from tracec.core.decode import decode_record
 from tracec.core.feed import Feed
+from tracec.core.rows.decode import decode_record
 from tracec.schemas import Reject
 from tracec.tools.config import load_settings
 from tracec.tools.synthetic import as_record

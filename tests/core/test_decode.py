@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.feeds import run, settings_of
-from tracec.core import calendar
-from tracec.core.decode import decode_fields, decode_record
+from tracec.core.rows import calendar
+from tracec.core.rows.decode import decode_fields, decode_record
 from tracec.schemas.limits import MAX_RECORD_BYTES
 from tracec.schemas.rows import BadRow, Forecast, Row
 

@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from tests.feeds import START, settings_of
-from tracec.core.calendar import midnight
-from tracec.core.selection import Candidate, select
+from tracec.core.alerts.selection import Candidate, select
+from tracec.core.rows.calendar import midnight
 from tracec.core.shape import shape_of
 from tracec.schemas import AlertSettings
 from tracec.schemas.snapshot import SelectorState

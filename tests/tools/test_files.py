@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from tests.feeds import as_csv, grid_rows, settings_of
 from tests.support import scored, tracec
-from tracec.core.decode import decode_record
+from tracec.core.rows.decode import decode_record
 from tracec.schemas import Settings, TracecError
 from tracec.schemas.rows import BadRow, Forecast, Row
 from tracec.schemas.sources import InputSettings

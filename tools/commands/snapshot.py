@@ -24,7 +24,7 @@ _Partition = Annotated[int | None, typer.Option(min=0, help="Where to look, if i
 
 
 def _outline(stored: "StoredFeed") -> dict[str, Any]:
-    from tracec.core.calendar import rfc3339
+    from tracec.core.rows.calendar import rfc3339
 
     status = stored.feed.status()
     return {

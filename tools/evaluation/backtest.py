@@ -8,7 +8,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from tracec.core.arrays import Floats, Ints
+from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import AlertSettings, Settings

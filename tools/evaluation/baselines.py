@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.arrays import Floats, runs
-from tracec.core.calendar import civil_day, midnight
 from tracec.core.live.seasonal import new_state, regimes
 from tracec.core.paper.equations import K
 from tracec.core.paper.scorer import FIT_DAYS, MIN_PRIOR
-from tracec.core.ranks import growing_rank
-from tracec.core.regimes import new_history, typical
+from tracec.core.rows.calendar import civil_day, midnight
+from tracec.core.scoring.arrays import Floats, runs
+from tracec.core.scoring.ranks import growing_rank
+from tracec.core.scoring.regimes import new_history, typical
 from tracec.tools.evaluation.runs import Grid, Run
 
 SEED = 0

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.arrays import Floats
-from tracec.core.calendar import slot_of
-from tracec.core.values import folded, nearest, shown
+from tracec.core.rows.calendar import slot_of
+from tracec.core.rows.values import folded, nearest, shown
+from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import Row
 from tracec.schemas.snapshot import Shape

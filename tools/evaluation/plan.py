@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
-from tracec.core.arrays import Bools, Ints
-from tracec.core.calendar import SETTLEMENT_ZONE, civil_day, midnight
+from tracec.core.rows.calendar import SETTLEMENT_ZONE, civil_day, midnight
+from tracec.core.scoring.arrays import Bools, Ints
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.schemas.section import Section

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.arrays import Bools, Floats, Ints
 from tracec.core.feed import Feed, as_windows
-from tracec.core.order import Order
+from tracec.core.rows.order import Order
+from tracec.core.scoring.arrays import Bools, Floats, Ints
 from tracec.schemas.messages import Alert, Reject, Window
 from tracec.schemas.rows import Decoded, Row
 from tracec.schemas.settings import DEFAULT_FEED, Settings

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from tracec.core.arrays import Floats, Ints
-from tracec.core.calendar import instant
-from tracec.core.selection import BLOCK_ROWS
+from tracec.core.alerts.selection import BLOCK_ROWS
+from tracec.core.rows.calendar import instant
+from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.messages import Window
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import ALPHAS

@@ -8,9 +8,9 @@ from statistics import median
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from tracec.core.calendar import DAY, EPOCH, instant
-from tracec.core.times import NUMERIC_DATE, Stamp, parse_epoch, parse_stamp
-from tracec.core.values import parse_value, shown
+from tracec.core.rows.calendar import DAY, EPOCH, instant
+from tracec.core.rows.times import NUMERIC_DATE, Stamp, parse_epoch, parse_stamp
+from tracec.core.rows.values import parse_value, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import DateOrder
 

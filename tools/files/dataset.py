@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
 
-from tracec.core.calendar import SETTLEMENT_PERIOD, rfc3339, settlement_of
-from tracec.core.decode import as_json, decode_fields
+from tracec.core.rows.calendar import SETTLEMENT_PERIOD, rfc3339, settlement_of
+from tracec.core.rows.decode import as_json, decode_fields
+from tracec.core.rows.values import folded, shown
 from tracec.core.shape import check_timezone, shape_of
-from tracec.core.values import folded, shown
 from tracec.schemas import rows
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, BadRow, Decoded, Forecast, Row

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
 
-from tracec.core.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE, instant
-from tracec.core.times import NUMERIC_DATE
-from tracec.core.values import shown
+from tracec.core.rows.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE, instant
+from tracec.core.rows.times import NUMERIC_DATE
+from tracec.core.rows.values import shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, BadRow
 from tracec.schemas.sources import InputSettings

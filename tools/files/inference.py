@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from tracec.core.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE
+from tracec.core.rows.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE
+from tracec.core.rows.times import Stamp
+from tracec.core.rows.values import folded, nearest, shown
 from tracec.core.shape import format_period, parse_period, shape_of
-from tracec.core.times import Stamp
-from tracec.core.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
 from tracec.schemas.settings import Settings

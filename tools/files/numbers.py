@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from tracec.core.values import parse_value, shown
+from tracec.core.rows.values import parse_value, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.sources import DecimalMark

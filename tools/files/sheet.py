@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from tracec.core.decode import as_json, excerpt, is_forecast
-from tracec.core.times import Stamp, parse_settlement
-from tracec.core.values import folded
+from tracec.core.rows.decode import as_json, excerpt, is_forecast
+from tracec.core.rows.times import Stamp, parse_settlement
+from tracec.core.rows.values import folded
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import REJECT_ROW_LENGTH
 from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, BadRow

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from itertools import chain, islice, repeat
 from typing import Any, NamedTuple
 
-from tracec.core.decode import RefusalError, parse_record
-from tracec.core.values import folded, nearest, shown
+from tracec.core.rows.decode import RefusalError, parse_record
+from tracec.core.rows.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
 from tracec.schemas.rows import BadRow

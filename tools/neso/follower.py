@@ -9,7 +9,7 @@ from pathlib import Path
 import structlog
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from tracec.core.decode import decode_record
+from tracec.core.rows.decode import decode_record
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import NESO_STREAMS, BadRow, Row
 from tracec.schemas.settings import Settings

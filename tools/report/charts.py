@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tracec.core.arrays import Floats, Ints
-from tracec.core.calendar import DAY
-from tracec.core.summary import quantities
+from tracec.core.alerts.summary import quantities
+from tracec.core.rows.calendar import DAY
+from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.messages import Alert
 from tracec.tools.evaluation.plan import Span
 from tracec.tools.evaluation.runs import Run

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tracec.core.arrays import Floats, Ints
+from tracec.core.scoring.arrays import Floats, Ints
 from tracec.core.shape import unit_of
 from tracec.schemas.messages import Alert
 from tracec.schemas.rows import NESO_STREAMS

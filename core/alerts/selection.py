@@ -4,7 +4,7 @@ import math
 from datetime import date
 from typing import NamedTuple
 
-from tracec.core.calendar import civil_day
+from tracec.core.rows.calendar import civil_day
 from tracec.schemas.messages import Decision, Rule
 from tracec.schemas.settings import AlertSettings
 from tracec.schemas.snapshot import SelectorState, Shape

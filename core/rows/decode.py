@@ -9,8 +9,8 @@ from typing import Any
 
 import msgspec
 
-from tracec.core.times import parse_instant, parse_settlement
-from tracec.core.values import folded, nearest, parse_value, shown
+from tracec.core.rows.times import parse_instant, parse_settlement
+from tracec.core.rows.values import folded, nearest, parse_value, shown
 from tracec.schemas.limits import (
     MAX_MAGNITUDE,
     MAX_NESTING,

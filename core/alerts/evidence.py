@@ -7,9 +7,9 @@ from zlib import crc32
 import msgspec
 import numpy as np
 
-from tracec.core.arrays import Floats, Ints
-from tracec.core.calendar import EPOCH, rfc3339
-from tracec.core.scorer import Scores
+from tracec.core.rows.calendar import EPOCH, rfc3339
+from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.scoring.scorer import Scores
 from tracec.schemas.limits import REJECT_ROW_LENGTH
 from tracec.schemas.messages import Alert, Budget, Channel, Reject, Rule, Stream, Window
 from tracec.schemas.rows import BadRow, Reason, Row

@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from tracec.core.calendar import DAY, EARLIEST, LATEST, periods_in, settlement_start
-from tracec.core.values import parse_value, shown
+from tracec.core.rows.calendar import DAY, EARLIEST, LATEST, periods_in, settlement_start
+from tracec.core.rows.values import parse_value, shown
 from tracec.schemas.sources import DateOrder
 
 _MONTHS = (

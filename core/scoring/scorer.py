@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from tracec.core.arrays import Floats, Ints, State
+from tracec.core.scoring.arrays import Floats, Ints, State
 
 
 class Scores(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.arrays import Floats, Ints, runs
+from tracec.core.scoring.arrays import Floats, Ints, runs
 
 # Makes the MAD of a normal sample estimate its standard deviation.
 MAD_TO_SIGMA = 1.4826

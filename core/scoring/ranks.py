@@ -5,7 +5,7 @@ rank = 1 + #{earlier ≥ value}, and p = rank / (prior + 1), where prior counts 
 
 import numpy as np
 
-from tracec.core.arrays import Floats, Ints, runs
+from tracec.core.scoring.arrays import Floats, Ints, runs
 
 _STEP = 256
 _EARLIER = np.tri(_STEP, k=-1, dtype=bool)

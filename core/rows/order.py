@@ -8,7 +8,7 @@ from zlib import crc32
 import msgspec
 import numpy as np
 
-from tracec.core.calendar import DAY, rfc3339, slot_of
+from tracec.core.rows.calendar import DAY, rfc3339, slot_of
 from tracec.schemas.rows import Reason, Row
 from tracec.schemas.snapshot import OrderState, Shape, Waiting
 from tracec.schemas.status import Tally

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tracec.core.arrays import Bools, Ints
+from tracec.core.scoring.arrays import Bools, Ints
 
 DAY = 86_400
 SETTLEMENT_PERIOD = 1_800

@@ -1,0 +1,1 @@
+"""From scores to what people read: the bar, incidents, the budget and sentences."""

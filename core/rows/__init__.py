@@ -1,0 +1,1 @@
+"""From records to rows in time order: times, values, order, and samples into periods."""

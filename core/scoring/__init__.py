@@ -1,0 +1,1 @@
+"""What both profiles score with: arrays, regimes, exact ranks and the form of their results."""
