@@ -10,7 +10,7 @@ from tracec.core.feed import Feed
 from tracec.core.rows.decode import decode_record, excerpt
 from tracec.core.shape import check_feed_name, shape_of
 from tracec.schemas.errors import SettingsError
-from tracec.schemas.messages import Message
+from tracec.schemas.messages import Output
 from tracec.schemas.rows import BadRow, Decoded, Reason
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.schemas.store import Checkpoint
@@ -24,7 +24,7 @@ class Step(NamedTuple):
 
     partition: int
     offset: int
-    messages: list[Message]
+    messages: list[Output]
     changes: list[Change]
     feeds: list[str]
 
@@ -46,7 +46,7 @@ class Partition:
         streams = self._shape.streams
         batches: dict[bytes | None, list[Decoded]] = {}
         by_name: dict[str, list[Decoded]] = {}
-        messages: list[Message] = []
+        messages: list[Output] = []
         for record in records:
             batch = batches.get(record.key)
             if batch is None:
@@ -62,7 +62,7 @@ class Partition:
             messages += self.feeds[name].feed.push(batch)
         return self.step(self._changes(by_name), messages, list(by_name))
 
-    def step(self, changes: list[Change], messages: list[Message], feeds: list[str]) -> Step:
+    def step(self, changes: list[Change], messages: list[Output], feeds: list[str]) -> Step:
         """Close a set of changes with the checkpoint that vouches for them."""
         assert self.offset is not None
         checkpoint = Checkpoint(

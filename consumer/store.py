@@ -92,20 +92,20 @@ class StoredFeed:
             state = unseal(data)
         stored = cls(feed := Feed(name, settings, state))
         stored.snapshot_bytes = size
-        position = feed.tally.received
+        position, policy = feed.tally.received, feed.judge.policy
         run: list[Decoded] = []
         while (value := records.journal.get(stored._entries)) is not None:
             entry = open_value(value, JournalEntry)
             if entry.start != position:
                 break
-            if entry.alerts != feed.alerts:
+            if entry.alerts != feed.judge.policy.alerts:
                 feed.push(run)
-                feed.alerts, run = entry.alerts, []
+                feed.judge.policy, run = msgspec.structs.replace(policy, alerts=entry.alerts), []
             run += entry.items
             position += len(entry.items)
             stored._journalled(value, len(entry.items))
         feed.push(run)
-        feed.alerts = settings.alerts
+        feed.judge.policy = policy
         return stored
 
     def leftovers(self, records: Records) -> list[Change]:
@@ -135,7 +135,7 @@ class StoredFeed:
         changes: list[Change] = []
         for start in range(0, len(items), ENTRY_ITEMS):
             part = items[start : start + ENTRY_ITEMS]
-            value = seal(JournalEntry(first + start, feed.alerts, part))
+            value = seal(JournalEntry(first + start, feed.judge.policy.alerts, part))
             changes.append((key_of("journal", self._entries, feed.name), value))
             self._journalled(value, len(part))
         return changes

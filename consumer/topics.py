@@ -97,7 +97,14 @@ def ensure(admin: Client, settings: Settings, rows_only: bool = False) -> Topic:
     """
     topics = settings.topics
     _check_names(settings)
-    names = (topics.rows, topics.windows, topics.alerts, topics.rejects, topics.state)
+    names = (
+        topics.rows,
+        topics.windows,
+        topics.alerts,
+        topics.incidents,
+        topics.rejects,
+        topics.state,
+    )
     if topics.create:
         _create(admin, settings, [topics.rows], topics.partitions)
     rows = require(admin, settings, topics.rows)[topics.rows]
@@ -115,7 +122,7 @@ def ensure(admin: Client, settings: Settings, rows_only: bool = False) -> Topic:
 
 def _check_names(settings: Settings) -> None:
     topics = settings.topics
-    outputs = {topics.windows, topics.alerts, topics.rejects}
+    outputs = {topics.windows, topics.alerts, topics.incidents, topics.rejects}
     for name in (topics.rows, topics.state, *outputs):
         if not re.fullmatch(r"[\w.-]{1,249}", name, re.ASCII) or name in (".", ".."):
             raise SettingsError(f"{name!r} is no topic name: use letters, digits, '.', '_' and '-'")
@@ -150,7 +157,14 @@ def _create(admin: Client, settings: Settings, names: list[str], partitions: int
 
 def _check_configs(admin: Client, settings: Settings) -> None:
     topics = settings.topics
-    names = {topics.rows, topics.state, topics.windows, topics.alerts, topics.rejects}
+    names = {
+        topics.rows,
+        topics.state,
+        topics.windows,
+        topics.alerts,
+        topics.incidents,
+        topics.rejects,
+    }
     resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in sorted(names)]
     timeout = settings.kafka.timeout
     for _ in _attempts(_SPREAD_SECONDS):

@@ -9,7 +9,7 @@ from kafka import OffsetAndMetadata, TopicPartition
 from tracec.consumer import clients
 from tracec.consumer.partition import Step
 from tracec.consumer.workarounds import discard, require_delivered, send, within
-from tracec.schemas.messages import Alert, Reject, Window
+from tracec.schemas.messages import Alert, Incident, Reject, Window
 from tracec.schemas.settings import Settings
 
 _encode = msgspec.json.Encoder().encode
@@ -28,7 +28,12 @@ class Committer:
 
     def __init__(self, settings: Settings, name: str) -> None:
         topics = self._topics = settings.topics
-        self._topic_of = {Window: topics.windows, Alert: topics.alerts, Reject: topics.rejects}
+        self._topic_of = {
+            Window: topics.windows,
+            Alert: topics.alerts,
+            Incident: topics.incidents,
+            Reject: topics.rejects,
+        }
         self._timeout = timeout = settings.consumer.transaction_timeout
         self._open = False
         self._producer = clients.producer(

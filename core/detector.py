@@ -6,7 +6,7 @@ from typing import Any, Self
 from tracec.core.feed import Feed
 from tracec.core.rows.decode import decode_fields
 from tracec.core.snapshots import unseal
-from tracec.schemas.messages import Message
+from tracec.schemas.messages import Incident, Message
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 
 
@@ -30,7 +30,8 @@ class Detector:
             raise TypeError("push takes an iterable of rows; put a single row in a list")
         feed = self._feed
         numbered = enumerate(rows, feed.tally.received + 1)
-        return feed.push([decode_fields(r, feed.shape.streams, "python", n) for n, r in numbered])
+        sent = feed.push([decode_fields(r, feed.shape.streams, "python", n) for n, r in numbered])
+        return [message for message in sent if not isinstance(message, Incident)]
 
     def snapshot(self) -> bytes:
         """All that is needed to carry on, in the format that `tracec snapshot import` takes."""

@@ -41,9 +41,10 @@ def shape_of(settings: Settings) -> Shape:
         raise SettingsError("feed.window and feed.reorder_rows must be at least 1")
     if feed.fit_until and settings.profile != "paper":
         raise SettingsError("feed.fit_until is for the paper profile; live renews its own fits")
-    if settings.profile == "live" and not settings.alerts.gate >= 1 / (RANKED_SCORES + 1):
+    gate = settings.alerts.gate
+    if settings.profile == "live" and gate is not None and not gate >= 1 / (RANKED_SCORES + 1):
         raise SettingsError(
-            f"alerts.gate {settings.alerts.gate:g} would never alert: the smallest p is "
+            f"alerts.gate {gate:g} would never alert: the smallest p is "
             f"1/{RANKED_SCORES + 1:,}. Give 0.00023 or more, or a budget of 0 for silence"
         )
     return Shape(
@@ -77,10 +78,10 @@ def check_feed_name(name: str) -> None:
         raise SettingsError(f"a feed's name must be text without control characters: {name!r}")
 
 
-def unit_of(stream: str, settings: Settings) -> str:
+def unit_of(stream: str, units: dict[str, str]) -> str:
     """A stream's unit, or "" if none is known."""
     neso = "Hz" if stream == FREQUENCY_STREAM else "MW" if _NESO_COLUMN.fullmatch(stream) else ""
-    return settings.feed.units.get(stream, neso)
+    return units.get(stream, neso)
 
 
 def parse_period(text: str) -> int:

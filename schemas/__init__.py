@@ -4,8 +4,18 @@ The names in `__all__` are public and kept from release to release. The submodul
 """
 
 from tracec.schemas.errors import SettingsError, SnapshotError, TracecError
-from tracec.schemas.messages import Alert, Budget, Channel, Message, Reject, Stream, Window
-from tracec.schemas.settings import AlertSettings, FeedSettings, Settings
+from tracec.schemas.messages import (
+    Alert,
+    Budget,
+    Channel,
+    Incident,
+    Message,
+    Reject,
+    Stream,
+    Window,
+)
+from tracec.schemas.policy import AlertSettings, Mute, StreamSettings
+from tracec.schemas.settings import FeedSettings, Settings
 
 __all__ = [
     "Alert",
@@ -13,12 +23,15 @@ __all__ = [
     "Budget",
     "Channel",
     "FeedSettings",
+    "Incident",
     "Message",
+    "Mute",
     "Reject",
     "Settings",
     "SettingsError",
     "SnapshotError",
     "Stream",
+    "StreamSettings",
     "TracecError",
     "Window",
 ]

@@ -51,6 +51,7 @@ class TopicSettings(Section, kw_only=True, frozen=True):
     rows: Annotated[str, Meta(description="The input topic.")] = "tracec.rows"
     windows: Annotated[str, Meta(description="Topic for scored windows.")] = "tracec.windows"
     alerts: Annotated[str, Meta(description="Topic for alerts.")] = "tracec.alerts"
+    incidents: Annotated[str, Meta(description="Topic for incidents.")] = "tracec.incidents"
     rejects: Annotated[str, Meta(description="Topic for records not used.")] = "tracec.rejects"
     state: Annotated[str, Meta(description="The compacted state topic.")] = "tracec.state"
     create: Annotated[bool, Meta(description="Create topics that are missing.")] = True

@@ -16,6 +16,8 @@ MESSAGE_VERSION = 1
 Profile = Literal["live", "paper"]
 Decision = Literal["none", "alerted", "same_episode", "over_budget"]
 Rule = Literal["gate", "escalation", "reserve", "record"]
+Severity = Literal["warning", "critical"]
+Phase = Literal["opened", "worse", "resolved"]
 Instant = Annotated[datetime, Meta(tz=True)]
 Rank = Annotated[float, Meta(gt=0, le=1)]
 
@@ -83,6 +85,8 @@ class Alert(_Evidence, tag="alert", kw_only=True, frozen=True, gc=False):
     rule: Rule
     budget: Budget
     summary: Annotated[str, Meta(description="One sentence for an operator.")]
+    incident: Annotated[str | None, Meta(description="Its incident's id; null for paper.")] = None
+    severity: Severity | None = None
 
 
 class Reject(_Message, tag="reject", kw_only=True, frozen=True, gc=False):
@@ -95,4 +99,25 @@ class Reject(_Message, tag="reject", kw_only=True, frozen=True, gc=False):
     row: Annotated[str, Meta(max_length=REJECT_ROW_LENGTH, description="The row, cut short.")]
 
 
+class Incident(_Message, tag="incident", kw_only=True, frozen=True, gc=False):
+    """A fault as it now stands. Its `id` is the same from `opened` to `resolved`."""
+
+    state: Phase
+    kind: Annotated[
+        str, Meta(description="rise, fall, erratic, stuck, relation, missing, gap or silence.")
+    ]
+    severity: Severity
+    start: Instant
+    end: Annotated[Instant | None, Meta(description="Null while it is open.")]
+    at: Annotated[Instant, Meta(description="When it came to this state, by the feed's time.")]
+    streams: Annotated[list[str], Meta(description="The streams involved, the leading one first.")]
+    summary: Annotated[str, Meta(description="One sentence for an operator.")]
+    alerted: Annotated[bool, Meta(description="Whether it has sent an alert, now or earlier.")]
+    resolution: Annotated[
+        str | None, Meta(description="Why it ended: recovered, accepted, muted or retired.")
+    ] = None
+
+
+# Closed, since subscribers decode with it. Incidents have a topic of their own.
 Message = Window | Alert | Reject
+Output = Message | Incident

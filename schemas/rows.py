@@ -61,4 +61,16 @@ class BadRow(Struct, tag="bad", array_like=True, frozen=True, gc=False):
     position: int = 0
 
 
+class Tick(Struct, tag="tick", array_like=True, frozen=True, gc=False):
+    """Word from the consumer, which has the clock. It is journalled like a row, but is no record.
+
+    overdue: score what waits, and open an incident that the next row resolves.
+    retired: score what waits, and resolve every incident.
+    """
+
+    event: Literal["overdue", "retired"]
+    # In seconds since 1970.
+    now: int
+
+
 Decoded = Row | Forecast | BadRow

@@ -6,7 +6,10 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from tracec.schemas.connection import KafkaSettings, TopicSettings
-from tracec.schemas.messages import Profile, Rank
+from tracec.schemas.ingest import IngestSettings
+from tracec.schemas.messages import Profile
+from tracec.schemas.notify import NotifySettings
+from tracec.schemas.policy import AlertSettings, Mute, StreamSettings
 from tracec.schemas.section import Section
 from tracec.schemas.service import ConsumerSettings, LogSettings, MetricsSettings
 from tracec.schemas.sources import InputSettings, PortalSettings
@@ -55,18 +58,12 @@ class FeedSettings(Section, kw_only=True, frozen=True):
     units: Annotated[
         dict[str, str], Meta(description="Unit of each stream, for sentences and reports.")
     ] = field(default_factory=dict)
-
-
-class AlertSettings(Section, kw_only=True, frozen=True):
-    """Which windows become alerts. Changing these keeps stored state."""
-
-    gate: Annotated[
-        float, Meta(gt=0, le=1, description="For live: the largest p that can alert.")
-    ] = 0.01
-    budget: Annotated[int, Meta(ge=0, description="The most alerts a feed sends in a day.")] = 2
-    reserve_gate: Annotated[
-        Rank | None,
-        Meta(description="For live: the gate of a day's last alert. Unset: a tenth of the gate."),
+    stream: Annotated[
+        dict[str, StreamSettings], Meta(description="Settings for streams, by name or pattern.")
+    ] = field(default_factory=dict)
+    holidays: Annotated[
+        tuple[str, ...] | None,
+        Meta(description="Regions such as GB-ENG or US, and dates. Unset: England's for NESO."),
     ] = None
 
 
@@ -78,10 +75,15 @@ class Settings(Section, kw_only=True, frozen=True):
     )
     feed: FeedSettings = field(default_factory=FeedSettings)
     alerts: AlertSettings = field(default_factory=AlertSettings)
+    mutes: Annotated[
+        tuple[Mute, ...], Meta(description="Spans of maintenance, in which nothing alerts.")
+    ] = ()
     input: InputSettings = field(default_factory=InputSettings)
     portal: PortalSettings = field(default_factory=PortalSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
     topics: TopicSettings = field(default_factory=TopicSettings)
     consumer: ConsumerSettings = field(default_factory=ConsumerSettings)
+    ingest: IngestSettings = field(default_factory=IngestSettings)
+    notify: NotifySettings = field(default_factory=NotifySettings)
     metrics: MetricsSettings = field(default_factory=MetricsSettings)
     log: LogSettings = field(default_factory=LogSettings)

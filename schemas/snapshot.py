@@ -2,11 +2,13 @@
 
 from datetime import date
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from tracec.schemas.incidents import Ledger
 from tracec.schemas.messages import Profile
+from tracec.schemas.policy import AlertSettings, Policy
 from tracec.schemas.rows import Row
-from tracec.schemas.settings import AlertSettings, Seasonality
+from tracec.schemas.settings import Seasonality
 from tracec.schemas.status import Tally
 
 SNAPSHOT_FORMAT = 1
@@ -76,6 +78,9 @@ class FeedState(Struct, kw_only=True):
     open_rows: list[Row]
     selector: SelectorState
     detector: dict[str, Array]
+    # Format 1 has neither.
+    policy: Policy | None = None
+    ledger: Ledger = field(default_factory=Ledger)
 
 
 class Snapshot(Struct, kw_only=True, frozen=True):

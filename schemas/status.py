@@ -4,6 +4,8 @@ from datetime import date
 
 from msgspec import Struct, field
 
+from tracec.schemas.messages import Incident
+
 ALPHAS = (0.05, 0.02, 0.01)
 RECENT_SCORES = 12
 
@@ -35,6 +37,9 @@ class Tally(Struct, kw_only=True):
     # The scores of the newest RECENT_SCORES windows, oldest first, and the last one's p.
     scores: tuple[float, ...] = ()
     p: float | None = None
+    # Incidents opened, and how many the dial allows chance in the time that has been watched.
+    incidents: int = 0
+    expected_incidents: float = 0.0
 
     def outcomes(self) -> dict[str, int]:
         """What became of the rows that no longer wait."""
@@ -44,6 +49,15 @@ class Tally(Struct, kw_only=True):
             "forecast": self.forecast,
             "rejected": sum(self.rejected.values()),
         }
+
+
+class Reading(Struct, frozen=True, gc=False):
+    """A stream's newest scored row, and the band in which it is ordinary. None is not known."""
+
+    observed: float | None
+    expected: float | None
+    low: float | None
+    high: float | None
 
 
 class Status(Struct, kw_only=True, frozen=True):
@@ -59,3 +73,9 @@ class Status(Struct, kw_only=True, frozen=True):
     budget_day: date | None
     budget_used: int
     budget_limit: int
+    # By stream; empty for paper.
+    readings: dict[str, Reading] = field(default_factory=dict)
+    # The latest message of each open incident.
+    incidents: tuple[Incident, ...] = ()
+    # The score at which an incident opens.
+    bar: float | None = None

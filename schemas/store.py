@@ -11,8 +11,8 @@ record left from an earlier round is known by its row count, and passed over.
 
 from msgspec import Struct
 
+from tracec.schemas.policy import AlertSettings
 from tracec.schemas.rows import Decoded
-from tracec.schemas.settings import AlertSettings
 from tracec.schemas.snapshot import Shape
 
 STORE_FORMAT = 1

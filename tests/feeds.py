@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from tracec.core.feed import Feed
-from tracec.schemas import Alert, FeedSettings, Settings, Window
+from tracec.schemas import Alert, FeedSettings, Incident, Settings, Window
 from tracec.schemas.rows import NESO_STREAMS, Row
 from tracec.tools import synthetic
 
@@ -37,7 +37,16 @@ def settings_of(profile="live", **feed):
 
 
 def run(rows, settings=None, name="gb"):
+    """Windows, alerts and rejects."""
+    return [each for each in outputs(rows, settings, name) if not isinstance(each, Incident)]
+
+
+def outputs(rows, settings=None, name="gb"):
     return Feed(name, settings or Settings()).push(rows)
+
+
+def incidents(messages):
+    return [message for message in messages if isinstance(message, Incident)]
 
 
 def windows(messages):

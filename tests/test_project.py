@@ -20,7 +20,19 @@ from tracec.tools.cli import build
 from tracec.tools.config import catalogue
 
 LAYERS = ("schemas", "core", "consumer", "tools")
-OUTSIDE = {"schemas": {"msgspec"}, "core": {"msgspec", "numpy"}}
+OUTSIDE = {
+    "schemas": {"msgspec"},
+    "core": {
+        "fastavro",
+        "google",
+        "holidays",
+        "msgspec",
+        "numba",
+        "numpy",
+        "opentelemetry",
+        "scipy",
+    },
+}
 # The core has no I/O and no clock.
 IMPURE = {"io", "logging", "os", "pathlib", "random", "socket", "subprocess", "threading", "time"}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

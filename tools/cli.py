@@ -15,8 +15,13 @@ from tracec.tools.terminal import note
 COMMANDS = (
     "demo",
     "run",
+    "ingest",
+    "notify",
+    "mute",
+    "retire",
     "produce",
     "tail",
+    "inspect",
     "score",
     "evaluate",
     "report",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tracec.core.rows.calendar import civil_day
 from tracec.schemas.messages import Decision, Rule
-from tracec.schemas.settings import AlertSettings
+from tracec.schemas.policy import AlertSettings
 from tracec.schemas.snapshot import SelectorState, Shape
 
 BLOCK_ROWS = 48
@@ -57,9 +57,10 @@ def _by_record(state: SelectorState, alerts: AlertSettings, new: Candidate) -> V
 
 def _by_episode(state: SelectorState, alerts: AlertSettings, new: Candidate) -> Verdict:
     """One alert an episode, another if it gets much worse, and a last place for the worst."""
-    if new.p > alerts.gate:
+    gate = alerts.gate or 0.01
+    if new.p > gate:
         return "none", None
-    reserve_gate = alerts.gate / 10 if alerts.reserve_gate is None else alerts.reserve_gate
+    reserve_gate = gate / 10 if alerts.reserve_gate is None else alerts.reserve_gate
     # A young feed has too few scores for a p that small, so a record always counts as severe.
     severe = new.p <= reserve_gate or new.rank == 1
     rule: Rule = "gate"

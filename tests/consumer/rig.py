@@ -25,7 +25,7 @@ from tracec.tools.config import load_settings
 from tracec.tools.synthetic import as_record
 from tracec.tools.transport import subscribe
 
-TOPICS = ("rows", "windows", "alerts", "rejects", "state")
+TOPICS = ("rows", "windows", "alerts", "incidents", "rejects", "state")
 
 
 def total(samples, name, **labels):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tracec.schemas.messages import Alert, Reject, Window
+from tracec.schemas.messages import Alert, Incident, Reject, Window
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
 from tracec.tools.terminal import Printer, note, note_rejects, read_file, summary, write_file
@@ -63,7 +63,8 @@ def command(
     rejects: list[Reject] = []
     last: Window | None = None
     for start in range(0, len(rows), BATCH_ROWS):
-        messages = detector.push(rows[start : start + BATCH_ROWS])
+        sent = detector.push(rows[start : start + BATCH_ROWS])
+        messages = [message for message in sent if not isinstance(message, Incident)]
         rejects += (message for message in messages if type(message) is Reject)
         last = next((m for m in reversed(messages) if type(m) is Window), last)
         show([m for m in messages if isinstance(m, Alert)] if alerts else messages)
@@ -71,6 +72,6 @@ def command(
         write_file(save_state, detector.snapshot())
     note_rejects(rejects)
     gate = settings.alerts.gate
-    if last and last.profile == "live" and 1 / (last.prior + 1) > gate:
+    if gate and last and last.profile == "live" and 1 / (last.prior + 1) > gate:
         note(f"no window could alert yet: p ≤ {gate:g} needs a longer past, so give it more rows")
     note(summary(detector.status()))

@@ -10,8 +10,9 @@ from msgspec.structs import replace
 
 from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.errors import InputError
+from tracec.schemas.policy import USUAL_GATE, AlertSettings
 from tracec.schemas.rows import Row
-from tracec.schemas.settings import AlertSettings, Settings
+from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import Shape
 from tracec.tools.evaluation import faults
 from tracec.tools.evaluation.baselines import BASELINES, Score, fit_windows, ranked
@@ -68,7 +69,11 @@ def evaluate(
     if not main.windows:
         raise InputError(f"there is nothing to evaluate: {summary(main.status)}")
     note(summary(main.status))
-    rows, gate, budget = accepted(decoded, shape), settings.alerts.gate, settings.alerts.budget
+    rows, gate, budget = (
+        accepted(decoded, shape),
+        settings.alerts.gate or USUAL_GATE,
+        settings.alerts.budget,
+    )
     plan = make_plan(request.events, shape, rows[0].time, rows[-1].time + shape.period)
     judge = Judge(plan, shape, main.run, gate)
     detector = Result(shape.profile, judge.segments(main.run, budget, request.top, main.windows))
@@ -145,7 +150,7 @@ def _find(
     if not any(planted):
         raise InputError("no fault could be written: the streams hardly vary")
     since = min(fault.rows[0] for run in planted for fault in run)
-    gate = data.settings.alerts.gate
+    gate = data.settings.alerts.gate or USUAL_GATE
     own, *others = (FaultScore(rows, data.shape, gate, since) for _ in range(1 + len(scores)))
     with progress("runs with faults", len(planted)) as advance:
         for done, run in enumerate(planted, 1):

@@ -55,7 +55,7 @@ def replay(
 ) -> Replay:
     """Put rows through the same Feed that the consumer runs."""
     feed = Feed(DEFAULT_FEED, settings)
-    feed.observer = observer
+    feed.judge.observer = observer
     messages = feed.push(rows)
     windows = [message for message in messages if isinstance(message, Window)]
     run = Run(

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from tracec.schemas.policy import USUAL_GATE
 from tracec.tools.evaluation.backtest import Evaluation, Result
 from tracec.tools.evaluation.segments import Segment
 from tracec.tools.terminal import printable
@@ -121,7 +122,7 @@ def _compared(result: Result, segment: Segment, events: list[str]) -> list[str]:
 
 
 def _faults(whole: Evaluation) -> Iterator[Table]:
-    own, gate = whole.detector.faults, whole.alerts.gate
+    own, gate = whole.detector.faults, whole.alerts.gate or USUAL_GATE
     if own is None:
         return
     yield Table(

@@ -154,7 +154,7 @@ def _streams(data: Dataset, alert: Alert, trace: _Trace) -> Iterator[str]:
         return name != alert.lead_stream, -abs(alert.streams[name].z or 0)
 
     for name in sorted(shape.streams, key=interest)[:MOST_STREAMS]:
-        at, unit = shape.streams.index(name), unit_of(name, data.settings)
+        at, unit = shape.streams.index(name), unit_of(name, data.settings.feed.units)
         chart = charts.around(
             alert, name, times, values[:, at], usual[:, at], ZoneInfo(shape.timezone)
         )

@@ -1,0 +1,79 @@
+"""What a feed alerts on. Any of it can change while the feed keeps what it has learned."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from tracec.schemas.messages import Instant, Rank
+from tracec.schemas.section import Section
+
+# The p at which back-tests call a window flagged, where no gate is set.
+USUAL_GATE = 0.01
+
+Direction = Literal["both", "rises", "falls"]
+StreamKind = Literal["auto", "gauge", "counter", "count", "state"]
+Aggregate = Literal["mean", "last", "sum", "min", "max"]
+
+
+class AlertSettings(Section, kw_only=True, frozen=True):
+    """Which windows become alerts. Changing these keeps stored state."""
+
+    once_in: Annotated[
+        float,
+        Meta(
+            gt=0,
+            le=1e6,
+            description="For live: alert on what chance gives less than once in this many days.",
+        ),
+    ] = 90.0
+    gate: Annotated[
+        Rank | None,
+        Meta(description="For live: select by rank instead, up to this p, as a queue to review."),
+    ] = None
+    budget: Annotated[int, Meta(ge=0, description="The most alerts a feed sends in a day.")] = 2
+    reserve_gate: Annotated[
+        Rank | None,
+        Meta(description="With a gate: the gate of a day's last alert. Unset: a tenth of it."),
+    ] = None
+
+
+class StreamSettings(Section, kw_only=True, frozen=True, omit_defaults=True):
+    """What is known about the streams whose names match a pattern."""
+
+    direction: Annotated[Direction, Meta(description="both, or only rises or falls.")] = "both"
+    min_change: Annotated[
+        float, Meta(ge=0, description="The smallest change that matters, in the stream's unit.")
+    ] = 0.0
+    min_share: Annotated[
+        float, Meta(ge=0, description="The same, as a share of the expected value: 0.1 is 10%.")
+    ] = 0.0
+    kind: Annotated[
+        StreamKind, Meta(description="gauge, counter (a running total), count, state or auto.")
+    ] = "auto"
+    aggregate: Annotated[
+        Aggregate, Meta(description="Of a period's readings: mean, last, sum, min or max.")
+    ] = "mean"
+
+
+class Mute(Section, kw_only=True, frozen=True):
+    """A span of maintenance, by the rows' own times. Patterns take *, ? and [...]."""
+
+    feeds: str = "*"
+    streams: str = "*"
+    start: Instant
+    end: Instant
+    reason: str = ""
+
+
+class Policy(Struct, kw_only=True, frozen=True, omit_defaults=True):
+    """All of that as it applies to one feed. It is stored, so a replay decides as the run did."""
+
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+    # By pattern of stream names.
+    streams: dict[str, StreamSettings] = field(default_factory=dict)
+    # Regions such as GB-ENG, and single days.
+    regions: tuple[str, ...] = ()
+    holidays: tuple[date, ...] = ()
+    mutes: tuple[Mute, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)
