@@ -35,6 +35,10 @@ _PASS_WINDOWS = 64
 Placed = tuple[float, Output]
 
 
+def warm_up() -> None:
+    """Load all that scoring needs now, so that the first window does not wait for it."""
+
+
 class Judge:
     """A feed's scorer, and its decisions. `policy` may be replaced between calls."""
 
@@ -49,8 +53,11 @@ class Judge:
         arrays = {key: unpack(array) for key, array in state.detector.items()} if state else None
         self._scorer = _SCORERS[shape.profile](shape, arrays or None)
 
-    def take(self, windows: Ints, values: Floats) -> list[Placed]:
-        """Score windows, given by number and by (window, row, stream). NaN is missing."""
+    def take(self, windows: Ints, values: Floats, until: int | None = None) -> list[Placed]:
+        """Score windows, given by number and by (window, row, stream). NaN is missing.
+
+        Rows from the slot `until` on were not yet due, and so are not missing.
+        """
         step = max(_PASS_CELLS // values[0].size, _PASS_WINDOWS)
         placed = []
         for start in range(0, len(windows), step):

@@ -11,6 +11,11 @@ from tracec.schemas.section import Section
 # The p at which back-tests call a window flagged, where no gate is set.
 USUAL_GATE = 0.01
 
+CHANNELS = {
+    "paper": ("local", "copula", "temporal"),
+    "live": ("level", "step", "spike", "solo", "relation", "stuck"),
+}
+
 Direction = Literal["both", "rises", "falls"]
 StreamKind = Literal["auto", "gauge", "counter", "count", "state"]
 Aggregate = Literal["mean", "last", "sum", "min", "max"]
