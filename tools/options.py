@@ -25,6 +25,8 @@ DETECTOR = FEED | {
     "--window": "feed.window",
     "--seasonality": "feed.seasonality",
     "--fit-until": "feed.fit_until",
+    "--holidays": "feed.holidays",
+    "--once-in": "alerts.once_in",
     "--gate": "alerts.gate",
     "--budget": "alerts.budget",
 }

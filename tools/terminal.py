@@ -4,13 +4,14 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import msgspec
 
 from tracec.schemas.errors import TracecError
-from tracec.schemas.messages import Alert, Message, Reject
+from tracec.schemas.messages import Alert, Incident, Output, Reject, Window
 from tracec.schemas.status import Status
 
 _encode_lines = msgspec.json.Encoder().encode_lines
@@ -49,10 +50,10 @@ class Printer:
         self._zone = ZoneInfo(timezone)
         self._headed = False
 
-    def __call__(self, messages: Iterable[Message]) -> None:
+    def __call__(self, messages: Iterable[Output]) -> None:
         if self._table:
             for message in messages:
-                if not self._headed:
+                if not self._headed and isinstance(message, Window):
                     print(_COLUMNS.format("feed", "start", "score", "p", "decision", "led by"))
                     self._headed = True
                 print(self._line(message))
@@ -60,17 +61,26 @@ class Printer:
             sys.stdout.buffer.write(_encode_lines(messages))
         sys.stdout.flush()
 
-    def _line(self, message: Message) -> str:
+    def _line(self, message: Output) -> str:
         if isinstance(message, Reject):
             where = f"{message.source}:{message.position}"
             return printable(f"REJECT {message.reason} at {where}: {message.detail}")
         if isinstance(message, Alert):
             return f"\x1b[1m{printable(f'ALERT {message.feed}: {message.summary}')}\x1b[0m"
-        start = f"{message.start.astimezone(self._zone):%Y-%m-%d %H:%M %Z}"
+        if isinstance(message, Incident):
+            state = message.state + f" ({message.resolution})" * bool(message.resolution)
+            return printable(
+                f"INCIDENT {message.feed} {state} at {self._time(message.at)}, "
+                f"{message.severity}: {message.summary}"
+            )
+        start = self._time(message.start)
         decision = "" if message.decision == "none" else message.decision.replace("_", " ")
         lead = f"{message.lead_stream} ({message.lead_channel})"
         figures = f"{message.score:.2f}", f"{message.p:.4f}"
         return printable(_COLUMNS.format(message.feed, start, *figures, decision, lead))
+
+    def _time(self, time: datetime) -> str:
+        return f"{time.astimezone(self._zone):%Y-%m-%d %H:%M %Z}"
 
 
 def row_counts(status: Status) -> dict[str, int]:
@@ -82,7 +92,7 @@ def summary(status: Status) -> str:
     (_, total), *parts = row_counts(status).items()
     tally = status.tally
     text = f"{total:,} rows in = " + " + ".join(f"{count:,} {name}" for name, count in parts)
-    text += f"; {tally.windows:,} windows, {tally.alerts:,} alerts"
+    text += f"; {tally.windows:,} windows, {tally.alerts:,} alerts, {tally.incidents:,} incidents"
     if tally.rejected:
         text += "; rejected as " + ", ".join(
             f"{r} {n:,}" for r, n in sorted(tally.rejected.items())

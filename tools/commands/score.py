@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from msgspec.structs import replace
 
 from tracec.schemas.messages import Alert, Incident, Reject, Window
-from tracec.schemas.settings import DEFAULT_FEED, Settings
+from tracec.schemas.policy import USUAL_GATE
+from tracec.schemas.settings import DEFAULT_FEED, FeedSettings, Settings
 from tracec.tools import options
 from tracec.tools.terminal import Printer, note, note_rejects, read_file, summary, write_file
 
@@ -27,7 +29,13 @@ def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
     if not arguments["load_state"]:
         return None
     state = unseal(_read_once(arguments["load_state"]))
-    return settings_for(state.shape, Settings(alerts=state.alerts))
+    if (policy := state.policy) is None:
+        # Format 1 stored the default gate as if it had been chosen.
+        gate = None if state.alerts.gate == USUAL_GATE else state.alerts.gate
+        return settings_for(state.shape, Settings(alerts=replace(state.alerts, gate=gate)))
+    holidays = (*policy.regions, *map(str, policy.holidays))
+    feed = FeedSettings(stream=policy.streams, units=policy.units, holidays=holidays)
+    return settings_for(state.shape, Settings(feed=feed, alerts=policy.alerts, mutes=policy.mutes))
 
 
 @options.with_settings(options.DETECTOR, options.INPUT, base=_stored_settings)
@@ -40,6 +48,9 @@ def command(
     ] = None,
     frequency: options.FrequencyFiles = None,
     alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts alone.")] = False,
+    incidents: Annotated[
+        bool, typer.Option("--incidents", help="Print incidents alone, or beside --alerts.")
+    ] = False,
     as_json: options.Json = False,
     load_state: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Carry on from this snapshot.")
@@ -62,12 +73,14 @@ def command(
     show, rows = Printer(data.shape.timezone, as_json), data.decoded()
     rejects: list[Reject] = []
     last: Window | None = None
+    kinds = (Alert,) * alerts + (Incident,) * incidents or (Window, Alert, Reject)
     for start in range(0, len(rows), BATCH_ROWS):
-        sent = detector.push(rows[start : start + BATCH_ROWS])
-        messages = [message for message in sent if not isinstance(message, Incident)]
+        messages = detector.push(rows[start : start + BATCH_ROWS])
+        if start + BATCH_ROWS >= len(rows) and not save_state:
+            messages += detector.finish()
         rejects += (message for message in messages if type(message) is Reject)
         last = next((m for m in reversed(messages) if type(m) is Window), last)
-        show([m for m in messages if isinstance(m, Alert)] if alerts else messages)
+        show([message for message in messages if type(message) in kinds])
     if save_state:
         write_file(save_state, detector.snapshot())
     note_rejects(rejects)
