@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tracec.schemas.messages import Alert, Reject, Window
+from tracec.schemas.messages import Alert, Incident, Reject, Window
 from tracec.schemas.settings import Settings
 from tracec.tools import options
 from tracec.tools.terminal import Printer
@@ -14,6 +14,9 @@ from tracec.tools.terminal import Printer
 def command(
     settings: Settings,
     alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts and no windows.")] = False,
+    incidents: Annotated[
+        bool, typer.Option("--incidents", help="Print incidents and no windows.")
+    ] = False,
     rejects: Annotated[
         bool, typer.Option("--rejects", help="Print rejects and no windows.")
     ] = False,
@@ -28,16 +31,20 @@ def command(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Print committed windows and alerts."""
+    """Print committed windows and alerts, or the kinds of message asked for."""
     from tracec.core.shape import shape_of
     from tracec.tools.transport import subscribe
 
     topics = settings.topics
-    wanted: dict[type, str] = {Alert: topics.alerts} if alerts or not rejects else {}
-    if rejects:
-        wanted[Reject] = topics.rejects
-    elif not alerts:
-        wanted[Window] = topics.windows
+    asked = {Alert: alerts, Incident: incidents, Reject: rejects}
+    wanted = {kind for kind, given in asked.items() if given} or {Window, Alert}
+    topic_of = {
+        Window: topics.windows,
+        Alert: topics.alerts,
+        Incident: topics.incidents,
+        Reject: topics.rejects,
+    }
+    names = sorted({topic_of[kind] for kind in wanted})
     show = Printer(shape_of(settings).timezone, as_json)
-    for messages in subscribe(settings, list(set(wanted.values())), from_start, exit_at_end):
+    for messages in subscribe(settings, names, from_start, exit_at_end):
         show([m for m in messages if type(m) in wanted and feed in (None, m.feed)])

@@ -1,0 +1,136 @@
+"""HTTP to a receiver: bounded in time, and with no secret in any error.
+
+A webhook's path is often its password, and an answer may quote the request. So errors name the
+host and the status, and nothing else.
+"""
+
+import base64
+import re
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from http.client import HTTPException, responses
+from pathlib import Path
+from typing import Any
+from urllib.error import HTTPError, URLError
+from urllib.parse import quote, unquote, urlsplit, urlunsplit
+from urllib.request import HTTPRedirectHandler, Request, build_opener
+
+from kafka.errors import KafkaTimeoutError
+
+from tracec.consumer.workarounds import within
+from tracec.schemas.errors import SettingsError
+
+_MOST_BYTES = 4 << 20
+_HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
+_HEADER_VALUE = re.compile(r"[\t -~]+")
+
+
+class DeliveryError(Exception):
+    """A request failed. `status` is None if there was no answer."""
+
+    def __init__(
+        self, cause: str, *, status: int | None = None, seen: bool = True, wait: float = 0
+    ) -> None:
+        super().__init__(cause)
+        self.status = status
+        # Whether the receiver may have looked at the message, which could then be the cause.
+        self.seen = seen
+        # Seconds for which the receiver asks to be left alone.
+        self.wait = wait
+
+    @property
+    def refused(self) -> bool:
+        """The receiver works, and objects to this message."""
+        return self.status in (400, 413, 422)
+
+
+class _NoRedirects(HTTPRedirectHandler):
+    """A redirect would carry the headers to another host, and turn a POST into a GET."""
+
+    def redirect_request(self, *_: Any) -> None:
+        return None
+
+
+class Endpoint:
+    def __init__(
+        self, url: str, *, setting: str, header_files: Mapping[str, str], timeout: float
+    ) -> None:
+        try:
+            self._parts = parts = urlsplit(url.strip())
+            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            self.host = parts.netloc.rpartition("@")[2].encode("idna").decode()
+        except ValueError:
+            valid = False
+        if not valid or not re.fullmatch(r"[\w.:%\[\]-]+", self.host):
+            raise SettingsError(f"{setting} takes an address that begins http:// or https://")
+        self.checksum = zlib.crc32(url.encode(errors="replace"))
+        self._setting, self._header_files, self._timeout = setting, header_files, timeout
+        self._opener = build_opener(_NoRedirects)
+        self._headers()
+
+    def request(
+        self, path: str = "", body: bytes | None = None, headers: Mapping[str, str] | None = None
+    ) -> bytes:
+        """POST a body, or GET with none. `path` is added to the address."""
+        parts = self._parts
+        path = parts.path.rstrip("/").removesuffix(path) + path if path else parts.path
+        tail = (
+            quote(each, "%/:?&=@+,;~[]!$'()*", errors="replace") for each in (path, parts.query)
+        )
+        url = urlunsplit((parts.scheme, self.host, *tail, ""))
+        try:
+            request = Request(url, body, {**self._headers(), **(headers or {})})
+            # A socket's timeout starts again with each byte.
+            return within(self._timeout, "page", self._exchange, request)
+        except SettingsError as error:
+            raise DeliveryError(str(error), seen=False) from None
+        except HTTPError as error:
+            error.close()
+            code, asked = error.code, error.headers.get("Retry-After", "")
+            raise DeliveryError(
+                f"{self.host} answered {code} {responses.get(code, '')}".rstrip(),
+                status=code,
+                seen=code != 429,
+                wait=float(asked) if asked.isdecimal() else 0,
+            ) from None
+        except URLError as error:
+            raise DeliveryError(f"cannot reach {self.host}: {error.reason}", seen=False) from None
+        except (KafkaTimeoutError, TimeoutError):
+            raise DeliveryError(f"no answer from {self.host} in {self._timeout:g} s") from None
+        except (OSError, HTTPException, ValueError) as error:
+            raise DeliveryError(f"{self.host} broke off ({type(error).__name__})") from None
+
+    def _exchange(self, request: Request) -> bytes:
+        with self._opener.open(request, timeout=self._timeout) as response:
+            # The status has said that the message was taken, whatever becomes of the rest.
+            with suppress(OSError, HTTPException):
+                return bytes(response.read(_MOST_BYTES))
+            return b""
+
+    def _headers(self) -> dict[str, str]:
+        """The files are read each time, so a secret can be changed without a restart."""
+        headers = {"Content-Type": "application/json", "User-Agent": "tracec"}
+        if self._parts.username is not None:
+            pair = f"{unquote(self._parts.username)}:{unquote(self._parts.password or '')}"
+            token = base64.b64encode(pair.encode(errors="replace")).decode()
+            headers["Authorization"] = f"Basic {token}"
+        for name, file in self._header_files.items():
+            if not _HEADER_NAME.fullmatch(name):
+                raise SettingsError(f"{self._setting}_header_files: a key is no header's name")
+            what = f"the file of {name} in {self._setting}_header_files"
+            headers[name] = read_secret(file, what)
+            if not _HEADER_VALUE.fullmatch(headers[name]):
+                raise SettingsError(f"{what} must hold one line of ASCII")
+        return headers
+
+
+def read_secret(file: str, what: str) -> str:
+    """The error leaves out the file's name, which may be the secret itself, given by mistake."""
+    try:
+        data = Path(file).read_bytes()
+        wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return data.decode("utf-16" if wide else "utf-8-sig").strip()
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", "it is not UTF-8")
+        raise SettingsError(f"cannot read {what}: {cause}") from None

@@ -1,0 +1,70 @@
+"""What `notify` shows Prometheus, for each receiver."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+VERDICTS = ("news", "history", "repeat", "not_alerted", "unreadable")
+
+
+@dataclass
+class Counts:
+    ready: bool = False
+    lag: int = 0
+    read: Counter[str] = field(default_factory=Counter)
+    open: int = 0
+    delivered: int = 0
+    failures: int = 0
+    dropped: int = 0
+    failing: int = 0
+    failing_since: float | None = None
+
+    @property
+    def failing_seconds(self) -> float:
+        since = self.failing_since
+        return 0 if since is None else time.time() - since
+
+
+# By the end of its name: a metric's attribute of Counts, and its help.
+SERIES = {
+    "ready": ("ready", "1 while in the group with its pages restored, else 0."),
+    "lag_records": ("lag", "Incident messages not yet read."),
+    "open_pages": ("open", "Pages whose incident is open."),
+    "delivered_total": ("delivered", "Changes to pages that the receiver took."),
+    "failures_total": ("failures", "Requests that failed."),
+    "dropped_total": ("dropped", "Messages given up, since the receiver refused them."),
+    "failing_pages": ("failing", "Pages whose last request failed."),
+    "failing_seconds": ("failing_seconds", "How long the oldest of those has been failing."),
+}
+
+
+class Metrics:
+    def __init__(self, receivers: list[str]) -> None:
+        self.counts = {name: Counts() for name in receivers}
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self.registry.register(self)
+
+    def ready(self) -> bool:
+        return all(counts.ready for counts in self.counts.values())
+
+    def collect(self) -> Iterator[Metric]:
+        for name, (attribute, description) in SERIES.items():
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(f"tracec_notify_{name}", description, labels=["receiver"])
+            for receiver, counts in self.counts.items():
+                family.add_metric([receiver], getattr(counts, attribute))
+            yield family
+        read = CounterMetricFamily(
+            "tracec_notify_messages_total",
+            "Incident messages read, by what they were taken for.",
+            labels=["receiver", "outcome"],
+        )
+        for receiver, counts in self.counts.items():
+            for verdict in VERDICTS:
+                read.add_metric([receiver, verdict], counts.read[verdict])
+        yield read

@@ -1,0 +1,168 @@
+"""One receiver's loop: read incidents into the book, deliver, commit.
+
+A delivery is recorded after it is made, so it happens at least once. A session ends at the first
+error from Kafka, and the next starts from the pages topic.
+"""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from typing import Any
+
+import structlog
+from kafka import TopicPartition
+from msgspec.structs import replace
+
+from tracec.consumer import topics
+from tracec.consumer.clients import Client
+from tracec.consumer.membership import Membership
+from tracec.consumer.notify import store
+from tracec.consumer.notify.book import Book, read_incident
+from tracec.consumer.notify.courier import Courier
+from tracec.consumer.notify.metrics import Counts
+from tracec.consumer.partition import Step
+from tracec.consumer.session import TopicChangedError
+from tracec.consumer.transaction import Committer, transactional_id
+from tracec.schemas.notify import Place
+from tracec.schemas.settings import Settings
+
+POLL_SECONDS = 0.25
+# How often it looks at the cluster, and so learns that it has gone or changed.
+CHECK_SECONDS = 10.0
+BATCH_RECORDS = 2000
+
+log = structlog.get_logger()
+
+
+def settings_for(settings: Settings, receiver: str) -> Settings:
+    """Those of a consumer of incidents. Each receiver has a group, and goes at its own pace."""
+    prefix = settings.notify.group or f"{settings.consumer.group}-notify"
+    consumer = replace(settings.consumer, group=f"{prefix}-{receiver}", batch_rows=BATCH_RECORDS)
+    topics = replace(
+        settings.topics, rows=settings.topics.incidents, state=store.pages_topic(settings)
+    )
+    return replace(settings, consumer=consumer, topics=topics)
+
+
+class Session:
+    def __init__(
+        self,
+        settings: Settings,
+        admin: Client,
+        courier: Courier,
+        counts: Counts,
+        *,
+        from_start: bool,
+        tick: Callable[[], None],
+    ) -> None:
+        self._settings, self._admin, self._tick = settings, admin, tick
+        self._courier, self._counts = courier, counts
+        self._from_start = courier.receiver.endpoint.checksum if from_start else None
+        self._topic = self._describe()
+        self._generation: Any = None
+        self._checked = time.monotonic()
+        self._book = Book((), settings.notify.max_age, from_start)
+        self._places: dict[int, Place] = {}
+        self._stored: dict[int, Place] = {}
+        # Where each partition ended when it became ours.
+        self._ends: dict[int, int] = {}
+
+    def run(self) -> None:
+        """Work until `tick` raises or something fails."""
+        settings, busy = self._settings, False
+        with ExitStack() as stack:
+            committer = Committer(settings, transactional_id(settings))
+            self._committer = stack.enter_context(closing(committer))
+            self._group = stack.enter_context(closing(Membership(settings)))
+            while True:
+                self._tick()
+                busy = self._turn(0.01 if busy else POLL_SECONDS)
+
+    def _turn(self, wait: float) -> bool:
+        group = self._group
+        batches = group.poll(wait)
+        if group.assigned is None:
+            self._counts.ready = False
+            return False
+        if group.generation is not self._generation:
+            self._restore(group.assigned)
+            return False
+        for number, place in self._places.items():
+            for record in batches.get(number, ()):
+                self._enter(record, place)
+            self._places[number] = replace(place, offset=group.position(number))
+        # Until then, what looks open may be over long ago.
+        caught_up = all(self._places[n].offset >= end for n, end in self._ends.items())
+        busy = caught_up and self._courier.deliver(self._book)
+        if time.monotonic() - self._checked > CHECK_SECONDS:
+            self._checked = time.monotonic()
+            self._book.forget(time.time())
+            group.require_own_place(self._admin)
+            if self._describe() != self._topic:
+                raise TopicChangedError
+        self._commit()
+        self._counts.lag = sum(group.lag(number) or 0 for number in self._places)
+        self._counts.ready = caught_up
+        return busy
+
+    def _restore(self, assigned: list[int]) -> None:
+        settings = self._settings
+        self._counts.ready, self._generation = False, self._group.generation
+        pages, self._stored = store.load(self._admin, settings, assigned, self._tick)
+        self._book = Book(pages, settings.notify.max_age, self._from_start is not None)
+        self._places, self._ends = {}, {}
+        for number in assigned:
+            where = TopicPartition(settings.topics.incidents, number)
+            first, self._ends[number] = topics.offset_range(self._admin, settings, where)
+            self._places[number] = place = self._start(number, first, self._ends[number])
+            self._group.read_from(number, place.offset)
+        log.info("assigned", group=settings.consumer.group, partitions=assigned, pages=len(pages))
+
+    def _start(self, number: int, first: int, end: int) -> Place:
+        stored = self._stored.get(number)
+        place = Place(
+            partition=number,
+            topic_id=self._topic.id,
+            offset=first,
+            began=stored.began if stored else time.time(),
+            from_start=self._from_start,
+        )
+        if stored is None:
+            return place
+        if self._from_start not in (None, stored.from_start):
+            self._book.rewind(number)
+            return place
+        if stored.topic_id == place.topic_id and first <= stored.offset <= end:
+            return replace(place, offset=stored.offset)
+        log.warning("incidents were deleted, perhaps unread", partition=number, next=first)
+        return place
+
+    def _enter(self, record: Any, place: Place) -> None:
+        try:
+            found = read_incident(record.value or b"")
+        except ValueError:
+            self._counts.read["unreadable"] += 1
+            log.warning("not an incident", partition=place.partition, offset=record.offset)
+            return
+        if found:
+            published = record.timestamp / 1000 if (record.timestamp or 0) > 0 else time.time()
+            verdict = self._book.take(
+                *found, partition=place.partition, published=published, began=place.began
+            )
+            if verdict == "history" and not self._counts.read[verdict]:
+                log.info("passing over history; --from-start would send it", id=found[0].id)
+            self._counts.read[verdict] += 1
+
+    def _commit(self) -> None:
+        if not self._book.changed and self._places == self._stored:
+            return
+        moved = [place for n, place in self._places.items() if place != self._stored.get(n)]
+        records = store.changes(self._settings, self._book, moved)
+        step = Step(0, 0, [], list(records.items()), [])
+        self._committer.commit([step], self._generation)
+        self._book.changed.clear()
+        self._stored = dict(self._places)
+
+    def _describe(self) -> topics.Topic:
+        name = self._settings.topics.incidents
+        return topics.require(self._admin, self._settings, name)[name]

@@ -1,0 +1,109 @@
+"""The compacted topic in which pages outlast `notify`, and the incidents topic's retention.
+
+It has one partition. A key is a consumer group, a space, and `page ID` or `place PARTITION`.
+"""
+
+from collections.abc import Callable, Collection
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import msgspec
+from kafka import TopicPartition
+from kafka.admin import ConfigResource, ConfigResourceType
+
+from tracec.consumer import clients, topics
+from tracec.consumer.clients import Client
+from tracec.consumer.notify.book import Book
+from tracec.consumer.reading import polls_until
+from tracec.consumer.workarounds import ask, discard
+from tracec.schemas.errors import ClusterError, SettingsError, SnapshotError
+from tracec.schemas.notify import PAGES_FORMAT, Page, Place
+from tracec.schemas.settings import Settings
+
+_decode = msgspec.json.Decoder(Page | Place).decode
+
+
+class Stored(NamedTuple):
+    pages: list[Page]
+    places: dict[int, Place]
+
+
+def pages_topic(settings: Settings) -> str:
+    return settings.notify.topic or f"{settings.topics.incidents}.pages"
+
+
+def ensure_topics(admin: Client, settings: Settings) -> None:
+    """Make the two topics if allowed, so that `notify` may start before `run`."""
+    incidents, pages = settings.topics.incidents, pages_topic(settings)
+    if pages in msgspec.structs.astuple(settings.topics):
+        raise SettingsError("notify.topic must differ from every other topic")
+    if settings.topics.create:
+        own = msgspec.structs.replace(settings.topics, state=pages)
+        topics._create(admin, settings, [incidents], settings.topics.partitions)
+        topics._create(admin, msgspec.structs.replace(settings, topics=own), [pages], 1)
+    elif not topics.describe(admin, settings, pages):
+        raise ClusterError(
+            f"there is no topic {pages}, and topics.create is false; "
+            "make it with one partition and cleanup.policy=compact"
+        )
+    topics.require(admin, settings, incidents)
+    resources = [ConfigResource(ConfigResourceType.TOPIC, pages)]
+    found = ask(admin, settings.kafka.timeout, "describe_configs", resources, False, "all")
+    config = found["topic"].get(pages)
+    if config and (policy := config["cleanup.policy"]["value"]) != "compact":
+        raise ClusterError(
+            f"topic {pages} has cleanup.policy={policy}, so open pages would expire; "
+            "set cleanup.policy=compact"
+        )
+
+
+def load(
+    admin: Client, settings: Settings, partitions: Collection[int], tick: Callable[[], None]
+) -> Stored:
+    """What the group has stored for these partitions, once open transactions have ended."""
+    where, prefix = TopicPartition(pages_topic(settings), 0), _key(settings, "")
+    first, end = topics.offset_range(admin, settings, where)
+    values: dict[bytes, bytes | None] = {}
+    if first < end:
+        with ExitStack() as stack:
+            consumer = clients.consumer(settings.kafka, fetch_max_wait_ms=50)
+            stack.callback(discard, consumer)
+            consumer.assign([where])
+            consumer.seek(where, first)
+            for records in polls_until(consumer, {where: end}, settings):
+                tick()
+                values |= {r.key: r.value for r in records if (r.key or b"").startswith(prefix)}
+    found = [_opened(value, where.topic) for value in values.values() if value is not None]
+    ours = [each for each in found if each.partition in partitions]
+    return Stored(
+        pages=[each for each in ours if isinstance(each, Page)],
+        places={each.partition: each for each in ours if isinstance(each, Place)},
+    )
+
+
+def changes(settings: Settings, book: Book, places: list[Place]) -> dict[bytes, bytes | None]:
+    """The records that bring the topic up to date."""
+    values = {f"page {name}": book.pages.get(name) for name in book.changed} | {
+        f"place {place.partition}": place for place in places
+    }
+    return {
+        _key(settings, name): None if value is None else msgspec.json.encode(value)
+        for name, value in values.items()
+    }
+
+
+def _key(settings: Settings, name: str) -> bytes:
+    return f"{settings.consumer.group} {name}".encode()
+
+
+def _opened(value: bytes, topic: str) -> Page | Place:
+    try:
+        found: Page | Place = _decode(value)
+        if found.format <= PAGES_FORMAT:
+            return found
+    except (ValueError, RecursionError):
+        pass
+    raise SnapshotError(
+        f"topic {topic} holds a record that is damaged or from a newer tracec; "
+        "run that version, or start afresh with another notify.group"
+    )
