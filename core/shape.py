@@ -1,21 +1,17 @@
 """Checking the settings that shape a feed, and filling in their defaults."""
 
 import re
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfoNotFoundError
 
 from msgspec.structs import asdict, replace
 
-from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
+from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE, zone_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS, RANKED_SCORES
+from tracec.schemas.policy import CHANNELS as CHANNELS
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
 from tracec.schemas.settings import Seasonality, Settings
 from tracec.schemas.snapshot import Shape
-
-CHANNELS = {
-    "paper": ("local", "copula", "temporal"),
-    "live": ("level", "step", "spike", "solo", "relation", "stuck"),
-}
 
 _DURATION = re.compile(r"P(?:(\d{1,9})D)?(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9})S)?)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -131,10 +127,11 @@ def _check_streams(streams: tuple[str, ...]) -> None:
 
 def check_timezone(name: str, setting: str) -> None:
     try:
-        ZoneInfo(name)
+        zone_of(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise SettingsError(
-            f"{setting} {name!r} is not an IANA zone such as UTC or America/Chicago"
+            f"{setting} {name!r} is not an IANA zone such as UTC or America/Chicago, "
+            "or an offset such as +05:30"
         ) from None
 
 

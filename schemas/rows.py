@@ -1,4 +1,4 @@
-"""What the decoder makes of one record: a row, a forecast or a refusal."""
+"""What the decoder makes of one record: a row, a sample, a forecast or a refusal."""
 
 from typing import Literal
 
@@ -47,6 +47,16 @@ class Row(Struct, tag="row", array_like=True, frozen=True, gc=False):
     position: int = 0
 
 
+class Sample(Struct, tag="sample", array_like=True, frozen=True, gc=False):
+    """Readings of any of a feed's streams, by name. `time` keeps its fraction of a second."""
+
+    time: float
+    names: tuple[str, ...]
+    values: tuple[float | None, ...]
+    source: str = ""
+    position: int = 0
+
+
 class Forecast(Struct, tag="forecast", array_like=True, frozen=True, gc=False):
     """A row that NESO marks as a forecast. It is counted and never scored."""
 
@@ -66,11 +76,12 @@ class Tick(Struct, tag="tick", array_like=True, frozen=True, gc=False):
 
     overdue: score what waits, and open an incident that the next row resolves.
     retired: score what waits, and resolve every incident.
+    resumed: a row has come after `overdue`. The feed tells its judge so, with the row's time.
     """
 
-    event: Literal["overdue", "retired"]
+    event: Literal["overdue", "retired", "resumed"]
     # In seconds since 1970.
     now: int
 
 
-Decoded = Row | Forecast | BadRow
+Decoded = Row | Sample | Forecast | BadRow

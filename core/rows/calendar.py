@@ -3,7 +3,8 @@
 A slot is a row's place in the feed: the number of periods since 1970 in UTC.
 """
 
-from datetime import UTC, date, datetime, time, timedelta
+import re
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,21 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # The times a row may have: 1900 to 2199.
 EARLIEST, LATEST = -2_208_988_800, 7_258_118_399
 
+_FIXED_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d|2[0-3])(?::?([0-5]\d))?", re.A | re.I)
+
+
+@lru_cache(maxsize=256)
+def zone_of(name: str) -> tzinfo:
+    """An IANA zone, or a fixed offset east of UTC. `shape.check_timezone` vets a user's name.
+
+    >>> str(zone_of("Asia/Kolkata")), str(zone_of("+05:30")), str(zone_of("GMT-4"))
+    ('Asia/Kolkata', 'UTC+05:30', 'UTC-04:00')
+    """
+    if fixed := _FIXED_OFFSET.fullmatch(name):
+        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(-offset if fixed[1] == "-" else offset)
+    return ZoneInfo(name)
+
 
 def instant(seconds: int) -> datetime:
     """The UTC time that many seconds after 1970."""
@@ -31,7 +47,7 @@ def rfc3339(seconds: int) -> str:
 @lru_cache(maxsize=4096)
 def midnight(day: date, zone: str) -> int:
     """When a civil day starts, in seconds since 1970."""
-    return int(datetime.combine(day, time(), ZoneInfo(zone)).timestamp())
+    return int(datetime.combine(day, time(), zone_of(zone)).timestamp())
 
 
 def periods_in(day: date) -> int:
@@ -52,7 +68,7 @@ def settlement_of(seconds: int) -> tuple[date, int]:
 
 
 def civil_day(seconds: int, zone: str) -> date:
-    return instant(seconds).astimezone(ZoneInfo(zone)).date()
+    return instant(seconds).astimezone(zone_of(zone)).date()
 
 
 def slot_of(seconds: int, period: int) -> int:
@@ -62,7 +78,7 @@ def slot_of(seconds: int, period: int) -> int:
 
 @lru_cache(maxsize=4096)
 def _offset(seconds: int, zone: str) -> int:
-    offset = instant(seconds).astimezone(ZoneInfo(zone)).utcoffset()
+    offset = instant(seconds).astimezone(zone_of(zone)).utcoffset()
     return int(offset.total_seconds()) if offset else 0
 
 

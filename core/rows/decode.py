@@ -54,6 +54,14 @@ def is_forecast(indicator: Any) -> bool:
     return isinstance(indicator, str) and indicator.strip().upper() in ("F", "FORECAST")
 
 
+def is_unfilled(nd: Any, tsd: Any) -> Any:
+    """Whether NESO has yet to fill in a row that it marks as actual. It takes arrays too.
+
+    National demand is never zero, and TSD then holds only the 500 MW allowed for station load.
+    """
+    return (nd == 0) & (tsd == 500)
+
+
 def parse_record(data: bytes | None) -> dict[str, Any]:
     """The JSON object in a record. Raises RefusalError."""
     if data is None:
