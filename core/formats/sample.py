@@ -1,0 +1,121 @@
+"""What every format is read into, and the times and numbers that they share."""
+
+import re
+from datetime import UTC, date, datetime, tzinfo
+from decimal import Decimal
+from typing import Any
+
+from msgspec import Struct
+
+from tracec.core.rows.times import parse_epoch, parse_stamp
+from tracec.core.rows.values import shown
+from tracec.schemas.limits import MAX_MAGNITUDE
+from tracec.schemas.rows import Reason
+
+Tags = tuple[tuple[str, str], ...]
+
+# After this many bad lines, the rest of a record is not worth reading.
+MAX_BAD_LINES = 100
+NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
+_IS_NUMBER = re.compile(NUMBER, re.ASCII).fullmatch
+
+
+class Sample(Struct, gc=False):
+    """Numbers that share a measurement, tags and a time."""
+
+    # The measurement, or "" if the fields stand alone.
+    name: str
+    tags: Tags
+    fields: dict[str, float]
+    # In seconds since 1970, if the record says.
+    time: float | None
+    # The feed, if no tag names one. A format gives this when it knows that the key is no device.
+    feed: str = ""
+    # The name is a Graphite path, which may hold the host.
+    is_path: bool = False
+
+
+class Layout(Struct, frozen=True):
+    """What the user has said of the records."""
+
+    time_field: str | None = None
+    # Fields to keep as tags, whatever they hold.
+    tags: frozenset[str] = frozenset()
+    # The zone of times that are written with no offset.
+    zone: tzinfo = UTC
+
+
+class UnreadableError(Exception):
+    """Why a record, or one part of it, cannot be used."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        self.reason: Reason = reason
+        self.detail = detail
+
+
+# One bad line or item does not cost a batch its others.
+Part = Sample | UnreadableError
+
+
+def number_of(value: Any) -> float | None:
+    """A reading as a number. True is 1; text that is no number, NaN and infinities are None."""
+    if isinstance(value, str):
+        value = float(value) if _IS_NUMBER(value.strip(" ")) else None
+    elif isinstance(value, Decimal):
+        value = float(value)
+    if isinstance(value, int | float) and -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
+        return float(value)
+    return None
+
+
+def tags_of(found: dict[Any, Any]) -> Tags:
+    """Sorted, as text, and without the empty ones, which every format treats as absent."""
+    pairs = ((str(name), text_of(value)) for name, value in found.items())
+    return tuple(sorted(pair for pair in pairs if pair[1]))
+
+
+def text_of(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None or isinstance(value, dict | list | bytes) else str(value)
+
+
+def seconds_of(value: Any, zone: tzinfo = UTC) -> float:
+    """A time in seconds since 1970, to the microsecond. A number's size gives its unit.
+
+    >>> seconds_of(1797724800250), seconds_of("2026-12-20 01:00:00.25+01:00")
+    (1797724800.25, 1797724800.25)
+    """
+    try:
+        if isinstance(value, str) and _IS_NUMBER(value):
+            value = int(value) if value.isdigit() and len(value) < 30 else float(value)
+        if type(value) is int or type(value) is float:
+            return _from_epoch(value)
+        if not isinstance(value, str | date):
+            raise ValueError(f"{shown(value)} is not a time")
+        return _from_text(str(value), zone)
+    except (ValueError, OverflowError) as error:
+        raise UnreadableError("bad_time", str(error)) from None
+
+
+def _from_epoch(number: float) -> float:
+    whole = parse_epoch(number)
+    per_second = 1
+    while number // per_second != whole and per_second < 10**9:
+        per_second *= 1000
+    rest = number % per_second
+    return round(whole + rest / per_second, 6) if rest else whole
+
+
+def _from_text(text: str, zone: tzinfo) -> float:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        stamp = parse_stamp(text[:100])
+        if stamp.offset is not None:
+            return stamp.clock - stamp.offset
+        moment = datetime.fromtimestamp(stamp.clock, UTC).replace(tzinfo=None)
+    if not 1900 < moment.year < 2199:
+        raise ValueError(f"{shown(text)} is not between 1901 and 2198")
+    seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+    return seconds if moment.microsecond else int(seconds)
