@@ -35,6 +35,10 @@ class UnreachableError(ClusterError):
     """No connection could be made."""
 
 
+class ThrottledError(errors.KafkaError):  # type: ignore[misc]
+    """A commit failed while the broker held the producer back, for so many seconds."""
+
+
 def admin(settings: KafkaSettings) -> Client:
     return _connect(kafka.KafkaAdminClient, settings, {})
 
@@ -219,20 +223,30 @@ def _why_no_connection(settings: KafkaSettings, failures: list[BaseException]) -
 def is_lasting(error: BaseException) -> bool:
     """Whether trying again cannot help."""
     return isinstance(
-        error,
+        workarounds.cause_of(error),
         errors.AuthorizationError
         | errors.SaslAuthenticationFailedError
         | errors.FencedInstanceIdError
         | errors.InvalidSessionTimeoutError
         | errors.InvalidTransactionTimeoutError
         | errors.MessageSizeTooLargeError
+        | errors.UnsupportedVersionError
         | errors.InconsistentGroupProtocolError,
     )
 
 
 def explain(error: BaseException) -> str:
     """One line for an error of the client."""
-    acls = "; the deployment manual lists the ACLs that are needed"
+    error = workarounds.cause_of(error)
+    if isinstance(error, workarounds.UnansweredError):
+        return f"{error.args[0]} got no answer, so what became of the transaction is not known"
+    if isinstance(error, ThrottledError):
+        return (
+            f"a commit ran out of time under a quota: the broker held tracec back for "
+            f"{error.args[0]:.1f} s; batches shrink to fit, and a higher producer_byte_rate "
+            "would catch up sooner"
+        )
+    acls = "; docs/kafka.md lists the ACLs that are needed"
     about = ", ".join(sorted(error.args[0])) if error.args and type(error.args[0]) is set else ""
     known = {
         errors.TopicAuthorizationFailedError: f"no permission for topic {about or 'in use'}{acls}",
@@ -243,7 +257,10 @@ def explain(error: BaseException) -> str:
         errors.SaslAuthenticationFailedError: "Kafka refused the user name or password",
         errors.FencedInstanceIdError: "another replica has taken this consumer.instance_id",
         errors.InvalidSessionTimeoutError: "the broker refuses this consumer.session_timeout",
-        errors.InvalidTransactionTimeoutError: "the broker refuses consumer.transaction_timeout",
+        errors.InvalidTransactionTimeoutError: (
+            "the broker refuses consumer.transaction_timeout; set it to no more than the "
+            "broker's transaction.max.timeout.ms"
+        ),
         errors.MessageSizeTooLargeError: "a record is over the topic's or the client's size limit",
         errors.InconsistentGroupProtocolError: "another program uses this consumer.group",
     }

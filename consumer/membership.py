@@ -7,15 +7,20 @@
 - A partition that comes back from a rebalance keeps its old fetch position. So every assignment
   starts paused, and `read_from` seeks before it resumes.
 - A static member that is fenced on a heartbeat is not told. So `require_own_place` asks.
+- A join whose answer is lost is waited for for five minutes. So `poll` gives up sooner.
 """
 
-from typing import Any
+import time
+from collections.abc import Sequence
+from typing import Any, Generic, TypeVar, cast
 
 from kafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from tracec.consumer import clients
 from tracec.consumer.workarounds import ask, discard, within
 from tracec.schemas.settings import Settings
+
+Key = TypeVar("Key")
 
 
 def members_of(admin: clients.Client, settings: Settings) -> list[dict[str, Any]]:
@@ -27,11 +32,13 @@ def members_of(admin: clients.Client, settings: Settings) -> list[dict[str, Any]
         return []
 
 
-class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, settings: Settings) -> None:
+class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
+    """A member that reads some topics. It knows a partition by its TopicPartition."""
+
+    def __init__(self, settings: Settings, topics: Sequence[str]) -> None:
         self._settings, options = settings, settings.consumer
-        self._topic, self._timeout_ms = settings.topics.rows, int(1000 * settings.kafka.timeout)
-        self.assigned: list[int] | None = None
+        self._timeout_ms = int(1000 * settings.kafka.timeout)
+        self.assigned: list[Key] | None = None
         # The generation that `assigned` belongs to. A commit that names an older one is refused.
         self.generation: Any = None
         self._consumer = clients.consumer(
@@ -44,15 +51,19 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         )
         try:
             # Or the first join is made before the partitions are known, and assigns none.
-            within(
-                settings.kafka.timeout, "metadata", self._consumer.partitions_for_topic, self._topic
-            )
+            for name in topics:
+                within(
+                    settings.kafka.timeout, "metadata", self._consumer.partitions_for_topic, name
+                )
         except BaseException:
             self.close()
             raise
-        self._consumer.subscribe([self._topic], listener=self)
+        self._consumer.subscribe(list(topics), listener=self)
+        self._outside_since = time.monotonic()
 
     def on_partitions_revoked(self, revoked: Any) -> None:
+        if self.assigned is not None:
+            self._outside_since = time.monotonic()
         self.assigned = self.generation = None
 
     on_partitions_lost = on_partitions_revoked
@@ -63,36 +74,48 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
             # Any position will do while paused; with none, the client would go and look for one.
             self._consumer.seek(partition, 0)
         self.generation = self._consumer.group_metadata()
-        self.assigned = sorted(partition.partition for partition in assigned)
+        self.assigned = [self._key(partition) for partition in sorted(assigned)]
 
-    def poll(self, seconds: float) -> dict[int, list[Any]]:
-        """Records by partition. Rebalances happen here and nowhere else."""
+    def poll(self, seconds: float, most: int | None = None) -> dict[Key, list[Any]]:
+        """Up to `most` records, by partition. Rebalances happen here and nowhere else."""
         before = self.generation
-        records = self._consumer.poll(timeout_ms=int(1000 * seconds))
+        records = self._consumer.poll(timeout_ms=int(1000 * seconds), max_records=most)
+        if self.assigned is None:
+            self._require_hope()
         if self.generation is not before:
             return {}
-        return {partition.partition: batch for partition, batch in records.items()}
+        return {self._key(partition): batch for partition, batch in records.items()}
 
-    def committed(self, number: int) -> int | None:
+    def _require_hope(self) -> None:
+        """Raise once a join has taken longer than another member's death or commit explains."""
+        options = self._settings.consumer
+        limit = options.session_timeout + options.transaction_timeout + self._settings.kafka.timeout
+        if time.monotonic() - self._outside_since > limit:
+            raise errors.KafkaTimeoutError(f"no place in group {options.group} in {limit:g} s")
+
+    def committed(self, key: Key) -> int | None:
         """The group's offset, once no transaction that could change it is open."""
-        offset: int | None = self._consumer.committed(self._at(number), timeout_ms=self._timeout_ms)
+        offset: int | None = self._consumer.committed(self._at(key), timeout_ms=self._timeout_ms)
         return offset
 
-    def read_from(self, number: int, offset: int) -> None:
-        self._consumer.seek(self._at(number), offset)
-        self._consumer.resume(self._at(number))
+    def read_from(self, key: Key, offset: int) -> None:
+        self._consumer.seek(self._at(key), offset)
+        self._consumer.resume(self._at(key))
 
-    def position(self, number: int) -> int:
+    def position(self, key: Key) -> int:
         """The next offset to poll, which is past any markers and aborted records."""
-        position: int | None = self._consumer.position(self._at(number), self._timeout_ms)
+        at = self._at(key)
+        position: int | None = self._consumer.position(at, self._timeout_ms)
         if position is None:
-            raise errors.KafkaTimeoutError(f"the position in {self._topic}/{number} is not known")
+            raise errors.KafkaTimeoutError(
+                f"the position in {at.topic}/{at.partition} is not known"
+            )
         return position
 
-    def lag(self, number: int) -> int | None:
+    def lag(self, key: Key) -> int | None:
         """Offsets between what has been polled and the partition's end, once that is known."""
-        end = self._consumer.highwater(self._at(number))
-        return None if end is None else max(end - self.position(number), 0)
+        end = self._consumer.highwater(self._at(key))
+        return None if end is None else max(end - self.position(key), 0)
 
     def require_own_place(self, admin: clients.Client) -> None:
         """Raise if another process has joined under our instance id, as far as can be learned."""
@@ -108,5 +131,21 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
         """Leave the group."""
         discard(self._consumer)
 
-    def _at(self, number: int) -> Any:
-        return TopicPartition(self._topic, number)
+    def _key(self, partition: TopicPartition) -> Key:
+        return cast(Key, partition)
+
+    def _at(self, key: Key) -> TopicPartition:
+        return key
+
+
+class Membership(Member[int]):
+    """A member that reads the input topic. It knows a partition by its number."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings, [settings.topics.rows])
+
+    def _key(self, partition: TopicPartition) -> int:
+        return int(partition.partition)
+
+    def _at(self, key: int) -> TopicPartition:
+        return TopicPartition(self._settings.topics.rows, key)

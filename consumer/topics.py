@@ -2,8 +2,9 @@
 
 import re
 import time
-from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from kafka import OffsetSpec, TopicPartition, errors
 from kafka.admin import ConfigResource, ConfigResourceType
@@ -25,11 +26,12 @@ STATE_CONFIG = {
 LEAST_MESSAGE_BYTES = 600_000
 # Each question may go to another broker, and one can hear of a new topic later than the rest.
 _SPREAD_SECONDS = 3
+_REFUSALS = (errors.AuthorizationError, ClusterError)
 
 
 class Topic(NamedTuple):
     partitions: int
-    # New each time a topic of this name is made.
+    # New each time a topic of this name is made. Empty on a cluster too old to give ids.
     id: str
 
 
@@ -93,31 +95,47 @@ def require(admin: Client, settings: Settings, *names: str) -> dict[str, Topic]:
 def ensure(admin: Client, settings: Settings, rows_only: bool = False) -> Topic:
     """Make missing topics if allowed, and give the input topic.
 
-    With `rows_only`, the others are made too, but lacking permission for them is no failure.
+    With `rows_only`, the others are made too, but failing to make them is no failure. The
+    incidents topic is never required: see `lack_for_incidents`.
     """
     topics = settings.topics
     _check_names(settings)
-    names = (
-        topics.rows,
-        topics.windows,
-        topics.alerts,
-        topics.incidents,
-        topics.rejects,
-        topics.state,
-    )
+    outputs = list(dict.fromkeys((topics.windows, topics.alerts, topics.rejects)))
     if topics.create:
-        _create(admin, settings, [topics.rows], topics.partitions)
+        create(admin, settings, [topics.rows], topics.partitions)
     rows = require(admin, settings, topics.rows)[topics.rows]
-    try:
-        if topics.create:
-            _create(admin, settings, list(dict.fromkeys(names[1:])), rows.partitions)
-    except errors.AuthorizationError:
-        if not rows_only:
-            raise
+    if topics.create:
+        with suppress(*(_REFUSALS if rows_only else ())):
+            create(admin, settings, outputs, rows.partitions)
+            create(admin, settings, [topics.state], rows.partitions, STATE_CONFIG)
+        with suppress(*_REFUSALS):
+            create(admin, settings, [topics.incidents], rows.partitions)
     if not rows_only:
-        require(admin, settings, *names)
-        _check_configs(admin, settings)
+        require(admin, settings, *outputs, topics.state)
+        _check_configs(admin, settings, [topics.rows, *outputs])
     return rows
+
+
+def lack_for_incidents(admin: Client, settings: Settings) -> str | None:
+    """What keeps incidents from their topic, if anything. Makes the topic, if that is allowed."""
+    topics, timeout = settings.topics, settings.kafka.timeout
+    name = topics.incidents
+    try:
+        if topics.create and not describe(admin, settings, name):
+            rows = require(admin, settings, topics.rows)[topics.rows]
+            create(admin, settings, [name], rows.partitions)
+        if not _wait_for(admin, settings, [name], _SPREAD_SECONDS if topics.create else 0):
+            return f"there is no topic {name}, and topics.create is false; create it"
+        (found,) = ask(admin, timeout, "describe_topics", [name])
+        # A service that only speaks Kafka's protocol may not say, and is then believed to allow it.
+        if (allowed := found.get("authorized_operations")) and "WRITE" not in allowed:
+            return f"no permission to write to topic {name}; allow Write on it"
+        _check_config(name, _configs(admin, settings, [name]).get(name), settings)
+    except errors.AuthorizationError:
+        return f"no permission for topic {name}; create it, and allow Write on it"
+    except ClusterError as error:
+        return str(error)
+    return None
 
 
 def _check_names(settings: Settings) -> None:
@@ -130,67 +148,73 @@ def _check_names(settings: Settings) -> None:
         raise SettingsError("topics.rows and topics.state must each differ from every other topic")
 
 
-def _create(admin: Client, settings: Settings, names: list[str], partitions: int) -> None:
-    existing = describe(admin, settings, *names)
-    wanted = {
-        name: {
-            "num_partitions": partitions,
-            "replication_factor": settings.topics.replication or -1,
-            "configs": STATE_CONFIG if name == settings.topics.state else {},
-        }
-        for name in names
-        if name not in existing
-    }
-    if not wanted:
+def create(
+    admin: Client,
+    settings: Settings,
+    names: Collection[str],
+    partitions: int,
+    configs: Mapping[str, str] | None = None,
+) -> None:
+    """Make those of the topics that are missing. Of `configs`, only cleanup.policy is a must."""
+    existing, timeout = describe(admin, settings, *names), settings.kafka.timeout
+    missing = [name for name in names if name not in existing]
+    if not missing:
         return
-    timeout = settings.kafka.timeout
-    made = ask(admin, timeout, "create_topics", wanted, raise_errors=False)
-    for topic in made["topics"]:
+    layout = {"num_partitions": partitions, "replication_factor": settings.topics.replication or -1}
+    wanted = {name: layout | {"configs": dict(configs or {})} for name in missing}
+    essential = {key: value for key, value in (configs or {}).items() if key == "cleanup.policy"}
+    for topic in ask(admin, timeout, "create_topics", wanted, raise_errors=False)["topics"]:
         error = errors.for_code(topic["error_code"])
-        if issubclass(error, errors.AuthorizationError):
+        # Another replica may have been quicker, or our own request whose answer was lost.
+        if error in (errors.NoError, errors.TopicAlreadyExistsError):
+            continue
+        if essential != (configs or {}):
+            # A managed cluster keeps some settings to itself, and each refuses in its own way.
+            create(admin, settings, [topic["name"]], partitions, essential)
+        elif issubclass(error, errors.AuthorizationError):
             raise error({f"{topic['name']} (to create it)"})
-        # Another replica may have been quicker.
-        if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-            raise ClusterError(f"cannot create topic {topic['name']}: {topic['error_message']}")
-    _wait_for(admin, settings, wanted, timeout)
+        else:
+            cause = topic["error_message"] or error.__name__
+            raise ClusterError(f"cannot create topic {topic['name']}: {cause}")
+    _wait_for(admin, settings, missing, timeout)
 
 
-def _check_configs(admin: Client, settings: Settings) -> None:
-    topics = settings.topics
-    names = {
-        topics.rows,
-        topics.state,
-        topics.windows,
-        topics.alerts,
-        topics.incidents,
-        topics.rejects,
-    }
-    resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in sorted(names)]
-    timeout = settings.kafka.timeout
+def _configs(admin: Client, settings: Settings, names: list[str]) -> dict[str, Any]:
+    """By topic. They are empty without the permission to describe them."""
+    resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
+    found = ask(admin, settings.kafka.timeout, "describe_configs", resources, False, "all")
+    return dict(found.get("topic", {}))
+
+
+def _check_configs(admin: Client, settings: Settings, others: list[str]) -> None:
+    state = settings.topics.state
     for _ in _attempts(_SPREAD_SECONDS):
-        found = ask(admin, timeout, "describe_configs", resources, False, "all")["topic"]
-        if found.get(topics.state):
+        if (found := _configs(admin, settings, [state, *others])).get(state):
             break
     else:
-        raise errors.TopicAuthorizationFailedError({f"{topics.state} (to describe its configs)"})
+        raise errors.TopicAuthorizationFailedError({f"{state} (to describe its configs)"})
     for name, config in found.items():
-        if not config:
-            continue
-        policy = config["cleanup.policy"]["value"]
-        if name == topics.state and policy != "compact":
-            raise ClusterError(
-                f"topic {name} has cleanup.policy={policy}, so state would expire; "
-                "set cleanup.policy=compact"
-            )
-        if name != topics.state and "compact" in policy:
-            raise ClusterError(
-                f"topic {name} has cleanup.policy={policy}, which keeps only a feed's last "
-                "record; set cleanup.policy=delete"
-            )
-        if name != topics.rows and int(config["max.message.bytes"]["value"]) < LEAST_MESSAGE_BYTES:
-            raise ClusterError(
-                f"topic {name} needs max.message.bytes of {LEAST_MESSAGE_BYTES} or more"
-            )
+        _check_config(name, config, settings)
+
+
+def _check_config(name: str, config: dict[str, Any] | None, settings: Settings) -> None:
+    """A managed cluster may leave some settings out, and those are taken on trust."""
+    topics = settings.topics
+    values = {key: entry["value"] for key, entry in (config or {}).items()}
+    policy = values.get("cleanup.policy")
+    if policy and name == topics.state and policy != "compact":
+        raise ClusterError(
+            f"topic {name} has cleanup.policy={policy}, so state would expire; "
+            "set cleanup.policy=compact"
+        )
+    if policy and name != topics.state and "compact" in policy:
+        raise ClusterError(
+            f"topic {name} has cleanup.policy={policy}, which keeps only a feed's last "
+            "record; set cleanup.policy=delete"
+        )
+    largest = int(values.get("max.message.bytes") or LEAST_MESSAGE_BYTES)
+    if name != topics.rows and largest < LEAST_MESSAGE_BYTES:
+        raise ClusterError(f"topic {name} needs max.message.bytes of {LEAST_MESSAGE_BYTES} or more")
 
 
 def require_matching(admin: Client, settings: Settings) -> Topic:

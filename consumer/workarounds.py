@@ -3,6 +3,7 @@
 The group protocol has its own quirks, which membership.py deals with.
 """
 
+import re
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -11,9 +12,22 @@ from typing import Any, TypeVar
 
 from kafka import errors
 from kafka.consumer.fetcher import Fetcher
+from kafka.future import Future
+from kafka.protocol import producer as requests
 from kafka.record.default_records import DefaultRecordBatch
 
 T = TypeVar("T")
+
+_IN_A_TRANSACTION = (
+    requests.AddPartitionsToTxnRequest,
+    requests.AddOffsetsToTxnRequest,
+    requests.TxnOffsetCommitRequest,
+    requests.EndTxnRequest,
+)
+
+
+class UnansweredError(errors.KafkaError):  # type: ignore[misc]
+    """A request of this name got no answer, so the broker may have it, or may yet get it."""
 
 
 def _contains_abort_marker(self: Any, batch: Any) -> bool:
@@ -65,6 +79,69 @@ def patch_sending(producer: Any) -> None:
             return False
 
     client.await_ready = is_ready
+
+
+def never_guess(producer: Any) -> None:
+    """Make it fatal to a transactional producer not to know what became of a request.
+
+    The client would send the request again under the same epoch, and go on. The first copy can
+    then arrive in a later transaction: an EndTxn commits half of it, and a TxnOffsetCommit puts
+    its offsets back. Records may be sent again, since the broker knows them by their numbers.
+    """
+    manager, client = producer._transaction_manager, producer._sender._client
+    send_request = client.send
+
+    def send_once(node: Any, request: Any, **options: Any) -> Any:
+        answer = send_request(node, request, **options)
+        # A request that failed at once was never sent.
+        if not isinstance(request, _IN_A_TRANSACTION) or answer.failed():
+            return answer
+        name, known = type(request).__name__.removesuffix("Request"), Future()
+        answer.add_callback(known.success)
+        answer.add_errback(lambda _: known.failure(UnansweredError(name)))
+        return known
+
+    client.send = send_once
+    # After a refused record the client would take a new epoch by itself, and then hold the
+    # transaction's other records back until they timed out.
+    manager.bump_producer_id_and_epoch = lambda: manager.transition_to_fatal_error(
+        errors.InvalidProducerEpochError()
+    )
+
+
+class Throttling:
+    """Notes how long the broker holds a producer back for a quota. The client only logs that."""
+
+    def __init__(self, producer: Any) -> None:
+        self._seconds = self._until = 0.0
+        client = producer._sender._client
+        send_request = client.send
+        client.send = lambda *given, **options: send_request(*given, **options).add_callback(
+            self._note
+        )
+
+    def _note(self, response: Any) -> None:
+        seconds = getattr(response, "throttle_time_ms", 0) / 1000
+        if seconds and time.monotonic() + seconds > self._until:
+            self._seconds, self._until = seconds, time.monotonic() + seconds
+
+    def lately(self, span: float) -> float:
+        """The seconds of the latest hold, if it reached into the last `span` seconds; or 0."""
+        return self._seconds if time.monotonic() - span < self._until else 0.0
+
+
+def cause_of(error: BaseException) -> BaseException:
+    """The broker's own error, where the client has wrapped it in a plain one or quoted it."""
+    if type(error) is not errors.KafkaError:
+        return error
+    if inner := [each for each in error.args if isinstance(each, BaseException)]:
+        return cause_of(inner[0])
+    if found := re.search(r"UnansweredError: (\w+)", str(error)):
+        return UnansweredError(found[1])
+    if found := re.search(r"\[Error (\d+)\]", str(error)):
+        quoted: BaseException = errors.for_code(int(found[1]))()
+        return quoted
+    return error
 
 
 def bootstrap_again(admin: Any) -> None:

@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
+from msgspec.structs import force_setattr
 
 from tracec.schemas.section import Section
 
@@ -51,7 +52,9 @@ class TopicSettings(Section, kw_only=True, frozen=True):
     rows: Annotated[str, Meta(description="The input topic.")] = "tracec.rows"
     windows: Annotated[str, Meta(description="Topic for scored windows.")] = "tracec.windows"
     alerts: Annotated[str, Meta(description="Topic for alerts.")] = "tracec.alerts"
-    incidents: Annotated[str, Meta(description="Topic for incidents.")] = "tracec.incidents"
+    incidents: Annotated[
+        str, Meta(description="Topic for incidents. Unset: named after the topic for alerts.")
+    ] = ""
     rejects: Annotated[str, Meta(description="Topic for records not used.")] = "tracec.rejects"
     state: Annotated[str, Meta(description="The compacted state topic.")] = "tracec.state"
     create: Annotated[bool, Meta(description="Create topics that are missing.")] = True
@@ -60,3 +63,10 @@ class TopicSettings(Section, kw_only=True, frozen=True):
         Annotated[int, Meta(ge=1)] | None,
         Meta(description="Replicas of new topics. Unset: the cluster's default."),
     ] = None
+
+    def __post_init__(self) -> None:
+        # So a deployment that renamed its topics before there were incidents gets its own.
+        if not self.incidents:
+            before, found, after = self.alerts.rpartition("alerts")
+            name = f"{before}incidents{after}" if found else f"{self.alerts}.incidents"
+            force_setattr(self, "incidents", name)

@@ -12,7 +12,7 @@ from tracec.consumer import clients, topics
 from tracec.consumer.reading import polls_until
 from tracec.consumer.workarounds import discard, require_delivered, send
 from tracec.core.shape import check_feed_name
-from tracec.schemas.messages import Message
+from tracec.schemas.messages import Output
 from tracec.schemas.settings import Settings
 from tracec.tools.terminal import note
 
@@ -21,7 +21,7 @@ _FLUSH_EVERY = 5000
 # How far back to look for a feed's last records, in steps that grow.
 _LOOK_BACK = (5000, 50_000, 500_000)
 
-_decode = msgspec.json.Decoder(Message).decode
+_decode = msgspec.json.Decoder(Output).decode
 
 
 def publish(
@@ -52,7 +52,7 @@ def publish(
 
 def subscribe(
     settings: Settings, names: Sequence[str], from_start: bool, to_end: bool
-) -> Iterator[list[Message]]:
+) -> Iterator[list[Output]]:
     """Committed messages, a poll at a time. `to_end` stops at what was committed at the start."""
     with clients.administering(settings.kafka) as admin, ExitStack() as stack:
         found = topics.require(admin, settings, *names)
@@ -66,7 +66,7 @@ def subscribe(
             consumer.seek(partition, first if from_start else end)
         ends = {each: end if to_end else math.inf for each, (_, end) in ranges.items()}
         for records in polls_until(consumer, ends, settings):
-            messages: list[Message] = []
+            messages: list[Output] = []
             for record in records:
                 try:
                     messages.append(_decode(record.value or b""))

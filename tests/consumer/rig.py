@@ -199,7 +199,7 @@ class Rig:
 
     def output(self):
         """What a read_committed subscriber sees, by feed and kind, in order."""
-        names = {self.topic(which) for which in TOPICS[1:4]}
+        names = {self.topic(which) for which in TOPICS[1:5]}
         return by_feed(m for batch in subscribe(self.settings, [*names], True, True) for m in batch)
 
     def expected(self):
@@ -225,7 +225,9 @@ class Rig:
             replica.kill()
         if "admin" in self._clients:
             with suppress(Exception):
-                names = [f"{self.name}.{each}" for each in TOPICS]
+                names = [
+                    f"{self.name}.{each}" for each in (*TOPICS, "state.control", "incidents.pages")
+                ]
                 self.admin.delete_topics(names, raise_errors=False)
         self.disconnect()
 
