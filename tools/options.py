@@ -4,6 +4,7 @@ import functools
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -69,11 +70,14 @@ Labels = Annotated[
 
 
 def with_settings(
-    *tables: Mapping[str, str], base: Callable[[dict[str, Any]], Settings | None] | None = None
+    *tables: Mapping[str, str],
+    base: Callable[[dict[str, Any]], Settings | None] | None = None,
+    defaults: Settings | None = None,
 ) -> Callable[[Command], Command]:
     """Give a command --config and the tables' flags, merged into its `settings` argument.
 
-    `base` looks at the command's own arguments, and may give settings to use as the defaults.
+    `defaults` are the command's own, which its help shows. `base` looks at the command's
+    arguments, and may give settings to use in their place.
     """
     paths = {flag: path for table in tables for flag, path in table.items()}
     arguments = {flag: "setting_" + path.replace(".", "_") for flag, path in paths.items()}
@@ -83,15 +87,18 @@ def with_settings(
         def run(config: Path | None, **given: Any) -> None:
             values = {flag: given.pop(argument) for flag, argument in arguments.items()}
             flags = {paths[flag]: (flag, v) for flag, v in values.items() if v is not None}
-            settings = load_settings(config, os.environ, flags, base(given) if base else None)
-            command(settings=settings, **given)
+            start = (base(given) if base else None) or defaults
+            command(settings=load_settings(config, os.environ, flags, start), **given)
 
         own = inspect.signature(command, eval_str=True).parameters
         config = typer.Option("--config", metavar="FILE.toml", help="A settings file.")
         parameters = [
             *(parameter for name, parameter in own.items() if name != "settings"),
             _parameter("config", Annotated[Path | None, config]),
-            *(_parameter(arguments[flag], _annotation(flag, path)) for flag, path in paths.items()),
+            *(
+                _parameter(arguments[flag], _annotation(flag, path, defaults))
+                for flag, path in paths.items()
+            ),
         ]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -105,12 +112,13 @@ def _parameter(name: str, annotation: Any) -> inspect.Parameter:
     return inspect.Parameter(name, kind, default=None, annotation=annotation)
 
 
-def _annotation(flag: str, path: str) -> Any:
+def _annotation(flag: str, path: str, defaults: Settings | None) -> Any:
     setting = catalogue()[path]
     if bool in setting.kinds:
         switch = typer.Option(f"{flag}/--no-{flag[2:]}", help=setting.description)
         return Annotated[bool | None, switch]
-    default = "" if setting.default is None else f" [default: {setting.default}]"
+    value = attrgetter(path)(defaults) if defaults else setting.default
+    default = "" if value in (None, ()) else f" [default: {value}]"
     metavar = "A,B" if tuple in setting.kinds else path.rpartition(".")[2].upper()
     return Annotated[
         str | None, typer.Option(flag, metavar=metavar, help=setting.description + default)
