@@ -14,7 +14,7 @@ KAFKA_VERSION = "4.3.2"
 
 _DEPENDENCY = (
     "<dependency><groupId>org.apache.kafka</groupId>"
-    f"<artifactId>{{}}</artifactId><version>{KAFKA_VERSION}</version></dependency>"
+    "<artifactId>{}</artifactId><version>{{version}}</version></dependency>"
 )
 _POM = (
     "<project><modelVersion>4.0.0</modelVersion><groupId>tracec</groupId>"
@@ -25,22 +25,22 @@ _POM = (
 _COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies"
 
 
-def _folder() -> Path:
+def _folder(version: str) -> Path:
     usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tracec"
-    return Path(os.environ.get("TRACEC_CACHE") or usual).absolute() / f"kafka-{KAFKA_VERSION}"
+    return Path(os.environ.get("TRACEC_CACHE") or usual).absolute() / f"kafka-{version}"
 
 
-def available() -> bool:
-    return bool(shutil.which("java")) and (_folder().is_dir() or bool(shutil.which("mvn")))
+def available(version: str = KAFKA_VERSION) -> bool:
+    return bool(shutil.which("java")) and (_folder(version).is_dir() or bool(shutil.which("mvn")))
 
 
-def classpath() -> str:
-    folder = _folder()
+def classpath(version: str = KAFKA_VERSION) -> str:
+    folder = _folder(version)
     if not folder.is_dir():
-        note(f"fetching Apache Kafka {KAFKA_VERSION} through Maven (once, about 55 MB)")
+        note(f"fetching Apache Kafka {version} through Maven (once, about 55 MB)")
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder.parent) as work:
-            Path(work, "pom.xml").write_text(_POM)
+            Path(work, "pom.xml").write_text(_POM.format(version=version))
             command = ["mvn", "--batch-mode", "--quiet", _COPY, "-DoutputDirectory=jars"]
             done = subprocess.run(command, cwd=work, capture_output=True, text=True)
             if done.returncode:

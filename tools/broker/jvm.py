@@ -49,13 +49,14 @@ class JvmBroker:
         properties: Mapping[str, str] | None = None,
         more_listeners: Sequence[str] = (),
         format_options: Sequence[str] = (),
+        version: str = jars.KAFKA_VERSION,
     ) -> None:
         self.port = port or free_port()
         self.bootstrap = f"{HOST}:{self.port}"
         self.process: subprocess.Popen[bytes] | None = None
         self._folder, self._config = folder, folder / "server.properties"
         self._java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
-        self._java += ["-Djava.net.preferIPv4Stack=true", "-cp", jars.classpath()]
+        self._java += ["-Djava.net.preferIPv4Stack=true", "-cp", jars.classpath(version)]
         controller = f"{HOST}:{free_port()}"
         listeners = ",".join([f"PLAINTEXT://{self.bootstrap}", *more_listeners])
         settings = PROPERTIES | {
