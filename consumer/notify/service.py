@@ -12,7 +12,7 @@ from tracec.consumer.health import Pulse, serving
 from tracec.consumer.notify.alertmanager import Alertmanager
 from tracec.consumer.notify.courier import Courier, Receiver
 from tracec.consumer.notify.metrics import Counts, Metrics
-from tracec.consumer.notify.session import Session, TopicChangedError, settings_for
+from tracec.consumer.notify.session import Session, settings_for
 from tracec.consumer.notify.store import ensure_topics
 from tracec.consumer.notify.webhook import Webhook
 from tracec.consumer.workarounds import bootstrap_again
@@ -98,12 +98,12 @@ def _work(
         while True:
             try:
                 Session(settings, admin, courier, counts, from_start=from_start, tick=tick).run()
-            except (errors.KafkaError, TopicChangedError, clients.UnreachableError) as error:
+            except (errors.KafkaError, clients.UnreachableError) as error:
                 if clients.is_lasting(error):
                     raise
                 pause = 0.1 if counts.ready else min(2 * pause + 0.1, LONGEST_PAUSE)
                 counts.ready = False
-                known = isinstance(error, TopicChangedError | ClusterError)
+                known = isinstance(error, ClusterError)
                 log.warning("starting over", cause=str(error) if known else clients.explain(error))
             if not stop.wait(pause):
                 bootstrap_again(admin)

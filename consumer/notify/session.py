@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 import structlog
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 from msgspec.structs import replace
 
 from tracec.consumer import topics
@@ -20,9 +20,7 @@ from tracec.consumer.notify import store
 from tracec.consumer.notify.book import Book, read_incident
 from tracec.consumer.notify.courier import Courier
 from tracec.consumer.notify.metrics import Counts
-from tracec.consumer.partition import Step
-from tracec.consumer.session import TopicChangedError
-from tracec.consumer.transaction import Committer, transactional_id
+from tracec.consumer.transaction import Transactor, transactional_id
 from tracec.schemas.notify import Place
 from tracec.schemas.settings import Settings
 
@@ -38,9 +36,8 @@ def settings_for(settings: Settings, receiver: str) -> Settings:
     """Those of a consumer of incidents. Each receiver has a group, and goes at its own pace."""
     prefix = settings.notify.group or f"{settings.consumer.group}-notify"
     consumer = replace(settings.consumer, group=f"{prefix}-{receiver}", batch_rows=BATCH_RECORDS)
-    topics = replace(
-        settings.topics, rows=settings.topics.incidents, state=store.pages_topic(settings)
-    )
+    # Membership reads whatever is the input topic.
+    topics = replace(settings.topics, rows=settings.topics.incidents)
     return replace(settings, consumer=consumer, topics=topics)
 
 
@@ -71,8 +68,8 @@ class Session:
         """Work until `tick` raises or something fails."""
         settings, busy = self._settings, False
         with ExitStack() as stack:
-            committer = Committer(settings, transactional_id(settings))
-            self._committer = stack.enter_context(closing(committer))
+            transactor = Transactor(settings, transactional_id(settings))
+            self._transactor = stack.enter_context(closing(transactor))
             self._group = stack.enter_context(closing(Membership(settings)))
             while True:
                 self._tick()
@@ -99,7 +96,7 @@ class Session:
             self._book.forget(time.time())
             group.require_own_place(self._admin)
             if self._describe() != self._topic:
-                raise TopicChangedError
+                raise errors.StaleMetadata("the incidents topic has changed")
         self._commit()
         self._counts.lag = sum(group.lag(number) or 0 for number in self._places)
         self._counts.ready = caught_up
@@ -158,8 +155,10 @@ class Session:
             return
         moved = [place for n, place in self._places.items() if place != self._stored.get(n)]
         records = store.changes(self._settings, self._book, moved)
-        step = Step(0, 0, [], list(records.items()), [])
-        self._committer.commit([step], self._generation)
+        # The places are what is read back. The offsets fence an old owner, and show the lag.
+        name = self._settings.topics.incidents
+        offsets = {TopicPartition(name, n): place.offset for n, place in self._places.items()}
+        self._transactor.commit(records, offsets, self._generation)
         self._book.changed.clear()
         self._stored = dict(self._places)
 

@@ -15,6 +15,7 @@ from tracec.consumer import clients, topics
 from tracec.consumer.clients import Client
 from tracec.consumer.notify.book import Book
 from tracec.consumer.reading import polls_until
+from tracec.consumer.transaction import Record
 from tracec.consumer.workarounds import ask, discard
 from tracec.schemas.errors import ClusterError, SettingsError, SnapshotError
 from tracec.schemas.notify import PAGES_FORMAT, Page, Place
@@ -38,9 +39,8 @@ def ensure_topics(admin: Client, settings: Settings) -> None:
     if pages in msgspec.structs.astuple(settings.topics):
         raise SettingsError("notify.topic must differ from every other topic")
     if settings.topics.create:
-        own = msgspec.structs.replace(settings.topics, state=pages)
-        topics._create(admin, settings, [incidents], settings.topics.partitions)
-        topics._create(admin, msgspec.structs.replace(settings, topics=own), [pages], 1)
+        topics.create(admin, settings, [incidents], settings.topics.partitions)
+        topics.create(admin, settings, [pages], 1, topics.STATE_CONFIG)
     elif not topics.describe(admin, settings, pages):
         raise ClusterError(
             f"there is no topic {pages}, and topics.create is false; "
@@ -49,8 +49,9 @@ def ensure_topics(admin: Client, settings: Settings) -> None:
     topics.require(admin, settings, incidents)
     resources = [ConfigResource(ConfigResourceType.TOPIC, pages)]
     found = ask(admin, settings.kafka.timeout, "describe_configs", resources, False, "all")
-    config = found["topic"].get(pages)
-    if config and (policy := config["cleanup.policy"]["value"]) != "compact":
+    # A managed cluster may not say, and is then taken on trust.
+    config = found.get("topic", {}).get(pages) or {}
+    if (policy := config.get("cleanup.policy", {}).get("value")) not in (None, "compact"):
         raise ClusterError(
             f"topic {pages} has cleanup.policy={policy}, so open pages would expire; "
             "set cleanup.policy=compact"
@@ -81,15 +82,16 @@ def load(
     )
 
 
-def changes(settings: Settings, book: Book, places: list[Place]) -> dict[bytes, bytes | None]:
+def changes(settings: Settings, book: Book, places: list[Place]) -> list[Record]:
     """The records that bring the topic up to date."""
     values = {f"page {name}": book.pages.get(name) for name in book.changed} | {
         f"place {place.partition}": place for place in places
     }
-    return {
-        _key(settings, name): None if value is None else msgspec.json.encode(value)
+    topic, encode = pages_topic(settings), msgspec.json.encode
+    return [
+        Record(topic, _key(settings, name), None if value is None else encode(value), partition=0)
         for name, value in values.items()
-    }
+    ]
 
 
 def _key(settings: Settings, name: str) -> bytes:

@@ -23,7 +23,7 @@ _FLAGS = {
     options.KAFKA,
     options.GROUP,
     options.METRICS,
-    base=lambda _: Settings(metrics=MetricsSettings(port=NOTIFY_PORT)),
+    defaults=Settings(metrics=MetricsSettings(port=NOTIFY_PORT)),
 )
 def command(
     settings: Settings,

@@ -1,0 +1,155 @@
+"""`tracec notify` as a process, between real Kafka and real receivers."""
+
+import json
+import re
+import time
+from contextlib import closing
+
+import msgspec
+from kafka import TopicPartition
+
+from tests.notify.receivers import DAY, Hook, alertmanager, incident, publish, resolved, worse
+from tests.support import ROOT, until
+from tracec.consumer import topics
+from tracec.consumer.notify.metrics import Metrics
+from tracec.consumer.workarounds import ask
+
+ALERTS = "/api/v2/alerts"
+
+
+def test_a_webhook_gets_news_once_across_restarts_and_history_only_when_asked(rig, hook):
+    rig.set(topics_partitions=2)
+    old, left, over, live = (
+        incident(feed, ago)
+        for feed, ago in (("old", 400 * DAY), ("left", 400 * DAY), ("over", 7200), ("live é", 60))
+    )
+    publish(rig, old, left, over, live, incident("quiet", alerted=False))
+    rig.send("junk", [b"{", None, b'{"type": "incident"}'], rig.topic("incidents"))
+    rig.send_and_abort("incidents", b"aborted", [msgspec.json.encode(incident("aborted"))])
+    publish(rig, resolved(old), resolved(over))
+    notify = rig.start("notify", "--webhook", hook.url).ready()
+    until(lambda: notify.metric("notify_delivered_total") == 3)
+    assert notify.metric("notify_messages_total", outcome="history") == 3
+    assert notify.metric("notify_messages_total", outcome="unreadable") == 3
+    notify.stop()
+    assert (hook.states("over"), hook.states("live é")) == (["opened", "resolved"], ["opened"])
+    assert msgspec.json.decode(msgspec.json.encode(live)) in [post.body for post in hook.taken]
+
+    # What a receiver could not take is still owed after a kill.
+    hook.answer = lambda post: 503
+    publish(rig, worse(live), resolved(live))
+    notify = rig.start("notify", "--webhook", hook.url)
+    until(lambda: notify.metric("notify_failures_total") > 1)
+    notify.kill()
+    hook.answer = lambda post: 200
+    notify = rig.start("notify", "--webhook", hook.url)
+    until(lambda: hook.states("live é") == ["opened", "worse", "resolved"], what=lambda: notify.log)
+    notify.stop()
+    assert len(hook.taken) == 5
+
+    hook.taken.clear()
+    notify = rig.start("notify", "--webhook", hook.url, "--from-start")
+    until(lambda: len(hook.taken) == 8, what=lambda: notify.log)
+    notify.stop()
+    assert (hook.states("old"), hook.states("left")) == (["opened", "resolved"], ["opened"])
+
+    # Left in a manifest, the flag does not send it all again at each start.
+    publish(rig, resolved(left))
+    notify = rig.start("notify", "--webhook", hook.url, "--from-start")
+    until(lambda: hook.states("left") == ["opened", "resolved"])
+    notify.stop()
+    assert len(hook.taken) == 9
+
+    shown = rig.tracec("tail", "--incidents", "--from-start", "--exit-at-end", "--feed", "live é")
+    assert [json.loads(line)["state"] for line in shown.stdout.splitlines()] == hook.states(
+        "live é"
+    )
+    assert rig.tracec("tail", "--from-start", "--exit-at-end").stdout == ""
+
+
+def test_a_page_keeps_one_identity_through_restarts_of_both_and_the_topics_retention(
+    rig, hook, tmp_path
+):
+    route = {"group_by": ["feed"], "group_wait": "1s", "group_interval": "1s"}
+    feed = 'pump "7" {{ .Labels }} <b>'
+    opened = incident(feed)
+    with alertmanager(tmp_path, hook, route).running() as manager, closing(Hook()) as broken:
+        broken.answer = lambda post: 500
+        command = "notify", "--alertmanager", manager.url, "--webhook", broken.url
+        publish(rig, opened)
+        notify = rig.start(*command)
+        (page,) = until(hook.alerts, what=lambda: notify.log)
+        assert page["labels"] == {
+            "alertname": "TracecIncident",
+            "deployment": rig.name,
+            "incident": opened.id,
+            "feed": feed,
+            "stream": "flow",
+            "kind": "fall",
+            "severity": "warning",
+        }
+        start = f"{opened.start:%Y-%m-%dT%H:%M:%SZ}"
+        notes = {"summary": opened.summary, "severity": "warning", "streams": "flow, pressure"}
+        assert page["annotations"] == notes | {"start": start}
+
+        def firing():
+            return [(a["annotations"]["severity"], a["startsAt"]) for a in manager.get(ALERTS)]
+
+        publish(rig, worse(opened))
+        expected = [("critical", start.replace("Z", ".000Z"))]
+        until(lambda: firing() == expected, what=firing)
+        notify.stop()
+
+        where = TopicPartition(rig.topic("incidents"), 0)
+        end = topics.offset_range(rig.admin, rig.settings, where)[1]
+        ask(rig.admin, 30, "delete_records", {where: end})
+        assert topics.offset_range(rig.admin, rig.settings, where) == (end, end)
+        manager.stop()
+        notify = rig.start(*command, notify_resend=1)
+        until(lambda: notify.metric("notify_failures_total", receiver="alertmanager"))
+        for _ in range(2):
+            manager.start()
+            until(lambda: firing() == expected, what=firing)
+            manager.stop()
+        manager.start()
+        publish(rig, resolved(opened, int(time.time())))
+        until(lambda: "resolved" in hook.statuses())
+        assert hook.statuses() == ["firing", "resolved"]
+        assert firing() == []
+        assert broken.offered
+        assert notify.metric("notify_failing_pages", receiver="webhook") == 1
+
+
+def test_an_outage_that_is_over_is_heard_though_alertmanager_restarts_before_its_turn(
+    rig, hook, tmp_path
+):
+    route = {"group_by": ["alertname"], "group_wait": "5s", "group_interval": "1s"}
+    fleet = [incident(f"feed{number}", 7200) for number in range(150)]
+    with alertmanager(tmp_path, hook, route).running() as manager:
+        publish(rig, *fleet, *map(resolved, fleet))
+        notify = rig.start("notify", "--alertmanager", manager.url, notify_resend=1)
+        until(lambda: manager.get(ALERTS), what=lambda: notify.log)
+        manager.stop()
+        until(lambda: notify.metric("notify_failures_total"))
+        manager.start()
+        until(lambda: hook.statuses().count("resolved") == 150)
+    first = hook.taken[0].body["alerts"]
+    assert [alert["status"] for alert in first] == ["firing"] * 150
+    assert {alert["annotations"]["summary"] for alert in first} == {fleet[0].summary}
+    last = hook.alerts(feed="feed0")[-1]
+    assert (last["status"], last["endsAt"]) == ("resolved", f"{fleet[0].at:%Y-%m-%dT%H:%M:%SZ}")
+
+
+def test_it_says_which_topic_it_lacks_or_cannot_use(rig, hook):
+    rig.create()
+    command = "notify", "--webhook", hook.url
+    lacking = rig.start(*command, topics_create=False)
+    assert f"no topic {rig.topic('incidents')}.pages" in lacking.refusal()
+    expiring = rig.start(*command, notify_topic=rig.topic("rejects"), topics_rejects="elsewhere")
+    assert "set cleanup.policy=compact" in expiring.refusal()
+
+
+def test_every_metric_is_in_the_manual():
+    page = (ROOT / "docs/paging.md").read_text("utf-8")
+    names = {sample.name for family in Metrics(["webhook"]).collect() for sample in family.samples}
+    assert names == set(re.findall(r"`(tracec_notify_\w+)`", page))
