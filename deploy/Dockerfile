@@ -9,7 +9,7 @@ COPY core core
 COPY consumer consumer
 COPY tools tools
 RUN python3 -m venv /opt/tracec \
-    && /opt/tracec/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && /opt/tracec/bin/pip install --no-cache-dir --constraint constraints.txt ".[ingest]" \
     && /opt/tracec/bin/pip uninstall --yes pip setuptools
 
 FROM ${BASE}

@@ -5,7 +5,7 @@ x-tracec: &tracec
   build:
     context: ..
     dockerfile: deploy/Dockerfile
-  environment:
+  environment: &environment
     TRACEC_BOOTSTRAP: kafka:19092
   depends_on:
     kafka:
@@ -48,6 +48,29 @@ services:
     restart: unless-stopped
     stop_grace_period: 60s
 
+  notify:
+    <<: *tracec
+    command: [notify, --alertmanager, "http://alertmanager:9093"]
+    environment:
+      <<: *environment
+      TRACEC_METRICS_PORT: "9466"
+      # The demo's rows are history. To be paged for them, set this to 1e9 in the shell.
+      TRACEC_NOTIFY_MAX_AGE: ${TRACEC_NOTIFY_MAX_AGE:-}
+    restart: unless-stopped
+    stop_grace_period: 60s
+
+  # It starts again until the topics of TRACEC_INGEST_SOURCES exist.
+  ingest:
+    <<: *tracec
+    profiles: [ingest]
+    command: [ingest]
+    environment:
+      <<: *environment
+      TRACEC_METRICS_PORT: "9465"
+      TRACEC_INGEST_SOURCES: ${TRACEC_INGEST_SOURCES:-}
+    restart: unless-stopped
+    stop_grace_period: 60s
+
   # Ten synthetic years in about two hours.
   demo:
     <<: *tracec
@@ -74,6 +97,17 @@ services:
     volumes: ["./prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
     restart: unless-stopped
 
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    ports: ["127.0.0.1:9093:9093"]
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address=
+    # The volume keeps what has been notified, so that a restart pages nobody again.
+    volumes: ["./alertmanager:/etc/alertmanager:ro", "alertmanager:/alertmanager"]
+    restart: unless-stopped
+
   grafana:
     image: grafana/grafana:11.6.0
     ports: ["127.0.0.1:3000:3000"]
@@ -84,8 +118,9 @@ services:
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
-      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/detector.json
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/fleet.json
 
 volumes:
+  alertmanager:
   kafka:
   prometheus:

@@ -3,62 +3,173 @@
 import json
 from pathlib import Path
 
-from grafana_foundation_sdk.builders import (
-    bargauge,
-    common,
-    dashboard,
-    prometheus,
-    stat,
-    timeseries,
-)
+from grafana_foundation_sdk.builders import bargauge, dashboard
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models import common as style
 from grafana_foundation_sdk.models import dashboard as model
+from panels import (
+    SOURCE,
+    against_band,
+    against_benchmark,
+    fixed,
+    of_feed,
+    over_time,
+    present,
+    table,
+    tile,
+)
 
-SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
-FEED = 'feed="$feed"'
+# By the name in its address and its file's, each dashboard's title.
+TITLES = {"fleet": "fleet", "detector": "feed", "service": "service"}
+DEPLOYMENT = "cluster, namespace, job, deployment"
 SINCE = "Totals run from the feed's start, so a daily batch is a step and a replay is a slope."
+GOOD_IF_ANY = ("red", "green")
 
 
-def of_feed(metric: str, by: str = "", also: str = "") -> str:
-    """One series however many replicas have held the feed."""
-    return f"max by ({by}) (tracec_{metric}{{{FEED}{also}}})"
+def ready_tile(title: str, reading: str, metric: str):
+    """For each deployment that was there in the last day; 0 if there was none."""
+    query = (
+        f"sum by ({DEPLOYMENT}) (min without (receiver) ({metric})) "
+        f"or 0 * max by ({DEPLOYMENT}) (max_over_time({metric}[1d])) or on () vector(0)"
+    )
+    legend = "{{cluster}} {{namespace}} {{job}} {{deployment}}"
+    return tile(title, reading, 4, query, GOOD_IF_ANY, legend)
 
 
-def panel(builder, title: str, reading: str, size: tuple[int, int], queries: dict[str, str]):
-    builder.title(title).description(reading).datasource(SOURCE).span(size[0]).height(size[1])
-    for letter, (legend, expression) in zip("ABCD", queries.items(), strict=False):
-        builder.with_target(
-            prometheus.Dataquery().ref_id(letter).expr(expression).legend_format(legend)
-        )
-    return builder
+def replicas_tile():
+    reading = "In the group, with all partitions restored. At 0, nothing is being watched."
+    return ready_tile("Replicas ready", reading, "tracec_ready")
 
 
-def over_time(title: str, reading: str, size: tuple[int, int], queries: dict[str, str]):
-    legend = common.VizLegendOptions().show_legend(True).calcs(["lastNotNull"])
-    legend.display_mode(style.LegendDisplayMode.LIST).placement(style.LegendPlacement.BOTTOM)
-    builder = timeseries.Panel().legend(legend).line_width(2)
-    builder.line_interpolation(style.LineInterpolation.STEP_AFTER)
-    return panel(builder, title, reading, size, queries)
-
-
-def latest(builder, title: str, reading: str, size: tuple[int, int], queries: dict[str, str]):
-    builder.reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
-    colour = dashboard.FieldColor().mode(model.FieldColorModeId.FIXED).fixed_color("blue")
-    return panel(builder.color_scheme(colour), title, reading, size, queries)
-
-
-def against_benchmark(
-    title: str, reading: str, size: tuple[int, int], observed: str, expected: str
-):
-    dashed = model.DynamicConfigValue("custom.lineStyle", {"fill": "dash", "dash": [10, 10]})
-    queries = {"observed": observed, "benchmark": expected}
-    return (
-        over_time(title, reading, size, queries).decimals(1).override_by_name("benchmark", [dashed])
+def incidents_table(height: int, selector: str = ""):
+    labels = ["severity", "feed", "stream", "kind", "summary"]
+    return table(
+        "Open incidents",
+        "What is wrong now, the newest first. Those that were past the budget are here too.",
+        (24, height),
+        f"1000 * max by ({', '.join(labels)}) (tracec_incident_info{selector})",
+        labels,
+        "since",
+        "dateTimeAsIso",
     )
 
 
-def detector_panels():
+def fleet_panels():
+    yield replicas_tile()
+    for severity, colour in (("critical", "red"), ("warning", "orange")):
+        yield tile(
+            f"Open: {severity}",
+            f"Incidents that are open now, and whose severity is {severity}.",
+            4,
+            f'sum(tracec_incidents_open{{severity="{severity}"}}) or 0 * sum(tracec_ready)',
+            ("green", colour),
+        )
+    for state, title, reading, colours in (
+        (
+            "silent",
+            "Silent",
+            "Feeds whose next row is overdue, by their own rhythm.",
+            ("green", "red"),
+        ),
+        ("warming", "Warming up", "Feeds that have too few rows yet to be judged.", ("blue",)),
+        ("watching", "Well", "Feeds that are being judged, and have nothing open.", ("blue",)),
+    ):
+        yield tile(title, reading, 4, f'sum(tracec_feeds_by_state{{state="{state}"}})', colours)
+    yield incidents_table(9)
+    yield table(
+        "Worst feeds",
+        "The highest score of the last 12 windows, as a share of the score that opens an incident. "
+        "Past the cap on metrics, only feeds in trouble are here; the paper profile has no bar.",
+        (8, 9),
+        "topk(10, max by (feed) (tracec_window_peak_score / (tracec_alert_bar > 0)))",
+        ["feed"],
+        "of the bar",
+        "percentunit",
+    )
+    yield table(
+        "Silent feeds",
+        "Feeds that are overdue, and the age of the newest row of each.",
+        (8, 9),
+        "max by (feed) (tracec_newest_row_age_seconds and tracec_feed_silent == 1)",
+        ["feed"],
+        "newest row",
+        "s",
+    )
+    yield table(
+        "Feeds warming up",
+        "How near each is to its first score. Past the cap on metrics, they are only counted.",
+        (8, 9),
+        "max by (feed) (tracec_warmup_ratio < 1)",
+        ["feed"],
+        "done",
+        "percentunit",
+    )
+    yield (
+        over_time(
+            "Feeds by state",
+            "Many that fall silent or open incidents together have one cause: look upstream.",
+            (24, 7),
+            {"{{state}}": "sum by (state) (tracec_feeds_by_state)"},
+        )
+        .decimals(0)
+        .min(0)
+    )
+
+
+def feed_panels():
+    yield tile(
+        "Open incidents",
+        "Of any severity. Their sentences are in the table below.",
+        6,
+        f"sum({of_feed('incidents_open', 'severity')}) or 0 * {of_feed('warmup_ratio')}",
+        ("green", "red"),
+    )
+    yield tile(
+        "Streams missing",
+        "Streams that had no value in the newest row that was scored.",
+        6,
+        f"sum({of_feed('stream_missing', 'stream')})",
+        ("green", "orange"),
+    )
+    reading = "Up to a day or so for NESO. It means nothing in a replay."
+    yield tile("Age of the newest row", reading, 6, of_feed("newest_row_age_seconds")).unit("s")
+    reading = "The feed gives no windows until this reaches 100%."
+    yield tile("Warm-up", reading, 6, of_feed("warmup_ratio")).unit("percentunit")
+    yield incidents_table(5, '{feed="$feed"}')
+    yield (
+        against_band(
+            "$stream",
+            "The newest scored row, against the band in which it is ordinary. Red marks an open "
+            "incident. Time is when Prometheus looked, so of a batch only the last row shows.",
+            (24, 8),
+            {
+                name: of_feed(f"stream_{name}", also=', stream=~"$stream"')
+                for name in ("observed", "expected", "low", "high")
+            },
+        )
+        .repeat("stream")
+        .repeat_direction("h")
+        .max_per_row(3)
+    )
+    yield over_time(
+        "Score",
+        "Higher is more unusual, and an incident opens at the bar. Prometheus sees only the newest "
+        "window of a batch, so the highest of the last 12 (a day of NESO's) is beside it.",
+        (12, 8),
+        {
+            "newest": of_feed("window_score"),
+            "highest of the last 12": of_feed("window_peak_score"),
+            "bar": of_feed("alert_bar"),
+        },
+    )
+    yield against_benchmark(
+        "Incidents, against what chance allows",
+        "The dashed line is what alerts.once_in allows a healthy feed. Real faults add to it; a "
+        f"steady climb with no cause means that the feed is too noisy for its bar. {SINCE}",
+        (12, 8),
+        of_feed("incidents_total"),
+        of_feed("incidents_expected_total"),
+    )
     for alpha in ("0.05", "0.02", "0.01"):
         also = f', alpha="{alpha}"'
         yield against_benchmark(
@@ -66,22 +177,15 @@ def detector_panels():
             f"Exchangeable data would give {alpha} × the windows: the dashed line. Both should "
             "climb together. Observed pulling above means an unusual spell; staying flat means "
             f"that the detector has gone dull. {SINCE}",
-            (8, 12),
+            (8, 8),
             of_feed("rank_observed_total", also=also),
             of_feed("rank_expected_total", also=also),
         )
     yield over_time(
-        "Score",
-        "Higher is more unusual. Prometheus sees only the newest window of a batch, so the "
-        "highest of the last 12 (a day of NESO's) is beside it.",
-        (12, 8),
-        {"newest": of_feed("window_score"), "highest of the last 12": of_feed("window_peak_score")},
-    )
-    yield over_time(
         "Alerts",
         "Each step up is an alert; its sentence is on the alert topic. The other lines are "
-        f"windows that passed the gate and were held back. {SINCE}",
-        (12, 8),
+        f"windows that would have alerted, and were held back. {SINCE}",
+        (6, 8),
         {
             "sent": of_feed("alerts_total"),
             "held back: {{reason}}": of_feed("alerts_suppressed_total", "reason"),
@@ -90,60 +194,72 @@ def detector_panels():
     yield (
         over_time(
             "Budget use",
-            "Alerts on the day of the newest row, by the rows' own time. At the limit all are held "
-            "back; one short of it, only a severe one goes out.",
-            (8, 8),
+            "Alerts on the day of the newest row, by the rows' own time. Past the limit, incidents "
+            "are still published, but do not alert, unless the feed has died.",
+            (6, 8),
             {"used": of_feed("budget_used"), "limit": of_feed("budget_limit")},
         )
         .decimals(0)
         .min(0)
     )
-    yield latest(
-        bargauge.Panel().orientation(style.VizOrientation.HORIZONTAL).min(0),
+    yield present(
+        bargauge.Panel()
+        .orientation(style.VizOrientation.HORIZONTAL)
+        .min(0)
+        .color_scheme(fixed("blue")),
         "Leading streams",
         "Which stream led the windows with p ≤ 0.05, since the feed's start. One far ahead of "
         "the rest is where to look first.",
-        (8, 8),
+        (6, 8),
         {"{{stream}}": of_feed("windows_led_total", "stream")},
     )
     yield against_benchmark(
         "Records, against the benchmark",
         "Windows that outscored all before them. They are rare, so a difference "
         "of two or three means little.",
-        (8, 8),
+        (6, 8),
         of_feed("records_observed_total"),
         of_feed("records_expected_total"),
     )
 
 
 def service_panels():
-    tiles = (
-        ("Replicas ready", "In the group, with all partitions restored. 0 is an outage.", "none"),
-        ("Warm-up", "The feed gives no windows until this reaches 100%.", "percentunit"),
-        ("Age of the newest row", "Up to a day or so for NESO. It means nothing in a replay.", "s"),
-        ("Stored state", "What a restore must read, for all feeds, once compacted.", "bytes"),
-    )
-    queries = (
-        "sum(tracec_ready)",
-        of_feed("warmup_ratio"),
-        of_feed("newest_row_age_seconds"),
-        "sum(tracec_state_bytes)",
-    )
-    for (title, reading, unit), query in zip(tiles, queries, strict=True):
-        yield latest(stat.Panel().unit(unit), title, reading, (6, 4), {title: query})
+    yield replicas_tile()
+    reading = "Replicas of notify that can deliver. At 0, incidents page nobody."
+    yield ready_tile("Notify ready", reading, "tracec_notify_ready")
+    reading = "Pages that a receiver has not taken. They are kept, and tried again."
+    yield tile("Pages failing", reading, 4, "sum(tracec_notify_failing_pages)", ("green", "red"))
+    reading = "1 if every row is being rejected. The reasons are on the rejects topic."
+    yield tile("Rejecting all", reading, 4, "max(tracec_rejecting_all)", ("green", "red"))
+    yield tile("Feeds", "Feeds held by all of the replicas together.", 4, "sum(tracec_feeds)")
+    reading = "What a restore must read, for all feeds, once compacted."
+    yield tile("Stored state", reading, 4, "sum(tracec_state_bytes)").unit("bytes")
     yield over_time(
         "Lag",
-        "Input records not yet read. A batch makes a spike that should be gone in seconds.",
-        (12, 8),
-        {"partition {{partition}}": "max by (partition) (tracec_lag_records)"},
+        "Records not yet read. A batch makes a spike that should be gone in seconds.",
+        (8, 8),
+        {
+            "partition {{partition}}": "max by (partition) (tracec_lag_records)",
+            "ingest: {{source}}": "sum by (source) (tracec_ingest_lag_records)",
+            "notify: {{receiver}}": "sum by (receiver) (tracec_notify_lag_records)",
+        },
     ).min(0)
     yield over_time(
         "Rows by outcome",
-        "Accepted should climb. Repeats and forecasts are harmless; rejects are on their own "
-        f"topic, each with its reason. {SINCE}",
-        (12, 8),
+        "Of the chosen feed. Accepted should climb. Repeats and forecasts are harmless; rejects "
+        f"are on their own topic, each with its reason. {SINCE}",
+        (8, 8),
         {"{{outcome}}": of_feed("rows_total", "outcome"), "waiting": of_feed("rows_waiting")},
     )
+    yield over_time(
+        "Deliveries",
+        "Since notify started. A failure is tried again; a drop is a page that was lost.",
+        (8, 8),
+        {
+            f"{name}: {{{{receiver}}}}": f"sum by (receiver) (tracec_notify_{name}_total)"
+            for name in ("delivered", "failures", "dropped")
+        },
+    ).decimals(0)
     yield over_time(
         "Commits and recoveries",
         "Since each process started. A recovery follows an error from Kafka and loses nothing, "
@@ -172,33 +288,43 @@ def service_panels():
         )
 
 
-def build(name: str, other: str, panels) -> str:
-    feeds = dashboard.QueryVariable("feed").label("Feed").datasource(SOURCE)
-    feeds.query("label_values(tracec_warmup_ratio, feed)").sort(model.VariableSort.ALPHABETICAL_ASC)
-    link = dashboard.DashboardLink(other.title()).type(model.DashboardLinkType.LINK)
-    board = (
-        dashboard.Dashboard(f"tracec {name}")
-        .uid(f"tracec-{name}")
-        .tags(["tracec"])
-        .refresh("10s")
-        .time("now-3h", "now")
-        .link(link.url(f"/d/tracec-{other}").include_vars(True).keep_time(True))
-        .with_variable(
-            dashboard.DatasourceVariable("datasource").label("Source").type("prometheus")
-        )
-        .with_variable(feeds.refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED))
-    )
+def _choice(name: str, query: str):
+    variable = dashboard.QueryVariable(name).label(name.title()).datasource(SOURCE).query(query)
+    variable.sort(model.VariableSort.ALPHABETICAL_ASC)
+    return variable.refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
+
+
+def build(name: str, panels) -> str:
+    board = dashboard.Dashboard(f"tracec {TITLES[name]}").uid(f"tracec-{name}").tags(["tracec"])
+    board.refresh("10s").time("now-3h", "now").tooltip(model.DashboardCursorSync.CROSSHAIR)
+    for other in (each for each in TITLES if each != name):
+        link = dashboard.DashboardLink(TITLES[other].title()).type(model.DashboardLinkType.LINK)
+        board.link(link.url(f"/d/tracec-{other}").include_vars(True).keep_time(True))
+    source = dashboard.DatasourceVariable("datasource").label("Source").type("prometheus")
+    board.with_variable(source)
+    # It narrows every query, by whichever label tells the deployments apart.
+    board.with_variable(dashboard.AdHocVariable("filter").label("Only").datasource(SOURCE))
+    if name != "fleet":
+        board.with_variable(_choice("feed", "label_values(tracec_warmup_ratio, feed)"))
+    if name == "detector":
+        streams = _choice("stream", 'label_values(tracec_stream_missing{feed="$feed"}, stream)')
+        everything = model.VariableOption(text="All", value="$__all")
+        board.with_variable(streams.multi(True).include_all(True).current(everything))
+        marks = dashboard.AnnotationQuery().name("Incidents").datasource(SOURCE).icon_color("red")
+        board.annotation(marks.expr(of_feed("incident_info", "severity, kind, stream, summary")))
     for number, each in enumerate(panels, 1):
         board.with_panel(each.id(number))
-    return json.dumps(board.build(), cls=JSONEncoder, indent=1, sort_keys=True, ensure_ascii=False)
+    document = json.loads(json.dumps(board.build(), cls=JSONEncoder))
+    # The SDK's annotations lack the fields that belong to the Prometheus source.
+    for marks in document["annotations"].get("list", ()):
+        marks |= {"step": "15s", "textFormat": "{{summary}}", "tagKeys": "severity,kind,stream"}
+    return json.dumps(document, indent=1, sort_keys=True, ensure_ascii=False) + "\n"
 
 
 def files() -> dict[Path, str]:
     folder = Path(__file__).with_name("dashboards")
-    return {
-        folder / "detector.json": build("detector", "service", detector_panels()) + "\n",
-        folder / "service.json": build("service", "detector", service_panels()) + "\n",
-    }
+    panels = {"fleet": fleet_panels, "detector": feed_panels, "service": service_panels}
+    return {folder / f"{name}.json": build(name, each()) for name, each in panels.items()}
 
 
 if __name__ == "__main__":

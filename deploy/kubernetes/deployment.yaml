@@ -2,11 +2,15 @@ apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: tracec
+  labels: {app.kubernetes.io/name: tracec}
 spec:
   # Replicas beyond the input topic's partitions only stand by.
   replicas: 1
+  selector:
+    matchLabels: {app.kubernetes.io/name: tracec}
   template:
     metadata:
+      labels: {app.kubernetes.io/name: tracec}
       annotations:
         prometheus.io/scrape: "true"
         prometheus.io/port: "9464"

@@ -4,11 +4,14 @@ kind: Kustomization
 resources:
   - deployment.yaml
   - service.yaml
+  - notify.yaml
+  # To read topics of your own, name them in tracec.toml, and add:
+  # - ingest.yaml
 
 labels:
   - pairs:
-      app.kubernetes.io/name: tracec
-    includeSelectors: true
+      app.kubernetes.io/part-of: tracec
+    includeTemplates: true
 
 # Point newName at where you pushed the image.
 images:

@@ -3,7 +3,9 @@ apiVersion: v1
 kind: Service
 metadata:
   name: tracec
+  labels: {app.kubernetes.io/name: tracec}
 spec:
+  selector: {app.kubernetes.io/name: tracec}
   clusterIP: None
   publishNotReadyAddresses: true
   ports:

@@ -3,23 +3,106 @@ rule_files: [rules.yml]
 evaluation_interval: 5m
 
 tests:
-  - name: an alert is news, and a feed that moves to another replica is not
+  - name: each alert is a page, and a feed that moves to another replica is none
     interval: 5m
     input_series:
       - series: 'tracec_alerts_total{feed="gb", instance="a"}'
         values: 7 7 7 stale
       - series: 'tracec_alerts_total{feed="gb", instance="b"}'
-        values: _ _ _ 7 7 7 8x10
+        values: _ _ _ 7 7 7 8 9x10
     alert_rule_test:
       - {eval_time: 20m, alertname: TracecNewAlert, exp_alerts: []}
       - eval_time: 30m
         alertname: TracecNewAlert
         exp_alerts:
-          - exp_labels: {feed: gb, severity: warning}
+          - exp_labels: {feed: gb, alerts: "8", severity: warning}
+            exp_annotations:
+              summary: "tracec has sent an alert for feed gb."
+              runbook_url: docs/runbook.md#a-new-alert
+      - eval_time: 35m
+        alertname: TracecNewAlert
+        exp_alerts:
+          - exp_labels: {feed: gb, alerts: "9", severity: warning}
             exp_annotations:
               summary: "tracec has sent an alert for feed gb."
               runbook_url: docs/runbook.md#a-new-alert
       - {eval_time: 55m, alertname: TracecNewAlert, exp_alerts: []}
+
+  - name: an alert that was sent while catching up is a page
+    interval: 5m
+    input_series:
+      - series: 'tracec_alerts_total{feed="gb"}'
+        values: 7 7 stale _x30 8x10
+    alert_rule_test:
+      - eval_time: 170m
+        alertname: TracecNewAlert
+        exp_alerts:
+          - exp_labels: {feed: gb, alerts: "8", severity: warning}
+            exp_annotations:
+              summary: "tracec has sent an alert for feed gb."
+              runbook_url: docs/runbook.md#a-new-alert
+      - {eval_time: 190m, alertname: TracecNewAlert, exp_alerts: []}
+
+  - name: a feed past the cap pages with its own deployment's sentence
+    interval: 5m
+    input_series:
+      - series: 'tracec_alerts_total{feed="f500", job="a"}'
+        values: _x5 3x10
+      - series: 'tracec_budget_used{feed="f500", job="a"}'
+        values: _x5 1x10
+      - series: 'tracec_incident_info{feed="f500", job="a", summary="flow fell to 0."}'
+        values: _x5 1x10
+      - series: 'tracec_incident_info{feed="f500", job="b", summary="heat rose."}'
+        values: _x5 1x10
+      - series: 'tracec_alerts_total{feed="calm", job="a"}'
+        values: _x5 3x10
+      - series: 'tracec_budget_used{feed="calm", job="a"}'
+        values: _x5 0x10
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: TracecNewAlert
+        exp_alerts:
+          - exp_labels: {feed: f500, alerts: "3", job: a, severity: warning}
+            exp_annotations:
+              summary: "tracec has sent an alert for feed f500. flow fell to 0."
+              runbook_url: docs/runbook.md#a-new-alert
+      - {eval_time: 50m, alertname: TracecNewAlert, exp_alerts: []}
+
+  - name: the rules leave to notify what it pages, in its own deployment and while it runs
+    interval: 5m
+    input_series:
+      - series: 'tracec_alerts_total{feed="gb", job="a"}'
+        values: 0 1x10 2x5
+      - series: 'tracec_alerts_total{feed="gb", job="b"}'
+        values: 0 1x15
+      - series: 'tracec_feed_silent{feed="gb", job="a"}'
+        values: 1x15
+      - series: 'tracec_feed_silent{feed="gb", job="b"}'
+        values: 1x15
+      - series: 'tracec_notify_ready{job="a-notify"}'
+        values: 1x4 stale
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: TracecNewAlert
+        exp_alerts:
+          - exp_labels: {feed: gb, alerts: "1", job: b, severity: warning}
+            exp_annotations:
+              summary: "tracec has sent an alert for feed gb."
+              runbook_url: docs/runbook.md#a-new-alert
+      - eval_time: 15m
+        alertname: TracecFeedSilent
+        exp_alerts:
+          - exp_labels: {feed: gb, job: b, severity: warning}
+            exp_annotations:
+              summary: "Feed gb has stopped sending rows."
+              runbook_url: docs/runbook.md#a-feed-is-silent
+      - eval_time: 60m
+        alertname: TracecNewAlert
+        exp_alerts:
+          - exp_labels: {feed: gb, alerts: "2", job: a, severity: warning}
+            exp_annotations:
+              summary: "tracec has sent an alert for feed gb."
+              runbook_url: docs/runbook.md#a-new-alert
 
   - name: the budget runs out and renews
     interval: 5m
@@ -52,7 +135,7 @@ tests:
         exp_alerts:
           - exp_labels: {feed: gb, severity: warning}
             exp_annotations:
-              summary: "Feed gb has had no new row for 36 hours."
+              summary: "Feed gb has stopped sending rows."
               runbook_url: docs/runbook.md#a-feed-is-silent
 
   - name: a few rejects pass, and a burst does not
@@ -104,20 +187,166 @@ tests:
               summary: "Feed low has under a tenth of the rare windows that it should."
               runbook_url: docs/runbook.md#rank-counts-are-far-from-the-benchmark
 
-  - name: the consumer goes away
+  - name: one deployment goes away while another is up, and a replaced pod is no outage
     interval: 5m
     input_series:
-      - series: 'tracec_ready{instance="a"}'
+      - series: 'tracec_ready{namespace="a", instance="1"}'
         values: 1 1 stale
+      - series: 'tracec_ready{namespace="b", instance="2"}'
+        values: 1 1 stale
+      - series: 'tracec_ready{namespace="b", instance="3"}'
+        values: _ _ 1x600
     alert_rule_test:
       - {eval_time: 5m, alertname: TracecDown, exp_alerts: []}
       - eval_time: 20m
+        alertname: TracecDown
+        exp_alerts:
+          - exp_labels: {namespace: a, severity: critical}
+            exp_annotations:
+              summary: "No tracec consumer answers."
+              runbook_url: docs/runbook.md#the-consumer-is-down-stuck-or-lagging
+      - eval_time: 48h
+        alertname: TracecDown
+        exp_alerts:
+          - exp_labels: {namespace: a, severity: critical}
+            exp_annotations:
+              summary: "No tracec consumer answers."
+              runbook_url: docs/runbook.md#the-consumer-is-down-stuck-or-lagging
+
+  - name: a deployment never comes up
+    interval: 5m
+    input_series:
+      - series: 'up{job="tracec", deployment="a"}'
+        values: 0x5
+      - series: 'up{job="tracec", deployment="b"}'
+        values: 1x5
+      - series: 'tracec_ready{job="tracec", deployment="b"}'
+        values: 1x5
+    alert_rule_test:
+      - eval_time: 10m
+        alertname: TracecDown
+        exp_alerts:
+          - exp_labels: {job: tracec, deployment: a, severity: critical}
+            exp_annotations:
+              summary: "No tracec consumer answers."
+              runbook_url: docs/runbook.md#the-consumer-is-down-stuck-or-lagging
+
+  - name: nothing of tracec is scraped
+    interval: 5m
+    input_series:
+      - series: 'up{job="other"}'
+        values: 1x5
+    alert_rule_test:
+      - eval_time: 10m
         alertname: TracecDown
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: "No tracec consumer answers."
               runbook_url: docs/runbook.md#the-consumer-is-down-stuck-or-lagging
+      - {eval_time: 10m, alertname: TracecNotifyDown, exp_alerts: []}
+      - {eval_time: 10m, alertname: TracecIngestDown, exp_alerts: []}
+
+  - name: every row is rejected
+    interval: 5m
+    input_series:
+      - series: 'tracec_rejecting_all'
+        values: 0 0 1x5
+    alert_rule_test:
+      - {eval_time: 5m, alertname: TracecRejectingAll, exp_alerts: []}
+      - eval_time: 20m
+        alertname: TracecRejectingAll
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "tracec rejects every row, so it watches nothing."
+              runbook_url: docs/runbook.md#rejects-are-rising
+
+  - name: notify goes away, or is not ready for one of its receivers
+    interval: 5m
+    input_series:
+      - series: 'tracec_notify_ready{namespace="a", receiver="webhook"}'
+        values: 1 1 stale
+      - series: 'tracec_notify_ready{namespace="b", receiver="webhook"}'
+        values: 1x6
+      - series: 'tracec_notify_ready{namespace="b", receiver="alertmanager"}'
+        values: 1 1 0x4
+      - series: 'tracec_notify_ready{namespace="c", receiver="webhook", instance="1"}'
+        values: 1x6
+      - series: 'tracec_notify_ready{namespace="c", receiver="webhook", instance="2"}'
+        values: 0x6
+    alert_rule_test:
+      - {eval_time: 5m, alertname: TracecNotifyDown, exp_alerts: []}
+      - eval_time: 20m
+        alertname: TracecNotifyDown
+        exp_alerts:
+          - exp_labels: {namespace: a, severity: critical}
+            exp_annotations:
+              summary: "No tracec notify is ready, so incidents page nobody."
+              runbook_url: docs/paging.md#notify-is-down
+          - exp_labels: {namespace: b, severity: critical}
+            exp_annotations:
+              summary: "No tracec notify is ready, so incidents page nobody."
+              runbook_url: docs/paging.md#notify-is-down
+
+  - name: pages fail, and are dropped
+    interval: 5m
+    input_series:
+      - series: 'tracec_notify_failing_seconds{receiver="webhook"}'
+        values: 0 20 0 100 400 0
+      - series: 'tracec_notify_dropped_total{receiver="webhook"}'
+        values: 0x20 1x30
+      - series: 'tracec_notify_dropped_total{receiver="alertmanager"}'
+        values: 1x50
+    alert_rule_test:
+      - {eval_time: 15m, alertname: TracecPagesFailing, exp_alerts: []}
+      - eval_time: 20m
+        alertname: TracecPagesFailing
+        exp_alerts:
+          - exp_labels: {receiver: webhook, severity: critical}
+            exp_annotations:
+              summary: "A page has not reached webhook for over 5 minutes."
+              runbook_url: docs/paging.md#pages-fail-or-are-dropped
+      - eval_time: 10m
+        alertname: TracecPagesDropped
+        exp_alerts:
+          - exp_labels: {receiver: alertmanager, severity: critical}
+            exp_annotations:
+              summary: "alertmanager refused a page, which was given up."
+              runbook_url: docs/paging.md#pages-fail-or-are-dropped
+      - eval_time: 2h
+        alertname: TracecPagesDropped
+        exp_alerts:
+          - exp_labels: {receiver: webhook, severity: critical}
+            exp_annotations:
+              summary: "webhook refused a page, which was given up."
+              runbook_url: docs/paging.md#pages-fail-or-are-dropped
+      - {eval_time: 3h, alertname: TracecPagesDropped, exp_alerts: []}
+
+  - name: ingest drops values, and then goes away
+    interval: 5m
+    input_series:
+      - series: 'tracec_ingest_ready'
+        values: 1x6 stale
+      - series: 'tracec_ingest_dropped_values_total{bound="feeds"}'
+        values: 0 0 5+5x4
+    alert_rule_test:
+      - {eval_time: 5m, alertname: TracecIngestDropping, exp_alerts: []}
+      - eval_time: 25m
+        alertname: TracecIngestDropping
+        exp_alerts:
+          - exp_labels: {bound: feeds, severity: warning}
+            exp_annotations:
+              summary: "tracec ingest drops values that are past its bound on feeds."
+              runbook_url: docs/deployment.md#ingest-is-down-or-drops-values
+      - {eval_time: 25m, alertname: TracecIngestDown, exp_alerts: []}
+      - eval_time: 45m
+        alertname: TracecIngestDown
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "No tracec ingest is ready, so no rows come from its topics."
+              runbook_url: docs/deployment.md#ingest-is-down-or-drops-values
 
   - name: an idle consumer is not stuck, and one with unread rows is
     interval: 1m
