@@ -96,6 +96,16 @@ class Book:
                 self.changed.add(page.id)
                 del self.pages[page.id]
 
+    def dormant(self) -> list[Page]:
+        """The pages that are open, but only in history as far as is known."""
+        return [page for page in self.pages.values() if not page.news]
+
+    def wake(self, names: Iterable[str]) -> None:
+        """Take for news those of these pages that are still open."""
+        for name in self.pages.keys() & names:
+            self.pages[name].news = True
+            self.changed.add(name)
+
     def live(self) -> list[Page]:
         """The pages that are open, or whose end has yet to be delivered."""
         return [page for page in self.pages.values() if page.news and not page.done]

@@ -19,6 +19,7 @@ from tracec.consumer.membership import Membership
 from tracec.consumer.notify import store
 from tracec.consumer.notify.book import Book, read_incident
 from tracec.consumer.notify.courier import Courier
+from tracec.consumer.notify.lookout import Lookout
 from tracec.consumer.notify.metrics import Counts
 from tracec.consumer.transaction import Transactor, transactional_id
 from tracec.schemas.notify import Place
@@ -26,7 +27,7 @@ from tracec.schemas.settings import Settings
 
 POLL_SECONDS = 0.25
 # How often it looks at the cluster, and so learns that it has gone or changed.
-CHECK_SECONDS = 10.0
+CHECK_SECONDS = 5.0
 BATCH_RECORDS = 2000
 
 log = structlog.get_logger()
@@ -61,8 +62,10 @@ class Session:
         self._book = Book((), settings.notify.max_age, from_start)
         self._places: dict[int, Place] = {}
         self._stored: dict[int, Place] = {}
-        # Where each partition ended when it became ours.
+        # Nothing is delivered until these are reached: what looks open may be over long ago.
         self._ends: dict[int, int] = {}
+        # Old pages whose feed has reached the present. They are news if still open at `_ends`.
+        self._waking: set[str] = set()
 
     def run(self) -> None:
         """Work until `tick` raises or something fails."""
@@ -70,6 +73,7 @@ class Session:
         with ExitStack() as stack:
             transactor = Transactor(settings, transactional_id(settings))
             self._transactor = stack.enter_context(closing(transactor))
+            self._lookout = stack.enter_context(closing(Lookout(self._admin, settings)))
             self._group = stack.enter_context(closing(Membership(settings)))
             while True:
                 self._tick()
@@ -88,19 +92,28 @@ class Session:
             for record in batches.get(number, ()):
                 self._enter(record, place)
             self._places[number] = replace(place, offset=group.position(number))
-        # Until then, what looks open may be over long ago.
-        caught_up = all(self._places[n].offset >= end for n, end in self._ends.items())
-        busy = caught_up and self._courier.deliver(self._book)
-        if time.monotonic() - self._checked > CHECK_SECONDS:
-            self._checked = time.monotonic()
-            self._book.forget(time.time())
-            group.require_own_place(self._admin)
-            if self._describe() != self._topic:
-                raise errors.StaleMetadata("the incidents topic has changed")
+        busy = False
+        if all(self._places[number].offset >= end for number, end in self._ends.items()):
+            self._book.wake(self._waking)
+            self._waking.clear()
+            busy = self._courier.deliver(self._book)
+            self._counts.ready = True
         self._commit()
         self._counts.lag = sum(group.lag(number) or 0 for number in self._places)
-        self._counts.ready = caught_up
+        if time.monotonic() - self._checked > CHECK_SECONDS:
+            self._look_around()
         return busy
+
+    def _look_around(self) -> None:
+        self._group.require_own_place(self._admin)
+        if self._describe() != self._topic:
+            raise errors.StaleMetadata("the incidents topic has changed")
+        self._book.forget(time.time())
+        dormant = self._book.dormant()
+        if current := self._lookout.current({page.latest.feed for page in dormant}):
+            self._waking |= {page.id for page in dormant if page.latest.feed in current}
+            self._ends = {number: self._range(number)[1] for number in self._places}
+        self._checked = time.monotonic()
 
     def _restore(self, assigned: list[int]) -> None:
         settings = self._settings
@@ -109,8 +122,7 @@ class Session:
         self._book = Book(pages, settings.notify.max_age, self._from_start is not None)
         self._places, self._ends = {}, {}
         for number in assigned:
-            where = TopicPartition(settings.topics.incidents, number)
-            first, self._ends[number] = topics.offset_range(self._admin, settings, where)
+            first, self._ends[number] = self._range(number)
             self._places[number] = place = self._start(number, first, self._ends[number])
             self._group.read_from(number, place.offset)
         log.info("assigned", group=settings.consumer.group, partitions=assigned, pages=len(pages))
@@ -161,6 +173,10 @@ class Session:
         self._transactor.commit(records, offsets, self._generation)
         self._book.changed.clear()
         self._stored = dict(self._places)
+
+    def _range(self, number: int) -> tuple[int, int]:
+        where = TopicPartition(self._settings.topics.incidents, number)
+        return topics.offset_range(self._admin, self._settings, where)
 
     def _describe(self) -> topics.Topic:
         name = self._settings.topics.incidents

@@ -4,10 +4,12 @@ import json
 import re
 import time
 from contextlib import closing
+from datetime import UTC, datetime
 
 import msgspec
 from kafka import TopicPartition
 
+from tests.feeds import grid_rows, run, windows
 from tests.notify.receivers import DAY, Hook, alertmanager, incident, publish, resolved, worse
 from tests.support import ROOT, until
 from tracec.consumer import topics
@@ -65,6 +67,42 @@ def test_a_webhook_gets_news_once_across_restarts_and_history_only_when_asked(ri
         "live é"
     )
     assert rig.tracec("tail", "--from-start", "--exit-at-end").stdout == ""
+
+
+def test_an_old_fault_pages_once_its_feed_reaches_the_present_with_the_fault_still_open(rig, hook):
+    rig.set(topics_partitions=2)
+    names = "goes on", "ended", "replayed"
+    goes_on, ended, replayed = (incident(name, 5 * DAY) for name in names)
+    publish(rig, goes_on, ended, replayed, resolved(ended))
+    window = windows(run(grid_rows(20)))[-1]
+    for name, end in zip(names, (datetime.now(UTC), datetime.now(UTC), replayed.at), strict=True):
+        value = msgspec.json.encode(msgspec.structs.replace(window, feed=name, end=end))
+        rig.send(name, [value], rig.topic("windows"))
+    notify = rig.start("notify", "--webhook", hook.url)
+    until(lambda: hook.taken, what=lambda: notify.log)
+    publish(
+        rig, resolved(replayed, int(time.time()), "retired"), resolved(goes_on, int(time.time()))
+    )
+    until(lambda: hook.states("goes on") == ["opened", "resolved"])
+    notify.stop()
+    assert len(hook.offered) == 2
+
+
+def test_replicas_share_the_pages_and_one_takes_over_those_of_another(rig, hook):
+    rig.set(topics_partitions=4)
+    fleet = [incident(f"feed{number}") for number in range(20)]
+    publish(rig, *fleet)
+    first, second = (rig.start("notify", "--webhook", hook.url) for _ in range(2))
+
+    def shares():
+        return [each.metric("notify_open_pages") for each in (first, second)]
+
+    until(lambda: all(found := shares()) and sum(found) == 20, what=shares)
+    first.kill()
+    publish(rig, *map(resolved, fleet))
+    until(lambda: all(hook.states(each.feed)[-1:] == ["resolved"] for each in fleet))
+    assert {hook.states(each.feed)[0] for each in fleet} == {"opened"}
+    assert len({post.headers["Idempotency-Key"] for post in hook.taken}) == 40
 
 
 def test_a_page_keeps_one_identity_through_restarts_of_both_and_the_topics_retention(
