@@ -2,16 +2,14 @@
 
 import logging
 import re
-import ssl
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import kafka
 from kafka import errors
 
-from tracec.consumer import workarounds
+from tracec.consumer import signin, workarounds
 from tracec.core.rows.values import nearest
 from tracec.schemas.connection import KafkaSettings
 from tracec.schemas.errors import ClusterError, SettingsError
@@ -86,30 +84,51 @@ def producer(settings: KafkaSettings, **own: Any) -> Client:
 
 
 def _connect(kind: Any, settings: KafkaSettings, own: dict[str, Any]) -> Client:
+    addresses = _addresses(settings.bootstrap)
+    try:
+        security = signin.security(settings)
+    except ClusterError as error:
+        raise UnreachableError(str(error)) from None
     config = {
-        "bootstrap_servers": _addresses(settings.bootstrap),
+        "bootstrap_servers": addresses,
         "bootstrap_timeout_ms": int(1000 * settings.timeout),
         "request_timeout_ms": int(1000 * settings.timeout),
         "client_id": "tracec",
         "reconnect_backoff_max_ms": 2000,
         # A commit soon after another is told to try again, and this is the wait.
         "retry_backoff_ms": 20,
-        **_security(settings),
+        **security,
         **own,
         **_passed_through(settings, kind),
     }
+    if "delivery_timeout_ms" in config:
+        # The client requires this. Those who send set their own limit on the wait.
+        with suppress(TypeError):
+            least = config["request_timeout_ms"] + config["linger_ms"]
+            config["delivery_timeout_ms"] = max(config["delivery_timeout_ms"], least)
     with _bootstrap_failures() as failures:
         try:
             return kind(**config)
         except errors.KafkaTimeoutError:
             raise UnreachableError(_why_no_connection(settings, failures)) from None
         except (errors.KafkaConfigurationError, ValueError, TypeError, AssertionError) as error:
-            # Not the error's own text, which could quote a secret.
-            names = ", ".join(settings.client) or "none"
-            raise SettingsError(
-                f"the Kafka client refuses its settings ({type(error).__name__}); "
-                f"check the values in kafka.client: {names}"
-            ) from None
+            raise SettingsError(_why_refused(settings, kind, error)) from None
+
+
+def _why_refused(settings: KafkaSettings, kind: Any, error: BaseException) -> str:
+    """Names alone: the error's own text could quote a secret."""
+    named = [
+        word
+        for word in dict.fromkeys(re.findall(r"\w+", str(error)))
+        if word in kind.DEFAULT_CONFIG
+    ]
+    suspects = [name for name in named if name in settings.client] or list(settings.client)
+    others = [name for name in named if name not in suspects]
+    return (
+        f"the Kafka client refuses its settings ({type(error).__name__}); change "
+        + (" or ".join(f"kafka.client.{name}" for name in suspects) or "kafka.timeout")
+        + (f", which must agree with {' and '.join(others)}" if others else "")
+    )
 
 
 def _addresses(bootstrap: str) -> list[str]:
@@ -129,55 +148,6 @@ def _passed_through(settings: KafkaSettings, kind: Any) -> dict[str, Any]:
         if _RESERVED.fullmatch(name):
             raise SettingsError(f"kafka.client cannot set {name}: tracec sets that itself")
     return {name: value for name, value in settings.client.items() if name in kind.DEFAULT_CONFIG}
-
-
-def _security(settings: KafkaSettings) -> dict[str, Any]:
-    protocol = settings.security_protocol
-    config: dict[str, Any] = {"security_protocol": protocol}
-    password = _secret("password", settings.password, settings.password_file)
-    if protocol.startswith("SASL"):
-        if not (settings.username and password) and "sasl_mechanism" not in settings.client:
-            raise SettingsError(f"{protocol} needs kafka.username, and password or password_file")
-        config["sasl_mechanism"] = settings.sasl_mechanism
-        config |= {"sasl_plain_username": settings.username, "sasl_plain_password": password}
-    elif settings.username or password:
-        raise SettingsError("a user or password needs kafka.security_protocol SASL_SSL")
-    if protocol.endswith("SSL"):
-        config["ssl_context"] = _tls(settings)
-    elif settings.ca_file or settings.cert_file or settings.key_file:
-        raise SettingsError("certificates need kafka.security_protocol SSL or SASL_SSL")
-    return config
-
-
-def _secret(name: str, given: str | None, file: str | None) -> str | None:
-    if file is None:
-        return given
-    if given is not None:
-        raise SettingsError(f"set kafka.{name} or kafka.{name}_file, not both")
-    try:
-        return Path(file).read_text("utf-8-sig").rstrip("\r\n")
-    except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", "it is not UTF-8")
-        raise SettingsError(f"cannot read kafka.{name}_file: {cause}") from None
-
-
-def _tls(settings: KafkaSettings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-    except OSError as error:
-        raise SettingsError(f"cannot load kafka.ca_file: {error.strerror}") from None
-    context.check_hostname = bool(settings.client.get("ssl_check_hostname", True))
-    if settings.cert_file:
-        # Never None: OpenSSL would then ask on the terminal, and wait.
-        password = _secret("key_password", settings.key_password, settings.key_password_file) or ""
-        try:
-            context.load_cert_chain(settings.cert_file, settings.key_file, password)
-        except (OSError, ValueError) as error:
-            raise SettingsError(
-                "cannot load kafka.cert_file and kafka.key_file; check that they are a PEM pair, "
-                f"and the key's password ({getattr(error, 'strerror', 'too long')})"
-            ) from None
-    return context
 
 
 @contextmanager
@@ -200,8 +170,9 @@ def _bootstrap_failures() -> Iterator[list[BaseException]]:
 def _why_no_connection(settings: KafkaSettings, failures: list[BaseException]) -> str:
     text = " ".join(f"{type(failure).__name__} {failure}" for failure in failures).lower()
     protocol = f"kafka.security_protocol ({settings.security_protocol})"
+    proof = "the token" if signin.uses_token(settings) else "the user name or password"
     causes = {
-        "saslauthenticationfailed": "it refused the user name or password",
+        "saslauthenticationfailed": f"it refused {proof}",
         "unsupportedsaslmechanism": "it does not offer this kafka.sasl_mechanism",
         "mismatch": "its certificate is for another host name",
         "certificate verify failed": "its certificate is not trusted; check kafka.ca_file",
@@ -212,7 +183,7 @@ def _why_no_connection(settings: KafkaSettings, failures: list[BaseException]) -
     # A broker that refuses us hangs up, and the client may see that before it sees the reason.
     suspects = ["the address", protocol]
     if settings.security_protocol.startswith("SASL"):
-        suspects += ["kafka.sasl_mechanism", "the user name or password"]
+        suspects += ["kafka.sasl_mechanism", proof]
     elif settings.security_protocol == "SSL":
         suspects.append("kafka.cert_file")
     other = f"no broker took the connection in {settings.timeout:g} s; check {', '.join(suspects)}"
@@ -254,7 +225,7 @@ def explain(error: BaseException) -> str:
         errors.TransactionalIdAuthorizationFailedError: f"no permission for transactions{acls}",
         errors.ClusterAuthorizationFailedError: f"no permission on the cluster{acls}",
         errors.NodeNotReadyError: "a broker that is needed cannot be reached",
-        errors.SaslAuthenticationFailedError: "Kafka refused the user name or password",
+        errors.SaslAuthenticationFailedError: "Kafka refused the user name, password or token",
         errors.FencedInstanceIdError: "another replica has taken this consumer.instance_id",
         errors.InvalidSessionTimeoutError: "the broker refuses this consumer.session_timeout",
         errors.InvalidTransactionTimeoutError: (

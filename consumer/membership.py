@@ -22,6 +22,9 @@ from tracec.schemas.settings import Settings
 
 Key = TypeVar("Key")
 
+# How late the broker may be in dropping a member whose session has ended.
+_EXPIRY_SECONDS = 2
+
 
 def members_of(admin: clients.Client, settings: Settings) -> list[dict[str, Any]]:
     """The group's members; none if its coordinator cannot soon be asked."""
@@ -35,7 +38,7 @@ def members_of(admin: clients.Client, settings: Settings) -> list[dict[str, Any]
 class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
     """A member that reads some topics. It knows a partition by its TopicPartition."""
 
-    def __init__(self, settings: Settings, topics: Sequence[str]) -> None:
+    def __init__(self, settings: Settings, topics: Sequence[str], **own: Any) -> None:
         self._settings, options = settings, settings.consumer
         self._timeout_ms = int(1000 * settings.kafka.timeout)
         self.assigned: list[Key] | None = None
@@ -48,6 +51,7 @@ class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
             session_timeout_ms=int(1000 * options.session_timeout),
             heartbeat_interval_ms=int(min(1000 * options.session_timeout / 3, 2000)),
             max_poll_records=options.batch_rows,
+            **own,
         )
         try:
             # Or the first join is made before the partitions are known, and assigns none.
@@ -122,10 +126,21 @@ class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
         ours = self.generation
         if ours is None or ours.group_instance_id is None:
             return
-        members = members_of(admin, self._settings)
-        holders = {member["group_instance_id"]: member["member_id"] for member in members}
-        if holders.get(ours.group_instance_id, ours.member_id) != ours.member_id:
-            raise errors.FencedInstanceIdError
+
+        def taken() -> bool:
+            members = members_of(admin, self._settings)
+            holders = {member["group_instance_id"]: member["member_id"] for member in members}
+            return bool(holders.get(ours.group_instance_id, ours.member_id) != ours.member_id)
+
+        if not taken():
+            return
+        # A join of our own that arrived late takes our place too, but sends no heartbeats.
+        deadline = time.monotonic() + self._settings.consumer.session_timeout + _EXPIRY_SECONDS
+        while time.monotonic() < deadline:
+            time.sleep(0.25)
+            if not taken():
+                raise errors.UnknownMemberIdError("a member that has since gone took our place")
+        raise errors.FencedInstanceIdError
 
     def close(self) -> None:
         """Leave the group."""

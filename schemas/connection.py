@@ -19,12 +19,27 @@ class KafkaSettings(Section, kw_only=True, frozen=True):
         Meta(description="PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."),
     ] = "PLAINTEXT"
     sasl_mechanism: Annotated[
-        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"],
-        Meta(description="PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."),
+        Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"],
+        Meta(description="PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER."),
     ] = "PLAIN"
     username: Annotated[str | None, Meta(description="The SASL user.")] = None
     password: Annotated[str | None, Meta(description="The SASL password.")] = None
     password_file: Annotated[str | None, Meta(description="A file that holds it instead.")] = None
+    oauth_token_file: Annotated[
+        str | None, Meta(description="For OAUTHBEARER: a file that holds a current token.")
+    ] = None
+    oauth_token_url: Annotated[
+        str | None, Meta(description="For OAUTHBEARER: an OIDC token endpoint to ask instead.")
+    ] = None
+    oauth_client_id: Annotated[str | None, Meta(description="The client's id there.")] = None
+    oauth_client_secret: Annotated[str | None, Meta(description="The client's secret.")] = None
+    oauth_client_secret_file: Annotated[
+        str | None, Meta(description="A file that holds it instead.")
+    ] = None
+    oauth_scope: Annotated[str | None, Meta(description="The scope to ask for.")] = None
+    oauth_extensions: Annotated[
+        dict[str, str], Meta(description="SASL extensions to send with the token.")
+    ] = field(default_factory=dict)
     ca_file: Annotated[
         str | None, Meta(description="PEM certificates to trust. Unset: the system's.")
     ] = None

@@ -8,9 +8,11 @@ has fenced the old broker before the new one starts.
 
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from tracec.tools.broker.jars import KAFKA_VERSION
 from tracec.tools.broker.jvm import HOST, JvmBroker, free_port
 
 SESSION_SECONDS = 6
@@ -35,8 +37,12 @@ class _Broker(JvmBroker):
 
 
 @contextmanager
-def restartable_brokers(count=1):
-    """Each holds a copy of every partition, and a majority is enough to write."""
+def restartable_brokers(count=1, oldest=KAFKA_VERSION):
+    """Each holds a copy of every partition, and a majority is enough to write.
+
+    The first is of the version `oldest`, as in a cluster that is being upgraded.
+    """
+    release = [f"--release-version={oldest.rpartition('.')[0]}"]
     control, majority = free_port(), count // 2 + 1
     shared = {
         "controller.quorum.voters": f"1@{HOST}:{control}",
@@ -48,11 +54,11 @@ def restartable_brokers(count=1):
         "min.insync.replicas": majority,
         "transaction.state.log.min.isr": majority,
     }
-    with ExitStack() as stack:
+    with ExitStack() as stack, ThreadPoolExecutor() as pool:
 
-        def started(kind, port, properties):
+        def started(kind, port, properties, version=KAFKA_VERSION):
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            node = kind(folder, port, shared | properties)
+            node = kind(folder, port, shared | properties, format_options=release, version=version)
             stack.callback(node.stop)
             node.start()
             return node
@@ -60,8 +66,11 @@ def restartable_brokers(count=1):
         def broker(number):
             port = free_port()
             own = {"node.id": 2 + number, "listeners": f"PLAINTEXT://{HOST}:{port}"}
-            return started(_Broker, port, own | {"process.roles": "broker"})
+            version = KAFKA_VERSION if number else oldest
+            return started(_Broker, port, own | {"process.roles": "broker"}, version)
 
         at = dict.fromkeys(("listeners", "advertised.listeners"), f"CONTROLLER://{HOST}:{control}")
-        started(JvmBroker, control, at | {"process.roles": "controller"})
-        yield [broker(number) for number in range(count)]
+        controller = pool.submit(started, JvmBroker, control, at | {"process.roles": "controller"})
+        brokers = pool.map(broker, range(count))
+        controller.result()
+        yield list(brokers)

@@ -19,7 +19,6 @@ from tests.support import ROOT, TRACEC, tracec, until
 from tracec.consumer import clients, topics
 from tracec.consumer.workarounds import ask, discard, require_delivered
 from tracec.core.feed import Feed
-from tracec.core.rows.decode import decode_record
 from tracec.schemas import Reject
 from tracec.tools.config import load_settings
 from tracec.tools.synthetic import as_record
@@ -110,6 +109,9 @@ class Rig:
         self.env |= self._named(variables)
         self.settings = load_settings(None, self.env, {})
 
+    def settings_with(self, **variables):
+        return load_settings(None, self.env | self._named(variables), {})
+
     @staticmethod
     def _named(variables):
         return {f"TRACEC_{name.upper()}": str(value) for name, value in variables.items()}
@@ -180,15 +182,16 @@ class Rig:
             left += end - max(committed[partition].offset if partition in committed else 0, 0)
         return left
 
-    def settle(self, seconds=120):
-        logs = lambda: "\n".join(each.log[-1500:] for each in self.replicas[-3:])  # noqa: E731
+    def last_words(self):
+        return "\n".join(each.log[-1500:] for each in self.replicas[-3:])
 
+    def settle(self, seconds=120):
         def done():
             # A broker that has just started cannot say yet.
             with suppress(errors.RetriableError):
                 return not self.unread()
 
-        until(done, seconds, logs)
+        until(done, seconds, self.last_words)
 
     def consume(self, **variables):
         """Run a replica until all is read, and stop it."""
@@ -207,7 +210,7 @@ class Rig:
         messages = []
         for name, records in self.sent.items():
             feed = Feed(name, self.settings)
-            messages += feed.push(decode_record(each, feed.shape.streams) for each in records)
+            messages += feed.push(feed.decode(each, "", 0) for each in records)
         return by_feed(messages)
 
     def check(self):

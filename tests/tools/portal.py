@@ -14,7 +14,12 @@ class LocalPortal(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_address[1]}"
         self.files, self.faults, self.requests, self.extra = {}, [], [], []
+        self.titles = {}
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    @property
+    def downloads(self):
+        return sum("/files/" in path for _, path in self.requests)
 
     def __exit__(self, *_):
         self.shutdown()
@@ -32,6 +37,7 @@ class _Handler(BaseHTTPRequestHandler):
         if "package_show" in self.path:
             listed = [
                 {"url": f"{portal.url}/files/{name}", "last_modified": str(hash(content))}
+                | {"name": portal.titles.get(name)}
                 for name, content in portal.files.items()
             ]
             body = json.dumps({"result": {"resources": listed + portal.extra}}).encode()

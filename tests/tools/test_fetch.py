@@ -1,4 +1,5 @@
 import itertools
+from pathlib import Path
 
 import pytest
 
@@ -39,7 +40,7 @@ def test_it_downloads_years_and_months_with_the_licence_and_a_pause(fetch, porta
 def test_it_downloads_again_only_what_has_changed(fetch, portal, tmp_path):
     def downloads():
         fetch(2021)
-        return sum("/files/" in path for _, path in portal.requests)
+        return portal.downloads
 
     assert (downloads(), downloads()) == (1, 1)
     portal.files["demanddata_2021.csv"] = b"revised"
@@ -62,6 +63,23 @@ def test_a_lasting_failure_leaves_no_half_written_file(fetch, portal, tmp_path, 
     assert words in fetch(2021, status=1).stderr.splitlines()[-1]
     assert len(portal.requests) == 1 + len(faults)
     assert [path.name for path in tmp_path.iterdir()] == ["LICENCE.txt"]
+
+
+def test_the_current_year_is_found_by_its_title_or_its_own_name_with_the_months_so_far(
+    fetch, portal, tmp_path
+):
+    portal.files = {"demanddata.csv": b"2025", "demanddataupdate_2026.csv": b"2026"}
+    portal.files |= {"fNew 2026 1.csv": b"January", "fNew 2026 2.csv": b"February"}
+    portal.titles = {"demanddata.csv": "Historic Demand Data 2025"}
+    assert Path(fetch(2025).stdout.strip()).read_text() == "2025"
+    done = fetch(2026, "--with-frequency")
+    assert [Path(each).read_text() for each in done.stdout.split()] == [
+        "2026",
+        "January",
+        "February",
+    ]
+    assert "no frequency file after 2026-02 yet" in done.stderr
+    assert "no frequency file for 2026-03" in fetch("2026-03", status=1).stderr
 
 
 def test_a_year_that_is_not_there_is_named(fetch):

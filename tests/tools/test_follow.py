@@ -38,8 +38,8 @@ def test_only_new_actual_rows_are_published_across_restarts_and_outages(rig, por
     portal.files = rolling(0, 800)
     rig.tracec("follow", "--once")
     follower = rig.start("follow")
-    follower.wait_for("polled")
-    assert published(rig) == 800
+    follower.wait_for("polled", 3)
+    assert (published(rig), portal.downloads) == (800, 2)
 
     portal.faults = [503] * 10_000
     follower.wait_for("poll failed", 2)
@@ -64,6 +64,13 @@ def test_a_stray_date_on_the_topic_holds_nothing_back(rig, portal):
     portal.files = rolling(0, 30)
     rig.tracec("follow", "--once")
     assert published(rig) == 31
+
+
+def test_the_true_values_follow_a_row_that_produce_sent_unfilled(rig, portal):
+    rig.send("gb", [*ROWS[:10], Row(ROWS[10].time, (0, 500, 0, 0, 0))])
+    portal.files = rolling(0, 30)
+    rig.tracec("follow", "--once")
+    assert published(rig) == 11 + 20
 
 
 def test_once_fails_if_the_poll_does(rig, portal):

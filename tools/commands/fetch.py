@@ -37,7 +37,7 @@ def command(
         if not re.fullmatch(r"\d{4}(-(0[1-9]|1[0-2]))?", name):
             raise typer.BadParameter(f"{name!r} is not a year, as 2019, or a month, as 2019-08")
     years = [name for name in wanted if with_frequency and len(name) == 4]
-    months = [f"{year}-{month:02}" for year in years for month in range(1, 13)]
-    for path in fetch(Portal(settings.portal), sorted({*wanted, *months}), out, refresh):
+    implied = {f"{year}-{month:02}" for year in years for month in range(1, 13)} - {*wanted}
+    for path in fetch(Portal(settings.portal), sorted({*wanted, *implied}), out, refresh, implied):
         print(path, flush=True)
     note(f"NESO Open Data Licence: {ATTRIBUTION}")

@@ -14,7 +14,7 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.rows import NESO_STREAMS, BadRow, Row
 from tracec.schemas.settings import Settings
 from tracec.tools.files.dataset import Dataset
-from tracec.tools.neso.portal import ROLLING, Portal
+from tracec.tools.neso.portal import ROLLING, Portal, Resource
 from tracec.tools.transport import last_records, publish
 
 log = structlog.get_logger()
@@ -23,6 +23,8 @@ log = structlog.get_logger()
 class Follower:
     def __init__(self, settings: Settings, feed: str, portal: Portal) -> None:
         self._settings, self._feed, self._portal = settings, feed, portal
+        self._version: tuple[str, str | None] | None = None
+        self._rows: list[tuple[Row, bytes]] = []
         self.registry = registry = CollectorRegistry()
         self._success = Gauge(
             "tracec_follow_last_success_timestamp_seconds",
@@ -53,9 +55,15 @@ class Follower:
         files = [each for each in listed if each.file_name.lower() == "demanddataupdate.csv"]
         if not files:
             raise InputError("the portal lists no demanddataupdate.csv")
+        # NESO asks clients to look at a file's date before they download it.
+        if files[0].version != self._version or not files[0].last_modified:
+            self._rows, self._version = self._download(files[0]), files[0].version
+        return self._rows
+
+    def _download(self, file: Resource) -> list[tuple[Row, bytes]]:
         with tempfile.TemporaryDirectory(prefix="tracec-") as folder:
             path = Path(folder, "demanddataupdate.csv")
-            self._portal.download(files[0], path)
+            self._portal.download(file, path)
             data = Dataset([path], Settings(), log.warning)
         pairs = list(zip(data.decoded(), data.records(), strict=True))
         if bad := [row for row, _ in pairs if isinstance(row, BadRow)]:

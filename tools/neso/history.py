@@ -1,7 +1,7 @@
 """Downloading years of demand and months of frequency into a folder that is also the cache."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from hashlib import file_digest
 from pathlib import Path
 
@@ -18,7 +18,8 @@ PAPER_CHECKSUMS = {
     "2020": "7121b6fbf317862febe364f6b702184836b174327bf503ac143de1191f61f141",
 }
 _LICENCE = f"These files are under the NESO Open Data Licence.\n{ATTRIBUTION}\n"
-_DEMAND_FILE = re.compile(r"demanddata[ _-]?(\d{4})\.csv", re.IGNORECASE)
+_DEMAND_FILE = re.compile(r"demanddata(?:update)?[ _-]?(\d{4})\.csv", re.IGNORECASE)
+_DEMAND_TITLE = re.compile(r"\s*historic demand data[ _-]*(\d{4})\s*", re.IGNORECASE)
 _FREQUENCY_FILE = re.compile(r"f(?:new)?[ _-]*(\d{4})[ _-]+(\d\d?)\.(?:csv|zip)", re.IGNORECASE)
 
 
@@ -26,15 +27,22 @@ def _listed(portal: Portal, dataset: str) -> dict[str, Resource]:
     """A dataset's files, by YYYY or YYYY-MM."""
     found = {}
     for resource in portal.resources(dataset):
-        if year := _DEMAND_FILE.fullmatch(resource.file_name):
+        # The current year's file has been demanddata.csv, with its year in the title alone.
+        titled = _DEMAND_TITLE.fullmatch(resource.name or "")
+        if year := titled or _DEMAND_FILE.fullmatch(resource.file_name):
             found[year[1]] = resource
         elif month := _FREQUENCY_FILE.fullmatch(resource.file_name):
             found[f"{month[1]}-{int(month[2]):02}"] = resource
     return found
 
 
-def fetch(portal: Portal, wanted: list[str], folder: Path, refresh: bool) -> Iterator[Path]:
-    """Give each file once it is in the folder. A year is demand, and a month is frequency."""
+def fetch(
+    portal: Portal, wanted: list[str], folder: Path, refresh: bool, implied: Collection[str] = ()
+) -> Iterator[Path]:
+    """Give each file once it is in the folder. A year is demand, and a month is frequency.
+
+    Those that are only `implied` are passed over if they come after the portal's last.
+    """
     index = folder / ".versions.json"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -56,12 +64,15 @@ def fetch(portal: Portal, wanted: list[str], folder: Path, refresh: bool) -> Ite
                 raise
             note(f"{error}; using the copies already here")
             listed = versions
+        if unborn := [name for name in names if name in implied and listed and name > max(listed)]:
+            note(f"the portal has no {stem} file after {max(listed)} yet")
+            names = [name for name in names if name not in unborn]
         if missing := [name for name in names if name not in listed]:
             have = f"it has {min(listed)} to {max(listed)}" if listed else "it lists none"
             raise InputError(f"the portal has no {stem} file for {', '.join(missing)}; {have}")
         for name in names:
             target = _target(folder, stem, name, listed[name])
-            if name not in cached or versions[name] != listed[name]:
+            if name not in cached or versions[name].version != listed[name].version:
                 portal.download(listed[name], target)
                 versions[name] = listed[name]
                 write_file(index, msgspec.json.encode(versions))

@@ -30,6 +30,13 @@ T = TypeVar("T")
 class Resource(msgspec.Struct):
     url: str | None = None
     last_modified: str | None = None
+    # Its title, which outlasts the changes in how files are named.
+    name: str | None = None
+
+    @property
+    def version(self) -> tuple[str, str | None]:
+        """Not the whole address, whose host or signature can change while the file does not."""
+        return self.file_name, self.last_modified
 
     @property
     def file_name(self) -> str:
