@@ -2,6 +2,7 @@
 
 import socket
 import threading
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -106,7 +107,7 @@ class Proxy:
                 request = _receive(client)
                 name = REQUESTS.get(int.from_bytes(request[:2]))
                 request = self._edit(name, request)
-                self._deliver_late(name)
+                self.deliver_late(name)
                 if fault := self._strike(name):
                     self._suffer(fault, request, client, ends)
                     break
@@ -138,7 +139,8 @@ class Proxy:
         while fault.kind == "lose the answer" and client.recv(1 << 16):
             pass
 
-    def _deliver_late(self, name):
+    def deliver_late(self, name):
+        """Count a request of this name, and let go the delayed ones that waited for it."""
         with self._lock:
             waiting = [fault for fault in self._delayed if fault.until == name]
             for fault in waiting:
@@ -150,6 +152,9 @@ class Proxy:
             with suppress(OSError):
                 _exchange(broker, request)
             self._end(broker)
+            if fault.request == "EndTxn":
+                # Its markers are written after the answer, and do most harm if they come first.
+                time.sleep(0.2)
             fault.over.set()
 
     def _disguise(self, name, answer):

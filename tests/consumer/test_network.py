@@ -46,6 +46,8 @@ def count_to_three(rig, proxy):
         yield Record(windows, b"key", b"%da" % number)
         # So that they go in two requests, as a large batch does.
         transactor._producer.flush()
+        proxy.deliver_late("halfway")
+        until(lambda: "Prepare" not in str(rig.admin.describe_transactions([rig.name])))
         yield Record(windows, b"key", b"%db" % number)
 
     with closing(Membership(rig.settings)) as group:
@@ -61,7 +63,7 @@ def count_to_three(rig, proxy):
 
 
 def test_a_commit_that_arrives_late_does_not_commit_half_of_the_next(rig, proxy, guarded):
-    fault = proxy.arm("delay", "EndTxn", until="Produce", later=2)
+    fault = proxy.arm("delay", "EndTxn", until="halfway")
     seen, offset = count_to_three(rig, proxy)
     assert fault.over.is_set()
     assert (seen == b"0a 0b 1a 1b 2a 2b", offset) == (guarded, 3), seen
