@@ -1,17 +1,23 @@
 """A feed's status as Prometheus series."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple, get_args
 
+from msgspec.structs import replace
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from tracec.schemas.messages import Severity
 from tracec.schemas.status import ALPHAS, RECENT_SCORES, Status
 
 # The label under which counters are summed for feeds past the cap, and for rows with no feed.
 OTHER = "(other)"
 
-Values = float | Mapping[str, float] | None
+STATES = ("warming", "watching", "silent", "incident")
+
+Values = float | dict[str, float] | None
+# By the name of a series and the value of its further label.
+Totals = dict[tuple[str, str], float]
 
 
 class Series(NamedTuple):
@@ -21,6 +27,20 @@ class Series(NamedTuple):
     help: str
     read: Callable[[Status], Values]
     label: str = ""
+    # Shown for every feed in trouble, however many those are.
+    urgent: bool = False
+
+
+def _is_silent(status: Status) -> bool:
+    return any(each.kind == "silence" for each in status.incidents)
+
+
+def _by_stream(field: str) -> Callable[[Status], Values]:
+    def read(status: Status) -> Values:
+        values = {name: getattr(reading, field) for name, reading in status.readings.items()}
+        return {name: value for name, value in values.items() if value is not None}
+
+    return read
 
 
 SERIES = (
@@ -63,7 +83,7 @@ SERIES = (
         lambda s: s.tally.leads,
         "stream",
     ),
-    Series("alerts_total", "Alerts sent.", lambda s: s.tally.alerts),
+    Series("alerts_total", "Alerts sent.", lambda s: s.tally.alerts, urgent=True),
     Series(
         "alerts_suppressed_total",
         "Windows that passed the gate and sent no alert, by reason.",
@@ -86,24 +106,90 @@ SERIES = (
         "newest_row_age_seconds",
         "Time since the start of the newest accepted row's period.",
         lambda s: None if s.newest_row is None else time.time() - s.newest_row,
+        urgent=True,
+    ),
+    Series("incidents_total", "Incidents opened.", lambda s: s.tally.incidents, urgent=True),
+    Series(
+        "incidents_expected_total",
+        "What chance alone would open in the time watched, by alerts.once_in.",
+        lambda s: s.tally.expected_incidents,
+    ),
+    Series(
+        "incidents_open",
+        "Incidents that are open.",
+        lambda s: {n: sum(i.severity == n for i in s.incidents) for n in get_args(Severity)},
+        "severity",
+        urgent=True,
+    ),
+    Series("alert_bar", "The score at which an incident opens.", lambda s: s.bar),
+    Series("feed_silent", "1 while a silence is open.", _is_silent, urgent=True),
+    Series("stream_observed", "The newest scored value.", _by_stream("observed"), "stream"),
+    Series("stream_expected", "What was expected of it.", _by_stream("expected"), "stream"),
+    Series("stream_low", "The lower edge of its ordinary band.", _by_stream("low"), "stream"),
+    Series("stream_high", "The upper edge of that band.", _by_stream("high"), "stream"),
+    Series(
+        "stream_missing",
+        "1 if the newest scored row has no value for the stream.",
+        lambda s: {name: each.observed is None for name, each in s.readings.items()},
+        "stream",
     ),
 )
 
 
-def feed_families(named: Mapping[str, Status], others: list[Status]) -> Iterator[Metric]:
+_SUMMED = [each for each in SERIES if each.name.endswith("_total") or each.name == "rows_waiting"]
+
+
+def state_of(status: Status) -> str:
+    if status.incidents:
+        return "silent" if _is_silent(status) else "incident"
+    return "watching" if status.warmup >= 1 else "warming"
+
+
+def add_up(statuses: Iterable[Status], totals: Totals) -> None:
+    """Add to `totals` what these feeds bring to OTHER."""
+    for status in statuses:
+        for series in _SUMMED:
+            for label, value in _labelled(series, status):
+                # Names of streams differ from feed to feed, and would have no bound.
+                key = series.name, OTHER if series.label == "stream" else label
+                totals[key] = totals.get(key, 0) + value
+
+
+def feed_families(
+    full: Mapping[str, Status], brief: Mapping[str, Status], others: Totals
+) -> Iterator[Metric]:
+    """All series for the feeds in `full`, and the urgent ones for those in `brief`."""
     for series in SERIES:
-        counter = series.name.endswith("_total")
-        kind = CounterMetricFamily if counter else GaugeMetricFamily
+        kind = CounterMetricFamily if series.name.endswith("_total") else GaugeMetricFamily
         labels = ["feed", series.label] if series.label else ["feed"]
         family = kind(f"tracec_{series.name}", series.help, labels=labels)
-        summed = counter or series.name == "rows_waiting"
-        totals: dict[tuple[str, ...], float] = {}
-        for feed, status in (*named.items(), *((OTHER, status) for status in others if summed)):
-            values = series.read(status)
-            for label, value in values.items() if isinstance(values, Mapping) else [("", values)]:
-                if value is not None:
-                    key = (feed, label)[: len(labels)]
-                    totals[key] = totals.get(key, 0) + value
-        for key, total in totals.items():
-            family.add_metric(key, total)
+        for feed, status in (*full.items(), *(brief.items() if series.urgent else ())):
+            for label, value in _labelled(series, status):
+                family.add_metric((feed, label)[: len(labels)], value)
+        for (name, label), total in others.items():
+            if name == series.name:
+                family.add_metric((OTHER, label)[: len(labels)], total)
         yield family
+    labels = ["feed", "id", "kind", "severity", "stream", "summary", "alerted"]
+    info = GaugeMetricFamily("tracec_incident_info", "An open incident's start.", labels=labels)
+    for feed, status in (*full.items(), *brief.items()):
+        for each in status.incidents:
+            facts = each.id, each.kind, each.severity, "".join(each.streams[:1]), each.summary
+            info.add_metric((feed, *facts, str(each.alerted).lower()), each.start.timestamp())
+    yield info
+
+
+def with_streams(status: Status, most: int) -> Status:
+    """The status with the readings of its first streams, and of any in an incident."""
+    if len(status.readings) <= most:
+        return status
+    shown = {name for each in status.incidents if each.kind != "silence" for name in each.streams}
+    shown.update(list(status.readings)[:most])
+    return replace(status, readings={n: r for n, r in status.readings.items() if n in shown})
+
+
+def _labelled(series: Series, status: Status) -> Iterable[tuple[str, float]]:
+    values = series.read(status)
+    if isinstance(values, dict):
+        return values.items()
+    return () if values is None else (("", values),)

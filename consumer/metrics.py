@@ -1,36 +1,27 @@
 """What the consumer shows Prometheus. Only committed work gets here."""
 
-import threading
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections import Counter as Count
+from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 from prometheus_client import metrics as client_metrics
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from tracec.consumer.feed_metrics import OTHER, feed_families
-from tracec.consumer.partition import Partition, Step
-from tracec.schemas.status import Status, Tally
+from tracec.consumer.board import Board, View
+from tracec.consumer.feed_metrics import STATES, feed_families, state_of, with_streams
+from tracec.consumer.partition import Step
+from tracec.schemas.service import MetricsSettings
+from tracec.schemas.status import Status
 
-
-@dataclass
-class _Shown:
-    """A partition as of its last commit."""
-
-    feeds: dict[str, Status] = field(default_factory=dict)
-    orphans: dict[str, int] = field(default_factory=dict)
-    state_bytes: int = 0
-    lag: int | None = None
+# Of the feeds in trouble past the cap, this many have every series. The rest have the urgent ones.
+TROUBLED_IN_FULL = 100
 
 
 class Metrics:
-    def __init__(self, max_feeds: int) -> None:
-        self.ready = False
-        self._max_feeds = max_feeds
-        self._partitions: dict[int, _Shown] = {}
-        # The feeds that have series of their own, with their partition. First come, first served.
-        self._named: dict[str, int] = {}
-        self._lock = threading.Lock()
+    def __init__(self, max_feeds: int, max_streams: int = MetricsSettings().max_streams) -> None:
+        self.ready = self.rejecting_all = False
+        self.split: set[str] = set()
+        self.board, self._max_streams = Board(max_feeds), max_streams
         client_metrics.disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         self._commits = Histogram(
@@ -59,80 +50,50 @@ class Metrics:
     def restored(self, seconds: float) -> None:
         self._restores.observe(seconds)
 
-    def hold(self, partition: Partition) -> None:
-        """Show a partition as it is, in place of all that was shown for it."""
-        self.keep_only(self._partitions.keys() - {partition.number})
-        self._show(partition, partition.feeds)
-
-    def committed(self, held: Mapping[int, Partition], steps: list[Step], seconds: float) -> None:
+    def committed(self, steps: list[Step], seconds: float) -> None:
         self._commits.observe(seconds)
         for step in steps:
             self._written.inc(sum(len(key) + len(value or b"") for key, value in step.changes))
-            self._show(held[step.partition], step.feeds)
+            self.board.committed(step)
 
     def failed(self) -> None:
         self.ready = False
         self._failures.inc()
 
-    def set_lag(self, number: int, lag: int | None) -> None:
-        self._partitions[number].lag = lag
-
-    def keep_only(self, numbers: Collection[int]) -> None:
-        """Drop the series of partitions that are no longer ours."""
-        with self._lock:
-            self._partitions = {n: shown for n, shown in self._partitions.items() if n in numbers}
-            self._named = {name: n for name, n in self._named.items() if n in numbers}
-
     def status(self, feed: str) -> Status | None:
-        with self._lock:
-            return next((p.feeds[feed] for p in self._partitions.values() if feed in p.feeds), None)
-
-    def _show(self, partition: Partition, names: Collection[str]) -> None:
-        statuses = {name: partition.feeds[name].feed.status() for name in names}
-        size = partition.state_bytes()
-        with self._lock:
-            shown = self._partitions.setdefault(partition.number, _Shown())
-            shown.feeds |= statuses
-            shown.orphans, shown.state_bytes = dict(partition.orphans), size
-            for name in names:
-                if len(self._named) < self._max_feeds and name != OTHER:
-                    self._named.setdefault(name, partition.number)
+        shown = self.board.view().partitions.values()
+        return next((each.feeds[feed] for each in shown if feed in each.feeds), None)
 
     def collect(self) -> Iterator[Metric]:
-        named, others = {}, []
-        with self._lock:
-            partitions = dict(self._partitions)
-            for number, shown in partitions.items():
-                for name, status in shown.feeds.items():
-                    if self._named.get(name) == number:
-                        named[name] = status
-                    else:
-                        others.append(status)
-                if shown.orphans:
-                    others.append(_as_status(shown.orphans))
-        yield from feed_families(named, others)
-        by_partition = {
-            "tracec_feeds": ("Feeds held.", lambda shown: len(shown.feeds)),
-            "tracec_state_bytes": ("Size of the stored state.", lambda shown: shown.state_bytes),
-            "tracec_lag_records": ("Input records not yet read.", lambda shown: shown.lag),
-        }
-        for name, (description, read) in by_partition.items():
-            family = GaugeMetricFamily(name, description, labels=["partition"])
-            for number, shown in partitions.items():
-                if (value := read(shown)) is not None:  # type: ignore[no-untyped-call]
-                    family.add_metric([str(number)], value)
-            yield family
+        view = self.board.view(also=self.split)
+        troubled = list(view.troubled.items())
+        full = view.named | dict(troubled[:TROUBLED_IN_FULL])
+        capped = {name: with_streams(status, self._max_streams) for name, status in full.items()}
+        yield from feed_families(capped, dict(troubled[TROUBLED_IN_FULL:]), view.others)
+        yield from _partition_families(view)
+        states = Count(map(state_of, view.everyone))
+        description = "Feeds that are warming, watching, silent or in another incident."
+        yield _gauge("tracec_feeds_by_state", description, "state", {s: states[s] for s in STATES})
+        split = dict.fromkeys(self.split & (view.named.keys() | view.troubled.keys()), 1)
+        yield _gauge("tracec_feed_split", "1 if its key lands on two partitions.", "feed", split)
+        description = "1 while every record that is read is rejected, else 0."
+        yield GaugeMetricFamily("tracec_rejecting_all", description, self.rejecting_all)
         description = "1 while in the group with every partition restored, else 0."
         yield GaugeMetricFamily("tracec_ready", description, self.ready)
 
 
-def _as_status(orphans: dict[str, int]) -> Status:
-    return Status(
-        tally=Tally(received=sum(orphans.values()), rejected=orphans),
-        waiting=0,
-        warmup=0,
-        newest_row=None,
-        budget_day=None,
-        budget_used=0,
-        budget_limit=0,
-    )
+def _partition_families(view: View) -> Iterator[Metric]:
+    shown = {str(number): each for number, each in view.partitions.items()}
+    feeds = {number: len(each.feeds) for number, each in shown.items()}
+    yield _gauge("tracec_feeds", "Feeds held.", "partition", feeds)
+    sizes = {number: each.state_bytes for number, each in shown.items()}
+    yield _gauge("tracec_state_bytes", "Size of the stored state.", "partition", sizes)
+    lags = {number: each.lag for number, each in shown.items() if each.lag is not None}
+    yield _gauge("tracec_lag_records", "Input records not yet read.", "partition", lags)
+
+
+def _gauge(name: str, description: str, label: str, values: dict[str, int]) -> Metric:
+    family = GaugeMetricFamily(name, description, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family

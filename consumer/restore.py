@@ -7,19 +7,29 @@ from kafka import TopicPartition
 
 from tracec.consumer import clients
 from tracec.consumer.clients import Client
+from tracec.consumer.pages import Pages
 from tracec.consumer.partition import Partition
 from tracec.consumer.reading import polls_until
-from tracec.consumer.store import CHECKPOINT, StoredFeed, by_feed, digest, open_value
+from tracec.consumer.records import (
+    CHECKPOINT,
+    SETTINGS,
+    Records,
+    by_feed,
+    open_value,
+    page_numbers,
+    seal,
+)
+from tracec.consumer.store import StoredFeed, digest
 from tracec.consumer.topics import Topic, offset_range
 from tracec.consumer.workarounds import discard
-from tracec.core.shape import shape_of
-from tracec.core.snapshots import require_shape
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.settings import Settings
 from tracec.schemas.store import Checkpoint
 
+_START_OVER = "or learn afresh with `tracec snapshot reset --all --position earliest`"
+
 # Called often during long work. It may raise to end that work.
-Tick = Callable[[], None]
+Beat = Callable[[], None]
 
 
 class Log(NamedTuple):
@@ -34,8 +44,8 @@ class Log(NamedTuple):
 class StateReader:
     """Reads whole partitions of the state topic."""
 
-    def __init__(self, admin: Client, settings: Settings, tick: Tick = lambda: None) -> None:
-        self._admin, self._settings, self._tick = admin, settings, tick
+    def __init__(self, admin: Client, settings: Settings, beat: Beat = lambda: None) -> None:
+        self._admin, self._settings, self._beat = admin, settings, beat
         # A short wait, since the next partition's first fetch queues behind the last one's.
         self._consumer = clients.consumer(settings.kafka, fetch_max_wait_ms=50)
 
@@ -56,7 +66,7 @@ class StateReader:
         while position < end:
             consumer.seek(partition, position)
             for records in polls_until(consumer, {partition: end}, settings):
-                self._tick()
+                self._beat()
                 for record in records:
                     if record.offset < end:
                         values[record.key or b""] = record.value
@@ -78,25 +88,33 @@ def is_whole(checkpoint: Checkpoint | None, feeds: Collection[StoredFeed]) -> bo
     return (len(feeds), digest(feeds)) == expected
 
 
-def rebuild(number: int, log: Log, settings: Settings, rows: Topic, tick: Tick) -> Partition:
+def records_of(log: Log, checkpoint: Checkpoint | None) -> dict[str, Records]:
+    """By feed. A page that the checkpoint does not count is from before a return to format 1."""
+    return by_feed(log.values, range(checkpoint.pages) if checkpoint else page_numbers(log.values))
+
+
+def feed_settings(settings: Settings) -> dict[str, object]:
+    """Those settings that decide whether a feed's state can go on. None of them is a secret."""
+    return {"profile": settings.profile, "feed": settings.feed, "feeds": settings.feeds}
+
+
+def rebuild(number: int, log: Log, settings: Settings, rows: Topic, beat: Beat) -> Partition:
     """The partition that a log stands for. Raises SnapshotError rather than start afresh."""
     where = f"{settings.topics.state}/{number}"
     partition = Partition(number, settings, rows)
     partition.state_end = log.end
-    start_over = "or learn afresh with `tracec snapshot reset --all --position earliest`"
     try:
         checkpoint = checkpoint_of(log)
-        if checkpoint and checkpoint.feeds:
-            require_shape(checkpoint.shape, shape_of(settings))
     except SnapshotError as error:
-        raise SnapshotError(f"{where}: {error}, {start_over}") from None
+        raise SnapshotError(f"{where}: {error}, {_START_OVER}") from None
     if checkpoint:
         require_same_input(log, settings, rows)
         partition.offset, partition.orphans = checkpoint.offset, checkpoint.orphans
-    for name, records in by_feed(log.values).items():
-        tick()
+        partition.format_1, partition.obeyed = checkpoint.shape, checkpoint.obeyed
+    for name, records in records_of(log, checkpoint).items():
+        beat()
         try:
-            partition.feeds[name] = StoredFeed.restore(name, records, settings)
+            partition.feeds[name] = StoredFeed.restore(name, records, partition.format_1)
         except SnapshotError as error:
             raise SnapshotError(
                 f"{where}, feed {name!r}: {error}; `tracec snapshot import --replace` loads a "
@@ -106,9 +124,39 @@ def rebuild(number: int, log: Log, settings: Settings, rows: Topic, tick: Tick) 
         raise SnapshotError(
             f"{where}: part of the state is gone, for its {len(partition.feeds)} feeds do not "
             "match its last checkpoint; `tracec snapshot reset --position keep` goes on with "
-            f"what is left, {start_over}"
+            f"what is left, {_START_OVER}"
         )
+    partition.pages = Pages(checkpoint.pages if checkpoint else 0, partition.feeds.values())
+    _drop_feeds_of_rejects(partition)
+    _configure(partition, where, beat)
+    if (sealed := seal(feed_settings(settings))) != log.values.get(SETTINGS):
+        partition.unwritten.append((SETTINGS, sealed))
     return partition
+
+
+def _drop_feeds_of_rejects(partition: Partition) -> None:
+    """In format 1 any key began a feed, even one that never had a good row."""
+    tallies = {n: each.feed.tally for n, each in partition.feeds.items() if each.needs_snapshot}
+    names = [name for name, t in tallies.items() if t.received == sum(t.rejected.values())]
+    for name in names:
+        for reason, count in tallies[name].rejected.items():
+            partition.orphans[reason] = partition.orphans.get(reason, 0) + count
+    partition.drop(names)
+
+
+def _configure(partition: Partition, where: str, beat: Beat) -> None:
+    for name, stored in partition.feeds.items():
+        beat()
+        try:
+            if messages := stored.configure(partition.settings):
+                partition.unsent[name] = messages
+        except SnapshotError as error:
+            raise SnapshotError(f"{where}, feed {name!r}: {error}, {_START_OVER}") from None
+
+
+def is_another(was: str, now: str) -> bool:
+    """Whether two ids are of different topics. An old broker gives none, which proves nothing."""
+    return bool(was and now and was != now)
 
 
 def require_same_input(log: Log, settings: Settings, rows: Topic) -> None:
@@ -125,7 +173,7 @@ def require_same_input(log: Log, settings: Settings, rows: Topic) -> None:
             f"topic {was.topic} has gained partitions ({was.partitions} to {rows.partitions}), so "
             "feeds have moved away from their state; see 'Partitions were added' in the runbook"
         )
-    if was.topic_id != rows.id:
+    if is_another(was.topic_id, rows.id):
         raise SnapshotError(
             f"topic {was.topic} has been deleted and made again, so the stored offsets mean "
             "nothing; `tracec snapshot reset --position earliest` keeps the feeds and reads it anew"

@@ -6,13 +6,14 @@ from contextlib import suppress
 import structlog
 from kafka import errors
 
-from tracec.consumer import clients, topics
+from tracec.consumer import clients, control, outlet, topics
 from tracec.consumer.health import Pulse
 from tracec.consumer.metrics import Metrics
+from tracec.consumer.pace import Pace
 from tracec.consumer.session import Session, TopicChangedError
 from tracec.consumer.transaction import transactional_id
 from tracec.consumer.workarounds import bootstrap_again
-from tracec.core.shape import shape_of
+from tracec.core.shape import check_settings
 from tracec.schemas.errors import ClusterError
 from tracec.schemas.settings import Settings
 
@@ -30,20 +31,25 @@ def consume(settings: Settings, metrics: Metrics, pulse: Pulse, stop: threading.
 
     A cluster that cannot be reached at the start is such an error. Later, it is waited for.
     """
-    shape, name = shape_of(settings), transactional_id(settings)
+    check_settings(settings)
+    name, pace = transactional_id(settings), Pace(settings)
 
-    def tick() -> None:
+    def beat() -> None:
         pulse.beat()
         if stop.is_set():
             raise _StopError
 
     with clients.administering(settings.kafka) as admin, suppress(_StopError):
         topics.ensure(admin, settings)
-        log.info("started", profile=shape.profile, streams=shape.streams, period=shape.period)
+        outlet.can_publish(admin, settings)
+        if lack := control.ensure(admin, settings):
+            log.warning("mute and retire have no effect", cause=lack)
+        feed = settings.feed
+        log.info("started", profile=settings.profile, streams=feed.streams, period=feed.period)
         pause = 0.0
         while True:
             try:
-                Session(settings, admin, metrics, tick).run(name)
+                Session(settings, admin, metrics, beat, pace).run(name)
             except (errors.KafkaError, TopicChangedError, clients.UnreachableError) as error:
                 if clients.is_lasting(error):
                     raise
@@ -54,5 +60,5 @@ def consume(settings: Settings, metrics: Metrics, pulse: Pulse, stop: threading.
                 log.warning("starting over", cause=str(error) if known else clients.explain(error))
             if not stop.wait(pause):
                 bootstrap_again(admin)
-            tick()
+            beat()
     log.info("stopped")

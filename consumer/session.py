@@ -1,11 +1,11 @@
-"""The loop: poll, restore what is newly ours, score, commit.
+"""The loop: poll, restore what is newly ours, obey orders, score, commit, look at the clock.
 
 A session ends at the first error from Kafka. Its feeds may then be ahead of what was committed,
 so nothing of it is kept: the next session starts from the state topic.
 """
 
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from typing import Any
 
 import structlog
@@ -13,14 +13,23 @@ from kafka import TopicPartition, errors
 
 from tracec.consumer import topics
 from tracec.consumer.clients import Client
+from tracec.consumer.control import Control
 from tracec.consumer.membership import Membership
 from tracec.consumer.metrics import Metrics
-from tracec.consumer.partition import Partition, Step
-from tracec.consumer.restore import StateReader, Tick, rebuild, require_same_input, start_offset
+from tracec.consumer.narration import Narrator
+from tracec.consumer.pace import Pace
+from tracec.consumer.partition import SNAPSHOT_ALLOWANCE, Partition, Step
+from tracec.consumer.restore import (
+    Beat,
+    StateReader,
+    rebuild,
+    require_same_input,
+    start_offset,
+)
+from tracec.consumer.silence import retirements, ticks_due
+from tracec.consumer.splits import Splits
 from tracec.consumer.transaction import Committer
-from tracec.core.rows.decode import absent_streams
-from tracec.core.shape import shape_of
-from tracec.schemas.messages import Alert, Reject
+from tracec.consumer.watch import Watch, ends_of
 from tracec.schemas.settings import Settings
 
 POLL_SECONDS = 0.5
@@ -31,29 +40,38 @@ log = structlog.get_logger()
 
 
 class Session:
-    def __init__(self, settings: Settings, admin: Client, metrics: Metrics, tick: Tick) -> None:
-        self._settings, self._admin, self._metrics, self._tick = settings, admin, metrics, tick
+    def __init__(
+        self, settings: Settings, admin: Client, metrics: Metrics, beat: Beat, pace: Pace
+    ) -> None:
+        self._settings, self._admin, self._metrics = settings, admin, metrics
+        self._board, self._beat, self._pace = metrics.board, beat, pace
         self._partitions: dict[int, Partition] = {}
         self._generation: Any = None
         self._to_restore: list[int] = []
+        # Where each partition is to be read from, until the reading has begun.
         self._starts: dict[int, int] = {}
         self._rows = topics.require_matching(admin, settings)
+        self._control = Control(admin, settings)
+        self._splits = Splits(self._control, self._rows.partitions)
+        self._narrator = Narrator()
+        self._watch: Watch | None = None
         self._checked = self._member_at = time.monotonic()
-        self._inspected = self._same_input = False
+        self._same_input = False
 
     def run(self, transactional_id: str) -> None:
-        """Work until `tick` raises or something fails."""
+        """Work until `beat` raises or something fails."""
         settings = self._settings
         with ExitStack() as stack:
+            stack.callback(self._control.close)
             self._committer = stack.enter_context(closing(Committer(settings, transactional_id)))
             self._reader = stack.enter_context(
-                closing(StateReader(self._admin, settings, self._tick))
+                closing(StateReader(self._admin, settings, self._beat))
             )
             self._group = stack.enter_context(closing(Membership(settings)))
-            stack.callback(self._metrics.keep_only, ())
+            stack.callback(self._board.keep_only, ())
             try:
                 while True:
-                    self._tick()
+                    self._beat()
                     self._turn()
             except errors.KafkaError:
                 # Or two replicas with one instance id would fence each other in turn, for ever.
@@ -62,35 +80,27 @@ class Session:
 
     def _turn(self) -> None:
         group = self._group
-        restoring = group.assigned is not None and self._to_restore
-        batches = group.poll(0.01 if restoring else POLL_SECONDS)
+        preparing = group.assigned is not None and self._watch is None
+        batches = group.poll(0.01 if preparing else POLL_SECONDS, self._pace.rows)
         if group.assigned is None:
             self._metrics.ready = False
             if time.monotonic() - self._member_at > self._settings.consumer.session_timeout:
                 # The group may have gone on without us, and another replica show these feeds.
-                self._metrics.keep_only(())
+                self._board.keep_only(())
             return
         self._member_at = time.monotonic()
         if group.generation is not self._generation:
             self._reassign(group.assigned)
-        if self._to_restore:
-            # One at a time, with a poll between, so that a rebalance need not wait for all.
-            self._restore(self._to_restore.pop(0))
+        if self._watch is None:
+            self._prepare()
             return
-        # A move with no records counts too: past an upstream marker, which retention may delete,
-        # or to a partition's start, whose first checkpoint records how many partitions there are.
-        moves = {
-            number: (batches.get(number, []), offset)
-            for number, partition in self._partitions.items()
-            if (offset := group.position(number)) != partition.offset
-        }
-        if moves:
-            self._process(moves)
+        self._read(batches, self._watch)
+        self._follow_the_clock(self._watch)
         if time.monotonic() - self._checked > CHECK_SECONDS:
             self._check_topics()
             group.require_own_place(self._admin)
         for number in self._partitions:
-            self._metrics.set_lag(number, group.lag(number))
+            self._board.set_lag(number, group.lag(number))
         self._metrics.ready = True
 
     def _reassign(self, assigned: list[int]) -> None:
@@ -98,16 +108,33 @@ class Session:
         self._check_topics()
         self._generation, self._to_restore = self._group.generation, list(assigned)
         self._partitions = {n: held for n, held in self._partitions.items() if n in assigned}
-        self._starts = {}
-        self._metrics.keep_only(assigned)
+        self._starts, self._watch = {}, None
+        self._board.keep_only(assigned)
         log.info("assigned", partitions=assigned)
+
+    def _prepare(self) -> None:
+        """One piece at a time, with a poll between, so that a rebalance need not wait for all."""
+        if self._to_restore:
+            self._restore(self._to_restore.pop(0))
+            return
+        with self._board.working():
+            for partition in self._partitions.values():
+                partition.snapshot_allowance = self._snapshot_allowance()
+                if step := partition.renew():
+                    self._commit([step])
+                    return
+        for number, start in self._starts.items():
+            self._group.read_from(number, start)
+        self._metrics.rejecting_all = self._narrator.rejects_all([], 0, self._partitions)
+        self._watch = Watch(self._ends)
+        self._watch.advance(self._starts)
 
     def _restore(self, number: int) -> None:
         settings, began = self._settings, time.monotonic()
         partition = self._partitions.get(number)
         # State held from before a rebalance is good if no other replica has written since.
         if partition is None or self._reader.read(number, partition.state_end).touched:
-            partition = rebuild(number, self._reader.read(number), settings, self._rows, self._tick)
+            partition = rebuild(number, self._reader.read(number), settings, self._rows, self._beat)
             seconds = time.monotonic() - began
             self._metrics.restored(seconds)
             log.info(
@@ -128,12 +155,21 @@ class Session:
         )
         self._starts[number] = start_offset(partition, committed, retained, settings)
         self._partitions[number] = partition
-        self._metrics.hold(partition)
-        if not self._to_restore:
-            for each, start in self._starts.items():
-                self._group.read_from(each, start)
+        self._board.hold(partition)
 
-    def _process(self, moves: dict[int, tuple[list[Any], int]]) -> None:
+    def _read(self, batches: dict[int, list[Any]], watch: Watch) -> None:
+        if batches:
+            # After the poll, so that an order comes before every row that was produced after it.
+            self._obey({number: records[0].offset for number, records in batches.items()})
+        # A move with no records counts too: past an upstream marker, which retention may delete,
+        # or to a partition's start, whose first checkpoint records how many partitions there are.
+        moves = {
+            number: offset
+            for number, partition in self._partitions.items()
+            if (offset := self._group.position(number)) != partition.offset
+        }
+        if not moves:
+            return
         held = before = sum(len(partition.feeds) for partition in self._partitions.values())
 
         def may_add_feed() -> bool:
@@ -141,27 +177,68 @@ class Session:
             held += 1
             return held <= self._settings.consumer.max_feeds
 
-        self._warn_of_absent_streams([records[0] for records, _ in moves.values() if records])
-        steps = [self._partitions[n].take(*move, may_add_feed) for n, move in moves.items()]
-        if held > before:
-            # A feed that looks new may be an old one that added partitions have moved here.
-            self._check_topics()
+        steps, count = [], sum(map(len, batches.values()))
+        with self._board.working():
+            for number, offset in moves.items():
+                partition, records = self._partitions[number], batches.get(number, [])
+                partition.snapshot_allowance = self._snapshot_allowance()
+                steps.append(partition.take(records, offset, may_add_feed, watch.moment(number)))
+            if held > before:
+                # A feed that looks new may be an old one that added partitions have moved here.
+                self._check_topics()
+            with self._pace.timing(count) if count else nullcontext():
+                self._commit(steps)
+        self._narrator.inspect(batches, self._settings)
+        self._metrics.rejecting_all = self._narrator.rejects_all(steps, count, self._partitions)
+
+    def _obey(self, unread: dict[int, int]) -> None:
+        """Take up new mutes, and retire feeds. `unread` has the first offsets of a fresh poll."""
+        control = self._control
+        control.refresh()
+        mutes = control.all_mutes()
+        with self._board.working():
+            steps = []
+            for number, partition in self._partitions.items():
+                partition.set_mutes(mutes)
+                if 0 < control.end < partition.obeyed:
+                    # The control topic has been made anew.
+                    partition.obeyed = 0
+                offset = unread.get(number, partition.offset or 0)
+                if ticks := retirements(partition, control.retirements, offset, time.time()):
+                    steps.append(partition.tick(ticks))
+            self._commit(steps)
+
+    def _follow_the_clock(self, watch: Watch) -> None:
+        held = self._partitions
+        if horizons := watch.advance({number: each.offset or 0 for number, each in held.items()}):
+            self._obey({})
+            with self._board.working():
+                due = {n: ticks_due(held[n], horizon) for n, horizon in horizons.items()}
+                self._commit([held[number].tick(ticks) for number, ticks in due.items() if ticks])
+            self._metrics.split = self._splits.check(held)
+
+    def _commit(self, steps: list[Step]) -> None:
+        if not steps:
+            return
         began = time.monotonic()
         ends = self._committer.commit(steps, self._generation)
-        self._metrics.committed(self._partitions, steps, time.monotonic() - began)
+        self._metrics.committed(steps, time.monotonic() - began)
         for step in steps:
-            self._partitions[step.partition].state_end = ends[step.partition]
-            _log_step(step)
+            partition = self._partitions[step.partition]
+            partition.state_end = ends[step.partition]
+            self._narrator.tell(step, partition)
 
-    def _warn_of_absent_streams(self, records: list[Any]) -> None:
-        """Once, since a misspelt stream is no reject: it would just be missing for ever."""
-        if records and not self._inspected:
-            self._inspected = True
-            if absent := absent_streams(records[0].value, shape_of(self._settings).streams):
-                log.warning("the first record lacks some of feed.streams", found=absent[:10])
+    def _snapshot_allowance(self) -> int:
+        """Snapshots shrink with the batches, since under a quota they count as much."""
+        return max(SNAPSHOT_ALLOWANCE * self._pace.rows // self._settings.consumer.batch_rows, 1)
+
+    def _ends(self) -> dict[int, int]:
+        return ends_of(self._admin, self._settings, self._settings.topics.rows, self._partitions)
 
     def _check_topics(self) -> None:
-        if topics.require_matching(self._admin, self._settings) != self._rows:
+        now, was = topics.require_matching(self._admin, self._settings), self._rows
+        # A session that began before the topic had an id starts over once, to store it.
+        if now.partitions != was.partitions or now.id not in ("", was.id):
             raise TopicChangedError
         self._checked = time.monotonic()
 
@@ -171,17 +248,3 @@ class TopicChangedError(Exception):
 
     def __str__(self) -> str:
         return "the input topic has changed"
-
-
-def _log_step(step: Step) -> None:
-    rejects = []
-    for message in step.messages:
-        if type(message) is Alert:
-            log.info("alert", feed=message.feed, id=message.id, summary=message.summary)
-        elif type(message) is Reject:
-            rejects.append(message)
-    if rejects:
-        first = rejects[0]
-        log.warning(
-            "rejected", rows=len(rejects), feed=first.feed, reason=first.reason, detail=first.detail
-        )

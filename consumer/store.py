@@ -1,161 +1,188 @@
 """A feed's state as records of the state topic: a snapshot now and then, a journal between."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import TypeVar
 from zlib import crc32
 
 import msgspec
 import zstandard
+from msgspec import Raw
 
+from tracec.consumer.records import (
+    RECORD_BYTES,
+    Change,
+    Records,
+    deletions,
+    encode,
+    format_of,
+    in_records,
+    key_of,
+    open_journal,
+    open_snapshot,
+    opening,
+    seal,
+)
+from tracec.consumer.replay import outcome_of, replay, replay_format_1
 from tracec.core.feed import Feed
-from tracec.core.snapshots import newer_format, unseal
+from tracec.core.shape import settings_for
+from tracec.core.snapshots import unseal
 from tracec.schemas.errors import SnapshotError
-from tracec.schemas.rows import Decoded
+from tracec.schemas.messages import Output
+from tracec.schemas.rows import Decoded, Tick
 from tracec.schemas.settings import Settings
-from tracec.schemas.store import STORE_FORMAT, Checkpoint, Chunk, JournalEntry, Sealed
+from tracec.schemas.snapshot import Shape
+from tracec.schemas.store import NIL, STORE_FORMAT, Arrivals, Chunk, Entry, Format1Entry
 
-CHECKPOINT = b"checkpoint"
-# Both keep a record well inside Kafka's default limit of 1 MB.
-CHUNK_BYTES = 500_000
-ENTRY_ITEMS = 64
 # A snapshot is due after this many rows, or later if it is so large that it would cost more
 # than SNAPSHOT_BYTES_PER_ROW. More rows make for cheaper writing and a slower restore.
 SNAPSHOT_ROWS = 256
 SNAPSHOT_BYTES_PER_ROW = 2048
 
-# A key and its value; None deletes the key.
-Change = tuple[bytes, bytes | None]
-T = TypeVar("T")
-
-_encode = msgspec.msgpack.Encoder().encode
-_decode_sealed = msgspec.msgpack.Decoder(Sealed).decode
-
-
-def seal(value: Checkpoint | Chunk | JournalEntry) -> bytes:
-    body = _encode(value)
-    return _encode(Sealed(STORE_FORMAT, crc32(body), body))
-
-
-def open_value(data: bytes, kind: type[T]) -> T:
-    try:
-        sealed = _decode_sealed(data)
-        if sealed.format > STORE_FORMAT:
-            raise newer_format(sealed.format, STORE_FORMAT)
-        if crc32(sealed.body) != sealed.checksum:
-            raise ValueError("a record's checksum does not match")
-        return msgspec.msgpack.decode(sealed.body, type=kind)
-    except (ValueError, RecursionError) as error:
-        raise SnapshotError(f"the stored state is damaged: {error}") from None
-
-
-def key_of(kind: str, number: int, feed: str) -> bytes:
-    return f"{kind}/{number}/{feed}".encode()
-
-
-@dataclass
-class Records:
-    """One feed's records as read back, by their number."""
-
-    snapshot: dict[int, bytes] = field(default_factory=dict)
-    journal: dict[int, bytes] = field(default_factory=dict)
-
-    def deletions(self, feed: str) -> list[Change]:
-        return [(key_of(kind, n, feed), None) for kind, held in vars(self).items() for n in held]
-
-
-def by_feed(values: dict[bytes, bytes]) -> dict[str, Records]:
-    """Sort a partition's records by feed. Records with keys that are not ours are passed over."""
-    feeds: dict[str, Records] = {}
-    for key, value in values.items():
-        kind, _, rest = key.decode(errors="replace").partition("/")
-        number, _, feed = rest.partition("/")
-        if kind in ("snapshot", "journal") and number.isdecimal():
-            records = feeds.get(feed) or feeds.setdefault(feed, Records())
-            getattr(records, kind)[int(number)] = value
-    return feeds
+_decode_entry = msgspec.msgpack.Decoder(Entry).decode
 
 
 class StoredFeed:
     """A feed, and where it stands in its round of snapshot and journal."""
 
     def __init__(self, feed: Feed) -> None:
-        self.feed = feed
-        self.snapshot_bytes = self.journal_bytes = self._journal_rows = self._entries = 0
+        self.feed, self.rhythm = feed, Arrivals()
+        # No journal can follow what is stored: there is nothing, or it has another shape or format.
+        self.needs_snapshot = True
+        self.snapshot_bytes = self.journal_bytes = 0
+        # Entries that its own journal lacks so far. The partition's pages hold them meanwhile.
+        self.unfiled: list[Raw] = []
+        # Its share of the checkpoint's digest.
+        self.mark = 0
+        # The last that was stored.
+        self._policy = feed.judge.policy
+        self._notes = self._snapshot_at = self._filed = 0
+        # How many keys of each kind it has ever used.
+        self._chunk_keys = self._journal_keys = 0
 
     @classmethod
-    def restore(cls, name: str, records: Records, settings: Settings) -> "StoredFeed":
-        """Open the snapshot, if there is one yet, and replay the journal with no output."""
-        state, size = None, 0
+    def restore(cls, name: str, records: Records, format_1: Shape | None) -> "StoredFeed":
+        """The feed as it was stored, whatever the settings are now."""
         if records.snapshot:
-            data, size = _joined(records.snapshot)
-            state = unseal(data)
-        stored = cls(feed := Feed(name, settings, state))
-        stored.snapshot_bytes = size
-        position, policy = feed.tally.received, feed.judge.policy
-        run: list[Decoded] = []
-        while (value := records.journal.get(stored._entries)) is not None:
-            entry = open_value(value, JournalEntry)
-            if entry.start != position:
-                break
-            if entry.alerts != feed.judge.policy.alerts:
-                feed.push(run)
-                feed.judge.policy, run = msgspec.structs.replace(policy, alerts=entry.alerts), []
-            run += entry.items
-            position += len(entry.items)
-            stored._journalled(value, len(entry.items))
-        feed.push(run)
-        feed.judge.policy = policy
+            first, data, size = open_snapshot(records.snapshot)
+            stored = cls(Feed.resume(unseal(data)))
+            stored.snapshot_bytes, stored._notes, stored.rhythm = size, first.notes, first.rhythm
+            stored.needs_snapshot = format_of(records.snapshot[0]) < STORE_FORMAT
+        elif format_1:
+            stored = cls(Feed(name, settings_for(format_1, Settings())))
+        else:
+            raise SnapshotError("the stored state is damaged: the snapshot is gone")
+        stored._chunk_keys = max(records.snapshot, default=-1) + 1
+        stored._journal_keys = max(records.journal, default=-1) + 1
+        stored._snapshot_at = stored._position()
+        stored._replay(records)
+        stored._vouch()
         return stored
 
-    def leftovers(self, records: Records) -> list[Change]:
-        """Deletions of the journal records that a restore from `records` did not reach."""
-        numbers = (number for number in records.journal if number >= self._entries)
-        return [(key_of("journal", number, self.feed.name), None) for number in numbers]
+    def _replay(self, records: Records) -> None:
+        feed, position = self.feed, self._position()
+        found: list[Entry | Format1Entry] = []
+        while (value := records.journal.get(self._filed)) is not None:
+            run = open_journal(value)
+            if run[0].position != position:
+                break
+            found += run
+            position = _after(run[-1])
+            self._filed += 1
+            self.journal_bytes += len(value)
+        with opening():
+            for raw in records.paged:
+                if (entry := _decode_entry(raw)).position == position:
+                    found.append(entry)
+                    position = _after(entry)
+                    self.unfiled.append(raw)
+            entries = [entry for entry in found if isinstance(entry, Entry)]
+            if entries:
+                self.rhythm = msgspec.msgpack.decode(entries[-1].rhythm, type=Arrivals)
+        replay_format_1(feed, [entry for entry in found if isinstance(entry, Format1Entry)])
+        replay(feed, entries)
+        feed.take_notes()
+        self._notes, self._policy = position - feed.tally.received, feed.judge.policy
 
-    def overdue(self, new_rows: int) -> float:
+    def configure(self, settings: Settings) -> list[Output]:
+        """Go on under these settings. Raises SnapshotError if the state cannot."""
+        feed = self.feed
+        before = feed.plan, feed.shape
+        messages = feed.configure(settings)
+        self.needs_snapshot |= bool(messages) or before != (feed.plan, feed.shape)
+        return messages
+
+    def ripeness(self) -> float:
         """From 1 up, a snapshot is due."""
         interval = max(SNAPSHOT_ROWS, self.snapshot_bytes / SNAPSHOT_BYTES_PER_ROW)
-        return (self._journal_rows + new_rows) / interval
+        return (self._position() - self._snapshot_at) / interval
 
     def snapshot(self) -> list[Change]:
+        """Start a new round."""
         data = zstandard.compress(self.feed.snapshot(), 1)
-        self.snapshot_bytes = len(data)
-        self.journal_bytes = self._journal_rows = self._entries = 0
-        parts = [data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES)]
-        return [
-            (key_of("snapshot", number, self.feed.name), seal(Chunk(len(parts), part)))
-            for number, part in enumerate(parts)
-        ]
+        parts = [data[start : start + RECORD_BYTES] for start in range(0, len(data), RECORD_BYTES)]
+        self.snapshot_bytes, self.journal_bytes, self.needs_snapshot = len(data), 0, False
+        self._snapshot_at, self._filed, self.unfiled = self._position(), 0, []
+        self._policy, self._chunk_keys = self.feed.judge.policy, max(self._chunk_keys, len(parts))
+        self._vouch()
+        chunks = (Chunk(len(parts), part, self._notes, self.rhythm) for part in parts)
+        return [(key_of("snapshot", n, self.feed.name), seal(c)) for n, c in enumerate(chunks)]
 
-    def journal(self, items: list[Decoded]) -> list[Change]:
-        """Record items that the feed has just taken."""
-        feed = self.feed
-        first = feed.tally.received - len(items)
+    def journal(self, items: list[Decoded], tick: Tick | None, judged: bool) -> list[Raw]:
+        """Entries for what the feed has just taken. `judged` if that gave more than rejects."""
+        feed, policy = self.feed, self.feed.judge.policy
+        entry = Entry(
+            position=self._position() - len(items),
+            policy=None if policy is self._policy or policy == self._policy else policy,
+            items=items,
+            tick=tick,
+            rhythm=Raw(encode(self.rhythm)),
+            outcome=Raw(encode(outcome_of(feed))) if judged else NIL,
+        )
+        self._policy = policy
+        self._notes += not items
+        self._vouch()
+        entries = _encoded(entry)
+        self.unfiled += entries
+        return entries
+
+    def file(self) -> list[Change]:
+        """Put the unfiled entries into the feed's own journal."""
         changes: list[Change] = []
-        for start in range(0, len(items), ENTRY_ITEMS):
-            part = items[start : start + ENTRY_ITEMS]
-            value = seal(JournalEntry(first + start, feed.judge.policy.alerts, part))
-            changes.append((key_of("journal", self._entries, feed.name), value))
-            self._journalled(value, len(part))
+        for run in in_records((entry, len(entry)) for entry in self.unfiled):
+            value = seal(run, compress=True)
+            changes.append((key_of("journal", self._filed, self.feed.name), value))
+            self._filed += 1
+            self.journal_bytes += len(value)
+        self.unfiled, self._journal_keys = [], max(self._journal_keys, self._filed)
         return changes
 
-    def _journalled(self, value: bytes, rows: int) -> None:
-        self._entries += 1
-        self._journal_rows += rows
-        self.journal_bytes += len(value)
+    def leftovers(self) -> list[Change]:
+        """Deletions of the journal records that its restore did not reach."""
+        return deletions(self.feed.name, (), range(self._filed, self._journal_keys))
+
+    def deletions(self) -> list[Change]:
+        return deletions(self.feed.name, range(self._chunk_keys), range(self._journal_keys))
+
+    def _position(self) -> int:
+        return self.feed.tally.received + self._notes
+
+    def _vouch(self) -> None:
+        self.mark = crc32(f"{self._position()}/{self.feed.name}".encode())
 
 
 def digest(feeds: Iterable[StoredFeed]) -> int:
-    return sum(crc32(f"{each.feed.tally.received}/{each.feed.name}".encode()) for each in feeds)
+    return sum([each.mark for each in feeds])
 
 
-def _joined(chunks: dict[int, bytes]) -> tuple[bytes, int]:
-    try:
-        count = open_value(chunks[0], Chunk).count
-        data = b"".join(open_value(chunks[number], Chunk).data for number in range(count))
-        return zstandard.decompress(data), len(data)
-    except KeyError:
-        raise SnapshotError("the snapshot is damaged: a part of it is gone") from None
-    except zstandard.ZstdError as error:
-        raise SnapshotError(f"the snapshot is damaged: {error}") from None
+def _after(entry: Entry | Format1Entry) -> int:
+    return entry.position + (len(entry.items) or 1)
+
+
+def _encoded(entry: Entry) -> list[Raw]:
+    """The entry, in halves if it would not fit a record."""
+    data, half = encode(entry), len(entry.items) // 2
+    if len(data) <= RECORD_BYTES or not half:
+        return [Raw(data)]
+    replace = msgspec.structs.replace
+    first = replace(entry, items=entry.items[:half], tick=None, outcome=NIL)
+    second = replace(entry, position=_after(first), policy=None, items=entry.items[half:])
+    return _encoded(first) + _encoded(second)

@@ -1,72 +1,34 @@
-"""Looking at stored state, and changing it by the consumer's own transaction."""
+"""Changing stored state, by the consumer's own transaction."""
 
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 from msgspec.structs import replace
 
 from tracec.consumer import clients, topics
 from tracec.consumer.clients import Client
+from tracec.consumer.contents import contents_of, settings_last_run
+from tracec.consumer.control import Control
 from tracec.consumer.membership import Membership, members_of
 from tracec.consumer.partition import Partition, Step
-from tracec.consumer.restore import Log, StateReader, checkpoint_of, is_whole
-from tracec.consumer.store import Change, Records, StoredFeed, by_feed
+from tracec.consumer.records import Change, Records, key_of, page_key
+from tracec.consumer.restore import Log, StateReader, feed_settings, is_another
+from tracec.consumer.store import StoredFeed
 from tracec.consumer.transaction import Committer, transactional_id
 from tracec.core.feed import Feed
-from tracec.core.shape import settings_for, shape_of
-from tracec.core.snapshots import require_shape
+from tracec.core.shape import check_feed_name, check_settings
+from tracec.core.snapshots import unseal
 from tracec.schemas.errors import ClusterError, SnapshotError
+from tracec.schemas.messages import Incident, Output
+from tracec.schemas.rows import Tick
 from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import FeedState
 from tracec.schemas.store import Checkpoint
 
 Position = Literal["keep", "committed", "earliest", "latest"]
-
-
-class Contents(NamedTuple):
-    """A partition of state, opened with the settings that it was made with."""
-
-    checkpoint: Checkpoint | None
-    settings: Settings
-    records: dict[str, Records]
-    # Each feed, or why it cannot be opened.
-    feeds: dict[str, StoredFeed | SnapshotError]
-    # Whether records are gone though every feed opens, so that it is not known whose.
-    short: bool
-
-
-def _contents(log: Log, settings: Settings) -> Contents:
-    checkpoint = None
-    with suppress(SnapshotError):
-        checkpoint = checkpoint_of(log)
-    if checkpoint and checkpoint.feeds:
-        settings = settings_for(checkpoint.shape, settings)
-    records = by_feed(log.values)
-    feeds: dict[str, StoredFeed | SnapshotError] = {}
-    for name in sorted(records):
-        try:
-            feeds[name] = StoredFeed.restore(name, records[name], settings)
-        except SnapshotError as error:
-            feeds[name] = error
-    good = [stored for stored in feeds.values() if isinstance(stored, StoredFeed)]
-    short = len(good) == len(feeds) and not is_whole(checkpoint, good)
-    return Contents(checkpoint, settings, records, feeds, short)
-
-
-def stored_partitions(
-    settings: Settings, feed: str | None = None
-) -> Iterator[tuple[int, Contents]]:
-    """Every partition as last committed, or those that hold a feed. It changes nothing."""
-    with clients.administering(settings.kafka) as admin, ExitStack() as stack:
-        state = topics.require(admin, settings, settings.topics.state)[settings.topics.state]
-        reader = stack.enter_context(closing(StateReader(admin, settings)))
-        for number in range(state.partitions):
-            log = reader.read(number)
-            if feed is None or feed in by_feed(log.values):
-                yield number, _contents(log, settings)
 
 
 class Editor:
@@ -77,7 +39,12 @@ class Editor:
     ) -> None:
         self._settings, self._admin, self._group = settings, admin, group
         self._rows = topics.require_matching(admin, settings)
-        self._held = [_contents(log, settings) for log in logs]
+        self._held = [contents_of(log) for log in logs]
+        self._last_run = settings_last_run(self._held, settings)
+        # Of the feeds that were dropped: where they were, and the ends of their open incidents.
+        self._dropped: list[tuple[int, str]] = []
+        self._resolved: list[Incident] = []
+        self._added: list[str] = []
         self._changes: dict[int, list[Change]] = {}
         self._position: Position | None = None
         for was in filter(None, (held.checkpoint for held in self._held)):
@@ -90,30 +57,52 @@ class Editor:
     def names(self) -> set[str]:
         return {name for held in self._held for name in held.feeds}
 
-    def forget(self, name: str) -> int | None:
-        """Drop a feed, and give the partition that held it."""
+    def forget(self, name: str, only: int | None = None) -> int | None:
+        """Drop a feed, wherever it is or from one partition, and give the one that held it."""
         found = None
         for number, held in enumerate(self._held):
-            if held.feeds.pop(name, None):
+            if only in (None, number) and (stored := held.feeds.pop(name, None)):
                 self._changes.setdefault(number, []).extend(held.records.pop(name).deletions(name))
+                self._dropped.append((number, name))
                 found = number
+                if isinstance(stored, StoredFeed):
+                    # Or their pages would go on firing for ever.
+                    said = stored.feed.judge.tick(Tick("retired", int(time.time())))
+                    self._resolved += [each for each in said if isinstance(each, Incident)]
         return found
 
     def add(self, name: str, state: FeedState, number: int | None) -> int:
         """Put a feed in, in place of any of that name, and give its partition."""
+        check_feed_name(name)
         usual = topics.usual_partition(name, self._rows.partitions)
         number = next(n for n in (number, self.forget(name), usual) if n is not None)
         if number >= self._rows.partitions:
             raise SnapshotError(f"the input topic has partitions 0 to {self._rows.partitions - 1}")
-        for held in self._held:
-            if held.feeds:
-                require_shape(state.shape, shape_of(held.settings))
-        settings = settings_for(state.shape, self._settings)
-        self._held[number] = held = self._held[number]._replace(settings=settings)
-        held.records[name] = Records()
-        held.feeds[name] = stored = StoredFeed(Feed(name, settings, state))
+        stored, held = StoredFeed(Feed.resume(replace(state, feed=name))), self._held[number]
+        self._require_usable(stored.feed)
+        held.records[name], held.feeds[name] = Records(), stored
         self._changes.setdefault(number, []).extend(stored.snapshot())
+        self._added.append(name)
+        still_open = {each.id for each in stored.feed.status().incidents}
+        self._resolved = [each for each in self._resolved if each.id not in still_open]
         return number
+
+    def _require_usable(self, feed: Feed) -> None:
+        """By the settings that were given or, if none were, by those that `run` last had."""
+        given = feed_settings(self._settings) != feed_settings(Settings())
+        settings = self._settings if given else self._last_run
+        try:
+            Feed.resume(unseal(feed.snapshot())).configure(settings)
+        except SnapshotError as error:
+            raise SnapshotError(
+                f"`run` would refuse feed {feed.name!r}: {error}. "
+                "If `run` has other settings than this command, give it the same"
+            ) from None
+
+    def bare(self) -> list[int]:
+        """The partitions that have been read from, and whose state is gone."""
+        blank = (n for n, held in enumerate(self._held) if not (held.checkpoint or held.feeds))
+        return [number for number in blank if self._group.committed(number) is not None]
 
     def move(self, position: Position) -> None:
         """Vouch for every partition as it now is, and read on from this position."""
@@ -122,7 +111,25 @@ class Editor:
             self._changes.setdefault(number, [])
 
     def commit(self, committer: Committer) -> None:
-        committer.commit(list(map(self._step, self._changes)), self._group.generation)
+        if self._added:
+            # `run` would refuse these, and the way out of that would erase what has been added.
+            for number in self.bare():
+                self._changes.setdefault(number, [])
+        steps = list(map(self._step, self._changes))
+        resolved: list[Output] = list(self._resolved)
+        self._withdraw_orders()
+        committer.commit([steps[0]._replace(messages=resolved), *steps[1:]], self._group.generation)
+
+    def _withdraw_orders(self) -> None:
+        """What the control topic says of feeds and offsets must not outlive them."""
+        control = Control(self._admin, self._settings)
+        with closing(control), suppress(errors.AuthorizationError):
+            control.read()
+            moved, added = self._position in ("earliest", "latest"), set(self._added)
+            names = [name for name, _ in control.retirements.values() if moved or name in added]
+            keys = [f"retire/{name}".encode() for name in names]
+            keys += [key_of("home", *home) for home in control.homes & set(self._dropped)]
+            control.write([(key, None) for key in keys])
 
     def _step(self, number: int) -> Step:
         held, changes = self._held[number], self._changes[number]
@@ -132,17 +139,20 @@ class Editor:
                 f"part of the state in partition {number} is gone, and this would hide it; "
                 "accept that first with `tracec snapshot reset --position keep`"
             )
-        if was and was.partitions != self._rows.partitions and held.feeds:
-            raise SnapshotError("partitions were added; export the feeds, then reset --all")
-        partition = Partition(number, held.settings, self._rows)
+        partition = Partition(number, self._settings, self._rows)
         for name, stored in held.feeds.items():
             if isinstance(stored, SnapshotError):
                 raise SnapshotError(f"feed {name!r}: {stored}; reset that feed as well")
             # A journal beyond a lost record would fit again once the feed had caught up with it.
-            changes += stored.leftovers(held.records[name])
+            changes += stored.leftovers() + stored.file()
             if stored.snapshot_bytes or stored.journal_bytes:
                 partition.feeds[name] = stored
-        partition.orphans = was.orphans if was else {}
+        changes += [(page_key(page), None) for page in held.pages]
+        if was:
+            if was.partitions != self._rows.partitions and held.feeds:
+                raise SnapshotError("partitions were added; export the feeds, then reset --all")
+            partition.orphans, partition.obeyed = was.orphans, was.obeyed
+            partition.format_1 = was.shape if held.feeds else None
         partition.offset = self._offset(number, was)
         return partition.step(changes, [], [])
 
@@ -151,7 +161,7 @@ class Editor:
         first, end = topics.offset_range(self._admin, self._settings, rows)
         if self._position in ("earliest", "latest"):
             return first if self._position == "earliest" else end
-        if was and was.topic_id != self._rows.id:
+        if was and is_another(was.topic_id, self._rows.id):
             raise SnapshotError(f"{rows.topic} was made anew; reset --position earliest or latest")
         known = [was.offset if was else None, self._group.committed(number)]
         if self._position == "committed":
@@ -166,7 +176,7 @@ def editing(settings: Settings) -> Iterator[Editor]:
     The editor joins the group and commits under its generation, like a replica. One that starts
     meanwhile has to wait for its partitions, and then restores what the editor left.
     """
-    shape_of(settings)
+    check_settings(settings)
     settings = replace(settings, consumer=replace(settings.consumer, instance_id=None))
     name, timeout = settings.consumer.group, settings.kafka.timeout
     running = ClusterError(

@@ -30,7 +30,18 @@ class ConsumerSettings(Section, kw_only=True, frozen=True):
         ),
     ] = 120.0
     batch_rows: Annotated[int, Meta(ge=1, description="The most rows in one transaction.")] = 20_000
-    max_feeds: Annotated[int, Meta(ge=1, description="The most feeds in one process.")] = 5_000
+    max_feeds: Annotated[int, Meta(ge=1, description="The most feeds in one process.")] = 20_000
+    silence_after: Annotated[
+        Annotated[float, Meta(ge=0)] | None,
+        Meta(
+            description="Seconds without a new row until a live feed is silent; 0 is never. "
+            "Unset: by the feed's own rhythm."
+        ),
+    ] = None
+    retire_after: Annotated[
+        Annotated[float, Meta(gt=0)] | None,
+        Meta(description="Seconds without a new row until a feed is forgotten. Unset: never."),
+    ] = None
 
 
 class MetricsSettings(Section, kw_only=True, frozen=True):
@@ -41,8 +52,13 @@ class MetricsSettings(Section, kw_only=True, frozen=True):
         int, Meta(ge=0, le=65535, description="Port for metrics and health; 0 picks a free one.")
     ] = 9464
     max_feeds: Annotated[
-        int, Meta(ge=0, description="Feeds with metrics of their own; the rest are summed.")
+        int,
+        Meta(ge=0, description="Feeds with metrics of their own, besides those in trouble."),
     ] = 100
+    max_streams: Annotated[
+        int,
+        Meta(ge=0, description="A feed's streams with metrics, besides those in an incident."),
+    ] = 50
 
 
 class LogSettings(Section, kw_only=True, frozen=True):

@@ -1,15 +1,10 @@
 import tracemalloc
-from types import SimpleNamespace
 
 from tests.consumer.rig import total
 from tests.feeds import grid_rows
 from tests.support import until
-from tracec.consumer.partition import Partition
-from tracec.consumer.restore import Log, rebuild
-from tracec.consumer.topics import Topic
 from tracec.core.feed import Feed
 from tracec.schemas import Settings
-from tracec.tools.synthetic import as_record
 
 ROWS = grid_rows()
 
@@ -43,19 +38,3 @@ def test_a_warm_feed_takes_under_a_megabyte():
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert 100_000 < max(held) < 700_000
-
-
-def test_rows_that_trickle_in_cost_little_state_and_restore_at_any_point():
-    settings, topic = Settings(), Topic(1, "id")
-    partition, compacted, written = Partition(0, settings, topic), {}, 0
-    for offset, row in enumerate(ROWS[:3000]):
-        record = SimpleNamespace(key=b"gb", value=as_record(row), offset=offset)
-        changes = partition.take([record], offset + 1, lambda: True).changes
-        compacted |= dict(changes)
-        written += sum(len(key) + len(value) for key, value in changes)
-        if offset % 256 in (0, 100, 254, 255):
-            restored = rebuild(0, Log(compacted, 0, True), settings, topic, lambda: None)
-            assert restored.feeds["gb"].feed.snapshot() == partition.feeds["gb"].feed.snapshot()
-            partition = restored
-    assert written / 3000 < 2500
-    assert len(compacted) <= 258

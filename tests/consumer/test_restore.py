@@ -9,13 +9,15 @@ import pytest
 from kafka import OffsetAndMetadata, errors
 from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.record import MemoryRecords
+from msgspec.structs import replace
 
-from tests.feeds import grid_rows, rows_of, settings_of
-from tests.stored import require_goes_on, stored
+from tests.feeds import grid_rows, rows_of
 from tests.support import until
 from tracec.consumer import topics
 from tracec.consumer.metrics import Metrics
-from tracec.consumer.restore import Log, StateReader, rebuild
+from tracec.consumer.pace import Pace
+from tracec.consumer.records import seal
+from tracec.consumer.restore import StateReader, checkpoint_of
 from tracec.consumer.session import Session
 from tracec.core.feed import Feed
 from tracec.schemas import AlertSettings, SnapshotError
@@ -47,26 +49,20 @@ def configure(rig, which, **configs):
     rig.admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, rig.topic(which), named)])
 
 
-def expire(rig, which):
+def expire(rig, which, number=0):
     """Delete all of a partition's records, as retention would."""
-    end = topics.offset_range(rig.admin, rig.settings, rig.partition(which))[1]
+    end = topics.offset_range(rig.admin, rig.settings, rig.partition(which, number))[1]
 
     def deleted():
         # A new policy takes a moment to reach the partition.
         with suppress(errors.PolicyViolationError):
-            return rig.admin.delete_records({rig.partition(which): end})
+            return rig.admin.delete_records({rig.partition(which, number): end})
 
     if which == "state":
         configure(rig, which, cleanup_policy="delete")
     until(deleted)
     if which == "state":
         configure(rig, which, cleanup_policy="compact")
-
-
-def test_a_state_topic_of_format_1_opens_and_goes_on_identically():
-    log = Log(dict(msgspec.msgpack.decode(stored("state-topic.msgpack.gz"))), 0, True)
-    partition = rebuild(0, log, settings_of("paper"), topics.Topic(1, "id"), lambda: None)
-    require_goes_on(partition.feeds["gb"].feed.snapshot(), "paper")
 
 
 def test_a_state_partition_that_ends_in_an_aborted_batch(warm):
@@ -134,7 +130,7 @@ def test_what_lay_beyond_a_lost_journal_record_never_comes_back(rig):
     rig.send("gb", ROWS[:10])
     rig.send("other", ROWS[:1])
     rig.consume()
-    rig.send("journal/3/gb", [None], rig.topic("state"))
+    rig.send("journal/2/gb", [None], rig.topic("state"))
     assert "warning: part of the state" in rig.tracec("snapshot", "show").stderr
     assert "would hide it" in rig.tracec("snapshot", "reset", "other", status=1).stderr
     rig.tracec("snapshot", "reset", "--position", "keep")
@@ -154,16 +150,15 @@ def test_a_new_group_starts_from_the_oldest_row_that_is_left(rig):
 
 def test_changing_the_gate_and_budget_keeps_the_state_and_past_decisions(rig):
     rig.set(alerts_gate=0.3, alerts_budget=5, consumer_batch_rows=900)
-    feed, expected = Feed("gb", rig.settings), []
-    for stop, alerts in ((1100, feed.alerts), (1140, AlertSettings(budget=0)), (1500, feed.alerts)):
-        rig.set(alerts_gate=alerts.gate, alerts_budget=alerts.budget)
+    feed, expected, eager = Feed("gb", rig.settings), [], rig.settings.alerts
+    for stop, alerts in ((1100, eager), (1140, AlertSettings(gate=0.3, budget=0)), (1500, eager)):
+        rig.set(alerts_budget=alerts.budget)
         rows = ROWS[feed.tally.received : stop]
         rig.send("gb", rows)
-        feed.alerts = alerts
-        expected += feed.push(rows)
+        expected += feed.configure(rig.settings) + feed.push(rows)
         rig.consume()
     output = rig.output()
-    assert output["gb", "Alert"] == [m for m in expected if hasattr(m, "summary")] != []
+    assert output["gb", "Alert"] == [m for m in expected if hasattr(m, "budget")] != []
     assert rig.start().ready().metric("alerts_total") == len(output["gb", "Alert"])
 
 
@@ -192,7 +187,7 @@ def test_other_settings_stop_it(warm):
     ("key", "value", "words"),
     [
         ("snapshot/0/gb", b"rubbish", "feed 'gb': the stored state is damaged"),
-        ("snapshot/0/gb", msgspec.msgpack.encode(Sealed(2, 0, b"")), "newer format (2)"),
+        ("snapshot/0/gb", msgspec.msgpack.encode(Sealed(3, 0, b"")), "newer format (3)"),
         ("journal/0/gb", None, "part of the state is gone"),
         ("checkpoint", b"rubbish", "damaged"),
     ],
@@ -212,6 +207,28 @@ def test_an_emptied_state_topic_stops_it_and_an_import_brings_it_back(warm, tmp_
     assert "has a committed offset (930), but its state" in warm.start().refusal()
     warm.tracec("snapshot", "import", tmp_path / "saved")
     go_on(warm)
+
+
+def test_an_import_into_an_emptied_topic_of_three_partitions_is_enough(rig, tmp_path):
+    rig.set(topics_partitions=3)
+    rig.send("gb", ROWS[:900])
+    rig.consume()
+    rig.tracec("snapshot", "export", "--out", tmp_path / "saved")
+    for number in range(3):
+        expire(rig, "state", number)
+    assert "partitions with no state" in rig.tracec("snapshot", "import", tmp_path / "saved").stderr
+    go_on(rig)
+
+
+def test_a_topic_that_gains_an_id_is_the_same_topic(warm):
+    with closing(StateReader(warm.admin, warm.settings)) as reader:
+        was = checkpoint_of(reader.read(0))
+    for step in (
+        lambda: warm.tracec("snapshot", "reset", "--position", "keep"),
+        lambda: go_on(warm),
+    ):
+        warm.send("checkpoint", [seal(replace(was, topic_id=""))], warm.topic("state"))
+        step()
 
 
 def test_rows_that_expired_unread_stop_it_until_the_position_is_moved(warm):
@@ -260,7 +277,7 @@ def test_added_partitions_stop_it_and_the_runbooks_steps_move_the_feeds(warm, tm
     )
     assert "has gained partitions (1 to 5)" in warm.start().refusal()
     # Even a replica that is given only the new partitions must stop.
-    session = Session(warm.settings, warm.admin, Metrics(0), lambda: None)
+    session = Session(warm.settings, warm.admin, Metrics(0), lambda: None, Pace(warm.settings))
     session._reader = StateReader(warm.admin, warm.settings)
     with closing(session._reader), pytest.raises(SnapshotError, match="gained partitions"):
         session._restore(4)

@@ -95,6 +95,19 @@ def test_bad_records_go_to_the_rejects_and_stop_nothing(rig):
     assert rig.start().ready().metric("rows_total", feed="(other)", outcome="rejected") == 5
 
 
+def test_rubbish_under_random_keys_locks_nothing_out_and_is_said_plainly(rig):
+    rig.set(consumer_max_feeds=1)
+    rig.send_all([(f"key-{n}", b'[{"values": [1]}]') for n in range(50)], rig.topic("rows"))
+    replica = rig.start()
+    assert replica.wait_for("every record is rejected, so nothing is watched")["detail"]
+    until(lambda: replica.metric("rejecting_all"))
+    assert replica.metric("feeds") == 0
+    rig.send("gb", ROWS[:10])
+    replica.wait_for("records are accepted again")
+    until(lambda: not replica.metric("rejecting_all"))
+    assert replica.metric("rows_received_total", feed="gb") == 10
+
+
 def test_every_codec_is_read_and_rows_with_no_key_on_one_partition_are_gb(rig):
     rig.create()
     for number, codec in enumerate(("gzip", "snappy", "lz4", "zstd", None)):

@@ -2,8 +2,11 @@
 
 import json
 
-from tests.feeds import as_csv, grid_rows
-from tests.support import scored, tracec
+from tests.feeds import PROFILES, as_csv, grid_rows, settings_of
+from tests.support import scored, tracec, until
+from tracec.consumer.topics import usual_partition
+from tracec.core.feed import Feed
+from tracec.schemas.rows import Row
 
 ROWS = grid_rows()
 
@@ -35,13 +38,50 @@ def test_a_feed_warmed_up_from_history_goes_on_through_kafka(rig, tmp_path):
     assert listed(rig) == {"x": 2200}
 
 
-def test_a_feed_that_two_partitioners_have_split_must_be_chosen(rig):
+def test_an_import_that_run_would_refuse_is_refused(rig, tmp_path):
+    for profile in PROFILES:
+        feed = Feed(profile, settings_of(profile))
+        feed.push(ROWS[:100])
+        (tmp_path / profile).write_bytes(feed.snapshot())
+    refused = rig.tracec("snapshot", "import", tmp_path / "paper", status=1).stderr
+    assert "`run` would refuse feed 'paper'" in refused
+    rig.tracec("snapshot", "import", tmp_path / "paper", "--profile", "paper")
+    rig.consume(profile="paper")
+    # With no settings of its own, it goes by those that `run` last had.
+    assert "profile was" in rig.tracec("snapshot", "import", tmp_path / "live", status=1).stderr
+    rig.tracec("snapshot", "import", tmp_path / "paper", "--feed", "twin")
+    assert listed(rig) == {"paper": 100, "twin": 100}
+
+
+def test_a_feed_that_two_partitioners_split_is_named_by_a_replica_that_has_half(rig):
     rig.set(topics_partitions=2)
-    rig.send("gb", ROWS[:10], partition=0)
-    rig.send("gb", ROWS[:20], partition=1)
-    rig.consume()
+    replicas = rig.start(), rig.start()
+    until(lambda: all(sum(s.name == "tracec_feeds" for s in r.samples()) == 1 for r in replicas))
+    usual = usual_partition("gb", 2)
+    rig.send("gb", ROWS[:10], partition=1 - usual)
+    rig.send("gb", ROWS[:20], partition=usual)
+    # Another hash is no fault, if all of a feed's producers use it.
+    rig.send("whole", ROWS[:5], partition=1 - usual_partition("whole", 2))
+    owner = until(lambda: [each for each in replicas if each.metric("feed_split")])[0]
+    event = owner.wait_for("a feed is split")
+    assert (event["feed"], event["partitions"], "kcat" in event["cause"]) == ("gb", [0, 1], True)
+    rig.settle()
+    assert sum(each.metric("feed_split", feed="whole") for each in replicas) == 0
+    for replica in replicas:
+        replica.stop()
+    assert "different hashes" in rig.tracec("snapshot", "list").stderr
     assert "partitions 0 and 1" in rig.tracec("snapshot", "show", status=1).stderr
-    assert json.loads(rig.tracec("snapshot", "show", "--partition", 1).stdout)["rows"] == 20
+    rig.tracec("snapshot", "reset", "gb", "--partition", 1 - usual)
+    assert listed(rig) == {"gb": 20, "whole": 5}
+
+
+def test_a_reset_resolves_the_incidents_of_the_feeds_that_it_forgets(rig):
+    rig.send("gb", [*ROWS[:2000], *(Row(r.time, (0.0, *r.values[1:])) for r in ROWS[2000:2012])])
+    rig.consume()
+    rig.tracec("snapshot", "reset", "gb")
+    latest = {each.id: each for each in rig.output()["gb", "Incident"]}
+    assert {each.state for each in latest.values()} == {"resolved"}
+    assert "retired" in {each.resolution for each in latest.values()}
 
 
 def test_reading_is_allowed_beside_a_running_group_and_changing_is_not(rig, tmp_path):

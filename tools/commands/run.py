@@ -8,7 +8,7 @@ from tracec.tools import options
 
 @options.with_settings(options.DETECTOR, options.KAFKA, options.GROUP, options.METRICS)
 def command(settings: Settings) -> None:
-    """Read rows from Kafka and write windows and alerts, exactly once."""
+    """Read rows from Kafka and write windows, alerts and incidents, exactly once."""
     import structlog
 
     from tracec.consumer.health import Pulse, serving
@@ -23,7 +23,8 @@ def command(settings: Settings) -> None:
     gc.set_threshold(100_000)
     configure_logs(settings.log)
     log, stop = structlog.get_logger(), stop_on_signal()
-    metrics, pulse = Metrics(settings.metrics.max_feeds), Pulse(settings.consumer.stall_timeout)
+    metrics = Metrics(settings.metrics.max_feeds, settings.metrics.max_streams)
+    pulse = Pulse(settings.consumer.stall_timeout)
     pulse.exit_if_stuck()
     try:
         with serving(settings.metrics, metrics.registry, pulse.alive, lambda: metrics.ready) as url:

@@ -41,7 +41,7 @@ def _outline(stored: "StoredFeed") -> dict[str, Any]:
 def _stored(
     settings: Settings, feed: str | None = None
 ) -> Iterator[tuple[int, str, "StoredFeed | SnapshotError"]]:
-    from tracec.consumer.upkeep import stored_partitions
+    from tracec.consumer.contents import stored_partitions
 
     for number, contents in stored_partitions(settings, feed):
         if contents.short:
@@ -71,8 +71,13 @@ def _unknown(feed: str) -> SnapshotError:
 @_settings
 def list_feeds(settings: Settings, as_json: options.Json = False) -> None:
     """List the feeds that have state. The group may be running."""
+    from tracec.consumer.splits import CAUSE
+
     table, headed = sys.stdout.isatty() and not as_json, False
+    homes: dict[str, int] = {}
     for partition, name, stored in _stored(settings):
+        if (first := homes.setdefault(name, partition)) != partition:
+            note(f"warning: feed {name!r} is in partitions {first} and {partition}: {CAUSE}")
         line: dict[str, Any] = {"feed": name, "partition": partition}
         line |= {"error": str(stored)} if isinstance(stored, SnapshotError) else _outline(stored)
         if not table:
@@ -108,7 +113,7 @@ def export(
 
 
 @command.command("import")
-@_settings
+@options.with_settings(options.DETECTOR, options.KAFKA, options.GROUP)
 def import_files(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Saved snapshots.")],
     settings: Settings,
@@ -134,8 +139,12 @@ def import_files(
         if not replace and (taken := sorted(editor.names() & by_name.keys())):
             raise SnapshotError(f"feed {taken[0]!r} already has state; --replace overwrites it")
         placed = {name: editor.add(name, state, partition) for name, state in by_name.items()}
+        bare = editor.bare()
     for name, number in placed.items():
         note(f"imported feed {name!r} into partition {number}")
+    if bare:
+        numbers = ", ".join(map(str, bare))
+        note(f"partitions with no state: {numbers}; any feed of theirs will begin afresh")
 
 
 @command.command("reset")
@@ -146,6 +155,9 @@ def reset(
         list[str] | None, typer.Argument(metavar="[FEED]...", help="Feeds to forget.")
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Forget every feed.")] = False,
+    partition: Annotated[
+        int | None, typer.Option(min=0, help="Forget only what this partition holds of them.")
+    ] = None,
     position: Annotated[
         Literal["keep", "committed", "earliest", "latest"] | None,
         typer.Option(
@@ -159,10 +171,12 @@ def reset(
 
     if not (feeds or everything or position):
         raise typer.BadParameter("name the feeds to forget, or give --all or --position")
+    if partition is not None and not feeds:
+        raise typer.BadParameter("--partition goes with the names of feeds")
     with editing(settings) as editor:
         names = sorted(editor.names() if everything else set(feeds or ()))
         for name in names:
-            if editor.forget(name) is None:
+            if editor.forget(name, partition) is None:
                 raise _unknown(name)
         if position or everything:
             editor.move(position or "keep")

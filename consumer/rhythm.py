@@ -1,0 +1,69 @@
+"""Learning how a feed's rows arrive, and so when the next one is overdue.
+
+Only arrivals that keep pace with the clock teach anything. History that is sent in a hurry does
+not, and a day's rows that come together each day count as one arrival.
+"""
+
+import math
+from typing import NamedTuple
+
+from tracec.core.rows.calendar import DAY
+from tracec.schemas.store import Arrivals
+
+# Arrivals at the clock's pace before a feed has a rhythm.
+LEAST_BEATS = 4
+# Room for a producer that restarts, however fast its feed is.
+SLACK = 30.0
+# A long gap that does not come again is half forgotten in this time.
+HALF_LIFE = 14 * DAY
+# So many overlong gaps within this time are the feed's habit, such as nights or weekends.
+HABIT, HABIT_SPAN = 3, 22 * DAY
+# A feed whose rows have always been older than this is a replay, at whatever pace it comes.
+LONGEST_DELAY = 7 * DAY
+
+
+class Moment(NamedTuple):
+    """When records are read, and for how long they may have lain unread before that."""
+
+    now: float
+    lateness: float = math.inf
+
+
+def note_arrival(rhythm: Arrivals, at: Moment, row: float, period: int) -> None:
+    """New rows have come. `row` is the time of the last."""
+    now = at.now
+    gap, elapsed = now - rhythm.last, now - rhythm.beat
+    rhythm.last, rhythm.delay, rhythm.told = now, min(rhythm.delay, now - row), None
+    if elapsed < period / 2:
+        return
+    kept_pace = rhythm.beat and 0 < row - rhythm.beat_row <= 2 * elapsed
+    rhythm.beat, rhythm.beat_row = now, row
+    # After downtime or in a backlog, the gap was the consumer's and not the feed's.
+    if not kept_pace or at.lateness > max(10, gap / 4):
+        return
+    if rhythm.beats >= LEAST_BEATS and gap > _allowed(rhythm, period):
+        recent = [each for each in rhythm.lapses if now - each[0] < HABIT_SPAN]
+        rhythm.lapses = lapses = (*recent, (now, gap))[-HABIT:]
+        gap = min(length for _, length in lapses) if len(lapses) == HABIT else 0.0
+    # The first gap is often just the pause between loading history and going live.
+    if rhythm.beats:
+        rhythm.usual = max(gap, rhythm.usual * 0.5 ** (elapsed / HALF_LIFE))
+    rhythm.beats += 1
+
+
+def patience(rhythm: Arrivals, period: int, setting: float | None) -> float:
+    """Seconds after the last arrival at which the feed is overdue; infinite unless it is live."""
+    has_rhythm = rhythm.beats >= LEAST_BEATS and rhythm.delay < LONGEST_DELAY
+    if setting is None:
+        return _allowed(rhythm, period) if has_rhythm else math.inf
+    fresh = rhythm.delay < setting + 2 * period + 2 * SLACK
+    return setting if setting and (has_rhythm or fresh) else math.inf
+
+
+def _allowed(rhythm: Arrivals, period: int) -> float:
+    """Twice the usual gap, and up to four times while that is known from few arrivals.
+
+    >>> round(_allowed(Arrivals(beats=1000, usual=60), 60))
+    210
+    """
+    return (2 + 2 * LEAST_BEATS / rhythm.beats) * rhythm.usual + period + SLACK

@@ -1,0 +1,71 @@
+"""A partition with no Kafka: its state topic is a dictionary, as if compacted at once."""
+
+from types import SimpleNamespace
+
+import msgspec
+
+from tracec.consumer.partition import Partition
+from tracec.consumer.restore import Log, rebuild
+from tracec.consumer.rhythm import Moment
+from tracec.consumer.silence import ticks_due
+from tracec.consumer.topics import Topic
+from tracec.consumer.watch import Horizon
+from tracec.schemas import Settings
+from tracec.tools.synthetic import as_record
+
+
+def reading(time, **values):
+    return msgspec.json.encode({"timestamp": time} | values)
+
+
+class Desk:
+    def __init__(self, settings=None, state=(), topic_id="id"):
+        self.settings, self.topic = settings or Settings(), Topic(1, topic_id)
+        self.state, self.steps = dict(state), []
+        self.partition = Partition(0, self.settings, self.topic)
+        if self.state:
+            self.restart()
+
+    def restored(self):
+        return rebuild(0, Log(dict(self.state), 0, True), self.settings, self.topic, lambda: None)
+
+    def restart(self):
+        """Gives the messages that a change of the settings causes."""
+        self.partition = self.restored()
+        return [each for step in iter(self.partition.renew, None) for each in self.commit(step)]
+
+    def commit(self, step):
+        self.steps.append(step)
+        self.state |= dict(step.changes)
+        self.state = {key: value for key, value in self.state.items() if value is not None}
+        return step.messages
+
+    def send_all(self, pairs, now=1.0, lateness=0.0):
+        first = self.partition.offset or 0
+        records = [
+            SimpleNamespace(
+                key=key.encode(), value=row if isinstance(row, bytes) else as_record(row), offset=at
+            )
+            for at, (key, row) in enumerate(pairs, first)
+        ]
+        at = Moment(now, lateness)
+        return self.commit(self.partition.take(records, first + len(records), lambda: True, at))
+
+    def send(self, key, rows, **when):
+        return self.send_all([(key, row) for row in rows], **when)
+
+    def look(self, now, since=0.0):
+        """Let the clock speak."""
+        ticks = ticks_due(self.partition, Horizon(now, since))
+        return self.commit(self.partition.tick(ticks)) if ticks else []
+
+    def feed(self, name):
+        return self.partition.feeds[name].feed
+
+    def require_restores(self):
+        def whole(partition):
+            return {n: (each.feed.snapshot(), each.rhythm) for n, each in partition.feeds.items()}
+
+        before = whole(self.partition)
+        assert self.restart() == []
+        assert whole(self.partition) == before

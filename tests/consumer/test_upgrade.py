@@ -1,0 +1,194 @@
+"""What a past release stored goes on, and what it subscribed with still decodes."""
+
+import runpy
+from contextlib import closing
+from typing import get_args
+from zlib import crc32
+
+import msgspec
+import pytest
+
+from tests.consumer.desk import Desk, reading
+from tests.feeds import PROFILES, alerts, grid_rows, incidents, settings_of
+from tests.stored import (
+    FOLDER,
+    MID_JOURNALS,
+    mid_journal,
+    plain,
+    require_follows,
+    require_goes_on,
+    require_no_fall,
+    require_same,
+    stored,
+)
+from tracec.consumer import replay
+from tracec.consumer.records import CHECKPOINT, format_of, open_value
+from tracec.consumer.restore import StateReader, checkpoint_of
+from tracec.schemas import AlertSettings, Incident, Settings, SnapshotError
+from tracec.schemas import messages as todays
+from tracec.schemas.rows import Row
+from tracec.schemas.service import ConsumerSettings
+from tracec.schemas.store import STORE_FORMAT, Checkpoint, Sealed
+from tracec.tools.config import load_settings
+
+replace = msgspec.structs.replace
+
+
+def desk_of(name, **variables):
+    """A desk that has just opened a stored state topic."""
+    was = mid_journal(name)
+    checkpoint = open_value(was["state"][CHECKPOINT], Checkpoint)
+    own = {"profile": name.split("/")[1], "consumer_group": checkpoint.group}
+    given = own | {"topics_rows": checkpoint.topic} | variables
+    settings = load_settings(None, {f"TRACEC_{k.upper()}": str(v) for k, v in given.items()}, {})
+    return Desk(settings, was["state"], checkpoint.topic_id), was
+
+
+def of_feed(messages, feed):
+    return [each for each in plain(messages) if each["feed"] == feed]
+
+
+def require_carried_on(was, messages, profile):
+    old = of_feed(was["messages"], "gb")
+    new = sorted(of_feed(messages, "gb"), key=lambda each: each["type"] != "window")
+    require_follows(new, old, profile)
+    assert not {each["id"] for each in plain(messages)} & set(was["sent"])
+    # The journal's alerts spent the day's budget, so the worse fault that follows sends none.
+    day = was["status"]["gb"]["budget_day"]
+    assert was["status"]["gb"]["budget_used"] == was["status"]["gb"]["budget_limit"]
+    assert [each for each in alerts(messages) if str(each.budget.day) == day] == []
+    if profile == "live":
+        assert "over_budget" in {each.get("decision") for each in new[:4]}
+        # The young feed had a journal and no snapshot. It may now be warm sooner, but no later.
+        now, before = (
+            {m["id"] for m in of_feed(each, "young") if m["type"] == "window"}
+            for each in (messages, was["messages"])
+        )
+        assert now >= before != set()
+
+
+@pytest.mark.parametrize("name", MID_JOURNALS)
+def test_a_state_topic_in_mid_journal_opens_whole_and_goes_on(name):
+    desk, was = desk_of(name)
+    for feed in ("gb", "young"):
+        status = plain(desk.feed(feed).status())
+        require_same(status["tally"], was["status"][feed]["tally"])
+        for key in ("waiting", "newest_row", "budget_day", "budget_used"):
+            assert status[key] == was["status"][feed][key]
+        assert status["warmup"] >= was["status"][feed]["warmup"]
+    assert (set(desk.partition.feeds), desk.partition.orphans) == ({"gb", "young"}, {"bad_json": 1})
+    desk.require_restores()
+    messages = desk.send_all(was["rows"][:3])
+    desk.require_restores()
+    messages += desk.send_all(was["rows"][3:])
+    require_carried_on(was, messages, name.split("/")[1])
+    require_no_fall(was["status"]["gb"]["tally"], desk.feed("gb").tally)
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+def test_a_journal_of_format_1_is_replayed_under_the_settings_that_it_holds(profile):
+    desk, was = desk_of(f"format-1/{profile}", alerts_budget=0)
+    assert desk.feed("gb").tally.alerts == was["status"]["gb"]["tally"]["alerts"] >= 2
+    assert desk.feed("gb").status().budget_limit == 0
+
+
+def test_an_upgrade_that_is_cut_short_goes_on_from_a_mixture_of_formats():
+    whole, was = desk_of("format-1/live")
+    desk = Desk(whole.settings, topic_id=whole.topic.id)
+    desk.state = dict(was["state"])
+    desk.partition = desk.restored()
+    desk.partition.snapshot_allowance = 1
+    desk.commit(desk.partition.renew())
+    assert format_of(desk.state[CHECKPOINT]) == STORE_FORMAT
+    assert b"snapshot/0/young" not in desk.state
+    desk.restart()
+    assert desk.send_all(was["rows"]) == whole.send_all(was["rows"])
+
+
+@pytest.mark.parametrize(
+    ("variable", "words"),
+    [
+        ({"feed_window": 6}, "window was 4, is 6"),
+        ({"feed_period": "PT1H"}, "period was 1800, is 3600"),
+        ({"profile": "paper"}, "profile was 'live', is 'paper'"),
+    ],
+)
+def test_settings_that_old_state_cannot_be_carried_to_are_refused_with_the_cause(variable, words):
+    with pytest.raises(SnapshotError, match=f"{words}.*snapshot reset"):
+        desk_of("format-1/live", **variable)
+
+
+def test_the_oldest_state_topic_opens_and_goes_on_identically():
+    desk = Desk(settings_of("paper"), msgspec.msgpack.decode(stored("state-topic.msgpack.gz")))
+    require_goes_on(desk.feed("gb").snapshot(), "paper")
+
+
+def test_the_consumer_takes_over_a_state_topic_of_format_1(rig):
+    was = mid_journal("format-1/live")
+    # Only what ties the checkpoint to its cluster is changed.
+    sealed = msgspec.msgpack.decode(was["state"].pop(CHECKPOINT), type=Sealed)
+    ties = {"group": rig.name, "topic": rig.topic("rows"), "topic_id": "", "offset": 0}
+    body = msgspec.msgpack.encode(msgspec.msgpack.decode(sealed.body) | ties)
+    checkpoint = msgspec.msgpack.encode(Sealed(1, crc32(body), body))
+    rig.send_all([*was["state"].items(), (CHECKPOINT, checkpoint)], rig.topic("state"))
+    replica = rig.start().ready()
+    tally = was["status"]["gb"]["tally"]
+    for metric, count in {"alerts_total": tally["alerts"], "budget_used": 2}.items():
+        assert replica.metric(metric, feed="gb") == count
+    rig.send_all(was["rows"])
+    rig.settle()
+    output = rig.output()
+    require_carried_on(was, [each for held in output.values() for each in held], "live")
+    # The checkpoint was from a broker that gave topics no id. It has one now.
+    with closing(StateReader(rig.admin, rig.settings)) as reader:
+        assert checkpoint_of(reader.read(0)).topic_id == rig.create().id != ""
+
+
+def test_counters_budget_and_incidents_stand_though_another_scorer_replays(monkeypatch):
+    desk, rows = Desk(), list(grid_rows()[:2100])
+    rows[2040:] = [Row(each.time, (0.0, *each.values[1:])) for each in rows[2040:]]
+    desk.send("gb", rows[:2000])
+    assert alerts(desk.send("gb", rows[2000:2052])) != []
+    before = desk.feed("gb").status()
+    assert before.incidents
+
+    def blind(feed, entries):
+        """As a later release might be to this fault."""
+        healthy = {each.time: each for each in grid_rows()}
+        replay.replay(feed, [replace(e, items=[healthy[r.time] for r in e.items]) for e in entries])
+
+    monkeypatch.setattr("tracec.consumer.store.replay", blind)
+    after = desk.restored().feeds["gb"].feed.status()
+    assert (after.tally, after.incidents) == (before.tally, before.incidents)
+    assert after.budget_used == before.budget_used > 0
+    monkeypatch.setattr(replay, "_impose", lambda *_: None)
+    assert desk.restored().feeds["gb"].feed.tally.alerts < before.tally.alerts
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("gate", [None, 0.05])
+def test_todays_messages_decode_with_the_first_releases_contract(profile, gate):
+    contract = runpy.run_path(str(FOLDER / "format-1/contract.py"))
+    consumer = ConsumerSettings(silence_after=1, retire_after=1000)
+    settings = Settings(profile=profile, alerts=AlertSettings(gate=gate), consumer=consumer)
+    desk, rows = Desk(settings), list(grid_rows(160))
+    faults = {6900: (0.0,) * 5, 7100: (None, 1e6, 1.0, 1.0, 1.0), 7300: (None, None, 9.0, 9.0, 9.0)}
+    for start, values in faults.items():
+        rows[start : start + 30] = [Row(each.time, values) for each in rows[start : start + 30]]
+    del rows[7400:7450]
+    now = rows[-1].time
+    odd = [b"{", b"\0\0\0\0\1avro", b"cpu,host=a idle=1 1", reading("x", ND=1), reading(now, ND=[])]
+    odd += [reading(0, ND=1), reading(rows[-5].time, ND=1), reading(now + 10**8, ND=1), b"{}"]
+    messages = desk.send_all([*(("gb", each) for each in rows[:-2] + odd), ("a\n", b"")], now=now)
+    messages += desk.look(now + 500) + desk.send("gb", rows[-2:], now=now + 501)
+    messages += desk.look(now + 5000)
+    assert bool(incidents(messages)) == (profile == "live")
+    lines = [msgspec.json.encode(each) for each in messages if not isinstance(each, Incident)]
+    decoded = map(msgspec.json.Decoder(contract["Message"]).decode, lines)
+    assert {type(each).__name__ for each in decoded} == {"Window", "Alert", "Reject"}
+
+
+def test_no_field_that_the_first_release_closed_has_a_new_value():
+    contract = runpy.run_path(str(FOLDER / "format-1/contract.py"))
+    for name in ("Profile", "Decision", "Rule", "Reason"):
+        assert set(get_args(getattr(todays, name))) <= set(get_args(contract[name]))
