@@ -156,7 +156,7 @@ def alertmanager(folder, hook, route):
     """One that sends everything to the hook, under this route's grouping and timers."""
     config = {
         "route": route | {"receiver": "hook"},
-        "receivers": [{"name": "hook", "webhook_configs": [{"url": hook.url}]}],
+        "receivers": [{"name": "hook", "webhook_configs": [{"url": hook.url}]}, {"name": "nobody"}],
     }
     flags = f"--storage.path={folder}/alertmanager", "--cluster.listen-address="
     return Server("prometheus-alertmanager", folder, config, *flags)

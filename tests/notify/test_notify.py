@@ -7,6 +7,7 @@ from contextlib import closing
 from datetime import UTC, datetime
 
 import msgspec
+import yaml
 from kafka import TopicPartition
 
 from tests.feeds import grid_rows, run, windows
@@ -158,10 +159,11 @@ def test_a_page_keeps_one_identity_through_restarts_of_both_and_the_topics_reten
         assert notify.metric("notify_failing_pages", receiver="webhook") == 1
 
 
-def test_an_outage_that_is_over_is_heard_though_alertmanager_restarts_before_its_turn(
+def test_a_fleets_outage_that_is_over_is_one_page_though_alertmanager_restarts_before_its_turn(
     rig, hook, tmp_path
 ):
-    route = {"group_by": ["alertname"], "group_wait": "5s", "group_interval": "1s"}
+    route = yaml.safe_load((ROOT / "deploy/alertmanager/alertmanager.yml").read_text())["route"]
+    route |= {"group_wait": "5s", "group_interval": "1s"}
     fleet = [incident(f"feed{number}", 7200) for number in range(150)]
     with alertmanager(tmp_path, hook, route).running() as manager:
         publish(rig, *fleet, *map(resolved, fleet))
