@@ -1,13 +1,14 @@
 """The public face of a Feed."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self, overload
 
 from tracec.core.feed import Feed
-from tracec.core.rows.decode import decode_fields
 from tracec.core.snapshots import unseal
-from tracec.schemas.messages import Incident, Message
+from tracec.schemas.messages import Incident, Message, Output
 from tracec.schemas.settings import DEFAULT_FEED, Settings
+
+Rows = Iterable[Mapping[str, Any]]
 
 
 class Detector:
@@ -24,14 +25,30 @@ class Detector:
     def __init__(self, settings: Settings | None = None, *, feed: str = DEFAULT_FEED) -> None:
         self._feed = Feed(feed, settings or Settings())
 
-    def push(self, rows: Iterable[Mapping[str, Any]]) -> list[Message]:
-        """Take rows, each like a record on the input topic, and give the messages they cause."""
+    @overload
+    def push(self, rows: Rows, *, incidents: Literal[False] = False) -> list[Message]: ...
+    @overload
+    def push(self, rows: Rows, *, incidents: bool) -> list[Output]: ...
+    def push(self, rows: Rows, *, incidents: bool = False) -> list[Any]:
+        """Take rows, each like a record on the input topic, and give the messages they cause.
+
+        With `incidents`, each Incident is among them, in its place.
+        """
         if isinstance(rows, Mapping):
             raise TypeError("push takes an iterable of rows; put a single row in a list")
         feed = self._feed
         numbered = enumerate(rows, feed.tally.received + 1)
-        sent = feed.push([decode_fields(r, feed.shape.streams, "python", n) for n, r in numbered])
-        return [message for message in sent if not isinstance(message, Incident)]
+        sent = feed.push([feed.decoder.fields(row, "python", number) for number, row in numbered])
+        return sent if incidents else _without_incidents(sent)
+
+    @overload
+    def finish(self, *, incidents: Literal[False] = False) -> list[Message]: ...
+    @overload
+    def finish(self, *, incidents: bool) -> list[Output]: ...
+    def finish(self, *, incidents: bool = False) -> list[Any]:
+        """At the end of the input, score the rows that wait and the last window. Not for paper."""
+        sent = self._feed.finish()
+        return sent if incidents else _without_incidents(sent)
 
     def snapshot(self) -> bytes:
         """All that is needed to carry on, in the format that `tracec snapshot import` takes."""
@@ -44,3 +61,7 @@ class Detector:
         detector = cls.__new__(cls)
         detector._feed = Feed(state.feed, settings or Settings(), state)
         return detector
+
+
+def _without_incidents(sent: list[Output]) -> list[Message]:
+    return [message for message in sent if not isinstance(message, Incident)]

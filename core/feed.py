@@ -1,148 +1,216 @@
-"""One feed: rows in, messages out. The consumer, `score` and `evaluate` all drive this."""
+"""One feed: records in, messages out. The consumer, `score` and `evaluate` all drive this.
 
-import math
-import struct
+records ─ Decoder ─ Intake ─ rows ─ windows ─ Judge ─ windows, alerts and incidents
+"""
+
 from collections.abc import Iterable
 from heapq import merge
-from itertools import starmap
-from operator import attrgetter, itemgetter
+from operator import itemgetter
+from typing import Self
 
-import numpy as np
+from msgspec.structs import replace
 
 from tracec.core import snapshots
-from tracec.core.alerts import evidence
+from tracec.core.alerts.evidence import reject_message
 from tracec.core.judge import Judge, Placed
 from tracec.core.policy import policy_of
-from tracec.core.rows.calendar import slot_of
-from tracec.core.rows.decode import decode_record
-from tracec.core.rows.order import Order
-from tracec.core.scoring.arrays import Floats, Ints
-from tracec.core.shape import check_feed_name, shape_of
+from tracec.core.rows.decode import Decoder
+from tracec.core.rows.intake import Intake, Run
+from tracec.core.rows.order import moved_row, moves_between
+from tracec.core.rows.windows import as_windows as as_windows
+from tracec.core.rows.windows import split_closed
+from tracec.core.shape import check_feed_name, plan_of, settings_for, settings_of, shape_of
 from tracec.schemas.messages import Output
-from tracec.schemas.rows import BadRow, Decoded, Forecast, Row, Tick
+from tracec.schemas.rows import BadRow, Decoded, Row, Sample, Tick
 from tracec.schemas.settings import Settings
-from tracec.schemas.snapshot import FeedState, Shape
+from tracec.schemas.snapshot import FeedState, Plan, Shape
 from tracec.schemas.status import Status, Tally
-
-_FEW_ROWS = 64
-_values = attrgetter("values")
 
 
 class Feed:
-    """All the state of one feed. Its output depends on its rows and their order alone."""
+    """All the state of one feed. Its output depends on its records and their order alone."""
+
+    judge: Judge
+    # Accepted rows of the window that is still open.
+    _open_rows: list[Row]
+    _unsent: list[Output]
+    _overdue: bool
 
     def __init__(self, name: str, settings: Settings, state: FeedState | None = None) -> None:
+        """Raises SnapshotError if the state cannot be carried over to these settings."""
         check_feed_name(name)
         self.name = name
-        self.shape = shape = shape_of(settings)
-        if state:
-            snapshots.require_shape(state.shape, shape)
-        self.tally = state.tally if state else Tally()
-        self._order = Order(shape, self.tally, state.order if state else None)
-        self._open_rows = state.open_rows if state else []
-        self.judge = Judge(name, shape, policy_of(name, settings), self.tally, state)
+        self._open(settings_of(name, settings), state)
 
     def decode(self, record: bytes | None, source: str, position: int) -> Decoded:
-        return decode_record(record, self.shape.streams, source, position)
+        """This depends on the settings alone, so a batch can be decoded before it is pushed."""
+        return self.decoder.record(record, source, position)
 
     def push(self, items: Iterable[Decoded]) -> list[Output]:
         """Take any number of decoded records, and give the messages that they cause."""
-        tally, items = self.tally, list(items)
-        accepted: list[Row] = []
-        rejects: list[Placed] = []
-        self._admit(items, accepted, rejects)
-        tally.received += len(items)
-        tally.accepted += len(accepted)
-        placed = self._close_windows(accepted) if accepted else []
-        if rejects:
-            placed = list(merge(placed, rejects, key=itemgetter(0)))
-        return [message for _, message in placed]
+        items = list(items)
+        messages, self._unsent = self._unsent, []
+        self.tally.received += len(items)
+        if self._overdue:
+            messages += self._push_until_heard(items)
+        return messages + self._score(self._intake.take(items, self.judge.policy))
+
+    def finish(self) -> list[Output]:
+        """Score what waits and close the last window, since no more is coming. Not for paper."""
+        return self._flush(None)
+
+    def tick(self, tick: Tick) -> list[Output]:
+        """Score what waits, and give the judge the consumer's word."""
+        if self.shape.profile == "paper":
+            return []
+        messages = self._flush(tick.now)
+        self._overdue = tick.event == "overdue"
+        if (learner := self._intake.learner) and learner.times:
+            # So that an incident names the streams seen so far.
+            self._new_judge(replace(self.shape, streams=tuple(learner.times)))
+        return messages + self.judge.tick(tick)
 
     def replay_format_1(self, items: list[Decoded]) -> None:
         """Take journalled rows exactly as the release that wrote them did."""
+        self.tally.received += len(items)
         with self.judge.as_format_1():
-            self.push(items)
+            self._score(self._intake.take_as_format_1(items))
 
-    def tick(self, tick: Tick) -> list[Output]:
-        self.finish()
-        return self.judge.tick(tick)
+    def _score(self, runs: list[Run]) -> list[Output]:
+        messages: list[Output] = []
+        for run in runs:
+            if run.change == "learned":
+                self._new_judge(run.shape)
+            elif run.change == "streams":
+                messages += self._reshape(run.shape)
+            placed: Iterable[Placed] = self._close_windows(run.rows) if run.rows else ()
+            if run.rejects:
+                rejects = [(slot, self._reject(bad)) for slot, bad in run.rejects]
+                placed = merge(placed, rejects, key=itemgetter(0))
+            messages += map(itemgetter(1), placed)
+        return messages
 
-    def finish(self) -> list[Output]:
-        """Score what waits, since no more is coming."""
-        return []
+    def _close_windows(self, rows: list[Row]) -> list[Placed]:
+        shape = self.judge.shape
+        closed, self._open_rows = split_closed(self._open_rows + rows, shape)
+        return self.judge.take(*as_windows(closed, shape)) if closed else []
 
-    def snapshot(self) -> bytes:
-        return snapshots.seal(
-            FeedState(
-                feed=self.name,
-                shape=self.shape,
-                alerts=self.judge.policy.alerts,
-                policy=self.judge.policy,
-                ledger=self.judge.ledger,
-                tally=self.tally,
-                order=self._order.state(),
-                open_rows=self._open_rows,
-                selector=self.judge.selector,
-                detector=self.judge.arrays(),
-            )
-        )
-
-    def status(self) -> Status:
-        newest = None if self._order.next_slot is None else self._order.next_slot - 1
-        return self.judge.status(newest, len(self._order.waiting))
-
-    def _admit(self, items: list[Decoded], accepted: list[Row], rejects: list[Placed]) -> None:
-        if len(items) > _FEW_ROWS:
-            # Halving closes in on whatever is out of the ordinary, and leaves the rest quick.
-            if not self._order.offer_run(items, accepted):
-                self._admit(items[: len(items) // 2], accepted, rejects)
-                self._admit(items[len(items) // 2 :], accepted, rejects)
-            return
-        for item in items:
-            if isinstance(item, Row):
-                for refusal in self._order.offer(item, accepted) or ():
-                    rejects.append(self._reject(evidence.refused_row(*refusal, self.shape)))
-            elif isinstance(item, Forecast):
-                self.tally.forecast += 1
-            else:
-                rejects.append(self._reject(item))
-
-    def _reject(self, bad: BadRow) -> Placed:
+    def _reject(self, bad: BadRow) -> Output:
         rejected = self.tally.rejected
         rejected[bad.reason] = rejected.get(bad.reason, 0) + 1
-        slot = self._order.next_slot
-        message = evidence.reject_message(self.name, sum(rejected.values()), bad)
-        return -math.inf if slot is None else slot, message
+        return reject_message(self.name, sum(rejected.values()), bad)
 
-    def _close_windows(self, accepted: list[Row]) -> list[Placed]:
-        """Score each window whose last row is in, or that the feed has moved past."""
-        period, width = self.shape.period, self.shape.window
-        rows = self._open_rows + accepted
-        boundary = (slot_of(rows[-1].time, period) + 1) // width * width
-        closed = len(rows)
-        while closed and slot_of(rows[closed - 1].time, period) >= boundary:
-            closed -= 1
-        rows, self._open_rows = rows[:closed], rows[closed:]
-        if not rows:
+    def _flush(self, now: int | None) -> list[Output]:
+        if self.shape.profile == "paper":
             return []
-        windows, values = as_windows(rows, self.shape)
-        return self.judge.take(windows, values)
+        messages, self._unsent = self._unsent, []
+        messages += self._score(self._intake.flush(self.judge.policy, now))
+        if self._open_rows:
+            rows, self._open_rows = self._open_rows, []
+            until = self._intake.order.end_window(self.shape.window)
+            placed = self.judge.take(*as_windows(rows, self.shape), until=until)
+            messages += map(itemgetter(1), placed)
+        return messages
 
+    def _push_until_heard(self, items: list[Decoded]) -> list[Output]:
+        """Take items off the list up to the first new reading, which ends a silence."""
+        messages: list[Output] = []
+        intake, taken = self._intake, 0
+        while self._overdue and taken < len(items):
+            item, before = items[taken], self.tally.accepted + intake.waiting()
+            runs, taken = intake.take([item], self.judge.policy), taken + 1
+            if isinstance(item, Row | Sample) and self.tally.accepted + intake.waiting() > before:
+                self._overdue = False
+                messages += self.judge.tick(Tick("resumed", int(item.time)))
+            messages += self._score(runs)
+        del items[:taken]
+        return messages
 
-def as_windows(rows: list[Row], shape: Shape) -> tuple[Ints, Floats]:
-    """The numbers of the rows' windows, and their values by (window, row, stream)."""
-    try:
-        # Much the quickest way from Python's floats to an array, if none is missing.
-        packed = b"".join(starmap(struct.Struct(f"{len(shape.streams)}d").pack, map(_values, rows)))
-        values = np.frombuffer(packed).reshape(len(rows), -1)
-    except struct.error:
-        values = np.array(list(map(_values, rows)), float)
-    first, last = slot_of(rows[0].time, shape.period), slot_of(rows[-1].time, shape.period)
-    if last - first + 1 == len(rows) and not first % shape.window and not len(rows) % shape.window:
-        windows = np.arange(first // shape.window, last // shape.window + 1)
-        return windows, values.reshape(len(windows), shape.window, -1)
-    slots = np.array([slot_of(row.time, shape.period) for row in rows])
-    windows, which = np.unique(slots // shape.window, return_inverse=True)
-    spread = np.full((len(windows), shape.window, len(shape.streams)), np.nan)
-    spread[which, slots % shape.window] = values
-    return windows, spread
+    def _reshape(self, shape: Shape) -> list[Output]:
+        moves = moves_between(self.judge.shape.streams, shape.streams)
+        self._open_rows = [moved_row(row, moves) for row in self._open_rows]
+        return self.judge.reshape(shape)
+
+    def _new_judge(self, shape: Shape) -> None:
+        """For a feed that has scored nothing. Its incidents are kept."""
+        old = self.judge
+        if shape != old.shape:
+            state = replace(self._state(), shape=shape, detector={})
+            self.judge = Judge(self.name, shape, old.policy, self.tally, state)
+            self.judge.observer = old.observer
+
+    @property
+    def shape(self) -> Shape:
+        """While the feed is `learning`, what is not set stands at NESO's defaults."""
+        return self._intake.shape
+
+    @property
+    def plan(self) -> Plan:
+        return self._intake.plan
+
+    @property
+    def learning(self) -> bool:
+        return self._intake.learner is not None
+
+    def take_notes(self) -> list[str]:
+        """Sentences for a log: what the feed has learned, and streams that came or went."""
+        notes = list(self._intake.notes)
+        self._intake.notes.clear()
+        return notes
+
+    def status(self) -> Status:
+        return self.judge.status(self._intake.order.newest(), self._intake.waiting())
+
+    def snapshot(self) -> bytes:
+        return snapshots.seal(self._state())
+
+    @classmethod
+    def resume(cls, state: FeedState) -> Self:
+        """The feed as it was stored, to replay a journal on. `configure` it afterwards."""
+        feed = cls(state.feed, settings_for(state.shape, Settings(), state.plan), state)
+        feed.judge.policy = state.policy or replace(feed.judge.policy, alerts=state.alerts)
+        return feed
+
+    def configure(self, settings: Settings) -> list[Output]:
+        """Go on with other settings, as a restore would."""
+        observer = self.judge.observer
+        self._open(settings_of(self.name, settings), self._state())
+        self.judge.observer = observer
+        messages, self._unsent = self._unsent, []
+        return messages
+
+    def _open(self, settings: Settings, state: FeedState | None) -> None:
+        shape = wanted = snapshots.shape_over(state, settings) if state else shape_of(settings)
+        if state and state.learning is None:
+            shape = replace(wanted, streams=state.shape.streams)
+        elif state:
+            state = replace(state, shape=shape)
+        self.decoder = Decoder.of(settings)
+        self.tally = state.tally if state else Tally()
+        self._intake = Intake(shape, plan_of(settings), self.tally, state)
+        self._open_rows = state.open_rows if state else []
+        self._overdue = bool(state and state.overdue)
+        self._unsent = list(state.unsent) if state else []
+        self.judge = Judge(self.name, shape, policy_of(self.name, settings), self.tally, state)
+        if shape != wanted:
+            self._intake.set_streams(wanted.streams)
+            self._unsent += self._reshape(wanted)
+
+    def _state(self) -> FeedState:
+        learner = self._intake.learner
+        return FeedState(
+            feed=self.name,
+            shape=self.shape,
+            alerts=self.judge.policy.alerts,
+            policy=self.judge.policy,
+            ledger=self.judge.ledger,
+            tally=self.tally,
+            order=self._intake.order.state(),
+            open_rows=self._open_rows,
+            selector=self.judge.selector,
+            detector={} if learner else self.judge.arrays(),
+            plan=self.plan,
+            learning=learner.samples if learner else None,
+            overdue=self._overdue,
+            unsent=self._unsent,
+        )

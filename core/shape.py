@@ -1,17 +1,23 @@
 """Checking the settings that shape a feed, and filling in their defaults."""
 
 import re
+from collections.abc import Iterable, Mapping
+from typing import Any
 from zoneinfo import ZoneInfoNotFoundError
 
+from msgspec import ValidationError, convert, to_builtins
 from msgspec.structs import asdict, replace
 
+from tracec.core.policy import matches, policy_of
 from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE, zone_of
+from tracec.core.rows.values import nearest
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS, RANKED_SCORES
 from tracec.schemas.policy import CHANNELS as CHANNELS
+from tracec.schemas.policy import AlertSettings
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
-from tracec.schemas.settings import Seasonality, Settings
-from tracec.schemas.snapshot import Shape
+from tracec.schemas.settings import FeedSettings, Seasonality, Settings
+from tracec.schemas.snapshot import Plan, Shape
 
 _DURATION = re.compile(r"P(?:(\d{1,9})D)?(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9})S)?)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -20,18 +26,90 @@ _NESO_COLUMN = re.compile(
     r"|PUMP_STORAGE_PUMPING|SCOTTISH_TRANSFER|FREQ_MAX_ABS_DEV"
     r"|(IFA2?|BRITNED|MOYLE|EAST_WEST|NEMO|NSL|ELECLINK|VIKING|GREENLINK)_FLOW"
 )
+_RULE_KEYS = {"feed": FeedSettings.__struct_fields__, "alerts": AlertSettings.__struct_fields__}
+# All that live had in format 1, where they stand for a feed.channels that was not set.
+_FIRST_CHANNELS = ("level", "step", "spike", "solo", "relation", "stuck")
+
+
+def settings_of(feed: str, settings: Settings) -> Settings:
+    """One feed's own settings: each table of `feeds` that matches its name is applied in turn."""
+    if not settings.feeds:
+        return settings
+    for pattern, rule in settings.feeds.items():
+        if matches(feed, pattern):
+            settings = _with_rule(settings, pattern, rule)
+    return replace(settings, feeds={})
+
+
+def check_settings(settings: Settings) -> None:
+    """Raise SettingsError unless they give a shape and a policy, and so does each pattern."""
+    shape_of(settings)
+    policy_of("", settings)
+    for pattern, rule in settings.feeds.items():
+        own = _with_rule(settings, pattern, rule)
+        try:
+            check_settings(replace(own, feeds={}))
+        except SettingsError as error:
+            raise SettingsError(f'feeds."{pattern}": {error}') from None
+
+
+def _with_rule(settings: Settings, pattern: str, rule: Mapping[str, Any]) -> Settings:
+    known = [key for keys in _RULE_KEYS.values() for key in keys]
+    for key in rule.keys() - known:
+        hint = nearest(key, known) or "; it takes the keys of [feed] and of [alerts]"
+        raise SettingsError(f'feeds."{pattern}": unknown setting {key!r}{hint}')
+    sections = {}
+    for name, keys in _RULE_KEYS.items():
+        section = getattr(settings, name)
+        tree = to_builtins(section)
+        for key, value in to_builtins({key: rule[key] for key in keys if key in rule}).items():
+            tables = isinstance(value, dict) and isinstance(tree[key], dict)
+            if tables:
+                # The pattern's own come last, where they win.
+                value = {k: v for k, v in tree[key].items() if k not in value} | value
+            tree[key] = value
+        try:
+            sections[name] = convert(tree, type(section))
+        except ValidationError as error:
+            raise SettingsError(f'feeds."{pattern}": {error}') from None
+    return replace(settings, **sections)
+
+
+def plan_of(settings: Settings) -> Plan:
+    """What these settings leave to be learned: for paper, nothing."""
+    open_to_learn = ("streams", "period", "timezone", "seasonality") * (settings.profile == "live")
+    unset = tuple(name for name in open_to_learn if getattr(settings.feed, name) is None)
+    return Plan(columns=_streams(settings.feed), unset=unset)
+
+
+def learned_shape(shape: Shape, plan: Plan, streams: tuple[str, ...], period: int) -> Shape:
+    """A provisional shape, with what the first records showed."""
+    shape = replace(shape, streams=streams, period=period)
+    if "timezone" in plan.unset:
+        shape = replace(shape, timezone=_timezone(streams))
+    # An unset period stood at half an hour, so an unset seasonality is "week" at any pace.
+    return shape
+
+
+def is_neso(streams: Iterable[str]) -> bool:
+    """Whether these are all NESO's columns, with one of the five that are watched by default."""
+    names = set(streams)
+    return not names.isdisjoint(NESO_STREAMS) and all(map(_NESO_COLUMN.fullmatch, names))
+
+
+def is_plain(shape: Shape) -> bool:
+    """Whether each record is one period's whole row, as for paper and for NESO's half hours."""
+    neso = shape.period == SETTLEMENT_PERIOD and any(map(_NESO_COLUMN.fullmatch, shape.streams))
+    return neso or shape.profile == "paper"
 
 
 def shape_of(settings: Settings) -> Shape:
-    """The shape that these settings give. Raises SettingsError if they give none."""
+    """The shape that these settings give, with NESO's where unset. Raises SettingsError."""
     feed = settings.feed
-    streams = NESO_STREAMS if feed.streams is None else tuple(feed.streams)
-    if feed.frequency and FREQUENCY_STREAM not in streams:
-        streams += (FREQUENCY_STREAM,)
+    streams = _streams(feed)
     _check_streams(streams)
     period = SETTLEMENT_PERIOD if feed.period is None else parse_period(feed.period)
-    neso = any(_NESO_COLUMN.fullmatch(name) for name in streams)
-    timezone = feed.timezone or (SETTLEMENT_ZONE if neso else "UTC")
+    timezone = feed.timezone or _timezone(streams)
     check_timezone(timezone, "feed.timezone")
     if feed.window < 1 or feed.reorder_rows < 1:
         raise SettingsError("feed.window and feed.reorder_rows must be at least 1")
@@ -56,13 +134,17 @@ def shape_of(settings: Settings) -> Shape:
     )
 
 
-def settings_for(shape: Shape, settings: Settings) -> Settings:
-    """The settings, changed so that they give this shape."""
+def settings_for(shape: Shape, settings: Settings, plan: Plan | None = None) -> Settings:
+    """The settings, changed so that they give this shape; or, with a plan, so that they did."""
     fields = asdict(shape) | {"period": format_period(shape.period)}
     del fields["profile"]
-    if shape.channels == CHANNELS[shape.profile]:
+    if shape.channels in (CHANNELS[shape.profile], _FIRST_CHANNELS):
         fields["channels"] = None
-    feed = replace(settings.feed, frequency=False, **fields)
+    frequency = False
+    if plan:
+        fields |= dict.fromkeys(plan.unset)
+        frequency = FREQUENCY_STREAM in plan.columns
+    feed = replace(settings.feed, frequency=frequency, **fields)
     return replace(settings, profile=shape.profile, feed=feed)
 
 
@@ -106,6 +188,17 @@ def format_period(seconds: int) -> str:
         if seconds % unit == 0:
             return form.format(seconds // unit)
     return f"PT{seconds}S"
+
+
+def _streams(feed: FeedSettings) -> tuple[str, ...]:
+    streams = NESO_STREAMS if feed.streams is None else tuple(feed.streams)
+    if feed.frequency and FREQUENCY_STREAM not in streams:
+        streams += (FREQUENCY_STREAM,)
+    return streams
+
+
+def _timezone(streams: tuple[str, ...]) -> str:
+    return SETTLEMENT_ZONE if any(map(_NESO_COLUMN.fullmatch, streams)) else "UTC"
 
 
 def _seasonality(period: int) -> Seasonality:

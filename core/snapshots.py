@@ -4,8 +4,11 @@ from hashlib import sha256
 from zlib import crc32
 
 import msgspec
+from msgspec.structs import replace
 
+from tracec.core.shape import is_neso, plan_of, shape_of
 from tracec.schemas.errors import SnapshotError
+from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import SNAPSHOT_FORMAT, FeedState, Shape, Snapshot
 
 
@@ -53,10 +56,28 @@ def unseal(data: bytes) -> FeedState:
     return state
 
 
+def shape_over(state: FeedState, settings: Settings) -> Shape:
+    """The shape in which stored state goes on. Raises SnapshotError if it cannot.
+
+    For live, what is not set stays as it was, and the streams may change.
+    """
+    stored, wanted = state.shape, shape_of(settings)
+    if stored.profile == wanted.profile == "live":
+        if state.learning is not None:
+            return wanted
+        kept = {name: getattr(stored, name) for name in plan_of(settings).unset}
+        if is_neso(stored.streams):
+            kept.pop("streams", None)
+        wanted = replace(wanted, **kept)
+        stored = replace(stored, streams=wanted.streams)
+    require_shape(stored, wanted)
+    return wanted
+
+
 def require_shape(stored: Shape, wanted: Shape) -> None:
     """Raise SnapshotError, naming each difference, unless state was made with these settings."""
     was, now = msgspec.to_builtins(stored), msgspec.to_builtins(wanted)
-    if was["profile"] != now["profile"]:
+    if "live" in (was["profile"], now["profile"]):
         del was["channels"]
     if changes := [
         f"{key} was {was[key]!r}, is {now[key]!r}" for key in was if was[key] != now[key]

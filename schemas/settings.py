@@ -1,7 +1,7 @@
 """All settings, in the shape of the TOML file."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
@@ -20,22 +20,25 @@ Seasonality = Literal["none", "day", "week"]
 
 
 class FeedSettings(Section, kw_only=True, frozen=True):
-    """What the rows are. Stored state depends on all of these but `units`."""
+    """What the rows are. Stored state depends on the period, zone, window and row order."""
 
     streams: Annotated[
         tuple[str, ...] | None,
-        Meta(description="Columns to watch. Unset: NESO's five, or a file's numeric columns."),
+        Meta(description="Columns to watch. Unset: NESO's five, or all that hold numbers."),
     ] = None
     frequency: Annotated[
         bool, Meta(description="Watch FREQ_MAX_ABS_DEV too. Giving frequency files sets this.")
     ] = False
     period: Annotated[
         str | None,
-        Meta(description="Time between rows, such as PT5M. Unset: PT30M, or what a file shows."),
+        Meta(description="Time between rows, such as PT5M. Unset: what the rows show."),
     ] = None
     timezone: Annotated[
         str | None,
-        Meta(description="IANA zone of the feed's days. Unset: Europe/London for NESO, else UTC."),
+        Meta(
+            description="Zone of the feed's days, such as Europe/Paris or +05:30. "
+            "Unset: Europe/London for NESO, else UTC."
+        ),
     ] = None
     window: Annotated[int, Meta(ge=1, le=1440, description="Rows in a window.")] = 4
     seasonality: Annotated[
@@ -75,6 +78,10 @@ class Settings(Section, kw_only=True, frozen=True):
     )
     feed: FeedSettings = field(default_factory=FeedSettings)
     alerts: AlertSettings = field(default_factory=AlertSettings)
+    feeds: Annotated[
+        dict[str, dict[str, Any]],
+        Meta(description="For feeds by name or pattern: any keys of [feed] and of [alerts]."),
+    ] = field(default_factory=dict)
     mutes: Annotated[
         tuple[Mute, ...], Meta(description="Spans of maintenance, in which nothing alerts.")
     ] = ()

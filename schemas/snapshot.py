@@ -5,13 +5,14 @@ from datetime import date
 from msgspec import Struct, field
 
 from tracec.schemas.incidents import Ledger
-from tracec.schemas.messages import Profile
+from tracec.schemas.messages import Output, Profile
+from tracec.schemas.periods import Part, Rhythm
 from tracec.schemas.policy import AlertSettings, Policy
-from tracec.schemas.rows import Row
+from tracec.schemas.rows import Row, Sample
 from tracec.schemas.settings import Seasonality
 from tracec.schemas.status import Tally
 
-SNAPSHOT_FORMAT = 1
+SNAPSHOT_FORMAT = 2
 
 
 class Shape(Struct, kw_only=True, frozen=True):
@@ -29,6 +30,15 @@ class Shape(Struct, kw_only=True, frozen=True):
     fit_until: date | None
 
 
+class Plan(Struct, kw_only=True, frozen=True):
+    """What the settings leave to a feed."""
+
+    # The streams of a Row's values: those that are set, or NESO's.
+    columns: tuple[str, ...]
+    # Those of streams, period, timezone and seasonality that follow from the records.
+    unset: tuple[str, ...]
+
+
 class Array(Struct, array_like=True, frozen=True):
     """A NumPy array: little-endian, in C order."""
 
@@ -42,6 +52,11 @@ class Waiting(Struct, array_like=True):
 
     row: Row
     passed: int = 0
+    # Where a period may take several records: its readings by column, the time of its first
+    # record, and whether that is its only one and names every stream.
+    parts: dict[int, Part] = field(default_factory=dict)
+    at: float = 0.0
+    whole: bool = False
 
 
 class OrderState(Struct, kw_only=True):
@@ -49,8 +64,13 @@ class OrderState(Struct, kw_only=True):
 
     next_slot: int | None
     waiting: list[Waiting]
-    # CRC-32 of each recent row's values, little-endian, at slot modulo their count; 0 is none.
+    # A fingerprint of each recent row's values, little-endian, at slot modulo their count; 0 is
+    # none. It is the CRC-32, brought down to 16 bits where there is a rhythm.
     recent: bytes
+    # The slots, from and until, that the last window to be scored early did not wait for.
+    ended: tuple[int, int] | None = None
+    # None while rows are taken whole and in plain order: for paper, for NESO and in format 1.
+    rhythm: Rhythm | None = None
 
 
 class SelectorState(Struct, kw_only=True):
@@ -78,9 +98,16 @@ class FeedState(Struct, kw_only=True):
     open_rows: list[Row]
     selector: SelectorState
     detector: dict[str, Array]
-    # Format 1 has neither.
+    # Format 1 has none of the rest.
     policy: Policy | None = None
     ledger: Ledger = field(default_factory=Ledger)
+    plan: Plan | None = None
+    # The first records of a feed that is still learning its shape.
+    learning: list[Sample] | None = None
+    # Whether no new row has come since the feed was overdue.
+    overdue: bool = False
+    # What a change of the settings caused, to go out with the next messages.
+    unsent: list[Output] = field(default_factory=list)
 
 
 class Snapshot(Struct, kw_only=True, frozen=True):

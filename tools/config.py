@@ -1,10 +1,12 @@
 """Gathering settings: a flag beats a TRACEC_* variable, which beats the file."""
 
+import csv
 import difflib
 import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
+from datetime import date, datetime, time
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -83,13 +85,25 @@ def load_settings(
     given |= _from_environment(environment)
     given |= {path: _from_text(path, value, flag) for path, (flag, value) in flags.items()}
     tree: dict[str, Any] = msgspec.to_builtins(base or Settings())
+    if "topics.alerts" in given:
+        # Named after the alerts, unless it is given too.
+        tree["topics"]["incidents"] = ""
     for path, value in given.items():
         section, _, name = path.rpartition(".")
         (tree[section] if section else tree)[name] = value
     try:
-        return msgspec.convert(tree, Settings)
+        settings = msgspec.convert(tree, Settings)
     except msgspec.ValidationError as error:
         raise SettingsError(f"bad settings: {error}") from None
+    for mute in settings.mutes:
+        if mute.end <= mute.start:
+            raise SettingsError(f"mutes: the one that starts at {mute.start} must end after that")
+    if settings.feeds:
+        # Here, since it loads NumPy.
+        from tracec.core.shape import check_settings
+
+        check_settings(settings)
+    return settings
 
 
 def read_toml(file: Path) -> dict[str, Any]:
@@ -108,7 +122,7 @@ def read_toml(file: Path) -> dict[str, Any]:
 def _from_file(file: Path) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in read_toml(file).items():
-        if isinstance(value, dict) and key in Settings.__struct_fields__ and key != "profile":
+        if isinstance(value, dict) and key in Settings.__struct_fields__ and key not in catalogue():
             flat |= {f"{key}.{name}": inner for name, inner in value.items()}
         else:
             flat[key] = value
@@ -116,7 +130,26 @@ def _from_file(file: Path) -> dict[str, Any]:
         if path not in catalogue():
             known = [*catalogue(), *Settings.__struct_fields__]
             raise SettingsError(f"{file}: unknown setting {path!r}{_nearest(path, known)}")
+    if isinstance(flat.get("feed.stream"), list):
+        raise SettingsError(f"{file}: feed.stream is a table; did you mean feed.streams?")
+    if isinstance(days := flat.get("feed.holidays"), list):
+        flat["feed.holidays"] = msgspec.to_builtins(days)
+    if isinstance(mutes := flat.get("mutes"), list):
+        flat["mutes"] = [_with_offsets(mute, flat.get("feed.timezone")) for mute in mutes]
     return {path: _checked(path, value, f"{file}: {path}", True) for path, value in flat.items()}
+
+
+def _with_offsets(mute: Any, zone: Any) -> Any:
+    """A mute's TOML dates, and its times with no offset, are in the file's feed.timezone."""
+    from tracec.core.rows.calendar import zone_of
+    from tracec.core.shape import check_timezone
+
+    check_timezone(zone := zone if isinstance(zone, str) else "UTC", "feed.timezone")
+    for key in ("start", "end") if isinstance(mute, dict) else ():
+        if isinstance(when := mute.get(key), date):
+            moment = when if isinstance(when, datetime) else datetime.combine(when, time())
+            mute[key] = moment.replace(tzinfo=moment.tzinfo or zone_of(zone)).isoformat()
+    return mute
 
 
 def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
@@ -134,13 +167,19 @@ def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
 
 def _from_text(path: str, value: Any, origin: str) -> Any:
     kinds = catalogue()[path].kinds
-    if tuple in kinds:
-        value = [part.strip() for part in value.split(",")]
-    elif dict in kinds:
+    if isinstance(value, str) and (dict in kinds or path == "mutes"):
         try:
             value = msgspec.json.decode(value)
         except msgspec.DecodeError:
-            raise SettingsError(f'{origin} takes a JSON object, like {{"name": "value"}}') from None
+            form = 'object, like {"name": "value"}' if dict in kinds else "list of objects"
+            raise SettingsError(f"{origin} takes a JSON {form}") from None
+    elif isinstance(value, str) and tuple in kinds:
+        # As in CSV, quotes keep a name with a comma whole.
+        try:
+            [cells] = csv.reader([value.replace("\n", " ")], skipinitialspace=True)
+        except csv.Error as error:
+            raise SettingsError(f"{origin}: {error}") from None
+        value = [cell.strip() for cell in cells or [""]]
     return _checked(path, value, origin, False)
 
 

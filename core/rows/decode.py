@@ -1,25 +1,22 @@
-"""From a record, or a file's row, to a Row, a Forecast or a BadRow. It never raises."""
+"""From a record, or a file's row, to a Row, a Sample, a Forecast or a BadRow. It never raises."""
 
 import json
 import re
 from collections.abc import Mapping
-from functools import lru_cache
 from itertools import accumulate
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
-from tracec.core.rows.times import parse_instant, parse_settlement
-from tracec.core.rows.values import folded, nearest, parse_value, shown
-from tracec.schemas.limits import (
-    MAX_MAGNITUDE,
-    MAX_NESTING,
-    MAX_RECORD_BYTES,
-    REJECT_ROW_LENGTH,
-)
+from tracec.core.rows import members
+from tracec.core.rows.calendar import rfc3339
+from tracec.core.rows.members import RefusalError as RefusalError
+from tracec.core.rows.times import parse_moment, parse_settlement
+from tracec.core.rows.values import nearest, shown
+from tracec.core.shape import is_plain, shape_of
+from tracec.schemas.limits import MAX_NESTING, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
 from tracec.schemas.rows import (
     DATE_COLUMN,
-    FORECAST_COLUMN,
     PERIOD_COLUMN,
     TIME_COLUMN,
     BadRow,
@@ -27,20 +24,14 @@ from tracec.schemas.rows import (
     Forecast,
     Reason,
     Row,
+    Sample,
 )
+from tracec.schemas.settings import Settings
 
-_ROLES = (DATE_COLUMN, PERIOD_COLUMN, TIME_COLUMN, FORECAST_COLUMN)
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_ABSENT = object()
+_SIGNS_OF_ANOTHER_FORMAT = ("bad_json", "bad_time", "bad_columns", "no_values")
+_USE_INGEST = "put it on a topic of its own, and read that with `tracec ingest --source TOPIC`"
 _decode_json = msgspec.json.Decoder().decode
-
-
-class RefusalError(Exception):
-    """Why a record cannot be used."""
-
-    def __init__(self, reason: Reason, detail: str) -> None:
-        self.reason: Reason = reason
-        self.detail = detail
 
 
 def excerpt(data: bytes | None) -> str:
@@ -78,6 +69,8 @@ def parse_record(data: bytes | None) -> dict[str, Any]:
         # Slower, but it takes NaN and a byte-order mark, which real producers send.
         try:
             found = json.loads(data)
+        except UnicodeError:
+            raise RefusalError("bad_json", "not JSON: it is not UTF-8 text") from None
         except (ValueError, RecursionError) as error:
             raise RefusalError("bad_json", f"not JSON: {str(error)[:200]}") from None
     if not isinstance(found, dict):
@@ -85,28 +78,98 @@ def parse_record(data: bytes | None) -> dict[str, Any]:
     return found
 
 
+class Decoder(NamedTuple):
+    """How one feed's records are read. It holds settings, and no state."""
+
+    # The streams of a Row.
+    streams: tuple[str, ...]
+    # rows: every record is a whole Row. samples: it may have any of the streams.
+    # any: NESO's records are Rows, and in others every number is a reading.
+    takes: Literal["rows", "samples", "any"] = "rows"
+    # Where the time is, in a record that has no timestamp.
+    time_column: str | None = None
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Decoder":
+        """`settings` are the feed's own."""
+        shape, column = shape_of(settings), settings.input.time_column
+        if shape.profile == "live" and settings.feed.streams is None:
+            return cls(shape.streams, "any", column)
+        return cls(shape.streams, "rows" if is_plain(shape) else "samples", column)
+
+    def record(self, data: bytes | None, source: str = "", position: int = 0) -> Decoded:
+        """Decode the value of a record.
+
+        >>> Decoder(("ND",), "any").record(b'{"timestamp": 0.5, "on": true, "site": "x"}')
+        Sample(time=0.5, names=('on',), values=(1.0,), source='', position=0)
+        """
+        try:
+            fields = parse_record(data)
+            if self.takes == "any" and members.may_be_foreign(fields) and _format_of(data):
+                raise RefusalError("bad_columns", "its members are not streams")
+            return self._item(fields, source, position)
+        except RefusalError as error:
+            detail = error.detail
+            if error.reason in _SIGNS_OF_ANOTHER_FORMAT and (found := _format_of(data)):
+                detail = f"it looks like {found}; {_USE_INGEST}"
+            return BadRow(error.reason, detail, excerpt(data), source, position)
+
+    def fields(self, fields: Mapping[str, Any], source: str = "", position: int = 0) -> Decoded:
+        """Decode a row that is already a mapping of column to value."""
+        try:
+            return self._item(fields, source, position)
+        except RefusalError as error:
+            return BadRow(error.reason, error.detail, excerpt(as_json(fields)), source, position)
+
+    def _item(self, fields: Mapping[str, Any], source: str, position: int) -> Decoded:
+        layout = members.layout_of(tuple(fields), self.streams, self.time_column)
+        day, period, timestamp, indicator = map(fields.get, layout.roles)
+        if indicator is not None and is_forecast(indicator):
+            return Forecast()
+        time, fraction = _time_of(day, period, timestamp)
+        if self.takes == "any" and not layout.neso:
+            names, values = members.readings(fields, layout)
+            return Sample(time + fraction, names, values, source, position)
+        if not layout.present:
+            first = self.streams[0]
+            hint = nearest(first, map(str, list(fields)[:100]))
+            raise RefusalError("no_values", f"it has none of feed.streams, such as {first}{hint}")
+        if self.takes == "samples":
+            cells = map(fields.get, layout.present_keys)
+            values = members.values_of(layout.present, cells, switches=True)
+            if fraction or len(values) < len(self.streams):
+                return Sample(time + fraction, layout.present, values, source, position)
+            return Row(time, values, source, position)
+        values = members.values_of(self.streams, map(fields.get, layout.keys), switches=False)
+        if layout.demand and is_unfilled(*map(members.number, map(fields.get, layout.demand))):
+            return Forecast()
+        return Row(time, values, source, position)
+
+
 def decode_record(
     data: bytes | None, streams: tuple[str, ...], source: str = "", position: int = 0
 ) -> Decoded:
-    """Decode the value of a record.
+    """Decode the value of a record as a whole row of these streams.
 
     >>> decode_record(b'{"timestamp": "1970-01-01T00:05:00Z", "A": "2"}', ("a", "b"))
     Row(time=300, values=(2.0, None), source='', position=0)
     """
-    try:
-        return _row(parse_record(data), streams, source, position)
-    except RefusalError as error:
-        return BadRow(error.reason, error.detail, excerpt(data), source, position)
+    return Decoder(streams).record(data, source, position)
 
 
 def decode_fields(
     fields: Mapping[str, Any], streams: tuple[str, ...], source: str = "", position: int = 0
 ) -> Decoded:
-    """Decode a row that is already a mapping of column to value."""
-    try:
-        return _row(fields, streams, source, position)
-    except RefusalError as error:
-        return BadRow(error.reason, error.detail, excerpt(as_json(fields)), source, position)
+    """The same, for a mapping of column to value."""
+    return Decoder(streams).fields(fields, source, position)
+
+
+def as_bad_row(item: Row | Sample, reason: Reason, detail: str, streams: tuple[str, ...]) -> BadRow:
+    """A decoded record that the feed cannot use, written out in a form that can be sent again."""
+    names = item.names if isinstance(item, Sample) else streams
+    stamp = item.time if item.time % 1 else rfc3339(int(item.time))
+    text = as_json({TIME_COLUMN: stamp} | dict(zip(names, item.values, strict=True))).decode()
+    return BadRow(reason, detail, text, item.source, item.position)
 
 
 def absent_streams(data: bytes | None, streams: tuple[str, ...]) -> list[str]:
@@ -115,12 +178,9 @@ def absent_streams(data: bytes | None, streams: tuple[str, ...]) -> list[str]:
         names = tuple(parse_record(data))
     except RefusalError:
         return []
-    keys = _spellings(names, streams)
-    others = [name for name in names[:100] if name not in keys]
-    pairs = zip(streams, keys[len(_ROLES) :], strict=True)
-    return [
-        f"no {shown(stream)}{nearest(stream, others)}" for stream, key in pairs if key is _ABSENT
-    ]
+    layout = members.layout_of(names, streams, None)
+    others = [name for name in names[:100] if name not in (*layout.roles, *layout.keys)]
+    return [f"no {shown(n)}{nearest(n, others)}" for n in streams if n not in layout.present]
 
 
 def as_json(fields: Mapping[str, Any]) -> bytes:
@@ -130,44 +190,19 @@ def as_json(fields: Mapping[str, Any]) -> bytes:
         return ascii(fields).encode()
 
 
-def _spellings(keys: tuple[Any, ...], streams: tuple[str, ...]) -> tuple[Any, ...]:
-    """The key that holds each role and each stream: its exact name, else one like it."""
-    by_fold = {folded(key): key for key in keys if isinstance(key, str)}
-    exact = set(keys)
-    # A key that is one stream's exact name is not also a loose spelling of another's.
-    loose = {fold: key for fold, key in by_fold.items() if key not in streams}
-    return tuple(n if n in exact else loose.get(folded(n), _ABSENT) for n in _ROLES + streams)
-
-
-_known_spellings = lru_cache(maxsize=32)(_spellings)
-
-
-def _row(
-    fields: Mapping[str, Any], streams: tuple[str, ...], source: str, position: int
-) -> Row | Forecast:
-    keys = _known_spellings(tuple(fields), streams)
-    day, period, timestamp, indicator, *cells = map(fields.get, keys)
-    if indicator is not None and is_forecast(indicator):
-        return Forecast()
+def _time_of(day: Any, period: Any, timestamp: Any) -> tuple[int, float]:
     try:
         if day is not None and (period is not None or timestamp is None):
-            time = parse_settlement(day, period)
-        elif timestamp is not None:
-            time = parse_instant(timestamp)
-        else:
-            raise ValueError(f"it has neither {TIME_COLUMN} nor {DATE_COLUMN} and {PERIOD_COLUMN}")
+            return parse_settlement(day, period), 0.0
+        if timestamp is not None:
+            return parse_moment(timestamp)
+        raise ValueError(f"it has neither {TIME_COLUMN} nor {DATE_COLUMN} and {PERIOD_COLUMN}")
     except ValueError as error:
         raise RefusalError("bad_time", str(error)) from None
-    if cells[0] is None and all(key is _ABSENT for key in keys[len(_ROLES) :]):
-        hint = nearest(streams[0], map(str, list(fields)[:100]))
-        raise RefusalError("no_values", f"it has none of feed.streams, such as {streams[0]}{hint}")
-    values: list[float | None] = []
-    for stream, cell in zip(streams, cells, strict=True):
-        if (type(cell) is int or type(cell) is float) and -MAX_MAGNITUDE <= cell <= MAX_MAGNITUDE:
-            values.append(cell + 0.0)
-            continue
-        try:
-            values.append(parse_value(cell))
-        except ValueError as error:
-            raise RefusalError("bad_value", f"{stream}: {error}") from None
-    return Row(time, tuple(values), source, position)
+
+
+def _format_of(data: bytes | None) -> str | None:
+    # Loaded by the first record that is not tracec's own.
+    from tracec.core.formats import recognise
+
+    return recognise(data) if data else None

@@ -1,6 +1,7 @@
 """Reading times as they are written. Each function raises ValueError with the cause."""
 
 import re
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -23,11 +24,13 @@ _DATES = (
     ("???", NUMERIC_DATE),
 )
 _CLOCK = re.compile(
-    r"(?:(?:T|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>[0-5]\d|60)(?:[.,]\d+)?)?"
+    r"(?:(?:T|,? +|:)(?P<hour>\d\d?):(?P<minute>\d\d)"
+    r"(?::(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?"
     r" *(?P<half>[ap]m)?)? *(?P<utc>Z|UTC|GMT)?"
     r"(?:(?P<sign>[-+])(?P<hours>[01]\d|2[0-3])(?::?(?P<minutes>[0-5]\d))?)? *(?P<again>DST)?",
     _FLAGS,
 )
+_PLAIN_UTC = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)
 
 
 class Stamp(NamedTuple):
@@ -39,13 +42,15 @@ class Stamp(NamedTuple):
     offset: int | None
     # Marked as the second of two like hours, as ERCOT does with "DST".
     again: bool = False
+    # Of a second, after `clock`.
+    fraction: float = 0.0
 
 
 def parse_stamp(text: str, order: DateOrder | None = None) -> Stamp:
     """A date with an optional time and offset.
 
     >>> parse_stamp("2-Jan-70 01:00 +0100")
-    Stamp(clock=90000, offset=3600, again=False)
+    Stamp(clock=90000, offset=3600, again=False, fraction=0.0)
     """
     text = " ".join(text.split())
     for form, pattern in _DATES:
@@ -82,30 +87,46 @@ def _with_clock(text: str, days: int, clock: re.Match[str]) -> Stamp:
     if clock["sign"]:
         offset = int(clock["sign"] + "1") * (int(clock["hours"]) * 60 + int(clock["minutes"] or 0))
         offset *= 60
-    return Stamp(days * DAY + hour * 3600 + minute * 60 + second, offset, bool(clock["again"]))
+    seconds = days * DAY + hour * 3600 + minute * 60 + second
+    return Stamp(seconds, offset, bool(clock["again"]), float(f"0.{clock['fraction'] or 0}"))
 
 
 def parse_epoch(number: float) -> int:
     """Seconds since 1970, from seconds, milliseconds, microseconds or nanoseconds by size."""
+    return _epoch(number)[0]
+
+
+def _epoch(number: float) -> tuple[int, float]:
     for per_second in (1, 10**3, 10**6, 10**9):
         if abs(number) < 10**11 * per_second and EARLIEST <= number // per_second <= LATEST:
-            return int(number // per_second)
+            return int(number // per_second), number % per_second / per_second
     raise ValueError(f"{shown(number)} is not a time between 1900 and 2199")
 
 
 def parse_instant(value: Any) -> int:
-    """A record's timestamp, in seconds since 1970. It must say which instant it means."""
+    """A record's timestamp, in whole seconds since 1970. It must say which instant it means."""
+    return parse_moment(value)[0]
+
+
+def parse_moment(value: Any) -> tuple[int, float]:
+    """The same, and the fraction of a second after it."""
+    if type(value) is int:
+        return _epoch(value)
     if isinstance(value, datetime):
         value = value.isoformat()
+    if isinstance(value, str) and _PLAIN_UTC.fullmatch(value):
+        # The usual form, by a quicker way. What is wrong with it is said below.
+        with suppress(ValueError):
+            return int(datetime.fromisoformat(value).timestamp()), 0.0
     if isinstance(value, str) and not re.fullmatch(r"\s*\d{9,19}(\.\d+)?\s*", value, re.ASCII):
         stamp = parse_stamp(value)
         if stamp.offset is None:
             raise ValueError(f"{shown(value)} has no offset; end it with Z or one such as +01:00")
-        return stamp.clock - stamp.offset
-    number = value if type(value) is int else parse_value(value)
+        return stamp.clock - stamp.offset, stamp.fraction
+    number = parse_value(value)
     if number is None:
         raise ValueError("the timestamp is empty")
-    return parse_epoch(number)
+    return _epoch(number)
 
 
 @lru_cache(maxsize=1024)

@@ -49,7 +49,7 @@ def test_a_file_from_notepad_reads(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("text", "variables", "words"),
     [
-        ("[feed]\nstream = []", {}, "unknown setting 'feed.stream'; did you mean feed.streams"),
+        ("[feed]\nstream = []", {}, "feed.stream is a table; did you mean feed.streams"),
         ("gate = 0.1", {}, "did you mean alerts.gate"),
         ("[alerts]\ngate = 2", {}, "alerts.gate: Expected `float` <= 1"),
         ("profile = ", {}, "not valid TOML"),

@@ -1,0 +1,74 @@
+"""Which period a reading belongs to.
+
+A steady feed is polled once a period. Its readings go to the nearest beat of their stream, which
+follows the poller, so neither jitter nor a sliding clock puts two in one period and none in the
+next. Any other feed has fixed edges between its periods.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from tracec.core.rows import pace, tracks
+from tracec.schemas.periods import Rhythm, Track
+
+# `Rhythm.unrest` rises by these, falls by 1 with each row, and ends `steady` at _UNEVEN.
+DOUBLED, _OFF_BEAT = 8, 4
+_UNEVEN, _MOST = 20, 32
+
+
+def rhythm_of(times_by_stream: Sequence[Collection[float]], period: int) -> Rhythm:
+    """The rhythm that a feed's first readings show."""
+    spacings = [pace.gaps_of(list(times)) for times in times_by_stream]
+    rhythm = Rhythm(tracks=[Track() for _ in spacings])
+    if not all(pace.is_steady(gaps, period) for gaps in spacings if len(gaps) > 2):
+        quickest = min(float(np.median(gaps)) for gaps in spacings if len(gaps))
+        rhythm.steady, rhythm.unrest, rhythm.early = False, _MOST, min(quickest, period) / 10
+    for track, times, gaps in zip(rhythm.tracks, times_by_stream, spacings, strict=True):
+        if rhythm.steady and times:
+            track.phase = pace.phase_of(times, period, _phases(rhythm))
+        for gap in sorted(gaps.tolist()):
+            tracks.note_gap(track, round(gap / period))
+    return rhythm
+
+
+def slot_for(rhythm: Rhythm, column: int, time: float, period: int) -> int:
+    if not rhythm.steady:
+        return math.floor((time + rhythm.early) / period)
+    track = rhythm.tracks[column]
+    if track.phase is None:
+        track.phase = pace.phase_of([time], period, _phases(rhythm))
+    return math.floor((time - track.phase) / period + 0.5)
+
+
+def follow(rhythm: Rhythm, columns: list[int], offset: float, period: int) -> None:
+    """Move the beat of these streams towards a record that came `offset` into its period."""
+    phase = rhythm.tracks[columns[0]].phase
+    if phase is None or not rhythm.steady:
+        return
+    error = offset - phase
+    if abs(error) > tracks.ON_TIME * period:
+        phase = tracks.followed(phase, error, period)
+    for column in columns:
+        rhythm.tracks[column].phase = phase
+    if abs(error) > 0.35 * period and not tracks.is_intermittent(rhythm.tracks[columns[0]]):
+        rhythm.unrest = max(rhythm.unrest, min(rhythm.unrest + _OFF_BEAT, _UNEVEN - 1))
+
+
+def note_row(rhythm: Rhythm, *, doubled: bool, after_gap: bool) -> None:
+    """Weigh a finished row as evidence of whether the feed is steady."""
+    if doubled or (after_gap and not rhythm.steady):
+        rhythm.unrest = min(rhythm.unrest + DOUBLED, _MOST)
+    elif rhythm.unrest:
+        rhythm.unrest -= 1
+    if rhythm.steady and rhythm.unrest >= _UNEVEN:
+        rhythm.steady, rhythm.unrest = False, _MOST
+        for track in rhythm.tracks:
+            track.phase = None
+    elif not rhythm.unrest:
+        rhythm.steady = True
+
+
+def _phases(rhythm: Rhythm) -> Iterable[float]:
+    return (track.phase for track in rhythm.tracks if track.phase is not None)

@@ -1,0 +1,237 @@
+"""Decoded records in; rows in time order, rejects and changes of shape out."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any, Literal
+
+from msgspec.structs import replace
+
+from tracec.core.policy import rules_of
+from tracec.core.rows import beat
+from tracec.core.rows.decode import as_bad_row
+from tracec.core.rows.learning import Learner
+from tracec.core.rows.order import Order, Refusal, moved, moves_between
+from tracec.core.rows.periods import Periods
+from tracec.core.rows.roster import GONE_ROWS, Roster, listed, no_room, rows_until_gone
+from tracec.core.shape import format_period, is_plain, learned_shape
+from tracec.schemas.limits import MAX_STREAMS
+from tracec.schemas.policy import Policy
+from tracec.schemas.rows import BadRow, Decoded, Forecast, Reason, Row, Sample
+from tracec.schemas.snapshot import FeedState, Plan, Shape
+from tracec.schemas.status import Tally
+
+_FEW_ROWS = 64
+_names = attrgetter("names")
+
+
+@dataclass(slots=True)
+class Run:
+    """What a stretch of records gave, all in one shape."""
+
+    shape: Shape
+    # How the feed has just come by that shape, if it is new.
+    change: Literal["learned", "streams"] | None = None
+    rows: list[Row] = field(default_factory=list)
+    # Each with the slot that the feed expected next when it arose.
+    rejects: list[tuple[float, BadRow]] = field(default_factory=list)
+
+
+class Intake:
+    """Learns a feed's shape, keeps its roster, and hands its records to an Order."""
+
+    def __init__(self, shape: Shape, plan: Plan, tally: Tally, state: FeedState | None) -> None:
+        self.shape, self.plan, self._tally = shape, plan, tally
+        self.notes: deque[str] = deque(maxlen=20)
+        self.learner: Learner | None = None
+        stored = state.order if state else None
+        if stored and stored.rhythm:
+            self.order: Order = Periods(shape, tally, stored, stored.rhythm)
+        else:
+            self.order = Order(shape, tally, stored)
+        has_to_learn = "streams" in plan.unset or not is_plain(shape)
+        if (state.learning is not None) if state else has_to_learn:
+            period = None if "period" in plan.unset else shape.period
+            self.learner = Learner(period, shape.reorder_rows, (state and state.learning) or ())
+        self._runs: list[Run] = []
+        self._policy: Policy | None = None
+        self._said_full = False
+        self._adopt(shape)
+
+    def take(self, items: list[Decoded], policy: Policy) -> list[Run]:
+        self._begin(policy)
+        self._admit(items)
+        return self._end()
+
+    def take_as_format_1(self, items: list[Decoded]) -> list[Run]:
+        """Whole rows in plain order, which is all that there was."""
+        self.learner, self._runs = None, [Run(self.shape)]
+        self._admit(items)
+        return self._end()
+
+    def flush(self, policy: Policy, now: int | None) -> list[Run]:
+        """Release all that waits. Given a time, more may come, so a learner goes on learning."""
+        self._begin(policy)
+        if self.learner and now is None:
+            self._settle(self.learner)
+        self._refuse(self.order.flush(self._runs[-1].rows, now))
+        return self._end()
+
+    def set_streams(self, streams: tuple[str, ...]) -> None:
+        self.order.move_columns(moves_between(self.shape.streams, streams))
+        self._adopt(replace(self.shape, streams=streams))
+        self._runs.append(Run(self.shape, "streams"))
+
+    def waiting(self) -> int:
+        return len(self.learner.samples if self.learner else self.order.waiting)
+
+    def _begin(self, policy: Policy) -> None:
+        self._runs = [Run(self.shape)]
+        if not (self._plain or self.learner or isinstance(self.order, Periods)):
+            self.order, self._policy = Periods.after(self.order, self.shape, self._tally), None
+        if policy is not self._policy:
+            self._policy = policy
+            self._set_rules()
+
+    def _end(self) -> list[Run]:
+        runs, self._runs = self._runs, []
+        return runs
+
+    def _adopt(self, shape: Shape) -> None:
+        self.shape = shape
+        self._rows_fit = shape.streams == self.plan.columns
+        self._learns_streams = "streams" in self.plan.unset and not self._rows_fit
+        self._plain = is_plain(shape) and not self._learns_streams
+        self._roster = Roster(shape.streams, loose=not self._learns_streams)
+        self._set_rules()
+
+    def _set_rules(self) -> None:
+        if self._policy and isinstance(self.order, Periods):
+            self.order.rules = [rules_of(name, self._policy) for name in self.shape.streams]
+
+    def _admit(self, items: list[Decoded]) -> None:
+        if len(items) > _FEW_ROWS:
+            # Halving closes in on whatever is out of the ordinary, and leaves the rest quick.
+            if not self._offer_run(items):
+                self._admit(items[: len(items) // 2])
+                self._admit(items[len(items) // 2 :])
+            return
+        for item in items:
+            if isinstance(item, Forecast):
+                self._tally.forecast += 1
+            elif isinstance(item, BadRow):
+                self._reject(item)
+            elif self.learner:
+                self._learn(self.learner, item)
+            elif isinstance(item, Row) and self._rows_fit:
+                self._refuse(self.order.offer(item, self._runs[-1].rows))
+            else:
+                self._offer(self._as_sample(item))
+
+    def _offer_run(self, items: list[Any]) -> bool:
+        if self.learner or not self.order.is_in_step():
+            return False
+        kinds = set(map(type, items))
+        if kinds == {Sample} and isinstance(self.order, Periods):
+            whole = list(map(_names, items)).count(self.shape.streams) == len(items)
+        else:
+            whole = kinds == {Row} and self._rows_fit
+        return whole and self.order.offer_run(items, self._runs[-1].rows)
+
+    def _as_sample(self, item: Row | Sample) -> Sample:
+        if isinstance(item, Sample):
+            return item
+        return Sample(float(item.time), self.plan.columns, item.values, item.source, item.position)
+
+    def _learn(self, learner: Learner, item: Row | Sample) -> None:
+        if isinstance(item, Row) and "streams" in self.plan.unset:
+            # With no streams set, only NESO's records are decoded as rows.
+            self._start(self.shape, learner)
+            self._admit([item])
+            return
+        learner.add(self._as_sample(item))
+        if learner.has_enough:
+            self._settle(learner)
+
+    def _settle(self, learner: Learner) -> None:
+        streams = tuple(learner.times) if "streams" in self.plan.unset else self.shape.streams
+        period = learner.period()
+        if learner.has_enough and not streams:
+            # Records with nothing but nulls must not pile up.
+            self._refuse([(each, "no_values", "it has no value") for each in learner.samples])
+            self.learner = Learner(learner.given_period, self.shape.reorder_rows)
+        if not (streams and period and learner.samples):
+            return
+        shape = learned_shape(self.shape, self.plan, streams, period)
+        chosen = [f"period {format_period(period)}"] * ("period" in self.plan.unset)
+        chosen += [f"streams {listed(streams)}"] * ("streams" in self.plan.unset)
+        if chosen:
+            first = f"its first {len(learner.samples):,} records"
+            self.notes.append(f"learned from {first}: {'; '.join(chosen)}")
+        self._start(shape, learner)
+
+    def _start(self, shape: Shape, learner: Learner) -> None:
+        self.learner, self.order = None, Order(shape, self._tally)
+        self._adopt(shape)
+        self._runs.append(Run(shape, "learned"))
+        if not self._plain:
+            times = [learner.times.get(name, ()) for name in shape.streams]
+            self.order = Periods(shape, self._tally, None, beat.rhythm_of(times, shape.period))
+            self._set_rules()
+        for sample in learner.samples:
+            self._offer(sample)
+
+    def _offer(self, sample: Sample) -> None:
+        order = self.order
+        if isinstance(order, Periods) and sample.names == self.shape.streams:
+            self._refuse(order.offer(sample, self._runs[-1].rows))
+            return
+        columns = self._roster.columns(sample.names)
+        left_out: list[str] = []
+        if self._learns_streams and None in columns:
+            left_out = self._make_room(self._roster.newcomers(sample))
+            columns = self._roster.columns(sample.names)
+        if columns.count(None) == len(columns):
+            none = f"it has none of the feed's streams, such as {self.shape.streams[0]}"
+            reason: Reason = "too_large" if left_out else "no_values"
+            self._refuse([(sample, reason, no_room(left_out) if left_out else none)])
+        elif isinstance(order, Periods):
+            before = order.next_slot
+            self._refuse(order.offer_part(sample, columns, self._runs[-1].rows))
+            if self._learns_streams and order.next_slot != before:
+                self._let_go(rows_until_gone(self.shape.period))
+        else:
+            places = {column: at for at, column in enumerate(columns)}
+            values = moved(sample.values, list(map(places.get, range(len(self.shape.streams)))))
+            row = Row(math.floor(sample.time), values, sample.source, sample.position)
+            self._refuse(order.offer(row, self._runs[-1].rows))
+
+    def _make_room(self, names: list[str]) -> list[str]:
+        """Add these streams, and give those for which there is no place."""
+        if len(self.shape.streams) + len(names) > MAX_STREAMS:
+            self._let_go(GONE_ROWS)
+        room = MAX_STREAMS - len(self.shape.streams)
+        if added := names[:room]:
+            self.notes.append(f"new streams, which warm up alone: {listed(added)}")
+            self.set_streams((*self.shape.streams, *added))
+        if names[room:] and not self._said_full:
+            self._said_full = True
+            self.notes.append(no_room(names[room:]))
+        return names[room:]
+
+    def _let_go(self, rows: int) -> None:
+        order = self.order
+        if not isinstance(order, Periods) or order.next_slot is None:
+            return
+        if gone := self._roster.gone(order.rhythm.tracks, order.next_slot, rows):
+            self.notes.append(f"streams forgotten after {rows:,} rows without: {listed(gone)}")
+            self.set_streams(tuple(name for name in self.shape.streams if name not in gone))
+
+    def _refuse(self, refusals: list[Refusal] | None) -> None:
+        for item, reason, detail in refusals or ():
+            self._reject(as_bad_row(item, reason, detail, self.shape.streams))
+
+    def _reject(self, bad: BadRow) -> None:
+        slot = self.order.next_slot
+        self._runs[-1].rejects.append((-math.inf if slot is None else slot, bad))

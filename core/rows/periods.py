@@ -1,0 +1,306 @@
+"""Samples into periods: readings at any times in, one row for each period out."""
+
+import math
+from collections.abc import Sequence
+from operator import attrgetter
+
+import numpy as np
+from msgspec.structs import replace
+
+from tracec.core.rows import beat, tracks
+from tracec.core.rows.calendar import slot_of
+from tracec.core.rows.order import Moves, Order, Refusal, moved
+from tracec.core.rows.repeats import Again, Readings, RecentRecords
+from tracec.schemas.limits import MAX_MAGNITUDE
+from tracec.schemas.periods import Part, Rhythm, Track
+from tracec.schemas.policy import StreamSettings
+from tracec.schemas.rows import Row, Sample
+from tracec.schemas.snapshot import OrderState, Shape, Waiting
+from tracec.schemas.status import Tally
+
+_SPLIT_ROWS = 32
+_time, _values = attrgetter("time"), attrgetter("values")
+
+
+class Periods(Order):
+    """An Order in which a period may take several records, and a stream may skip periods."""
+
+    _RING = "<u2"
+
+    def __init__(self, shape: Shape, tally: Tally, state: OrderState | None, rhythm: Rhythm):
+        super().__init__(shape, tally, state)
+        self.rhythm = rhythm
+        # For each column; the owner keeps them up to date.
+        self.rules: list[StreamSettings] = []
+        self._awaited = set(rhythm.awaited)
+        self._records = RecentRecords(rhythm.records, len(rhythm.tracks))
+        # Whole rows on the beat go straight through, and reach the tracks later and together.
+        self._straight = 0
+        self._newest_straight: Row | Sample = Row(0, ())
+        self._phase = self._straight_phase()
+
+    @classmethod
+    def after(cls, order: Order, shape: Shape, tally: Tally) -> "Periods":
+        """Go on from where whole rows in plain order had got to."""
+        state, period = order.state(), shape.period
+        closed = -math.inf if state.next_slot is None else (state.next_slot - 0.1) * period - 1e-3
+        state.rhythm = Rhythm(tracks=[Track(at=closed) for _ in shape.streams])
+        for each in state.waiting:
+            each.at, each.whole = float(each.row.time), True
+            each.row = replace(each.row, time=slot_of(each.row.time, period) * period)
+            for column, value in _readings(range(len(shape.streams)), each.row.values):
+                tracks.gather(each.parts, column, value, each.at)
+        return cls(shape, tally, state, state.rhythm)
+
+    def state(self) -> OrderState:
+        self.catch_up()
+        self.rhythm.awaited, self.rhythm.records = sorted(self._awaited), bytes(self._records.marks)
+        return replace(super().state(), rhythm=self.rhythm)
+
+    def is_in_step(self) -> bool:
+        return self._phase is not None
+
+    def offer_run(self, items: Sequence[Row | Sample], accepted: list[Row]) -> bool:
+        if self._phase is None or self.next_slot is None:
+            return False
+        period, count = self._period, len(items)
+        starts = range(self.next_slot * period, (self.next_slot + count) * period, period)
+        offsets = np.fromiter(map(_time, items), float, count)
+        offsets -= np.arange(starts.start, starts.stop, period)
+        if np.abs(offsets - self._phase).max() > tracks.ON_TIME * period:
+            return False
+        self._accept_run(list(map(Row, starts, map(_values, items))), accepted)
+        self._straight, self._newest_straight = self._straight + count, items[-1]
+        return True
+
+    def offer(self, row: Row | Sample, accepted: list[Row]) -> list[Refusal] | None:
+        """Take a record that has every stream, in the order of the feed's."""
+        if self._phase is not None and (slot := self.next_slot) is not None:
+            start = slot * self._period
+            if abs(row.time - start - self._phase) <= tracks.ON_TIME * self._period:
+                self._accept(slot, Row(start, row.values), accepted)
+                self._straight, self._newest_straight = self._straight + 1, row
+                return None
+        return self.offer_part(row, range(len(row.values)), accepted)
+
+    def offer_part(
+        self, item: Row | Sample, columns: Sequence[int | None], accepted: list[Row]
+    ) -> list[Refusal] | None:
+        """Take a record whose values belong in these columns. None is no column."""
+        self.catch_up()
+        rhythm, time = self.rhythm, float(item.time)
+        readings = _readings(columns, item.values)
+        whole = len(columns) - columns.count(None) == len(rhythm.tracks)
+        alone = whole and rhythm.steady and not rhythm.split
+        led = [*range(len(rhythm.tracks))] if alone else [column for column, _ in readings] or [0]
+        slot = beat.slot_for(rhythm, led[0], time, self._period)
+        behind = 0 if self.next_slot is None else self.next_slot - slot
+        if behind <= self._allowance:
+            self._await(readings)
+        if behind > 0:
+            refused = self._offer_closed(item, slot, readings, whole)
+        elif again := self._again_in(self.waiting.get(slot), time, readings, whole):
+            refused = self._came_again(item, again)
+        else:
+            self._gather(item, slot, readings, whole)
+            if not alone:
+                self._records.add(time, readings)
+            beat.follow(rhythm, led, time - slot * self._period, self._period)
+            refused = self._release(accepted)
+        self._phase = self._straight_phase()
+        return refused
+
+    def catch_up(self) -> None:
+        """Bring the tracks up to date with the rows that went straight through."""
+        if self._straight and self.next_slot is not None:
+            newest = self._newest_straight
+            for track, value in zip(self.rhythm.tracks, newest.values, strict=True):
+                track.readings += self._straight
+                track.slot, track.last, track.at = self.next_slot - 1, value, float(newest.time)
+            self._await([(column, 0.0) for column in range(len(newest.values))])
+            self._straight = 0
+
+    def flush(self, accepted: list[Row], now: int | None) -> list[Refusal]:
+        self.catch_up()
+        refused = super().flush(accepted, now)
+        self.rhythm.whole, self._phase = False, None
+        return refused
+
+    def move_columns(self, moves: Moves) -> None:
+        self.catch_up()
+        super().move_columns(moves)
+        rhythm = self.rhythm
+        places = {old: new for new, old in enumerate(moves) if old is not None}
+        kept = all(places.get(column) == column for column in range(len(rhythm.tracks)))
+        self._records = RecentRecords(bytes(self._records.marks) if kept else b"", len(moves))
+        rhythm.tracks = [track or Track() for track in moved(rhythm.tracks, moves)]
+        self._awaited = {places[column] for column in self._awaited if column in places}
+        for each in self.waiting.values():
+            each.parts = {places[at]: part for at, part in each.parts.items() if at in places}
+            each.whole &= None not in moves
+        rhythm.carried = {places[at]: part for at, part in rhythm.carried.items() if at in places}
+        rhythm.whole, self._phase = False, None
+
+    def _straight_phase(self) -> float | None:
+        """The phase at which a whole row needs no more thought, while that is so."""
+        rhythm = self.rhythm
+        busy = self.waiting or rhythm.carried or rhythm.split or rhythm.unrest
+        return rhythm.tracks[0].phase if rhythm.whole and not busy else None
+
+    def _await(self, readings: Readings) -> None:
+        for column, _ in readings:
+            if not tracks.is_intermittent(self.rhythm.tracks[column]):
+                self._awaited.add(column)
+
+    def _gather(self, item: Row | Sample, slot: int, readings: Readings, whole: bool) -> None:
+        time, entry = float(item.time), self.waiting.get(slot)
+        if entry is None:
+            row = Row(slot * self._period, self._spread(readings), item.source, item.position)
+            entry = self.waiting[slot] = Waiting(row, at=time, whole=whole)
+        else:
+            # The period's first record waits for all of them.
+            self._tally.accepted += 1
+            entry.whole = False
+            if any(column not in entry.parts for column, _ in readings):
+                self.rhythm.split = _SPLIT_ROWS
+        for column, value in readings:
+            if column not in entry.parts or entry.parts[column].at != time:
+                tracks.gather(entry.parts, column, value, time)
+
+    def _again_in(
+        self, entry: Waiting | None, time: float, readings: Readings, whole: bool
+    ) -> Again | None:
+        """Whether a record says again, or otherwise, what an open period already has."""
+        if entry is None:
+            return None
+        known = [(entry.parts[at], value) for at, value in readings if at in entry.parts]
+        same = [part.last == value for part, value in known if part.at == time]
+        if whole and entry.whole and time == entry.at and (same or not readings):
+            return "repeated" if self._spread(readings) == entry.row.values else "revised"
+        if not all(same):
+            return "revised"
+        if same and len(same) == len(readings):
+            return "repeated"
+        older = any(time < part.at for part, _ in known)
+        return self._records.find(time, readings) if older else None
+
+    def _offer_closed(
+        self, item: Row | Sample, slot: int, readings: Readings, whole: bool
+    ) -> list[Refusal] | None:
+        rhythm, time = self.rhythm, float(item.time)
+        last_times = [rhythm.tracks[column].at for column, _ in readings]
+        if readings and time > max(last_times):
+            if self._has_row(slot) and any(rhythm.tracks[at].slot != slot for at, _ in readings):
+                rhythm.split = _SPLIT_ROWS
+            # A steady feed's rows for a window that ended early are too many to blend into one.
+            behind = (self.newest() or 0) - slot
+            if behind <= 1 and (behind >= 0 or not rhythm.steady):
+                self._carry(time, readings)
+                return None
+        elif again := self._records.find(time, readings):
+            return self._came_again(item, again)
+        elif whole:
+            # The beat may have slid to another period since the row first came.
+            values = self._spread(readings)
+            if any(self._has_row(near, values) for near in (slot, slot - 1, slot + 1)):
+                return self._came_again(item, "repeated")
+            on_beat = time - slot * self._period == rhythm.tracks[0].phase
+            if self._has_row(slot) and (on_beat or time in last_times):
+                return self._came_again(item, "revised")
+        return [self._late(item, slot)]
+
+    def _carry(self, time: float, readings: Readings) -> None:
+        self._tally.accepted += 1
+        self._records.add(time, readings)
+        for column, value in readings:
+            tracks.gather(self.rhythm.carried, column, value, time)
+            self.rhythm.tracks[column].at = time
+
+    def _came_again(self, item: Row | Sample, again: Again) -> list[Refusal] | None:
+        if again == "revised":
+            return [(item, "revised", "this time already has other values, and those stand")]
+        self._tally.repeated += 1
+        return None
+
+    def _spread(self, readings: Readings) -> tuple[float | None, ...]:
+        values: list[float | None] = [None] * len(self.rhythm.tracks)
+        for column, value in readings:
+            values[column] = value
+        return tuple(values)
+
+    def _is_ready(self, slot: int) -> bool:
+        """Whether no more readings are to be expected for a period."""
+        rhythm, entry, owed = self.rhythm, self.waiting[slot], self._awaited
+        if rhythm.steady:
+            if entry.whole and not rhythm.split:
+                return True
+            if owed and owed <= entry.parts.keys():
+                return True
+        # Only what came afterwards shows that the source has moved on: the rest may be astray.
+        arrivals = list(self.waiting)
+        later = [self.waiting[at].parts for at in arrivals[arrivals.index(slot) :] if at > slot]
+        if not later or not rhythm.split:
+            return bool(later)
+        return not owed.difference(entry.parts if rhythm.steady else (), *later)
+
+    def _is_no_gap(self, slot: int) -> bool:
+        """Whether the periods before this waiting one were never going to have a reading."""
+        all_tracks, parts = self.rhythm.tracks, self.waiting[slot].parts
+        if not self._awaited and (until := max(map(tracks.holds_until, all_tracks))) > -math.inf:
+            return slot - 1 <= until or len(self.waiting) >= 3
+        slid = (tracks.slid_past(all_tracks[at], slot - 1, parts[at], self._period) for at in parts)
+        return bool(parts) and slot - 1 == self.next_slot and all(slid) and self._is_ready(slot)
+
+    def _skip_to(self, slot: int, accepted: list[Row]) -> None:
+        while self.next_slot is not None and self.next_slot < slot:
+            values = self._values_of(self.next_slot, {})
+            if values.count(None) == len(values):
+                break
+            self._pass_on(self.next_slot, Row(self.next_slot * self._period, values), accepted)
+        super()._skip_to(slot, accepted)
+
+    def _row_of(self, slot: int, entry: Waiting) -> Row:
+        rhythm = self.rhythm
+        after_gap = all(track.slot != slot - 1 for track in rhythm.tracks)
+        rhythm.whole = entry.whole and rhythm.steady and not rhythm.split
+        values = self._values_of(slot, entry.parts, entry.at if rhythm.whole else None)
+        for column, track in enumerate(rhythm.tracks):
+            track.unread += track.slot != slot
+            if track.unread > 1 or tracks.is_intermittent(track):
+                self._awaited.discard(column)
+        doubled = any(part.count > 1 for part in entry.parts.values())
+        beat.note_row(rhythm, doubled=doubled, after_gap=after_gap)
+        rhythm.split = max(rhythm.split - 1, 0)
+        return Row(entry.row.time, values)
+
+    def _values_of(
+        self, slot: int, parts: dict[int, Part], whole_at: float | None = None
+    ) -> tuple[float | None, ...]:
+        """A period's row. A whole record's nulls are missing, and nothing stands in for them."""
+        rhythm = self.rhythm
+        for column, part in rhythm.carried.items():
+            tracks.join(parts, column, part)
+        rhythm.carried = {}
+        following = self.waiting[slot + 1].parts if slot + 1 in self.waiting else {}
+        values: list[float | None] = []
+        for column, (track, rules) in enumerate(zip(rhythm.tracks, self.rules, strict=True)):
+            value = None
+            if column in parts:
+                value = tracks.aggregated(parts[column], rules)
+                tracks.record(track, slot, parts[column].last, parts[column].at)
+            elif whole_at is not None:
+                tracks.record(track, slot, None, whole_at)
+            elif slot <= tracks.holds_until(track) or tracks.slid_past(
+                track, slot, following.get(column), self._period
+            ):
+                value = tracks.held(track, rules, steady=rhythm.steady)
+            values.append(value)
+        return tuple(values)
+
+
+def _readings(columns: Sequence[int | None], values: tuple[float | None, ...]) -> Readings:
+    return [
+        (column, value)
+        for column, value in zip(columns, values, strict=True)
+        if column is not None and value is not None and abs(value) <= MAX_MAGNITUDE
+    ]

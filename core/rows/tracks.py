@@ -1,0 +1,103 @@
+"""One stream's readings: their beat, their sum over a period, and what holds between them."""
+
+import math
+
+from tracec.schemas.limits import MAX_MAGNITUDE
+from tracec.schemas.periods import Part, Track
+from tracec.schemas.policy import StreamSettings
+
+# In periods. A reading this near its usual phase leaves the phase alone.
+ON_TIME = 0.05
+# A phase that slides out of this range moves to the next period. It is wider than one period,
+# so that jitter at the edge cannot move it back and forth.
+EARLIEST_PHASE, LATEST_PHASE = -0.35, 1.15
+# Readings closer than this have lost none between them, even if a period has no reading.
+NEIGHBOURS = 1.5
+LONGEST_SILENCE = 4096.0
+
+
+def followed(phase: float, error: float, period: int) -> float:
+    """The phase, moved towards a reading that came `error` seconds after it."""
+    phase += error / 3
+    if phase > LATEST_PHASE * period:
+        return phase - period
+    return phase + period if phase < EARLIEST_PHASE * period else phase
+
+
+def gather(parts: dict[int, Part], column: int, value: float, time: float) -> None:
+    """Add one reading to a period's."""
+    join(parts, column, Part(1, value, value, value, value, time))
+
+
+def join(parts: dict[int, Part], column: int, more: Part) -> None:
+    part = parts.setdefault(column, more)
+    if part is not more:
+        part.count += more.count
+        part.total += more.total
+        part.low, part.high = min(part.low, more.low), max(part.high, more.high)
+        if more.at > part.at:
+            part.last, part.at = more.last, more.at
+
+
+def aggregated(part: Part, rules: StreamSettings) -> float:
+    """The value of a period with these readings."""
+    match rules.aggregate:
+        case "sum":
+            return max(-MAX_MAGNITUDE, min(part.total, MAX_MAGNITUDE))
+        case "min":
+            return part.low
+        case "max":
+            return part.high
+        # The mean of a total across its reset, or of two states, is no value of the stream.
+        case "mean" if rules.kind not in ("counter", "state"):
+            return max(part.low, min(part.total / part.count, part.high))
+    return part.last
+
+
+def record(track: Track, slot: int, last: float | None, at: float) -> None:
+    """Note that the stream was read in this period."""
+    note_gap(track, 1 if track.slot is None else slot - track.slot)
+    if last is not None and track.last is not None and last != track.last:
+        track.rises = min(track.rises + 1, 32) if last > track.last else max(track.rises - 12, 0)
+    track.slot, track.last, track.at, track.unread = slot, last, at, 0
+
+
+def note_gap(track: Track, periods: int) -> None:
+    track.readings += 1
+    if periods > 1:
+        # An outage must not become the measure of an ordinary silence.
+        most = (4 if track.silences < 16 else 1) * _patience(track) if track.silences else math.inf
+        track.longest = max(track.longest * 0.9998, min(periods - 1.0, most, LONGEST_SILENCE))
+        track.silences += 1
+
+
+def is_intermittent(track: Track) -> bool:
+    """Whether it is the stream's way to skip periods: it is slow, or it reports on change."""
+    return track.silences >= 4 and 4 * track.silences >= track.readings
+
+
+def holds_until(track: Track) -> float:
+    """The last slot in which having no reading is ordinary for the stream."""
+    if track.slot is None or not is_intermittent(track):
+        return -math.inf
+    return track.slot + _patience(track)
+
+
+def slid_past(track: Track, slot: int, following: Part | None, period: int) -> bool:
+    """Whether a period lacks a reading only because the stream's stamps slide."""
+    if following is None or track.slot != slot - 1:
+        return False
+    return following.at - track.at < NEIGHBOURS * period
+
+
+def held(track: Track, rules: StreamSettings, *, steady: bool) -> float | None:
+    """What stands in for a reading that was not due."""
+    if rules.aggregate == "sum":
+        return 0.0 if is_intermittent(track) else None
+    # A polled total has gone on rising, and would seem to have stopped.
+    counter = rules.kind == "counter" or (rules.kind == "auto" and track.rises >= 12)
+    return None if counter and steady else track.last
+
+
+def _patience(track: Track) -> float:
+    return 1.5 * track.longest + 1
