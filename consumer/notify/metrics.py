@@ -23,6 +23,9 @@ class Counts:
     failing: int = 0
     failing_since: float | None = None
 
+    def failed(self) -> None:
+        self.ready = False
+
     @property
     def failing_seconds(self) -> float:
         since = self.failing_since

@@ -51,9 +51,9 @@ class Session:
         counts: Counts,
         *,
         from_start: bool,
-        tick: Callable[[], None],
+        beat: Callable[[], None],
     ) -> None:
-        self._settings, self._admin, self._tick = settings, admin, tick
+        self._settings, self._admin, self._beat = settings, admin, beat
         self._courier, self._counts = courier, counts
         self._from_start = courier.receiver.endpoint.checksum if from_start else None
         self._topic = self._describe()
@@ -68,7 +68,7 @@ class Session:
         self._waking: set[str] = set()
 
     def run(self) -> None:
-        """Work until `tick` raises or something fails."""
+        """Work until `beat` raises or something fails."""
         settings, busy = self._settings, False
         with ExitStack() as stack:
             transactor = Transactor(settings, transactional_id(settings))
@@ -76,7 +76,7 @@ class Session:
             self._lookout = stack.enter_context(closing(Lookout(self._admin, settings)))
             self._group = stack.enter_context(closing(Membership(settings)))
             while True:
-                self._tick()
+                self._beat()
                 busy = self._turn(0.01 if busy else POLL_SECONDS)
 
     def _turn(self, wait: float) -> bool:
@@ -118,7 +118,7 @@ class Session:
     def _restore(self, assigned: list[int]) -> None:
         settings = self._settings
         self._counts.ready, self._generation = False, self._group.generation
-        pages, self._stored = store.load(self._admin, settings, assigned, self._tick)
+        pages, self._stored = store.load(self._admin, settings, assigned, self._beat)
         self._book = Book(pages, settings.notify.max_age, self._from_start is not None)
         self._places, self._ends = {}, {}
         for number in assigned:

@@ -59,7 +59,7 @@ def ensure_topics(admin: Client, settings: Settings) -> None:
 
 
 def load(
-    admin: Client, settings: Settings, partitions: Collection[int], tick: Callable[[], None]
+    admin: Client, settings: Settings, partitions: Collection[int], beat: Callable[[], None]
 ) -> Stored:
     """What the group has stored for these partitions, once open transactions have ended."""
     where, prefix = TopicPartition(pages_topic(settings), 0), _key(settings, "")
@@ -72,7 +72,7 @@ def load(
             consumer.assign([where])
             consumer.seek(where, first)
             for records in polls_until(consumer, {where: end}, settings):
-                tick()
+                beat()
                 values |= {r.key: r.value for r in records if (r.key or b"").startswith(prefix)}
     found = [_opened(value, where.topic) for value in values.values() if value is not None]
     ours = [each for each in found if each.partition in partitions]
