@@ -7,6 +7,7 @@ from msgspec import Meta
 from tracec.schemas.section import Section
 
 DateOrder = Literal["day-first", "month-first"]
+FileDateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
 
 
@@ -15,17 +16,19 @@ class InputSettings(Section, kw_only=True, frozen=True):
 
     time_column: Annotated[
         str | None,
-        Meta(description="The column of times. Unset: NESO's two, timestamp, time or date."),
+        Meta(description="The column of times. Unset: the one whose cells are times."),
     ] = None
     clock_zone: Annotated[
-        str | None, Meta(description="Zone of times that carry no offset. Unset: the feed's.")
+        str | None,
+        Meta(description="Zone of times that carry no offset. Unset: the file's, or the feed's."),
     ] = None
     hour_ending: Annotated[
-        bool, Meta(description="A row's time is the end of its period, not the start.")
-    ] = False
+        bool | None,
+        Meta(description="A row's time is the end of its period. Unset: if its heading says so."),
+    ] = None
     date_order: Annotated[
-        DateOrder | None,
-        Meta(description="day-first or month-first, for 01/02/2024. Unset: what the file shows."),
+        FileDateOrder | None,
+        Meta(description="day-first, month-first or year-first. Unset: what the file shows."),
     ] = None
     decimal: Annotated[
         DecimalMark | None,
@@ -35,6 +38,25 @@ class InputSettings(Section, kw_only=True, frozen=True):
         str | None,
         Meta(description="Of files with no byte-order mark. Unset: UTF-8, else Windows-1252."),
     ] = None
+    series_column: Annotated[
+        tuple[str, ...] | None,
+        Meta(description="Columns whose cells name streams, or none. Unset: what the file shows."),
+    ] = None
+    feed_column: Annotated[
+        tuple[str, ...] | None, Meta(description="Columns whose cells name feeds. Unset: one feed.")
+    ] = None
+    missing: Annotated[
+        tuple[str, ...], Meta(description="More numbers and words that stand for no reading.")
+    ] = ()
+    sentinels: Annotated[
+        bool, Meta(description="Read codes such as -9999 as missing where they stand far apart.")
+    ] = True
+    sheet: Annotated[
+        str | None, Meta(description="The sheet of a workbook. Unset: the one with most cells.")
+    ] = None
+    strict: Annotated[
+        bool, Meta(description="Fail where a file would be read with a warning of loss.")
+    ] = False
 
 
 class PortalSettings(Section, kw_only=True, frozen=True):

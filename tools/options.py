@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
 from tracec.tools.config import catalogue, load_settings
 
@@ -43,13 +44,23 @@ METRICS = {"--metrics-port": "metrics.port", "--metrics-host": "metrics.host"}
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="CSV or JSON Lines files; - is standard input."),
+    typer.Argument(
+        metavar="FILE...", help="CSV, JSON, xlsx or Parquet files; - is standard input."
+    ),
 ]
 FrequencyFiles = Annotated[
     list[Path] | None,
     typer.Option("--frequency", metavar="FILE", help="A frequency file to join. Repeatable."),
 ]
 FeedName = Annotated[str, typer.Option("--feed", metavar="NAME", help="The feed's name.")]
+FileFeed = Annotated[
+    str | None,
+    typer.Option(
+        "--feed",
+        metavar="NAME",
+        help="The feed's name: gb, or a loaded state's. With --feed-column, the one to take.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, even on a terminal.")]
 
 Events = Annotated[
@@ -88,7 +99,17 @@ def with_settings(
             values = {flag: given.pop(argument) for flag, argument in arguments.items()}
             flags = {paths[flag]: (flag, v) for flag, v in values.items() if v is not None}
             start = (base(given) if base else None) or defaults
-            command(settings=load_settings(config, os.environ, flags, start), **given)
+            settings = load_settings(config, os.environ, flags, start)
+            try:
+                return command(settings=settings, **given)
+            except MemoryError:
+                if not given.get("files"):
+                    raise
+            # Out here, what filled the memory has been let go.
+            raise InputError(
+                "there is not enough memory for these files, which take about 250 bytes a row for "
+                "five streams; give them in parts, joined by `score --save-state` and --load-state"
+            )
 
         own = inspect.signature(command, eval_str=True).parameters
         config = typer.Option("--config", metavar="FILE.toml", help="A settings file.")

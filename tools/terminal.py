@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import msgspec
 
@@ -46,8 +45,11 @@ class Printer:
     """Prints messages: JSON Lines when piped, a table on a terminal."""
 
     def __init__(self, timezone: str = "UTC", as_json: bool = False) -> None:
+        # Here, since it loads NumPy.
+        from tracec.core.rows.calendar import zone_of
+
         self._table = sys.stdout.isatty() and not as_json
-        self._zone = ZoneInfo(timezone)
+        self._zone = zone_of(timezone)
         self._headed = False
 
     def __call__(self, messages: Iterable[Output]) -> None:

@@ -16,8 +16,9 @@ from tracec.core.rows.decode import decode_record
 from tracec.schemas import Settings, TracecError
 from tracec.schemas.rows import BadRow, Forecast, Row
 from tracec.schemas.sources import InputSettings
+from tracec.tools.files.column import Column
 from tracec.tools.files.dataset import Dataset
-from tracec.tools.files.numbers import read_column, read_number
+from tracec.tools.files.numbers import read_cell, read_column
 
 CLEAN = """timestamp,flow,temp
 2024-01-12 23:00,1200.5,-3
@@ -109,9 +110,13 @@ def test_an_ordinary_file_gives_the_clean_rows_and_records(load, variant):
 
 def test_what_is_inferred_is_reported(load):
     load(CLEAN, notes=(notes := []))
-    assert notes == ["not set, so using streams flow, temp; period PT1H; time zone UTC"]
-    load("time,a,b,anomaly\n0,1,5%,0\n60,2,6%,1", notes=notes)
-    assert "streams a (leaving out b, anomaly)" in notes[1]
+    assert notes == [
+        "not set, so using streams flow, temp; period PT1H; "
+        "time zone UTC (the times name none; --timezone sets it)"
+    ]
+    load("time,a,b,anomaly\n0,1,x,0\n60,2,y,1", notes=notes)
+    assert "seconds from 1970" in notes[1]
+    assert "times from time; streams a (leaving out b, anomaly)" in notes[2]
 
 
 def test_files_may_overlap_and_come_in_any_order(load):
@@ -124,7 +129,7 @@ def test_files_may_overlap_and_come_in_any_order(load):
     [
         ("", {}, "is empty"),
         (HEADER, {}, "no usable rows"),
-        ("when,a\n2024-01-01,1", {}, "--time-column .found 'when'"),
+        ("when,a\n0,1\n60,2", {}, "no column of dates: 'when' holds '0'"),
         ("when,a\n2024-01-01,1", {"time_column": "wen"}, "did you mean 'when'"),
         (dated("01/02/2024", "02/02/2024", "03/02/2024"), {}, "--date-order day-first"),
         (dated("13/02/2024", "02/14/2024", "03/02/2024"), {}, "both day first"),
@@ -132,14 +137,13 @@ def test_files_may_overlap_and_come_in_any_order(load):
         (dated("soon", "later", "never"), {}, "line 2: 'soon' is not a date"),
         ('timestamp,a\n0,"1,234"\n60,"2,345"', {}, "--decimal point"),
         ("timestamp;a\n0;1.234\n60;2.345", {}, "--decimal point"),
-        ("timestamp,a,a\n0,1,2\n60,1,2", {}, "2 columns named 'a'"),
         (CLEAN.replace("1200.5", '"1200.5'), {}, "line 2: a quotation mark"),
         (CLEAN, {"feed": {"streams": ("flow", "tmep")}}, "did you mean 'temp'"),
         (CLEAN, {"encoding": "klingon"}, "not a known text encoding"),
         (CLEAN, {"clock_zone": "Mars"}, "input.clock_zone"),
         (gzip.compress(CLEAN.encode())[:-12], {}, "cannot read"),
-        (zipped(mimetype="x", a_csv=CLEAN), {}, "save its sheet as CSV"),
-        ('[{"timestamp": 0}]', {}, "give JSON Lines"),
+        (zipped(mimetype="x", a_csv=CLEAN), {}, "as a workbook"),
+        ('[{"timestamp": 0}', {}, "not valid JSON"),
         (gzip.compress(b"1" * 10**7), {}, "a line of over"),
         ("timestamp" + ",a" * 5000, {}, "the limit is 4,096"),
     ],
@@ -165,7 +169,7 @@ def test_an_option_settles_what_the_file_cannot(load):
     [
         ("2024-01-13 02:00,1,200,5", "bad_columns"),
         ("2024-01-13 02:00,12", "bad_columns"),
-        ("2024-01-13 02:00,12 kW,5", "bad_value"),
+        ("2024-01-13 02:00,1e31,5", "bad_value"),
         ("Total,1,2", "bad_time"),
     ],
 )
@@ -219,7 +223,7 @@ def test_score_reads_standard_input_and_accounts_for_every_row(tmp_path):
     text = as_csv(grid_rows()[:1000] + grid_rows()[:3]) + "nonsense,1,2,3,4,5\n2091-01-01,1,2,3,4,5"
     (tmp_path / "a.csv").write_text(text)
     done = tracec("score", "-", stdin=text)
-    counts = "1,005 rows in = 1,000 accepted + 3 repeated + 0 forecast + 1 rejected + 1 waiting"
+    counts = "1,005 rows in = 1,000 accepted + 3 repeated + 0 forecast + 2 rejected + 0 waiting"
     assert counts in done.stderr
     assert done.stdout.count("\n") == len(scored(tmp_path / "a.csv")) > 50
 
@@ -271,4 +275,6 @@ def test_no_damaged_file_makes_a_traceback(tmp_path_factory, variant, edits):
     st.sampled_from(".,"),
 )
 def test_a_whole_column_reads_to_the_bit_as_its_cells_do(cells, mark):
-    assert repr(read_column(cells, lambda: mark)) == repr([read_number(c, mark) for c in cells])
+    (column := Column()).add(cells)
+    whole = read_column(column, lambda: mark, {}).values.tolist()
+    assert repr(whole) == repr([read_cell(cell, mark, {})[0] for cell in cells])

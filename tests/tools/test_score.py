@@ -31,8 +31,8 @@ def test_alerts_alone(tmp_path):
     assert scored(tmp_path / "a.csv", "--alerts") == alerts(run(grid_rows())) != []
 
 
-@pytest.mark.parametrize(("days", "said"), [(16, True), (20, False)])
-def test_it_says_when_there_are_scores_but_too_few_to_pass_the_gate(days, said):
-    done = tracec("score", "-", stdin=as_csv(grid_rows()[: 48 * days]))
+@pytest.mark.parametrize(("gate", "said"), [(0.001, True), (0.5, False)])
+def test_it_says_when_there_are_scores_but_too_few_to_pass_the_gate(gate, said):
+    done = tracec("score", "-", "--gate", gate, stdin=as_csv(grid_rows()[: 48 * 20]))
     assert done.stdout
     assert ("no window could alert yet" in done.stderr) == said

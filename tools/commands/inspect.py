@@ -1,29 +1,36 @@
 """`tracec inspect`."""
 
+from typing import Annotated
+
 import msgspec
+import typer
 
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
-from tracec.tools.terminal import note
+from tracec.tools.terminal import note, printable
 
 
 @options.with_settings(options.FEED, options.INPUT)
-def command(files: options.Files, settings: Settings, as_json: options.Json = False) -> None:
+def command(
+    files: options.Files,
+    settings: Settings,
+    feed: options.FileFeed = None,
+    frequency: options.FrequencyFiles = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON a feed.")] = False,
+) -> None:
     """Show how files are read: their times, feeds and streams, and what is left out."""
-    from tracec.core.rows.calendar import rfc3339
-    from tracec.schemas.rows import BadRow, Row
-    from tracec.tools.files.dataset import Dataset
+    from tracec.tools.files.dataset import datasets
+    from tracec.tools.files.survey import as_lines, survey
 
-    data = Dataset(files, settings, note)
-    decoded = data.decoded()
-    times = [row.time for row in decoded if isinstance(row, Row)]
-    found = {
-        "feed": DEFAULT_FEED,
-        "streams": data.shape.streams,
-        "period": data.settings.feed.period,
-        "first": rfc3339(times[0]) if times else None,
-        "last": rfc3339(times[-1]) if times else None,
-        "rows": len(times),
-        "rejected": sum(isinstance(row, BadRow) for row in decoded),
-    }
-    print(msgspec.json.encode(found).decode())
+    # The notes come after the feeds, where they are seen.
+    found = datasets(files, settings, lambda _: None, frequency, name=feed)
+    for number, data in enumerate(found):
+        seen = survey(data, data.feed or feed or DEFAULT_FEED)
+        data.account.refused(seen.reasons, seen.records)
+        if as_json:
+            print(msgspec.json.encode(seen).decode(), flush=True)
+        else:
+            print(*[""] * bool(number), *map(printable, as_lines(seen)), sep="\n", flush=True)
+    for text in found[0].account.notes:
+        note(text)
+    found[0].account.repeat_warnings(note)

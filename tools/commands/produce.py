@@ -1,39 +1,70 @@
 """`tracec produce`."""
 
+import shlex
+from typing import TYPE_CHECKING
+
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
 from tracec.tools.terminal import note, progress
+
+if TYPE_CHECKING:
+    from tracec.tools.files.dataset import Dataset
 
 
 @options.with_settings(options.FEED, options.INPUT, options.KAFKA)
 def command(
     files: options.Files,
     settings: Settings,
-    feed: options.FeedName = DEFAULT_FEED,
+    feed: options.FileFeed = None,
     frequency: options.FrequencyFiles = None,
 ) -> None:
     """Put the rows of files on the input topic, in time order."""
-    from collections import Counter
+    from tracec.core.shape import check_feed_name
+    from tracec.tools.files.dataset import datasets
 
-    from tracec.core.shape import shape_of
-    from tracec.schemas.rows import BadRow, Forecast, Row
-    from tracec.tools.files.dataset import Dataset
+    found = datasets(files, settings, note, frequency, name=feed)
+    names = [data.feed or (DEFAULT_FEED if feed is None else feed) for data in found]
+    for name in names:
+        check_feed_name(name)
+    for name, data in zip(names, found, strict=True):
+        _publish(data, name, settings)
+    for flags in dict.fromkeys(filter(None, (_flags_for_run(data, settings) for data in found))):
+        note(f"records cannot tell `tracec run` all that is known here; give it {flags}")
+    found[0].account.repeat_warnings(note)
+
+
+def _publish(data: "Dataset", feed: str, settings: Settings) -> None:
+    from tracec.schemas.rows import BadRow, Forecast
     from tracec.tools.transport import publish
 
-    data = Dataset(files, settings, note, frequency)
-    records, decoded = data.records(), data.decoded()
-    with progress("publishing", len(records)) as advance:
+    records, bad, forecasts = data.records(), list[BadRow](), 0
+    with progress(f"publishing {feed}", len(records)) as advance:
         publish(settings, feed, records, advance)
-    kinds = Counter(map(type, decoded))
+    for batch in data.batches():
+        bad += (row for row in batch if isinstance(row, BadRow))
+        forecasts += sum(isinstance(row, Forecast) for row in batch)
     note(
-        f"{len(records):,} rows in = {kinds[Row]:,} readable + {kinds[Forecast]:,} forecast + "
-        f"{kinds[BadRow]:,} unreadable; all are on {settings.topics.rows} as feed {feed!r}"
+        f"{len(records):,} rows in = {len(records) - forecasts - len(bad):,} readable + "
+        f"{forecasts:,} forecast + {len(bad):,} unreadable; all are on {settings.topics.rows} "
+        f"as feed {feed!r}"
     )
-    for bad in [row for row in decoded if isinstance(row, BadRow)][:3]:
-        note(f"the consumer will reject {bad.source}, line {bad.position}: {bad.detail}")
-    if data.shape != shape_of(settings):
-        found = data.settings.feed
-        note(
-            f"to watch these, give `tracec run` --streams {','.join(data.shape.streams)} "
-            f"--period {found.period} --timezone {found.timezone}"
-        )
+    for row in bad[:3]:
+        note(f"the consumer will reject {row.source}, line {row.position}: {row.detail}")
+
+
+def _flags_for_run(data: "Dataset", given: Settings) -> str:
+    """What `run` would not learn from the records."""
+    from msgspec.structs import replace
+
+    from tracec.core.shape import shape_of
+    from tracec.schemas.rows import NESO_STREAMS
+
+    shape, feed, flags = data.shape, data.settings.feed, []
+    if data.neso and shape.streams != NESO_STREAMS:
+        flags += ["--streams", ",".join(shape.streams)]
+    if given.feed.period:
+        flags += ["--period", given.feed.period]
+    usual = shape_of(replace(data.settings, feed=replace(feed, timezone=None)))
+    if shape.timezone != usual.timezone:
+        flags.append(f"--timezone={shape.timezone}")
+    return shlex.join(flags)

@@ -1,18 +1,25 @@
 """`tracec score`."""
 
 import gc
+from collections import Counter
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from msgspec.structs import replace
 
-from tracec.schemas.messages import Alert, Incident, Reject, Window
+from tracec.schemas.errors import InputError
+from tracec.schemas.messages import Alert, Incident, Output, Reject, Window
 from tracec.schemas.policy import USUAL_GATE
 from tracec.schemas.settings import DEFAULT_FEED, FeedSettings, Settings
 from tracec.tools import options
 from tracec.tools.terminal import Printer, note, note_rejects, read_file, summary, write_file
+
+if TYPE_CHECKING:
+    from tracec.core.feed import Feed
+    from tracec.tools.files.dataset import Dataset
 
 # Output starts early, and is never all in memory at once.
 BATCH_ROWS = 4000
@@ -42,10 +49,7 @@ def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
 def command(
     files: options.Files,
     settings: Settings,
-    feed: Annotated[
-        str | None,
-        typer.Option("--feed", metavar="NAME", help="The feed's name: gb, or the loaded state's."),
-    ] = None,
+    feed: options.FileFeed = None,
     frequency: options.FrequencyFiles = None,
     alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts alone.")] = False,
     incidents: Annotated[
@@ -64,27 +68,55 @@ def command(
     gc.disable()
     from tracec.core.feed import Feed
     from tracec.core.snapshots import unseal
-    from tracec.tools.files.dataset import Dataset
+    from tracec.tools.files.dataset import datasets
 
     state = unseal(_read_once(load_state)) if load_state else None
-    data = Dataset(files, settings, note, frequency)
-    name = feed if feed is not None else state.feed if state else DEFAULT_FEED
-    detector = Feed(name, data.settings, state)
-    show, rows = Printer(data.shape.timezone, as_json), data.decoded()
-    rejects: list[Reject] = []
-    last: Window | None = None
+    name = state.feed if state and feed is None else feed
+    found = datasets(files, settings, note, frequency, name=name)
+    if save_state and len(found) > 1:
+        raise InputError(
+            f"a snapshot holds one feed, and these are {len(found):,}; choose with --feed"
+        )
     kinds = (Alert,) * alerts + (Incident,) * incidents or (Window, Alert, Reject)
-    for start in range(0, len(rows), BATCH_ROWS):
-        messages = detector.push(rows[start : start + BATCH_ROWS])
-        if start + BATCH_ROWS >= len(rows) and not save_state:
-            messages += detector.finish()
-        rejects += (message for message in messages if type(message) is Reject)
-        last = next((m for m in reversed(messages) if type(m) is Window), last)
-        show([message for message in messages if type(message) in kinds])
-    if save_state:
-        write_file(save_state, detector.snapshot())
-    note_rejects(rejects)
-    gate = settings.alerts.gate
-    if gate and last and last.profile == "live" and 1 / (last.prior + 1) > gate:
-        note(f"no window could alert yet: p ≤ {gate:g} needs a longer past, so give it more rows")
-    note(summary(detector.status()))
+    show = Printer(found[0].shape.timezone, as_json)
+    for data in found:
+        detector = Feed(data.feed or (DEFAULT_FEED if name is None else name), data.settings, state)
+        seen = _Seen()
+        for messages in _messages(detector, data, finish=not save_state):
+            seen.add(messages)
+            show([message for message in messages if type(message) in kinds])
+        note_rejects(list(seen.rejects.values()))
+        data.account.refused(seen.reasons, len(data))
+        if save_state:
+            write_file(save_state, detector.snapshot())
+        gate, last = data.settings.alerts.gate, seen.last
+        if gate and last and last.profile == "live" and 1 / (last.prior + 1) > gate:
+            note(
+                f"no window could alert yet: p ≤ {gate:g} needs a longer past, so give it more rows"
+            )
+        note(f"{data.feed}: " * bool(data.feed) + summary(detector.status()))
+    found[0].account.repeat_warnings(note)
+
+
+def _messages(feed: "Feed", data: "Dataset", finish: bool) -> Iterator[list[Output]]:
+    yield from map(feed.push, data.batches(BATCH_ROWS))
+    if finish:
+        yield feed.finish()
+
+
+class _Seen:
+    """What the closing notes need of a feed's messages."""
+
+    def __init__(self) -> None:
+        self.reasons: Counter[str] = Counter()
+        # The first of each reason.
+        self.rejects: dict[str, Reject] = {}
+        self.last: Window | None = None
+
+    def add(self, messages: list[Output]) -> None:
+        for message in messages:
+            if type(message) is Window:
+                self.last = message
+            elif type(message) is Reject:
+                self.reasons[message.reason] += 1
+                self.rejects.setdefault(message.reason, message)

@@ -1,123 +1,123 @@
-"""A file's times: settling day-first or month-first, the period, and local clocks."""
+"""From the clock on the wall to UTC, through the hours that repeat or never come."""
 
-import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
-from statistics import median
-from typing import Any
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
 
-from tracec.core.rows.calendar import DAY, EPOCH, instant
-from tracec.core.rows.times import NUMERIC_DATE, Stamp, parse_epoch, parse_stamp
-from tracec.core.rows.values import parse_value, shown
-from tracec.schemas.errors import InputError
-from tracec.schemas.sources import DateOrder
+import numpy as np
 
-_ROUND_PERIODS = (1, 2, 5, 10, 15, 20, 30)
-_PERIODS = (
-    *_ROUND_PERIODS,
-    *(60 * minutes for minutes in (3, 6, *_ROUND_PERIODS)),
-    *(3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24)),
-)
-_EPOCH_TEXT = re.compile(
-    r"\s*(?!(?:19|20|21)\d\d[01]\d[0-3]\d\s*$)-?\d{1,19}([.,]\d+)?\s*", re.ASCII
-)
+from tracec.core.rows.calendar import DAY, EPOCH, instant, zone_of
+from tracec.core.scoring.arrays import Bools, Floats, Ints
+from tracec.tools.files.dates import Times
+from tracec.tools.files.zones import ALL_YEAR, REGION_OF, abbreviations, offset_name, offset_of
+
+HOUR = 3600
 
 
-def settle_date_order(name: str, cells: Iterable[Any], given: DateOrder | None) -> DateOrder | None:
-    """How the whole file writes 01/02/2024; None if it has no such dates."""
-    if given:
-        return given
-    texts = dict.fromkeys(cell.strip()[:10] for cell in dict.fromkeys(map(str, cells)))
-    dates = [(int(m[1]), int(m[2]), m[0]) for text in texts if (m := NUMERIC_DATE.match(text))]
-    day_first = next((text for a, b, text in dates if b <= 12 < a <= 31), None)
-    month_first = next((text for a, b, text in dates if a <= 12 < b <= 31), None)
-    if day_first and month_first:
-        raise InputError(
-            f"{name} has dates both day first ({day_first}) and month first ({month_first}); "
-            "write them all as YYYY-MM-DD"
-        )
-    doubtful = next((text for a, b, text in dates if a != b and max(a, b) <= 12), None)
-    if doubtful and not day_first and not month_first:
-        raise InputError(
-            f"{name}: {doubtful} could be day first or month first; "
-            "give --date-order day-first or --date-order month-first"
-        )
-    return "month-first" if month_first else "day-first" if dates else None
-
-
-def read_stamp(cell: Any, order: DateOrder | None) -> Stamp:
-    """A cell that holds a date and time, or an epoch. Raises ValueError."""
-    if isinstance(cell, str) and not _EPOCH_TEXT.fullmatch(cell):
-        return parse_stamp(cell, order)
-    number = parse_value(cell.replace(",", ".") if isinstance(cell, str) else cell)
-    if number is None:
-        raise ValueError("the time is empty")
-    return Stamp(parse_epoch(number), 0)
-
-
-def refuse_day_numbers(name: str, cells: Sequence[Any]) -> None:
-    """A spreadsheet's day numbers would pass for seconds in January 1970."""
-    try:
-        if all(10_000 < float(str(cell).replace(",", ".")) < 100_000 for cell in cells) and cells:
-            raise InputError(
-                f"{name}: {shown(cells[0])} looks like a spreadsheet's day number; "
-                "format that column as dates and save it again"
-            )
-    except ValueError:
-        return
-
-
-def infer_period(clocks: Iterable[int]) -> int | None:
-    """The usual time between rows, allowing for gaps and jitter. None if there is none."""
-    steps = [later - earlier for earlier, later in pairwise(sorted(set(clocks)))]
-    if not steps:
-        return None
-    (commonest, count), *_ = Counter(steps).most_common(1)
-    if 2 * count > len(steps) and DAY % commonest == 0:
-        return commonest
-    for step in (commonest, median(steps)):
-        close = [period for period in _PERIODS if abs(step - period) <= period / 10]
-        if close and sum(abs(each - close[0]) <= close[0] / 5 for each in steps) >= len(steps) / 4:
-            return close[0]
-    return None
-
-
-def instants(clock: int, zone: ZoneInfo) -> list[int]:
+def instants(clock: int, zone: tzinfo) -> list[int]:
     """When a zone's clocks show this time: once, or twice or never when they change."""
-    naive = instant(clock).replace(tzinfo=None)
-    first, second = (
-        int((naive.replace(tzinfo=zone, fold=fold) - EPOCH).total_seconds()) for fold in (0, 1)
-    )
+    first, second = (clock - _offset(clock, zone, fold) for fold in (0, 1))
     return [first] if first == second else [first, second] if first < second else []
 
 
-def starts(stamps: list[Stamp | str], zone: ZoneInfo, ending: int) -> list[int | str]:
-    """Each row's start in UTC, or why it has none. `ending` is the period if stamps end theirs.
+def _offset(clock: int, zone: tzinfo, fold: int = 0) -> int:
+    local = instant(clock).replace(tzinfo=zone, fold=fold)
+    return clock - int((local - EPOCH).total_seconds())
 
-    Of two rows with the same time in the hour that repeats, the file's earlier is the first.
+
+def _daily_offsets(clocks: Floats, zone: tzinfo) -> Floats:
+    """Each time's offset, or NaN near a change of the clocks."""
+    if (fixed := zone.utcoffset(None)) is not None:
+        return np.full(len(clocks), fixed.total_seconds())
+    days = np.unique(clocks // DAY)
+    ends = np.array([[_offset(int(day + n) * DAY, zone) for n in (-1, 2)] for day in days])
+    offsets = np.where(ends[:, 0] == ends[:, 1], ends[:, 0], np.nan)
+    return offsets[np.searchsorted(days, clocks // DAY)]
+
+
+def zone_meant(name: str, clocks: Floats, local: str | None) -> str:
+    """The zone that a file means by a name. CET or EST may be the whole year's clocks, or not."""
+    offset = offset_of(name, local)
+    if offset is None:
+        return name
+    own = local if local and name != "GMT" and name in abbreviations(zone_of(local)) else None
+    region = own or REGION_OF.get(name)
+    if not region or name == "UTC" or not len(clocks := clocks[~np.isnan(clocks)]):
+        return offset_name(offset)
+    zone = zone_of(region)
+    near = np.unique(clocks[np.isnan(_daily_offsets(clocks, zone))]).astype(np.int64).tolist()
+    if any(not instants(clock, zone) for clock in near):
+        return offset_name(offset)
+    gaps = np.flatnonzero((np.diff(near) > HOUR) & (np.diff(near) <= 2 * HOUR)).tolist()
+    skips = any(not instants((near[at] + near[at + 1]) // 2, zone) for at in gaps)
+    summer = offset > min(abbreviations(zone).values())
+    if summer and not np.all(_daily_offsets(clocks, zone) == offset):
+        return offset_name(offset)
+    return region if skips or summer or own or name in ALL_YEAR else offset_name(offset)
+
+
+def to_utc(
+    times: Times, zone: tzinfo, ending: Ints, series: Ints, only: Bools | bool = True
+) -> Floats:
+    """Each row's start, or NaN. `ending` is each row's period if times end theirs.
+
+    Of a series' two rows with the same time in the hour that repeats, the earlier is the first.
     """
-    clocks = [stamp.clock for stamp in stamps if isinstance(stamp, Stamp)]
-    rising = sum(b > a for a, b in pairwise(clocks)) >= sum(b < a for a, b in pairwise(clocks))
-    taken: set[int] = set()
-
-    def start(stamp: Stamp) -> int | str:
-        if stamp.offset is not None:
-            return stamp.clock - stamp.offset - ending
-        options = instants(stamp.clock - ending, zone)
-        if ending:
-            # Some count the hour that ends as the clocks change on the old clock, some on the new.
-            options = sorted({*options, *(end - ending for end in instants(stamp.clock, zone))})
+    starts = times.clock - ending - times.offset
+    local = np.flatnonzero(np.isnan(times.offset) & ~np.isnan(times.clock) & only)
+    if len(local):
+        starts[local] = (
+            times.clock[local] - ending[local] - _daily_offsets(times.clock[local], zone)
+        )
+    doubtful = local[np.isnan(starts[local])].tolist()
+    steps = np.diff(times.clock) if doubtful else np.zeros(0)
+    rising = (steps > 0).sum() >= (steps < 0).sum()
+    taken: set[tuple[int, float]] = set()
+    last: dict[tuple[int, int], float] = {}
+    for row in doubtful if rising else doubtful[::-1]:
+        whole, fraction = divmod(float(times.clock[row]), 1)
+        options = [start + fraction for start in _starts(int(whole), zone, int(ending[row]))]
         if not options:
-            return (
-                f"{instant(stamp.clock):%Y-%m-%d %H:%M} does not exist in {zone.key}, where the "
+            times.errors[row] = (
+                f"{instant(int(whole)):%Y-%m-%d %H:%M} does not exist in {zone}, where the "
                 "clocks went forward; check --clock-zone"
             )
-        if len(options) == 1:
-            return options[0]
-        taken.add(chosen := options[-1 if stamp.again or options[0] in taken else 0])
-        return chosen
+            continue
+        starts[row], own = options[0], int(series[row])
+        if len(options) > 1:
+            stepped_back = options[0] < last.get(night := (own, int(whole) // DAY), -np.inf)
+            later = stepped_back and (own, options[-1]) not in taken
+            if later or row in times.again or (own, options[0]) in taken:
+                starts[row] = options[-1]
+            # A series that is sorted by its clock has each time twice running.
+            last[night] = max(last.get(night, -np.inf), options[-1] if later else options[0])
+            taken.add((own, starts[row]))
+    return starts + times.elapsed
 
-    step = 1 if rising else -1
-    return [s if isinstance(s, str) else start(s) for s in stamps[::step]][::step]
+
+def _starts(clock: int, zone: tzinfo, ending: int) -> list[int]:
+    options = instants(clock - ending, zone)
+    if ending:
+        # Some count the hour that ends as the clocks change on the old clock, some on the new.
+        options = sorted({*options, *(end - ending for end in instants(clock, zone))})
+    return options
+
+
+def clock_change(clocks: Floats) -> tuple[float, str] | None:
+    """When one series' times with no zone look as if the clocks changed, and how."""
+    clocks = clocks[~np.isnan(clocks)]
+    if len(clocks) < 3:
+        return None
+    clocks = clocks if clocks[0] <= clocks[-1] else clocks[::-1]
+    steps = np.diff(clocks)
+    usual = float(np.median(steps))
+    if not 0 < usual <= HOUR:
+        return None
+    slack = min(usual / 2, 300)
+    for at in np.flatnonzero((steps <= 0) | (np.abs(steps - usual - HOUR) < slack)).tolist():
+        time = instant(int(clocks[at + 1]))
+        if time.isoweekday() != 7 or time.hour > 4 or time.month not in (3, 4, 9, 10, 11):
+            continue
+        if steps[at] <= 0:
+            return clocks[at + 1], "repeats"
+        if time.minute * 60 <= usual + slack:
+            return clocks[at + 1] - HOUR, "is skipped"
+    return None

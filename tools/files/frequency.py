@@ -1,9 +1,8 @@
 """Grid frequency files, reduced to the largest |f − 50| of each settlement period."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
@@ -12,13 +11,16 @@ from tracec.core.rows.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE, instan
 from tracec.core.rows.times import NUMERIC_DATE
 from tracec.core.rows.values import shown
 from tracec.schemas.errors import InputError
-from tracec.schemas.rows import FREQUENCY_STREAM, BadRow
+from tracec.schemas.rows import FREQUENCY_STREAM
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files import clocks
+from tracec.tools.files import clocks, dates
+from tracec.tools.files.names import TIME_NAMES
 from tracec.tools.files.numbers import is_odd, read_number
 from tracec.tools.files.opening import Note, texts
 from tracec.tools.files.sheet import Sheet
-from tracec.tools.files.table import TIME_NAMES, Table, quick_rows, read_table
+from tracec.tools.files.spellings import read_time
+from tracec.tools.files.table import Table, quick_rows, read_table, with_header
+from tracec.tools.files.zones import offset_of
 
 NOMINAL = 50.0
 # A grid has collapsed long before this; a sample further out is a logger's fault.
@@ -34,7 +36,7 @@ def read_frequency(paths: Iterable[Path], options: InputSettings, note: Note) ->
     largest: dict[int, float] = {}
     for path in paths:
         for text in texts(path, options.encoding, note):
-            table = read_table(text, None)
+            table = with_header(read_table(text, None))
             column = table.find(FREQUENCY_STREAM)
             found = _samples(table, options, note) if column is None else _periods(table, options)
             for time, deviation in found:
@@ -62,7 +64,7 @@ class _Minute:
 
     __slots__ = ("again", "first", "line", "seconds", "stamp")
 
-    def __init__(self, stamp: object, line: int) -> None:
+    def __init__(self, stamp: str, line: int) -> None:
         self.stamp, self.line = stamp, line
         self.first, self.again, self.seconds = 0.0, -1.0, 0
 
@@ -70,20 +72,23 @@ class _Minute:
 def _samples(table: Table, options: InputSettings, note: Note) -> Iterable[tuple[int, float]]:
     with quick_rows(table) as rows:
         minutes = _by_minute(table, rows, note)
+    for bad in table.unusable:
+        raise InputError(f"{table.name}, line {bad.position}: {bad.detail}")
     stamps = [minute.stamp for minute in minutes]
-    clocks.refuse_day_numbers(table.name, stamps)
-    early = NUMERIC_DATE.match(str(stamps[0]).strip())
+    dates.refuse_day_numbers(table.name, stamps)
+    early = NUMERIC_DATE.match(stamps[0].strip())
     # NESO's only such files are of 2014, and day first.
     given = options.date_order or ("day-first" if early and early[3] == "2014" else None)
-    order = clocks.settle_date_order(table.name, stamps, given)
+    order = dates.settle_date_order(table.name, stamps, given)
     for minute in minutes:
         try:
-            stamp = clocks.read_stamp(minute.stamp, order)
+            stamp = read_time(minute.stamp, order)
         except ValueError as error:
             raise InputError(f"{table.name}, line {minute.line}: {error}") from None
-        times = [stamp.clock - (stamp.offset or 0)]
-        if stamp.offset is None and instant(stamp.clock).year < GMT_SINCE:
-            times = clocks.instants(stamp.clock, ZoneInfo(SETTLEMENT_ZONE)) or times
+        clock, offset = int(stamp.clock), offset_of(stamp.zone) if stamp.zone else stamp.offset
+        times = [clock - (offset or 0)]
+        if offset is None and instant(clock).year < GMT_SINCE:
+            times = clocks.instants(clock, ZoneInfo(SETTLEMENT_ZONE)) or times
         yield times[0], minute.first
         if minute.again >= 0:
             yield times[-1], minute.again
@@ -98,7 +103,7 @@ def _split_seconds(tail: str) -> tuple[str, int]:
 
 
 def _by_minute(
-    table: Table, rows: Iterable[tuple[int, list[Any] | BadRow]], note: Note
+    table: Table, rows: Iterable[tuple[int, Sequence[str]]], note: Note
 ) -> list[_Minute]:
     """Reduce while reading, so that a month of seconds needs little memory and few date parses."""
     time = next((at for name in TIME_NAMES if (at := table.find(name)) is not None), None)
@@ -112,28 +117,26 @@ def _by_minute(
     minutes: dict[str, _Minute] = {}
     implausible, first_implausible = 0, ""
     for line, cells in rows:
-        if isinstance(cells, BadRow):
-            raise InputError(f"{table.name}, line {line}: {cells.detail}")
         if len(cells) != width:
             if any(map(str.strip, cells[width:])):
                 raise InputError(f"{table.name}, line {line} has more cells than the header")
-            cells = cells + [""] * width
+            cells = [*cells, *[""] * width]
         try:
             deviation = abs(float(cells[value]) - NOMINAL)
-        except (TypeError, ValueError, OverflowError):
+        except ValueError:
             deviation = PLAUSIBLE + 1
         if not deviation <= PLAUSIBLE:
-            if any("\n" in str(cell) for cell in cells):
+            if any("\n" in cell for cell in cells):
                 raise InputError(f"{table.name}, line {line}: a quotation mark is never closed")
             # Near 50, a comma can only be the decimal mark.
-            number = read_number(cells[value], ",")
+            number = read_number(cells[value].replace(",", "."), ".")
             if number is None or cells[time] == table.header[time]:
                 continue
             if is_odd(number) or (deviation := abs(number - NOMINAL)) > PLAUSIBLE:
                 implausible += 1
                 first_implausible = first_implausible or f"line {line}: {shown(cells[value])}"
                 continue
-        head, _, tail = str(cells[time]).partition(":")
+        head, _, tail = cells[time].partition(":")
         rest, second = _split_seconds(tail)
         minute = minutes.get(key := head + rest) or minutes.setdefault(
             key, _Minute(cells[time], line)

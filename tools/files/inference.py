@@ -1,111 +1,255 @@
-"""Filling in the feed's settings from what the files show."""
+"""Reading files whole, and filling in each feed's settings from what they show.
 
-import re
-from collections.abc import Iterator
+files ─ Sheet ─ Frame ─ series and streams ─ period and zone ─ Readings
+"""
 
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 from msgspec.structs import replace
 
 from tracec.core.rows.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE
-from tracec.core.rows.times import Stamp
-from tracec.core.rows.values import folded, nearest, shown
-from tracec.core.shape import format_period, parse_period, shape_of
-from tracec.schemas.errors import InputError
-from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
-from tracec.schemas.settings import Settings
-from tracec.tools.files.clocks import infer_period
-from tracec.tools.files.numbers import is_odd
-from tracec.tools.files.opening import Note
-from tracec.tools.files.sheet import Sheet
-
-# Labels, and the row numbers that data frames save.
-_NO_STREAM = re.compile(
-    r"(is_?)?(anomal(y|ies|ous)|outlier|label(s|led)?|attack|fault|changepoint)(_(label|flag))?"
-    r"|ground_truth|target|class|id|index|unnamed:_\d+|"
+from tracec.core.shape import (
+    check_timezone,
+    format_period,
+    is_plain,
+    parse_period,
+    plan_of,
+    settings_of,
+    shape_of,
 )
+from tracec.schemas.errors import InputError
+from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS, BadRow
+from tracec.schemas.settings import Settings
+from tracec.tools.files import losses
+from tracec.tools.files.account import Account, listed
+from tracec.tools.files.choosing import Chooser
+from tracec.tools.files.frame import Frame
+from tracec.tools.files.opening import Note, texts
+from tracec.tools.files.placing import GUESSED, place_rows
+from tracec.tools.files.readings import Readings
+from tracec.tools.files.sheet import Sheet
+from tracec.tools.files.spacing import step_of
+from tracec.tools.files.streams import Stream, clean
+from tracec.tools.files.table import read_table
 
 
-def settle_feed(
-    sheets: list[Sheet], settings: Settings, labels: str | None, note: Note
-) -> Settings:
-    """Settings with streams, period and time zone all set. What was inferred is noted."""
-    feed, inferred = settings.feed, []
-    settlement = all(sheet.settlement for sheet in sheets)
-    neso = settlement or all(sheets[0].table.find(name) is not None for name in NESO_STREAMS)
-    if feed.streams is None:
-        feed = replace(feed, streams=NESO_STREAMS if neso else _numeric_columns(sheets, labels))
-        if not neso:
-            inferred.append(_streams_note(sheets[0], feed.streams or ()))
-    stamps = (stamp for sheet in sheets if not sheet.settlement for stamp in sheet.stamps)
-    clocks = (stamp.clock - (stamp.offset or 0) for stamp in stamps if isinstance(stamp, Stamp))
-    period = SETTLEMENT_PERIOD if settlement else infer_period(clocks)
-    if feed.period is None:
-        if period is None:
-            raise InputError(_why_no_period(sheets))
-        feed = replace(feed, period=format_period(period))
-        if not settlement:
-            inferred.append(f"period {feed.period}")
-    elif period and period != parse_period(feed.period):
-        note(f"the period is set to {feed.period}, but the rows are {format_period(period)} apart")
-    if feed.timezone is None:
-        zone = SETTLEMENT_ZONE if settlement else shape_of(replace(settings, feed=feed)).timezone
-        feed = replace(feed, timezone=zone)
-        if not settlement:
-            inferred.append(f"time zone {zone}")
-    if inferred:
-        note("not set, so using " + "; ".join(inferred))
-    return replace(settings, feed=feed)
+class FeedReading(NamedTuple):
+    # None if no column names it.
+    name: str | None
+    # With streams, period and time zone all set.
+    settings: Settings
+    readings: Readings
+    untimed: list[BadRow]
 
 
-def require_streams(
-    sheets: list[Sheet], streams: tuple[str, ...], joined: bool, note: Note
-) -> None:
-    """Raise InputError for a stream that no file has; note one that only some have."""
-    for stream in streams:
-        lacking = [sheet for sheet in sheets if sheet.table.find(stream) is None]
-        if not lacking or (joined and stream == FREQUENCY_STREAM):
-            continue
-        if len(lacking) == len(sheets):
-            others = [name for name in sheets[0].table.header if name not in streams]
-            hint = nearest(stream, others) or "; --streams chooses the columns to watch"
-            if stream == FREQUENCY_STREAM:
-                hint = "; give frequency files with --frequency"
-            raise InputError(f"{sheets[0].name} has no column {shown(stream)}{hint}")
-        note(f"{lacking[0].name} has no column {shown(stream)}; its rows count as missing there")
+class _Draft(NamedTuple):
+    name: str | None
+    given: Settings
+    settings: Settings
+    series: list[int]
+    streams: list[Stream]
+    # The time between its rows, whatever the period is set to.
+    step: int
 
 
-def _streams_note(sheet: Sheet, streams: tuple[str, ...]) -> str:
-    used = {"", *map(folded, streams)}
-    header = enumerate(sheet.table.header)
-    unused = [name for at, name in header if at not in sheet.roles and folded(name) not in used]
-    return f"streams {', '.join(streams)}" + f" (leaving out {', '.join(unused)})" * bool(unused)
+class Reading:
+    def __init__(
+        self,
+        paths: Iterable[Path],
+        settings: Settings,
+        note: Note,
+        frequency: list[Path] | None,
+        labels: str | None,
+        name: str,
+    ) -> None:
+        if frequency:
+            settings = replace(settings, feed=replace(settings.feed, frequency=True))
+        options = settings.input
+        common = settings if options.feed_column else settings_of(name, settings)
+        self.account = Account(note, options.strict)
+        self.frame = self._open(paths, common)
+        self.times = self.frame.rough_times()
+        self._chooser = Chooser(self.frame, self.times, common, labels, self.account)
+        self.neso, self._joining = self._chooser.neso, bool(frequency)
+        drafts = self._drafts(common)
+        self._place(drafts)
+        self._say_inferred(drafts)
+        self.feeds = self._feeds(drafts)
+        if frequency:
+            self._join(frequency, common)
+
+    def _open(self, paths: Iterable[Path], settings: Settings) -> Frame:
+        options, zone, account = settings.input, settings.feed.timezone, self.account
+        for name, setting in ((zone, "feed.timezone"), (options.clock_zone, "input.clock_zone")):
+            check_timezone(name or "UTC", setting)
+        sheets = [
+            Sheet(read_table(text, options.time_column), options, zone)
+            for path in paths
+            for text in texts(path, options.encoding, account.note, options.sheet)
+        ]
+        for sheet in sheets:
+            if np.isnan(sheet.times.clock).all():
+                bad = sheet.untimed(0)
+                raise InputError(f"{sheet.name}, line {bad.position}: {bad.detail}")
+            if sheet.ending and options.hour_ending is None:
+                sheet.table.remarks.append(
+                    "its heading says that times end their periods, so each row starts one "
+                    "period earlier (--no-hour-ending keeps them)"
+                )
+            for remark in sheet.table.remarks:
+                account.note(f"{sheet.name}: {remark}")
+        columns = (sheet.table.header[at] for sheet in sheets for at in sheet.time_columns)
+        account.time_columns = list(dict.fromkeys(name.strip() or "unnamed" for name in columns))
+        return Frame(sheets, options.missing)
+
+    def _drafts(self, settings: Settings) -> list[_Draft]:
+        chooser, chosen = self._chooser, []
+        for name, series in chooser.feeds().items():
+            own = settings_of(name, settings) if name else settings
+            if streams := chooser.streams(series, _wanted(own, self.neso)):
+                chosen.append((name, own, series, streams))
+            elif name:
+                self.account.left_out[name] = "a feed with no streams"
+        every = [stream for *_, streams in chosen for stream in streams]
+        chooser.require(_wanted(settings, self.neso) or (), every, self._joining)
+        if not chosen:
+            raise chooser.nothing_to_watch()
+        steps = [step_of(self.frame, self.times, streams) for *_, streams in chosen]
+        sentinels = settings.input.sentinels and not self.neso
+        units = clean(self.frame, every, sentinels, self.account)
+        # A feed of one row takes the period of the others.
+        usual = next(filter(None, steps), None)
+        return [
+            self._draft(name, own, series, streams, step or usual, units)
+            for (name, own, series, streams), step in zip(chosen, steps, strict=True)
+        ]
+
+    def _draft(
+        self,
+        name: str | None,
+        given: Settings,
+        series: list[int],
+        streams: list[Stream],
+        step: int | None,
+        units: dict[str, str],
+    ) -> _Draft:
+        feed, sheets = given.feed, self.frame.sheets
+        if feed.period is None and step is None:
+            raise InputError(
+                f"{self.frame.name} shows no period of a day or less, which is the longest that "
+                "tracec watches; give --period, as PT5M or P1D"
+            )
+        period = parse_period(feed.period) if feed.period else step or 0
+        if step and step != period:
+            self.account.note(
+                f"the period is set to {feed.period}, but the rows are {format_period(step)} apart"
+            )
+        names = [stream.name for stream in streams]
+        if (
+            self._joining
+            and FREQUENCY_STREAM in (feed.streams or ())
+            and FREQUENCY_STREAM not in names
+        ):
+            names.insert((feed.streams or ()).index(FREQUENCY_STREAM), FREQUENCY_STREAM)
+        own_units = {name: units[name] for name in names if name in units} | feed.units
+        feed = replace(
+            feed, streams=tuple(names), period=feed.period or format_period(period), units=own_units
+        )
+        if "period" in (unset := plan_of(given).unset) and "seasonality" in unset and period < 60:
+            # As for a feed that learns its period on Kafka.
+            feed = replace(feed, seasonality="week")
+        if feed.timezone is None:
+            zones = {SETTLEMENT_ZONE if sheet.settlement else sheet.zone for sheet in sheets}
+            shown_zone = zones.pop() if len(zones) == 1 else None
+            feed = replace(
+                feed, timezone=shown_zone or shape_of(replace(given, feed=feed)).timezone
+            )
+        settings = replace(given, feed=feed)
+        return _Draft(name, given, settings, series, streams, min(step or period, period))
+
+    def _say_inferred(self, drafts: list[_Draft]) -> None:
+        account, given, feed = self.account, drafts[0].given.feed, drafts[0].settings.feed
+        settlement = all(sheet.settlement for sheet in self.frame.sheets)
+        said = []
+        if not (
+            settlement or drafts[0].given.input.time_column or account.time_columns == ["timestamp"]
+        ):
+            said.append(f"times from {' + '.join(account.time_columns)}")
+        if account.series_columns and drafts[0].given.input.series_column is None:
+            said.append(f"a series for each {' and '.join(account.series_columns)}")
+        if given.streams is None and not self.neso:
+            every = list(dict.fromkeys(s.name for draft in drafts for s in draft.streams))
+            left = f" (leaving out {listed(list(account.left_out))})" * bool(account.left_out)
+            said.append(f"streams {listed(every, 20)}{left}")
+        if given.period is None and not settlement:
+            periods = dict.fromkeys(draft.settings.feed.period or "" for draft in drafts)
+            said.append(f"period {listed(list(periods))}")
+        if given.timezone is None and not settlement:
+            guess = " (the times name none; --timezone sets it)" * (GUESSED in account.clock)
+            said.append(f"time zone {feed.timezone}{guess}")
+        if said:
+            account.tell("not set, so using " + "; ".join(said))
+
+    def _place(self, drafts: list[_Draft]) -> None:
+        series = self._chooser.series
+        steps, zones = np.zeros(len(series.cells), np.int64), [""] * len(series.cells)
+        for draft in drafts:
+            # With none of these, UTC is a guess.
+            known = draft.given.feed.timezone or draft.settings.feed.timezone != "UTC"
+            steps[draft.series] = draft.step
+            for number in draft.series if known else ():
+                zones[number] = draft.settings.feed.timezone or ""
+        given = drafts[0].given.input.clock_zone
+        self.times = place_rows(self.frame, series.of_row, zones, steps, given, self.account)
+
+    def _feeds(self, drafts: list[_Draft]) -> list[FeedReading]:
+        frame, series, account = self.frame, self._chooser.series, self.account
+        apart = losses.rows_apart(frame, self.times, [s for draft in drafts for s in draft.streams])
+        # A line that names no feed is charged to the first.
+        owner = {number: at for at, draft in enumerate(drafts) for number in draft.series}
+        untimed: list[list[BadRow]] = [[] for _ in drafts]
+        for row in np.flatnonzero(np.isnan(self.times)).tolist():
+            sheet, own = frame.place(row)
+            untimed[owner.get(int(series.of_row[row]), 0)].append(sheet.untimed(own))
+        untimed[0] += (bad for sheet in frame.sheets for bad in sheet.unusable)
+        feeds, events, revisions = [], 0, dict[int, int]()
+        for draft, bad in zip(drafts, untimed, strict=True):
+            shape = shape_of(draft.settings)
+            readings = Readings(
+                frame, self.times, series.of_row, draft.streams, shape.streams, apart
+            )
+            if not is_plain(shape):
+                events += readings.drop_events(draft.step)
+                readings.sparse = bool(account.series_columns) or readings.density() < 0.5
+            revisions |= readings.revisions
+            feeds.append(FeedReading(draft.name, draft.settings, readings, bad))
+        if events:
+            account.note(f"passing over {events:,} lines with no reading that lie between readings")
+        unread = [*chain(*untimed), *(row for row in apart.values() if isinstance(row, BadRow))]
+        total = frame.size + sum(len(sheet.unusable) for sheet in frame.sheets)
+        losses.report_unread(unread, total, account)
+        losses.report_revisions(frame, revisions, account)
+        return feeds
+
+    def _join(self, paths: list[Path], settings: Settings) -> None:
+        from tracec.tools.files.frequency import read_frequency
+
+        if any(shape_of(feed.settings).period != SETTLEMENT_PERIOD for feed in self.feeds):
+            raise InputError("--frequency needs half-hourly rows to join")
+        largest = read_frequency(paths, settings.input, self.account.note)
+        for feed in self.feeds:
+            feed.readings.joined[FREQUENCY_STREAM] = largest
+        times = np.unique(self.times[~np.isnan(self.times)])
+        if (matched := np.isin(times, list(largest)).sum()) < len(times):
+            self.account.note(f"frequency covers {matched:,} of {len(times):,} periods")
 
 
-def _numeric_columns(sheets: list[Sheet], labels: str | None) -> tuple[str, ...]:
-    found: dict[str, list[str]] = {}
-    # By name, so that the order of the files given does not matter.
-    for sheet in sorted(sheets, key=lambda sheet: sheet.name):
-        own: dict[str, list[str]] = {}
-        for name in _numeric(sheet):
-            own.setdefault(folded(name), []).append(name)
-        found |= {fold: names for fold, names in own.items() if fold not in found}
-    found.pop(folded(labels or ""), None)
-    if not found:
-        raise InputError(f"{sheets[0].name} has no column of numbers to watch")
-    return tuple(dict.fromkeys(name for names in found.values() for name in names))
-
-
-def _numeric(sheet: Sheet) -> Iterator[str]:
-    for column, name in enumerate(sheet.table.header):
-        if column not in sheet.roles and not _NO_STREAM.fullmatch(folded(name)):
-            present = [cell for cell in sheet.numbers(column) if cell is not None]
-            odd = [cell for cell in present if is_odd(cell)]
-            if 2 * len(odd) < len(present):
-                yield name
-
-
-def _why_no_period(sheets: list[Sheet]) -> str:
-    for sheet in sheets:
-        for line, stamp in zip(sheet.lines, [] if sheet.settlement else sheet.stamps, strict=False):
-            if isinstance(stamp, str):
-                return f"{sheet.name}, line {line}: {stamp}"
-    return f"{sheets[0].name} shows no regular period of a day or less; give --period, as PT5M"
+def _wanted(settings: Settings, neso: bool) -> tuple[str, ...] | None:
+    """The streams that are named, if any are."""
+    names = settings.feed.streams or (NESO_STREAMS if neso else None)
+    extra = settings.feed.frequency and names is not None and FREQUENCY_STREAM not in names
+    return (*(names or ()), FREQUENCY_STREAM) if extra else names

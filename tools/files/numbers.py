@@ -2,48 +2,85 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
-from tracec.core.rows.values import parse_value, shown
+from tracec.core.rows.values import MISSING, parse_value, shown
+from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.sources import DecimalMark
+from tracec.tools.files.column import Column
+from tracec.tools.files.units import split_unit
 
-# A number, a missing one, or what was there instead, for the decoder to refuse.
+# A number, a missing one, or the text that was there instead.
 Cell = Any
 
-_PLAIN = re.compile(r"[-0-9.,]*")
-_decode_numbers = msgspec.json.Decoder(list[float]).decode
+# What a cell holds, beside its value. ABSENT is a word that means so. A unit is FIRST_UNIT or more.
+PLAIN, WORD, ABSENT, TOO_LARGE, STATE, FIRST_UNIT = range(6)
+
+STATES = dict.fromkeys(("on", "true", "yes", "open", "running", "active"), 1.0)
+STATES |= dict.fromkeys(("off", "false", "no", "closed", "stopped", "inactive"), 0.0)
+
+_ABSENT = re.compile(
+    r"[-*?/.#_ ]+|n\.?[adv]\.?|m{1,2}|nil|nat|missing|no ?data|unavailable|unknown|undefined|\\n",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"[-+0-9.eE\n ]*")
+_EMPTY = re.compile(r"^ *$", re.MULTILINE)
+_decode_numbers = msgspec.json.Decoder(list[float | None]).decode
 _GAPS = " \u00a0\u202f\u2009'’"
 _GROUPED = {
     mark: re.compile(
-        rf"[-+−]?(?:[1-9]\d{{0,2}}(?:[{re.escape(other)}{_GAPS}]\d{{3}})+|\d*)"
+        rf"[-+−]?(?:[1-9]\d{{0,2}}(?:[{re.escape(other)}{_GAPS}]\d{{3}})+"
+        rf"|[1-9]\d?(?:{re.escape(other)}\d\d)+{re.escape(other)}\d{{3}}|\d*)"
         rf"(?:{re.escape(mark)}\d*)?(?:[eE][-+]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }
 _TO_PLAIN = {".": str.maketrans("", "", "," + _GAPS), ",": str.maketrans(",", ".", "." + _GAPS)}
+# Accountants' negatives, and what keeps a spreadsheet from changing a cell.
+_NEGATIVE = re.compile(r"\((.*\d.*)\)|([\d.,]*\d)-")
+_GUARDED = re.compile(r"=\"(.*)\"|'(.*)")
+_CLEAR_LEAD = 200
+
+
+class Numbers(NamedTuple):
+    # NaN where there is no number.
+    values: Floats
+    kinds: NDArray[np.uint16]
+
+
+def _bare(cell: str) -> tuple[str, str]:
+    """A cell's number with its sign in front, and its unit."""
+    text = cell.strip()
+    if guarded := _GUARDED.fullmatch(text):
+        text = guarded[1] or guarded[2] or ""
+    if negative := _NEGATIVE.fullmatch(text):
+        text = "-" + (negative[1] or negative[2])
+    return split_unit(text) or (text, "")
 
 
 def settle_decimal(
-    name: str, columns: Iterable[Sequence[Any]], delimiter: str, given: DecimalMark | None
+    name: str, columns: Iterable[Column], delimiter: str, given: DecimalMark | None
 ) -> str:
     """The file's decimal mark, "." or ",". Raises InputError if 1,234 could mean either."""
-    if given or not delimiter:
+    if given:
         return "," if given == "comma" else "."
+    texts = [text for column in columns for text in column.parts]
+    if delimiter != ";" and not any("," in text for text in texts):
+        return "."
     votes = {".": 0, ",": 0}
     doubtful: dict[str, str] = {}
-    texts = [(column, "\n".join(column)) for column in columns]
-    if delimiter == "," and not any("," in text for _, text in texts):
-        return "."
-    for column, text in texts:
-        if "," not in text and "." not in text:
+    for text in texts:
+        if ("," not in text and "." not in text) or abs(votes["."] - votes[","]) > _CLEAR_LEAD:
             continue
-        cells = {cell.strip() for cell in column}
+        cells = {_bare(cell)[0] for cell in set(text.split("\n"))}
         whole = any(cell.lstrip("-").isdigit() for cell in cells)
         for cell in sorted(cells):
             fits = [mark for mark in votes if _GROUPED[mark].fullmatch(cell)]
@@ -63,29 +100,90 @@ def settle_decimal(
     return "."
 
 
-def read_number(cell: Any, mark: str) -> Cell:
-    text = cell
-    if isinstance(cell, str) and _GROUPED[mark].fullmatch(stripped := cell.strip()):
-        text = stripped.translate(_TO_PLAIN[mark])
+def read_number(cell: str, mark: str) -> Cell:
+    """A plain number, None for a missing one, or else the cell itself."""
+    text = cell.strip()
+    if _GROUPED[mark].fullmatch(text):
+        text = text.translate(_TO_PLAIN[mark])
+    elif mark == "," and "." in text:
+        return cell
     try:
         return parse_value(text)
     except ValueError:
         return cell
 
 
-def read_column(cells: Sequence[Any], decimal: Callable[[], str]) -> list[Cell]:
-    """`decimal` gives the file's mark, which a column of whole numbers need not wait for."""
-    with suppress(TypeError, ValueError):
-        text = ",".join(cells)
-        if _PLAIN.fullmatch(text) and ("." not in text or decimal() == "."):
-            # As JSON, in a fifth of the time of float(). A comma within a cell spoils the count.
-            numbers = _decode_numbers(f"[{text}]")
-            if len(numbers) == len(cells) and math.hypot(*numbers) <= MAX_MAGNITUDE:
-                return [number + 0.0 for number in numbers] if "-0" in text else numbers
-    mark = decimal()
-    return [read_number(cell, mark) for cell in cells]
-
-
 def is_odd(cell: Cell) -> bool:
     """Whether a cell is neither a number nor missing."""
     return cell is not None and type(cell) is not float
+
+
+def read_cell(cell: str, mark: str, units: dict[str, int]) -> tuple[float, int]:
+    """A cell's value and kind. `units` gains its unit.
+
+    >>> read_cell("(1.200,5)", ",", {}), read_cell("Calm", ".", {})
+    ((-1200.5, 0), (nan, 1))
+    """
+    number, unit = read_number(cell, mark), ""
+    if is_odd(number):
+        text, unit = _bare(cell)
+        number = read_number(text, mark)
+        if is_odd(number):
+            if text.lower() in STATES:
+                return STATES[text.lower()], STATE
+            with suppress(ValueError):
+                large = abs(float(text.translate(_TO_PLAIN[mark]))) > MAX_MAGNITUDE
+                # Loggers write INF for a sensor that is out of range.
+                if large and text.lstrip("+-").lower() != "inf":
+                    return math.nan, TOO_LARGE
+            return math.nan, ABSENT if _ABSENT.fullmatch(text) else WORD
+    if number is None:
+        return math.nan, PLAIN
+    if unit and unit not in units and len(units) > 1000:
+        return math.nan, WORD
+    return number, units.setdefault(unit, FIRST_UNIT + len(units)) if unit else PLAIN
+
+
+def read_column(
+    column: Column, decimal: Callable[[], str], units: dict[str, int], missing: Iterable[str] = ()
+) -> Numbers:
+    """`decimal` gives the file's mark, which a column of whole numbers need not wait for."""
+    values, kinds = np.empty(len(column)), np.zeros(len(column), np.uint16)
+    words = MISSING | {word.strip().lower() for word in missing}
+    for rows, text in column.blocks():
+        if (plain := _plain(text, decimal)) is not None:
+            values[rows] = plain
+            continue
+        cells, mark = text.split("\n"), decimal()
+        read = {
+            cell: (math.nan, PLAIN)
+            if cell.strip().lower() in words
+            else read_cell(cell, mark, units)
+            for cell in dict.fromkeys(cells)
+        }
+        values[rows], kinds[rows] = zip(*map(read.__getitem__, cells), strict=True)
+    codes = [code for word in missing if isinstance(code := read_number(word, "."), float)]
+    if codes:
+        values[np.isin(values, codes)] = np.nan
+    return Numbers(values, kinds)
+
+
+def _plain(text: str, decimal: Callable[[], str]) -> Floats | None:
+    """A block of nothing but numbers and empty cells, as JSON, in a fifth of float()'s time."""
+    if "." in text and decimal() != ".":
+        return None
+    if "," in text and decimal() == ",":
+        text = text.replace(",", ".")
+    if not _PLAIN.fullmatch(text):
+        return None
+    if "\n\n" in f"\n{text}\n":
+        text = _EMPTY.sub("null", text)
+    try:
+        values = np.array(_decode_numbers("[" + text.replace("\n", ",") + "]"), float)
+    except ValueError:
+        return None
+    if not len(values) or (np.abs(values) > MAX_MAGNITUDE).any():
+        return None
+    # Adding zero turns −0 into 0, so that a repeat is seen as one.
+    values += 0.0
+    return values

@@ -1,8 +1,11 @@
-"""From a path to lines of text, through gzip, zip and any encoding."""
+"""From a path to lines of text, through compression, any encoding, and other file types."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
+import re
 import sys
 import zipfile
 import zlib
@@ -10,10 +13,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_RECORD_BYTES
+from tracec.tools.files.workbooks import parquet_lines, workbook_lines
 from tracec.tools.terminal import printable
 
 # Tells the user what was assumed.
@@ -27,14 +31,32 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_TEXT_MEMBERS = (".csv", ".tsv", ".txt", ".jsonl", ".ndjson", ".json")
+_DATA_MEMBERS = (".csv", ".tsv", ".txt", ".dat", ".jsonl", ".ndjson", ".json", ".xlsx", ".parquet")
+_COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_JSON_LIST = re.compile(r"\[\s*([\[{\]]|$)")
 # What the standard library raises for damaged, encrypted or oddly compressed files.
-_UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+_UNREADABLE = (
+    OSError,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 
 
 class Text(NamedTuple):
     name: str
+    # For a document, pieces of any length.
     lines: Iterator[str]
+    form: Literal["delimited", "json lines", "json document"] = "delimited"
+    # Whether the encoding is a guess, which may be why the text makes no sense.
+    guessed: bool = False
 
 
 @contextmanager
@@ -46,23 +68,43 @@ def _reading(name: str) -> Iterator[None]:
         raise InputError(f"cannot read {name}: {cause}") from None
 
 
-def texts(path: Path, encoding: str | None, note: Note) -> Iterator[Text]:
+def texts(path: Path, encoding: str | None, note: Note, sheet: str | None = None) -> Iterator[Text]:
     """The text of a file, or of each data file in a zip. Read each before asking for the next."""
     piped = str(path) == "-"
     name = "standard input" if piped else printable(path)
     with _reading(name), sys.stdin.buffer if piped else path.open("rb") as file:
         stream: IO[bytes] = file if file.seekable() else io.BytesIO(file.read())
-        magic = _peek(stream)[:4]
-        if magic == b"\xd0\xcf\x11\xe0":
-            raise InputError(f"{name} is a workbook; save its sheet as CSV")
-        if magic[:2] == b"PK" and magic[2:] in (b"\x03\x04", b"\x05\x06"):
-            with zipfile.ZipFile(stream) as archive:
-                for member in _members(name, archive):
-                    with archive.open(member) as inner:
-                        yield _text(f"{name}:{printable(member)}", inner, encoding, note)
-        else:
-            plain: Any = gzip.GzipFile(fileobj=stream) if magic[:2] == b"\x1f\x8b" else stream
-            yield _text(name, plain, encoding, note)
+        if not _is_archive(stream):
+            yield _file(name, stream, encoding, note, sheet)
+            return
+        with zipfile.ZipFile(stream) as archive:
+            for member in _members(name, archive):
+                with archive.open(member) as inner:
+                    yield _file(f"{name}:{printable(member)}", inner, encoding, note, sheet)
+
+
+def _is_archive(stream: IO[bytes]) -> bool:
+    """Whether it is a zip of files, and not a workbook, which is a zip too."""
+    if not _peek(stream).startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return False
+    with zipfile.ZipFile(stream) as archive:
+        names = set(archive.namelist())
+    stream.seek(0)
+    return not names & {"[Content_Types].xml", "mimetype"}
+
+
+def _file(
+    name: str, stream: IO[bytes], encoding: str | None, note: Note, sheet: str | None
+) -> Text:
+    start = _peek(stream)
+    if start.startswith((b"\xd0\xcf\x11\xe0", b"PK\x03\x04")):
+        return Text(name, workbook_lines(name, stream, sheet, note))
+    if start.startswith(b"PAR1\x15"):
+        return Text(name, parquet_lines(name, stream, note))
+    for magic, expand in _COMPRESSED.items():
+        if start.startswith(magic):
+            return _text(name, expand(stream), encoding, note)
+    return _text(name, stream, encoding, note)
 
 
 def _peek(stream: IO[bytes]) -> bytes:
@@ -74,9 +116,7 @@ def _peek(stream: IO[bytes]) -> bytes:
 
 def _members(name: str, archive: zipfile.ZipFile) -> list[str]:
     names = sorted(archive.namelist())
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        raise InputError(f"{name} is a workbook; save its sheet as CSV")
-    found = [n for n in names if n.lower().endswith(_TEXT_MEMBERS) and "__MACOSX" not in n]
+    found = [n for n in names if n.lower().endswith(_DATA_MEMBERS) and "__MACOSX" not in n]
     # A text file beside CSV files is a read-me or a licence.
     found = [n for n in found if not n.lower().endswith(".txt")] or found
     if not found:
@@ -85,13 +125,30 @@ def _members(name: str, archive: zipfile.ZipFile) -> list[str]:
 
 
 def _text(name: str, stream: IO[bytes], encoding: str | None, note: Note) -> Text:
-    codec = _encoding(name, _peek(stream), encoding, note)
+    codec = _encoding(name, sample := _peek(stream), encoding, note)
     try:
         # A byte that does not decode spoils only its cell, which is then rejected by line.
         text = io.TextIOWrapper(stream, codec, errors="replace", newline=None)
     except LookupError:
         raise InputError(f"--encoding {codec!r} is not a known text encoding") from None
-    return Text(name, _lines(name, text))
+    form = _form(sample.decode(codec, "replace"))
+    lines = _pieces(name, text) if form == "json document" else _lines(name, text)
+    return Text(name, lines, form, guessed=codec == "cp1252" and not encoding)
+
+
+def _form(start: str) -> Literal["delimited", "json lines", "json document"]:
+    lines = [line.strip() for line in start.replace("\r", "\n").split("\n") if line.strip()][:100]
+    if _JSON_LIST.match(start.lstrip()):
+        return "json document"
+    whole = sum(line.startswith("{") and line.endswith("}") for line in lines)
+    if len(lines) > 1 and 2 * whole >= len(lines) and lines[0][-1] not in "[{,":
+        return "json lines"
+    return "json document" if re.match(r'\s*{\s*["}]', start) else "delimited"
+
+
+def _pieces(name: str, text: IO[str]) -> Iterator[str]:
+    with _reading(name):
+        yield from iter(partial(text.read, _SAMPLE), "")
 
 
 def _lines(name: str, text: IO[str]) -> Iterator[str]:
@@ -115,7 +172,7 @@ def _encoding(name: str, sample: bytes, given: str | None, note: Note) -> str:
         codecs.getincrementaldecoder("utf-8")().decode(sample)
     except UnicodeDecodeError:
         if even + odd:
-            raise InputError(f"{name} is not text; give CSV or JSON Lines") from None
+            raise InputError(f"{name} is not text; give CSV, JSON, xlsx or Parquet") from None
         note(f"{name} is not UTF-8; reading it as Windows-1252 (--encoding chooses another)")
         return "cp1252"
     return "utf-8"

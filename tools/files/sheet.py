@@ -1,165 +1,238 @@
-"""One file's rows, held by column, with its times and numbers made plain."""
+"""One file's rows, held by column, with their times read."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator
+from datetime import tzinfo
 from functools import cached_property
-from typing import Any
-from zoneinfo import ZoneInfo
 
-from tracec.core.rows.decode import as_json, excerpt, is_forecast
-from tracec.core.rows.times import Stamp, parse_settlement
-from tracec.core.rows.values import folded
+import numpy as np
+
+from tracec.core.rows.calendar import SETTLEMENT_ZONE, zone_of
+from tracec.core.rows.decode import as_json, excerpt
+from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.errors import InputError
-from tracec.schemas.limits import REJECT_ROW_LENGTH
-from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, BadRow
-from tracec.schemas.sources import InputSettings
-from tracec.tools.files import clocks
-from tracec.tools.files.numbers import Cell, read_column, settle_decimal
-from tracec.tools.files.table import TIME_NAMES, Table, no_time_column, plain_columns
+from tracec.schemas.limits import MAX_COLUMNS
+from tracec.schemas.rows import FORECAST_COLUMN, TIME_COLUMN, BadRow, Reason
+from tracec.schemas.sources import FileDateOrder, InputSettings
+from tracec.tools.files import clocks, dates, names, parts
+from tracec.tools.files.column import Column
+from tracec.tools.files.dates import Times
+from tracec.tools.files.numbers import Cell, read_column, read_number, settle_decimal
+from tracec.tools.files.reshaping import reshaped
+from tracec.tools.files.spellings import are_spans
+from tracec.tools.files.table import Block, Table, misshapen
+from tracec.tools.files.timing import find_timing
+from tracec.tools.files.zones import REGION_OF, offset_of, zone_in
 
-_PERIOD_NAMES = tuple(map(str, range(1, 47)))
+_NOT_ISO = re.compile(r"\n(?!\d{4}-)")
+_STATED_ZONE = re.compile(r"time ?_?zone\W+(.{2,40})", re.IGNORECASE)
 
 
 class Sheet:
-    """A table read whole. Lines that have no usable cells are in `unusable`."""
+    """A table read whole. Lines that have no usable cells are in `unusable`.
 
-    def __init__(self, table: Table, options: InputSettings) -> None:
-        self.table, self.name, self._options = table, table.name, options
-        self.settlement, self.time_columns = _time_columns(table, options.time_column)
-        self.unusable: list[BadRow] = []
-        self.lines: Sequence[int]
-        self.cells: list[Sequence[Any]]
-        if isinstance(plain := plain_columns(table, self.time_columns[0]), Table):
-            self.lines, rows = self._regular_rows(plain)
-            self.cells = list(zip(*rows, strict=True))
-        else:
-            self.lines, self.cells = (
-                range(table.first_line, table.first_line + len(plain[0])),
-                plain,
-            )
-        if not self.lines:
+    `local` is the feed's zone, if that is set.
+    """
+
+    def __init__(self, table: Table, options: InputSettings, local: str | None = None) -> None:
+        self.table, self.name, self.unusable = table, table.name, table.unusable
+        self._options, self._local = options, options.clock_zone or local
+        self.cells: list[Column] = []
+        self.lines, short = self._gather(reshaped(table))
+        self._pass_over_footer()
+        if not len(self.lines):
             first = self.unusable[0] if self.unusable else None
             why = f"; line {first.position}: {first.detail}" if first else ""
-            raise InputError(f"{self.name} has no usable rows under its header{why}")
-        indicator = table.find(FORECAST_COLUMN)
-        self.roles = {*self.time_columns, indicator}
-        flags = () if indicator is None else self.cells[indicator]
-        self.forecasts = {row for row, flag in enumerate(flags) if is_forecast(flag)}
-        times = self.cells[self.time_columns[0]]
-        clocks.refuse_day_numbers(self.name, times)
-        self._order = clocks.settle_date_order(self.name, times, options.date_order)
-        self._numbers: dict[int, list[Cell]] = {}
+            raise InputError(
+                f"{self.name} has no usable rows{' under its header' * bool(table.layout)}{why}"
+            )
+        self.timing = find_timing(table, self.cells, options.time_column)
+        self.settlement = self.timing.form == "settlement"
+        self.time_columns = list(self.timing.columns.values())
+        self.roles = {*self.time_columns, table.find(FORECAST_COLUMN)}
+        heading = " ".join(table.header[at] for at in self.time_columns)
+        self.ending = names.is_end(heading) if options.hour_ending is None else options.hour_ending
+        self.times = self._read_times()
+        # The rows that may have slid sideways, with how many cells each has.
+        self._slid = self._slid_rows(short)
+        self.times.refuse(self._slid, lambda _: "it has too few cells")
+        self.zone_in_cells = False
+        self.zone = self._own_zone()
 
-    def _regular_rows(self, table: Table) -> tuple[list[int], list[list[Any]]]:
-        """The rows that have a cell for each column. Others may have slid sideways."""
-        header, delimiter = table.header, table.delimiter
-        width, at = len(header), self.time_columns[0]
-        named = max(index for index, name in enumerate(header) if name) + 1
-        rows: list[list[Any]] = []
-        lines, short = [], []
-        for line, cells in table.rows:
-            if isinstance(cells, BadRow):
-                self.unusable.append(cells)
-                continue
-            if len(cells) != width:
-                if any(map(str.strip, cells[width:])):
-                    self._refuse(line, cells, width)
-                    continue
-                if len(cells) < named:
-                    short.append((len(rows), cells))
-                cells = (cells + [""] * width)[:width]
-            lines.append(line)
-            rows.append(cells)
-        drop: set[int] = set()
-        # Some writers leave out empty cells at the end, but then they always do.
-        full = len(rows) - len(short)
-        trimmed = len(short) > 1 and sum(row[named - 1] != "" for row in rows) == full
-        for index, cells in short:
-            if not trimmed or len(cells) <= max(self.time_columns) + 1:
-                self._refuse(lines[index], cells, width)
-                drop.add(index)
-        if delimiter:
-            # Files joined end to end repeat the header.
-            names = {header[at], "\ufeff" + header[at]}
-            drop |= {index for index, row in enumerate(rows) if row[at] in names}
-        if drop:
-            keep = [index for index in range(len(rows)) if index not in drop]
-            return [lines[index] for index in keep], [rows[index] for index in keep]
-        return lines, rows
+    def _gather(self, blocks: Iterator[Block]) -> tuple[Ints, Ints]:
+        """Fill the columns. Gives the rows' lines, and the short rows with their lengths."""
+        columns = {name: Column() for name in self.table.header}
+        lines, short, rows = [np.zeros(0, np.int64)], [np.zeros((0, 2), np.int64)], 0
+        for block in blocks:
+            for name in block.columns:
+                if name not in columns:
+                    columns[name] = Column()
+                    for earlier in lines:
+                        columns[name].add([""] * len(earlier))
+            if len(columns) > MAX_COLUMNS:
+                raise InputError(f"{self.name} has over {MAX_COLUMNS:,} columns")
+            for name, column in columns.items():
+                column.add(block.columns.get(name) or [""] * len(block.lines))
+            lines.append(np.array(block.lines, np.int64))
+            short.append(np.array(block.short, np.int64).reshape(-1, 2) + np.array([rows, 0]))
+            rows += len(block.lines)
+        self.table.header, self.cells = list(columns), list(columns.values())
+        return np.concatenate(lines), np.concatenate(short)
 
-    def _refuse(self, line: int, cells: list[str], width: int) -> None:
-        detail = f"it has {len(cells)} cells, and the header has {width}"
-        if len(cells) > width:
-            detail += f"; put quotation marks round values that hold {self.table.delimiter!r}"
-        text = self.table.delimiter.join(cells)[:REJECT_ROW_LENGTH]
-        self.unusable.append(BadRow("bad_columns", detail, text, self.name, line))
+    def _pass_over_footer(self) -> None:
+        last = self.lines[-1] if len(self.lines) else np.inf
+        footer = [
+            bad
+            for bad in self.unusable
+            if bad.position > last
+            and bad.reason == "bad_columns"
+            and not bad.text[:1].isdigit()
+            and bad.detail.startswith("it has 1 ")
+        ]
+        if footer:
+            self.table.remarks.append(f"passing over the text from line {footer[0].position} on")
+            del self.unusable[-len(footer) :]
 
-    def require_usable(self) -> None:
-        """For files that have no rejects topic to send a bad line to."""
-        for bad in self.unusable:
-            raise InputError(f"{self.name}, line {bad.position}: {bad.detail}")
+    def _slid_rows(self, short: Ints) -> dict[int, int]:
+        if len(short) > 1:
+            # Some writers leave out empty cells at the end, but then they always do.
+            last = max(at for at, name in enumerate(self.table.header) if name.strip())
+            if sum(map(bool, self.cells[last])) == len(self.lines) - len(short):
+                short = short[short[:, 1] <= max(self.time_columns) + 1]
+        return dict(short.tolist())
+
+    def _read_times(self) -> Times:
+        at, rows = self.timing.columns, len(self.lines)
+        if self.timing.form == "epoch":
+            return dates.read_epochs(self.cells[at["date"]].blocks(), rows)
+        order = self._date_order() if "date" in at else None
+        numbers = {
+            part: read_column(self.cells[column], lambda: ".", {}).values
+            for part, column in at.items()
+            if part not in ("date", "clock", "zone")
+        }
+        if self.settlement:
+            days, periods = self.cells[at["date"]], self.cells[at["period"]]
+            known = None if order == "year-first" else order
+            self.ending = False
+            return parts.settlement_times(days, periods, numbers["period"], known)
+        if self.timing.form == "text":
+            last = self.cells[at.get("clock", at["date"])]
+            spans = are_spans([f" {cell}" for cell in last.sample])
+            return dates.read_times(self._joined(), rows, order, spans)
+        if "date" in at:
+            times = dates.read_times(self.cells[at["date"]].blocks(), rows, order)
+        else:
+            times = parts.days_from(numbers)
+        if "clock" in at:
+            blocks = self.cells[at["clock"]].blocks()
+            dated = ((r, re.sub("(?m)^", "1970-01-01 ", text)) for r, text in blocks)
+            within = dates.read_times(dated, rows, None)
+            times.clock, times.errors = times.clock + within.clock, within.errors | times.errors
+        elif self.timing.fine and parts.add_time_of_day(
+            self.name, times, numbers, self.table.remarks.append
+        ):
+            self.ending = False
+        return times
+
+    def _date_order(self) -> FileDateOrder | None:
+        at = self.timing.columns["date"]
+        column = self.cells[at]
+        if not any(_NOT_ISO.search("\n" + text) for text in column.parts):
+            return self._options.date_order
+        remark = self.table.remarks.append if self.timing.fine else None
+        given, heading = self._options.date_order, self._heading(at)
+        return dates.settle_date_order(self.name, column, given, heading, remark)
+
+    def _heading(self, at: int) -> str:
+        """A column's name, with what the header's other rows say of it."""
+        under = self.table.layout.under if self.table.layout else []
+        return " ".join([self.table.header[at], *(row[at] for row in under if at < len(row))])
+
+    def _joined(self) -> Iterator[tuple[slice, str]]:
+        """The time's columns side by side. A date that has a clock beside it drops its midnight."""
+        first, *others = (self.cells[at] for at in self.time_columns)
+        for (rows, text), *rest in zip(first.blocks(), *(c.parts for c in others), strict=True):
+            if "clock" in self.timing.columns:
+                text = re.sub(r"(?m)[T ](0?0|12):00(:00(\.0+)?)?( ?AM)? *$", "", text)
+            if rest:
+                cells = zip(*(part.split("\n") for part in (text, *rest)), strict=True)
+                text = "\n".join(map(" ".join, cells))
+            yield rows, text
+
+    def _own_zone(self) -> str | None:
+        """The zone that the file names for its clocks. Cells that fix their offsets get them."""
+        if self.settlement:
+            return None
+        named, times = list(self.times.zones), self.times
+        regional = [name for name in named if offset_of(name) is None]
+        if len(regional) > 1:
+            raise InputError(f"{self.name} has times in {regional[0]} and {regional[1]}; split it")
+        everywhere = len(named) == 1 and len(times.zones[named[0]]) > len(self.lines) / 2
+        for name in named if not everywhere else ():
+            if name not in regional:
+                times.offset[times.zones[name]] = offset_of(name, self._local)
+        times.zones = {}
+        if everywhere or regional:
+            # A cell's word on its own zone stands, whatever is set.
+            self.zone_in_cells = True
+            return clocks.zone_meant((regional or named)[0], times.clock, self._local)
+        if stated := self._stated_zone():
+            return clocks.zone_meant(stated, times.clock, self._local)
+        regions = {REGION_OF.get(name) for name in named}
+        return regions.pop() if len(regions) == 1 else None
+
+    def _stated_zone(self) -> str | None:
+        if not np.isnan(self.times.offset[~np.isnan(self.times.clock)]).any():
+            return None
+        if "settlementperiod" in (
+            names.squashed(self.table.header[at]) for at in self.time_columns
+        ):
+            return SETTLEMENT_ZONE
+        above = self.table.layout.above if self.table.layout else []
+        stated = [found[1] for line in above if (found := _STATED_ZONE.search(line))]
+        zones = map(zone_in, [*map(self._heading, self.time_columns), *stated])
+        return next(filter(None, zones), None)
+
+    def decimal(self) -> str:
+        """The file's decimal mark, which is settled only once some number needs it."""
+        return self._decimal
 
     @cached_property
     def _decimal(self) -> str:
         others = [cells for index, cells in enumerate(self.cells) if index not in self.roles]
+        if not self.table.layout and not self._options.decimal:
+            return "."
         return settle_decimal(self.name, others, self.table.delimiter, self._options.decimal)
 
+    def untimed(self, row: int) -> BadRow:
+        """Why a row has no time."""
+        if row in self._slid:
+            cells = [column[row] for column in self.cells[: self._slid[row]]]
+            return misshapen(self.table, int(self.lines[row]), cells, len(self.cells))
+        return self.bad_row(row, "bad_time", self.times.errors[row])
+
+    def bad_row(self, row: int, reason: Reason, detail: str, time: str | None = None) -> BadRow:
+        """Its text is a record that a consumer will reject for the same reason."""
+        header = enumerate(self.table.header)
+        own = self.time_columns if not self.settlement else []
+        fields = {name: self.cells[at][row] for at, name in header if at not in own}
+        if own:
+            fields = {TIME_COLUMN: time or " ".join(self.cells[at][row] for at in own)} | fields
+        return BadRow(reason, detail, excerpt(as_json(fields)), self.name, int(self.lines[row]))
+
+    # The rest is for small tables that must be right in every line.
+
+    def require_usable(self) -> None:
+        for bad in [*self.unusable, *map(self.untimed, self._slid)]:
+            raise InputError(f"{self.name}, line {bad.position}: {bad.detail}")
+
     def numbers(self, column: int) -> list[Cell]:
-        if column not in self._numbers:
-            self._numbers[column] = read_column(self.cells[column], lambda: self._decimal)
-        return self._numbers[column]
+        return [read_number(cell, self._decimal) for cell in self.cells[column]]
 
-    @cached_property
-    def stamps(self) -> list[Stamp | str]:
-        """Each row's time as written, or why it cannot be read. Not for settlement periods."""
-        columns = [self.cells[column] for column in self.time_columns]
-        found: list[Stamp | str] = []
-        for cells in zip(*columns, strict=True):
-            try:
-                cell = cells[0] if len(cells) == 1 else f"{cells[0]} {cells[1]}"
-                found.append(clocks.read_stamp(cell, self._order))
-            except ValueError as error:
-                found.append(str(error))
-        return found
-
-    def starts(self, zone: ZoneInfo, period: int) -> list[int | str]:
+    def starts(self, zone: tzinfo, period: int) -> list[int | str]:
         """Each row's start in seconds since 1970, or why it has none."""
-        if not self.settlement:
-            return clocks.starts(self.stamps, zone, period * self._options.hour_ending)
-        days, periods = (self.cells[column] for column in self.time_columns)
-        # Each date is read once, and most periods are found in its table.
-        tables = {day: self._periods_of(day) for day in set(map(str, days))}
-        return [
-            tables[str(day)].get(str(number)) or self._start(day, number)
-            for day, number in zip(days, periods, strict=True)
-        ]
-
-    def _periods_of(self, day: str) -> dict[str, int]:
-        first = self._start(day, 1)
-        if isinstance(first, str):
-            return {}
-        # Every day has these; the others are left to the decoder.
-        return dict(zip(_PERIOD_NAMES, range(first, first + 46 * 1800, 1800), strict=True))
-
-    def _start(self, day: Any, period: Any) -> int | str:
-        try:
-            return parse_settlement(day, period, self._order)
-        except ValueError as error:
-            return str(error)
-
-    def bad_time(self, row: int, detail: str) -> BadRow:
-        fields = {name: self.cells[i][row] for i, name in enumerate(self.table.header)}
-        return BadRow("bad_time", detail, excerpt(as_json(fields)), self.name, self.lines[row])
-
-
-def _time_columns(table: Table, given: str | None) -> tuple[bool, list[int]]:
-    """Whether rows are settlement periods, and the columns that say when they are."""
-    day, period = table.find(DATE_COLUMN), table.find(PERIOD_COLUMN)
-    if day is not None and period is not None and folded(given or DATE_COLUMN) == "settlement_date":
-        return True, [day, period]
-    named = {name: table.find(name) for name in ([given] if given else TIME_NAMES)}
-    found = {name: column for name, column in named.items() if column is not None}
-    if list(found) == ["time", "date"]:
-        return False, [found["date"], found["time"]]
-    if not found:
-        raise no_time_column(table.name, table.header, given)
-    return False, list(found.values())[:1]
+        series = np.zeros(len(self.lines), np.int64)
+        own = zone_of(self.zone) if self.zone else zone
+        found: Floats = clocks.to_utc(self.times, own, series + period * self.ending, series)
+        return [self.times.errors.get(row) or int(time) for row, time in enumerate(found.tolist())]

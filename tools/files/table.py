@@ -1,41 +1,57 @@
-"""From lines to a header and rows of cells: CSV with any delimiter, or JSON Lines."""
+"""From lines to a header and blocks of cells, column by column."""
 
 import csv
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import chain, islice, repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from tracec.core.rows.decode import RefusalError, parse_record
 from tracec.core.rows.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
 from tracec.schemas.rows import BadRow
+from tracec.tools.files.documents import json_blocks
+from tracec.tools.files.header import SPACES, Layout, cleaned, find_layout, is_number, reader
 from tracec.tools.files.opening import Text
 
-TIME_NAMES = ("timestamp", "datetime", "date_time", "dtm", "ts", "time", "date")
-_DELIMITERS = (",", ";", "\t", "|")
-_HEADER_WITHIN = 100
+_HEADER_WITHIN = 1000
+_BLOCK_CELLS, _BLOCK_LINES = 100_000, 8192
 
 csv.field_size_limit(MAX_RECORD_BYTES)
 
 
-class Table(NamedTuple):
+class Block(NamedTuple):
+    lines: Sequence[int]
+    columns: dict[str, Sequence[str]]
+    # The rows that end before the last name, by their place here, with how many cells they have.
+    short: Sequence[tuple[int, int]] = ()
+
+
+@dataclass
+class Table:
+    """A file's rows, not yet read. `header`, `unusable` and `remarks` grow as they are."""
+
     name: str
-    header: list[str]
-    # Empty for JSON Lines.
-    delimiter: str
-    # Each line's number, with its cells or with why it has none.
-    rows: Iterator[tuple[int, list[Any] | BadRow]]
-    # For CSV, the lines that `rows` is made from, and the first one's number. Read one or other.
-    lines: Iterator[str] = iter(())
-    first_line: int = 0
+    # None for JSON.
+    layout: Layout | None
+    lines: Iterator[str]
+    blocks: Iterator[Block] = field(default_factory=lambda: iter(()))
+    # An unnamed column is "", and a name that comes again has a number added.
+    header: list[str] = field(default_factory=list)
+    unusable: list[BadRow] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def delimiter(self) -> str:
+        return self.layout.delimiter if self.layout else ""
 
     def find(self, name: str) -> int | None:
         """The column of that name, or else the one that differs only in case and spacing."""
-        exact = [i for i, column in enumerate(self.header) if column == name]
-        found = exact or [i for i, c in enumerate(self.header) if folded(c) == folded(name)]
+        if name in self.header:
+            return self.header.index(name)
+        found = [at for at, column in enumerate(self.header) if folded(column) == folded(name)]
         if len(found) > 1:
             raise InputError(
                 f"{self.name} has {len(found)} columns named {shown(name)}; rename one"
@@ -48,134 +64,184 @@ class Table(NamedTuple):
         return column
 
 
+def read_table(text: Text, time_column: str | None) -> Table:
+    """Find the header, below any title, and stream the rows under it."""
+    if text.form != "delimited":
+        table = Table(text.name, None, text.lines)
+        found = json_blocks(text, table.unusable, table.remarks)
+        table.blocks = (Block(lines, columns) for lines, columns in found)
+        return table
+    start = list(islice(text.lines, _HEADER_WITHIN))
+    if not any(map(str.strip, start)):
+        raise InputError(f"{text.name} is empty")
+    layout = find_layout(start, time_column)
+    if (width := len(layout.header)) > MAX_COLUMNS:
+        raise InputError(f"{text.name} has {width:,} columns; the limit is {MAX_COLUMNS:,}")
+    table = Table(text.name, layout, chain(start[layout.skipped :], text.lines))
+    table.header = _numbered(layout.header)
+    if not layout.written:
+        table.remarks.append("it has no header, so its columns are numbered")
+    if twice := [name for name, count in Counter(layout.header).items() if name and count > 1]:
+        table.remarks.append(f"several columns are named {shown(twice[0])}, so they are numbered")
+    table.blocks = _Body(table, layout).blocks()
+    return table
+
+
+def with_header(table: Table) -> Table:
+    """JSON shows its names only in its records, so this looks at the first of them."""
+    if not table.layout:
+        first = list(islice(table.blocks, 1))
+        table.header = [name for block in first for name in block.columns]
+        table.blocks = chain(first, table.blocks)
+    return table
+
+
+def _numbered(header: list[str]) -> list[str]:
+    """Names that all differ. Those of unnamed columns are spaces."""
+    seen: Counter[str] = Counter()
+    found: dict[str, None] = {}
+    for name in header:
+        unique = name
+        while unique in found:
+            seen[name] += 1
+            unique = f"{name} ({seen[name] + 1})" if name else " " * seen[name]
+        found[unique] = None
+    return list(found)
+
+
 @contextmanager
-def quick_rows(table: Table) -> Iterator[Iterator[tuple[int, list[Any] | BadRow]]]:
+def quick_rows(table: Table) -> Iterator[Iterator[tuple[int, Sequence[str]]]]:
     """The rows of a file of millions of lines. Empty ones stay in, and open quotes go unchecked."""
-    if not table.delimiter:
-        yield table.rows
+    if not table.layout:
+        yield _json_rows(table)
         return
-    reader = csv.reader(table.lines, delimiter=table.delimiter, skipinitialspace=True)
+    rows = reader(table.lines, table.delimiter)
     try:
-        yield enumerate(reader, table.first_line)
+        yield enumerate(rows, table.layout.skipped + 1)
     except csv.Error as error:
-        line = table.first_line + reader.line_num - 1
+        line = table.layout.skipped + rows.line_num
         raise InputError(f"{table.name}, by line {line}: {error}; is a quote left open?") from None
 
 
-def read_table(text: Text, time_column: str | None) -> Table:
-    """Find the header, below any title, and stream the rows under it."""
-    start = list(islice(text.lines, _HEADER_WITHIN))
-    filled = [line.strip() for line in start if line.strip()]
-    if not filled:
-        raise InputError(f"{text.name} is empty")
-    if filled[0] in ("[", "{") or filled[0].startswith("[{"):
-        raise InputError(f"{text.name} is one JSON document; give JSON Lines, an object a line")
-    if 2 * sum(line.startswith("{") for line in filled) >= len(filled):
-        return _json_table(text.name, chain(start, text.lines))
-    names = [folded(time_column)] if time_column else ["settlement_date", *TIME_NAMES]
-    splits = [
-        (number, delimiter, [cell.strip().lstrip("\ufeff#").strip() for cell in cells])
-        for number, line in enumerate(start)
-        for delimiter in _DELIMITERS
-        if delimiter in line
-        for cells in csv.reader([line], delimiter=delimiter, skipinitialspace=True)
-    ]
-    headers = [split for split in splits if any(folded(cell) in names for cell in split[2])]
-    if not headers:
-        widest = max((cells for _, _, cells in splits), key=_filled, default=filled[:1])
-        raise no_time_column(text.name, widest, time_column)
-    number, delimiter, header = max(headers, key=lambda split: _filled(split[2]))
-    if len(header) > MAX_COLUMNS:
-        raise InputError(f"{text.name} has {len(header):,} columns; the limit is {MAX_COLUMNS:,}")
-    lines = chain(start[number + 1 :], text.lines)
-    return _csv_table(text.name, header, delimiter, lines, number + 2)
+def _json_rows(table: Table) -> Iterator[tuple[int, Sequence[str]]]:
+    for lines, columns, _ in table.blocks:
+        cells = [columns.get(name) or [""] * len(lines) for name in table.header]
+        yield from zip(lines, zip(*cells, strict=True), strict=True)
 
 
-def _csv_table(
-    name: str, header: list[str], delimiter: str, lines: Iterator[str], first: int
-) -> Table:
-    return Table(
-        name, header, delimiter, _csv_rows(name, lines, delimiter, first - 1), lines, first
-    )
+class _Body:
+    """Reads what is under the header, where another header may begin another section."""
 
+    def __init__(self, table: Table, layout: Layout) -> None:
+        self._table, self._layout = table, layout
+        self._header, self._anchor = list(table.header), layout.anchor
+        self._read = layout.skipped
+        self._under_header = False
 
-def plain_columns(table: Table, key: int) -> list[Sequence[str]] | Table:
-    """The columns, in a third of the time, if every line is just its cells and has a `key`.
+    def blocks(self) -> Iterator[Block]:
+        size = max(100, min(_BLOCK_LINES, _BLOCK_CELLS // max(len(self._header), 1)))
+        while lines := list(islice(self._table.lines, size)):
+            text = "".join(lines)
+            if columns := self._plain(lines, text):
+                numbers = range(self._read + 1, self._read + 1 + len(lines))
+                yield Block(numbers, dict(zip(self._header, columns, strict=True)))
+            else:
+                # A block must not end within quotation marks.
+                open_quote = text.count('"') % 2
+                for line in islice(self._table.lines, size if open_quote else 0):
+                    lines.append(line)
+                    if line.count('"') % 2:
+                        break
+                yield from self._sections(lines)
+            self._read += len(lines)
 
-    Otherwise the table, still unread.
-    """
-    if not table.delimiter:
-        return table
-    lines, delimiter, width = list(table.lines), table.delimiter, len(table.header)
-    text = "".join(lines)
-    if '"' not in text and set(map(str.count, lines, repeat(delimiter))) == {width - 1}:
+    def _plain(self, lines: list[str], text: str) -> list[list[str]]:
+        """The columns, in a third of the time, if every line is just its cells and is data."""
+        delimiter, width = self._layout.delimiter, len(self._header)
+        if '"' in text or delimiter == SPACES or self._under_header or self._anchor >= width:
+            return []
+        if set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
+            return []
         cells = text.removesuffix("\n").replace("\n", delimiter).split(delimiter)
-        keys = {cell.strip().lstrip("\ufeff") for cell in set(cells[key::width])}
-        if not keys & {"", table.header[key]}:
-            return [cells[column::width] for column in range(width)]
-    return _csv_table(table.name, table.header, delimiter, iter(lines), table.first_line)
+        anchors = cells[self._anchor :: width]
+        if not "0" <= min(anchors) <= max(anchors) < ":":
+            return []
+        return [cells[column::width] for column in range(width)]
+
+    def _sections(self, lines: list[str]) -> Iterator[Block]:
+        numbers: list[int] = []
+        rows: list[list[str]] = []
+        for number, cells in self._rows(lines):
+            whole = len(cells) == len(self._header) > self._anchor
+            if self._under_header or not (whole and cells[self._anchor][:1].isdigit()):
+                if header := self._new_header(cells):
+                    yield self._block(numbers, rows)
+                    numbers, rows = [], []
+                    self._header, self._anchor = header
+                    self._under_header = True
+                    continue
+                if not self._is_row(number, cells):
+                    continue
+            numbers.append(number)
+            rows.append(cells)
+        yield self._block(numbers, rows)
+
+    def _rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        delimiter = self._layout.delimiter
+        rows, line = reader(lines, delimiter), 0
+        try:
+            for cells in rows:
+                # An open quote swallows the rows after it, and they must not vanish in silence.
+                if rows.line_num > line + 1 and any(
+                    cell.count("\n") and cell.count(delimiter) >= len(cells) - 1 for cell in cells
+                ):
+                    raise csv.Error("a quotation mark is never closed")
+                line = rows.line_num
+                if (cells and cells[0].strip()) or any(map(str.strip, cells)):
+                    yield self._read + line, cells
+        except csv.Error as error:
+            raise InputError(f"{self._table.name}, line {self._read + line + 1}: {error}") from None
+
+    def _new_header(self, cells: list[str]) -> tuple[list[str], int] | None:
+        """A header's names and anchor. Joined files repeat one, and some tables differ."""
+        names, layout = cleaned(cells), self._layout
+        if names == layout.written:
+            return _numbered(layout.header), layout.anchor
+        anchor = "".join(layout.header[layout.anchor : layout.anchor + 1])
+        if not anchor or anchor not in names or len(names) < 2 or any(map(is_number, names)):
+            return None
+        return _numbered(names), names.index(anchor)
+
+    def _is_row(self, number: int, cells: list[str]) -> bool:
+        """False for a comment or a row of units, and for a line that is refused."""
+        width, timed = len(self._header), cells[self._anchor : self._anchor + 1]
+        if cells[0].startswith("#") and not (len(cells) >= width and "".join(timed)[:1].isdigit()):
+            return False
+        if self._under_header:
+            units = self._layout.under and not any(map(is_number, cells))
+            if units or cells in self._layout.under:
+                return False
+            self._under_header = False
+        if len(cells) != width and self._layout.delimiter.join(cells) + "\n" in self._layout.above:
+            return False
+        if any(map(str.strip, cells[width:])) or len(cells) == 1 < width:
+            self._table.unusable.append(misshapen(self._table, number, cells, width))
+            return False
+        return True
+
+    def _block(self, numbers: list[int], rows: list[list[str]]) -> Block:
+        width, short = len(self._header), []
+        named = max((at + 1 for at, name in enumerate(self._header) if name.strip()), default=0)
+        for at, cells in enumerate(rows):
+            if len(cells) != width:
+                short += [(at, len(cells))] * (len(cells) < named)
+                rows[at] = (cells + [""] * width)[:width]
+        return Block(numbers, dict(zip(self._header, zip(*rows, strict=True), strict=False)), short)
 
 
-def no_time_column(name: str, header: list[str], wanted: str | None) -> InputError:
-    columns = ", ".join(map(shown, header[:6])) + (", …" if len(header) > 6 else "")
-    if wanted:
-        return InputError(f"{name} has no column {shown(wanted)}{nearest(wanted, header)}")
-    return InputError(
-        f"{name} has no header with timestamp, or with SETTLEMENT_DATE and SETTLEMENT_PERIOD; "
-        f"name the column of times with --time-column (found {columns})"
-    )
-
-
-def _filled(cells: list[str]) -> int:
-    return sum(map(bool, cells))
-
-
-def _csv_rows(
-    name: str, lines: Iterator[str], delimiter: str, skipped: int
-) -> Iterator[tuple[int, list[Any] | BadRow]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 0
-    try:
-        for cells in reader:
-            # An open quote swallows the rows after it, and they must not vanish in silence.
-            if reader.line_num > line + 1 and any(
-                cell.count("\n") and cell.count(delimiter) >= len(cells) - 1 for cell in cells
-            ):
-                raise csv.Error("a quotation mark is never closed")
-            line = reader.line_num
-            if (cells and cells[0].strip()) or any(map(str.strip, cells)):
-                yield skipped + line, cells
-    except csv.Error as error:
-        raise InputError(f"{name}, line {skipped + line + 1}: {error}") from None
-
-
-def _json_table(name: str, lines: Iterator[str]) -> Table:
-    records: list[tuple[int, dict[str, Any] | BadRow]] = []
-    keys: dict[str, None] = {}
-    for number, line in enumerate(lines, 1):
-        if line.strip():
-            try:
-                record = parse_record(line.encode(errors="replace"))
-            except RefusalError as error:
-                text = line.strip()[:REJECT_ROW_LENGTH]
-                records.append((number, BadRow(error.reason, error.detail, text, name, number)))
-                continue
-            records.append((number, record))
-            keys |= dict.fromkeys(record)
-            if len(keys) > MAX_COLUMNS:
-                raise InputError(f"{name} has over {MAX_COLUMNS:,} different keys")
-    # Spellings of one name share a column, unless some record uses two of them.
-    folds = {key: folded(key) for key in keys}
-    clashes = {fold for fold, count in Counter(folds.values()).items() if count > 1}
-    for _, found in records if clashes else ():
-        if isinstance(found, dict) and len({folds[key] for key in found}) < len(found):
-            folds = {key: key for key in keys}
-    header = {fold: key for key, fold in reversed(folds.items())}
-    order = list(dict.fromkeys(folds.values()))
-
-    def cells(found: dict[str, Any]) -> list[Any]:
-        by_fold = {folds[key]: value for key, value in found.items()}
-        return list(map(by_fold.get, order))
-
-    rows = ((n, found if isinstance(found, BadRow) else cells(found)) for n, found in records)
-    return Table(name, [header[fold].encode(errors="replace").decode() for fold in order], "", rows)
+def misshapen(table: Table, line: int, cells: list[str], width: int) -> BadRow:
+    detail = f"it has {len(cells)} cells, and the header has {width}"
+    if len(cells) > width:
+        detail += f"; put quotation marks round values that hold {table.delimiter!r}"
+    text = table.delimiter.join(cells)[:REJECT_ROW_LENGTH]
+    return BadRow("bad_columns", detail, text, table.name, line)

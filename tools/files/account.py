@@ -1,0 +1,72 @@
+"""What was assumed, left out and lost in reading files, for the user to see."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from tracec.schemas.errors import InputError
+from tracec.tools.files.opening import Note
+
+# A loss of more than this share of the rows or cells is a warning.
+SMALL_SHARE = 0.02
+_REFUSALS = {
+    "late": "the feed had moved past them; give files in order, after the state in --load-state",
+    "stray": "their times lie far from the others; check --date-order and --time-column",
+}
+
+
+def listed(items: Sequence[str], most: int = 12, separator: str = ", ") -> str:
+    """
+    >>> listed(["a", "b", "c", "d"], 2)
+    'a, b, and 2 more'
+    """
+    more = [f"and {len(items) - most:,} more"] * (len(items) > most)
+    return separator.join([*items[:most], *more])
+
+
+@dataclass
+class Account:
+    tell: Note
+    strict: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    time_columns: list[str] = field(default_factory=list)
+    # How times with no offset were read, and why so.
+    clock: str = ""
+    series_columns: list[str] = field(default_factory=list)
+    # Why, by column or series.
+    left_out: dict[str, str] = field(default_factory=dict)
+    missing_cells: int = 0
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            self.tell(text)
+
+    def warn(self, text: str, now: bool = True) -> None:
+        if self.strict:
+            raise InputError(f"{text} (an error because of --strict)")
+        self.warnings.append(text)
+        if now:
+            self.tell(f"WARNING: {text}")
+
+    def repeat_warnings(self, tell: Note) -> None:
+        """For the end of a command, since output will have scrolled them away."""
+        for text in self.warnings:
+            tell(f"WARNING: {text}")
+
+    def refused(self, reasons: Mapping[str, int], records: int) -> None:
+        """Take what a feed rejected for its time. Reading the files could not foresee that."""
+        for reason, why in _REFUSALS.items():
+            if (count := reasons.get(reason, 0)) > SMALL_SHARE * records:
+                self.warn(
+                    f"{count:,} of {records:,} rows are dropped as {reason}: {why}", now=False
+                )
+        if reasons.get("revised", 0) > SMALL_SHARE * records and not self.warnings:
+            self.warn(
+                f"{reasons['revised']:,} of {records:,} rows are dropped, since their periods "
+                "already had other values; check --period, and that no loaded state has seen them",
+                now=False,
+            )
+
+    def loss(self, text: str, share: float) -> None:
+        (self.warn if share > SMALL_SHARE else self.note)(text)

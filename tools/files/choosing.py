@@ -1,0 +1,177 @@
+"""Choosing the feeds and their streams: as they are set, or else as the files show."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from tracec.core.rows.values import folded, nearest, shown
+from tracec.core.scoring.arrays import Floats
+from tracec.schemas.errors import InputError
+from tracec.schemas.limits import MAX_STREAMS
+from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
+from tracec.schemas.settings import Settings
+from tracec.tools.files import names, roles
+from tracec.tools.files.account import Account, listed
+from tracec.tools.files.frame import Frame
+from tracec.tools.files.series import find_series, series_by
+from tracec.tools.files.streams import Stream, fitted, has_numbers, stream_name
+
+
+class Chooser:
+    def __init__(
+        self, frame: Frame, times: Floats, settings: Settings, labels: str | None, account: Account
+    ) -> None:
+        self._frame, self._account, self._labels = frame, account, frame.find(labels or "\0")
+        found = [frame.find(name) is not None for name in NESO_STREAMS]
+        self.neso = all(found) or (any(found) and all(s.settlement for s in frame.sheets))
+        options = settings.input
+        self._of_feeds = [frame.require(name) for name in options.feed_column or ()]
+        if options.series_column is not None:
+            given = [name for name in options.series_column if name not in ("", "none")]
+            keys = [frame.require(name) for name in given]
+        elif self.neso:
+            keys = []
+        else:
+            spared = {
+                frame.find(name) or "" for name in (*(settings.feed.streams or ()), labels or "")
+            }
+            keys = find_series(frame, times, self._of_feeds, spared - {""})
+        account.series_columns = keys = [name for name in keys if name not in self._of_feeds]
+        self.series = series_by(frame, self._of_feeds + keys)
+        self._rows = self.series.rows()
+        self._roles = roles.Roles(frame, times, self.series.of_row)
+        self._watched: list[str] | None = None
+
+    def feeds(self) -> dict[str | None, list[int]]:
+        """Each feed's series. The feed is None if no column names it."""
+        found: dict[str | None, list[int]] = defaultdict(list)
+        for number, cells in enumerate(self.series.cells):
+            name = ".".join(filter(None, cells[: len(self._of_feeds)])) or "unnamed"
+            printable = "".join(c if c.isprintable() else " " for c in name)
+            found[fitted(printable) if self._of_feeds else None].append(number)
+        return found
+
+    def streams(self, series: list[int], wanted: Sequence[str] | None) -> list[Stream]:
+        """A feed's streams. Of those `wanted`, it gives the ones that the files have."""
+        found = self._inferred(series) if wanted is None else self._named(series, wanted)
+        if len(found) > MAX_STREAMS:
+            keys = self._account.series_columns
+            how = f"give --feed-column {shown(keys[0])} for a feed each, or " if keys else ""
+            raise InputError(
+                f"{self._frame.name} has {len(found):,} streams, and a feed takes {MAX_STREAMS}; "
+                f"{how}choose some with --streams"
+            )
+        return found
+
+    def _columns(self) -> list[str]:
+        """The columns that measure something."""
+        if self._watched is None:
+            frame, why = self._frame, dict[str, str | None]()
+            for name in frame.names:
+                if name not in self.series.columns:
+                    why[name] = "a label" if name == self._labels else self._why_not(name)
+            if all(why.values()):
+                # All that there is to watch is better than nothing.
+                doubts = ("it counts rows", "part of the date", "it has no name", roles.STATE_WORDS)
+                for doubt in doubts if len(why) == 1 else doubts[::2] + doubts[3:]:
+                    why |= {name: None for name in why if why[name] == doubt}
+            self._watched = [name for name in why if not why[name]]
+            for name, reason in why.items():
+                if reason and (name.strip() or reason != "empty"):
+                    frame.forget(name)
+                    self._account.left_out[self._shown(name)] = reason
+        return self._watched
+
+    def _why_not(self, name: str) -> str | None:
+        if reason := self._roles.by_name(name):
+            return reason
+        states = names.is_value(name)
+        if not any(has_numbers(self._frame, name, rows, states) for rows in self._rows):
+            kinds = self._frame.numbers(name).kinds
+            return "mostly text" if kinds.any() else "empty"
+        return self._roles.by_numbers(name)
+
+    def _shown(self, column: str) -> str:
+        return column if column.strip() else f"unnamed {len(column) + 1}"
+
+    def _stream(self, number: int, column: str, alone: bool) -> Stream:
+        cells = self.series.cells[number][len(self._of_feeds) :]
+        if cells and alone and names.is_value(column):
+            cells = (*self._metric(), *cells)
+        name = stream_name(cells, self._shown(column), alone)
+        return Stream(name, column, number, self._rows[number])
+
+    def _metric(self) -> list[str]:
+        """What a file of one metric calls it, where no series' cells do."""
+        if any(map(names.names_metric, self.series.columns)):
+            return []
+        samples = (set(self._frame.sample(n)) for n in self._frame.names if names.names_metric(n))
+        return [min(sample) for sample in samples if len(sample) == 1][:1]
+
+    def _inferred(self, series: list[int]) -> list[Stream]:
+        columns, found = self._columns(), dict[str, Stream]()
+        for number in series:
+            for column in columns:
+                stream = self._stream(number, column, alone=len(columns) == 1)
+                if len(self._rows) == 1 or has_numbers(self._frame, column, stream.rows, True):
+                    name = stream.name if stream.name not in found else f"{stream.name} ({number})"
+                    found[name] = stream._replace(name=name)
+                elif self._frame.numbers(column).kinds[stream.rows].any():
+                    self._account.left_out[stream.name] = roles.TEXT
+        return list(found.values())
+
+    def _named(self, series: list[int], wanted: Sequence[str]) -> list[Stream]:
+        """A name is a stream's, or a column's and then stands for it in each series."""
+        long = bool(self._account.series_columns)
+        offered = {s.name: s for s in self._inferred(series)} if long else {}
+        by_fold = {folded(name): stream for name, stream in offered.items()}
+        found: list[Stream] = []
+        for name in self.rejoined(wanted, list(offered)):
+            column = self._frame.find(name)
+            if stream := offered.get(name) or by_fold.get(folded(name)):
+                found.append(stream._replace(name=name))
+            elif column is not None and long:
+                own = [self._stream(number, column, alone=False) for number in series]
+                usual = [stream for stream in offered.values() if stream.column == column]
+                found += usual or [s for s in own if has_numbers(self._frame, column, s.rows, True)]
+            elif column is not None:
+                found.append(Stream(name, column, series[0], self._rows[series[0]]))
+            elif not long:
+                found += [s for s in self._inferred(series) if s.name == name and "~" in name]
+        return found
+
+    def rejoined(self, wanted: Sequence[str], others: list[str]) -> list[str]:
+        """The names, with any that a list of names cut at its commas made whole."""
+        known = {"".join(folded(n).split("_")): n for n in self._frame.names + others if "," in n}
+        found, rest = [], list(wanted)
+        while rest:
+            joins = (",".join(rest[:count]) for count in range(min(len(rest), 20), 1, -1))
+            keys = ("".join(folded(each).split("_")) for each in joins if known)
+            whole = next((known[key] for key in keys if key in known), None)
+            found.append(whole or rest[0])
+            rest = rest[whole.count(",") + 1 if whole else 1 :]
+        return found
+
+    def require(self, wanted: Sequence[str], found: list[Stream], joined: bool) -> None:
+        """Raise InputError for a stream that no file has; note one that only some have."""
+        frame, have = self._frame, [stream.name for stream in found]
+        for name in self.rejoined(wanted, have):
+            column = frame.find(name)
+            if joined and name == FREQUENCY_STREAM:
+                continue
+            if column is None and name not in have:
+                every = list(range(len(self._rows)))
+                others = [s.name for s in self._inferred(every)] + frame.names
+                hint = nearest(name, [other for other in others if other not in wanted])
+                if name == FREQUENCY_STREAM:
+                    hint = "; give frequency files with --frequency"
+                hint = hint or "; --streams chooses the columns to watch"
+                raise InputError(f"{frame.name} has no column {shown(name)}{hint}")
+            for sheet in frame.lacking(column)[:1] if column is not None else ():
+                self._account.note(
+                    f"{sheet.name} has no column {shown(name)}; its rows count as missing there"
+                )
+
+    def nothing_to_watch(self) -> InputError:
+        why = [f"{name} ({reason})" for name, reason in self._account.left_out.items()]
+        hint = f": it has {listed(why, 6)}; --streams names any column" if why else ""
+        return InputError(f"{self._frame.name} has no column of numbers to watch{hint}")

@@ -1,0 +1,108 @@
+"""Several files as one table, whose columns are matched by name."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracec.core.rows.values import folded, nearest, shown
+from tracec.core.scoring.arrays import Floats, Ints
+from tracec.schemas.errors import InputError
+from tracec.tools.files.column import Column
+from tracec.tools.files.numbers import Numbers, read_column
+from tracec.tools.files.sheet import Sheet
+
+
+class Frame:
+    """Rows are numbered through the files in the order given. Times are not among its columns."""
+
+    def __init__(self, sheets: list[Sheet], missing: tuple[str, ...]) -> None:
+        self.sheets, self._missing = sheets, missing
+        self.name = sheets[0].name
+        self.edges = np.cumsum([0, *(len(sheet.lines) for sheet in sheets)])
+        self.size = int(self.edges[-1])
+        self.units: dict[str, int] = {}
+        # For each name, its column in each file that has one.
+        self._columns: dict[str, dict[int, Column]] = {}
+        self._numbers: dict[str, Numbers] = {}
+        spellings: dict[str, str] = {}
+        # By name, so that the order of the files given does not matter.
+        for number, sheet in sorted(enumerate(sheets), key=lambda pair: pair[1].name):
+            known = dict(spellings)
+            for at, name in enumerate(sheet.table.header):
+                if at not in sheet.roles:
+                    shared = name if name in self._columns else known.get(folded(name), name)
+                    shared = name if number in self._columns.get(shared, ()) else shared
+                    spellings.setdefault(folded(name), shared)
+                    self._columns.setdefault(shared, {})[number] = sheet.cells[at]
+        self.names = list(self._columns)
+
+    def find(self, name: str) -> str | None:
+        """The column of that name, or else the one that differs only in case and spacing."""
+        loose = (each for each in self.names if folded(each) == folded(name))
+        return name if name in self._columns else next(loose, None)
+
+    def require(self, name: str) -> str:
+        if (found := self.find(name)) is None:
+            raise InputError(f"{self.name} has no column {shown(name)}{nearest(name, self.names)}")
+        return found
+
+    def lacking(self, name: str) -> list[Sheet]:
+        return [sheet for at, sheet in enumerate(self.sheets) if at not in self._columns[name]]
+
+    def sample(self, name: str) -> list[str]:
+        return [cell for column in list(self._columns[name].values())[:8] for cell in column.sample]
+
+    def numbers(self, name: str) -> Numbers:
+        if name not in self._numbers:
+            found = Numbers(np.full(self.size, np.nan), np.zeros(self.size, np.uint16))
+            for number, column in self._columns[name].items():
+                rows, mark = self.rows_of(number), self.sheets[number].decimal
+                read = read_column(column, mark, self.units, self._missing)
+                found.values[rows], found.kinds[rows] = read
+            self._numbers[name] = found
+        return self._numbers[name]
+
+    def forget(self, name: str) -> None:
+        """Free a column's numbers, or let them be read afresh."""
+        self._numbers.pop(name, None)
+
+    def codes(self, name: str, most: float = np.inf) -> tuple[Ints, list[str]]:
+        """A number for each cell, and the text of each number, of which the first is empty."""
+        known, codes = {"": 0}, np.zeros(self.size, np.int64)
+        for number, column in self._columns[name].items():
+            codes[self.rows_of(number)] = column.codes(known, most)
+        return codes, list(known)
+
+    def rows_of(self, number: int) -> slice:
+        return slice(self.edges[number], self.edges[number + 1])
+
+    def sheet_numbers(self, rows: Ints) -> Ints:
+        return np.searchsorted(self.edges, rows, "right") - 1
+
+    def place(self, row: int) -> tuple[Sheet, int]:
+        """A row's file, and its row there."""
+        number = int(np.searchsorted(self.edges, row, "right")) - 1
+        return self.sheets[number], int(row - self.edges[number])
+
+    def where(self, row: int) -> str:
+        sheet, own = self.place(row)
+        return f"{sheet.name}, line {sheet.lines[own]}"
+
+    def cell(self, name: str, row: int) -> str:
+        sheet, own = self.place(row)
+        column = self._columns[name].get(self.sheets.index(sheet))
+        return column[own].strip() if column else ""
+
+    @cached_property
+    def lines(self) -> Ints:
+        return joined(sheet.lines for sheet in self.sheets)
+
+    def rough_times(self) -> Floats:
+        return joined(sheet.times.rough for sheet in self.sheets)
+
+
+def joined(arrays: Iterable[NDArray[np.generic]]) -> NDArray:  # type: ignore[type-arg]
+    first, *rest = arrays
+    return np.concatenate([first, *rest]) if rest else first

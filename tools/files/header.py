@@ -1,0 +1,223 @@
+"""Finding a text's delimiter and header. The rows of data are found first, by their cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, islice, pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+from tracec.core.rows.values import folded
+from tracec.tools.files import names
+from tracec.tools.files.spellings import as_date, is_clock
+
+if TYPE_CHECKING:
+    from _csv import Reader
+
+SPACES = " "
+_DELIMITERS = (",", ";", "\t", "|")
+# Loosely: with any separators, a currency or a short unit.
+_NUMBER = re.compile(
+    r"[-+−(]?[$€£¥]?\d*(?:[.,'’\u00a0\u202f]?\d)+(?:[eE][-+]?\d+)?\)?( \D{1,6}|%)?"
+)
+_JUDGED_ROWS, _JUDGED_CELLS, _RUN = 24, 64, 3
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    header: list[str]
+    # The header as it is written, which joined files repeat; empty if there is none.
+    written: list[str]
+    # The lines above the header, and the rows of units and the like under it.
+    above: list[str]
+    under: list[list[str]]
+    # How many lines come before the data.
+    skipped: int
+    # The column that tells data from other rows: one with a date, or else with numbers.
+    anchor: int
+
+
+def reader(lines: Iterable[str], delimiter: str) -> "Reader":
+    if delimiter == SPACES:
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def cleaned(cells: list[str]) -> list[str]:
+    """The names in a header row, with wrapped ones on one line and no mark of a comment."""
+    found = [re.sub(r"\s*\n\s*", " ", cell).strip().lstrip("\ufeff") for cell in cells]
+    return [name.lstrip("#").strip() or name for name in found]
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 60 and bool(_NUMBER.fullmatch(cell.strip()))
+
+
+def find_layout(lines: list[str], time_column: str | None) -> Layout:
+    """How a text that starts with these lines is laid out."""
+    filled = [line for line in lines if line.strip(' \t\n,;|"')] or lines
+    filled = [line for line in filled if not line.startswith("#")] or filled
+    judged = filled[:: -max(1, len(filled) // _JUDGED_ROWS)]
+    delimiter, typical = _delimiter(judged)
+    records = _records(lines, delimiter)
+    if not typical:
+        # Nothing looks like data, so the message will be about the likeliest header.
+        start, end, cells = max(islice(records, 100), key=lambda r: _filled(r[2]))
+        return Layout(delimiter, cleaned(cells), cleaned(cells), lines[:start], [], end, 0)
+    pattern = _Pattern(typical)
+    seen = _until_data(records, pattern)
+    others = [record for record in seen if not pattern.fits(record[2])]
+    headers = [record for record in others if pattern.could_be_named(cleaned(record[2]))]
+    if not headers:
+        first = next((start for start, _, cells in seen if pattern.fits(cells)), 0)
+        header = [f"column {number + 1}" for number in range(pattern.width)]
+        return Layout(delimiter, header, [], lines[:first], [], first, pattern.anchor)
+    # Of equals, the first of those that no blank line parts from the data.
+    parted = [later[0] for earlier, later in pairwise(seen) if later[0] > earlier[1]]
+    near = max((start for start in parted if start <= headers[-1][0]), default=0)
+    best = max(headers, key=lambda r: (pattern.merit(cleaned(r[2]), time_column), r[0] >= near))
+    start, end, cells = best
+    under = []
+    for _, after, row in seen[seen.index(best) + 1 :]:
+        if pattern.fits(row) or 2 * sum(map(is_number, row)) > _filled(row):
+            break
+        under.append(row)
+        end = after
+    before = [row for _, _, row in seen[: seen.index(best)] if len(row) == len(cells)]
+    header = _distinct(pattern.aligned(cleaned(cells), delimiter), under + before[::-1])
+    return Layout(delimiter, header, cleaned(cells), lines[:start], under, end, pattern.anchor)
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def _worth(cells: list[str]) -> int:
+    """How much a row looks like data."""
+    few = cells[:_JUDGED_CELLS]
+    return sum(3 if as_date(cell) else is_number(cell) or is_clock(cell) for cell in few)
+
+
+def _delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:
+    """The one that cuts the most lines alike into times and numbers; and those lines, cut."""
+
+    def cut(delimiter: str) -> tuple[int, str, list[list[str]]]:
+        rows = [next(reader([line], delimiter), []) for line in lines if delimiter in line]
+        scored = [(worth, row) for row in rows if len(row) > 1 and (worth := _worth(row))]
+        widths: Counter[int] = Counter()
+        for worth, row in scored:
+            widths[len(row)] += worth
+        width, total = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
+        return total, delimiter, [row for _, row in scored if len(row) == width]
+
+    total, delimiter, rows = max(map(cut, _DELIMITERS), key=lambda found: found[0])
+    # Spaces also lie within times and names, so they separate only where nothing else does.
+    if 2 * len(rows) < len(lines) or not any(_worth(row) > 1 for row in rows):
+        spaced, _, others = cut(SPACES)
+        if spaced > total and not any(set(",;") & {c[-1:] for c in row} for row in others):
+            return SPACES, others
+    if not rows:
+        delimiter = max(_DELIMITERS, key="".join(lines).count)
+    return delimiter, rows
+
+
+# A row's first line, the line after its last, and its cells.
+_Record = tuple[int, int, list[str]]
+
+
+def _records(lines: list[str], delimiter: str) -> Iterator[_Record]:
+    """The rows. A quotation mark that is never closed spoils only its own line."""
+    start = 0
+    while start < len(lines):
+        quotes = accumulate(line.count('"') for line in islice(lines, start, None))
+        length = next((n for n, count in enumerate(quotes, 1) if count % 2 == 0), 1)
+        rows = reader(lines[start : start + length], delimiter)
+        try:
+            cells = next(rows, [])
+        except csv.Error:
+            cells = []
+        yield start, (start := start + max(rows.line_num, 1)), cells
+
+
+class _Pattern:
+    """What the rows of data have in common."""
+
+    def __init__(self, rows: list[list[str]]) -> None:
+        self.width = len(rows[0])
+        # A header of numbers, or a title with a date, may be among them.
+        columns = list(zip(*rows, strict=True))
+        self._numbers = [at for at, c in enumerate(columns) if 2 * sum(map(is_number, c)) >= len(c)]
+        dates = (
+            at for at, c in enumerate(columns) if 2 * sum(map(bool, map(as_date, c))) >= len(c)
+        )
+        self._date = next(dates, None)
+        self._used = [at for at, c in enumerate(columns) if 2 * _filled(list(c)) >= len(c)]
+        self._extent = max(at for at, c in enumerate(columns) if any(map(str.strip, c))) + 1
+        self.anchor = self._date if self._date is not None else [*self._numbers, 0][0]
+        self._then_clock = all(map(is_clock, columns[min(self.anchor + 1, self.width - 1)]))
+
+    def fits(self, cells: list[str]) -> bool:
+        if len(cells) <= max(self.anchor, 1) or cells[0].startswith("# "):
+            return False
+        if self._date is not None:
+            return as_date(cells[self._date]) is not None
+        numbers = [cells[at] for at in self._numbers if at < len(cells) and cells[at].strip()]
+        return is_number(cells[self.anchor]) and 2 * sum(map(is_number, numbers)) > len(numbers)
+
+    def could_be_named(self, header: list[str]) -> bool:
+        named = sum(bool(header[at]) for at in self._used if at < len(header))
+        timed = any(folded(name) in names.TIME_NAMES for name in header)
+        anchored = self.anchor < len(header) and is_number(header[self.anchor])
+        return len(header) > 1 and not anchored and (timed or 2 * named >= len(self._used))
+
+    def merit(self, header: list[str], time_column: str | None) -> tuple[bool | int, ...]:
+        """Of two rows that could be the header, the one with more is it."""
+        extent = max((at + 1 for at, name in enumerate(header) if name), default=0)
+        over_data = {n for n in header[: self.width] if n and not (is_number(n) or as_date(n))}
+        return (
+            bool(time_column) and folded(time_column or "") in map(folded, header),
+            # InfluxDB's annotations come first, and fill every column.
+            header[0] not in ("group", "datatype", "default"),
+            self._extent - 1 <= extent <= self.width,
+            any(map(names.is_time, header[self.anchor : self.anchor + 2])),
+            len(over_data),
+            any(folded(name) in names.TIME_NAMES[:2] or name == "time" for name in header),
+        )
+
+    def aligned(self, header: list[str], delimiter: str) -> list[str]:
+        """The header, with a place for a column that the writer gave no name."""
+        if delimiter == SPACES and header[0] == "#":
+            header = header[1:]
+        if len(header) + 1 == self.width == self._extent:
+            if delimiter == SPACES and self._then_clock:
+                return [*header[: self.anchor + 1], "time of day", *header[self.anchor + 1 :]]
+            timed = [at for at, name in enumerate(header) if names.is_time(name)]
+            if self._date is not None and timed[:1] == ([self._date - 1] if self._date else []):
+                return ["", *header]
+        return header
+
+
+def _until_data(records: Iterator[_Record], pattern: _Pattern) -> list[_Record]:
+    """The rows that are not blank, as far as the first run of data."""
+    seen, run = [], 0
+    for record in records:
+        if _filled(record[2]):
+            seen.append(record)
+            whole = pattern.fits(record[2]) and len(record[2]) >= pattern.width
+            if (run := run + 1 if whole else 0) == _RUN:
+                break
+    return seen
+
+
+def _distinct(header: list[str], others: list[list[str]]) -> list[str]:
+    """Where a name comes twice, add the other header rows that tell its columns apart."""
+    for row in others:
+        counts = Counter(header)
+        more = (cleaned(row) + [""] * len(header))[: len(header)]
+        pairs = list(zip(header, more, strict=True))
+        same = Counter(pairs)
+        header = [
+            f"{name} {extra}".strip() if counts[name] > same[name, extra] and name else name
+            for name, extra in pairs
+        ]
+    return header

@@ -1,0 +1,161 @@
+"""What a column's name suggests. The cells decide wherever they can, and names break ties."""
+
+import re
+from functools import lru_cache
+from unicodedata import normalize
+
+from tracec.core.rows.values import folded
+
+# Best first.
+TIME_NAMES = ("timestamp", "datetime", "date_time", "dtm", "ts", "time", "date")
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+|#")
+_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+_TIME = re.compile(
+    r"time|^date|date$|stamp|clock|epoch|^(ts|t|dt|dtm|utc|gmt|unix|start|begin|from|when|mtu)$"
+    r"|zeit|datum|heure|horodat|fecha|^(hora|ora|data|tijd|tid|dato|czas)$|日時|時刻|时间|время"
+)
+_END = re.compile(r"^(end|ending|ended|stop|to|until|bis|ende|fin|he)$|end(time|date|ing)")
+_START = re.compile(r"start|begin|^(from|von|debut)$")
+_CLERICAL = re.compile(r"creat|updat|publish|modif|insert|ingest|receiv|export|issu")
+_ENTITY = (
+    "entity|series|host|server|instance|node|sensor|device|tag|metric|measurement|field|item"
+    "|topic|station|site|meter|channel|point|var|variable|parameter|param|signal|machine|asset"
+    "|turbine|inverter|plant|pod|container|interface|iface|region|building|room|account|serial"
+    "|source|location|loc|customer|gauge|probe|logger|equipment|counter|target|statistic|unit"
+)
+_SERIES = re.compile(rf"({_ENTITY})(name|id|key|no|nr|num|number|code)?|mpan|mprn|esiid|nmi")
+_NUMBERED = re.compile(
+    rf".*({_ENTITY}|pt)(id|no|nr|num|number|code)|mpan|mprn|esiid|nmi|serial|sn|uuid|zip(code)?"
+)
+_LABEL = re.compile(
+    r"(is_?)?(anomal(y|ies|ous)|outlier|label(s|led)?|attack|fault|changepoint)(_(label|flag))?"
+    r"|ground_truth|target|class"
+)
+_ROW_NUMBER = re.compile(r"#|no|nr|n|row|line|rec|record|seq|sequence|sample|scan|entry|idx")
+_QUALITY = re.compile(r"(data)?(validity|quality|qc|qf|qual|qualifier)(code|flag|level)?")
+_CONDITION = re.compile(r"status|state|flag|quality|qualif|valid|dst|mode|note|comment|estimat")
+_VALUE = re.compile(r"(var|metric|tag|num|double|float)?(value|val)|state|reading|wert|valeur|v")
+_PLACE = re.compile(r"lat|latitude|lon|lng|long|longitude|elevation|elev|altitude")
+_UNITS = {
+    "year": "year yyyy yy yr jahr annee ano anno",
+    "month": "month mo mon monat mois mes mese",
+    "day": "day dd dy tag jour dia giorno",
+    "yearday": "doy dayofyear yday jday jul julian julianday",
+    "hour": "hour hh hr hrs hhmm he stunde heure hora ora",
+    "minute": "minute mn mi min minuto",
+    "second": "second ss sec",
+    "period": "period periodo interval sp halfhour",
+}
+_UNIT_OF = {word: unit for unit, spellings in _UNITS.items() for word in spellings.split()}
+_CALENDAR = re.compile(
+    r"year|yyyy|month|day|doy|dow|hour|hr|minute|week|weekday|weekend|dayofweek|dayofyear|quarter"
+    r"|holiday|season|period|interval|ns|millitm|dst|timezone|tz|utcoffset"
+)
+_FILLER = re.compile(
+    r"of|the|is|no|num|number|settlement|trading|delivery|opr|operating|local|utc|gmt|ending"
+    r"|beginning|start|[a-z]{1,2}[sd]t"
+)
+
+
+@lru_cache(maxsize=8192)
+def words(name: str) -> tuple[str, ...]:
+    """A name's words, without accents or what is in brackets.
+
+    >>> words("SettlementPeriod (UTC)"), words("Année_ID")
+    (('settlement', 'period'), ('annee', 'id'))
+    """
+    plain = re.sub("[\u0300-\u036f]", "", normalize("NFKD", name[:200]))
+    return tuple(word.lower() for word in _WORD.findall(_BRACKETS.sub(" ", plain)))
+
+
+def squashed(name: str) -> str:
+    return "".join(words(name))
+
+
+def _has(pattern: re.Pattern[str], name: str) -> bool:
+    return any(map(pattern.search, words(name)))
+
+
+def is_time(name: str) -> bool:
+    return _has(_TIME, name) or calendar_unit(name) is not None
+
+
+def is_end(name: str) -> bool:
+    """Whether it says that its times end their periods, as "Timestamp (Hour Ending)" does."""
+    name = re.sub(r"[][()]", " ", name)
+    return _has(_END, name) and not _has(_START, name)
+
+
+def time_rank(name: str) -> int:
+    """How likely a column of times is to say when its row was measured. Higher is likelier."""
+    if (known := folded(name)) in TIME_NAMES[:-1]:
+        return 10 - TIME_NAMES.index(known)
+    if _has(_CLERICAL, name):
+        return -2
+    return -1 if is_end(name) else int(is_time(name))
+
+
+def calendar_unit(name: str) -> str | None:
+    """The part of a time that it names: year, month, day, hour and so on."""
+    # Weather services tell the month from the minute by case.
+    if (exact := name.strip()) in ("MM", "mm"):
+        return "month" if exact == "MM" else "minute"
+    return _UNIT_OF.get(squashed(name)) or _UNIT_OF.get("".join(_telling(name)))
+
+
+def _telling(name: str) -> list[str]:
+    return [word for word in words(name) if not _FILLER.fullmatch(word)]
+
+
+def is_calendar(name: str) -> bool:
+    telling = _telling(name)
+    settlement = squashed(name) == "settlementperiod"
+    return settlement or (bool(telling) and all(map(_CALENDAR.fullmatch, telling)))
+
+
+def names_series(name: str) -> bool:
+    """Whether its words would name entities or metrics, as those of `host` or `VarName` do."""
+    whole = squashed(name)
+    return bool(_SERIES.fullmatch(whole)) and whole not in ("unit", "source")
+
+
+def names_metric(name: str) -> bool:
+    return squashed(name) in ("name", "field", "metric", "metricname", "measurement")
+
+
+def is_identifier(name: str) -> bool:
+    """Whether its whole numbers would identify something, as those of `itemid` do."""
+    whole = squashed(name)
+    return words(name)[-1:] == ("id",) or bool(_NUMBERED.fullmatch(whole))
+
+
+def is_condition(name: str) -> bool:
+    """Whether its words would say how a reading is, and not whose it is."""
+    return _has(_CONDITION, name) or words(name)[-1:] in (("cd",), ("qc",))
+
+
+def is_label(name: str) -> bool:
+    return bool(_LABEL.fullmatch(folded(name)))
+
+
+def is_index(name: str) -> bool:
+    """Whether it is a data frame's index, or says that it is one."""
+    return bool(re.fullmatch(r"id|index|unnamed:_\d+|", folded(name)))
+
+
+def is_row_number(name: str) -> bool:
+    return bool(_ROW_NUMBER.fullmatch("".join(words(name)[:1])))
+
+
+def is_quality(name: str) -> bool:
+    return bool(_QUALITY.fullmatch(squashed(name))) or words(name)[-1:] == ("qc",)
+
+
+def is_place(name: str) -> bool:
+    return bool(_PLACE.fullmatch(squashed(name)))
+
+
+def is_value(name: str) -> bool:
+    """Whether it says nothing of what was measured, as `_value` does not."""
+    return bool(_VALUE.fullmatch(squashed(name)))

@@ -1,0 +1,105 @@
+"""Times that are spread over columns of numbers: year, month, day, hour, settlement period."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD
+from tracec.core.rows.times import parse_settlement
+from tracec.core.rows.values import shown
+from tracec.core.scoring.arrays import Floats
+from tracec.schemas.errors import InputError
+from tracec.schemas.sources import DateOrder
+from tracec.tools.files.column import Column
+from tracec.tools.files.dates import Times
+
+# Numbered periods in a day, with the most that a day of 25 hours has.
+_PER_DAY = {24: 25, 48: 50, 96: 100, 144: 150, 288: 300}
+
+
+def settlement_times(
+    days: Column, periods: Column, numbers: Floats, order: DateOrder | None
+) -> Times:
+    """Each date is read once. Periods 1 to 46 are in every day, and the core reads the others."""
+    times, known = Times.unread(len(days)), dict[str, int]()
+    codes = days.codes(known)
+
+    def start(day: str, period: str, row: int = -1) -> float:
+        try:
+            return parse_settlement(day, period, order)
+        except ValueError as error:
+            times.errors[row] = str(error)
+            return np.nan
+
+    firsts = np.array([start(day, "1") for day in known])
+    times.errors.clear()
+    times.clock, times.offset[:] = firsts[codes] + SETTLEMENT_PERIOD * (numbers - 1), 0
+    usual = (numbers >= 1) & (numbers <= 46) & (numbers % 1 == 0) & ~np.isnan(times.clock)
+    for row in np.flatnonzero(~usual).tolist():
+        times.clock[row] = start(days[row], periods[row], row)
+    return times
+
+
+def days_from(parts: dict[str, Floats]) -> Times:
+    """Midnight of the day that a year gives with a month and day, or with a day of the year."""
+    year = parts["year"] + np.select([parts["year"] < 70, parts["year"] < 100], [2000, 1900])
+    month, day = (
+        parts.get("month", np.ones_like(year)),
+        parts.get("day", parts.get("yearday", year)),
+    )
+    good = (year > 1900) & (year < 2199) & (month >= 1) & (month <= 12) & (day >= 1)
+    months = np.where(good, 12 * (year - 1970) + month - 1, 0).astype(np.int64)
+    first, after = (
+        (months + more).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+        for more in (0, 1 if "month" in parts else 12)
+    )
+    times = Times.unread(len(year))
+    times.clock = (first + day - 1) * DAY
+    bad = np.flatnonzero(~good | (first + day > after))
+    times.refuse(bad, lambda _: "its year, month and day are not a day of the calendar")
+    return times
+
+
+def add_time_of_day(
+    name: str, times: Times, parts: dict[str, Floats], remark: Callable[[str], None]
+) -> bool:
+    """Add hours, minutes and periods to midnights. True if they were numbered from 1."""
+    if "hour" not in parts:
+        count = np.nanmax(parts["period"], initial=0)
+        per_day = next((usual for usual, most in _PER_DAY.items() if usual <= count <= most), None)
+        if per_day is None:
+            raise InputError(
+                f"{name} numbers each day's periods up to {shown(int(count))}, which does not "
+                "show how long they are; give a whole day, or a column of times"
+            )
+        times.elapsed = (parts["period"] - np.nanmin(parts["period"]).clip(0, 1)) * DAY / per_day
+        _refuse_unread(times, ~(parts["period"] >= 0))
+        return True
+    hour, minute = parts["hour"], parts.get("minute", 0.0)
+    if "minute" not in parts and np.nanmax(hour, initial=0) >= 100:
+        hour, minute = np.divmod(hour, 100)
+    elif "period" in parts:
+        count = np.nanmax(parts["period"], initial=0)
+        if count in (2, 4, 6, 12):
+            minute = (parts["period"] - 1) * 60 / count
+    second = parts.get("second", 0.0)
+    good = (
+        (hour >= 0) & (hour <= 25) & (minute >= 0) & (minute < 60) & (second >= 0) & (second < 61)
+    )
+    _refuse_unread(times, ~good)
+    from_one = good.any() and hour[good].min() >= 1 and hour[good].max() >= 24
+    if from_one:
+        remark("its hours are numbered from 1 to 24, so hour 1 starts at midnight")
+    seconds = 3600 * (hour - from_one) + 60 * minute + second
+    # Markets number a short or long day's hours straight through, to 23 or to 25.
+    _, day = np.unique(times.clock, return_inverse=True)
+    last = np.zeros(day.max() + 1)
+    np.fmax.at(last, day, hour)
+    counted = from_one & (last[day] != 24)
+    times.clock += np.where(counted, 0, seconds)
+    times.elapsed = np.where(counted, seconds, 0)
+    return bool(from_one)
+
+
+def _refuse_unread(times: Times, bad: np.ndarray) -> None:
+    times.refuse(np.flatnonzero(bad), lambda _: "its hour, minute or period is no time of day")

@@ -1,0 +1,141 @@
+"""One feed's readings in time order, held as arrays and given out a batch at a time."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from tracec.core.rows.columns import items_of
+from tracec.core.scoring.arrays import Bools, Floats, Ints
+from tracec.schemas.rows import Decoded
+from tracec.tools.files.frame import Frame
+from tracec.tools.files.streams import Stream
+
+_BATCH_CELLS = 100_000
+
+
+class Readings:
+    """Lines of one time become one record, so long as no stream comes twice in it."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        times: Floats,
+        series: Ints,
+        streams: Sequence[Stream],
+        names: tuple[str, ...],
+        apart: dict[int, Decoded],
+    ) -> None:
+        """`apart` has the rows that are no readings, such as forecasts, with what to give."""
+        self._frame, self._times, self._series = frame, times, series
+        self._names, self._apart = names, apart
+        # For each column: its values, and by series which stream they are.
+        self._columns: dict[str, tuple[Floats, Ints]] = {}
+        count = int(series.max()) + 1
+        for stream in streams:
+            if stream.column not in self._columns:
+                values = frame.numbers(stream.column).values
+                self._columns[stream.column] = values, np.full(count, -1)
+            self._columns[stream.column][1][stream.series] = names.index(stream.name)
+        mine = np.zeros(count, bool)
+        mine[[stream.series for stream in streams]] = True
+        rows = np.flatnonzero(mine[series] & ~np.isnan(times))
+        self.rows = rows[np.argsort(times[rows], kind="stable")]
+        # The rows that give a stream another value for a time, each with the row that stands.
+        self.revisions: dict[int, int] = {}
+        self.sparse = False
+        self.joined: dict[str, dict[int, float]] = {}
+        self._firsts = self._cut()
+
+    def _filled(self, rows: Ints) -> Iterator[tuple[Floats, Bools]]:
+        for values, streams in self._columns.values():
+            yield values, ~np.isnan(values[rows]) & (streams[self._series[rows]] >= 0)
+
+    def _cut(self) -> Ints:
+        """Put repeats after what they repeat. Gives where in `rows` each record starts."""
+        rows, times = self.rows, self._times[self.rows]
+        new = np.diff(times, prepend=-np.inf) != 0
+        if new.all():
+            return np.arange(len(rows))
+        apart = np.isin(rows, list(self._apart))
+        layers = np.where(apart, len(rows) + np.arange(len(rows)), 0)
+        moment = np.cumsum(new) * (self._series.max() + 1) + self._series[rows]
+        by_series = np.argsort(moment, kind="stable")
+        if (np.diff(moment[by_series]) == 0).any():
+            for values, filled in self._filled(rows):
+                at = by_series[(filled & ~apart)[by_series]]
+                starts = np.diff(moment[at], prepend=-1) != 0
+                first = np.maximum.accumulate(np.arange(len(at)) * starts)
+                layers[at] = np.maximum(layers[at], np.arange(len(at)) - first)
+                own, standing = rows[at], rows[at[first]]
+                differs = values[own] != values[standing]
+                self.revisions |= zip(
+                    own[differs].tolist(), standing[differs].tolist(), strict=True
+                )
+        order = np.lexsort((layers, times))
+        self.rows = rows[order]
+        return np.flatnonzero(new | (np.diff(layers[order], prepend=0) != 0))
+
+    def drop_events(self, period: int) -> int:
+        """Leave out lines with no reading that fall between readings, as a logger's events do."""
+        read = np.isin(self.rows, list(self._apart))
+        for _, filled in self._filled(self.rows):
+            read |= filled
+        if read.all() or not read.any():
+            return 0
+        times = self._times[self.rows]
+        around = np.concatenate([[-np.inf], times[read], [np.inf]])
+        after = np.searchsorted(around, times)
+        distance = np.minimum(around[after] - times, times - around[after - 1])
+        events = ~read & (distance > 0) & (distance < 0.6 * period)
+        if events.any():
+            self.rows = self.rows[~events]
+            self._firsts = self._cut()
+        return int(events.sum())
+
+    def density(self) -> float:
+        """The share of the records' cells that have a reading."""
+        cells = sum(int(filled.sum()) for _, filled in self._filled(self.rows))
+        return cells / max(len(self._firsts) * len(self._names), 1)
+
+    def times(self) -> Floats:
+        return self._times[self.rows[~np.isin(self.rows, list(self._apart))]]
+
+    def __len__(self) -> int:
+        return len(self._firsts)
+
+    def batches(self, size: int) -> Iterator[tuple[Ints, list[Decoded]]]:
+        """The records, each batch with the first row of each."""
+        size = max(100, min(size, _BATCH_CELLS // len(self._names)))
+        for start in range(0, len(self), size):
+            firsts = self._firsts[start : start + size]
+            end = self._firsts[start + size] if start + size < len(self) else len(self.rows)
+            leading = self.rows[firsts]
+            yield leading, self._items(leading, self._values(firsts, int(end)))
+
+    def _values(self, firsts: Ints, end: int) -> Floats:
+        rows = self.rows[firsts[0] : end]
+        records = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=end))
+        matrix = np.full((len(firsts), len(self._names)), np.nan)
+        for values, streams in self._columns.values():
+            cells, places = values[rows], streams[self._series[rows]]
+            filled = ~np.isnan(cells) & (places >= 0)
+            matrix[records[filled], places[filled]] = cells[filled]
+        for name, by_time in self.joined.items():
+            column = matrix[:, self._names.index(name)]
+            times = self._times[self.rows[firsts]].tolist()
+            column[:] = list(map(by_time.get, times, column.tolist()))
+        return matrix
+
+    def _items(self, rows: Ints, values: Floats) -> list[Decoded]:
+        frame = self._frame
+        sheets = frame.sheet_numbers(rows)
+        source = frame.sheets[sheets[0]].name
+        found = items_of(
+            self._times[rows], values, self._names, source, frame.lines[rows], self.sparse
+        )
+        for at in np.flatnonzero(sheets != sheets[0]).tolist():
+            found[at] = replace(found[at], source=frame.sheets[sheets[at]].name)
+        if not self._apart:
+            return [*found]
+        return list(map(self._apart.get, rows.tolist(), found))

@@ -1,0 +1,128 @@
+"""Which columns measure nothing: they count rows, give the date or identify something."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tracec.core.rows.calendar import DAY
+from tracec.core.scoring.arrays import Floats, Ints
+from tracec.tools.files import names
+from tracec.tools.files.frame import Frame, joined
+from tracec.tools.files.header import is_number
+from tracec.tools.files.numbers import STATES
+from tracec.tools.files.spellings import as_date, is_clock
+
+# A column of numbers is judged on this many rows at most.
+_JUDGED = 20_000
+# What a second adds to the ways of counting time: from days, and WinCC's millionths of one, on.
+_RATES = (1 / DAY, 1 / 3600, 1 / 60, 1, 1e6 / DAY, 1e3, 1e6, 1e7, 1e9)
+TEXT, STATE_WORDS = "text", "words for on and off; name it in --streams to watch it"
+
+
+class Roles:
+    def __init__(self, frame: Frame, times: Floats, series: Ints) -> None:
+        self._frame, self._times, self._series = frame, times, series
+
+    def by_name(self, name: str) -> str | None:
+        """Why a column is no stream, if its name or a glance at its cells says."""
+        sample = self._frame.sample(name)
+        if not sample:
+            return "empty"
+        if names.is_label(name):
+            return "a label"
+        if names.is_index(name):
+            return "an index" if name.strip() else "it has no name"
+        timed = all(as_date(cell) or is_clock(cell) for cell in sample[:4])
+        if timed and all(as_date(cell) for cell in sample if cell.isdecimal()):
+            return "another time"
+        if all(cell.lower() in STATES for cell in sample) and not names.is_value(name):
+            return STATE_WORDS
+        if names.is_value(name) or any(cell[-1].isdigit() or is_number(cell) for cell in sample):
+            return None
+        return None if any(cell[0].isdigit() for cell in sample) else TEXT
+
+    def by_numbers(self, name: str) -> str | None:
+        """Why a column of numbers is no stream, if it is not."""
+        every = self._frame.numbers(name).values
+        rows = self._rows[~np.isnan(every[self._rows])]
+        if not len(rows):
+            return None
+        values, times = every[rows], self._times[rows]
+        inside = np.diff(self._series[rows]) == 0
+        steps, passed = np.diff(values)[inside], np.diff(times)[inside]
+        whole, fixed = not (values % 1).any(), not steps.any()
+        if whole and names.is_identifier(name):
+            return "an identifier"
+        if fixed and (names.is_place(name) or (whole and _tags(name, values))):
+            return "an identifier"
+        if whole and names.is_quality(name) and len(np.unique(values)) <= 8:
+            return "a mark of quality"
+        if whole and (names.is_calendar(name) or self._is_calendar(name, values, rows)):
+            return "part of the date"
+        if whole and _counts_rows(name, every[:_JUDGED], steps):
+            return "it counts rows"
+        return "another time" if _keeps_time(name, values, times, steps, passed) else None
+
+    @cached_property
+    def _rows(self) -> Ints:
+        """Series by series."""
+        rows = np.flatnonzero(~np.isnan(self._times))[:_JUDGED]
+        return rows[np.argsort(self._series[rows], kind="stable")]
+
+    @cached_property
+    def _calendar(self) -> dict[str, Ints]:
+        """The parts of the time as it is written, for as many rows as are judged."""
+        written = joined(s.times.clock + s.times.elapsed for s in self._frame.sheets)
+        seconds = np.nan_to_num(written[: self._rows.max() + 1]).astype(np.int64)
+        days = (seconds // DAY).astype("datetime64[D]")
+        months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
+        return {
+            "year": years.astype(np.int64) + 1970,
+            "month": months.astype(np.int64) % 12 + 1,
+            "day": (days - months).astype(np.int64) + 1,
+            "yearday": (days - years).astype(np.int64) + 1,
+            "weekday": (seconds // DAY + 3) % 7,
+            "hour": seconds // 3600 % 24,
+            "minute": seconds // 60 % 60,
+            "second": seconds % 60,
+        }
+
+    def _is_calendar(self, name: str, values: Floats, rows: Ints) -> bool:
+        if values.min() < 0 or values.max() > 2200:
+            return False
+        for unit, every in self._calendar.items():
+            part = every[rows]
+            named = names.calendar_unit(name) == unit
+            for first in (0, 1) if unit in ("weekday", "hour") else (0,):
+                if (values == part + first).all() and (named or len(np.unique(part)) > 3):
+                    return True
+        return False
+
+
+def _tags(name: str, values: Floats) -> bool:
+    """Whether numbers that never change in a series are its name, as InfluxDB's tables are."""
+    whose = names.names_series(name) and values.max() >= 1000
+    return whose or names.squashed(name) in ("table", "pos", "group")
+
+
+def _counts_rows(name: str, in_order: Floats, steps: Floats) -> bool:
+    least = 0.8 if names.is_row_number(name) else 0.98
+    for each in (np.diff(in_order), steps):
+        enough = len(each) >= (1 if least < 0.98 else 5)
+        if enough and max((each == 1).mean(), (each == -1).mean() * (least < 0.98)) >= least:
+            return True
+    return False
+
+
+def _keeps_time(name: str, values: Floats, times: Floats, steps: Floats, passed: Floats) -> bool:
+    """Whether it is the row's time over again. A steady counter is close, but is not exact."""
+    if len(steps) < 2 or not passed.any():
+        return False
+    timed = names.is_time(name) or "elapsed" in names.words(name)
+    for rate in _RATES:
+        if rate >= 1 and (np.abs(values / rate - times) <= DAY).all():
+            return True
+        close = np.abs(steps / rate - passed) <= np.abs(passed) / 20 + 1
+        if timed and close.mean() >= 0.9 and steps.any():
+            return True
+    return False

@@ -1,0 +1,217 @@
+"""Long files: finding the columns whose cells say which series a row belongs to.
+
+A column does so if it tells apart rows that have the same time. Where series are read at
+different moments, it does so if its name says as much, or if the rows behave as several series.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tracec.core.rows.calendar import DAY
+from tracec.core.scoring.arrays import Floats, Ints
+from tracec.tools.files import names
+from tracec.tools.files.frame import Frame
+from tracec.tools.files.header import is_number
+from tracec.tools.files.numbers import STATES
+from tracec.tools.files.spellings import as_date, is_clock
+
+# How readily a column is believed to name series, most readily first.
+NAMED, TEXT, IDENTIFIER, CONDITION, NUMBER = range(5)
+_MOST_SERIES = 100_000
+
+
+class Series(NamedTuple):
+    """Each row's series, and for each series its cells in the columns that name it."""
+
+    columns: list[str]
+    of_row: Ints
+    cells: list[tuple[str, ...]]
+
+    def rows(self) -> list[Ints | slice]:
+        """Each series' rows, in the files' order."""
+        if len(self.cells) == 1:
+            return [slice(None)]
+        order = np.argsort(self.of_row, kind="stable")
+        return list(np.split(order, np.cumsum(np.bincount(self.of_row))[:-1]))
+
+
+def series_by(frame: Frame, columns: Sequence[str]) -> Series:
+    """In order of their names, so that the order of the rows does not matter."""
+    groups = np.zeros(frame.size, np.int64)
+    if not columns:
+        return Series([], groups, [()])
+    coded = [frame.codes(name) for name in columns]
+    for codes, texts in coded:
+        ranks = np.argsort(sorted(range(len(texts)), key=texts.__getitem__))
+        groups = _crossed(groups, ranks[codes])
+    _, firsts = np.unique(groups, return_index=True)
+    cells = [tuple(texts[codes[row]] for codes, texts in coded) for row in firsts]
+    return Series(list(columns), groups, cells)
+
+
+def find_series(frame: Frame, times: Floats, fixed: list[str], spared: set[str]) -> list[str]:
+    """The columns that name series, beyond those `fixed`. The `spared` are not tried."""
+    kinds = {name: _kind(frame, name) for name in frame.names if name not in {*fixed, *spared}}
+    ranked = sorted((n for n in kinds if kinds[n] is not None), key=lambda n: kinds[n] or 0)
+    trial = _Trial(frame, times, fixed, {name: kinds[name] or 0 for name in ranked})
+    chosen = trial.by_shared_times()
+    for name in ranked:
+        if name not in chosen and (kinds[name] or 0) <= IDENTIFIER and trial.splits(name, chosen):
+            chosen.append(name)
+    return [name for name in frame.names if name in chosen]
+
+
+def _kind(frame: Frame, name: str) -> int | None:
+    sample = frame.sample(name)
+    if not sample or names.is_value(name):
+        return None
+    if 2 * sum(is_number(cell) and cell[-1] != ")" for cell in sample) > len(sample):
+        plain = all(cell.lstrip("-").replace(".", "").isalnum() for cell in sample)
+        if not plain or names.is_label(name):
+            return None
+        return IDENTIFIER if names.is_identifier(name) else NUMBER
+    if as_date(sample[0]) or is_clock(sample[0]):
+        return None
+    if names.is_condition(name) or names.squashed(name) in ("unit", "units", "uom"):
+        return CONDITION
+    if names.is_label(name) or all(cell.lower() in STATES for cell in sample):
+        return CONDITION
+    return NAMED if names.names_series(name) else TEXT
+
+
+def _crossed(groups: Ints, codes: Ints) -> Ints:
+    return np.unique(groups * (codes.max() + 1) + codes, return_inverse=True)[1]
+
+
+class _Trial:
+    def __init__(
+        self, frame: Frame, times: Floats, fixed: list[str], kinds: dict[str, int]
+    ) -> None:
+        self._frame, self._fixed, self._kinds = frame, fixed, kinds
+        self._timed = np.flatnonzero(~np.isnan(times))
+        self._times = times[self._timed]
+        self._known: dict[str, Ints | None] = {}
+
+    def _codes(self, name: str) -> Ints | None:
+        """None for a column of one value, or of hardly any twice."""
+        if name not in self._known:
+            most = min(len(self._times) / 2, _MOST_SERIES) + 1
+            codes, texts = self._frame.codes(name, np.inf if name in self._fixed else most)
+            useful = name in self._fixed or 2 < len(texts) <= most
+            self._known[name] = codes[self._timed] if useful else None
+        return self._known[name]
+
+    def _groups(self, columns: list[str]) -> Ints:
+        groups = np.zeros(len(self._times), np.int64)
+        for name in self._fixed + columns:
+            if (codes := self._codes(name)) is not None:
+                groups = _crossed(groups, codes)
+        return groups
+
+    def _repeats(self, columns: list[str]) -> int:
+        """The rows that have the time of another in their series."""
+        groups = self._groups(columns)
+        order = np.lexsort((self._times, groups))
+        return int(((np.diff(groups[order]) == 0) & (np.diff(self._times[order]) == 0)).sum())
+
+    def by_shared_times(self) -> list[str]:
+        rows, steps = len(self._times), np.diff(self._times)
+        if (steps > 0).all() or (steps < 0).all() or (first := self._repeats([])) < rows / 5:
+            return []
+        for limit in (IDENTIFIER, NUMBER):
+            chosen, left = self._fewest(
+                [n for n, kind in self._kinds.items() if kind <= limit], first
+            )
+            if left <= first / 10 and (limit == IDENTIFIER or self._is_full(chosen)):
+                return chosen
+            if limit == IDENTIFIER:
+                fallback = chosen if first - left >= rows / 5 else []
+        return fallback
+
+    def _fewest(self, candidates: list[str], repeats: int) -> tuple[list[str], int]:
+        """As few as tell apart what all would, and the repeats that are left."""
+        chosen: list[str] = []
+        for name in candidates:
+            usable = repeats and self._codes(name) is not None
+            if usable and (fewer := self._repeats([*chosen, name])) < repeats:
+                chosen, repeats = [*chosen, name], fewer
+        for name in chosen[::-1]:
+            others = [other for other in chosen if other != name]
+            slack = len(self._times) / 50 * (self._kinds[name] > NAMED)
+            if (more := self._repeats(others)) <= repeats + slack:
+                chosen, repeats = others, more
+        return chosen, repeats
+
+    def _is_full(self, columns: list[str]) -> bool:
+        """Whether most series have most times. Readings that happen to differ would not."""
+        series, times = self._groups(columns).max() + 1, len(np.unique(self._times))
+        # Two files may give one time as provisional and as final.
+        one_each = len(self._frame.sheets) > 1 and series <= len(self._frame.sheets)
+        valued = any(
+            self._kinds.get(n, NUMBER) == NUMBER for n in self._frame.names if n not in columns
+        )
+        return (
+            bool(2 * len(self._times) >= series * times) and times > 2 and valued and not one_each
+        )
+
+    def splits(self, name: str, chosen: list[str]) -> bool:
+        """Whether a column parts series that have no times in common."""
+        if (codes := self._codes(name)) is None:
+            return False
+        groups = self._groups(chosen)
+        finer = _crossed(groups, codes)
+        if not (added := int(finer.max() - groups.max())):
+            return False
+        named = self._kinds[name] == NAMED or (
+            self._kinds[name] == IDENTIFIER and names.names_series(name)
+        )
+        in_time = np.lexsort((self._times, groups))
+        inside = np.diff(groups[in_time]) == 0
+        switches = (np.diff(codes[in_time]) != 0)[inside]
+        gaps, own_gaps = np.diff(self._times[in_time])[inside], self._gaps(finer)
+        if not len(own_gaps) or switches.sum() <= added:
+            # One after another, as batches are.
+            return named
+        usual = float(np.median(own_gaps))
+        if _is_regular(own_gaps) and 1.5 * np.quantile(gaps, 0.25) <= usual < DAY:
+            return True
+        if self._starts_over(groups, codes, added):
+            return True
+        mixed = switches.mean() >= 0.3 and self._zigzags(groups, finer)
+        if _is_regular(gaps):
+            return named and mixed
+        generic = any(map(names.is_value, self._frame.names))
+        return named or mixed or (generic and switches.mean() >= 0.3)
+
+    def _gaps(self, groups: Ints, values: Floats | None = None) -> Floats:
+        """The steps within each group, in time order: of the times, or of other values."""
+        order = np.lexsort((self._times, groups))
+        steps = np.diff((self._times if values is None else values)[order])
+        return np.asarray(steps[np.diff(groups[order]) == 0])
+
+    def _starts_over(self, groups: Ints, codes: Ints, added: int) -> bool:
+        """Whether the file's time goes back just where the column changes."""
+        order = np.argsort(groups, kind="stable")
+        inside = np.diff(groups[order]) == 0
+        steps, changes = np.diff(self._times[order])[inside], (np.diff(codes[order]) != 0)[inside]
+        back = steps < 0 if (steps > 0).sum() >= (steps < 0).sum() else steps > 0
+        return bool(back.any() and changes[back].mean() >= 0.8 and changes.sum() <= 4 * added)
+
+    def _zigzags(self, groups: Ints, finer: Ints) -> bool:
+        """Whether the readings jump about until they are parted."""
+        for name in self._frame.names:
+            if names.is_value(name) or self._kinds.get(name) == NUMBER:
+                values = self._frame.numbers(name).values[self._timed]
+                together, apart = (
+                    np.nansum(np.abs(self._gaps(g, values))) for g in (groups, finer)
+                )
+                if together > 3 * apart:
+                    return True
+        return False
+
+
+def _is_regular(gaps: Floats) -> bool:
+    usual = np.median(gaps)
+    return bool(np.mean(np.abs(gaps - usual) <= usual / 10) >= 0.8)

@@ -1,0 +1,135 @@
+"""From columns and series to streams, with words, codes and units in their cells settled."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+from zlib import crc32
+
+import numpy as np
+
+from tracec.core.rows.values import shown
+from tracec.core.scoring.arrays import Ints
+from tracec.schemas.limits import MAX_NAME_LENGTH
+from tracec.tools.files import names
+from tracec.tools.files.account import Account, listed
+from tracec.tools.files.frame import Frame
+from tracec.tools.files.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD
+from tracec.tools.files.sentinels import Sentinel, find_sentinel
+from tracec.tools.files.units import base_of
+
+
+class Stream(NamedTuple):
+    name: str
+    column: str
+    series: int
+    # Its rows in the frame.
+    rows: Ints | slice
+
+
+def stream_name(cells: tuple[str, ...], column: str, alone: bool) -> str:
+    """A series' cells and then the column, unless that is the only one and is just "value".
+
+    >>> stream_name(("web1",), "cpu", True), stream_name(("co2", "lab"), "_value", True)
+    ('web1.cpu', 'co2.lab')
+    """
+    parts = [cell for cell in cells if cell]
+    return fitted(
+        ".".join(parts if parts and alone and names.is_value(column) else [*parts, column])
+    )
+
+
+def fitted(name: str) -> str:
+    """Within the limit on names, and still apart from the others."""
+    if len(name) <= MAX_NAME_LENGTH:
+        return name
+    return f"{name[: MAX_NAME_LENGTH - 9]}~{crc32(name.encode(errors='replace')):08x}"
+
+
+def has_numbers(frame: Frame, column: str, rows: Ints | slice, states: bool) -> bool:
+    """Whether most of what is there is numbers, or with `states`, words for on and off."""
+    values, kinds = (each[rows] for each in frame.numbers(column))
+    words = (kinds == WORD) | ((kinds == STATE) & (not states))
+    return bool((~np.isnan(values) & ~words).sum() > words.sum())
+
+
+def clean(frame: Frame, streams: list[Stream], sentinels: bool, account: Account) -> dict[str, str]:
+    """Make the streams' odd cells missing, and say so. Gives the units that cells name."""
+    units = {s.name: unit for s in streams if (unit := _one_unit(frame, s, account))}
+    _report_words(frame, streams, account)
+    if sentinels:
+        _remove_sentinels(frame, streams, account)
+    return units
+
+
+def _one_unit(frame: Frame, stream: Stream, account: Account) -> str:
+    """Convert to one unit. A cell in a unit that does not convert becomes a word."""
+    numbers = frame.numbers(stream.column)
+    values, kinds = numbers.values[stream.rows], numbers.kinds[stream.rows]
+    if kinds.max() < STATE:
+        return ""
+    spelt = {PLAIN: "", STATE: "on or off"} | {code: unit for unit, code in frame.units.items()}
+    # Zero is the same in every unit.
+    telling = ~np.isnan(values) & ((values != 0) | (kinds != PLAIN))
+    counts = Counter(kinds[telling].tolist())
+    bases: Counter[str] = Counter()
+    for kind, count in counts.items():
+        bases[base_of(spelt[kind])[0]] += count
+    base = max(bases, key=bases.__getitem__, default="")
+    alike = [kind for kind in counts if base_of(spelt[kind])[0] == base]
+    for kind in counts:
+        if kind in alike:
+            values[kinds == kind] *= base_of(spelt[kind])[1] if len(alike) > 1 else 1
+        elif kind != PLAIN or len(alike) > 1:
+            odd = telling & (kinds == kind)
+            values[odd], kinds[odd] = np.nan, WORD
+    numbers.values[stream.rows], numbers.kinds[stream.rows] = values, kinds
+    if len(alike) > 1:
+        written = listed([spelt[kind] for kind in alike if spelt[kind]])
+        account.note(f"{stream.name}: converting {written} to {base or 'plain numbers'}")
+        return base
+    return spelt[alike[0]] if alike and alike[0] >= FIRST_UNIT else ""
+
+
+def _report_words(frame: Frame, streams: list[Stream], account: Account) -> None:
+    cells, odd, words, examples = 0, 0, 0, []
+    for stream in streams:
+        values, kinds = (each[stream.rows] for each in frame.numbers(stream.column))
+        found = np.flatnonzero((kinds == WORD) | (kinds == ABSENT))
+        cells += int((~np.isnan(values)).sum()) + len(found)
+        odd, words = odd + len(found), words + int((kinds == WORD).sum())
+        if len(found):
+            row = int(found[0] if isinstance(stream.rows, slice) else stream.rows[found[0]])
+            cell = shown(frame.cell(stream.column, row))
+            examples.append(f"{len(found):,} in {stream.name}, such as {cell} ({frame.where(row)})")
+    if odd:
+        account.missing_cells += odd
+        text = f"{odd:,} of {cells:,} cells are not numbers, and count as missing: "
+        text += listed(examples, 3, "; ") + "; --missing names the words that mean no reading"
+        account.loss(text, words / cells)
+
+
+def _remove_sentinels(frame: Frame, streams: list[Stream], account: Account) -> None:
+    found = list(_sentinels(frame, streams))
+    # A writer that marks one stream's gaps with nines marks the others' so too.
+    nines = any(sentinel.certain and sentinel.code > 0 for _, sentinel in found)
+    removed, kept = [], []
+    for stream, (code, count, certain) in found:
+        text = f"{code:.12g} in {stream.name} ({count:,} cells)"
+        if certain or nines:
+            every = frame.numbers(stream.column).values
+            every[stream.rows] = np.where(every[stream.rows] == code, np.nan, every[stream.rows])
+            account.missing_cells += count
+            removed.append(text)
+        elif count > 1 or code > 9000:
+            kept.append(text)
+    if removed:
+        account.note(f"reading as missing {listed(removed, 5)}; --no-sentinels keeps such codes")
+    if kept:
+        account.note(f"keeping {listed(kept, 5)}; if that is a code for no reading, give --missing")
+
+
+def _sentinels(frame: Frame, streams: list[Stream]) -> Iterator[tuple[Stream, Sentinel]]:
+    for stream in streams:
+        values = frame.numbers(stream.column).values[stream.rows]
+        if len(values := values[~np.isnan(values)]) and (sentinel := find_sentinel(values)):
+            yield stream, sentinel

@@ -1,0 +1,197 @@
+"""Finding the columns that say when a row is, by what their cells hold."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple
+
+from tracec.core.rows.values import folded, shown
+from tracec.schemas.errors import InputError
+from tracec.schemas.rows import DATE_COLUMN, PERIOD_COLUMN
+from tracec.tools.files import names
+from tracec.tools.files.column import Column
+from tracec.tools.files.dates import refuse_day_numbers
+from tracec.tools.files.spellings import as_date, is_clock, is_midnight
+from tracec.tools.files.table import Table
+from tracec.tools.files.zones import ZONE, zone_in
+
+_NUMBER = re.compile(r"-?\d{1,19}([.,]\d+)?([eE]\+?\d\d?)?")
+_WHOLE = re.compile(r"\d{1,4}(\.0+)?")
+# From 1990 to 2100, in seconds.
+_EPOCHS = 6.3e8, 4.1e9
+_ZONE_NAME = re.compile(r"tz(cd)?|timezone|zone|utcoffset|offset|gmtoffset")
+_OFFSET = re.compile(r"[-+]\d\d:?\d\d")
+
+Form = Literal["settlement", "text", "epoch", "parts"]
+
+
+class Timing(NamedTuple):
+    form: Form
+    # By part: date, clock and zone; or year, month, day, yearday, hour, minute, second and period.
+    columns: dict[str, int]
+    # Whether it tells the time of day, and differs between rows.
+    fine: bool = True
+    varies: bool = True
+
+
+def find_timing(table: Table, cells: list[Column], given: str | None) -> Timing:
+    """Raises InputError, with the likeliest cause, if no columns hold times."""
+    day, period = table.find(DATE_COLUMN), table.find(PERIOD_COLUMN)
+    if day is not None and period is not None and folded(given or DATE_COLUMN) == "settlement_date":
+        return Timing("settlement", {"date": day, "period": period})
+    finder = _Finder(table.header, cells)
+    found = list(finder.candidates())
+    if given:
+        named = table.require(given)
+        found = [timing for timing in found if named in timing.columns.values()]
+    if found:
+        return max(found, key=finder.merit)
+    known = (table.find(name) for name in ([given] if given else names.TIME_NAMES))
+    if (column := next((at for at in known if at is not None), None)) is None:
+        raise InputError(_why_none(table, cells))
+    return _last_resort(table, column, cells[column].sample)
+
+
+def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
+    """It stops as soon as the answer is plain."""
+    misses = 0
+    for seen, cell in enumerate(cells, 1):
+        misses += not test(cell)
+        if 2 * misses > len(cells) or misses - (seen - misses) > 8:
+            return False
+        if seen - 2 * misses > 8:
+            break
+    return bool(cells)
+
+
+def _is_epoch(cell: str) -> bool:
+    number = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else 0
+    return any(_EPOCHS[0] < number / 1000**power < _EPOCHS[1] for power in range(4))
+
+
+class _Finder:
+    def __init__(self, header: list[str], cells: list[Column]) -> None:
+        self._header, self._samples = header, [column.sample for column in cells]
+        # A number that could be a date, such as 20240314, is one only if its whole column is.
+        self._dates = [
+            at
+            for at, sample in enumerate(self._samples)
+            if _mostly(as_date, sample) and all(as_date(c) for c in sample if c.isdecimal())
+        ]
+        self._clocks = [at for at, s in enumerate(self._samples) if _mostly(is_clock, s)]
+        self._parts: dict[str, int] = {}
+        for at, name in enumerate(header):
+            unit = names.calendar_unit(name) or ("hour" if folded(name) == "time" else None)
+            if unit and at not in self._dates and _mostly(_WHOLE.fullmatch, self._samples[at]):
+                # The second MM is the minute.
+                again = unit == "month" and "month" in self._parts and "hour" in self._parts
+                first = name.strip() == "mm" and "hour" not in self._parts
+                self._parts.setdefault("minute" if again else "month" if first else unit, at)
+
+    def candidates(self) -> Iterator[Timing]:
+        for at in self._dates:
+            sample = self._samples[at]
+            if not all(is_midnight(cell) or not as_date(cell) for cell in sample):
+                varies = len(set(sample)) > 1
+                yield Timing("text", {"date": at} | self._zone(at), varies=varies)
+                continue
+            yield Timing("text", {"date": at}, fine=False, varies=len(set(sample)) > 1)
+            repeats = len(set(sample)) < len(sample)
+            for clock in self._clocks:
+                name = self._header[clock]
+                if (repeats and abs(clock - at) == 1) or names.is_time(name) or zone_in(name):
+                    yield Timing("text", {"date": at, "clock": clock} | self._zone(clock))
+            if repeats and (within := self._within_day()):
+                yield Timing("parts", {"date": at} | within)
+        yield from self._from_parts()
+        for at, sample in enumerate(self._samples):
+            if at not in self._dates and _mostly(_is_epoch, sample) and self._could_tick(at):
+                yield Timing("epoch", {"date": at}, varies=len(set(sample)) > 1)
+
+    def _could_tick(self, at: int) -> bool:
+        """Bytes are as large as epochs, so a column needs a fitting name, or to come first."""
+        name = self._header[at]
+        if self._dates and folded(name) not in names.TIME_NAMES:
+            return False
+        first = at == 0 and not names.is_identifier(name) and len(set(self._samples[at])) > 1
+        return first or names.is_time(name) or names.is_index(name) or name.startswith("column ")
+
+    def _within_day(self) -> dict[str, int]:
+        parts = self._parts
+        units: tuple[str, ...] = ("period",)
+        if "hour" in parts:
+            units = ("hour", "minute", "second") if "minute" in parts else ("hour", "period")
+        return {unit: parts[unit] for unit in units if unit in parts}
+
+    def _from_parts(self) -> Iterator[Timing]:
+        for units in (("year", "month", "day"), ("year", "yearday")):
+            if all(unit in self._parts for unit in units):
+                day = {unit: self._parts[unit] for unit in units}
+                within = self._within_day() or dict(zip(["clock"], self._clocks, strict=False))
+                yield Timing("parts", day | within, fine=bool(within))
+                return
+
+    def _zone(self, beside: int) -> dict[str, int]:
+        for at, name in enumerate(self._header):
+            if at == beside + 1 or _ZONE_NAME.fullmatch(names.squashed(name)):
+                sample = self._samples[at]
+                zones = sample and all(ZONE.fullmatch(c) or _OFFSET.fullmatch(c) for c in sample)
+                if zones and not names.names_series(name):
+                    return {"zone": at}
+        return {}
+
+    def merit(self, timing: Timing) -> tuple[int, ...]:
+        columns = [at for part, at in timing.columns.items() if part != "zone"]
+        ranks = [names.time_rank(self._header[at]) for at in columns]
+        first = as_date(self._samples[columns[0]][0])
+        zoned = timing.form == "epoch" or any(zone_in(self._header[at]) for at in columns)
+        zoned = zoned or bool(first and (first.offset is not None or first.zone))
+        return (
+            timing.varies,
+            min(ranks) > -2,
+            timing.fine,
+            min(ranks) >= 0,
+            max(ranks[0], 1),
+            zoned,
+            timing.form != "parts",
+            min(ranks),
+            -max(columns),
+        )
+
+
+def _last_resort(table: Table, column: int, sample: list[str]) -> Timing:
+    """A column that is named as the time, but whose cells are mostly no dates."""
+    name = table.header[column]
+    refuse_day_numbers(table.name, sample)
+    if _mostly(is_clock, sample):
+        raise InputError(
+            f"{table.name}: {shown(name)} has times of day such as {shown(sample[0])}, "
+            "and no column has their dates; add one"
+        )
+    if not _mostly(_NUMBER.fullmatch, sample):
+        return Timing("text", {"date": column})
+    if not _mostly(_is_epoch, sample):
+        if names.calendar_unit(name):
+            raise InputError(
+                f"{table.name}: {shown(name)} is only part of a time, and no columns give the rest"
+            )
+        table.remarks.append(f"{shown(name)} has no dates, so it is read as seconds from 1970")
+    return Timing("epoch", {"date": column})
+
+
+def _why_none(table: Table, cells: list[Column]) -> str:
+    header = table.header
+    if _mostly(as_date, header[1:]):
+        return f"{table.name} has its times across the top; transpose it, to have a row for each"
+    if len(header) == 1 and table.layout:
+        return f"{table.name} has one column; separate times from values with , ; | tabs or spaces"
+    for at, name in enumerate(header):
+        if names.is_time(name) and cells[at].sample:
+            refuse_day_numbers(table.name, cells[at].sample)
+            return (
+                f"{table.name} has no column of dates: {shown(name)} holds "
+                f"{shown(cells[at].sample[0])}; write times as ISO 8601, such as 2024-03-14T09:30Z"
+            )
+    columns = ", ".join(map(shown, header[:6])) + (", …" if len(header) > 6 else "")
+    what = "is one JSON document with no list of" if not table.layout else "has no column of"
+    hint = "; --time-column names one that counts seconds" * bool(table.layout)
+    return f"{table.name} {what} dates or times (found {columns}){hint}"
