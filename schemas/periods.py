@@ -46,6 +46,8 @@ class Rhythm(Struct, kw_only=True):
     early: float = 0.0
     # Evidence against `steady`, which fades with each row that shows none.
     unrest: int = 0
+    # Whether a record has missed its beat since the last row.
+    off_beat: bool = False
     # The rows for which a period is still expected to come in several records.
     split: int = 0
     # Whether the last row was one whole record.

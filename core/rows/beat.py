@@ -14,7 +14,7 @@ from tracec.core.rows import pace, tracks
 from tracec.schemas.periods import Rhythm, Track
 
 # `Rhythm.unrest` rises by these, falls by 1 with each row, and ends `steady` at _UNEVEN.
-DOUBLED, _OFF_BEAT = 8, 4
+_DOUBLED, _OFF_BEAT = 8, 4
 _UNEVEN, _MOST = 20, 32
 
 
@@ -52,16 +52,21 @@ def follow(rhythm: Rhythm, columns: list[int], offset: float, period: int) -> No
         phase = tracks.followed(phase, error, period)
     for column in columns:
         rhythm.tracks[column].phase = phase
-    if abs(error) > 0.35 * period and not tracks.is_intermittent(rhythm.tracks[columns[0]]):
-        rhythm.unrest = max(rhythm.unrest, min(rhythm.unrest + _OFF_BEAT, _UNEVEN - 1))
+    # A slow stream meets a sliding beat anywhere, which says nothing of a feed with quick ones.
+    if abs(error) > 0.3 * period and not rhythm.off_beat:
+        slow = tracks.is_intermittent(rhythm.tracks[columns[0]])
+        rhythm.off_beat = not slow or all(map(tracks.is_intermittent, rhythm.tracks))
 
 
 def note_row(rhythm: Rhythm, *, doubled: bool, after_gap: bool) -> None:
     """Weigh a finished row as evidence of whether the feed is steady."""
     if doubled or (after_gap and not rhythm.steady):
-        rhythm.unrest = min(rhythm.unrest + DOUBLED, _MOST)
+        rhythm.unrest = min(rhythm.unrest + _DOUBLED, _MOST)
+    elif rhythm.off_beat:
+        rhythm.unrest = min(rhythm.unrest + _OFF_BEAT, _MOST)
     elif rhythm.unrest:
         rhythm.unrest -= 1
+    rhythm.off_beat = False
     if rhythm.steady and rhythm.unrest >= _UNEVEN:
         rhythm.steady, rhythm.unrest = False, _MOST
         for track in rhythm.tracks:

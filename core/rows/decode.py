@@ -141,8 +141,9 @@ class Decoder(NamedTuple):
                 return Sample(time + fraction, layout.present, values, source, position)
             return Row(time, values, source, position)
         values = members.values_of(self.streams, map(fields.get, layout.keys), switches=False)
-        if layout.demand and is_unfilled(*map(members.number, map(fields.get, layout.demand))):
-            return Forecast()
+        if layout.demand and members.number(fields[layout.demand[0]]) == 0:
+            unfilled = is_unfilled(0, members.number(fields[layout.demand[1]]))
+            return Forecast() if unfilled else Row(time, values, source, position)
         return Row(time, values, source, position)
 
 
@@ -196,7 +197,10 @@ def _time_of(day: Any, period: Any, timestamp: Any) -> tuple[int, float]:
             return parse_settlement(day, period), 0.0
         if timestamp is not None:
             return parse_moment(timestamp)
-        raise ValueError(f"it has neither {TIME_COLUMN} nor {DATE_COLUMN} and {PERIOD_COLUMN}")
+        raise ValueError(
+            f"it has neither {TIME_COLUMN} nor {DATE_COLUMN} and {PERIOD_COLUMN}; set "
+            "input.time_column, or let `tracec ingest` find its time"
+        )
     except ValueError as error:
         raise RefusalError("bad_time", str(error)) from None
 

@@ -22,6 +22,7 @@ _NO_STREAM = re.compile(r"(.*_)?id|@?time(stamp)?|ts|date(time)?|seq(uence)?|")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 # Other formats keep their readings under these.
 _ENVELOPES = frozenset({"value", "values", "payload", "fields", "after"})
+_NUMBERS = frozenset({float, int})
 _ABSENT = object()
 _KEPT_LAYOUTS, _KEPT_KEYS = 1024, 16_384
 
@@ -109,11 +110,11 @@ def may_be_foreign(fields: Mapping[str, Any]) -> bool:
     return len(fields) > 2 and not _ENVELOPES.isdisjoint(fields)
 
 
-def values_of(names: Iterable[str], cells: Iterable[Any], *, switches: bool) -> Values:
+def values_of(names: tuple[str, ...], cells: Iterable[Any], *, switches: bool) -> Values:
     """With `switches`, true is 1 and false is 0. Raises RefusalError for any other non-number."""
     values: list[float | None] = []
-    for name, cell in zip(names, cells, strict=True):
-        if (type(cell) is int or type(cell) is float) and -MAX_MAGNITUDE <= cell <= MAX_MAGNITUDE:
+    for cell in cells:
+        if (type(cell) is float or type(cell) is int) and abs(cell) <= MAX_MAGNITUDE:
             values.append(cell + 0.0)
         elif switches and isinstance(cell, bool | np.bool_):
             values.append(float(cell))
@@ -121,14 +122,14 @@ def values_of(names: Iterable[str], cells: Iterable[Any], *, switches: bool) -> 
             try:
                 values.append(parse_value(cell))
             except ValueError as error:
-                raise RefusalError("bad_value", f"{name}: {error}") from None
+                raise RefusalError("bad_value", f"{names[len(values)]}: {error}") from None
     return tuple(values)
 
 
 def readings(fields: Mapping[str, Any], layout: Layout) -> tuple[tuple[str, ...], Values]:
     """The members that hold numbers, switches or nulls. Text and what is nested are passed over."""
     names, cells = layout.names, list(map(fields.get, layout.name_keys))
-    if not set(map(type, cells)) <= {float, int}:
+    if not set(map(type, cells)) <= _NUMBERS:
         kept = [at for at, cell in enumerate(cells) if _is_reading(cell)]
         names, cells = tuple(names[at] for at in kept), [cells[at] for at in kept]
     if not names:

@@ -111,7 +111,7 @@ def parse_instant(value: Any) -> int:
 def parse_moment(value: Any) -> tuple[int, float]:
     """The same, and the fraction of a second after it."""
     if type(value) is int:
-        return _epoch(value)
+        return (value, 0.0) if 0 <= value <= LATEST else _epoch(value)
     if isinstance(value, datetime):
         value = value.isoformat()
     if isinstance(value, str) and _PLAIN_UTC.fullmatch(value):

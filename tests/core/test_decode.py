@@ -8,10 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.feeds import run, settings_of
+from tracec.core.feed import Feed
 from tracec.core.rows import calendar
-from tracec.core.rows.decode import decode_fields, decode_record
+from tracec.core.rows.decode import Decoder, decode_fields, decode_record
+from tracec.core.snapshots import unseal
 from tracec.schemas.limits import MAX_RECORD_BYTES
-from tracec.schemas.rows import BadRow, Forecast, Row
+from tracec.schemas.rows import BadRow, Forecast, Row, Sample
+from tracec.schemas.settings import Settings
+from tracec.schemas.sources import InputSettings
 
 NEW_YEAR = 1_704_067_200
 
@@ -68,6 +72,48 @@ def test_a_forecast_never_blocks_the_actual_row():
     actuals = [decode(timestamp=1800 * n, ND=5, FORECAST_ACTUAL_INDICATOR="A") for n in range(9)]
     assert set(forecasts) == {Forecast()}
     assert run(forecasts + actuals, settings_of(streams=("ND", "TSD"))) == []
+
+
+def test_a_row_that_neso_has_not_filled_in_gives_way_to_the_true_one():
+    assert decode(timestamp=0, ND=0, TSD="500", FORECAST_ACTUAL_INDICATOR="A") == Forecast()
+    assert decode_record(b'{"timestamp": 0, "nd": 0, "tsd": 500}', ("TSD",)) == Forecast()
+    assert decode(timestamp=0, ND=0, TSD=28_000) == Row(0, (0.0, 28_000.0))
+
+
+def test_what_a_record_becomes_depends_on_what_is_set():
+    def decoded(settings, **fields):
+        return Decoder.of(settings).fields({"timestamp": 60} | fields)
+
+    unset, chosen = settings_of(), settings_of(streams=("a", "b"))
+    assert decoded(unset, ND=1, TSD=2, other=3) == Row(60, (1.0, 2.0, None, None, None))
+    assert decoded(unset, ND=1, other=3) == Sample(60, ("ND", "other"), (1.0, 3.0))
+    assert decoded(unset, other="text").reason == "no_values"
+    assert decoded(unset, other=1e31).reason == "bad_value"
+    assert decoded(chosen, B=True, a=None, c=3) == Row(60, (None, 1.0))
+    assert decoded(chosen, B=2) == Sample(60, ("b",), (2.0,))
+    assert decoded(settings_of("paper", streams=("a", "b")), B=2) == Row(60, (None, 2.0))
+
+
+def test_the_time_may_be_in_the_member_that_is_set():
+    decoder = Decoder.of(Settings(input=InputSettings(time_column="Read At")))
+    read = decoder.fields({"read_at": "1970-01-01T00:01:00.25Z", "a": 1})
+    assert read == Sample(60.25, ("a",), (1.0,))
+
+
+@pytest.mark.parametrize("streams", [None, ("temp",)])
+@pytest.mark.parametrize(
+    ("record", "words"),
+    [
+        (b"\x00\x00\x00\x00\x01\x80\xa0\xf3\x9c", "Avro"),
+        (b"kiln,host=k7 temp=61.5 1704067200000000000", "line protocol"),
+        (b'{"fields": {"temp": 1}, "name": "kiln", "tags": {}, "timestamp": 1}', "Telegraf"),
+        (b'{"timestamp": 1704067200, "metric": "temp", "value": 61.5}', "name and value"),
+    ],
+)
+def test_a_foreign_record_is_told_what_it_looks_like_and_where_to_go(record, words, streams):
+    detail = Decoder.of(settings_of(streams=streams)).record(record).detail
+    assert words in detail
+    assert "tracec ingest" in detail
 
 
 def test_python_values_are_taken_too():
@@ -139,3 +185,6 @@ def test_no_record_makes_the_decoder_raise_or_its_reject_unwritable(record):
     decoded = decode_record(record, ("ND",))
     assert isinstance(decoded, Row | Forecast | BadRow)
     assert msgspec.json.encode(run([decoded], settings_of(streams=("ND",))))
+    feed = Feed("f", Settings())
+    assert msgspec.json.encode(feed.push([feed.decode(record, "", 0)] * 2) + feed.finish())
+    assert unseal(feed.snapshot()).tally.received == 2

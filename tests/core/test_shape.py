@@ -1,8 +1,12 @@
+from datetime import date
+
 import pytest
 
 from tests.feeds import settings_of
 from tracec.core.feed import Feed
-from tracec.core.shape import settings_for, shape_of
+from tracec.core.rows.calendar import midnight
+from tracec.core.shape import check_settings, settings_for, shape_of
+from tracec.core.shape import settings_of as own_settings
 from tracec.schemas import AlertSettings, Settings, SettingsError
 
 
@@ -45,3 +49,37 @@ def test_a_gate_that_no_p_could_pass_is_refused():
 def test_a_feeds_name_is_short_plain_text(name):
     with pytest.raises(SettingsError, match="name"):
         Feed(name, Settings())
+
+
+@pytest.mark.parametrize(("zone", "hours"), [("+05:30", 5.5), ("GMT-04:00", -4), ("UTC+1", 1)])
+def test_a_fixed_offset_is_a_zone(zone, hours):
+    shape = shape_of(settings_of(timezone=zone))
+    assert midnight(date(1970, 1, 1), shape.timezone) == -3600 * hours
+
+
+def test_feeds_take_the_settings_of_each_pattern_that_matches_in_turn():
+    rules = {
+        "chiller-*": {"period": "PT1M", "once_in": 30, "budget": 5, "units": {"flow": "l/s"}},
+        "*-9": {"budget": 0, "units": {"power": "kW"}},
+    }
+    settings = Settings(feeds=rules)
+    one, nine, other = (Feed(name, settings) for name in ("chiller-1", "chiller-9", "meter"))
+    assert (one.shape.period, one.judge.policy.alerts) == (60, AlertSettings(once_in=30, budget=5))
+    assert nine.judge.policy.alerts == AlertSettings(once_in=30, budget=0)
+    assert nine.judge.policy.units == {"flow": "l/s", "power": "kW"}
+    assert (other.judge.policy.alerts, "period" in other.plan.unset) == (AlertSettings(), True)
+    assert own_settings("meter", settings) == Settings()
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ({"perod": "PT1M"}, "did you mean 'period'"),
+        ({"budget": -1}, "budget"),
+        ({"period": "PT7M"}, "whole number"),
+        ({"holidays": ["2026-13-01"]}, "not a date"),
+    ],
+)
+def test_a_bad_rule_is_refused_with_its_pattern_before_any_feed_matches(rule, words):
+    with pytest.raises(SettingsError, match=f'feeds."pump-.".*{words}'):
+        check_settings(Settings(feeds={"pump-?": rule}))

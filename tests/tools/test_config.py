@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support import tracec
+from tracec.core.shape import settings_of
 from tracec.schemas import SettingsError
 from tracec.tools.cli import COMMANDS
 from tracec.tools.config import load_settings
@@ -31,6 +32,41 @@ def test_variables_take_lists_tables_and_switches(tmp_path):
     assert (found.topics.create, found.kafka.bootstrap) == (False, "kafka:1")
 
 
+def test_a_list_keeps_a_quoted_name_with_a_comma_whole(tmp_path):
+    found = load(tmp_path, "", {"TRACEC_FEED_STREAMS": '"Temp, °C", b'})
+    assert found.feed.streams == ("Temp, °C", "b")
+
+
+def test_tables_by_pattern_and_toml_dates_load(tmp_path):
+    text = """
+        [feed]
+        timezone = "+01:00"
+        holidays = ["US", 2026-12-24]
+        [feed.stream."disk.*"]
+        aggregate = "max"
+        [feeds."chiller-*"]
+        budget = 4
+        holidays = [2026-05-01]
+        stream."flow".direction = "falls"
+        [[mutes]]
+        start = 2026-03-01
+        end = 2026-03-01T06:00:00
+        [[mutes]]
+        start = 2026-04-01T00:00:00Z
+        end = "2026-04-02T00:00:00Z"
+    """
+    found = load(tmp_path, text)
+    assert found.feed.holidays == ("US", "2026-12-24")
+    assert [moment.isoformat() for mute in found.mutes for moment in (mute.start, mute.end)] == [
+        *("2026-03-01T00:00:00+01:00", "2026-03-01T06:00:00+01:00"),
+        *("2026-04-01T00:00:00+00:00", "2026-04-02T00:00:00+00:00"),
+    ]
+    own = settings_of("chiller-2", found)
+    assert (own.alerts.budget, own.feed.holidays) == (4, ("2026-05-01",))
+    assert own.feed.stream["disk.*"].aggregate == "max"
+    assert own.feed.stream["flow"].direction == "falls"
+
+
 def test_what_kubernetes_injects_is_no_setting(tmp_path):
     injected = {
         "TRACEC_PORT": "tcp://10.0.0.1:9464",
@@ -52,6 +88,8 @@ def test_a_file_from_notepad_reads(tmp_path, encoding):
         ("[feed]\nstream = []", {}, "feed.stream is a table; did you mean feed.streams"),
         ("gate = 0.1", {}, "did you mean alerts.gate"),
         ("[alerts]\ngate = 2", {}, "alerts.gate: Expected `float` <= 1"),
+        ('[feeds."a*"]\nbudgit = 1', {}, "did you mean 'budget'"),
+        ("[[mutes]]\nstart = 2026-01-02\nend = 2026-01-01", {}, "must end after"),
         ("profile = ", {}, "not valid TOML"),
         ("", {"TRACEC_PROFIL": "live"}, "did you mean TRACEC_PROFILE"),
         ("", {"TRACEC_METRICS_PORT": "many"}, "TRACEC_METRICS_PORT: Expected `int`"),
