@@ -3,12 +3,15 @@ BROKERS ?= 3
 BIN := .venv/bin
 PACKAGES := schemas core consumer tools
 
-.PHONY: demo install test test-deploy chaos lint generate
+.PHONY: demo install check test test-deploy chaos lint generate
 
 demo: .venv/installed
 	@$(BIN)/tracec demo
 
 install: .venv/installed
+
+check: lint
+	$(BIN)/python -m pytest -p tests.quick -m "not deploy" -q -rfE
 
 test: lint
 	$(BIN)/pytest -m "not deploy"

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 import msgspec
+import structlog
 from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from tracec.consumer import clients
@@ -13,6 +14,7 @@ from tracec.consumer.partition import Step
 from tracec.consumer.workarounds import (
     Throttling,
     discard,
+    names_the_generation,
     never_guess,
     require_delivered,
     send,
@@ -22,6 +24,8 @@ from tracec.schemas.messages import Alert, Incident, Reject, Window
 from tracec.schemas.settings import Settings
 
 _encode = msgspec.json.Encoder().encode
+
+log = structlog.get_logger()
 
 
 class Record(NamedTuple):
@@ -56,6 +60,8 @@ class Transactor:
         )
         try:
             never_guess(self._producer)
+            if not names_the_generation(self._producer):
+                log.warning("Kafka before 2.5 cannot fence a replica, so messages may be repeated")
             self._throttling = Throttling(self._producer)
             # This also ends whatever an earlier producer of this name left open.
             self._producer.init_transactions()

@@ -109,6 +109,11 @@ def never_guess(producer: Any) -> None:
     )
 
 
+def names_the_generation(producer: Any) -> bool:
+    """For an old broker, the client leaves the group's generation out of a commit in silence."""
+    return bool(producer._sender._client.api_version(requests.TxnOffsetCommitRequest, 3) == 3)
+
+
 class Throttling:
     """Notes how long the broker holds a producer back for a quota. The client only logs that."""
 

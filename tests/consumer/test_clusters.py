@@ -5,12 +5,14 @@ from contextlib import closing, suppress
 import pytest
 from kafka import errors
 from kafka.protocol.admin import AlterClientQuotasRequest
+from structlog.testing import capture_logs
 
 from tests.consumer.proxy import Proxy
 from tests.consumer.rig import Rig
 from tests.feeds import as_csv, grid_rows
 from tracec.consumer import clients
 from tracec.consumer.pace import Pace
+from tracec.consumer.transaction import Transactor
 from tracec.schemas import Settings, SettingsError
 from tracec.tools.config import load_settings
 
@@ -85,6 +87,14 @@ def test_a_request_timeout_longer_than_the_transactions_is_taken(rig, tmp_path):
     rig.tracec("produce", tmp_path / "rows.csv")
     assert rig.unread() == 10
     rig.consume()
+
+
+def test_a_broker_too_old_to_fence_a_replica_is_warned_of(rig):
+    for version, warnings in (("2.4", 1), ("2.5", 0)):
+        settings = rig.settings_with(kafka_client=f'{{"api_version": "{version}"}}')
+        with capture_logs() as logs:
+            Transactor(settings, rig.name).close()
+        assert sum("before 2.5" in each["event"] for each in logs) == warnings
 
 
 def test_client_settings_that_disagree_are_named(rig):
