@@ -48,6 +48,8 @@ def restartable_brokers(count=1, oldest=KAFKA_VERSION):
         "controller.quorum.voters": f"1@{HOST}:{control}",
         "broker.session.timeout.ms": 1000 * SESSION_SECONDS,
         "broker.heartbeat.interval.ms": 500,
+        # So that a quota bites at once, and not after ten seconds of its bytes.
+        "quota.window.num": 2,
         "default.replication.factor": count,
         "offsets.topic.replication.factor": count,
         "transaction.state.log.replication.factor": count,

@@ -189,7 +189,11 @@ class Rig:
         def done():
             # A broker that has just started cannot say yet.
             with suppress(errors.RetriableError):
-                return not self.unread()
+                if not self.unread():
+                    return True
+            alive = [each.process.poll() is None for each in self.replicas]
+            assert any(alive) or not alive or not self.unread(), self.last_words()
+            return False
 
         until(done, seconds, self.last_words)
 

@@ -31,7 +31,7 @@ def test_under_a_quota_the_batch_shrinks_and_the_cause_is_named(own_broker, tmp_
     with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
         rig.set(profile="paper", feed_fit_until="2024-02-01", feed_window=1)
         rig.set(consumer_transaction_timeout=3)
-        rig.send("gb", ROWS[:5000])
+        rig.send("gb", ROWS[:5200])
         set_quota(rig.admin, rig.name, 200 << 10)
         replica = rig.start(kafka_client=f'{{"client_id": "{rig.name}"}}')
         rig.check()
