@@ -4,6 +4,7 @@
   the event, and restoring is left to the main thread.
 - A join that ends between two polls is thrown away. So while one is under way, `assigned` is
   None, and the caller does nothing but poll.
+- If new metadata was that join's cause, the client never joins again. So `poll` tells it to.
 - A partition that comes back from a rebalance keeps its old fetch position. So every assignment
   starts paused, and `read_from` seeks before it resumes.
 - A static member that is fenced on a heartbeat is not told. So `require_own_place` asks.
@@ -54,6 +55,7 @@ class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
             **own,
         )
         try:
+            self._consumer.subscribe(list(topics), listener=self)
             # Or the first join is made before the partitions are known, and assigns none.
             for name in topics:
                 within(
@@ -62,7 +64,6 @@ class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
         except BaseException:
             self.close()
             raise
-        self._consumer.subscribe(list(topics), listener=self)
         self._outside_since = time.monotonic()
 
     def on_partitions_revoked(self, revoked: Any) -> None:
@@ -82,7 +83,9 @@ class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
 
     def poll(self, seconds: float, most: int | None = None) -> dict[Key, list[Any]]:
         """Up to `most` records, by partition. Rebalances happen here and nowhere else."""
-        before = self.generation
+        before, coordinator = self.generation, self._consumer._coordinator
+        if coordinator.rejoining:
+            coordinator.request_rejoin()
         records = self._consumer.poll(timeout_ms=int(1000 * seconds), max_records=most)
         if self.assigned is None:
             self._require_hope()

@@ -184,6 +184,20 @@ def test_a_join_that_ends_between_polls_is_thrown_away(rig, made):
     assert consumer.group_metadata().generation_id > generation + 1
 
 
+def test_a_join_for_new_metadata_that_ends_between_polls_is_never_made_again(rig):
+    rig.create()
+    with closing(Membership(rig.settings)) as group:
+        until(lambda: group.poll(0.3) or group.assigned)
+        consumer, coordinator = group._consumer, group._consumer._coordinator
+        rig.admin.create_partitions({rig.topic("rows"): 2})
+        until(lambda: consumer._cluster.request_update() and coordinator.need_rejoin())
+        consumer.poll(0)
+        until(lambda: coordinator._join_task.is_done)
+        consumer.poll(500)
+        assert (group.assigned, coordinator.need_rejoin()) == (None, False)
+        assert until(lambda: group.poll(0.3) or group.assigned) == [0, 1]
+
+
 def test_a_partition_that_comes_back_keeps_its_position_and_listeners_use_the_io_thread(rig, made):
     rig.send("gb", [b"1", b"2"])
     consumer = made(member(rig, events := Events()))
