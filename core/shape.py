@@ -138,7 +138,9 @@ def settings_for(shape: Shape, settings: Settings, plan: Plan | None = None) -> 
     """The settings, changed so that they give this shape; or, with a plan, so that they did."""
     fields = asdict(shape) | {"period": format_period(shape.period)}
     del fields["profile"]
-    if shape.channels in (CHANNELS[shape.profile], _FIRST_CHANNELS):
+    if shape.channels == CHANNELS[shape.profile] or (
+        not plan and shape.channels == _FIRST_CHANNELS
+    ):
         fields["channels"] = None
     frequency = False
     if plan:

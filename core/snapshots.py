@@ -65,8 +65,10 @@ def shape_over(state: FeedState, settings: Settings) -> Shape:
     if stored.profile == wanted.profile == "live":
         if state.learning is not None:
             return wanted
-        kept = {name: getattr(stored, name) for name in plan_of(settings).unset}
-        if is_neso(stored.streams):
+        plan = plan_of(settings)
+        kept = {name: getattr(stored, name) for name in plan.unset}
+        if plan != state.plan and is_neso(stored.streams):
+            # NESO's streams are never learned: they are the five, with or without frequency.
             kept.pop("streams", None)
         wanted = replace(wanted, **kept)
         stored = replace(stored, streams=wanted.streams)
