@@ -15,7 +15,7 @@ OTHER = "(other)"
 
 STATES = ("warming", "watching", "silent", "incident")
 
-Values = float | dict[str, float] | None
+Values = float | dict[str, float] | dict[str, int] | None
 # By the name of a series and the value of its further label.
 Totals = dict[tuple[str, str], float]
 
