@@ -56,6 +56,7 @@ class Board:
         self._named: dict[str, int] = {}
         # Feeds that have been counted in OTHER. They stay in it, even when a place falls free.
         self._summed: set[tuple[int, str]] = set()
+        self._summed_streams: set[str] = set()
         self._eventful: dict[str, float] = {}
         self._wanted = False
         self._at_rest, self._lock = threading.RLock(), threading.Lock()
@@ -125,7 +126,7 @@ class Board:
                     view.others[key] = view.others.get(key, 0) + value
         for name in view.troubled.keys() & {OTHER, *view.named}:
             del view.troubled[name]
-        add_up(summed, view.others)
+        add_up(summed, view.others, self._summed_streams)
         return view
 
     def _note(self, number: int, names: Collection[str]) -> None:
@@ -152,7 +153,7 @@ class Board:
         if self._named.get(name) == number:
             del self._named[name]
         elif last:
-            add_up([replace(last, waiting=0)], shown.departed)
+            add_up([replace(last, waiting=0)], shown.departed, self._summed_streams)
 
     def _refresh(self) -> None:
         for shown in list(self._partitions.values()):

@@ -7,6 +7,7 @@ from typing import NamedTuple, get_args
 from msgspec.structs import replace
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.messages import Severity
 from tracec.schemas.status import ALPHAS, RECENT_SCORES, Status
 
@@ -145,13 +146,14 @@ def state_of(status: Status) -> str:
     return "watching" if status.warmup >= 1 else "warming"
 
 
-def add_up(statuses: Iterable[Status], totals: Totals) -> None:
-    """Add to `totals` what these feeds bring to OTHER."""
+def add_up(statuses: Iterable[Status], totals: Totals, streams: set[str]) -> None:
+    """Add to `totals` what these feeds bring to OTHER. `streams` are those that it names."""
     for status in statuses:
         for series in _SUMMED:
             for label, value in _labelled(series, status):
-                # Names of streams differ from feed to feed, and would have no bound.
-                key = series.name, OTHER if series.label == "stream" else label
+                if series.label == "stream" and len(streams) < MAX_STREAMS:
+                    streams.add(label)
+                key = series.name, label if series.label != "stream" or label in streams else OTHER
                 totals[key] = totals.get(key, 0) + value
 
 
@@ -168,7 +170,8 @@ def feed_families(
                 family.add_metric((feed, label)[: len(labels)], value)
         for (name, label), total in others.items():
             if name == series.name:
-                family.add_metric((OTHER, label)[: len(labels)], total)
+                # A sum in another order can be a hair lower, which Prometheus takes for a reset.
+                family.add_metric((OTHER, label)[: len(labels)], round(total, 6))
         yield family
     labels = ["feed", "id", "kind", "severity", "stream", "summary", "alerted"]
     info = GaugeMetricFamily("tracec_incident_info", "An open incident's start.", labels=labels)

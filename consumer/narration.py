@@ -1,5 +1,6 @@
 """What the consumer's log says of the work that it has committed."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,14 +14,16 @@ from tracec.schemas.settings import DEFAULT_FEED, Settings
 
 # So many rejects in a row, with no other record between, mean that nothing gets through.
 ALL_REJECTED = 20
+# That holds for this long if nothing more comes: a stray record must not be news for ever.
+REJECTING_SECONDS = 3600.0
 
 log = structlog.get_logger()
 
 
 class Narrator:
     def __init__(self) -> None:
-        self._inspected = self._rejecting = False
-        self._rejects_in_a_row = 0
+        self._inspected = False
+        self._rejects_in_a_row, self._rejecting_until = 0, 0.0
 
     def tell(self, step: Step, partition: Partition) -> None:
         rejects = []
@@ -42,26 +45,28 @@ class Narrator:
 
     def inspect(self, batches: Mapping[int, list[Any]], settings: Settings) -> None:
         """Once, since a misspelt stream is no reject: it would just be missing for ever."""
-        if batches and not self._inspected:
+        if not self._inspected:
             self._inspected, first = True, next(iter(batches.values()))[0]
             name = first.key.decode(errors="replace") if first.key else DEFAULT_FEED
             streams = settings_of(name, settings).feed.streams
             if streams and (absent := absent_streams(first.value, streams)):
                 log.warning("the first record lacks some of feed.streams", found=absent[:10])
 
-    def rejects_all(self, steps: list[Step], read: int, held: Mapping[int, Partition]) -> bool:
-        """Whether all that has lately, or ever, been read was rejected. The log says so once."""
+    def count_rejects(self, steps: list[Step], read: int, has_feeds: bool) -> None:
+        """After a batch of `read` records. The log says once that all are rejected."""
         rejects = [each for step in steps for each in step.messages if type(each) is Reject]
+        was_rejecting = self.rejects_all()
         self._rejects_in_a_row = self._rejects_in_a_row + read if len(rejects) >= read else 0
-        lately = self._rejects_in_a_row >= ALL_REJECTED
-        ever = not any(p.feeds for p in held.values()) and any(p.orphans for p in held.values())
-        if (lately or ever) and rejects and not self._rejecting:
-            self._rejecting = True
-            log.error("every record is rejected, so nothing is watched", **_facts(rejects[-1]))
-        elif self._rejecting and not (lately or ever):
-            self._rejecting = False
+        if self._rejects_in_a_row >= (ALL_REJECTED if has_feeds else 1):
+            self._rejecting_until = time.monotonic() + REJECTING_SECONDS
+            if not was_rejecting:
+                log.error("every record is rejected, so nothing is watched", **_facts(rejects[-1]))
+        elif was_rejecting:
+            self._rejecting_until = 0.0
             log.info("records are accepted again")
-        return lately or ever
+
+    def rejects_all(self) -> bool:
+        return time.monotonic() < self._rejecting_until
 
 
 def _facts(reject: Reject) -> dict[str, str]:

@@ -26,7 +26,7 @@ from tracec.consumer.restore import (
     require_same_input,
     start_offset,
 )
-from tracec.consumer.silence import retirements, ticks_due
+from tracec.consumer.silence import Due, as_many_as_fit, retirements, ticks_due
 from tracec.consumer.splits import Splits
 from tracec.consumer.transaction import Committer
 from tracec.consumer.watch import Watch, ends_of
@@ -101,7 +101,7 @@ class Session:
             group.require_own_place(self._admin)
         for number in self._partitions:
             self._board.set_lag(number, group.lag(number))
-        self._metrics.ready = True
+        self._metrics.rejecting_all, self._metrics.ready = self._narrator.rejects_all(), True
 
     def _reassign(self, assigned: list[int]) -> None:
         self._metrics.ready = False
@@ -125,7 +125,6 @@ class Session:
                     return
         for number, start in self._starts.items():
             self._group.read_from(number, start)
-        self._metrics.rejecting_all = self._narrator.rejects_all([], 0, self._partitions)
         self._watch = Watch(self._ends)
         self._watch.advance(self._starts)
 
@@ -188,8 +187,9 @@ class Session:
                 self._check_topics()
             with self._pace.timing(count) if count else nullcontext():
                 self._commit(steps)
-        self._narrator.inspect(batches, self._settings)
-        self._metrics.rejecting_all = self._narrator.rejects_all(steps, count, self._partitions)
+        if count:
+            self._narrator.inspect(batches, self._settings)
+            self._narrator.count_rejects(steps, count, has_feeds=held > 0)
 
     def _obey(self, unread: dict[int, int]) -> None:
         """Take up new mutes, and retire feeds. `unread` has the first offsets of a fresh poll."""
@@ -204,8 +204,8 @@ class Session:
                     # The control topic has been made anew.
                     partition.obeyed = 0
                 offset = unread.get(number, partition.offset or 0)
-                if ticks := retirements(partition, control.retirements, offset, time.time()):
-                    steps.append(partition.tick(ticks))
+                due = retirements(partition, control.retirements, offset, time.time())
+                steps += self._tick(partition, due)
             self._commit(steps)
 
     def _follow_the_clock(self, watch: Watch) -> None:
@@ -213,9 +213,16 @@ class Session:
         if horizons := watch.advance({number: each.offset or 0 for number, each in held.items()}):
             self._obey({})
             with self._board.working():
-                due = {n: ticks_due(held[n], horizon) for n, horizon in horizons.items()}
-                self._commit([held[number].tick(ticks) for number, ticks in due.items() if ticks])
+                steps = []
+                for number, horizon in horizons.items():
+                    steps += self._tick(held[number], ticks_due(held[number], horizon))
+                self._commit(steps)
             self._metrics.split = self._splits.check(held)
+
+    def _tick(self, partition: Partition, due: Due) -> list[Step]:
+        partition.snapshot_allowance = self._snapshot_allowance()
+        ticks = as_many_as_fit(partition, due, records=self._pace.rows // len(self._partitions))
+        return [partition.tick(ticks)] if ticks else []
 
     def _commit(self, steps: list[Step]) -> None:
         if not steps:

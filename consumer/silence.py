@@ -1,6 +1,6 @@
 """Which feeds the clock has something to say to: those that are overdue, or gone for good."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from tracec.consumer.partition import Partition, period_of
 from tracec.consumer.rhythm import SLACK, patience
@@ -13,13 +13,16 @@ from tracec.schemas.store import RetireOrder
 # After a break, producers get their usual time to come back, but no more than this. Otherwise a
 # restart each day would hide the silence of a daily feed for ever.
 LONGEST_GRACE = 300.0
+# About what an overdue feed writes: a window, an alert, an incident and a journal entry.
+RECORDS_PER_TICK = 4
+
+# Feeds and their ticks. Each is noted as given when it is drawn, so draw only what will be.
+Due = Iterator[tuple[str, Tick | None]]
 
 
-def ticks_due(partition: Partition, horizon: Horizon) -> dict[str, Tick | None]:
-    """The ticks to hand out now. The feeds' rhythms note them, so they must be handed out."""
+def ticks_due(partition: Partition, horizon: Horizon) -> Due:
     settings, now = partition.settings.consumer, horizon.read_to
     soonest = min(filter(None, (SLACK, settings.silence_after, settings.retire_after)))
-    ticks: dict[str, Tick | None] = {}
     for name, stored in partition.feeds.items():
         rhythm = stored.rhythm
         if now - rhythm.last < soonest:
@@ -27,23 +30,23 @@ def ticks_due(partition: Partition, horizon: Horizon) -> dict[str, Tick | None]:
         if not rhythm.last:
             # Imported, or from format 1: its time to retire starts now.
             if settings.retire_after:
-                rhythm.last, ticks[name] = now, None
+                rhythm.last = now
+                yield name, None
         elif settings.retire_after and _is_past(stored, settings.retire_after, horizon):
-            ticks[name] = Tick("retired", int(now))
+            yield name, Tick("retired", int(now))
         elif _is_overdue(stored, settings, horizon):
             mutes = stored.feed.judge.policy.mutes
             muted = sum(each.start.timestamp() <= int(now) < each.end.timestamp() for each in mutes)
             # It is told again when maintenance begins or ends, since that changes what is due.
             if rhythm.told != muted:
-                rhythm.told, ticks[name] = muted, Tick("overdue", int(now))
-    return ticks
+                rhythm.told = muted
+                yield name, Tick("overdue", int(now))
 
 
 def retirements(
     partition: Partition, orders: Mapping[int, tuple[str, RetireOrder]], offset: int, now: float
-) -> dict[str, Tick | None]:
+) -> Due:
     """Obey the orders, given by their own offsets, that came before the input's `offset`."""
-    ticks: dict[str, Tick | None] = {}
     for place, (name, order) in orders.items():
         if place < partition.obeyed:
             continue
@@ -51,7 +54,19 @@ def retirements(
             break
         partition.obeyed = place + 1
         if name in partition.feeds:
-            ticks[name] = Tick("retired", int(now))
+            yield name, Tick("retired", int(now))
+
+
+def as_many_as_fit(partition: Partition, due: Due, records: int) -> dict[str, Tick | None]:
+    """A whole fleet can fall due at once, and one transaction could not hold that."""
+    ticks: dict[str, Tick | None] = {}
+    for name, tick in due:
+        ticks[name] = tick
+        records -= RECORDS_PER_TICK
+        if tick and tick.event == "retired":
+            records -= len(partition.feeds[name].deletions())
+        if records <= 0:
+            break
     return ticks
 
 

@@ -22,7 +22,7 @@ from tracec.core.feed import Feed
 from tracec.core.shape import check_feed_name, check_settings
 from tracec.core.snapshots import unseal
 from tracec.schemas.errors import ClusterError, SnapshotError
-from tracec.schemas.messages import Incident, Output
+from tracec.schemas.messages import Incident
 from tracec.schemas.rows import Tick
 from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import FeedState
@@ -65,7 +65,7 @@ class Editor:
                 self._changes.setdefault(number, []).extend(held.records.pop(name).deletions(name))
                 self._dropped.append((number, name))
                 found = number
-                if isinstance(stored, StoredFeed):
+                if isinstance(stored, StoredFeed) and stored.feed.status().incidents:
                     # Or their pages would go on firing for ever.
                     said = stored.feed.judge.tick(Tick("retired", int(time.time())))
                     self._resolved += [each for each in said if isinstance(each, Incident)]
@@ -116,9 +116,10 @@ class Editor:
             for number in self.bare():
                 self._changes.setdefault(number, [])
         steps = list(map(self._step, self._changes))
-        resolved: list[Output] = list(self._resolved)
+        if steps:
+            steps[0].messages.extend(self._resolved)
         self._withdraw_orders()
-        committer.commit([steps[0]._replace(messages=resolved), *steps[1:]], self._group.generation)
+        committer.commit(steps, self._group.generation)
 
     def _withdraw_orders(self) -> None:
         """What the control topic says of feeds and offsets must not outlive them."""

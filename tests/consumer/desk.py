@@ -7,7 +7,7 @@ import msgspec
 from tracec.consumer.partition import Partition
 from tracec.consumer.restore import Log, rebuild
 from tracec.consumer.rhythm import Moment
-from tracec.consumer.silence import ticks_due
+from tracec.consumer.silence import as_many_as_fit, ticks_due
 from tracec.consumer.topics import Topic
 from tracec.consumer.watch import Horizon
 from tracec.schemas import Settings
@@ -54,9 +54,11 @@ class Desk:
     def send(self, key, rows, **when):
         return self.send_all([(key, row) for row in rows], **when)
 
-    def look(self, now, since=0.0):
+    def look(self, now, since=0.0, records=1000):
         """Let the clock speak."""
-        ticks = ticks_due(self.partition, Horizon(now, since))
+        ticks = as_many_as_fit(
+            self.partition, ticks_due(self.partition, Horizon(now, since)), records
+        )
         return self.commit(self.partition.tick(ticks)) if ticks else []
 
     def feed(self, name):

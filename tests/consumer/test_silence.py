@@ -166,6 +166,12 @@ def test_a_feed_retires_after_the_set_time_and_leaves_nothing():
     assert desk.feed("pump").tally.received == 1
 
 
+def test_a_fleet_that_falls_silent_at_once_is_told_in_several_transactions():
+    desk = Desk(Settings(consumer=ConsumerSettings(silence_after=60)))
+    desk.send_all([(f"pump-{n}", flow(0)) for n in range(25)], now=START)
+    assert [len(silences(desk.look(START + 99, records=40))) for _ in range(4)] == [10, 10, 5, 0]
+
+
 def test_a_running_replica_finds_silence_and_obeys_retire_once(rig):
     rig.set(consumer_silence_after=2, topics_partitions=2, metrics_max_feeds=0)
     rig.send("history", grid_rows()[:50])
