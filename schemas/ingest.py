@@ -6,6 +6,8 @@ from msgspec import Meta
 
 from tracec.schemas.section import Section
 
+INGEST_PORT = 9465
+
 Format = Literal["auto", "json", "influx", "graphite", "otlp", "confluent"]
 
 
@@ -50,7 +52,7 @@ class IngestSettings(Section, kw_only=True, frozen=True):
         int, Meta(ge=1, le=4_000, description="The most streams of one host or device.")
     ] = 2_000
     max_series: Annotated[
-        int, Meta(ge=1, description="The most sets of tags of one measurement in one feed.")
+        int, Meta(ge=1, description="The most streams of a feed that differ only in their tags.")
     ] = 200
     wait: Annotated[
         float,
@@ -73,9 +75,6 @@ class IngestSettings(Section, kw_only=True, frozen=True):
         str | None,
         Meta(description="Compacted topic of the streams passed on. Unset: topics.state.ingest."),
     ] = None
-    metrics_port: Annotated[
-        int, Meta(ge=0, le=65535, description="Port for metrics and health; 0 picks a free one.")
-    ] = 9465
 
     def __repr__(self) -> str:
         # The registry's fields can hold secrets.

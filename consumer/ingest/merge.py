@@ -1,0 +1,125 @@
+"""Records of several partitions in one order, in which each feed's times rise. It does no I/O.
+
+Each partition keeps its own order, so that one offset says how far it has been passed on. Of the
+partitions' next records the earliest goes first, unless another partition has an earlier record of
+the same feed further back: then that partition moves first. Times of different feeds are never
+held against each other, so one device's wrong clock or backlog does not disorder the rest.
+"""
+
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping
+from itertools import islice
+from typing import Any
+
+from tracec.consumer.ingest.reader import Read
+
+# A record counts once more for each of these, so that batches do not swell memory or a commit.
+_RECORD_BYTES = 256
+_NEIGHBOURS = 9
+
+
+def weight(record: Any) -> int:
+    return 1 + len(record.value or b"") // _RECORD_BYTES
+
+
+class _Lane(deque[float]):
+    """The times of one feed's records in one partition."""
+
+    known: float | None = None
+
+    def due(self) -> float:
+        """The first time; but if that is a wild one from the future, the time of those behind."""
+        if self.known is None:
+            near = sorted(islice(self, _NEIGHBOURS))
+            self.known = min(self[0], near[(len(near) - 1) // 2])
+        return self.known
+
+
+class Merge:
+    """Partitions are known by their numbers here, from 0."""
+
+    def __init__(self, partitions: int, lookahead: int) -> None:
+        self._lookahead = lookahead
+        self._queues: list[deque[Read]] = [deque() for _ in range(partitions)]
+        self._lanes: dict[str, dict[int, _Lane]] = {}
+        self.weights = [0] * partitions
+        # Whether the last `take` ended because a partition must be read further.
+        self.starved = False
+
+    def add(self, partition: int, reads: Iterable[Read]) -> None:
+        for read in reads:
+            self._queues[partition].append(read)
+            self.weights[partition] += weight(read.record)
+            if feed := read.feed:
+                lanes = self._lanes.setdefault(feed, {})
+                if (lane := lanes.get(partition)) is None:
+                    lane = lanes[partition] = _Lane()
+                lane.append(read.time)
+                lane.known = None
+
+    def next_offset(self, partition: int) -> int | None:
+        queue = self._queues[partition]
+        return queue[0].record.offset if queue else None
+
+    def take(self, most: int, limits: Mapping[int, float], complete: Collection[int]) -> list[Read]:
+        """The next records, up to a weight of `most`, and only from below the offsets in `limits`.
+
+        A partition is `complete` if all that could come before those records has been added.
+        Any other must keep enough in its queue to show what it has coming.
+        """
+        taken: list[Read] = []
+        heads = {p: self._head(p) for p, queue in enumerate(self._queues) if queue}
+        self.starved = any(self._is_short(p, complete) for p in range(len(self._queues)))
+        while heads and most > 0 and not self.starved:
+            first = min(heads.values())[1]
+            partition = self._mover(first, heads)
+            if partition is None or self._queues[partition][0].record.offset >= limits[partition]:
+                # It stays, and so does any partition that waits for it.
+                del heads[first if partition is None else partition]
+                continue
+            taken.append(self._pop(partition))
+            most -= weight(taken[-1].record)
+            if self._queues[partition]:
+                heads[partition] = self._head(partition)
+            else:
+                del heads[partition]
+            self.starved = self._is_short(partition, complete)
+        return taken
+
+    def _is_short(self, partition: int, complete: Collection[int]) -> bool:
+        return self.weights[partition] < self._lookahead and partition not in complete
+
+    def _head(self, partition: int) -> tuple[float, int]:
+        read = self._queues[partition][0]
+        return self._lanes[read.feed][partition].due() if read.readings else read.time, partition
+
+    def _mover(self, partition: int, heads: dict[int, tuple[float, int]]) -> int | None:
+        """The partition that must move before this one can; None if that one is staying."""
+        chain: list[int] = []
+        while partition in heads:
+            if partition in chain:
+                # They wait for each other, so no order is right for all.
+                return min(chain[chain.index(partition) :], key=heads.__getitem__)
+            lanes = self._lanes.get(self._queues[partition][0].feed, {})
+            if len(lanes) < 2:
+                return partition
+            earliest = min([(lane.due(), number) for number, lane in lanes.items()])[1]
+            if earliest == partition:
+                return partition
+            chain.append(partition)
+            partition = earliest
+        return None
+
+    def _pop(self, partition: int) -> Read:
+        read = self._queues[partition].popleft()
+        self.weights[partition] -= weight(read.record)
+        if feed := read.feed:
+            lanes = self._lanes[feed]
+            lane = lanes[partition]
+            lane.popleft()
+            lane.known = None
+            if not lane:
+                del lanes[partition]
+                if not lanes:
+                    del self._lanes[feed]
+        return read

@@ -1,0 +1,175 @@
+"""Which feed a sample belongs to, and what its streams are called. It does no I/O."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+from zlib import crc32
+
+from tracec.core.formats import words
+from tracec.core.formats.sample import Sample, Tags, UnreadableError
+from tracec.core.policy import matches
+from tracec.core.rows.values import folded, nearest
+from tracec.core.shape import check_feed_name
+from tracec.schemas.errors import SettingsError
+from tracec.schemas.ingest import IngestSettings
+from tracec.schemas.limits import MAX_NAME_LENGTH
+from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, TIME_COLUMN
+
+_CACHED = 1 << 16
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_RESERVED = {folded(each) for each in (TIME_COLUMN, DATE_COLUMN, PERIOD_COLUMN, FORECAST_COLUMN)}
+_ENVELOPES = re.compile(r"(?:(?:payload|after|tags|labels|fields)\.)*")
+_SELECTOR = re.compile(r"(.+?)(?:\[(\d{1,3})\])?", re.DOTALL)
+_SPECIAL = ("@key", "@name", "@topic")
+# The keys that collectd and Telegraf make up for each record.
+_RANDOM_KEY = re.compile(r"[0-9A-F]{8}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_PATH_PREFIXES = ("collectd", "telegraf", "servers", "hosts")
+
+
+class Series(NamedTuple):
+    """A measurement with its tags, placed in a feed."""
+
+    feed: str
+    # Where the feed's name came from, in words.
+    origin: str
+    name: str
+    tags: Tags
+
+
+def bare(field: str) -> str:
+    """A field's path without the envelopes that the formats take off.
+
+    >>> bare("payload.after.device")
+    'device'
+    """
+    return _ENVELOPES.sub("", field, count=1) or field
+
+
+class Naming:
+    def __init__(self, settings: IngestSettings) -> None:
+        self._settings = settings
+        self._selectors = [_selector(each) for each in settings.feed or ()]
+        named = [*(name for name, _ in self._selectors), *settings.tags]
+        self.wanted_tags = frozenset({*named, *map(bare, named)})
+        self._by_tag = lru_cache(_CACHED)(_by_usual_tag)
+        self._streams = lru_cache(_CACHED)(self._stream_names)
+
+    def series(self, sample: Sample, key: Callable[[], str], topic: str) -> Series:
+        """`key` gives the record's key as text. It is called only if that is needed."""
+        if self._selectors:
+            return self._by_selectors(sample, key, topic)
+        if found := self._by_tag(sample.name, sample.tags):
+            return found
+        name, tags = sample.name, sample.tags
+        if sample.feed:
+            return _placed(sample.feed, "the sender's name", name, tags)
+        text = key()
+        if sample.is_path:
+            return _by_path(name, tags, text, topic)
+        if "/" in text.strip("/") and not name and sample.fields.keys() == {"value"}:
+            # An MQTT topic for each reading.
+            text, _, name = text.strip("/").rpartition("/")
+        return _placed(text or topic, "the key" if text else "the topic's name", name, tags)
+
+    def values(self, series: Series, fields: dict[str, float]) -> dict[str, float]:
+        """The chosen fields, by their streams' names."""
+        names = self._streams(series.name, series.tags, tuple(fields))
+        values = dict(zip(names, fields.values(), strict=True))
+        values.pop("", None)
+        return values
+
+    def _stream_names(self, name: str, tags: Tags, fields: tuple[str, ...]) -> tuple[str, ...]:
+        """With "" for each that is left out."""
+        settings = self._settings
+        kept = tuple(pair for pair in tags if not _any_matches(pair[0], settings.drop_tags))
+        return tuple(
+            each
+            if _any_matches(each, settings.include) and not _any_matches(each, settings.exclude)
+            else ""
+            for each in (stream_name(name, field, kept) for field in fields)
+        )
+
+    def _by_selectors(self, sample: Sample, key: Callable[[], str], topic: str) -> Series:
+        name, tags, pieces, used = sample.name, dict(sample.tags), [], set()
+        for field, place in self._selectors:
+            special = {"@key": key, "@name": lambda: sample.name, "@topic": lambda: topic}
+            tag = field if field in tags else bare(field)
+            text = special[field]() if field in special else tags.get(tag, "")
+            if place is None:
+                used.add(tag)
+            else:
+                levels = text.split("/" if "/" in text else ".")
+                text = "".join(levels[place : place + 1])
+                if field == "@name":
+                    name = ".".join(levels[place + 1 :])
+            pieces += [text] if text else []
+        given = ", ".join(self._settings.feed or ())
+        if not pieces:
+            hint = nearest(self._selectors[0][0], list(tags)[:100])
+            raise UnreadableError("no_key", f"it has nothing for ingest.feed ({given}){hint}")
+        rest = tuple(pair for pair in sample.tags if pair[0] not in used)
+        return _placed("/".join(pieces), f"ingest.feed ({given})", name, rest)
+
+
+def stream_name(measurement: str, field: str, tags: Tags) -> str:
+    """
+    >>> stream_name("cpu", "idle", (("core", "0"),)), stream_name("flow", "value", ())
+    ('cpu.idle{core=0}', 'flow')
+    """
+    alone = not measurement or field == "value"
+    name = (measurement or field or "value") if alone else f"{measurement}.{field}"
+    if tags:
+        name += "{" + ",".join(f"{tag}={value}" for tag, value in tags) + "}"
+    elif folded(name) in _RESERVED:
+        name += ".value"
+    name = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], name)
+    if len(name) > MAX_NAME_LENGTH:
+        name = f"{name[: MAX_NAME_LENGTH - 9]}~{crc32(name.encode()):08x}"
+    return name
+
+
+def usual_tag(names: list[str]) -> str | None:
+    """The one that most likely names a host or a device."""
+    ranks = {name: words.DEVICES.get(words.plain(name[:100])) for name in names}
+    return min(((rank, n) for n, rank in ranks.items() if rank is not None), default=(0, None))[1]
+
+
+def _by_usual_tag(name: str, tags: Tags) -> Series | None:
+    found = dict(tags)
+    if (tag := usual_tag(list(found))) is None:
+        return None
+    return _placed(found.pop(tag), f"tag {tag!r}", name, tuple(found.items()))
+
+
+def _by_path(path: str, tags: Tags, key: str, topic: str) -> Series:
+    levels = path.split(".")
+    if key and key != path and not _RANDOM_KEY.fullmatch(key):
+        # collectd and Telegraf write a host's dots as underscores.
+        host = key.replace(".", "_")
+        name = ".".join(levels[levels.index(host) + 1 :]) if host in levels[:-1] else path
+        return _placed(key, "the key", name, tags)
+    if len(levels) > 2 and levels[0] in _PATH_PREFIXES:
+        del levels[0]
+    if len(levels) == 1:
+        return _placed(topic, "the topic's name", path, tags)
+    return _placed(levels[0], "the start of the path", ".".join(levels[1:]), tags)
+
+
+def _placed(feed: str, origin: str, name: str, tags: Tags) -> Series:
+    try:
+        check_feed_name(feed)
+    except SettingsError as error:
+        raise UnreadableError("bad_key", f"{origin}: {error}") from None
+    return Series(feed, origin, name, tags)
+
+
+def _selector(text: str) -> tuple[str, int | None]:
+    found = _SELECTOR.fullmatch(text)
+    if not found or (found[1].startswith("@") and found[1] not in _SPECIAL):
+        raise SettingsError(f"ingest.feed: {text!r} is not a field, or {', '.join(_SPECIAL)}")
+    return found[1], int(found[2]) if found[2] else None
+
+
+def _any_matches(name: str, patterns: tuple[str, ...]) -> bool:
+    return any(matches(name, pattern) for pattern in patterns)

@@ -1,0 +1,66 @@
+"""A dry run: how the next records would be read. It joins no group and writes nothing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from itertools import zip_longest
+from typing import Any
+
+from kafka import TopicPartition
+
+from tracec.consumer import clients, topics
+from tracec.consumer.clients import Client
+from tracec.consumer.ingest import store
+from tracec.consumer.ingest.bounds import Roster
+from tracec.consumer.ingest.output import Outcome, outcome_of
+from tracec.consumer.ingest.reader import Read, Reader
+from tracec.consumer.ingest.registry import Registry
+from tracec.consumer.ingest.sources import require_sources, start_offsets
+from tracec.consumer.reading import polls_until
+from tracec.consumer.workarounds import ask, discard
+from tracec.schemas.settings import Settings
+
+
+def preview(
+    settings: Settings, count: int, note: Callable[[str], None]
+) -> Iterator[tuple[Read, Outcome]]:
+    """Up to `count` records, from each partition in turn."""
+    reader = Reader(settings.ingest, Registry(settings.ingest).decoder)
+    with clients.administering(settings.kafka) as admin:
+        partitions = require_sources(admin, settings)
+        unread = start_offsets(admin, settings, _committed(admin, settings, partitions))
+        records = _first_of(unread, count, settings)
+        if not records:
+            spans = {each: range(*topics.offset_range(admin, settings, each)) for each in unread}
+            records = _first_of({at: span[-count:] for at, span in spans.items()}, count, settings)
+            note("nothing is unread, so these are past records" if records else "no records yet")
+        roster = Roster(settings.ingest, {})
+        if topics.describe(admin, settings, store.topic_of(settings)):
+            roster = store.load(admin, settings, lambda: None)
+        for read in map(reader.read, records):
+            yield read, outcome_of(read, roster)
+
+
+def _committed(
+    admin: Client, settings: Settings, partitions: list[TopicPartition]
+) -> dict[TopicPartition, int | None]:
+    group = settings.consumer.group
+    found = ask(admin, settings.kafka.timeout, "list_group_offsets", group)[group]
+    offsets = {each: mark.offset for each, mark in found.items() if mark.offset >= 0}
+    return {each: offsets.get(each) for each in partitions}
+
+
+def _first_of(spans: dict[TopicPartition, range], count: int, settings: Settings) -> list[Any]:
+    batches = []
+    with ExitStack() as stack:
+        consumer = clients.consumer(settings.kafka, max_poll_records=count, fetch_max_wait_ms=50)
+        stack.callback(discard, consumer)
+        for partition in [each for each, span in spans.items() if span][:count]:
+            consumer.assign([partition])
+            consumer.seek(partition, spans[partition].start)
+            batch: list[Any] = []
+            for records in polls_until(consumer, consumer.end_offsets([partition]), settings):
+                batch += records
+                if len(batch) >= count:
+                    break
+            batches.append(batch)
+    return [record for turn in zip_longest(*batches) for record in turn if record][:count]

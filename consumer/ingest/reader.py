@@ -1,0 +1,139 @@
+"""From one Kafka record to the readings in it, each with its feed, time and streams."""
+
+import math
+from contextlib import suppress
+from operator import attrgetter
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct
+
+from tracec.consumer.ingest.naming import Naming, bare, usual_tag
+from tracec.core import formats
+from tracec.core.formats import confluent, documents
+from tracec.core.formats.sample import Layout, Sample, UnreadableError, text_of
+from tracec.core.shape import check_timezone
+from tracec.schemas.ingest import IngestSettings
+
+# Confluent's serializers can put the schema's id here, and leave the value bare.
+_VALUE_SCHEMA, _KEY_SCHEMA = "__value_schema_id", "__key_schema_id"
+
+
+class Reading(Struct, gc=False):
+    """What a record says of one feed at one time."""
+
+    feed: str
+    # Where the feed's name came from, in words.
+    origin: str
+    time: float
+    values: dict[str, float]
+
+
+class Read(Struct, gc=False):
+    """A record, with its readings in time order and what was wrong with it, if anything."""
+
+    record: Any
+    readings: list[Reading]
+    faults: list[UnreadableError]
+
+    @property
+    def feed(self) -> str:
+        return self.readings[0].feed if self.readings else ""
+
+    @property
+    def time(self) -> float:
+        return self.readings[0].time if self.readings else -math.inf
+
+
+class Reader:
+    def __init__(self, settings: IngestSettings, schemas: confluent.Schemas) -> None:
+        check_timezone(settings.timezone, "ingest.timezone")
+        self._format, self._schemas = settings.format, schemas
+        self._naming = Naming(settings)
+        self._layout = Layout(
+            time_field=settings.time_field and bare(settings.time_field),
+            tags=self._naming.wanted_tags,
+            zone=ZoneInfo(settings.timezone),
+        )
+
+    def read(self, record: Any) -> Read:
+        """Bad input never raises. What `schemas` raises for an absent registry goes through."""
+        data = value_of(record)
+        if data is None:
+            return Read(record, [], [UnreadableError("tombstone", "the record has no value")])
+        readings, faults = [], []
+        for part in formats.read(data, self._format, self._layout, self._schemas):
+            if not isinstance(part, Sample):
+                faults.append(part)
+            elif part.fields:
+                try:
+                    readings.append(self._reading(part, record))
+                except UnreadableError as error:
+                    faults.append(error)
+        if len(readings) != 1 or not readings[0].values:
+            readings = _gathered(readings)
+        return Read(record, readings, faults)
+
+    def _reading(self, sample: Sample, record: Any) -> Reading:
+        series = self._naming.series(sample, lambda: self._key(record), record.topic)
+        time = sample.time
+        if time is None:
+            if record.timestamp is None or record.timestamp < 0:
+                raise UnreadableError("bad_time", "it has no time, and Kafka has none for it")
+            time = record.timestamp / 1000
+        return Reading(series.feed, series.origin, time, self._naming.values(series, sample.fields))
+
+    def _key(self, record: Any) -> str:
+        """The device that the key names, or "" if it names none."""
+        key = _framed(record.key, record.headers, _KEY_SCHEMA) or b""
+        # As Java's serializers write a whole number.
+        is_integer = len(key) in (4, 8) and key[0] < 0x20
+        if confluent.matches(key):
+            try:
+                return _device_in(formats.unwrap(key, self._schemas))
+            except UnreadableError as error:
+                if not is_integer:
+                    raise UnreadableError("bad_key", f"the key: {error.detail}") from None
+        if is_integer:
+            return str(int.from_bytes(key))
+        if key[:1] in (b"{", b'"'):
+            with suppress(UnreadableError):
+                return _device_in(documents.parse(key))
+        try:
+            return key.decode()
+        except UnicodeDecodeError:
+            raise UnreadableError("bad_key", f"the key is not UTF-8: {key[:60]!r}") from None
+
+
+def value_of(record: Any) -> bytes | None:
+    return _framed(record.value, record.headers, _VALUE_SCHEMA)
+
+
+def _framed(data: bytes | None, headers: list[tuple[str, bytes]], header: str) -> bytes | None:
+    if not headers or data is None:
+        return data
+    return (dict(headers).get(header) or b"") + data
+
+
+def _device_in(key: Any) -> str:
+    if isinstance(key, dict) and key.keys() == {"schema", "payload"}:
+        key = key["payload"]
+    if not isinstance(key, dict):
+        return text_of(key)
+    # Otherwise it is a table's primary key, and would make a feed of every row.
+    field = usual_tag(list(key))
+    return text_of(key[field]) if field else ""
+
+
+def _gathered(readings: list[Reading]) -> list[Reading]:
+    """One for each feed and time, unless that would overwrite a value."""
+    gathered: list[Reading] = []
+    last: dict[tuple[str, float], Reading] = {}
+    for reading in readings:
+        earlier = last.get((reading.feed, reading.time))
+        if earlier and earlier.values.keys().isdisjoint(reading.values):
+            earlier.values |= reading.values
+        elif reading.values:
+            gathered.append(reading)
+            last[reading.feed, reading.time] = reading
+    return sorted(gathered, key=attrgetter("time"))

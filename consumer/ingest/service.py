@@ -1,0 +1,88 @@
+"""`ingest` as a process: sessions, one after another, until it is told to stop."""
+
+import threading
+from contextlib import suppress
+
+import structlog
+from kafka import errors
+from msgspec.structs import replace
+
+from tracec.consumer import clients, topics
+from tracec.consumer.health import Pulse, serving
+from tracec.consumer.ingest import store
+from tracec.consumer.ingest.metrics import Metrics
+from tracec.consumer.ingest.reader import Reader
+from tracec.consumer.ingest.registry import Registry, RegistryAwayError
+from tracec.consumer.ingest.session import Session
+from tracec.consumer.ingest.sources import require_sources
+from tracec.consumer.pace import Pace
+from tracec.consumer.transaction import transactional_id
+from tracec.consumer.workarounds import bootstrap_again
+from tracec.schemas.errors import SettingsError, TracecError
+from tracec.schemas.settings import Settings
+
+LONGEST_PAUSE = 5.0
+
+log = structlog.get_logger()
+
+
+class _StopError(Exception):
+    pass
+
+
+def settings_for(settings: Settings, sources: list[str]) -> Settings:
+    """The settings with these sources, if any are given, and with ingest's own group."""
+    names = tuple(dict.fromkeys(sources or settings.ingest.sources))
+    if not names:
+        raise SettingsError("say which topic to read: --source TOPIC")
+    if own := {settings.topics.rows, settings.topics.rejects}.intersection(names):
+        raise SettingsError(f"{min(own)} cannot be a source: ingest writes to it")
+    group = settings.ingest.group or f"{settings.consumer.group}-ingest"
+    return replace(
+        settings,
+        ingest=replace(settings.ingest, sources=names),
+        consumer=replace(settings.consumer, group=group),
+    )
+
+
+def ingest(settings: Settings, stop: threading.Event) -> None:
+    """Run until `stop` is set. Raises TracecError for what needs an operator.
+
+    A cluster that cannot be reached at the start is such an error. A registry is waited for.
+    """
+    reader = Reader(settings.ingest, Registry(settings.ingest).decoder)
+    metrics, pulse, pace = Metrics(), Pulse(settings.consumer.stall_timeout), Pace(settings)
+    name = transactional_id(settings)
+
+    def tick() -> None:
+        pulse.beat()
+        if stop.is_set():
+            raise _StopError
+
+    pulse.exit_if_stuck()
+    with serving(settings.metrics, metrics.registry, pulse.alive, lambda: metrics.ready) as url:
+        log.info("serving metrics", url=url)
+        with clients.administering(settings.kafka) as admin, suppress(_StopError):
+            require_sources(admin, settings)
+            topics.ensure(admin, settings, rows_only=True)
+            topics.require(admin, settings, settings.topics.rejects)
+            store.ensure(admin, settings)
+            log.info("started", sources=settings.ingest.sources, group=settings.consumer.group)
+            pause = 0.0
+            while True:
+                try:
+                    Session(
+                        settings, admin, reader=reader, metrics=metrics, pace=pace, tick=tick
+                    ).run(name)
+                except (errors.KafkaError, clients.UnreachableError, RegistryAwayError) as error:
+                    if clients.is_lasting(error):
+                        raise
+                    # Soon after work that went well; slower while it keeps failing.
+                    pause = 0.1 if metrics.ready else min(2 * pause + 0.1, LONGEST_PAUSE)
+                    metrics.failed()
+                    cause = str(error) if isinstance(error, TracecError) else clients.explain(error)
+                    log.warning("starting over", cause=cause)
+                if not stop.wait(pause):
+                    bootstrap_again(admin)
+                tick()
+    log.info("stopped")

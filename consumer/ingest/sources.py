@@ -1,0 +1,173 @@
+"""Reading the source partitions: who reads them, from where, and when a record may go on."""
+
+import math
+import time
+from collections import defaultdict
+from typing import Any
+
+import structlog
+from kafka import OffsetSpec, TopicPartition
+from kafka.coordinator.assignors.abstract import ConsumerProtocolAssignment
+from kafka.coordinator.assignors.range import RangePartitionAssignor
+
+from tracec.consumer import topics
+from tracec.consumer.clients import Client
+from tracec.consumer.ingest.merge import Merge, weight
+from tracec.consumer.ingest.reader import Read, Reader
+from tracec.consumer.membership import Member
+from tracec.consumer.workarounds import ask
+from tracec.schemas.errors import ClusterError
+from tracec.schemas.settings import Settings
+
+# In records of the usual size: how far the merge sees ahead in all partitions, and in each one.
+_LOOKAHEAD, _LEAST_LOOKAHEAD = 20_000, 500
+_POLL = 2_000
+
+log = structlog.get_logger()
+
+
+class _OneReader(RangePartitionAssignor):  # type: ignore[misc]
+    """Gives every partition to one member, since only then can they be put in order."""
+
+    name = "tracec-one-reader"
+
+    @classmethod
+    def assign(cls, cluster: Any, members: list[Any]) -> dict[str, Any]:
+        readers = {
+            topic: member.member_id
+            for member in sorted(members, key=lambda each: each.member_id)
+            for topic in member.metadata.topics
+        }
+        shares = defaultdict(list)
+        for topic, reader in sorted(readers.items()):
+            shares[reader].append((topic, sorted(cluster.partitions_for_topic(topic) or ())))
+        return {
+            each.member_id: ConsumerProtocolAssignment(cls.version, shares[each.member_id], b"")
+            for each in members
+        }
+
+
+class Group(Member[TopicPartition]):
+    def __init__(self, settings: Settings) -> None:
+        # Offered by all, so that replicas still agree while the setting is being changed.
+        ways = [RangePartitionAssignor] * settings.ingest.share_partitions + [_OneReader]
+        super().__init__(
+            settings,
+            settings.ingest.sources,
+            partition_assignment_strategy=ways,
+            # Until an added partition is found, its records grow late.
+            metadata_max_age_ms=10_000,
+            # A partition that is resumed must wait for the idle ones' fetch to return.
+            fetch_max_wait_ms=200,
+        )
+
+    def hold(self, partition: TopicPartition, held: bool) -> None:
+        (self._consumer.pause if held else self._consumer.resume)(partition)
+
+    def ends(self, partitions: list[TopicPartition]) -> list[int]:
+        """How far each can be read now."""
+        found = self._consumer.end_offsets(partitions, self._timeout_ms)
+        return [found[each] for each in partitions]
+
+
+def require_sources(admin: Client, settings: Settings) -> list[TopicPartition]:
+    """All their partitions."""
+    names = settings.ingest.sources
+    try:
+        found = topics.require(admin, settings, *names)
+    except ClusterError:
+        missing = sorted(set(names) - set(topics.describe(admin, settings, *names)))
+        raise ClusterError(f"there is no topic {', '.join(missing)}; check --source") from None
+    return [TopicPartition(name, n) for name in names for n in range(found[name].partitions)]
+
+
+def start_offsets(
+    admin: Client, settings: Settings, committed: dict[TopicPartition, int | None]
+) -> dict[TopicPartition, range]:
+    """The offsets that are still to be read."""
+    firsts, ends = (
+        ask(admin, settings.kafka.timeout, "list_partition_offsets", dict.fromkeys(committed, at))
+        for at in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
+    )
+    # A partition that was added to a topic in use is read whole, whatever ingest.start says.
+    in_use = {each.topic for each, offset in committed.items() if offset is not None}
+    unread = {}
+    for each, offset in committed.items():
+        first, end = firsts[each].offset, ends[each].offset
+        if offset is None:
+            is_skipped = settings.ingest.start == "latest" and each.topic not in in_use
+            offset = end if is_skipped else first
+        elif not first <= offset <= end:
+            log.warning(
+                "the source has expired or been made anew, so reading from its start",
+                source=f"{each.topic}/{each.partition}",
+                committed=offset,
+                start=first,
+            )
+            offset = first
+        unread[each] = range(offset, end)
+    return unread
+
+
+class Sources:
+    """The partitions of one assignment, as one sequence of records.
+
+    A record goes on once it has been in its partition for `ingest.wait`, and every other
+    partition has been read up to then or far ahead. So an idle partition holds nothing up. Ages
+    come from asking for the partitions' ends, since a record's timestamp is its sender's.
+    """
+
+    def __init__(
+        self, group: Group, starts: dict[TopicPartition, int], reader: Reader, wait: float
+    ) -> None:
+        self._group, self._reader, self._wait = group, reader, wait
+        self._partitions = list(starts)
+        self._numbers = {each: number for number, each in enumerate(starts)}
+        self._lookahead = max(_LOOKAHEAD // len(starts), _LEAST_LOOKAHEAD)
+        self._merge = Merge(len(starts), self._lookahead)
+        # The ends as last asked for, and as they were at least `wait` before that.
+        self._ends, self._asked = group.ends(self._partitions), time.monotonic()
+        self._limits: dict[int, float] = dict.fromkeys(range(len(starts)), 0)
+        if len(starts) == 1:
+            self._limits[0], self._ends = math.inf, [0]
+        # How many records to poll for, which is fewer where they are large.
+        self.poll_size = _POLL // 20
+        for each, offset in starts.items():
+            group.read_from(each, offset)
+
+    @property
+    def is_holding(self) -> bool:
+        return any(self._merge.weights)
+
+    def add(self, batches: dict[TopicPartition, list[Any]]) -> bool:
+        """Take a poll's records. Gives whether more are likely to be waiting."""
+        records = [record for batch in batches.values() for record in batch]
+        is_full = len(records) >= self.poll_size
+        if records:
+            self.poll_size = max(_POLL * len(records) // sum(map(weight, records)), 1)
+        for each, batch in batches.items():
+            self._merge.add(self._numbers[each], map(self._reader.read, batch))
+        self._hold_those_ahead()
+        return is_full
+
+    def take(self, most: int) -> list[Read]:
+        merge, position = self._merge, self._group.position
+        if not self.is_holding:
+            return []
+        complete = {n for each, n in self._numbers.items() if position(each) >= self._ends[n]}
+        taken = merge.take(most, self._limits, complete)
+        self._hold_those_ahead()
+        is_due = time.monotonic() - self._asked >= self._wait
+        if is_due and not merge.starved and self.is_holding and len(self._partitions) > 1:
+            self._limits = dict(enumerate(self._ends))
+            self._ends, self._asked = self._group.ends(self._partitions), time.monotonic()
+        return taken
+
+    def offsets(self) -> dict[TopicPartition, int]:
+        """The first record of each partition that has not been taken."""
+        held = {each: self._merge.next_offset(number) for each, number in self._numbers.items()}
+        return {each: self._group.position(each) if at is None else at for each, at in held.items()}
+
+    def _hold_those_ahead(self) -> None:
+        for each, queued in zip(self._partitions, self._merge.weights, strict=True):
+            self._group.hold(each, queued >= 2 * self._lookahead)

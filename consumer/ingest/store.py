@@ -1,0 +1,86 @@
+"""The compacted topic in which the roster outlasts a process.
+
+It has one partition. A key is a device; its value is the streams of each of its feeds.
+"""
+
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+
+import msgspec
+from kafka import TopicPartition
+from msgspec import Struct
+
+from tracec.consumer import clients, topics
+from tracec.consumer.clients import Client
+from tracec.consumer.ingest.bounds import Device, Roster
+from tracec.consumer.reading import polls_until
+from tracec.consumer.transaction import Record
+from tracec.consumer.workarounds import discard
+from tracec.schemas.errors import ClusterError, SettingsError, SnapshotError
+from tracec.schemas.settings import Settings
+
+FORMAT = 1
+
+
+class _Stored(Struct):
+    format: int
+    feeds: list[list[str]]
+
+
+def topic_of(settings: Settings) -> str:
+    return settings.ingest.state_topic or f"{settings.topics.state}.ingest"
+
+
+def ensure(admin: Client, settings: Settings) -> None:
+    name = topic_of(settings)
+    if name in (*msgspec.structs.astuple(settings.topics), *settings.ingest.sources):
+        raise SettingsError("ingest.state_topic must differ from every other topic")
+    if settings.topics.create:
+        topics.create(admin, settings, [name], 1, topics.STATE_CONFIG)
+    elif not topics.describe(admin, settings, name):
+        raise ClusterError(
+            f"there is no topic {name}, and topics.create is false; "
+            "make it with one partition and cleanup.policy=compact"
+        )
+    topics.require(admin, settings, name)
+
+
+def load(admin: Client, settings: Settings, tick: Callable[[], None]) -> Roster:
+    """The roster as committed, once open transactions have ended."""
+    where = TopicPartition(topic_of(settings), 0)
+    first, end = topics.offset_range(admin, settings, where)
+    values: dict[bytes, bytes | None] = {}
+    if first < end:
+        with ExitStack() as stack:
+            consumer = clients.consumer(settings.kafka, fetch_max_wait_ms=50)
+            stack.callback(discard, consumer)
+            consumer.assign([where])
+            consumer.seek(where, first)
+            for records in polls_until(consumer, {where: end}, settings):
+                tick()
+                values |= {record.key or b"": record.value for record in records}
+    try:
+        devices = {key.decode(): _opened(value) for key, value in values.items() if value}
+    except (ValueError, zlib.error):
+        raise SnapshotError(
+            f"topic {where.topic} holds a record that is damaged or from a newer tracec; "
+            "run that version, or delete the topic, which ingest then fills again"
+        ) from None
+    return Roster(settings.ingest, devices)
+
+
+def changes(settings: Settings, roster: Roster) -> Iterator[Record]:
+    """The records that bring the topic up to date."""
+    changed, roster.changed = roster.changed, set()
+    for name in sorted(changed):
+        device = roster.devices.get(name)
+        value = device and zlib.compress(msgspec.json.encode(_Stored(FORMAT, device.feeds())))
+        yield Record(topic_of(settings), name.encode(), value, 0)
+
+
+def _opened(value: bytes) -> Device:
+    stored = msgspec.json.decode(zlib.decompress(value), type=_Stored)
+    if stored.format > FORMAT:
+        raise ValueError
+    return Device(stored.feeds)
