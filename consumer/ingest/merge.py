@@ -31,7 +31,7 @@ class _Lane(deque[float]):
         """The first time; but if that is a wild one from the future, the time of those behind."""
         if self.known is None:
             near = sorted(islice(self, _NEIGHBOURS))
-            self.known = min(self[0], near[(len(near) - 1) // 2])
+            self.known = near[0] if self[0] > near[len(near) // 2] else self[0]
         return self.known
 
 
@@ -98,8 +98,8 @@ class Merge:
         chain: list[int] = []
         while partition in heads:
             if partition in chain:
-                # They wait for each other, so no order is right for all.
-                return min(chain[chain.index(partition) :], key=heads.__getitem__)
+                # They wait for each other, so no order is right for all: the earliest goes.
+                return chain[0]
             lanes = self._lanes.get(self._queues[partition][0].feed, {})
             if len(lanes) < 2:
                 return partition

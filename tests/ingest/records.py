@@ -1,0 +1,83 @@
+"""Records for the tests of ingest, and a reader that needs no Kafka."""
+
+import io
+import json
+from types import SimpleNamespace
+
+import fastavro
+from google.protobuf.json_format import ParseDict
+from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
+    ExportMetricsServiceRequest,
+)
+
+from tracec.consumer.ingest.reader import Reader
+from tracec.core.formats.confluent import avro_decoder
+from tracec.schemas.ingest import IngestSettings
+
+T = 1_797_724_800
+# When Kafka says that a record came.
+ARRIVED = T + 7.5
+KILN = {
+    "type": "record",
+    "name": "Kiln",
+    "fields": [
+        {"name": "timestamp", "type": "long"},
+        {"name": "temp_c", "type": "double"},
+        {"name": "flow", "type": "double"},
+    ],
+}
+
+
+def as_bytes(value):
+    if isinstance(value, bytes | None):
+        return value
+    return (value if isinstance(value, str) else json.dumps(value)).encode()
+
+
+def record(value, key=None, offset=0):
+    return SimpleNamespace(
+        topic="source",
+        partition=0,
+        offset=offset,
+        timestamp=1000 * ARRIVED,
+        headers=[],
+        key=as_bytes(key),
+        value=as_bytes(value),
+    )
+
+
+def reader(schema=KILN, **settings):
+    decoder = avro_decoder(json.dumps(schema))
+    return Reader(IngestSettings(**settings), lambda _: decoder)
+
+
+def rows(value, key=None, **settings):
+    """The feed, time and values of each reading in a record that must be sound."""
+    read = reader(**settings).read(record(value, key))
+    assert [fault.detail for fault in read.faults] == []
+    return [(each.feed, each.time, each.values) for each in read.readings]
+
+
+def fault(value, key=None, **settings):
+    (found,) = reader(**settings).read(record(value, key)).faults
+    return f"{found.reason}: {found.detail}"
+
+
+def avro(datum, schema=KILN):
+    body = io.BytesIO()
+    fastavro.schemaless_writer(body, schema, datum)
+    return b"\0\0\0\0\1" + body.getvalue()
+
+
+def attributes(given):
+    return [{"key": key, "value": {"stringValue": value}} for key, value in given.items()]
+
+
+def otlp(metrics, resource):
+    scopes = [{"scope": {"name": "test"}, "metrics": metrics}]
+    resource = {"attributes": attributes(resource)}
+    return {"resourceMetrics": [{"resource": resource, "scopeMetrics": scopes}]}
+
+
+def as_protobuf(document):
+    return ParseDict(document, ExportMetricsServiceRequest()).SerializeToString()

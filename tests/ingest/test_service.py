@@ -1,0 +1,158 @@
+"""`tracec ingest` as a process, on real Kafka."""
+
+import json
+import math
+import random
+from collections import defaultdict
+
+import msgspec
+
+from tests.ingest.records import T, as_bytes
+from tests.support import until
+from tracec.core.feed import Feed
+from tracec.schemas import Alert, Reject
+from tracec.tools.benchmark import ingest as benchmark
+
+PERIOD, ROWS = 1800, 21 * 48
+OUTAGE = range(ROWS - 60, ROWS - 48)
+# Each gives a device's records for one time, and the names of its streams.
+FORMS = {
+    "influx": (
+        lambda host, at, a, b: [f"kiln,host={host} temp_c={a},flow={b} {at}000000000"],
+        ("kiln.temp_c", "kiln.flow"),
+    ),
+    "telegraf": (
+        lambda host, at, a, b: [
+            {
+                "name": "kiln",
+                "tags": {"host": host},
+                "fields": {"temp_c": a, "flow": b},
+                "timestamp": at,
+            }
+        ],
+        ("kiln.temp_c", "kiln.flow"),
+    ),
+    "single": (
+        lambda host, at, a, b: [
+            {"device": host, "timestamp": at, "metric": "temp_c", "value": a},
+            {"device": host, "timestamp": at, "metric": "flow", "value": b},
+        ],
+        ("temp_c", "flow"),
+    ),
+}
+
+
+def three_weeks(host):
+    """Times, temperatures and flows. The second device's flow stops for six hours."""
+    chance = random.Random(host)
+    for row in range(ROWS):
+        wave = math.sin(row * math.tau / 48)
+        flow = 0.0 if host.endswith("1") and row in OUTAGE else chance.gauss(12 + 2 * wave, 0.2)
+        yield T - 30 * 86400 + row * PERIOD, round(chance.gauss(60 + wave, 0.3), 2), round(flow, 2)
+
+
+def scatter(rig, source, values, run):
+    """With no keys, over four partitions, and one partition after another, which is the worst."""
+    chance, partitions = random.Random(run), defaultdict(list)
+    for start in range(0, len(values), run):
+        partitions[chance.randrange(4)] += values[start : start + run]
+    for number, each in partitions.items():
+        rig.send_all([(None, as_bytes(value)) for value in each], source, number)
+
+
+def test_a_keyless_backlog_gives_its_outages_alert_however_ingest_is_killed(rig):
+    """The three forms run side by side, each in a topic of its own; one has an idle partition."""
+    expected = {}
+    for (form, (write, streams)), run in zip(FORMS.items(), (1, 200, 25), strict=True):
+        devices = {f"{form}-{n}": list(three_weeks(f"{form}-{n}")) for n in range(3)}
+        values = [v for row in range(ROWS) for h, d in devices.items() for v in write(h, *d[row])]
+        scatter(rig, rig.source(5 if run == 1 else 4), values, run)
+        for host, rows in devices.items():
+            expected[host] = sorted(
+                (at, *each) for at, *numbers in rows for each in zip(streams, numbers, strict=True)
+            )
+    rig.start()
+    small = {"consumer_batch_rows": 1500, "consumer_instance_id": "one"}
+    for step, count in (("committed", 2), ("part-sent", 2000), ("offsets-sent", 2)):
+        killed = rig.start(*rig.command(), fault=("SIGKILL", step, count), **small)
+        assert killed.process.wait(120) == -9, killed.log
+    assert rig.offsets() != rig.ends(*rig.sources)
+    rig.start(*rig.command(), **small)
+    rig.drain()
+
+    written = defaultdict(list)
+    for feed, row in rig.written():
+        written[feed] += [(row["timestamp"], *each) for each in list(row.items())[1:]]
+    assert {feed: sorted(each) for feed, each in written.items()} == expected
+    assert all(each == sorted(each, key=lambda x: x[0]) for each in written.values())
+
+    rig.settle()
+    output = rig.output()
+    assert [key for key in output if key[1] == "Reject"] == []
+    for name, samples in expected.items():
+        # What the same samples give with no Kafka, no ingest and no kill.
+        feed = Feed(name, rig.settings)
+        records = [as_bytes({"timestamp": at, stream: value}) for at, stream, value in samples]
+        messages = feed.push([feed.decode(each, "", 0) for each in records])
+        windows = [each for each in messages if type(each).__name__ == "Window"]
+        assert output[name, "Window"] == windows != []
+    start, end = (T - 30 * 86400 + row * PERIOD for row in (OUTAGE.start, OUTAGE.stop))
+    for form, (_, streams) in FORMS.items():
+        alerts: list[Alert] = output[f"{form}-1", "Alert"]
+        during = [each for each in alerts if start < each.end.timestamp() <= end]
+        assert during[0].lead_stream == streams[1]
+
+
+def test_live_records_with_a_second_replica_and_a_takeover(rig):
+    source = rig.source(3)
+    replicas = [rig.start(*rig.command(), ingest_max_series=5) for _ in range(2)]
+
+    def shares():
+        lasts = [(each.events("assigned") or [{}])[-1].get("partitions") for each in replicas]
+        return lasts if None not in lasts and sorted(map(len, lasts)) == [0, 3] else None
+
+    reading, standing = replicas if until(shares)[0] else replicas[::-1]
+    standing.ready()
+    bad = [b"what?", None, b'm,host=h text="only"']
+    wild = [f"http,host=h,request={n} ms=1 {T + n}".encode() for n in range(20)]
+    rig.send_all([(None, each) for each in bad + wild[:10]], source, 0)
+    rig.drain()
+    until(lambda: reading.metric("ingest_records_total") == 13)
+    assert reading.metric("ingest_dropped_values_total", bound="max_series") == 5
+    assert (reading.metric("ingest_skipped_total"), reading.metric("ingest_rows_total")) == (1, 5)
+    assert "tag 'request'" in reading.wait_for("rejected", 3)["detail"]
+
+    # The next reader knows which streams were let in, and lets in no others.
+    reading.stop()
+    rig.send_all([(None, each) for each in wild[::-1]], source, 1)
+    rig.drain()
+    assert [row["timestamp"] - T for _, row in rig.written()] == [0, 1, 2, 3, 4, 4, 3, 2, 1, 0]
+    rejects = [msgspec.convert(each, Reject) for _, each in rig.written("rejects")]
+    assert [each.reason for each in rejects] == ["bad_json", "tombstone", *["too_large"] * 20]
+    assert (rejects[0].source, rejects[0].position, rejects[0].row) == (f"{source}/0", 0, "what?")
+    assert len({each.id for each in rejects}) == 22
+
+
+def test_a_dry_run_prints_the_next_records_and_writes_nothing(rig):
+    source, producer = rig.source(2), rig.client("producer")
+    for partition, value in enumerate((f"kiln,host=k,zone=2 temp=61.5 {T}".encode(), b"what?")):
+        producer.send(source, value, partition=partition).get(60)
+    good, bad = map(json.loads, rig.tracec(*rig.command("--dry-run")).stdout.splitlines())
+    assert (good["looks_like"], good["feed_from"]) == ("Influx line protocol", "tag 'host'")
+    assert good["rows"] == [
+        {"feed": "k", "timestamp": "2026-12-20T00:00:00Z", "values": {"kiln.temp{zone=2}": 61.5}}
+    ]
+    assert bad["reject"]["reason"] == "bad_json"
+    assert [name for name in rig.admin.list_topics() if rig.name in name] == [source]
+    assert rig.offsets() == {}
+
+
+def test_sources_that_will_not_do(rig):
+    assert "--source TOPIC" in rig.tracec("ingest", status=1).stderr
+    assert "writes to it" in rig.tracec("ingest", "--source", rig.topic("rows"), status=1).stderr
+    assert "no topic absent; check --source" in rig.start("ingest", "--source=absent").refusal()
+
+
+def test_the_benchmark_runs(bootstrap):
+    (figure,) = benchmark.backlog(bootstrap, records=1000)
+    assert figure.value > 0 < figure.baseline
