@@ -6,6 +6,7 @@ the same feed further back: then that partition moves first. Times of different 
 held against each other, so one device's wrong clock or backlog does not disorder the rest.
 """
 
+import math
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping
 from itertools import islice
@@ -28,10 +29,10 @@ class _Lane(deque[float]):
     known: float | None = None
 
     def due(self) -> float:
-        """The first time; but if that is a wild one from the future, the time of those behind."""
+        """The first time. One that is later than most behind it is wild, and due at once."""
         if self.known is None:
             near = sorted(islice(self, _NEIGHBOURS))
-            self.known = near[0] if self[0] > near[len(near) // 2] else self[0]
+            self.known = -math.inf if self[0] > near[len(near) // 2] else self[0]
         return self.known
 
 
