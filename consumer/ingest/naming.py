@@ -92,10 +92,10 @@ class Naming:
 
     def _by_selectors(self, sample: Sample, key: Callable[[], str], topic: str) -> Series:
         name, tags, pieces, used = sample.name, dict(sample.tags), [], set()
+        known = tags | {"@name": name, "@topic": topic}
         for field, place in self._selectors:
-            special = {"@key": key, "@name": lambda: sample.name, "@topic": lambda: topic}
-            tag = field if field in tags else bare(field)
-            text = special[field]() if field in special else tags.get(tag, "")
+            tag = field if field in known else bare(field)
+            text = key() if field == "@key" else known.get(tag, "")
             if place is None:
                 used.add(tag)
             else:

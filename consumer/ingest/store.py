@@ -74,9 +74,12 @@ def changes(settings: Settings, roster: Roster) -> Iterator[Record]:
     """The records that bring the topic up to date."""
     changed, roster.changed = roster.changed, set()
     for name in sorted(changed):
-        device = roster.devices.get(name)
-        value = device and zlib.compress(msgspec.json.encode(_Stored(FORMAT, device.feeds())))
+        value = _sealed(roster.devices[name]) if name in roster.devices else None
         yield Record(topic_of(settings), name.encode(), value, 0)
+
+
+def _sealed(device: Device) -> bytes:
+    return zlib.compress(msgspec.json.encode(_Stored(FORMAT, device.feeds())))
 
 
 def _opened(value: bytes) -> Device:
