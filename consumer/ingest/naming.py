@@ -62,11 +62,14 @@ class Naming:
         if found := self._by_tag(sample.name, sample.tags):
             return found
         name, tags = sample.name, sample.tags
-        if sample.feed:
-            return _placed(sample.feed, "the sender's name", name, tags)
-        text = key()
-        if sample.is_path:
+        if sample.client:
+            return _placed(sample.client, "the MQTT client or topic", name, tags)
+        text = "" if sample.kind == "row" else key()
+        if sample.kind == "path":
             return _by_path(name, tags, text, topic)
+        if sample.clue and not text:
+            field, value = sample.clue
+            return _placed(value, f"field {field!r}", name, tags)
         if "/" in text.strip("/") and not name and sample.fields.keys() == {"value"}:
             # An MQTT topic for each reading.
             text, _, name = text.strip("/").rpartition("/")

@@ -136,8 +136,7 @@ def _debezium(document: Document, layout: Layout, depth: int) -> list[Part]:
     if row is None:
         return []
     stamp = source.get("ts_ms") or document.get("ts_ms")
-    table = text_of(source.get("table") or source.get("collection"))
-    outer = Sample("", (), {}, seconds_of(stamp) if stamp else None, feed=table)
+    outer = Sample("", (), {}, seconds_of(stamp) if stamp else None, kind="row")
     # MongoDB's connector gives the row as text.
     return nested.read(parse(row) if isinstance(row, str) else row, layout, outer)
 
@@ -163,7 +162,7 @@ def _mqtt(document: Document, layout: Layout, depth: int) -> list[Part]:
         tags=tags_of({name: document.get(name) for name in layout.tags}),
         fields={},
         time=seconds_of(stamp, layout.zone) if stamp else None,
-        feed=client,
+        client=client,
     )
     return nested.read(payload, layout, outer)
 

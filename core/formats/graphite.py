@@ -59,5 +59,5 @@ def _sample(line: str) -> Sample:
         tags=tags_of(dict(pair.split("=", 1) for pair in tags.split(";")[1:])),
         fields={} if value is None else {"value": value},
         time=None if stamp in _NOW else seconds_of(stamp),
-        is_path=True,
+        kind="path",
     )

@@ -6,6 +6,7 @@
 ((('device.id', 'kiln-7'),), {'fan.rpm': 900.0}, 1797724800)
 """
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
@@ -22,6 +23,7 @@ from tracec.core.formats.sample import (
     number_of,
     seconds_of,
     tags_of,
+    text_of,
 )
 from tracec.core.rows.values import shown
 from tracec.schemas.limits import MAX_NESTING
@@ -33,6 +35,8 @@ NOTHING = Sample("", (), {}, None)
 _LONGEST_VECTOR = 16
 # A smaller number under a name like `time` is a duration or an uptime.
 _LEAST_EPOCH = 10**8
+# A serial number, a UUID or a hash.
+_MADE_UP = re.compile(r"\d+|[\dA-Fa-f-]{16,}|[\dA-Za-z]{20,}")
 
 
 class _Field(NamedTuple):
@@ -48,7 +52,7 @@ class _Field(NamedTuple):
 
 
 def read(document: Any, layout: Layout, outer: Sample = NOTHING, depth: int = 0) -> list[Part]:
-    """`outer` gives the name, tags, time and feed that hold unless the document has its own."""
+    """`outer` gives the name, tags, time and so on that hold unless the document has its own."""
     if not isinstance(document, dict):
         document = {"values" if isinstance(document, list) else "value": document}
     leaves: dict[_Field, Any] = {}
@@ -125,22 +129,49 @@ def _sample(leaves: dict[_Field, Any], layout: Layout, outer: Sample) -> Sample:
     label = _first(texts, words.MEASUREMENTS) or (value and _first(texts, words.VARIABLES))
     name = leaves.pop(label) if label else ""
     name = str(tags.pop("__name__", None) or name)
-    fields = {}
+    fields, is_single = {}, bool(name and value)
     for field, found in leaves.items():
-        if field.word in words.DEVICES or field.word in words.PLACES:
-            tags[field.name.rpartition(".")[2] if field.depth else field.name] = found
+        if _is_name(field, found):
+            # A device that is mentioned deeper down must not outrank the record's own.
+            if not field.depth or not (top.keys() & words.DEVICES):
+                tags[field.word if field.depth else field.name] = found
         elif field.is_header or words.INCIDENTAL.fullmatch(field.word):
+            continue
+        elif is_single and field.word in words.REMARKS:
             continue
         elif (number := number_of(found)) is not None:
             fields["value" if field is value and name else field.name] = number
-        elif name and value and field is not value and _tells_apart(field, found):
+        elif is_single and field is not value and isinstance(found, str) and not field.depth:
             tags[field.name] = found
-    when = outer.time if time is None else time
-    return Sample(_joined(outer.name, name), tags_of(tags), fields, when, outer.feed)
+    return msgspec.structs.replace(
+        outer,
+        name=_joined(outer.name, name),
+        tags=tags_of(tags),
+        fields=fields,
+        time=outer.time if time is None else time,
+        clue=_clue(leaves) or outer.clue,
+    )
 
 
-def _tells_apart(field: _Field, found: Any) -> bool:
-    return isinstance(found, str) and not field.depth and field.word not in words.REMARKS
+def _is_name(field: _Field, found: Any) -> bool:
+    """Whether it names a device or a place, as `"room": "B2"` does and `"room": 21.5` does not."""
+    if field.word not in words.DEVICES and field.word not in words.PLACES:
+        return False
+    if isinstance(found, str):
+        return "." not in found or number_of(found) is None
+    return type(found) is int and not field.depth and field.word not in words.MEASURABLE
+
+
+def _clue(leaves: dict[_Field, Any]) -> tuple[str, str] | None:
+    """An id such as `turbine_id`; or else a plain `id`, if it reads like a name."""
+    clues = []
+    for field, found in leaves.items():
+        if field.word == "id":
+            if isinstance(found, str) and not _MADE_UP.fullmatch(found):
+                clues.append((1, field.name, found))
+        elif field.word.endswith("_id") and not words.FLEETING.fullmatch(field.word):
+            clues.append((0, field.name, text_of(found)))
+    return next(((name, text) for _, name, text in sorted(clues) if text), None)
 
 
 def _first(fields: dict[str, _Field], ranks: dict[str, int]) -> _Field | None:

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, date, datetime, tzinfo
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -29,10 +29,12 @@ class Sample(Struct, gc=False):
     fields: dict[str, float]
     # In seconds since 1970, if the record says.
     time: float | None
-    # The feed, if no tag names one. A format gives this when it knows that the key is no device.
-    feed: str = ""
-    # The name is a Graphite path, which may hold the host.
-    is_path: bool = False
+    # The client that sent it, if a bridge says. It names the feed if no tag does.
+    client: str = ""
+    # A field that may name the device, with its value, for when nothing else does.
+    clue: tuple[str, str] | None = None
+    # path: the name may hold the host, as in Graphite. row: the key is a table's, and no device.
+    kind: Literal["plain", "path", "row"] = "plain"
 
 
 class Layout(Struct, frozen=True):

@@ -55,10 +55,19 @@ WRAPPERS = _ranked(
 )
 # Objects that may give a device or a time, but whose numbers are no readings.
 HEADERS = _ranked("meta metadata header headers")
+# Devices and places that a number is more likely to be a reading of, than the name of.
+MEASURABLE = _ranked("meter phase room floor zone")
 # Neither a reading nor a tag.
 INCIDENTAL = re.compile(
     r"__.*|(.*_)?(id|uuid|guid|at|ts|ts_ms|timestamp|version)|seq|seq_no|sequence|sequence_number"
-    r"|offset|partition|qos|units?|uom|quality|description"
+    r"|partition|qos"
+)
+# Ids that are new with each record. Any other may be a device's.
+FLEETING = re.compile(
+    r"_.*|(message|msg|event|request|trace|span|record|row|reading|measurement|sample|metric|log"
+    r"|transaction|tx|correlation|session|batch|order|packet|sequence)_id"
 )
 # What is said of a value, in a record that has just the one.
-REMARKS = _ranked("status state level severity message comment note text")
+REMARKS = _ranked(
+    "status state level severity message comment note text description unit units uom quality"
+)

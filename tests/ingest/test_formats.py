@@ -116,7 +116,7 @@ DECIMALS = {
         {"field": "b", "name": "io.debezium.data.VariableScaleDecimal", "type": "struct"},
     ],
 }
-CHANGE = {"op": "u", "before": {"a": 0}, "source": {"table": "h", "ts_ms": 1000 * T, "lsn": 5}}
+CHANGE = {"op": "u", "before": {"a": 0}, "source": {"table": "t", "ts_ms": 1000 * T, "lsn": 5}}
 
 # A record with no key, and the values that it gives feed h at time T.
 SOUND = [
@@ -166,9 +166,9 @@ SOUND = [
         },
         {"a": -10, "b": 12.3},
     ),
-    (CHANGE | {"after": {"id": 1, "a": 2}}, {"a": 2}),
-    ({"schema": None, "payload": CHANGE | {"after": '{"a": 2}'}}, {"a": 2}),
-    (CHANGE | {"after": {"recorded_at": T * 10**6, "a": 2}, "source": {"table": "h"}}, {"a": 2}),
+    (CHANGE | {"after": {"id": 1, "kiln_id": "h", "a": 2}}, {"a": 2}),
+    ({"schema": None, "payload": CHANGE | {"after": '{"a": 2, "host": "h"}'}}, {"a": 2}),
+    (CHANGE | {"after": {"recorded_at": T * 10**6, "a": 2, "host": "h"}, "source": {}}, {"a": 2}),
     (
         {
             "topic": "w/h/inlet",

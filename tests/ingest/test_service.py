@@ -115,7 +115,7 @@ def test_live_records_with_a_second_replica_and_a_takeover(rig):
     standing.ready()
     bad = [b"what?", None, b'm,host=h text="only"']
     wild = [f"http,host=h,request={n} ms=1 {T + n}".encode() for n in range(20)]
-    rig.send_all([(None, each) for each in bad + wild[:10]], source, 0)
+    rig.send_all([("k", each) for each in bad + wild[:10]], source, 0)
     rig.drain()
     until(lambda: reading.metric("ingest_records_total") == 13)
     assert reading.metric("ingest_dropped_values_total", bound="max_series") == 5
