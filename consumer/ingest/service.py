@@ -1,10 +1,8 @@
 """`ingest` as a process: sessions, one after another, until it is told to stop."""
 
 import threading
-from contextlib import suppress
 
 import structlog
-from kafka import errors
 from msgspec.structs import replace
 
 from tracec.consumer import clients, topics
@@ -16,18 +14,12 @@ from tracec.consumer.ingest.registry import Registry, RegistryAwayError
 from tracec.consumer.ingest.session import Session
 from tracec.consumer.ingest.sources import require_sources
 from tracec.consumer.pace import Pace
+from tracec.consumer.retrying import run_sessions
 from tracec.consumer.transaction import transactional_id
-from tracec.consumer.workarounds import bootstrap_again
-from tracec.schemas.errors import SettingsError, TracecError
+from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 
-LONGEST_PAUSE = 5.0
-
 log = structlog.get_logger()
-
-
-class _StopError(Exception):
-    pass
 
 
 def settings_for(settings: Settings, sources: list[str]) -> Settings:
@@ -53,36 +45,23 @@ def ingest(settings: Settings, stop: threading.Event) -> None:
     reader = Reader(settings.ingest, Registry(settings.ingest).decoder)
     metrics, pulse, pace = Metrics(), Pulse(settings.consumer.stall_timeout), Pace(settings)
     name = transactional_id(settings)
-
-    def tick() -> None:
-        pulse.beat()
-        if stop.is_set():
-            raise _StopError
-
     pulse.exit_if_stuck()
     with serving(settings.metrics, metrics.registry, pulse.alive, lambda: metrics.ready) as url:
         log.info("serving metrics", url=url)
-        with clients.administering(settings.kafka) as admin, suppress(_StopError):
+        with clients.administering(settings.kafka) as admin:
             require_sources(admin, settings)
             topics.ensure(admin, settings, rows_only=True)
             topics.require(admin, settings, settings.topics.rejects)
             store.ensure(admin, settings)
             log.info("started", sources=settings.ingest.sources, group=settings.consumer.group)
-            pause = 0.0
-            while True:
-                try:
-                    Session(
-                        settings, admin, reader=reader, metrics=metrics, pace=pace, tick=tick
-                    ).run(name)
-                except (errors.KafkaError, clients.UnreachableError, RegistryAwayError) as error:
-                    if clients.is_lasting(error):
-                        raise
-                    # Soon after work that went well; slower while it keeps failing.
-                    pause = 0.1 if metrics.ready else min(2 * pause + 0.1, LONGEST_PAUSE)
-                    metrics.failed()
-                    cause = str(error) if isinstance(error, TracecError) else clients.explain(error)
-                    log.warning("starting over", cause=cause)
-                if not stop.wait(pause):
-                    bootstrap_again(admin)
-                tick()
+            run_sessions(
+                lambda tick: Session(
+                    settings, admin, reader=reader, metrics=metrics, pace=pace, tick=tick
+                ).run(name),
+                admin=admin,
+                progress=metrics,
+                pulse=pulse,
+                stop=stop,
+                passing=(RegistryAwayError,),
+            )
     log.info("stopped")

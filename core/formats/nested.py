@@ -131,13 +131,12 @@ def _sample(leaves: dict[_Field, Any], layout: Layout, outer: Sample) -> Sample:
     name = str(tags.pop("__name__", None) or name)
     fields, is_single = {}, bool(name and value)
     for field, found in leaves.items():
+        is_remark = is_single and field.word in words.REMARKS
         if _is_name(field, found):
             # A device that is mentioned deeper down must not outrank the record's own.
             if not field.depth or not (top.keys() & words.DEVICES):
                 tags[field.word if field.depth else field.name] = found
-        elif field.is_header or words.INCIDENTAL.fullmatch(field.word):
-            continue
-        elif is_single and field.word in words.REMARKS:
+        elif field.is_header or words.INCIDENTAL.fullmatch(field.word) or is_remark:
             continue
         elif (number := number_of(found)) is not None:
             fields["value" if field is value and name else field.name] = number

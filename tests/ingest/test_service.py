@@ -10,7 +10,7 @@ import msgspec
 from tests.ingest.records import T, as_bytes
 from tests.support import until
 from tracec.core.feed import Feed
-from tracec.schemas import Alert, Reject
+from tracec.schemas import Reject, Window
 from tracec.tools.benchmark import ingest as benchmark
 
 PERIOD, ROWS = 1800, 21 * 48
@@ -68,9 +68,9 @@ def test_a_keyless_backlog_gives_its_outages_alert_however_ingest_is_killed(rig)
         values = [v for row in range(ROWS) for h, d in devices.items() for v in write(h, *d[row])]
         scatter(rig, rig.source(5 if run == 1 else 4), values, run)
         for host, rows in devices.items():
-            expected[host] = sorted(
+            expected[host] = [
                 (at, *each) for at, *numbers in rows for each in zip(streams, numbers, strict=True)
-            )
+            ]
     rig.start()
     small = {"consumer_batch_rows": 1500, "consumer_instance_id": "one"}
     for step, count in (("committed", 2), ("part-sent", 2000), ("offsets-sent", 2)):
@@ -83,8 +83,9 @@ def test_a_keyless_backlog_gives_its_outages_alert_however_ingest_is_killed(rig)
     written = defaultdict(list)
     for feed, row in rig.written():
         written[feed] += [(row["timestamp"], *each) for each in list(row.items())[1:]]
-    assert {feed: sorted(each) for feed, each in written.items()} == expected
-    assert all(each == sorted(each, key=lambda x: x[0]) for each in written.values())
+    for feed, samples in expected.items():
+        assert sorted(written[feed]) == sorted(samples)
+        assert [each[0] for each in written[feed]] == [each[0] for each in samples]
 
     rig.settle()
     output = rig.output()
@@ -94,13 +95,27 @@ def test_a_keyless_backlog_gives_its_outages_alert_however_ingest_is_killed(rig)
         feed = Feed(name, rig.settings)
         records = [as_bytes({"timestamp": at, stream: value}) for at, stream, value in samples]
         messages = feed.push([feed.decode(each, "", 0) for each in records])
-        windows = [each for each in messages if type(each).__name__ == "Window"]
+        windows = [each for each in messages if isinstance(each, Window)]
         assert output[name, "Window"] == windows != []
     start, end = (T - 30 * 86400 + row * PERIOD for row in (OUTAGE.start, OUTAGE.stop))
     for form, (_, streams) in FORMS.items():
-        alerts: list[Alert] = output[f"{form}-1", "Alert"]
+        alerts = output[f"{form}-1", "Alert"]
         during = [each for each in alerts if start < each.end.timestamp() <= end]
         assert during[0].lead_stream == streams[1]
+
+
+def test_a_backlog_deeper_than_the_merge_keeps_its_order_through_a_rebalance(rig):
+    """With so many partitions, each may queue 1,000 records before it is paused."""
+    source, count = rig.source(40), 24_000
+    scatter(rig, source, [f"m,host=h a=1 {T + n}" for n in range(count)], 300)
+    first = rig.start(*rig.command(), fault=("SIGSTOP", "committed", 3), ingest_wait=0)
+    first.wait_for("fault")
+    second = rig.start(*rig.command())
+    second.wait_for("started")
+    first.signal("SIGCONT")
+    second.wait_for("assigned")
+    rig.drain()
+    assert [row["timestamp"] - T for _, row in rig.written()] == list(range(count))
 
 
 def test_live_records_with_a_second_replica_and_a_takeover(rig):
