@@ -158,13 +158,6 @@ def decode_record(
     return Decoder(streams).record(data, source, position)
 
 
-def decode_fields(
-    fields: Mapping[str, Any], streams: tuple[str, ...], source: str = "", position: int = 0
-) -> Decoded:
-    """The same, for a mapping of column to value."""
-    return Decoder(streams).fields(fields, source, position)
-
-
 def as_bad_row(item: Row | Sample, reason: Reason, detail: str, streams: tuple[str, ...]) -> BadRow:
     """A decoded record that the feed cannot use, written out in a form that can be sent again."""
     names = item.names if isinstance(item, Sample) else streams

@@ -241,14 +241,20 @@ class Periods(Order):
         later = [self.waiting[at].parts for at in arrivals[arrivals.index(slot) :] if at > slot]
         if not later or not rhythm.split:
             return bool(later)
-        return not owed.difference(entry.parts if rhythm.steady else (), *later)
+        if not rhythm.steady:
+            return not owed.difference(*later)
+        return all(self._slid_past(column, slot) for column in owed.difference(entry.parts))
+
+    def _slid_past(self, column: int, slot: int) -> bool:
+        following = self.waiting[slot + 1].parts.get(column) if slot + 1 in self.waiting else None
+        return tracks.slid_past(self.rhythm.tracks[column], slot, following, self._period)
 
     def _is_no_gap(self, slot: int) -> bool:
         """Whether the periods before this waiting one were never going to have a reading."""
         all_tracks, parts = self.rhythm.tracks, self.waiting[slot].parts
         if not self._awaited and (until := max(map(tracks.holds_until, all_tracks))) > -math.inf:
             return slot - 1 <= until or len(self.waiting) >= 3
-        slid = (tracks.slid_past(all_tracks[at], slot - 1, parts[at], self._period) for at in parts)
+        slid = (self._slid_past(column, slot - 1) for column in parts)
         return bool(parts) and slot - 1 == self.next_slot and all(slid) and self._is_ready(slot)
 
     def _skip_to(self, slot: int, accepted: list[Row]) -> None:
@@ -281,7 +287,6 @@ class Periods(Order):
         for column, part in rhythm.carried.items():
             tracks.join(parts, column, part)
         rhythm.carried = {}
-        following = self.waiting[slot + 1].parts if slot + 1 in self.waiting else {}
         values: list[float | None] = []
         for column, (track, rules) in enumerate(zip(rhythm.tracks, self.rules, strict=True)):
             value = None
@@ -290,9 +295,7 @@ class Periods(Order):
                 tracks.record(track, slot, parts[column].last, parts[column].at)
             elif whole_at is not None:
                 tracks.record(track, slot, None, whole_at)
-            elif slot <= tracks.holds_until(track) or tracks.slid_past(
-                track, slot, following.get(column), self._period
-            ):
+            elif slot <= tracks.holds_until(track) or self._slid_past(column, slot):
                 value = tracks.held(track, rules, steady=rhythm.steady)
             values.append(value)
         return tuple(values)

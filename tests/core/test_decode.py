@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.feeds import run, settings_of
 from tracec.core.feed import Feed
 from tracec.core.rows import calendar
-from tracec.core.rows.decode import Decoder, decode_fields, decode_record
+from tracec.core.rows.decode import Decoder, decode_record
 from tracec.core.snapshots import unseal
 from tracec.schemas.limits import MAX_RECORD_BYTES
 from tracec.schemas.rows import BadRow, Forecast, Row, Sample
@@ -118,7 +118,7 @@ def test_a_foreign_record_is_told_what_it_looks_like_and_where_to_go(record, wor
 
 def test_python_values_are_taken_too():
     fields = {"timestamp": datetime(2024, 1, 1, tzinfo=UTC), "a": np.float32(2), "b": np.int64(3)}
-    assert decode_fields(fields, ("a", "b")) == Row(NEW_YEAR, (2.0, 3.0))
+    assert Decoder(("a", "b")).fields(fields) == Row(NEW_YEAR, (2.0, 3.0))
 
 
 @pytest.mark.parametrize(

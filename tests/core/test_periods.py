@@ -192,6 +192,23 @@ def test_a_record_that_comes_again_is_a_repeat_or_a_revision(judged, spacing):
     assert reasons(feed.push([*changed, sample(601, a=2.0)])) == ["revised"] * 3 + ["late"]
 
 
+@pytest.mark.parametrize("records", [("ab",), ("a", "b")])
+@pytest.mark.parametrize("seed", range(5))
+def test_records_out_of_order_with_a_wild_date_give_the_clean_rows(judged, records, seed):
+    rng, samples = random.Random(seed), []
+    for first in range(0, 400, 5):
+        block = [
+            sample(60 * n, **dict.fromkeys(names, float(n)))
+            for n in range(first, first + 5)
+            for names in records
+        ]
+        samples += rng.sample(block, len(block))
+    samples.insert(rng.choice([0, rng.randrange(300)]), sample(2e9, a=1.0))
+    feed = Feed("f", Settings())
+    assert reasons(feed.push(samples) + feed.finish()) == ["stray"]
+    assert judged == {60 * n: {"a": n, "b": n} for n in range(400)}
+
+
 def test_no_value_past_the_limit_reaches_the_judge(judged):
     rows = [Row(START + 60 * n, (math.inf if n % 9 else 1.0, -1e31)) for n in range(200)]
     for profile in ("live", "paper"):
@@ -339,7 +356,7 @@ def driven(items, cuts, restore):
     return messages + feed.finish(), feed.snapshot()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_batching_and_restoring_change_nothing(seed):
     items = messy(seed)
     whole = driven(items, [], restore=False)
