@@ -47,6 +47,8 @@ def retirements(
     partition: Partition, orders: Mapping[int, tuple[str, RetireOrder]], offset: int, now: float
 ) -> Due:
     """Obey the orders, given by their own offsets, that came before the input's `offset`."""
+    if next(reversed(orders), -1) < partition.obeyed:
+        return
     for place, (name, order) in orders.items():
         if place < partition.obeyed:
             continue
