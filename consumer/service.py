@@ -11,6 +11,7 @@ from tracec.consumer.pace import Pace
 from tracec.consumer.retrying import run_sessions
 from tracec.consumer.session import Session, TopicChangedError
 from tracec.consumer.transaction import transactional_id
+from tracec.core.judge import warm_up
 from tracec.core.shape import check_settings
 from tracec.schemas.settings import Settings
 
@@ -29,6 +30,10 @@ def consume(settings: Settings, metrics: Metrics, pulse: Pulse, stop: threading.
         outlet.can_publish(admin, settings)
         if lack := control.ensure(admin, settings):
             log.warning("mute and retire have no effect", cause=lack)
+        if settings.profile == "live":
+            # Before joining the group, so that compiling never holds up a transaction.
+            warm_up()
+            pulse.beat()
         feed = settings.feed
         log.info("started", profile=settings.profile, streams=feed.streams, period=feed.period)
         run_sessions(
