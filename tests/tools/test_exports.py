@@ -7,8 +7,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tracec.core.rows.calendar import rfc3339
+from tracec.core.rows.decode import decode_record
 from tracec.schemas import FeedSettings, Settings, TracecError
-from tracec.schemas.rows import Row, Sample
+from tracec.schemas.rows import NESO_STREAMS, Forecast, Row, Sample
 from tracec.schemas.sources import InputSettings
 from tracec.tools.files.dataset import datasets
 from tracec.tools.files.survey import survey
@@ -521,3 +522,23 @@ def test_the_forms_that_need_an_option_name_it(read, data):
     assert survey(read(legacy, encoding="shift_jis"), "x").rows == 12
     refused = [row for row in read(infinite).decoded() if not isinstance(row, Row)]
     assert [(row.reason, row.position) for row in refused] == [("bad_value", 5), ("bad_value", 8)]
+
+
+def test_a_slip_in_one_cell_or_a_line_of_totals_makes_no_series(read):
+    text = lines("time,site,a", ISO + ",x,{a}").replace(",x,", ",z,", 1)
+    assert readings(read(text)) == {"a": hourly(A)}
+    text = lines("time,host,v", ISO + ",x,{a}", ISO + ",y,{b}") + "Total,,9\n"
+    assert read(text).shape.streams == ("x", "y")
+
+
+def test_a_series_that_says_it_has_no_reading_is_missing_and_not_held(read):
+    text = lines("time,host,v", ISO + ",x,{a}", "%Y-%m-%dT%H:20Z,y,{b}")
+    first = read(text.replace("20.0", "unavailable", 1)).decoded()[0]
+    assert (first.names, first.values) == (("x",), (None,))
+
+
+def test_nesos_unfilled_rows_are_not_scored_or_sent_as_readings(read):
+    header = "SETTLEMENT_DATE,SETTLEMENT_PERIOD," + ",".join(NESO_STREAMS)
+    data = read(f"{header}\n2026-01-05,1,25000,26000,1,0,5\n2026-01-05,2,0,500,1,0,0\n")
+    sent = [decode_record(record, NESO_STREAMS) for record in data.records()]
+    assert list(map(type, data.decoded())) == list(map(type, sent)) == [Row, Forecast]

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
+
 from tracec.core.rows.values import folded, nearest, shown
 from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
@@ -37,7 +39,10 @@ class Chooser:
             keys = find_series(frame, times, self._of_feeds, spared - {""})
         account.series_columns = keys = [name for name in keys if name not in self._of_feeds]
         self.series = series_by(frame, self._of_feeds + keys)
-        self._rows = self.series.rows()
+        # A line with no time, such as one of totals, is of no series.
+        self._rows = [
+            r if isinstance(r, slice) else r[~np.isnan(times[r])] for r in self.series.rows()
+        ]
         self._roles = roles.Roles(frame, times, self.series.of_row)
         self._watched: list[str] | None = None
 

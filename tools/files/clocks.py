@@ -90,7 +90,8 @@ def to_utc(
             # A series that is sorted by its clock has each time twice running.
             last[night] = max(last.get(night, -np.inf), options[-1] if later else options[0])
             taken.add((own, starts[row]))
-    return starts + times.elapsed
+    starts += times.elapsed
+    return starts
 
 
 def _starts(clock: int, zone: tzinfo, ending: int) -> list[int]:

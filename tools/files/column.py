@@ -68,6 +68,10 @@ class Column:
             if len(known) > most:
                 break
             cells = text.split("\n")
-            own = {c: known.setdefault(c.strip(), len(known)) for c in dict.fromkeys(cells)}
+            own = {c: known.setdefault(_trimmed(c), len(known)) for c in dict.fromkeys(cells)}
             codes[rows] = list(map(own.__getitem__, cells))
         return codes
+
+
+def _trimmed(cell: str) -> str:
+    return " ".join(cell.replace("\0", " ").split())

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracec.core.rows.calendar import DAY, EARLIEST, LATEST
 from tracec.core.rows.times import NUMERIC_DATE
@@ -21,6 +22,8 @@ _ISO = re.compile(r"(?:(?:19[1-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{
 _AROUND_CLOCK = re.compile(
     r"(.*?)(?<![-+\d:])(\d\d?):([0-5]\d)(?::([0-5]\d)([.,]\d+)?)?(?![\d:])(.*)"
 )
+_PLAIN_DATE = re.compile(r"\d\d?[-/.]\w+[-/.]\d|\d{4}|$")
+_TIME_OF_DAY = re.compile(r"(?<![\d:])\d\d?:\d\d[\d:.]*")
 _HALF = re.compile(r" ?[ap]\.? ?m", re.IGNORECASE)
 _PATTERNS: dict[str, FileDateOrder] = {"dd?.mm": "day-first", "mm?.dd": "month-first"}
 
@@ -32,7 +35,7 @@ class Times:
     # Seconds since 1970 on the writer's clock; NaN where `errors` says why not.
     clock: Floats
     # Seconds ahead of UTC; NaN where the cell does not say.
-    offset: Floats
+    offset: NDArray[np.float32]
     errors: dict[int, str] = field(default_factory=dict)
     # The zones that cells name, with their rows.
     zones: dict[str, list[int]] = field(default_factory=dict)
@@ -43,7 +46,7 @@ class Times:
 
     @classmethod
     def unread(cls, rows: int) -> "Times":
-        return cls(np.full(rows, np.nan), np.full(rows, np.nan))
+        return cls(np.full(rows, np.nan), np.full(rows, np.nan, np.float32))
 
     @property
     def rough(self) -> Floats:
@@ -191,16 +194,15 @@ def settle_date_order(
 
 
 def _dates(cells: Iterable[str]) -> Iterator[str]:
-    """Each cell from its date on, with few calls to `tidy`."""
-    usual: dict[str, bool] = {}
-    for cell in cells:
-        start = cell.strip()[:10]
-        if start not in usual:
-            usual[start] = not start[:1].isalpha() and ":" not in start[:3]
-            if usual[start]:
-                yield tidy(start)[0]
-        if not usual[start]:
-            yield tidy(cell)[0][:10]
+    """The cells from their dates on, with few calls to `tidy`, which is slow."""
+    rest = iter(cells)
+    while block := dict.fromkeys(islice(rest, 8192)):
+        starts = dict.fromkeys(cell.strip()[:10] for cell in block)
+        if all(map(_PLAIN_DATE.match, starts)):
+            yield from starts
+        else:
+            days = dict.fromkeys(_TIME_OF_DAY.sub("1:00", cell) for cell in block)
+            yield from (tidy(day)[0] for day in days)
 
 
 def _steps(dates: Iterable[tuple[int, int, int]], form: str) -> list[int]:

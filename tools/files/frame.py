@@ -55,6 +55,9 @@ class Frame:
         return [cell for column in list(self._columns[name].values())[:8] for cell in column.sample]
 
     def numbers(self, name: str) -> Numbers:
+        if name not in self._numbers and len(self.sheets) == 1:
+            column, mark = self._columns[name][0], self.sheets[0].decimal
+            self._numbers[name] = read_column(column, mark, self.units, self._missing)
         if name not in self._numbers:
             found = Numbers(np.full(self.size, np.nan), np.zeros(self.size, np.uint16))
             for number, column in self._columns[name].items():

@@ -223,7 +223,7 @@ class Reading:
                 frame, self.times, series.of_row, draft.streams, shape.streams, apart
             )
             if not is_plain(shape):
-                events += readings.drop_events(draft.step)
+                events += 0 if account.series_columns else readings.drop_events(draft.step)
                 readings.sparse = bool(account.series_columns) or readings.density() < 0.5
             revisions |= readings.revisions
             feeds.append(FeedReading(draft.name, draft.settings, readings, bad))

@@ -12,6 +12,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 
@@ -132,7 +133,8 @@ def _text(name: str, stream: IO[bytes], encoding: str | None, note: Note) -> Tex
     except LookupError:
         raise InputError(f"--encoding {codec!r} is not a known text encoding") from None
     form = _form(sample.decode(codec, "replace"))
-    lines = _pieces(name, text) if form == "json document" else _lines(name, text)
+    whole = form == "json document"
+    lines = _pieces(name, text) if whole else chain.from_iterable(_lines(name, text))
     return Text(name, lines, form, guessed=codec == "cp1252" and not encoding)
 
 
@@ -151,12 +153,15 @@ def _pieces(name: str, text: IO[str]) -> Iterator[str]:
         yield from iter(partial(text.read, _SAMPLE), "")
 
 
-def _lines(name: str, text: IO[str]) -> Iterator[str]:
+def _lines(name: str, text: IO[str]) -> Iterator[list[str]]:
+    """Many at a time, which is quicker."""
     with _reading(name):
-        for line in iter(partial(text.readline, MAX_RECORD_BYTES + 1), ""):
-            if len(line) > MAX_RECORD_BYTES:
+        for piece in iter(partial(text.read, _SAMPLE), ""):
+            # Only the last, which the piece cuts, can be too long.
+            lines = io.StringIO(piece + text.readline(MAX_RECORD_BYTES + 1)).readlines()
+            if len(lines[-1]) > MAX_RECORD_BYTES:
                 raise InputError(f"{name} has a line of over {MAX_RECORD_BYTES:,} characters")
-            yield line
+            yield lines
 
 
 def _encoding(name: str, sample: bytes, given: str | None, note: Note) -> str:
@@ -173,6 +178,11 @@ def _encoding(name: str, sample: bytes, given: str | None, note: Note) -> str:
     except UnicodeDecodeError:
         if even + odd:
             raise InputError(f"{name} is not text; give CSV, JSON, xlsx or Parquet") from None
+        # Other encodings hardly ever make a character of UTF-8 by chance.
+        text = sample.decode(errors="replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", text)) > 3 * text.count("\ufffd"):
+            note(f"{name} has a few bytes that are not UTF-8; each spoils only its cell")
+            return "utf-8"
         note(f"{name} is not UTF-8; reading it as Windows-1252 (--encoding chooses another)")
         return "cp1252"
     return "utf-8"

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from tracec.core.rows.columns import items_of
 from tracec.core.scoring.arrays import Bools, Floats, Ints
-from tracec.schemas.rows import Decoded
+from tracec.schemas.rows import Decoded, Sample
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.streams import Stream
 
@@ -49,12 +49,12 @@ class Readings:
 
     def _filled(self, rows: Ints) -> Iterator[tuple[Floats, Bools]]:
         for values, streams in self._columns.values():
-            yield values, ~np.isnan(values[rows]) & (streams[self._series[rows]] >= 0)
+            yield values, ~np.isnan(values[rows]) & (streams >= 0)[self._series[rows]]
 
     def _cut(self) -> Ints:
         """Put repeats after what they repeat. Gives where in `rows` each record starts."""
         rows, times = self.rows, self._times[self.rows]
-        new = np.diff(times, prepend=-np.inf) != 0
+        new = np.concatenate([np.ones(min(len(rows), 1), bool), times[1:] != times[:-1]])
         if new.all():
             return np.arange(len(rows))
         apart = np.isin(rows, list(self._apart))
@@ -111,29 +111,39 @@ class Readings:
             firsts = self._firsts[start : start + size]
             end = self._firsts[start + size] if start + size < len(self) else len(self.rows)
             leading = self.rows[firsts]
-            yield leading, self._items(leading, self._values(firsts, int(end)))
+            yield leading, self._items(leading, *self._values(firsts, int(end)))
 
-    def _values(self, firsts: Ints, end: int) -> Floats:
+    def _values(self, firsts: Ints, end: int) -> tuple[Floats, Bools]:
+        """By record and stream: the values, and where a line says that there is none."""
         rows = self.rows[firsts[0] : end]
         records = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=end))
         matrix = np.full((len(firsts), len(self._names)), np.nan)
+        denied = np.zeros(matrix.shape, bool)
         for values, streams in self._columns.values():
             cells, places = values[rows], streams[self._series[rows]]
             filled = ~np.isnan(cells) & (places >= 0)
             matrix[records[filled], places[filled]] = cells[filled]
+            if self.sparse and len(self._columns) == 1:
+                denied[records[~filled], places[~filled]] = True
         for name, by_time in self.joined.items():
             column = matrix[:, self._names.index(name)]
             times = self._times[self.rows[firsts]].tolist()
             column[:] = list(map(by_time.get, times, column.tolist()))
-        return matrix
+        return matrix, denied
 
-    def _items(self, rows: Ints, values: Floats) -> list[Decoded]:
+    def _items(self, rows: Ints, values: Floats, denied: Bools) -> list[Decoded]:
         frame = self._frame
         sheets = frame.sheet_numbers(rows)
         source = frame.sheets[sheets[0]].name
         found = items_of(
             self._times[rows], values, self._names, source, frame.lines[rows], self.sparse
         )
+        # Otherwise a sensor that says "unavailable" would be held at its last reading.
+        for at in np.flatnonzero(denied.any(axis=1)).tolist():
+            cells = zip(self._names, values[at].tolist(), denied[at], strict=True)
+            told = {name: v if v == v else None for name, v, none in cells if none or v == v}
+            time, line = float(self._times[rows[at]]), found[at].position
+            found[at] = Sample(time, tuple(told), tuple(told.values()), source, line)
         for at in np.flatnonzero(sheets != sheets[0]).tolist():
             found[at] = replace(found[at], source=frame.sheets[sheets[at]].name)
         if not self._apart:

@@ -14,7 +14,7 @@ from tracec.core.scoring.arrays import Floats, Ints
 from tracec.tools.files import names
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.header import is_number
-from tracec.tools.files.numbers import STATES
+from tracec.tools.files.numbers import STATE, STATES, WORD, read_cell
 from tracec.tools.files.spellings import as_date, is_clock
 
 # How readily a column is believed to name series, most readily first.
@@ -67,7 +67,9 @@ def _kind(frame: Frame, name: str) -> int | None:
     sample = frame.sample(name)
     if not sample or names.is_value(name):
         return None
-    if 2 * sum(is_number(cell) and cell[-1] != ")" for cell in sample) > len(sample):
+    if 2 * sum(
+        read_cell(cell, ".", {})[1] not in (WORD, STATE) or is_number(cell) for cell in sample
+    ) > len(sample):
         plain = all(cell.lstrip("-").replace(".", "").isalnum() for cell in sample)
         if not plain or names.is_label(name):
             return None
@@ -162,8 +164,10 @@ class _Trial:
             return False
         groups = self._groups(chosen)
         finer = _crossed(groups, codes)
-        if not (added := int(finer.max() - groups.max())):
+        # A slip in one cell makes no series.
+        if (np.bincount(finer) > 2).sum() <= (np.bincount(groups) > 2).sum():
             return False
+        added = int(finer.max() - groups.max())
         named = self._kinds[name] == NAMED or (
             self._kinds[name] == IDENTIFIER and names.names_series(name)
         )
@@ -204,10 +208,9 @@ class _Trial:
         for name in self._frame.names:
             if names.is_value(name) or self._kinds.get(name) == NUMBER:
                 values = self._frame.numbers(name).values[self._timed]
-                together, apart = (
-                    np.nansum(np.abs(self._gaps(g, values))) for g in (groups, finer)
-                )
-                if together > 3 * apart:
+                together, apart = (np.abs(self._gaps(g, values)) for g in (groups, finer))
+                together, apart = together[~np.isnan(together)], apart[~np.isnan(apart)]
+                if len(apart) and together.sum() * len(apart) > 3 * apart.sum() * len(together):
                     return True
         return False
 

@@ -16,14 +16,20 @@ def step_of(frame: Frame, times: Floats, streams: list[Stream]) -> int | None:
     """None if there are too few rows to tell, or they are more than a day apart."""
     if all(sheet.settlement for sheet in frame.sheets):
         return SETTLEMENT_PERIOD
-    read = []
+    read: list[Floats] = []
     for stream in streams:
         values, kinds = (each[stream.rows] for each in frame.numbers(stream.column))
-        read.append(_earliest(times[stream.rows][~np.isnan(values) | (kinds != 0)]))
+        own = _earliest(times[stream.rows][~np.isnan(values) | (kinds != 0)])
+        # Streams are mostly read together, and then share one array.
+        read.append(read[-1] if read and np.array_equal(own, read[-1]) else own)
+    if all(own is read[0] for own in read):
+        read = read[:1]
     if len({stream.series for stream in streams}) == 1:
         # Rows on an even beat set the period, unless their streams only take turns in them.
         rows = _earliest(times[streams[0].rows])
-        fullest = max(np.isin(rows, own).mean() for own in read)
+        fullest = max(np.searchsorted(own, rows[-1:], "right").sum() for own in read) / max(
+            len(rows), 1
+        )
         if (fullest > 0.55 and is_exact(gaps_of(rows))) or max(map(len, read)) < 2:
             read = [rows]
     spaced = [gaps for gaps in map(gaps_of, read) if len(gaps) > 1]
@@ -33,4 +39,5 @@ def step_of(frame: Frame, times: Floats, streams: list[Stream]) -> int | None:
 
 
 def _earliest(times: Floats) -> Floats:
-    return np.unique(times[~np.isnan(times)])[:_TELLING].copy()
+    first = np.sort(times)[:_TELLING]
+    return first[~np.isnan(first)]

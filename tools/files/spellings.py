@@ -6,7 +6,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from tracec.core.rows.calendar import DAY
-from tracec.core.rows.times import NUMERIC_DATE, parse_epoch, parse_stamp
+from tracec.core.rows.times import NUMERIC_DATE, Stamp, parse_epoch, parse_stamp
 from tracec.core.rows.values import shown
 from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.zones import ZONE, zone_in
@@ -21,7 +21,6 @@ _CLOCK = re.compile(
     r"( ?[ap]\.?m\.?)?( ?[-+]\d\d:?\d\d| ?[A-Z]{1,4})?( ?(-|–|to) ?\d\d?:\d\d.{0,9})?",
     re.IGNORECASE,
 )
-_FRACTION = re.compile(r"(?<=:\d\d:\d\d)[.,]\d+")
 _FOREIGN_MONTHS = {
     spelling: month
     for month, spellings in {
@@ -41,31 +40,28 @@ _FOREIGN_MONTHS = {
     for spelling in spellings.split()
 }
 # Applied in this order.
-_REWRITES = tuple(
-    (re.compile(pattern, re.IGNORECASE), replacement)
-    for pattern, replacement in (
-        (r"^['=\[\"]+|[\"\]]+$", ""),
-        (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", ""),
-        (r"(\d+) ?年 ?(\d+) ?月 ?(\d+) ?日 ?", r"\1-\2-\3 "),
-        (r"\b([ap])\. ?m\b\.?|(?<=\d)([ap])\.m\.?", r"\1\2m"),
-        (r"(?<=\d)(st|nd|rd|th)\b| (@|at)(?= )| uhr$", ""),
-        # Of an interval, the start.
-        (r"(\d:\d\d(?::\d\d)?Z?(?: ?[ap]m)?)(?: ?[–~/] ?| (?:-|to|bis) )\d.*", r"\1"),
-        (r"([-+]\d\d:\d\d)/\d.*|(?<=\d{4}) (?:-|–|to) \d+[-/.]\d+[-/.]\d+$", r"\1"),
-        (r"^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (\d.*\d\d|[a-z]{3}.*\d{4})$", r"\2 \1"),
-        (r"^([a-z]{3} \d\d?) (\d\d:\d\d:\d\d)(.*) (\d{4})$", r"\1 \4 \2\3"),
-        (r"^(\d\d?)\.? (\d\d?)\.? (\d{4})\b", r"\1/\2/\3"),
-        (r"^(\d{4})\.? (\d\d?)\.? (\d\d?)\b\.?", r"\1-\2-\3"),
-        (r"^(\d\d?)\. ?([a-z]{3})", r"\1 \2"),
-        (r"^([a-z]{3,9})[-/](\d\d?)[-/](\d{4})", r"\1 \2 \3"),
-        (r"^(\d{4})[-/ ]([a-z]{3,9})[-/ ](\d\d?)\b", r"\3 \2 \1"),
-        (r"^(\S{8,10})[T_ -](\d\d?)[-._](\d\d)[-._](\d\d)(?!\d)", r"\1 \2:\3:\4"),
-        (r"^(\S{8,10})[T_ ](\d\d?)[.h]?(\d\d)(?=$| )", r"\1 \2:\3"),
-        (r"(?<=\d\d)(?:_| - |; ?)(?=\d\d?:\d\d)|^(\S{8,10})-(?=\d\d?:\d\d)", r"\1 "),
-        (r"^(\S{8,10})[T ](\d\d?)(?=Z?$)|( \d\d?)(?= ?[ap]m\b)", r"\1 \2\3:00"),
-        (r"(:\d\d:\d\d):(\d{3})\b", r"\1.\2"),
-        (r"(?<=\d) (?=[-+]\d\d:?\d\d$)", ""),
-    )
+_REWRITES = (
+    (r"^['=\[\"]+|[\"\]]+$", ""),
+    (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", ""),
+    (r"(\d+) ?年 ?(\d+) ?月 ?(\d+) ?日 ?", r"\1-\2-\3 "),
+    (r"\b([ap])\. ?m\b\.?|(?<=\d)([ap])\.m\.?", r"\1\2m"),
+    (r"(?<=\d)(st|nd|rd|th)\b| (@|at)(?= )| uhr$", ""),
+    # Of an interval, the start.
+    (r"(\d:\d\d(?::\d\d)?Z?(?: ?[ap]m)?)(?: ?[–~/] ?| (?:-|to|bis) )\d.*", r"\1"),
+    (r"([-+]\d\d:\d\d)/\d.*|(?<=\d{4}) (?:-|–|to) \d+[-/.]\d+[-/.]\d+$", r"\1"),
+    (r"^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (\d.*\d\d|[a-z]{3}.*\d{4})$", r"\2 \1"),
+    (r"^([a-z]{3} \d\d?) (\d\d:\d\d:\d\d)(.*) (\d{4})$", r"\1 \4 \2\3"),
+    (r"^(\d\d?)\.? (\d\d?)\.? (\d{4})\b", r"\1/\2/\3"),
+    (r"^(\d{4})\.? (\d\d?)\.? (\d\d?)\b\.?", r"\1-\2-\3"),
+    (r"^(\d\d?)\. ?([a-z]{3})", r"\1 \2"),
+    (r"^([a-z]{3,9})[-/](\d\d?)[-/](\d{4})", r"\1 \2 \3"),
+    (r"^(\d{4})[-/ ]([a-z]{3,9})[-/ ](\d\d?)\b", r"\3 \2 \1"),
+    (r"^(\S{8,10})[T_ -](\d\d?)[-._](\d\d)[-._](\d\d)(?!\d)", r"\1 \2:\3:\4"),
+    (r"^(\S{8,10})[T_ ](\d\d?)[.h]?(\d\d)(?=$| )", r"\1 \2:\3"),
+    (r"(?<=\d\d)(?:_| - |; ?)(?=\d\d?:\d\d)|^(\S{8,10})-(?=\d\d?:\d\d)", r"\1 "),
+    (r"^(\S{8,10})[T ](\d\d?)(?=Z?$)|( \d\d?)(?= ?[ap]m\b)", r"\1 \2\3:00"),
+    (r"(:\d\d:\d\d):(\d{3})\b", r"\1.\2"),
+    (r"(?<=\d) (?=[-+]\d\d:?\d\d$)", ""),
 )
 _DASHED_SPAN = re.compile(r"( (\d\d):(\d\d))-(\d\d):(\d\d)$")
 
@@ -100,7 +96,7 @@ def tidy(cell: str) -> tuple[str, str | None]:
         year, month, day, *clock = compact.groups("00")
         text = f"{year}-{month}-{day} {':'.join(clock)}{text[compact.end() :]}"
     for pattern, replacement in _REWRITES:
-        text = pattern.sub(replacement, text)
+        text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
     return " ".join(text.split()), zone
 
 
@@ -114,16 +110,22 @@ def read_time(cell: str, order: FileDateOrder | None, spans: bool = False) -> Wr
         raise ValueError("the time is empty")
     if _EPOCH.fullmatch(text) and not _COMPACT.fullmatch(text):
         return read_epoch(text)
-    text, zone = tidy(_DASHED_SPAN.sub(r"\1", text) if spans else text)
-    if order == "year-first" and NUMERIC_DATE.match(text):
-        text = "20" + text
+    text, zone = _DASHED_SPAN.sub(r"\1", text) if spans else text, None
     try:
-        stamp = parse_stamp(text, None if order == "year-first" else order)
-    except ValueError as error:
-        raise ValueError(str(error).replace(shown(text), shown(cell))) from None
-    fraction = _FRACTION.search(text)
-    clock = stamp.clock + (min(float("." + fraction[0][1:]), 0.999999) if fraction else 0)
-    return Written(clock, stamp.offset, zone, stamp.again)
+        stamp = _stamp(text, order)
+    except ValueError:
+        text, zone = tidy(text)
+        try:
+            stamp = _stamp(text, order)
+        except ValueError as error:
+            raise ValueError(str(error).replace(shown(text), shown(cell))) from None
+    return Written(stamp.clock + min(stamp.fraction, 0.999999), stamp.offset, zone, stamp.again)
+
+
+def _stamp(text: str, order: FileDateOrder | None) -> Stamp:
+    if order != "year-first":
+        return parse_stamp(text, order)
+    return parse_stamp("20" + text if NUMERIC_DATE.match(text) else text)
 
 
 def read_epoch(text: str) -> Written:

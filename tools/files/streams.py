@@ -65,7 +65,7 @@ def _one_unit(frame: Frame, stream: Stream, account: Account) -> str:
     """Convert to one unit. A cell in a unit that does not convert becomes a word."""
     numbers = frame.numbers(stream.column)
     values, kinds = numbers.values[stream.rows], numbers.kinds[stream.rows]
-    if kinds.max() < STATE:
+    if kinds.max(initial=0) < STATE:
         return ""
     spelt = {PLAIN: "", STATE: "on or off"} | {code: unit for unit, code in frame.units.items()}
     # Zero is the same in every unit.

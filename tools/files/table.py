@@ -12,7 +12,6 @@ from tracec.core.rows.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
 from tracec.schemas.rows import BadRow
-from tracec.tools.files.documents import json_blocks
 from tracec.tools.files.header import SPACES, Layout, cleaned, find_layout, is_number, reader
 from tracec.tools.files.opening import Text
 
@@ -67,6 +66,8 @@ class Table:
 def read_table(text: Text, time_column: str | None) -> Table:
     """Find the header, below any title, and stream the rows under it."""
     if text.form != "delimited":
+        from tracec.tools.files.documents import json_blocks
+
         table = Table(text.name, None, text.lines)
         found = json_blocks(text, table.unusable, table.remarks)
         table.blocks = (Block(lines, columns) for lines, columns in found)
