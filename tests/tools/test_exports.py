@@ -94,6 +94,19 @@ TIMES = [
     ("Interval End,a", "{end:%%Y-%%m-%%d %%H:%%M},{a}", 0),
     ("created_at,measured,a", "{end:%%Y-%%m-%%d %%H}:07,%Y-%m-%d %H:%M,{a}", 0),
     ("datetime_beginning_ept,datetime_beginning_utc,a", "%m/%d/%Y %I:%M:%S %p,,{a}", 4),
+    (
+        "DAY,REVISION_DATE,START_TIME,END_TIME,a",
+        "%m/%d/%Y,%m/%d/%Y 07:{n:02}:00, %H:%M, {end:%%H:%%M},{a}",
+        0,
+    ),
+    (
+        "Data Date,Hour Number,UTC Time at End of Hour,a",
+        "%m/%d/%Y,{he},{end:%%m/%%d/%%Y %%I:%%M %%p},{a}",
+        0,
+    ),
+    ("HourDK;HourUTC;a", "{end:%%Y-%%m-%%d %%H:%%M};%Y-%m-%d %H:%M;{a}", 0),
+    ("Date Time,Date Time(RAW),a", "%m/%d/%Y %I:%M:%S %p - {end:%%I:%%M:%%S %%p},,{a}", 0),
+    ("name: m\ntime      a\n----      -", "{s}000000000   {a}", 0),
     ("Date;Time;a", "%d/%m/%Y;%H.%M.%S;{a}", 0),
     ("Date,Time,a", "%Y-%m-%d 00:00:00,%H:%M:%S,{a}", 0),
     ("Date,Time,a", "%Y-%m-%d,%H:%M - {end:%%H:%%M},{a}", 0),
@@ -143,6 +156,10 @@ def interleaved(text):
 
 ISO = "%Y-%m-%dT%H:%M:%SZ"
 TELEGRAF = '{{"name": "m", "tags": {{"host": "x"}}, "fields": {{"f": {a}}}, "timestamp": {s}}}'
+ZABBIX = (
+    '{{"host": {{"name": "h"}}, "item_tags": [{{"tag": "t", "value": "1"}}], "itemid": 71, '
+    '"name": "x", "clock": {s}, "ns": {n}, "value": {a}, "type": 3}}'
+)
 LONG = {
     "any name": (lines("t,what,v", ISO + ",x,{a}", ISO + ",y,{b}"), "x", "y"),
     "unit beside": (lines("time,unit,what,v", ISO + ",C,x,{a}", ISO + ",W,y,{b}"), "x", "y"),
@@ -198,6 +215,20 @@ LONG = {
         ),
         "load.0",
         "load.1",
+    ),
+    "tags that are numbers": (
+        lines(
+            "#group,false,false,true,true\n,_time,_value,floor,rack",
+            f",{ISO},{{a}},1,9",
+            f",{ISO},{{b}},2,9",
+        ),
+        "1",
+        "2",
+    ),
+    "zabbix's lines": (
+        lines("", ZABBIX, ZABBIX.replace('"x"', '"y"').replace("{a}", "{b}").replace("71", "72")),
+        "x",
+        "y",
     ),
     "graphite": (
         json.dumps(

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -101,10 +102,11 @@ class Chooser:
     def _stream(self, number: int, column: str, alone: bool) -> Stream:
         cells = self.series.cells[number][len(self._of_feeds) :]
         if cells and alone and names.is_value(column):
-            cells = (*self._metric(), *cells)
+            cells = (*self._metric, *cells)
         name = stream_name(cells, self._shown(column), alone)
         return Stream(name, column, number, self._rows[number])
 
+    @cached_property
     def _metric(self) -> list[str]:
         """What a file of one metric calls it, where no series' cells do."""
         if any(map(names.names_metric, self.series.columns)):

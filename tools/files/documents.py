@@ -1,6 +1,7 @@
 """JSON Lines and whole JSON documents, as flat records and then as columns."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -11,17 +12,23 @@ from tracec.core.rows.values import folded
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_NESTING, REJECT_ROW_LENGTH
 from tracec.schemas.rows import TIME_COLUMN, BadRow
+from tracec.tools.files.names import is_time
 from tracec.tools.files.opening import Text
 
 Record = dict[str, Any]
 _Path = tuple[str, ...]
 
 _BLOCK_RECORDS = 4096
+_TIME = re.compile(r"\d{9}|\d{1,4}[-/.]\w+[-/.]\d")
 _ENCODING_HINT = "; the file is not UTF-8, so give its --encoding, such as shift_jis or gbk"
 
 
+class _Tag(str):
+    """A word that stands above a list of readings, and says whose they are."""
+
+
 def json_blocks(
-    text: Text, unusable: list[BadRow], remarks: list[str]
+    text: Text, unusable: list[BadRow], remarks: list[str], tags: set[str]
 ) -> Iterator[tuple[list[int], dict[str, Sequence[str]]]]:
     """Each block's line numbers and columns. A document's records are numbered in their order."""
     if text.form == "json lines":
@@ -36,6 +43,7 @@ def json_blocks(
         for row, (_, record) in enumerate(block):
             if (keys := tuple(record)) not in known:
                 known[keys] = [columns[name] for name in _names(text.name, keys, spellings)]
+                tags.update(key for key in keys if type(record[key]) is _Tag)
             for column, value in zip(known[keys], record.values(), strict=True):
                 column[row] = value if type(value) is str else _cell(value)
         yield [number for number, _ in block], dict(columns)
@@ -51,8 +59,8 @@ def _names(file: str, keys: _Path, spellings: dict[str, str]) -> list[str]:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, list):
-        return "a list"
+    if isinstance(value, _Tag | list):
+        return str(value) if isinstance(value, str) else "a list"
     if isinstance(value, int) and value.bit_length() > 1000:
         return "Infinity"
     return "" if value is None else str(value).replace("inf", "Infinity")
@@ -80,15 +88,15 @@ def _nested(record: Record) -> list[Record]:
     from tracec.core.formats.sample import Layout, UnreadableError
 
     if not documents.sender_of(record):
-        timed = TIME_COLUMN in map(folded, record)
-        return ([] if timed else _readings(record)) or [_flat(record)]
+        flat = _flat(record)
+        return ([] if _has_time(flat) else _readings(record)) or [flat]
     found: list[Record] = []
     try:
         for part in documents.read(record, Layout()):
             if isinstance(part, UnreadableError):
                 raise part
             labels = {"measurement": part.name, "device": part.feed, **dict(part.tags)}
-            named = {key: label for key, label in labels.items() if label}
+            named = {key: _Tag(label) for key, label in labels.items() if label}
             found.append({**named, **part.fields, TIME_COLUMN: part.time})
     except UnreadableError as error:
         raise RefusalError(error.reason, error.detail) from None
@@ -121,7 +129,18 @@ def _readings(document: Any) -> list[Record]:
     found: dict[_Path, list[Record]] = defaultdict(list)
     for path, record in _walk(document, (), {}):
         found[path].append(record)
-    return max(found.values(), key=lambda records: sum(map(_digits, records)), default=[])
+    timed = [records for records in found.values() if _has_time(records[0], own=True)]
+    lists = timed or found.values()
+    return max(lists, key=lambda records: sum(map(_digits, records)), default=[])
+
+
+def _has_time(record: Record, own: bool = False) -> bool:
+    """With `own`, one that it takes from above does not count."""
+    return any(
+        _TIME.match(str(value)) and (is_time(key) or "-" in str(value))
+        for key, value in record.items()
+        if not (own and type(value) is _Tag)
+    )
 
 
 def _digits(record: Record) -> int:
@@ -151,7 +170,7 @@ def _walk(node: Any, path: _Path, labels: Record) -> Iterator[tuple[_Path, Recor
                     item["index"] = index
             if len(alike := [k for k, v in lists.items() if _form(v) == _form(lists[key])]) > 1:
                 # Lists of one form, under names of their own, are series.
-                yield from _walk(items, (*path, alike[0]), labels | {"series": key})
+                yield from _walk(items, (*path, alike[0]), labels | {"series": _Tag(key)})
             else:
                 yield from _walk(items, (*path, key), labels)
 
@@ -163,7 +182,7 @@ def _form(items: list[Any]) -> object:
 
 def _labels(flat: Record) -> Record:
     """The words of an object, by their last names if unique."""
-    words = {key: value for key, value in flat.items() if isinstance(value, str)}
+    words = {key: _Tag(value) for key, value in flat.items() if isinstance(value, str)}
     last = {key: key.rpartition(".")[2] for key in words}
     unique = len(set(last.values())) == len(last)
     return {last[key] if unique else key: value for key, value in words.items()}

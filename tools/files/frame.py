@@ -37,6 +37,7 @@ class Frame:
                     spellings.setdefault(folded(name), shared)
                     self._columns.setdefault(shared, {})[number] = sheet.cells[at]
         self.names = list(self._columns)
+        self.tags = {name for sheet in sheets for name in sheet.table.tags}
 
     def find(self, name: str) -> str | None:
         """The column of that name, or else the one that differs only in case and spacing."""

@@ -17,7 +17,7 @@ _TIME = re.compile(
 )
 _END = re.compile(r"^(end|ending|ended|stop|to|until|bis|ende|fin|he)$|end(time|date|ing)")
 _START = re.compile(r"start|begin|^(from|von|debut)$")
-_CLERICAL = re.compile(r"creat|updat|publish|modif|insert|ingest|receiv|export|issu")
+_CLERICAL = re.compile(r"creat|updat|publish|modif|insert|ingest|receiv|export|issu|revis")
 _ENTITY = (
     "entity|series|host|server|instance|node|sensor|device|tag|metric|measurement|field|item"
     "|topic|station|site|meter|channel|point|var|variable|parameter|param|signal|machine|asset"
@@ -84,7 +84,11 @@ def is_time(name: str) -> bool:
 def is_end(name: str) -> bool:
     """Whether it says that its times end their periods, as "Timestamp (Hour Ending)" does."""
     name = re.sub(r"[][()]", " ", name)
-    return _has(_END, name) and not _has(_START, name)
+    return _has(_END, name) and not is_start(name)
+
+
+def is_start(name: str) -> bool:
+    return _has(_START, name)
 
 
 def time_rank(name: str) -> int:

@@ -149,13 +149,13 @@ def _form(start: str) -> Literal["delimited", "json lines", "json document"]:
 
 
 def _pieces(name: str, text: IO[str]) -> Iterator[str]:
-    with _reading(name):
+    with _reading(name), text:
         yield from iter(partial(text.read, _SAMPLE), "")
 
 
 def _lines(name: str, text: IO[str]) -> Iterator[list[str]]:
     """Many at a time, which is quicker."""
-    with _reading(name):
+    with _reading(name), text:
         for piece in iter(partial(text.read, _SAMPLE), ""):
             # Only the last, which the piece cuts, can be too long.
             lines = io.StringIO(piece + text.readline(MAX_RECORD_BYTES + 1)).readlines()

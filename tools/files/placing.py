@@ -33,7 +33,7 @@ def place_rows(
             why = "the file says" if own else "is set" if given or zone else GUESSED
             said += [f"{used}, as {why}"] * bool(naive or own)
             only = np.array([each == zone for each in zones])[series[rows]]
-            ending = (steps * sheet.ending).astype(np.int32)[series[rows]]
+            ending = (steps * sheet.ending)[series[rows]]
             found = clocks.to_utc(sheet.times, zone_of(used), ending, series[rows], only)
             np.copyto(starts[rows], found, where=only)
         if np.isnan(starts[rows]).all():

@@ -31,15 +31,16 @@ class Readings:
         self._names, self._apart = names, apart
         # For each column: its values, and by series which stream they are.
         self._columns: dict[str, tuple[Floats, Ints]] = {}
-        count = int(series.max()) + 1
+        own = {stream.series: stream.rows for stream in streams}
+        self._base, self._count = min(own), max(own) - min(own) + 1
         for stream in streams:
             if stream.column not in self._columns:
                 values = frame.numbers(stream.column).values
-                self._columns[stream.column] = values, np.full(count, -1)
-            self._columns[stream.column][1][stream.series] = names.index(stream.name)
-        mine = np.zeros(count, bool)
-        mine[[stream.series for stream in streams]] = True
-        rows = np.flatnonzero(mine[series] & ~np.isnan(times))
+                self._columns[stream.column] = values, np.full(self._count, -1)
+            self._columns[stream.column][1][stream.series - self._base] = names.index(stream.name)
+        parts = [rows for rows in own.values() if not isinstance(rows, slice)]
+        rows = np.sort(np.concatenate(parts)) if parts else np.arange(frame.size)
+        rows = rows[~np.isnan(times[rows])]
         self.rows = rows[np.argsort(times[rows], kind="stable")]
         # The rows that give a stream another value for a time, each with the row that stands.
         self.revisions: dict[int, int] = {}
@@ -47,9 +48,15 @@ class Readings:
         self.joined: dict[str, dict[int, float]] = {}
         self._firsts = self._cut()
 
+    def _series_of(self, rows: Ints) -> Ints:
+        """Numbered from the feed's first."""
+        found = self._series[rows]
+        found -= self._base
+        return found
+
     def _filled(self, rows: Ints) -> Iterator[tuple[Floats, Bools]]:
         for values, streams in self._columns.values():
-            yield values, ~np.isnan(values[rows]) & (streams >= 0)[self._series[rows]]
+            yield values, ~np.isnan(values[rows]) & (streams >= 0)[self._series_of(rows)]
 
     def _cut(self) -> Ints:
         """Put repeats after what they repeat. Gives where in `rows` each record starts."""
@@ -59,7 +66,7 @@ class Readings:
             return np.arange(len(rows))
         apart = np.isin(rows, list(self._apart))
         layers = np.where(apart, len(rows) + np.arange(len(rows)), 0)
-        moment = np.cumsum(new) * (self._series.max() + 1) + self._series[rows]
+        moment = np.cumsum(new) * self._count + self._series_of(rows)
         by_series = np.argsort(moment, kind="stable")
         if (np.diff(moment[by_series]) == 0).any():
             for values, filled in self._filled(rows):
@@ -120,7 +127,7 @@ class Readings:
         matrix = np.full((len(firsts), len(self._names)), np.nan)
         denied = np.zeros(matrix.shape, bool)
         for values, streams in self._columns.values():
-            cells, places = values[rows], streams[self._series[rows]]
+            cells, places = values[rows], streams[self._series_of(rows)]
             filled = ~np.isnan(cells) & (places >= 0)
             matrix[records[filled], places[filled]] = cells[filled]
             if self.sparse and len(self._columns) == 1:

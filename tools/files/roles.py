@@ -28,6 +28,8 @@ class Roles:
         sample = self._frame.sample(name)
         if not sample:
             return "empty"
+        if name in self._frame.tags and not names.is_value(name):
+            return "a tag"
         if names.is_label(name):
             return "a label"
         if names.is_index(name):
@@ -45,7 +47,7 @@ class Roles:
         """Why a column of numbers is no stream, if it is not."""
         every = self._frame.numbers(name).values
         rows = self._rows[~np.isnan(every[self._rows])]
-        if not len(rows):
+        if not len(rows) or names.is_value(name):
             return None
         values, times = every[rows], self._times[rows]
         inside = np.diff(self._series[rows]) == 0
@@ -53,7 +55,9 @@ class Roles:
         whole, fixed = not (values % 1).any(), not steps.any()
         if whole and names.is_identifier(name):
             return "an identifier"
-        if fixed and (names.is_place(name) or (whole and _tags(name, values))):
+        # Beside a long file's column of values, what never changes only describes its series.
+        beside = self._series.any() and any(map(names.is_value, self._frame.names))
+        if fixed and (beside or names.is_place(name) or (whole and _tags(name, values))):
             return "an identifier"
         if whole and names.is_quality(name) and len(np.unique(values)) <= 8:
             return "a mark of quality"

@@ -67,6 +67,8 @@ def _kind(frame: Frame, name: str) -> int | None:
     sample = frame.sample(name)
     if not sample or names.is_value(name):
         return None
+    if name in frame.tags and not as_date(sample[0]):
+        return NAMED if names.names_series(name) or names.names_metric(name) else TEXT
     if 2 * sum(
         read_cell(cell, ".", {})[1] not in (WORD, STATE) or is_number(cell) for cell in sample
     ) > len(sample):

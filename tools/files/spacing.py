@@ -39,5 +39,5 @@ def step_of(frame: Frame, times: Floats, streams: list[Stream]) -> int | None:
 
 
 def _earliest(times: Floats) -> Floats:
-    first = np.sort(times)[:_TELLING]
-    return first[~np.isnan(first)]
+    first: Floats = np.sort(times)[:_TELLING]
+    return first[: len(first) - int(np.isnan(first).sum())].copy()

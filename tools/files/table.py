@@ -41,6 +41,8 @@ class Table:
     header: list[str] = field(default_factory=list)
     unusable: list[BadRow] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    # The columns that the file itself marks as labels, whatever they hold.
+    tags: set[str] = field(default_factory=set)
 
     @property
     def delimiter(self) -> str:
@@ -69,7 +71,7 @@ def read_table(text: Text, time_column: str | None) -> Table:
         from tracec.tools.files.documents import json_blocks
 
         table = Table(text.name, None, text.lines)
-        found = json_blocks(text, table.unusable, table.remarks)
+        found = json_blocks(text, table.unusable, table.remarks, table.tags)
         table.blocks = (Block(lines, columns) for lines, columns in found)
         return table
     start = list(islice(text.lines, _HEADER_WITHIN))
@@ -80,6 +82,10 @@ def read_table(text: Text, time_column: str | None) -> Table:
         raise InputError(f"{text.name} has {width:,} columns; the limit is {MAX_COLUMNS:,}")
     table = Table(text.name, layout, chain(start[layout.skipped :], text.lines))
     table.header = _numbered(layout.header)
+    for line in layout.above:
+        if line.startswith("#group,"):
+            marks = zip(table.header, line.strip().split(","), strict=False)
+            table.tags = {name for name, mark in marks if mark == "true"}
     if not layout.written:
         table.remarks.append("it has no header, so its columns are numbered")
     if twice := [name for name, count in Counter(layout.header).items() if name and count > 1]:

@@ -149,11 +149,12 @@ class _Finder:
             timing.varies,
             min(ranks) > -2,
             timing.fine,
-            min(ranks) >= 0,
-            max(ranks[0], 1),
+            max(ranks[0], 1) if min(ranks) >= 0 else 1,
             zoned,
+            min(ranks) >= 0,
             timing.form != "parts",
             min(ranks),
+            any(names.is_start(self._header[at]) for at in columns),
             -max(columns),
         )
 

@@ -46,7 +46,7 @@ _IANA = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US
 _NAMES = "|".join(
     name + r"(?=\W*$)" * (len(name) == 2) for name in sorted([*_BOTH, *_HOURS], key=len)[::-1]
 )
-ZONE = re.compile(rf"(?<![A-Za-z])(?:{_OFFSET}|(?P<iana>{_IANA})|(?:{_NAMES})(?![A-Za-z]))")
+ZONE = re.compile(rf"(?<![A-Z])(?:{_OFFSET}|(?P<iana>{_IANA})|(?:{_NAMES})(?![A-Za-z]))")
 _LOWER_CASE = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z])|(?<=[_(])[a-z]{2,3}t(?=\)?$)|Utc|Gmt")
 # Windows's performance logs give the minutes that their clock is behind UTC.
 _BIAS = re.compile(r"Time\)\((-?\d{1,3})\)")
