@@ -5,18 +5,15 @@ It has one partition. A key is a device; its value is the streams of each of its
 
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 
 import msgspec
-from kafka import TopicPartition
 from msgspec import Struct
 
-from tracec.consumer import clients, topics
+from tracec.consumer import topics
 from tracec.consumer.clients import Client
+from tracec.consumer.compacted import latest_values
 from tracec.consumer.ingest.bounds import Device, Roster
-from tracec.consumer.reading import polls_until
 from tracec.consumer.transaction import Record
-from tracec.consumer.workarounds import discard
 from tracec.schemas.errors import ClusterError, SettingsError, SnapshotError
 from tracec.schemas.settings import Settings
 
@@ -48,23 +45,13 @@ def ensure(admin: Client, settings: Settings) -> None:
 
 def load(admin: Client, settings: Settings, tick: Callable[[], None]) -> Roster:
     """The roster as committed, once open transactions have ended."""
-    where = TopicPartition(topic_of(settings), 0)
-    first, end = topics.offset_range(admin, settings, where)
-    values: dict[bytes, bytes | None] = {}
-    if first < end:
-        with ExitStack() as stack:
-            consumer = clients.consumer(settings.kafka, fetch_max_wait_ms=50)
-            stack.callback(discard, consumer)
-            consumer.assign([where])
-            consumer.seek(where, first)
-            for records in polls_until(consumer, {where: end}, settings):
-                tick()
-                values |= {record.key or b"": record.value for record in records}
+    topic = topic_of(settings)
+    values = latest_values(admin, settings, topic, tick)
     try:
-        devices = {key.decode(): _opened(value) for key, value in values.items() if value}
+        devices = {key.decode(): _opened(value) for key, value in values.items()}
     except (ValueError, zlib.error):
         raise SnapshotError(
-            f"topic {where.topic} holds a record that is damaged or from a newer tracec; "
+            f"topic {topic} holds a record that is damaged or from a newer tracec; "
             "run that version, or delete the topic, which ingest then fills again"
         ) from None
     return Roster(settings.ingest, devices)

@@ -118,6 +118,16 @@ def test_a_backlog_deeper_than_the_merge_keeps_its_order_through_a_rebalance(rig
     assert [row["timestamp"] - T for _, row in rig.written()] == list(range(count))
 
 
+def test_a_live_record_waits_for_an_earlier_one_but_not_for_an_idle_partition(rig):
+    source = rig.source(3)
+    ingest = rig.start(*rig.command(), ingest_wait=6).ready()
+    rig.send(None, [f"m,host=h a=1 {T + 1}".encode()], source, 0)
+    until(lambda: ingest.metric("ingest_lag_records") == 1)
+    rig.send(None, [f"m,host=h a=1 {T}".encode()], source, 1)
+    rig.drain()
+    assert [row["timestamp"] for _, row in rig.written()] == [T, T + 1]
+
+
 def test_live_records_with_a_second_replica_and_a_takeover(rig):
     source = rig.source(3)
     replicas = [rig.start(*rig.command(), ingest_max_series=5) for _ in range(2)]
