@@ -154,6 +154,21 @@ tests:
               runbook_url: docs/runbook.md#rejects-are-rising
       - {eval_time: 90m, alertname: TracecRejectsRising, exp_alerts: []}
 
+  - name: a feed's key lands on two partitions
+    interval: 5m
+    input_series:
+      - series: 'tracec_feed_split{feed="gb"}'
+        values: _ 1 1
+    alert_rule_test:
+      - {eval_time: 0m, alertname: TracecFeedSplit, exp_alerts: []}
+      - eval_time: 5m
+        alertname: TracecFeedSplit
+        exp_alerts:
+          - exp_labels: {feed: gb, severity: warning}
+            exp_annotations:
+              summary: "The rows of feed gb arrive on more than one partition."
+              runbook_url: docs/runbook.md#a-feed-is-split
+
   - name: rank counts leave the benchmark in either direction
     interval: 5m
     input_series:
@@ -260,7 +275,7 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations:
               summary: "tracec rejects every row, so it watches nothing."
-              runbook_url: docs/runbook.md#rejects-are-rising
+              runbook_url: docs/runbook.md#every-record-is-rejected
 
   - name: notify goes away, or is not ready for one of its receivers
     interval: 5m
@@ -328,16 +343,16 @@ tests:
     input_series:
       - series: 'tracec_ingest_ready'
         values: 1x6 stale
-      - series: 'tracec_ingest_dropped_values_total{bound="feeds"}'
+      - series: 'tracec_ingest_dropped_values_total{bound="max_feeds"}'
         values: 0 0 5+5x4
     alert_rule_test:
       - {eval_time: 5m, alertname: TracecIngestDropping, exp_alerts: []}
       - eval_time: 25m
         alertname: TracecIngestDropping
         exp_alerts:
-          - exp_labels: {bound: feeds, severity: warning}
+          - exp_labels: {bound: max_feeds, severity: warning}
             exp_annotations:
-              summary: "tracec ingest drops values that are past its bound on feeds."
+              summary: "tracec ingest drops values that are past ingest.max_feeds."
               runbook_url: docs/deployment.md#ingest-is-down-or-drops-values
       - {eval_time: 25m, alertname: TracecIngestDown, exp_alerts: []}
       - eval_time: 45m

@@ -59,7 +59,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: tracec rejects every row, so it watches nothing.
-          runbook_url: docs/runbook.md#rejects-are-rising
+          runbook_url: docs/runbook.md#every-record-is-rejected
 
       - alert: TracecNotifyDown
         expr: |
@@ -113,7 +113,7 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "tracec ingest drops values that are past its bound on {{ $labels.bound }}."
+          summary: "tracec ingest drops values that are past ingest.{{ $labels.bound }}."
           runbook_url: docs/deployment.md#ingest-is-down-or-drops-values
 
       - alert: TracecFollowFailing
@@ -225,6 +225,13 @@ groups:
         annotations:
           summary: "Feed {{ $labels.feed }} has had over 10 rows rejected in an hour."
           runbook_url: docs/runbook.md#rejects-are-rising
+
+      - alert: TracecFeedSplit
+        expr: max by (cluster, namespace, job, deployment, feed) (tracec_feed_split) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The rows of feed {{ $labels.feed }} arrive on more than one partition."
+          runbook_url: docs/runbook.md#a-feed-is-split
 
       - alert: TracecRankCountsHigh
         expr: feed:tracec_rank:ratio30d > 3
