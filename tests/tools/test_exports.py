@@ -107,6 +107,7 @@ TIMES = [
     ("HourDK;HourUTC;a", "{end:%%Y-%%m-%%d %%H:%%M};%Y-%m-%d %H:%M;{a}", 0),
     ("Date Time,Date Time(RAW),a", "%m/%d/%Y %I:%M:%S %p - {end:%%I:%%M:%%S %%p},,{a}", 0),
     ("name: m\ntime      a\n----      -", "{s}000000000   {a}", 0),
+    ("UTC_DATE,UTC_TIME,a", "%Y%m%d,%H%M,{a}", 0),
     ("Date;Time;a", "%d/%m/%Y;%H.%M.%S;{a}", 0),
     ("Date,Time,a", "%Y-%m-%d 00:00:00,%H:%M:%S,{a}", 0),
     ("Date,Time,a", "%Y-%m-%d,%H:%M - {end:%%H:%%M},{a}", 0),
@@ -573,3 +574,29 @@ def test_nesos_unfilled_rows_are_not_scored_or_sent_as_readings(read):
     data = read(f"{header}\n2026-01-05,1,25000,26000,1,0,5\n2026-01-05,2,0,500,1,0,0\n")
     sent = [decode_record(record, NESO_STREAMS) for record in data.records()]
     assert list(map(type, data.decoded())) == list(map(type, sent)) == [Row, Forecast]
+
+
+@pytest.mark.parametrize(("key", "mixed"), [("rack", False), ("sensor", True)])
+def test_numbered_series_that_share_no_time_are_kept_apart(read, key, mixed):
+    text = lines(f"time,{key},v", "%Y-%m-%d %H:00,1,{a}", "%Y-%m-%d %H:15,2,{b}")
+    found = readings(read(interleaved(text) if mixed else text))
+    assert found == {"1": hourly(A), "2": hourly(B, 0.25)}
+
+
+def test_a_column_that_may_name_series_is_pointed_out(read):
+    chance = random.Random(3)
+    rows = [f"{t + chance.randrange(3000)},{chance.choice('pqr')},{a}" for t, a in hourly(A)]
+    assert "--series-column" in read("\n".join(["time,Raum,a", *rows])).account.notes[0]
+
+
+def test_readings_within_one_tick_of_the_clock_are_merged_with_a_warning(read):
+    data = read(interleaved(lines("time,a", ISO + ",{a}", ISO + ",{b}")))
+    seen = survey(data, "x")
+    assert (seen.records, seen.rows, seen.rejected) == (60, 30, 0)
+    assert "merged as readings of one series" in seen.warnings[0]
+
+
+def test_quick_readings_with_a_name_like_a_time_and_rare_ones_are_streams(read):
+    rows = [f"{T0 + n},{A[n % 30]},{n % 7},{2.5 if n == 777 else 'NaN'}" for n in range(2000)]
+    text = "\n".join(["time,T,response_time,rare", *rows])
+    assert read(text).shape.streams == ("T", "response_time", "rare")

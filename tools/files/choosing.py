@@ -15,6 +15,7 @@ from tracec.schemas.settings import Settings
 from tracec.tools.files import names, roles
 from tracec.tools.files.account import Account, listed
 from tracec.tools.files.frame import Frame
+from tracec.tools.files.numbers import ABSENT, PLAIN
 from tracec.tools.files.series import find_series, series_by
 from tracec.tools.files.streams import Stream, fitted, has_numbers, stream_name
 
@@ -37,7 +38,7 @@ class Chooser:
             spared = {
                 frame.find(name) or "" for name in (*(settings.feed.streams or ()), labels or "")
             }
-            keys = find_series(frame, times, self._of_feeds, spared - {""})
+            keys = find_series(frame, times, self._of_feeds, spared - {""}, account.note)
         account.series_columns = keys = [name for name in keys if name not in self._of_feeds]
         self.series = series_by(frame, self._of_feeds + keys)
         # A line with no time, such as one of totals, is of no series.
@@ -93,7 +94,7 @@ class Chooser:
         states = names.is_value(name)
         if not any(has_numbers(self._frame, name, rows, states) for rows in self._rows):
             kinds = self._frame.numbers(name).kinds
-            return "mostly text" if kinds.any() else "empty"
+            return "mostly text" if ((kinds != PLAIN) & (kinds != ABSENT)).any() else "empty"
         return self._roles.by_numbers(name)
 
     def _shown(self, column: str) -> str:

@@ -182,6 +182,9 @@ def settle_date_order(
     for pattern, order in _PATTERNS.items():
         if re.search(rf"\b{pattern}.yy", heading, re.IGNORECASE):
             return order
+    if "." in doubtful:
+        # Those who write the month first do not write dots.
+        return "day-first"
     forms: dict[str, FileDateOrder] = {"dmy": "day-first", "mdy": "month-first"}
     for form, order in forms.items():
         if remark and set(_steps(dates.values(), form)) == {1}:

@@ -95,7 +95,7 @@ def _nested(record: Record) -> list[Record]:
         for part in documents.read(record, Layout()):
             if isinstance(part, UnreadableError):
                 raise part
-            labels = {"measurement": part.name, "device": part.feed, **dict(part.tags)}
+            labels = {"measurement": part.name, "device": part.client, **dict(part.tags)}
             named = {key: _Tag(label) for key, label in labels.items() if label}
             found.append({**named, **part.fields, TIME_COLUMN: part.time})
     except UnreadableError as error:

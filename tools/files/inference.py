@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.rows.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE
+from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
 from tracec.core.shape import (
     check_timezone,
     format_period,
@@ -148,6 +148,12 @@ class Reading:
             self.account.note(
                 f"the period is set to {feed.period}, but the rows are {format_period(step)} apart"
             )
+        unnamed = any(sheet.table.layout and not sheet.table.layout.written for sheet in sheets)
+        if unnamed and period == DAY and len(streams) >= 24 and feed.streams is None:
+            self.account.warn(
+                f"{self.frame.name} has no header, and its {len(streams)} numbers a day are read "
+                "as daily streams; if they are times of day, add a header such as date,00:00,00:30"
+            )
         names = [stream.name for stream in streams]
         if (
             self._joining
@@ -219,12 +225,14 @@ class Reading:
         feeds, events, revisions = [], 0, dict[int, int]()
         for draft, bad in zip(drafts, untimed, strict=True):
             shape = shape_of(draft.settings)
-            readings = Readings(
-                frame, self.times, series.of_row, draft.streams, shape.streams, apart
-            )
+            parts = frame, self.times, series.of_row, draft.streams, shape.streams, apart
+            readings = Readings(*parts)
+            alone = len(series.cells) == 1 and not is_plain(shape)
+            if alone and losses.spread_ticks(frame, self.times, readings.revisions, account):
+                readings = Readings(*parts)
             if not is_plain(shape):
                 events += 0 if account.series_columns else readings.drop_events(draft.step)
-                readings.sparse = bool(account.series_columns) or readings.density() < 0.5
+                readings.sparse = bool(account.series_columns) or readings.density() <= 0.5
             revisions |= readings.revisions
             feeds.append(FeedReading(draft.name, draft.settings, readings, bad))
         if events:

@@ -37,6 +37,27 @@ def rows_apart(frame: Frame, times: Floats, streams: list[Stream]) -> dict[int, 
     return found
 
 
+def spread_ticks(frame: Frame, times: Floats, revisions: dict[int, int], account: Account) -> bool:
+    """Give times of their own to readings that run on within one tick of a coarse clock.
+
+    True if the file is of that kind. They are then merged, as any fast readings are.
+    """
+    rows = np.fromiter(revisions, np.int64)
+    if len(rows) < frame.size / 5 or account.warnings or not frame.sheets[0].timing.fine:
+        return False
+    if (times[rows] == times[rows - 1]).mean() < 0.9:
+        return False
+    places = np.arange(frame.size)
+    within = places - np.maximum.accumulate(places * (np.diff(times, prepend=np.nan) != 0))
+    times += within / (within.max() + 1) / 20
+    account.warn(
+        f"{len(rows):,} of {frame.size:,} rows have the time of the row before, as "
+        f"{frame.where(int(rows[0]))} does, and are merged as readings of one series; if a column "
+        "tells them apart, name it in --series-column"
+    )
+    return True
+
+
 def report_unread(bad: list[BadRow], total: int, account: Account) -> None:
     """A few are left to show as rejects."""
     if len(bad) > SMALL_SHARE * total:
@@ -66,10 +87,7 @@ def report_revisions(frame: Frame, revisions: dict[int, int], account: Account) 
             "or one that names series in --series-column"
         )
     else:
-        cause = (
-            "if a column tells them apart, name it in --series-column; "
-            "if they are readings within one tick of the clock, export finer times"
-        )
+        cause = "if a column tells them apart, name it in --series-column"
     account.warn(
         f"{len(revisions):,} of {frame.size:,} rows are dropped, since they give other values for "
         f"a time that came before, as {frame.where(row)} does for {frame.where(standing)}: {cause}"

@@ -105,6 +105,8 @@ def calendar_unit(name: str) -> str | None:
     # Weather services tell the month from the minute by case.
     if (exact := name.strip()) in ("MM", "mm"):
         return "month" if exact == "MM" else "minute"
+    if _telling(name) == ["time"]:
+        return "hour"
     return _UNIT_OF.get(squashed(name)) or _UNIT_OF.get("".join(_telling(name)))
 
 
@@ -115,7 +117,8 @@ def _telling(name: str) -> list[str]:
 def is_calendar(name: str) -> bool:
     telling = _telling(name)
     settlement = squashed(name) == "settlementperiod"
-    return settlement or (bool(telling) and all(map(_CALENDAR.fullmatch, telling)))
+    clock = telling == ["time"] and len(words(name)) > 1
+    return settlement or clock or (bool(telling) and all(map(_CALENDAR.fullmatch, telling)))
 
 
 def names_series(name: str) -> bool:

@@ -8,6 +8,7 @@ from tracec.tools.files.spellings import is_clock
 from tracec.tools.files.table import Block, Table
 
 _NUMBERED = re.compile(r"(?:h|hh|he|hr|hour|hour ending|p|period|interval|sp)?[ _]?(\d{1,3})", re.I)
+_SUMMARY = re.compile(r"total|sum|daily|peak|(max|min)(imum)?|avg|average|mean")
 _LEAST_TIMES = 12
 
 
@@ -55,7 +56,7 @@ def _unfolded(block: Block, name: str, times: dict[str, str]) -> Block:
     columns: dict[str, Sequence[str]] = {}
     for own, column in block.columns.items():
         # A day's total or peak is no reading of each of its times.
-        if own not in times and not re.search("total|sum|peak|max|min|av", own, re.IGNORECASE):
+        if own not in times and not any(map(_SUMMARY.fullmatch, names.words(own))):
             columns[own] = [column[row] for row, _, _ in cells]
     columns[name] = [time for _, time, _ in cells]
     columns["value"] = [value for _, _, value in cells]

@@ -9,7 +9,7 @@ from tracec.core.scoring.arrays import Floats, Ints
 from tracec.tools.files import names
 from tracec.tools.files.frame import Frame, joined
 from tracec.tools.files.header import is_number
-from tracec.tools.files.numbers import STATES
+from tracec.tools.files.numbers import STATES, WORD, read_cell
 from tracec.tools.files.spellings import as_date, is_clock
 
 # A column of numbers is judged on this many rows at most.
@@ -39,9 +39,9 @@ class Roles:
             return "another time"
         if all(cell.lower() in STATES for cell in sample) and not names.is_value(name):
             return STATE_WORDS
-        if names.is_value(name) or any(cell[-1].isdigit() or is_number(cell) for cell in sample):
-            return None
-        return None if any(cell[0].isdigit() for cell in sample) else TEXT
+        # Numbers may be rare among marks of none, so only plain text is settled by a glance.
+        words = all(read_cell(cell, ".", {})[1] == WORD and not is_number(cell) for cell in sample)
+        return TEXT if words and not names.is_value(name) else None
 
     def by_numbers(self, name: str) -> str | None:
         """Why a column of numbers is no stream, if it is not."""
@@ -124,9 +124,9 @@ def _keeps_time(name: str, values: Floats, times: Floats, steps: Floats, passed:
         return False
     timed = names.is_time(name) or "elapsed" in names.words(name)
     for rate in _RATES:
-        if rate >= 1 and (np.abs(values / rate - times) <= DAY).all():
+        if rate >= 1 and times.min() > 1e8 and (np.abs(values / rate - times) <= DAY).all():
             return True
-        close = np.abs(steps / rate - passed) <= np.abs(passed) / 20 + 1
-        if timed and close.mean() >= 0.9 and steps.any():
+        close = np.abs(steps / rate - passed) <= np.abs(passed) / 20
+        if timed and close[passed != 0].mean() >= 0.9:
             return True
     return False

@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tracec.core.rows.calendar import DAY
+from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Floats, Ints
 from tracec.tools.files import names
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.header import is_number
 from tracec.tools.files.numbers import STATE, STATES, WORD, read_cell
+from tracec.tools.files.opening import Note
 from tracec.tools.files.spellings import as_date, is_clock
 
 # How readily a column is believed to name series, most readily first.
@@ -51,15 +53,22 @@ def series_by(frame: Frame, columns: Sequence[str]) -> Series:
     return Series(list(columns), groups, cells)
 
 
-def find_series(frame: Frame, times: Floats, fixed: list[str], spared: set[str]) -> list[str]:
+def find_series(
+    frame: Frame, times: Floats, fixed: list[str], spared: set[str], note: Note
+) -> list[str]:
     """The columns that name series, beyond those `fixed`. The `spared` are not tried."""
     kinds = {name: _kind(frame, name) for name in frame.names if name not in {*fixed, *spared}}
     ranked = sorted((n for n in kinds if kinds[n] is not None), key=lambda n: kinds[n] or 0)
     trial = _Trial(frame, times, fixed, {name: kinds[name] or 0 for name in ranked})
     chosen = trial.by_shared_times()
     for name in ranked:
-        if name not in chosen and (kinds[name] or 0) <= IDENTIFIER and trial.splits(name, chosen):
+        if name not in chosen and kinds[name] != CONDITION and trial.splits(name, chosen):
             chosen.append(name)
+    for name in trial.doubtful[:1]:
+        note(
+            f"{shown(name)} changes from row to row and is left out; if it says whose reading "
+            "each is, give it to --series-column"
+        )
     return [name for name in frame.names if name in chosen]
 
 
@@ -96,6 +105,10 @@ class _Trial:
         self._frame, self._fixed, self._kinds = frame, fixed, kinds
         self._timed = np.flatnonzero(~np.isnan(times))
         self._times = times[self._timed]
+        steps = np.diff(self._times)
+        self._in_order = bool((steps > 0).all() or (steps < 0).all())
+        # The columns that may name series, though nothing shows it.
+        self.doubtful: list[str] = []
         self._known: dict[str, Ints | None] = {}
 
     def _codes(self, name: str) -> Ints | None:
@@ -121,8 +134,8 @@ class _Trial:
         return int(((np.diff(groups[order]) == 0) & (np.diff(self._times[order]) == 0)).sum())
 
     def by_shared_times(self) -> list[str]:
-        rows, steps = len(self._times), np.diff(self._times)
-        if (steps > 0).all() or (steps < 0).all() or (first := self._repeats([])) < rows / 5:
+        rows = len(self._times)
+        if self._in_order or (first := self._repeats([])) < rows / 5:
             return []
         for limit in (IDENTIFIER, NUMBER):
             chosen, left = self._fewest(
@@ -162,6 +175,10 @@ class _Trial:
 
     def splits(self, name: str, chosen: list[str]) -> bool:
         """Whether a column parts series that have no times in common."""
+        # Most columns of numbers are readings, so they need a fitting name or rows out of order.
+        number = self._kinds[name] == NUMBER
+        if number and not (names.names_series(name) or (not chosen and self._goes_back())):
+            return False
         if (codes := self._codes(name)) is None:
             return False
         groups = self._groups(chosen)
@@ -180,16 +197,31 @@ class _Trial:
         if not len(own_gaps) or switches.sum() <= added:
             # One after another, as batches are.
             return named
+        # A column that changes with the clocks overlaps itself for only an hour.
+        if switches.mean() >= 0.02 and self._starts_over(groups, codes, added):
+            return True
+        if number and not names.names_series(name):
+            return False
         usual = float(np.median(own_gaps))
-        if _is_regular(own_gaps) and 1.5 * np.quantile(gaps, 0.25) <= usual < DAY:
+        if _is_regular(own_gaps, 0.25) and 1.5 * np.quantile(gaps, 0.25) <= usual < DAY:
             return True
-        if self._starts_over(groups, codes, added):
-            return True
+        if number:
+            return False
         mixed = switches.mean() >= 0.3 and self._zigzags(groups, finer)
         if _is_regular(gaps):
             return named and mixed
         generic = any(map(names.is_value, self._frame.names))
-        return named or mixed or (generic and switches.mean() >= 0.3)
+        found = named or mixed or bool(generic and switches.mean() >= 0.3)
+        self.doubtful += [name] * bool(not found and switches.mean() >= 0.3)
+        return found
+
+    def _goes_back(self) -> bool:
+        """Whether some file's time runs both ways, with a leap."""
+        if self._in_order:
+            return False
+        steps = np.diff(self._times)[np.diff(self._frame.sheet_numbers(self._timed)) == 0]
+        both = (steps > 0).any() and (steps < 0).any()
+        return bool(both and np.abs(steps).max() > 10 * np.median(np.abs(steps)))
 
     def _gaps(self, groups: Ints, values: Floats | None = None) -> Floats:
         """The steps within each group, in time order: of the times, or of other values."""
@@ -203,7 +235,9 @@ class _Trial:
         inside = np.diff(groups[order]) == 0
         steps, changes = np.diff(self._times[order])[inside], (np.diff(codes[order]) != 0)[inside]
         back = steps < 0 if (steps > 0).sum() >= (steps < 0).sum() else steps > 0
-        return bool(back.any() and changes[back].mean() >= 0.8 and changes.sum() <= 4 * added)
+        return bool(
+            back.sum() >= added and changes[back].mean() >= 0.8 and changes.sum() <= 4 * added
+        )
 
     def _zigzags(self, groups: Ints, finer: Ints) -> bool:
         """Whether the readings jump about until they are parted."""
@@ -217,6 +251,6 @@ class _Trial:
         return False
 
 
-def _is_regular(gaps: Floats) -> bool:
+def _is_regular(gaps: Floats, slack: float = 0.1) -> bool:
     usual = np.median(gaps)
-    return bool(np.mean(np.abs(gaps - usual) <= usual / 10) >= 0.8)
+    return bool(np.mean(np.abs(gaps - usual) <= usual * slack) >= 0.8)

@@ -6,6 +6,7 @@ from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD
 from tracec.core.rows.pace import gaps_of, is_exact, period_of
 from tracec.core.scoring.arrays import Floats
 from tracec.tools.files.frame import Frame
+from tracec.tools.files.numbers import WORD
 from tracec.tools.files.streams import Stream
 
 # So many readings show a stream's period as well as all of them.
@@ -19,7 +20,7 @@ def step_of(frame: Frame, times: Floats, streams: list[Stream]) -> int | None:
     read: list[Floats] = []
     for stream in streams:
         values, kinds = (each[stream.rows] for each in frame.numbers(stream.column))
-        own = _earliest(times[stream.rows][~np.isnan(values) | (kinds != 0)])
+        own = _earliest(times[stream.rows][~np.isnan(values) | (kinds == WORD)])
         # Streams are mostly read together, and then share one array.
         read.append(read[-1] if read and np.array_equal(own, read[-1]) else own)
     if all(own is read[0] for own in read):

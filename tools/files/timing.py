@@ -80,7 +80,7 @@ class _Finder:
         self._clocks = [at for at, s in enumerate(self._samples) if _mostly(is_clock, s)]
         self._parts: dict[str, int] = {}
         for at, name in enumerate(header):
-            unit = names.calendar_unit(name) or ("hour" if folded(name) == "time" else None)
+            unit = names.calendar_unit(name)
             if unit and at not in self._dates and _mostly(_WHOLE.fullmatch, self._samples[at]):
                 # The second MM is the minute.
                 again = unit == "month" and "month" in self._parts and "hour" in self._parts
@@ -171,7 +171,7 @@ def _last_resort(table: Table, column: int, sample: list[str]) -> Timing:
     if not _mostly(_NUMBER.fullmatch, sample):
         return Timing("text", {"date": column})
     if not _mostly(_is_epoch, sample):
-        if names.calendar_unit(name):
+        if names.calendar_unit(name) and "time" not in names.words(name):
             raise InputError(
                 f"{table.name}: {shown(name)} is only part of a time, and no columns give the rest"
             )
