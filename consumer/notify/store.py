@@ -4,19 +4,17 @@ It has one partition. A key is a consumer group, a space, and `page ID` or `plac
 """
 
 from collections.abc import Callable, Collection
-from contextlib import ExitStack
 from typing import NamedTuple
 
 import msgspec
-from kafka import TopicPartition
 from kafka.admin import ConfigResource, ConfigResourceType
 
-from tracec.consumer import clients, topics
+from tracec.consumer import topics
 from tracec.consumer.clients import Client
+from tracec.consumer.compacted import latest_values
 from tracec.consumer.notify.book import Book
-from tracec.consumer.reading import polls_until
 from tracec.consumer.transaction import Record
-from tracec.consumer.workarounds import ask, discard
+from tracec.consumer.workarounds import ask
 from tracec.schemas.errors import ClusterError, SettingsError, SnapshotError
 from tracec.schemas.notify import PAGES_FORMAT, Page, Place
 from tracec.schemas.settings import Settings
@@ -62,19 +60,9 @@ def load(
     admin: Client, settings: Settings, partitions: Collection[int], beat: Callable[[], None]
 ) -> Stored:
     """What the group has stored for these partitions, once open transactions have ended."""
-    where, prefix = TopicPartition(pages_topic(settings), 0), _key(settings, "")
-    first, end = topics.offset_range(admin, settings, where)
-    values: dict[bytes, bytes | None] = {}
-    if first < end:
-        with ExitStack() as stack:
-            consumer = clients.consumer(settings.kafka, fetch_max_wait_ms=50)
-            stack.callback(discard, consumer)
-            consumer.assign([where])
-            consumer.seek(where, first)
-            for records in polls_until(consumer, {where: end}, settings):
-                beat()
-                values |= {r.key: r.value for r in records if (r.key or b"").startswith(prefix)}
-    found = [_opened(value, where.topic) for value in values.values() if value is not None]
+    topic, prefix = pages_topic(settings), _key(settings, "")
+    values = latest_values(admin, settings, topic, beat)
+    found = [_opened(value, topic) for key, value in values.items() if key.startswith(prefix)]
     ours = [each for each in found if each.partition in partitions]
     return Stored(
         pages=[each for each in ours if isinstance(each, Page)],
