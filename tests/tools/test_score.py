@@ -1,3 +1,4 @@
+import gzip
 import json
 import random
 import subprocess
@@ -7,9 +8,11 @@ from datetime import date
 import pytest
 
 from tests.feeds import PROFILES, alerts, as_csv, grid_rows, run, settings_of
-from tests.support import scored, tracec
+from tests.support import ROOT, messages_in, scored, tracec
 from tracec.core.rows.calendar import rfc3339
 from tracec.core.snapshots import unseal
+from tracec.schemas import Window
+from tracec.tools.commands.score import _stored_settings
 
 
 @pytest.mark.parametrize("profile", PROFILES)
@@ -128,3 +131,30 @@ def test_a_row_takes_under_250_bytes_and_running_out_is_a_message(tmp_path):
     assert int(free.stdout.split()[-1]) < 250 * rows
     assert (limited.returncode, limited.stderr.count("\n")) == (1, 1)
     assert "not enough memory" in limited.stderr
+
+
+def test_produce_sends_each_feed_under_its_key_and_run_needs_no_flags(rig, tmp_path):
+    header, *lines = fleet().splitlines()
+    lines = [f"{line},{n},0" for n, line in enumerate(lines)] + ["soon,a,1,0,0"]
+    (file := tmp_path / "fleet.csv").write_text("\n".join([header + ",RECORD,anomaly", *lines]))
+    assert "tracec run" not in rig.tracec("produce", file, "--feed-column", "host").stderr
+    rig.consume()
+    sent = messages_in(rig.tracec("tail", "--from-start", "--exit-at-end").stdout)
+    expected = scored(file, "--feed-column", "host")
+    for host in "ab":
+        ran, offline = (
+            [m for m in messages if m.feed == host and isinstance(m, Window)]
+            for messages in (sent, expected)
+        )
+        # The last window waits for more on Kafka.
+        assert ran
+        assert ran in (offline, offline[:-1])
+
+
+def test_the_first_formats_default_gate_is_not_taken_for_a_choice(tmp_path):
+    state = tmp_path / "state"
+    state.write_bytes(
+        gzip.decompress((ROOT / "tests/stored/format-1/live.snapshot.gz").read_bytes())
+    )
+    assert unseal(state.read_bytes()).alerts.gate == 0.01
+    assert _stored_settings({"load_state": state}).alerts.gate is None

@@ -2,16 +2,22 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracec.core.rows.values import folded, nearest, shown
 from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.shape import check_timezone
 from tracec.schemas.errors import InputError
+from tracec.schemas.settings import Settings
+from tracec.tools.files.account import Account
 from tracec.tools.files.column import Column
 from tracec.tools.files.numbers import Numbers, read_column
+from tracec.tools.files.opening import texts
 from tracec.tools.files.sheet import Sheet
+from tracec.tools.files.table import read_table
 
 
 class Frame:
@@ -105,6 +111,31 @@ class Frame:
 
     def rough_times(self) -> Floats:
         return joined(sheet.times.rough for sheet in self.sheets)
+
+
+def open_frame(paths: Iterable[Path], settings: Settings, account: Account) -> Frame:
+    options, zone = settings.input, settings.feed.timezone
+    for name, setting in ((zone, "feed.timezone"), (options.clock_zone, "input.clock_zone")):
+        check_timezone(name or "UTC", setting)
+    sheets = [
+        Sheet(read_table(text, options.time_column), options, zone)
+        for path in paths
+        for text in texts(path, options.encoding, account.note, options.sheet)
+    ]
+    for sheet in sheets:
+        if np.isnan(sheet.times.clock).all():
+            bad = sheet.untimed(0)
+            raise InputError(f"{sheet.name}, line {bad.position}: {bad.detail}")
+        if sheet.ending and options.hour_ending is None:
+            sheet.table.remarks.append(
+                "its heading says that times end their periods, so each row starts one "
+                "period earlier (--no-hour-ending keeps them)"
+            )
+        for remark in sheet.table.remarks:
+            account.note(f"{sheet.name}: {remark}")
+    columns = (sheet.table.header[at] for sheet in sheets for at in sheet.time_columns)
+    account.time_columns = list(dict.fromkeys(name.strip() or "unnamed" for name in columns))
+    return Frame(sheets, options.missing)
 
 
 def joined(arrays: Iterable[NDArray[np.generic]]) -> NDArray:  # type: ignore[type-arg]

@@ -13,7 +13,6 @@ from msgspec.structs import replace
 
 from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
 from tracec.core.shape import (
-    check_timezone,
     format_period,
     is_plain,
     parse_period,
@@ -27,14 +26,12 @@ from tracec.schemas.settings import Settings
 from tracec.tools.files import losses
 from tracec.tools.files.account import Account, listed
 from tracec.tools.files.choosing import Chooser
-from tracec.tools.files.frame import Frame
-from tracec.tools.files.opening import Note, texts
+from tracec.tools.files.frame import open_frame
+from tracec.tools.files.opening import Note
 from tracec.tools.files.placing import GUESSED, place_rows
 from tracec.tools.files.readings import Readings
-from tracec.tools.files.sheet import Sheet
 from tracec.tools.files.spacing import step_of
 from tracec.tools.files.streams import Stream, clean
-from tracec.tools.files.table import read_table
 
 
 class FeedReading(NamedTuple):
@@ -71,7 +68,7 @@ class Reading:
         options = settings.input
         common = settings if options.feed_column else settings_of(name, settings)
         self.account = Account(note, options.strict)
-        self.frame = self._open(paths, common)
+        self.frame = open_frame(paths, common, self.account)
         self.times = self.frame.rough_times()
         self._chooser = Chooser(self.frame, self.times, common, labels, self.account)
         self.neso, self._joining = self._chooser.neso, bool(frequency)
@@ -81,30 +78,6 @@ class Reading:
         self.feeds = self._feeds(drafts)
         if frequency:
             self._join(frequency, common)
-
-    def _open(self, paths: Iterable[Path], settings: Settings) -> Frame:
-        options, zone, account = settings.input, settings.feed.timezone, self.account
-        for name, setting in ((zone, "feed.timezone"), (options.clock_zone, "input.clock_zone")):
-            check_timezone(name or "UTC", setting)
-        sheets = [
-            Sheet(read_table(text, options.time_column), options, zone)
-            for path in paths
-            for text in texts(path, options.encoding, account.note, options.sheet)
-        ]
-        for sheet in sheets:
-            if np.isnan(sheet.times.clock).all():
-                bad = sheet.untimed(0)
-                raise InputError(f"{sheet.name}, line {bad.position}: {bad.detail}")
-            if sheet.ending and options.hour_ending is None:
-                sheet.table.remarks.append(
-                    "its heading says that times end their periods, so each row starts one "
-                    "period earlier (--no-hour-ending keeps them)"
-                )
-            for remark in sheet.table.remarks:
-                account.note(f"{sheet.name}: {remark}")
-        columns = (sheet.table.header[at] for sheet in sheets for at in sheet.time_columns)
-        account.time_columns = list(dict.fromkeys(name.strip() or "unnamed" for name in columns))
-        return Frame(sheets, options.missing)
 
     def _drafts(self, settings: Settings) -> list[_Draft]:
         chooser, chosen = self._chooser, []
