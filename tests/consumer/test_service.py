@@ -10,6 +10,7 @@ from tests.feeds import alerts, as_csv, grid_rows
 from tests.support import messages_in, scored, until
 from tracec.consumer import clients
 from tracec.consumer.workarounds import discard, require_delivered
+from tracec.schemas import Reject
 from tracec.schemas.rows import Row
 from tracec.tools.synthetic import as_record
 
@@ -33,15 +34,19 @@ def test_four_years_of_real_rows_give_what_score_gives_despite_a_kill(rig, data)
 
 
 def test_any_telemetry_goes_through_and_windows_and_alerts_may_share_a_topic(rig, tmp_path):
-    (tmp_path / "a.csv").write_text(as_csv(ROWS[:3000], "abcde") + "2024-03-04 00:00,1,x,3,4,5")
+    outage = list(ROWS[:3000])
+    outage[2800:2812] = [Row(each.time, (0.0, *each.values[1:])) for each in outage[2800:2812]]
+    (tmp_path / "a.csv").write_text(as_csv(outage, "abcde") + "2024-03-04 00:00,1,1e31,3,4,5")
     hint = rig.tracec("produce", tmp_path / "a.csv", "--feed", "pump").stderr
-    assert "--streams a,b,c,d,e --period PT30M --timezone UTC" in hint
+    assert "--streams" not in hint
     rig.set(feed_streams="a,b,c,d,e", topics_alerts=rig.topic("windows"))
     rig.consume()
     expected = scored(tmp_path / "a.csv", "--feed", "pump")
-    assert tailed(rig) == expected[:-1]
+    (reject,) = [each for each in expected if isinstance(each, Reject)]
+    expected.remove(reject)
+    assert tailed(rig) == expected
     assert tailed(rig, "--alerts") == alerts(expected) != []
-    assert [reject.detail for reject in tailed(rig, "--rejects")] == [expected[-1].detail]
+    assert [each.reason for each in tailed(rig, "--rejects")] == [reject.reason]
     assert tailed(rig, "--feed", "other") == []
 
 
