@@ -89,7 +89,10 @@ def serving(
             "choose another --metrics-port"
         ) from None
     with server:
-        threading.Thread(target=server.serve_forever, name="metrics", daemon=True).start()
+        # The interval is how long stopping may take.
+        threading.Thread(
+            target=server.serve_forever, args=(0.1,), name="metrics", daemon=True
+        ).start()
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         try:
             yield f"http://{host}:{server.server_address[1]}/metrics"

@@ -1,6 +1,7 @@
 """Fixtures for real Apache Kafka."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -27,6 +28,25 @@ def bootstrap():
 def rig(bootstrap, tmp_path):
     with closing(Rig(bootstrap, tmp_path)) as rig:
         yield rig
+
+
+@pytest.fixture
+def side_by_side(bootstrap, tmp_path):
+    """Runs `check(rig, case)` for all cases at once, since most of their time is Kafka's waits."""
+
+    def run(check, cases):
+        def one(case):
+            with closing(Rig(bootstrap, tmp_path)) as rig:
+                try:
+                    check(rig, case)
+                except Exception as error:
+                    error.add_note(f"in the case {case!r}")
+                    raise
+
+        with ThreadPoolExecutor(len(cases)) as pool:
+            list(pool.map(one, cases))
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -127,7 +127,7 @@ def run_chaos(brokers, folder, faults, seed, outages=True, report=lambda _: None
         small = topics.STATE_CONFIG | {"segment.bytes": str(2 << 20)}
         topics.create(rig.admin, rig.settings, [rig.topic("state")], 4, small)
         chaos = Chaos(brokers, rig, proxy, seed)
-        chaos.load.send(400)
+        chaos.load.send(700)
         # A lost answer costs this long.
         rig.set(kafka_client='{"request_timeout_ms": 2000}')
         chaos.running.append(chaos.start().ready())

@@ -5,13 +5,13 @@ import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
-
-import pytest
+from itertools import islice
 
 from tests.consumer.chaos import run_chaos
 from tests.consumer.crash import COMMIT_STEPS, RESTORE_STEPS
+from tests.consumer.load import faulty_rows
+from tests.consumer.proxy import KINDS
 from tests.consumer.rig import Rig
-from tests.feeds import grid_rows
 from tests.support import until
 from tracec.consumer.health import Pulse
 from tracec.consumer.metrics import Metrics
@@ -19,7 +19,7 @@ from tracec.consumer.service import consume
 from tracec.consumer.transaction import Committer
 from tracec.tools.broker.jvm import HOST
 
-FEEDS = {name: grid_rows(60, seed) for seed, name in enumerate("abcdef")}
+FEEDS = {name: list(islice(faulty_rows(seed), 2800)) for seed, name in enumerate("abcdef")}
 
 
 def load(rig, start, stop, names=FEEDS):
@@ -40,49 +40,55 @@ def test_a_kill_at_each_step_of_the_commit_and_of_the_restore(rig):
     rig.check()
 
 
-@pytest.mark.parametrize("step", ["all-sent", "offsets-sent"])
-def test_another_replica_waits_out_a_dead_ones_open_transaction(rig, step):
-    rig.set(consumer_batch_rows=400)
-    load(rig, 0, 1600, "a")
-    assert rig.start(fault=("SIGKILL", step, 3)).process.wait(60) == -signal.SIGKILL
-    rig.start()
-    rig.check()
+def test_another_replica_waits_out_a_dead_ones_open_transaction(side_by_side):
+    def check(rig, step):
+        rig.set(consumer_batch_rows=400)
+        load(rig, 0, 1600, "a")
+        assert rig.start(fault=("SIGKILL", step, 3)).process.wait(60) == -signal.SIGKILL
+        rig.start()
+        rig.check()
+
+    side_by_side(check, ["all-sent", "offsets-sent"])
 
 
-@pytest.mark.parametrize("step", ["scored", "all-sent", "offsets-sent", "state-read"])
-def test_a_frozen_replica_is_fenced_when_it_wakes_and_then_rejoins(rig, step):
-    rig.set(consumer_batch_rows=400)
-    load(rig, 0, 1600, "a")
-    zombie = rig.start(fault=("SIGSTOP", step, 1 if step == "state-read" else 3))
-    zombie.wait_for("fault")
-    heir = rig.start()
-    rig.check()
-    zombie.signal("SIGCONT")
-    if step != "state-read":
-        zombie.wait_for("starting over")
-    heir.stop()
-    load(rig, 1600, 1800, "a")
-    rig.check()
-    until(lambda: zombie.metric("rows_received_total") == 1800)
+def test_a_frozen_replica_is_fenced_when_it_wakes_and_then_rejoins(side_by_side):
+    def check(rig, step):
+        rig.set(consumer_batch_rows=400)
+        load(rig, 0, 1600, "a")
+        zombie = rig.start(fault=("SIGSTOP", step, 1 if step == "state-read" else 3))
+        zombie.wait_for("fault")
+        heir = rig.start()
+        rig.check()
+        zombie.signal("SIGCONT")
+        if step != "state-read":
+            zombie.wait_for("starting over")
+        heir.stop()
+        load(rig, 1600, 1800, "a")
+        rig.check()
+        until(lambda: zombie.metric("rows_received_total") == 1800)
+
+    side_by_side(check, ["scored", "all-sent", "offsets-sent", "state-read"])
 
 
-@pytest.mark.parametrize(
-    ("step", "count"), [("part-sent", 3), ("all-sent", 3), ("offsets-sent", 3)]
-)
-def test_a_transaction_that_times_out_is_done_again_though_the_group_stands(rig, step, count):
-    rig.set(consumer_batch_rows=800, consumer_transaction_timeout=2, consumer_session_timeout=40)
-    load(rig, 0, 2400, "a")
-    replica = rig.start(fault=("SIGSTOP", step, count))
-    replica.wait_for("fault")
+def test_a_transaction_that_times_out_is_done_again_though_the_group_stands(side_by_side):
+    def check(rig, step):
+        rig.set(
+            consumer_batch_rows=800, consumer_transaction_timeout=2, consumer_session_timeout=40
+        )
+        load(rig, 0, 2400, "a")
+        replica = rig.start(fault=("SIGSTOP", step, 3))
+        replica.wait_for("fault")
 
-    def aborted():
-        brokers = rig.admin.list_transactions(state_filters=["Ongoing"]).values()
-        return not any(rig.name in each.transactional_id for held in brokers for each in held)
+        def aborted():
+            brokers = rig.admin.list_transactions(state_filters=["Ongoing"]).values()
+            return not any(rig.name in each.transactional_id for held in brokers for each in held)
 
-    until(aborted)
-    replica.signal("SIGCONT")
-    replica.wait_for("starting over")
-    rig.check()
+        until(aborted)
+        replica.signal("SIGCONT")
+        replica.wait_for("starting over")
+        rig.check()
+
+    side_by_side(check, ["part-sent", "all-sent", "offsets-sent"])
 
 
 @contextmanager
@@ -211,6 +217,7 @@ def test_metrics_leave_out_work_that_is_not_committed_and_liveness_fails_when_st
 
 
 def test_a_short_run_of_random_faults(own_broker, tmp_path):
-    counts, messages = run_chaos([own_broker], tmp_path, faults=6, seed=0, outages=False)
-    assert sum(counts.values()) == 6
-    assert messages > 100
+    counts, messages = run_chaos([own_broker], tmp_path, faults=9, seed=0, outages=False)
+    assert counts.total() == 9
+    assert counts.keys() >= {*KINDS, "kill"}
+    assert messages.total() > 100

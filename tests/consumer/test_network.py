@@ -76,16 +76,19 @@ def test_offsets_that_arrive_late_do_not_put_the_group_back(rig, proxy, guarded)
     assert (seen, offset) == (b"0a 0b 1a 1b 2a 2b", 3 if guarded else 1)
 
 
-def test_every_fault_at_every_request_of_a_commit(rig, proxy):
-    load = Load(rig)
-    load.send(600)
-    replica = rig.start(**behind(proxy)).ready()
-    for request in OF_A_COMMIT:
-        for kind in KINDS:
-            load.through(proxy, kind, request, "Produce", 2)
-    rig.check()
-    assert ("feed-0", "Incident") in rig.expected()
-    assert "EndTxn got no answer" in replica.log
+def test_every_fault_at_every_request_of_a_commit(side_by_side):
+    def check(rig, request):
+        load = Load(rig)
+        load.send(880)
+        with closing(Proxy(rig.settings.kafka.bootstrap)) as proxy:
+            replica = rig.start(**behind(proxy)).ready()
+            for kind in KINDS:
+                load.through(proxy, kind, request, "Produce", 2)
+            rig.check()
+        assert ("feed-0", "Incident") in rig.expected()
+        assert request == "Produce" or f"{request} got no answer" in replica.log
+
+    side_by_side(check, OF_A_COMMIT)
 
 
 def test_a_join_whose_answer_is_lost_is_not_waited_for_for_minutes(rig, proxy):
