@@ -7,6 +7,9 @@
 - If new metadata was that join's cause, the client never joins again. So `poll` tells it to.
 - A partition that comes back from a rebalance keeps its old fetch position. So every assignment
   starts paused, and `read_from` seeks before it resumes.
+- A paused partition's half-read batch is set aside, and blocks it until the slot for the current
+  batch is empty, which a spent batch never leaves. So `poll` empties it, and `read_from` drops
+  what was set aside.
 - A static member that is fenced on a heartbeat is not told. So `require_own_place` asks.
 - A join whose answer is lost is waited for for five minutes. So `poll` gives up sooner.
 """
@@ -86,6 +89,8 @@ class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
         before, coordinator = self.generation, self._consumer._coordinator
         if coordinator.rejoining:
             coordinator.request_rejoin()
+        if not (fetcher := self._consumer._fetcher)._next_partition_records:
+            fetcher._next_partition_records = None
         records = self._consumer.poll(timeout_ms=int(1000 * seconds), max_records=most)
         if self.assigned is None:
             self._require_hope()
@@ -106,6 +111,7 @@ class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
         return offset
 
     def read_from(self, key: Key, offset: int) -> None:
+        self._consumer._fetcher._paused_partition_records.pop(self._at(key), None)
         self._consumer.seek(self._at(key), offset)
         self._consumer.resume(self._at(key))
 

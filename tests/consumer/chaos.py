@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tests.consumer.brokers import restartable_brokers
 from tests.consumer.crash import COMMIT_STEPS, RESTORE_STEPS
-from tests.consumer.load import Load
+from tests.consumer.load import FIRST_FAULT, Load
 from tests.consumer.proxy import KINDS, OF_A_COMMIT, OF_A_START, Proxy
 from tests.consumer.rig import Rig
 from tests.support import until
@@ -127,7 +127,7 @@ def run_chaos(brokers, folder, faults, seed, outages=True, report=lambda _: None
         small = topics.STATE_CONFIG | {"segment.bytes": str(2 << 20)}
         topics.create(rig.admin, rig.settings, [rig.topic("state")], 4, small)
         chaos = Chaos(brokers, rig, proxy, seed)
-        chaos.load.send(700)
+        chaos.load.send(FIRST_FAULT - 20)
         # A lost answer costs this long.
         rig.set(kafka_client='{"request_timeout_ms": 2000}')
         chaos.running.append(chaos.start().ready())

@@ -11,13 +11,14 @@ from tracec.schemas.rows import Row
 
 # Long ago, so that however many are sent, they are replayed history.
 _YEARS_BACK = 20 * 364 * 86_400
+FIRST_FAULT = 1200
 
 
 def faulty_rows(seed=0):
-    """Rows without end. Every 300 rows, the second stream is at zero for 12."""
+    """Rows without end. From FIRST_FAULT on, every 300 rows, the second stream is at zero for 12."""
     some = grid_rows(70, seed)
     for number, row in enumerate(itertools.cycle(some)):
-        out = number >= 300 and number % 300 < 12
+        out = number >= FIRST_FAULT and number % 300 < 12
         values = (row.values[0], 0.0, *row.values[2:]) if out else row.values
         yield Row(some[0].time - _YEARS_BACK + 1800 * number, values)
 

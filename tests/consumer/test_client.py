@@ -211,6 +211,23 @@ def test_a_partition_that_comes_back_keeps_its_position_and_listeners_use_the_io
     assert threading.current_thread() not in events.assigned
 
 
+def test_a_partition_that_was_paused_in_mid_batch_is_never_read_again(rig):
+    rig.set(topics_partitions=2)
+    rig.send("a", [b"1", b"2"], partition=0)
+    with closing(Membership(rig.settings)) as group:
+        until(lambda: group.poll(0.3) or group.assigned)
+        consumer, first = group._consumer, rig.partition("rows", 0)
+        for number in (0, 1):
+            group.read_from(number, 0)
+        until(lambda: group.poll(0.3, most=1))
+        consumer.pause(first)
+        rig.send("b", [b"3"], partition=1)
+        until(lambda: group.poll(0.3))
+        consumer.resume(first)
+        assert consumer.poll(1000) == {}
+        assert [record.value for record in until(lambda: group.poll(0.3))[0]] == [b"2"]
+
+
 def test_membership_gives_nothing_until_it_is_told_where_to_read(rig):
     rig.send("gb", [b"1", b"2", b"3"])
     with closing(Membership(rig.settings)) as group:

@@ -5,7 +5,7 @@ from contextlib import closing, suppress
 import pytest
 from kafka import errors
 
-from tests.consumer.load import Load
+from tests.consumer.load import FIRST_FAULT, Load
 from tests.consumer.proxy import KINDS, OF_A_COMMIT, Proxy
 from tests.feeds import grid_rows
 from tests.support import until
@@ -79,7 +79,7 @@ def test_offsets_that_arrive_late_do_not_put_the_group_back(rig, proxy, guarded)
 def test_every_fault_at_every_request_of_a_commit(side_by_side):
     def check(rig, request):
         load = Load(rig)
-        load.send(880)
+        load.send(FIRST_FAULT - 20)
         with closing(Proxy(rig.settings.kafka.bootstrap)) as proxy:
             replica = rig.start(**behind(proxy)).ready()
             for kind in KINDS:

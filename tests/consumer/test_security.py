@@ -5,6 +5,7 @@ import socket
 import subprocess
 import time
 from contextlib import closing
+from itertools import islice
 from types import SimpleNamespace
 
 import pytest
@@ -18,7 +19,7 @@ from kafka.admin import (
 )
 
 from tests.consumer.issuer import LocalIssuer
-from tests.consumer.load import Load
+from tests.consumer.load import FIRST_FAULT, Load, faulty_rows
 from tests.consumer.rig import Rig
 from tests.feeds import grid_rows
 from tests.support import tracec, unavailable, until
@@ -299,7 +300,7 @@ def test_the_documented_acls_are_enough_and_each_is_needed_but_that_for_incident
         allow(topic, incidents, may.DESCRIBE)
         rig.create()
         until(lambda: "no permission to write" in lack())
-        load.send(300)
+        load.send(FIRST_FAULT - 300)
         rig.settle()
         expected = rig.expected()
         missed = expected.pop(("feed-0", "Incident"))
@@ -308,8 +309,9 @@ def test_the_documented_acls_are_enough_and_each_is_needed_but_that_for_incident
         assert sum(each.get("left_out", 0) for each in events) >= len(missed)
         allow(topic, incidents, may.WRITE)
         until(lambda: not lack())
-    load.send(600)
+    rig.send("later", islice(faulty_rows(), FIRST_FAULT + 50))
     rig.settle()
     expected = rig.expected()
-    del expected["feed-0", "Incident"][: len(missed)]
+    del expected["feed-0", "Incident"]
     assert rig.output() == expected
+    assert expected["later", "Incident"]
