@@ -61,14 +61,6 @@ class Group(Member[TopicPartition]):
             fetch_max_wait_ms=200,
         )
 
-    def poll(self, seconds: float, most: int | None = None) -> dict[TopicPartition, list[Any]]:
-        # The client sets a paused partition's records aside, and takes them up again only into an
-        # empty slot. But it leaves the last spent batch in that slot, and so would never go on.
-        fetcher = self._consumer._fetcher
-        if not fetcher._next_partition_records:
-            fetcher._next_partition_records = None
-        return super().poll(seconds, most)
-
     def hold(self, partition: TopicPartition, held: bool) -> None:
         (self._consumer.pause if held else self._consumer.resume)(partition)
 
