@@ -33,10 +33,6 @@ class UnreachableError(ClusterError):
     """No connection could be made."""
 
 
-class ThrottledError(errors.KafkaError):  # type: ignore[misc]
-    """A commit failed while the broker held the producer back, for so many seconds."""
-
-
 def admin(settings: KafkaSettings) -> Client:
     return _connect(kafka.KafkaAdminClient, settings, {})
 
@@ -211,12 +207,6 @@ def explain(error: BaseException) -> str:
     error = workarounds.cause_of(error)
     if isinstance(error, workarounds.UnansweredError):
         return f"{error.args[0]} got no answer, so what became of the transaction is not known"
-    if isinstance(error, ThrottledError):
-        return (
-            f"a commit ran out of time under a quota: the broker held tracec back for "
-            f"{error.args[0]:.1f} s; batches shrink to fit, and a higher producer_byte_rate "
-            "would catch up sooner"
-        )
     acls = "; docs/kafka.md lists the ACLs that are needed"
     about = ", ".join(sorted(error.args[0])) if error.args and type(error.args[0]) is set else ""
     known = {

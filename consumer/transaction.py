@@ -1,12 +1,13 @@
 """The commit: records and input offsets become visible together, or not at all."""
 
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 import msgspec
 import structlog
-from kafka import OffsetAndMetadata, TopicPartition, errors
+from kafka import OffsetAndMetadata, TopicPartition
 
 from tracec.consumer import clients
 from tracec.consumer.outlet import IncidentOutlet
@@ -76,12 +77,16 @@ class Transactor:
 
         Gives the offset after the last record, for each partition that a record named.
         """
+        began = time.monotonic()
         try:
             return self._commit(records, offsets, generation)
-        except errors.KafkaError as error:
-            if (held := self._throttling.lately(self._timeout)) and not clients.is_lasting(error):
-                raise clients.ThrottledError(held) from error
-            raise
+        finally:
+            took = time.monotonic() - began
+            if took >= self._timeout / 2 and (held := self._throttling.lately(took)):
+                log.warning(
+                    "a quota slows commits; a higher producer_byte_rate would catch up sooner",
+                    held_back=held,
+                )
 
     def _commit(
         self, records: Iterable[Record], offsets: Mapping[TopicPartition, int], generation: Any

@@ -83,5 +83,7 @@ class TopicSettings(Section, kw_only=True, frozen=True):
         # So a deployment that renamed its topics before there were incidents gets its own.
         if not self.incidents:
             before, found, after = self.alerts.rpartition("alerts")
-            name = f"{before}incidents{after}" if found else f"{self.alerts}.incidents"
+            name = f"{before}incidents{after}"
+            if not found or name in (self.rows, self.state):
+                name = f"{self.alerts}.incidents"
             force_setattr(self, "incidents", name)

@@ -18,6 +18,8 @@ from tracec.tools.terminal import note
 
 # Nothing else bounds the producer's buffer.
 _FLUSH_EVERY = 5000
+# So that wide rows too get through a produce quota before they time out.
+_FLUSH_BYTES = 1 << 20
 # How far back to look for a feed's last records, in steps that grow.
 _LOOK_BACK = (5000, 50_000, 500_000)
 
@@ -44,7 +46,12 @@ def publish(
         topic, key = settings.topics.rows, feed.encode()
         step = rate or _FLUSH_EVERY
         for start in range(0, len(records), step):
-            sent = [send(producer, topic, each, key) for each in records[start : start + step]]
+            sent, size = [], 0
+            for record in records[start : start + step]:
+                sent.append(send(producer, topic, record, key))
+                if (size := size + len(record)) >= _FLUSH_BYTES:
+                    require_delivered(producer, sent, timeout)
+                    size = 0
             require_delivered(producer, sent, timeout)
             progress(start + len(sent))
             time.sleep(1 if rate else 0)

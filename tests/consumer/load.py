@@ -15,7 +15,7 @@ FIRST_FAULT = 1200
 
 
 def faulty_rows(seed=0):
-    """Rows without end. From FIRST_FAULT on, every 300 rows, the second stream is at zero for 12."""
+    """Rows without end. From FIRST_FAULT on, the second stream is zero for 12 rows in 300."""
     some = grid_rows(70, seed)
     for number, row in enumerate(itertools.cycle(some)):
         out = number >= FIRST_FAULT and number % 300 < 12

@@ -35,7 +35,8 @@ def test_under_a_quota_the_batch_shrinks_and_the_cause_is_named(own_broker, tmp_
         set_quota(rig.admin, rig.name, 200 << 10)
         replica = rig.start(kafka_client=f'{{"client_id": "{rig.name}"}}')
         rig.check()
-        assert any("under a quota" in each["cause"] for each in replica.events("starting over"))
+        assert replica.events("starting over")
+        assert "a quota slows commits" in replica.log
         assert replica.events("commits are slow, so batches shrink")
 
 
@@ -110,6 +111,7 @@ def test_client_settings_that_disagree_are_named(rig):
         ({}, "tracec.incidents"),
         ({"ROWS": "telemetry"}, "tracec.incidents"),
         ({"ALERTS": "plant-2.alerts.v1"}, "plant-2.incidents.v1"),
+        ({"ALERTS": "ops.alerts", "ROWS": "ops.incidents"}, "ops.alerts.incidents"),
         ({"ALERTS": "findings"}, "findings.incidents"),
         ({"ALERTS": "findings", "INCIDENTS": "tracec.incidents"}, "tracec.incidents"),
     ],
