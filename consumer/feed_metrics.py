@@ -131,7 +131,7 @@ SERIES = (
     Series(
         "stream_missing",
         "1 if the newest scored row has no value for the stream.",
-        lambda s: {name: each.observed is None for name, each in s.readings.items()},
+        lambda s: {name: int(each.observed is None) for name, each in s.readings.items()},
         "stream",
     ),
 )

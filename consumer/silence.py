@@ -1,6 +1,6 @@
 """Which feeds the clock has something to say to: those that are overdue, or gone for good."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from tracec.consumer.partition import Partition, period_of
 from tracec.consumer.rhythm import SLACK, patience
@@ -44,7 +44,7 @@ def ticks_due(partition: Partition, horizon: Horizon) -> Due:
 
 
 def retirements(
-    partition: Partition, orders: Mapping[int, tuple[str, RetireOrder]], offset: int, now: float
+    partition: Partition, orders: dict[int, tuple[str, RetireOrder]], offset: int, now: float
 ) -> Due:
     """Obey the orders, given by their own offsets, that came before the input's `offset`."""
     if next(reversed(orders), -1) < partition.obeyed:
