@@ -1,5 +1,6 @@
 """`tracec inspect`."""
 
+import sys
 from typing import Annotated
 
 import msgspec
@@ -28,7 +29,9 @@ def command(
         seen = survey(data, data.feed or feed or DEFAULT_FEED)
         data.account.refused(seen.reasons, seen.records)
         if as_json:
-            print(msgspec.json.encode(seen).decode(), flush=True)
+            # JSON is UTF-8 whatever the locale.
+            sys.stdout.buffer.write(msgspec.json.encode(seen) + b"\n")
+            sys.stdout.flush()
         else:
             print(*[""] * bool(number), *map(printable, as_lines(seen)), sep="\n", flush=True)
     for text in found[0].account.notes:
