@@ -13,8 +13,7 @@ from tracec.core.alerts.evidence import reject_message
 from tracec.core.judge import Placed
 from tracec.core.parts import FeedParts
 from tracec.core.rows.intake import Run
-from tracec.core.rows.windows import as_windows as as_windows
-from tracec.core.rows.windows import split_closed
+from tracec.core.rows.windows import as_windows, split_closed
 from tracec.schemas.messages import Output
 from tracec.schemas.rows import BadRow, Decoded, Row, Sample, Tick
 

@@ -2,32 +2,33 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
 
-import msgspec
 import numpy as np
+from msgspec.structs import replace
 
-from tracec.core.alerts import evidence
-from tracec.core.alerts.selection import Candidate, budget_period, select
+from tracec.core.alerts import absences, bar, evidence, incidents, ranking, watch
+from tracec.core.alerts.budget import budget_period
+from tracec.core.alerts.incidents import Moment
 from tracec.core.alerts.summary import summarise
+from tracec.core.format1 import migration
+from tracec.core.format1.scorer import CHANNELS as FIRST_CHANNELS
+from tracec.core.format1.scorer import FirstScorer
+from tracec.core.live.kernel import machine_code
+from tracec.core.live.results import scores_of
 from tracec.core.live.scorer import LiveScorer
 from tracec.core.paper.scorer import PaperScorer
-from tracec.core.rows.calendar import instant
+from tracec.core.rows.calendar import DAY, instant
 from tracec.core.scoring.arrays import Floats, Ints, State, pack, unpack
 from tracec.core.scoring.scorer import Scorer, Scores
 from tracec.core.shape import unit_of
 from tracec.schemas.incidents import Ledger
-from tracec.schemas.messages import Alert, Budget, Incident, Output, Window
-from tracec.schemas.policy import Policy
+from tracec.schemas.messages import Output, Window
+from tracec.schemas.policy import DEFAULT_ONCE_IN, USUAL_GATE, Policy
 from tracec.schemas.rows import Tick
 from tracec.schemas.snapshot import Array, FeedState, SelectorState, Shape
-from tracec.schemas.status import ALPHAS, RECENT_SCORES, Status, Tally
+from tracec.schemas.status import Status, Tally
 
-_SCORERS: dict[str, Callable[[Shape, State | None], Scorer]] = {
-    "live": LiveScorer,
-    "paper": PaperScorer,
-}
-# Values in one pass of the detector: enough to repay NumPy's overhead, few enough for the cache.
+# Values in one pass of a scorer: enough to repay its overhead, few enough for the cache.
 _PASS_CELLS = 20_000
 _PASS_WINDOWS = 64
 
@@ -37,6 +38,8 @@ Placed = tuple[float, Output]
 
 def warm_up() -> None:
     """Load all that scoring needs now, so that the first window does not wait for it."""
+    machine_code()
+    bar.reach(DEFAULT_ONCE_IN, 1)
 
 
 class Judge:
@@ -50,8 +53,17 @@ class Judge:
         self.observer: Callable[[Ints, Floats, Floats], None] | None = None
         self.selector = state.selector if state else SelectorState()
         self.ledger = state.ledger if state else Ledger()
-        arrays = {key: unpack(array) for key, array in state.detector.items()} if state else None
-        self._scorer = _SCORERS[shape.profile](shape, arrays or None)
+        arrays = {key: unpack(array) for key, array in state.detector.items()} if state else {}
+        self._live: LiveScorer | None = None
+        # Alerts by rank alone: the paper's scorer, or format 1's until its journal is replayed.
+        self._ranked: Scorer | None = None
+        self._replaying = False
+        if shape.profile == "paper":
+            self._ranked = PaperScorer(shape, arrays or None)
+        elif migration.is_format_1(arrays):
+            self._ranked = FirstScorer(self._first_shape(), arrays)
+        elif arrays:
+            self._live = LiveScorer(shape, arrays, policy)
 
     def take(self, windows: Ints, values: Floats, until: int | None = None) -> list[Placed]:
         """Score windows, given by number and by (window, row, stream). NaN is missing.
@@ -62,32 +74,51 @@ class Judge:
         placed = []
         for start in range(0, len(windows), step):
             part = windows[start : start + step], values[start : start + step]
-            found = self._scorer.score(*part)
-            if found and len(found.places):
-                placed += self._report(*part, found)
+            if self._ranked and (self._replaying or self.shape.profile == "paper"):
+                placed += self._by_rank(*part, self._ranked)
+            else:
+                placed += self._by_evidence(*part, until)
         return placed
 
     def tick(self, tick: Tick) -> list[Output]:
         """Act on the consumer's word, once all that waited has been taken."""
-        now = instant(tick.now)
-        if tick.event == "retired":
-            return self._resolve(now)
-        if any(each.kind == "silence" for each in self.ledger.open):
-            return []
-        return [self._open("silence", now, list(self.shape.streams), "No rows have come.")]
+        now = self._moment(tick.now // (self.shape.window * self.shape.period), tick.now)
+        if tick.event == "overdue":
+            absences.overdue(now, self._scorer().heard_until())
+        elif tick.event == "resumed":
+            absences.resumed(now)
+        else:
+            for incident in list(self.ledger.open):
+                incidents.resolve(now, incident, "retired")
+        return now.said
 
     def reshape(self, shape: Shape) -> list[Output]:
         """Go on with other streams. Those that stay keep what they know."""
-        self.shape, self._scorer = shape, _SCORERS[shape.profile](shape, None)
-        return []
+        scorer, ledger = self._scorer(), self.ledger
+        now = self._moment(0, scorer.heard_until() or 0)
+        scorer.reshape(shape)
+        self.shape = shape
+        ledger.told = {name: slot for name, slot in ledger.told.items() if name in shape.streams}
+        for incident in list(ledger.open):
+            incident.calm = {name: n for name, n in incident.calm.items() if name in shape.streams}
+            if not incident.calm and incident.message.kind != "silence":
+                incidents.resolve(now, incident, "retired")
+        return now.said
 
     @contextmanager
     def as_format_1(self) -> Iterator[None]:
         """Within this, windows are scored and chosen as they were when format 1 was written."""
-        yield
+        if not self._ranked:
+            self._ranked, self._live = FirstScorer(self._first_shape(), None), None
+        self._replaying = True
+        try:
+            yield
+        finally:
+            self._replaying = False
 
     def arrays(self) -> dict[str, Array]:
-        return {key: pack(array) for key, array in sorted(self._scorer.state.items())}
+        state: State = (self._ranked or self._scorer()).state
+        return {key: pack(array) for key, array in sorted(state.items())}
 
     def status(self, newest: int | None, waiting: int) -> Status:
         """`newest` is the slot of the newest accepted row."""
@@ -95,99 +126,100 @@ class Judge:
         block, day = (
             (None, None) if newest is None else budget_period(shape, newest // shape.window)
         )
+        scorer = self._ranked or self._live
         return Status(
-            tally=msgspec.structs.replace(
-                tally, rejected=dict(tally.rejected), leads=dict(tally.leads)
-            ),
+            tally=replace(tally, rejected=dict(tally.rejected), leads=dict(tally.leads)),
             waiting=waiting,
-            warmup=1.0 if tally.windows else min(self._scorer.warmup(), 0.99),
+            warmup=1.0 if tally.windows else min(scorer.warmup(), 0.99) if scorer else 0.0,
             newest_row=None if newest is None else newest * shape.period,
             budget_day=day,
             budget_used=selector.used if block == selector.block else 0,
             budget_limit=self.policy.alerts.budget,
-            incidents=tuple(self.ledger.open),
+            readings=self._live.readings() if self._live else {},
+            incidents=tuple(each.message for each in self.ledger.open),
+            bar=self._live.bar(self.policy.alerts.once_in) if self._live else None,
         )
 
-    def _follow(self, message: Output) -> list[Output]:
-        if self.shape.profile == "live" and isinstance(message, Alert):
-            opened = self._open("fall", message.start, [message.lead_stream], message.summary)
-            return [
-                msgspec.structs.replace(message, incident=opened.id, severity="warning"),
-                opened,
-            ]
-        if self.ledger.open and isinstance(message, Window) and message.p > 0.05:
-            return [message, *self._resolve(message.start)]
-        return [message]
+    def _scorer(self) -> LiveScorer:
+        """Made when first needed, so that a format-1 journal is replayed before any migration."""
+        if self._ranked:
+            self._live = migration.migrate(self._ranked.state, self.shape, self.policy)
+        self._live, self._ranked = self._live or LiveScorer(self.shape, None, self.policy), None
+        self._live.configure(self.policy)
+        return self._live
 
-    def _open(self, kind: str, start: datetime, streams: list[str], summary: str) -> Incident:
-        opened = Incident(
-            feed=self.name,
-            id=f"{self.name}/incident/{start:%Y-%m-%dT%H:%M:%SZ}/{kind}",
-            state="opened",
-            kind=kind,
-            severity="warning",
-            start=start,
-            end=None,
-            at=start,
-            streams=streams,
-            summary=summary,
-            alerted=True,
-        )
-        self.ledger.open.append(opened)
-        return opened
+    def _first_shape(self) -> Shape:
+        channels = tuple(name for name in self.shape.channels if name in FIRST_CHANNELS)
+        return replace(self.shape, channels=channels or FIRST_CHANNELS)
 
-    def _resolve(self, end: datetime) -> list[Output]:
-        ended, self.ledger.open = self.ledger.open, []
-        return [
-            msgspec.structs.replace(each, state="resolved", end=end, at=end, resolution="recovered")
-            for each in ended
+    def _moment(self, number: int, seconds: int | None = None) -> Moment:
+        end = (number + 1) * self.shape.window * self.shape.period if seconds is None else seconds
+        parts = self.policy, self.ledger, self.selector, self.tally
+        return Moment(self.name, self.shape, *parts, number=number, at=instant(end))
+
+    def _by_evidence(self, windows: Ints, values: Floats, until: int | None) -> list[Placed]:
+        shape, alerts, ledger = self.shape, self.policy.alerts, self.ledger
+        seconds = shape.window * shape.period
+        batch = self._scorer().score(windows, values, until)
+        found = scores_of(batch, shape.channels)
+        messages = self._windows(shape, windows, values, found, batch.values)
+        notable = watch.notable(batch, bar.shift(alerts.once_in, seconds))
+        if alerts.gate is not None:
+            notable.update(found.places[ranking.candidates(found, alerts.gate)].tolist())
+        by_place = dict(zip(found.places.tolist(), messages, strict=True))
+        placed: list[Placed] = []
+        for place, number in enumerate(windows.tolist()):
+            window, closed_at = by_place.get(place), (number + 1) * shape.window
+            if window:
+                self.tally.expected_incidents += seconds / (alerts.once_in * DAY)
+            if place in notable or ledger.open or ledger.told:
+                watch.watch(now := self._moment(number), batch, place, window)
+                placed += ((closed_at, each) for each in self._said(now, window))
+            elif window:
+                placed.append((closed_at, window))
+        return placed
+
+    def _by_rank(self, windows: Ints, values: Floats, scorer: Scorer) -> list[Placed]:
+        found, paper = scorer.score(windows, values), self.shape.profile == "paper"
+        if not found:
+            return []
+        shape = self.shape if paper else self._first_shape()
+        messages = self._windows(shape, windows, values, found, values)
+        numbers = windows[found.places].tolist()
+        chosen = ranking.candidates(found, 0.0 if paper else self.policy.alerts.gate or USUAL_GATE)
+        placed: list[Placed] = [
+            ((n + 1) * shape.window, m) for n, m in zip(numbers, messages, strict=True)
         ]
+        added = 0
+        for index in chosen:
+            now, window = self._moment(numbers[index]), messages[index]
+            if (alert := ranking.choose(now, window)) and paper:
+                unit = unit_of(window.lead_stream, self.policy.units)
+                summary = summarise(window, shape.timezone, unit)
+                now.said.append(evidence.alert_message(window, *alert, summary))
+            closed_at, _ = placed[index + added]
+            placed[index + added : index + added + 1] = [
+                (closed_at, m) for m in self._said(now, window)
+            ]
+            added += len(now.said)
+        return placed
 
-    def _report(self, windows: Ints, values: Floats, found: Scores) -> list[Placed]:
-        shape = self.shape
-        windows, values = windows[found.places], values[found.places]
+    def _windows(
+        self, shape: Shape, windows: Ints, values: Floats, found: Scores, readings: Floats
+    ) -> list[Window]:
+        """The scored windows' messages, with no decision made yet. It counts their ranks."""
+        if not len(found.places):
+            return []
+        if len(found.places) < len(windows):
+            windows, values, readings = (each[found.places] for each in (windows, values, readings))
         if self.observer:
             slots = windows[:, None] * shape.window + np.arange(shape.window)
-            self.observer(slots * shape.period, values, found.expected)
+            self.observer(slots * shape.period, readings, found.expected)
         messages = evidence.window_messages(self.name, shape, windows, values, found)
-        # The budget and the episode change only at a record, or for live within the gate.
-        gate = (self.policy.alerts.gate or 0.01) if shape.profile == "live" else 0.0
-        p = found.rank / (found.prior + 1)
-        closed_at = ((windows + 1) * shape.window).tolist()
-        placed: list[Placed] = list(zip(closed_at, messages, strict=True))
-        added = 0
-        for index in np.flatnonzero((p <= gate) | (found.rank == 1)).tolist():
-            decided = self._decide(int(windows[index]), messages[index])
-            placed[index + added : index + added + 1] = [(closed_at[index], m) for m in decided]
-            added += len(decided) - 1
-        _count(self.tally, messages, found, p)
-        return [(at, m) for at, each in placed for m in self._follow(each)]
+        ranking.count_ranks(self.tally, messages, found)
+        return messages
 
-    def _decide(self, number: int, window: Window) -> list[Output]:
-        state, tally = self.selector, self.tally
-        candidate = Candidate(number, window.score, window.p, window.rank)
-        decision, rule = select(state, self.shape, self.policy.alerts, candidate)
-        window = msgspec.structs.replace(window, decision=decision)
-        tally.same_episode += decision == "same_episode"
-        tally.over_budget += decision == "over_budget"
-        if rule is None or state.day is None:
-            return [window]
-        tally.alerts += 1
-        unit = unit_of(window.lead_stream, self.policy.units)
-        summary = summarise(window, rule, self.shape.timezone, unit)
-        budget = Budget(state.day, state.used, self.policy.alerts.budget)
-        return [window, evidence.alert_message(window, rule, budget, summary)]
-
-
-def _count(tally: Tally, windows: list[Window], found: Scores, p: Floats) -> None:
-    tally.windows += len(windows)
-    # One by one, so that the total does not depend on the batches.
-    for share in (1 / (found.prior + 1)).tolist():
-        tally.expected_records += share
-    tally.records += int(np.count_nonzero(found.rank == 1))
-    for window in (windows[index] for index in np.flatnonzero(p <= ALPHAS[0]).tolist()):
-        counts = zip(tally.at_or_below, ALPHAS, strict=True)
-        tally.at_or_below = tuple(count + (window.p <= alpha) for count, alpha in counts)
-        tally.leads[window.lead_stream] = tally.leads.get(window.lead_stream, 0) + 1
-    newest = (window.score for window in windows[-RECENT_SCORES:])
-    tally.scores, tally.p = (*tally.scores, *newest)[-RECENT_SCORES:], windows[-1].p
+    def _said(self, now: Moment, window: Window | None) -> list[Output]:
+        self.tally.same_episode += now.decision == "same_episode"
+        self.tally.over_budget += now.decision == "over_budget"
+        return [replace(window, decision=now.decision), *now.said] if window else now.said

@@ -4,20 +4,27 @@ from datetime import date
 from fnmatch import fnmatchcase
 from typing import Any
 
+import numpy as np
 from msgspec import to_builtins
 
+from tracec.core.rows.holidays import holidays_of
+from tracec.core.scoring.arrays import Ints
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.policy import Policy, StreamSettings
 from tracec.schemas.settings import Settings
+from tracec.schemas.snapshot import Shape
 
 
 def policy_of(feed: str, settings: Settings) -> Policy:
     """`settings` are the feed's own, with any rule for its name applied."""
     given = settings.feed.holidays or ()
+    regions = tuple(each for each in given if not each[:1].isdigit())
+    for region in regions:
+        holidays_of(region, 2000)
     return Policy(
         alerts=settings.alerts,
         streams=settings.feed.stream,
-        regions=tuple(each for each in given if not each[:1].isdigit()),
+        regions=None if settings.feed.holidays is None else regions,
         holidays=tuple(_day(each) for each in given if each[:1].isdigit()),
         mutes=tuple(mute for mute in settings.mutes if fnmatchcase(feed, mute.feeds)),
         units=settings.feed.units,
@@ -36,6 +43,37 @@ def rules_of(stream: str, policy: Policy) -> StreamSettings:
 def matches(name: str, pattern: str) -> bool:
     """A name matches itself even if it holds brackets, as a column's unit often does."""
     return name == pattern or fnmatchcase(name, pattern)
+
+
+def muted_rows(windows: Ints, slot: int, shape: Shape, policy: Policy) -> Ints:
+    """By window and stream: whether a mute touches it, and the muted rows of the gap before it.
+
+    `slot` is where the rows before these windows ended.
+    """
+    muted = np.zeros((len(windows), len(shape.streams), 2), np.int64)
+    for mute in policy.mutes:
+        starts, ends = windows * shape.window, (windows + 1) * shape.window
+        first = int(mute.start.timestamp() // shape.period)
+        last = int(-(-mute.end.timestamp() // shape.period))
+        streams = [j for j, name in enumerate(shape.streams) if matches(name, mute.streams)]
+        muted[:, streams, 0] |= ((starts < last) & (ends > first))[:, None]
+        gap = np.minimum(starts, last) - np.maximum(np.append(slot, ends[:-1]), first)
+        muted[:, streams, 1] += np.maximum(gap, 0)[:, None]
+    return muted
+
+
+def is_muted(stream: str, seconds: float, policy: Policy) -> bool:
+    return any(
+        mute.start.timestamp() <= seconds < mute.end.timestamp() and matches(stream, mute.streams)
+        for mute in policy.mutes
+    )
+
+
+def matters(rules: StreamSettings, observed: float, expected: float) -> bool:
+    """Whether a stream's owner wants to hear of this departure."""
+    change = observed - expected
+    wanted = {"both": True, "rises": change > 0, "falls": change < 0}[rules.direction]
+    return wanted and abs(change) >= max(rules.min_change, rules.min_share * abs(expected))
 
 
 def _day(text: str) -> date:

@@ -13,8 +13,7 @@ from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE, z
 from tracec.core.rows.values import nearest
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS, RANKED_SCORES
-from tracec.schemas.policy import CHANNELS as CHANNELS
-from tracec.schemas.policy import AlertSettings
+from tracec.schemas.policy import CHANNELS, AlertSettings
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
 from tracec.schemas.settings import FeedSettings, Seasonality, Settings
 from tracec.schemas.snapshot import Plan, Shape

@@ -10,10 +10,14 @@ from tracec.schemas.section import Section
 
 # The p at which back-tests call a window flagged, where no gate is set.
 USUAL_GATE = 0.01
+DEFAULT_ONCE_IN = 90.0
 
 CHANNELS = {
     "paper": ("local", "copula", "temporal"),
-    "live": ("level", "step", "spike", "solo", "relation", "stuck"),
+    "live": (
+        *("level", "step", "spike", "solo", "relation", "stuck"),
+        *("collapse", "erratic", "drift", "parting", "novelty"),
+    ),
 }
 
 Direction = Literal["both", "rises", "falls"]
@@ -31,7 +35,7 @@ class AlertSettings(Section, kw_only=True, frozen=True):
             le=1e6,
             description="For live: alert on what chance gives less than once in this many days.",
         ),
-    ] = 90.0
+    ] = DEFAULT_ONCE_IN
     gate: Annotated[
         Rank | None,
         Meta(description="For live: select by rank instead, up to this p, as a queue to review."),
@@ -77,8 +81,8 @@ class Policy(Struct, kw_only=True, frozen=True, omit_defaults=True):
     alerts: AlertSettings = field(default_factory=AlertSettings)
     # By pattern of stream names.
     streams: dict[str, StreamSettings] = field(default_factory=dict)
-    # Regions such as GB-ENG, and single days.
-    regions: tuple[str, ...] = ()
+    # Regions such as GB-ENG, and single days. None: England's for NESO's streams.
+    regions: tuple[str, ...] | None = None
     holidays: tuple[date, ...] = ()
     mutes: tuple[Mute, ...] = ()
     units: dict[str, str] = field(default_factory=dict)

@@ -7,12 +7,12 @@ from zlib import crc32
 import msgspec
 import numpy as np
 
-from tracec.core.rows.calendar import EPOCH, rfc3339
+from tracec.core.rows.calendar import EPOCH
 from tracec.core.scoring.arrays import Floats, Ints
 from tracec.core.scoring.scorer import Scores
 from tracec.schemas.limits import REJECT_ROW_LENGTH
-from tracec.schemas.messages import Alert, Budget, Channel, Reject, Rule, Stream, Window
-from tracec.schemas.rows import BadRow, Reason, Row
+from tracec.schemas.messages import Alert, Budget, Channel, Incident, Reject, Rule, Stream, Window
+from tracec.schemas.rows import BadRow
 from tracec.schemas.snapshot import Shape
 
 
@@ -23,17 +23,7 @@ def window_messages(
     length = shape.window * shape.period
     starts = list(map(EPOCH.__add__, (windows * length).astype("timedelta64[s]").tolist()))
     duration = timedelta(seconds=length)
-    # The flat index of each stream's furthest row; where it has no z, of a row with a value.
-    distance = np.fmax(np.abs(found.z), -1.0 - np.isnan(values))
-    count, width, streams = values.shape
-    peak = (np.arange(count)[:, None] * width + distance.argmax(axis=1)) * streams
-    peak += np.arange(streams)
-    observed, expected, z = (array.take(peak) for array in (values, found.expected, found.z))
-    if found.lead_row is not None and found.lead_view is not None:
-        lead = np.arange(count), found.lead_stream
-        observed[lead] = values[lead[0], found.lead_row, found.lead_stream]
-        expected[lead], z[lead] = found.lead_view.T
-    peaks = list(map(Stream, _listed(observed), _listed(expected), _listed(z)))
+    peaks = list(map(Stream, *map(_listed, found.shown)))
     channels = list(map(Channel, found.values.ravel().tolist(), found.ps.ravel().tolist()))
 
     messages = [
@@ -94,17 +84,15 @@ def _named(names: tuple[str, ...], items: list[Any]) -> list[dict[str, Any]]:
     return named
 
 
-def alert_message(window: Window, rule: Rule, budget: Budget, summary: str) -> Alert:
+def alert_message(
+    window: Window, rule: Rule, budget: Budget, summary: str, incident: Incident | None = None
+) -> Alert:
     fields = msgspec.structs.asdict(window)
     del fields["decision"]
     fields["id"] = f"{window.feed}/alert/{window.id.rpartition('/')[2]}"
+    if incident:
+        fields |= {"incident": incident.id, "severity": incident.severity}
     return Alert(**fields, rule=rule, budget=budget, summary=summary)
-
-
-def refused_row(row: Row, reason: Reason, detail: str, shape: Shape) -> BadRow:
-    """A decoded row that the feed cannot use, written out in a form that can be sent again."""
-    fields = {"timestamp": rfc3339(row.time)} | dict(zip(shape.streams, row.values, strict=True))
-    return BadRow(reason, detail, msgspec.json.encode(fields).decode(), row.source, row.position)
 
 
 def reject_message(feed: str, number: int | str, bad: BadRow) -> Reject:

@@ -1,15 +1,13 @@
-"""Deciding, as each window arrives, whether it is an alert."""
+"""Choosing alerts by rank: the paper's record rule, and for live a gate that someone has set."""
 
 import math
-from datetime import date
 from typing import NamedTuple
 
-from tracec.core.rows.calendar import civil_day
+from tracec.core.alerts.budget import renew
 from tracec.schemas.messages import Decision, Rule
-from tracec.schemas.policy import AlertSettings
+from tracec.schemas.policy import USUAL_GATE, AlertSettings
 from tracec.schemas.snapshot import SelectorState, Shape
 
-BLOCK_ROWS = 48
 # An episode is over after this many windows in a row that do not pass the gate.
 QUIET_WINDOWS = 3
 # A second alert in an episode needs a p this many times smaller or, where p has little room to
@@ -27,21 +25,9 @@ class Candidate(NamedTuple):
 Verdict = tuple[Decision, Rule | None]
 
 
-def budget_period(shape: Shape, window: int) -> tuple[int, date]:
-    """What a window's alert is charged to, and its day: a civil day, or the paper's block."""
-    slot = window * shape.window
-    if shape.profile == "paper":
-        block = slot // BLOCK_ROWS
-        return block, civil_day(block * BLOCK_ROWS * shape.period, shape.timezone)
-    day = civil_day(slot * shape.period, shape.timezone)
-    return day.toordinal(), day
-
-
 def select(state: SelectorState, shape: Shape, alerts: AlertSettings, new: Candidate) -> Verdict:
     """Decide on a window by the profile's rule, and charge the budget."""
-    block, day = budget_period(shape, new.window)
-    if block != state.block:
-        state.block, state.day, state.used = block, day, 0
+    renew(state, shape, new.window)
     rule = _by_record if shape.profile == "paper" else _by_episode
     verdict = rule(state, alerts, new)
     state.used += verdict[0] == "alerted"
@@ -57,7 +43,7 @@ def _by_record(state: SelectorState, alerts: AlertSettings, new: Candidate) -> V
 
 def _by_episode(state: SelectorState, alerts: AlertSettings, new: Candidate) -> Verdict:
     """One alert an episode, another if it gets much worse, and a last place for the worst."""
-    gate = alerts.gate or 0.01
+    gate = alerts.gate or USUAL_GATE
     if new.p > gate:
         return "none", None
     reserve_gate = gate / 10 if alerts.reserve_gate is None else alerts.reserve_gate

@@ -1,24 +1,18 @@
-"""An alert's sentence."""
+"""The sentence of a paper alert, and the pieces that all sentences share."""
 
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
-from tracec.schemas.messages import Rule, Window
+from tracec.core.rows.calendar import zone_of
+from tracec.schemas.messages import Window
 
 DEPARTURES = {
     "local": "stayed far from its usual level",
     "copula": "was the furthest out of an unusual combination of streams",
     "temporal": "changed abruptly",
-    "level": "was far from its usual level",
-    "step": "changed abruptly",
-    "spike": "turned sharply",
-    "solo": "moved in a way that the other streams do not explain",
-    "relation": "was out of line with the other streams",
-    "stuck": "stopped moving",
 }
 
 
-def summarise(window: Window, rule: Rule, timezone: str, unit: str) -> str:
+def summarise(window: Window, timezone: str, unit: str) -> str:
     """Which stream, what it did and when, observed against expected, and how rare that is."""
     stream = window.streams[window.lead_stream]
     text = f"{window.lead_stream} {DEPARTURES[window.lead_channel]}"
@@ -26,19 +20,21 @@ def summarise(window: Window, rule: Rule, timezone: str, unit: str) -> str:
     if stream.observed is not None and stream.expected is not None:
         observed, expected = quantities(stream.observed, stream.expected, unit)
         text += f": {observed} against {expected} expected"
+    return f"{text}; {rarity(window)}."
+
+
+def rarity(window: Window) -> str:
     rivals = "none" if window.rank == 1 else f"only {window.rank - 1:,}"
-    text += f"; {rivals} of the last {window.prior:,} windows scored as high"
-    if rule == "escalation":
-        text += ", and it is much worse than this episode's last alert"
+    text = f"{rivals} of the last {window.prior:,} windows scored as high"
     if window.missing:
         names = list(window.missing)
         more = f" and {len(names) - 3} more" if len(names) > 3 else ""
         text += f" (values missing from {', '.join(names[:3])}{more})"
-    return text + "."
+    return text
 
 
 def local_span(start: datetime, end: datetime, timezone: str) -> str:
-    zone = ZoneInfo(timezone)
+    zone = zone_of(timezone)
     start, end = start.astimezone(zone), end.astimezone(zone)
     clock = "%H:%M:%S" if start.second or end.second else "%H:%M"
     day = f"{start.day} {start:%b %Y}"

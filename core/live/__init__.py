@@ -1,1 +1,5 @@
-"""The live profile: TRACE-C's plan, with channels that keep depth and fits that renew."""
+"""The live profile. Read `kernel.py` for the order of work, and `channels.py` for the formulas.
+
+What a window teaches depends on whether it was ordinary, so the work runs row by row, and is
+compiled. `s` is always one stream's memory, and `row` its present row: `memory.py` has the fields.
+"""

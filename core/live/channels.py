@@ -1,82 +1,211 @@
-"""The six kinds of departure, for each stream and window, in units of their usual size.
+"""The kinds of departure. Each is a z, in units of its usual size, and its largest in the window.
 
-level     x against the median for this time of day
-step      the step from the row before, against its forecast
+level     value − expected, in the lesser of two rows running
+step      value − forecast
 spike     the change in the step: a jump and its return add up
+collapse  log(expected / value), as the window's mean: a fall to nothing, however bursty the stream
+stuck     Σ −log(the chance of no change), over the rows that have not changed
+erratic   the mean of |step| over the last dozen rows
+drift     the mean of level over the last hundred rows
 solo      the part of the step that the other streams' steps do not explain
-relation  the window's mean of the part of x that the other streams do not explain
-stuck     the movement that was due over six rows, over the movement that came
-
-Each is a lane. Relation has two, above and below, since a stream that is a sum of others plus
-something unmeasured can stray far one way and hardly at all the other.
+parting   the fading sum of solo: streams that slowly go their own ways
+relation  the window's mean of the part of the value that the other streams do not explain
+novelty   value − the mean of two months, in their deviations; see `score.py`
 """
 
-from typing import NamedTuple
+import math
 
-import numpy as np
+from tracec.core.live import reading, tails, yardsticks
+from tracec.core.live.compiled import compiled
+from tracec.core.live.maths import clip, forgetting, known
+from tracec.core.live.memory import (
+    BEND,
+    COUNT,
+    L_COLLAPSE,
+    L_DRIFT,
+    L_ERRATIC,
+    L_LEVEL,
+    L_PARTING,
+    L_RELATION,
+    L_SOLO,
+    L_SPIKE,
+    L_STEP,
+    L_STUCK,
+    LEVEL,
+    RATIO,
+    RELATION,
+    SOLO,
+    STATE,
+    STEP,
+    Record,
+)
+from tracec.core.live.yardsticks import EXCUSED, LONG_DAYS, measure
+from tracec.core.scoring.arrays import Floats
 
-from tracec.core.live import forecast, scales
-from tracec.core.live.relations import Relation
-from tracec.core.live.seasonal import SIZE, STUCK_ROWS, Residuals
-from tracec.core.scoring.arrays import Floats, State, fold
-
-LANES = ("level", "step", "spike", "solo", "relation", "relation", "stuck")
-LEVEL, STEP, SPIKE, SOLO, RELATION, MOVEMENT = range(6)
-SIGNALS = 6
-# A stream that has never moved has no yardstick; its first move gets this value.
-CEILING = 1e6
-
-
-class Measured(NamedTuple):
-    # By (window, row, signal, stream): in the stream's units, and over their usual size.
-    signals: Floats
-    z: Floats
-    # By (window, lane, stream).
-    lanes: Floats
-    totals: Floats
+# No yardstick is under this share of the stream's smallest step, unless that step is large beside
+# the value itself, as an on/off signal's is.
+GRAIN, LARGE = 0.7, 0.25
+# A step with this surprise is wild. It is coasted over for so many rows, or while trouble lasts.
+WILD, COAST = 11.0, 8
+# In the lanes that remember, a row counts as at most this z.
+CLIP = 4.0
+ERRATIC_ROWS, DRIFT_ROWS, PARTING_KEEP = 12.0, 96.0, 0.85
+NOVELTY_DAYS = 60.0
+# A value is novel only as far as it is also unexpected, up to this many times its level's z.
+NOVELTY_LIMIT = 3.0
+# And counts in the long mean as at most this many deviations.
+NOVELTY_WINSOR = 8.0
+STUCK_POWER = 1.3
 
 
-def measure(state: State, of: Residuals, steps: Relation, values: Relation) -> Measured:
-    """The lanes of windows that all come before the next refit."""
-    missed = forecast.innovations(state, of.step, of.predictors)
-    signals = np.stack(
-        [
-            of.level,
-            missed,
-            of.bend,
-            steps.leftovers(missed),
-            values.leftovers(of.value),
-            of.movement,
-        ],
-        axis=2,
-    )
-    # What is within rounding error of the value is no movement.
-    rounding = (1e-12 * np.abs(of.value) + 1e-60)[:, :, None]
-    sizes = np.abs(signals)
-    still = sizes <= rounding
-    sizes[still] = 0
-    totals = scales.totals(sizes)
-    usual = scales.usual(state, totals)
+@compiled
+def _sided(lanes: Floats, lane: int, z: float) -> None:
+    lane += z < 0
+    if abs(z) > lanes[lane]:
+        lanes[lane] = abs(z)
 
-    yardstick = np.maximum(usual.size[:, None], rounding)
-    # Where this time of day is noisier than most, its own spread is the yardstick.
-    yardstick[:, :, LEVEL] = np.maximum(yardstick[:, :, LEVEL] / SIZE, of.spread)
-    yardstick[:, :, STEP] = np.maximum(yardstick[:, :, STEP], SIZE * of.step_spread)
-    signals[still] = 0
-    z = (signals / yardstick).clip(-CEILING, CEILING)
 
-    lanes = np.empty((len(z), len(LANES), z.shape[3]))
-    lanes[:, :RELATION] = np.fmax.reduce(np.abs(z[:, :, :RELATION]), axis=1)
-    # A missing row leans neither way.
-    leans = z[:, :, RELATION]
-    known = leans == leans
-    lean = fold(np.add, np.where(known, leans, 0)) / z.shape[1]
-    lean[~known.any(axis=1)] = np.nan
-    # Not 0, which would mean a still stream and go uncounted.
-    lanes[:, RELATION] = np.maximum(lean, 1e-3)
-    lanes[:, RELATION + 1] = np.maximum(-lean, 1e-3)
-    slack = 0.02 * STUCK_ROWS * yardstick[:, :, MOVEMENT]
-    # Fading with activity makes a stream that stays dead news for a day, not for weeks.
-    stuck = np.fmax.reduce(of.due / (of.moved + slack), axis=1) * usual.active[:, MOVEMENT]
-    lanes[:, -1] = np.minimum(stuck, CEILING)
-    return Measured(signals, z, lanes, totals)
+@compiled
+def own(s: Record, row: Record, lanes: Floats, work: Floats) -> None:
+    """Measure a row against its stream's own past."""
+    size = max(abs(row.value), abs(row.expected))
+    # History is kept in single precision.
+    rounding = 1e-6 * size + 1e-30
+    grain = max(GRAIN * reading.grain(s, row), rounding)
+    floor = max(min(grain, LARGE * size), rounding)
+    _level(s, row, lanes, floor, work)
+    _step(s, row, lanes, floor, work)
+    _spike(s, row, lanes, floor, work)
+    _collapse(s, row, grain, floor, work)
+    _stuck(s, row, lanes)
+    deviations = (row.value - s.job - s.mean) / max(math.sqrt(s.variance), grain)
+    row.novelty = min(abs(deviations), NOVELTY_LIMIT * abs(row.z[LEVEL]))
+
+
+@compiled
+def _level(s: Record, row: Record, lanes: Floats, floor: float, work: Floats) -> None:
+    miss = row.value - row.expected
+    floor = max(floor, s.spread_above if miss > 0 else s.spread_below)
+    if row.unfamiliar:
+        floor = max(floor, math.sqrt(s.variance))
+    z = measure(s, row, LEVEL, miss, floor, work)
+    if z * s.last_z > 0:
+        _sided(lanes, L_LEVEL, z if abs(z) < abs(s.last_z) else s.last_z)
+    # A departure begins where z leaves its side, or more than doubles.
+    if not (z * s.last_z > 0 and max(EXCUSED, abs(z) / 2.5) <= abs(s.last_z)):
+        s.away_since, s.before = row.slot, row.previous
+    row.away_since, row.before, s.last_z = s.away_since, s.before, z
+    # Against the long yardstick alone, or a leak would raise its own.
+    slow = miss / max(s.long[LEVEL], floor) if abs(z) < EXCUSED else z
+    s.drift += (clip(slow, CLIP) - s.drift) / DRIFT_ROWS
+
+
+@compiled
+def _step(s: Record, row: Record, lanes: Floats, floor: float, work: Floats) -> None:
+    usual = max(yardsticks.usual(s, STEP), floor)
+    if row.holiday:
+        floor = 2 * usual
+    if s.coasting:
+        # A forecast from further back is less sure, but no less than the season.
+        unsure = min(usual * math.sqrt(1 + s.coasting), max(usual, 1.5 * row.yardstick[LEVEL]))
+        floor = max(floor, unsure)
+    else:
+        row.miss = row.value - row.forecast
+    z = measure(s, row, STEP, row.value - row.forecast, floor, work)
+    _sided(lanes, L_STEP, z)
+    # The return from a milder jump, which the track followed, is no place to leave the track.
+    returns = not s.coasting and abs(row.moved + s.lagged[0]) < abs(row.moved) / 2
+    if (s.held or s.coasting < COAST) and not returns:
+        row.wild |= tails.surprise(s, L_STEP + (z < 0), abs(z)) > WILD
+    if s.coasting < 2:
+        s.roughness += (min(abs(z), 2 * CLIP) - s.roughness) / ERRATIC_ROWS
+
+
+@compiled
+def _spike(s: Record, row: Record, lanes: Floats, floor: float, work: Floats) -> None:
+    due = row.predictors[0] * s.coefficients[0] + (s.job_step if row.opens else 0.0)
+    move = row.value - row.previous - due
+    bend = move - s.last_move
+    if known(bend):
+        lanes[L_SPIKE] = max(lanes[L_SPIKE], abs(measure(s, row, BEND, bend, 2 * floor, work)))
+    s.last_move = move
+
+
+@compiled
+def _collapse(s: Record, row: Record, grain: float, floor: float, work: Floats) -> None:
+    if row.expected > 0 and row.value >= 0 and s.lowest >= 0:
+        pad = 0.02 * abs(s.mean) + grain
+        ratio = math.log((row.expected + pad) / (row.value + pad))
+        least = 0.5 if row.unfamiliar else max(0.01, 0.3 * floor / (row.expected + pad))
+        measure(s, row, RATIO, ratio, least, work)
+
+
+@compiled
+def _stuck(s: Record, row: Record, lanes: Floats) -> None:
+    if row.value != row.previous:
+        s.stillness, s.still_since = 0.0, row.slot
+    elif s.kind != COUNT or row.value:
+        s.stillness -= math.log(max(s.still_share, 0.01))
+        lanes[L_STUCK] = max(lanes[L_STUCK], (s.stillness / 2) ** STUCK_POWER)
+
+
+@compiled
+def related(s: Record, row: Record, lanes: Floats, work: Floats) -> None:
+    """Measure what the other streams leave of a row."""
+    floor = max(GRAIN * s.grain, 0.02 * s.long[STEP], 1e-6 * abs(row.value) + 1e-30)
+    if known(row.signal[RELATION]):
+        measure(s, row, RELATION, row.signal[RELATION], floor, work)
+    if known(row.signal[SOLO]):
+        measure(s, row, SOLO, row.signal[SOLO], floor, work)
+    z = row.z[SOLO]
+    if known(z):
+        lanes[L_SOLO] = max(lanes[L_SOLO], abs(z))
+        s.parting = PARTING_KEEP * s.parting + clip(z, 2 * CLIP)
+        _sided(lanes, L_PARTING, s.parting)
+
+
+@compiled
+def close(s: Record, rows: Record, found: Record) -> None:
+    """The lanes of the window as a whole."""
+    relation = ratio = novelty = 0.0
+    for row in rows:
+        if known(row.z[RELATION]):
+            relation += row.z[RELATION] / len(rows)
+        if known(row.z[RATIO]):
+            ratio += row.z[RATIO] / len(rows)
+        found.novelty = max(found.novelty, row.novelty)
+        novelty += row.novelty / len(rows)
+    found.novelty += 0.3 * (novelty - found.novelty)
+    _sided(found.lanes, L_RELATION, relation)
+    _sided(found.lanes, L_DRIFT, 3 * s.drift)
+    found.lanes[L_COLLAPSE] = max(ratio, 0.0)
+    found.lanes[L_ERRATIC] = 2 * s.roughness
+    if s.kind == STATE:
+        # A state's numbers are names: all that can be odd is how long it keeps one.
+        found.novelty = 0.0
+        for lane in range(len(found.lanes)):
+            found.lanes[lane] *= lane == L_STUCK
+
+
+@compiled
+def learn_range(feed: Record, s: Record, row: Record) -> None:
+    weight, step = max(1 / s.rows, forgetting(feed, NOVELTY_DAYS, 400)), row.value - s.mean
+    if s.variance:
+        step = clip(step, NOVELTY_WINSOR * math.sqrt(s.variance))
+    s.mean += weight * step
+    s.variance += weight * (step * step * (1 - weight) - s.variance)
+
+
+@compiled
+def learn_stillness(feed: Record, s: Record, row: Record) -> None:
+    keep = 1 - forgetting(feed, LONG_DAYS, 400)
+    s.stills = keep * (s.stills + (row.value == row.previous))
+    s.moves = keep * (s.moves + (abs(row.value - row.previous) > 0))
+    s.lowest = min(s.lowest, row.value)
+
+
+@compiled
+def settle(s: Record) -> None:
+    """Empty the lanes that remember, so that a fault that is over is not told again."""
+    s.drift = s.parting = 0.0
+    s.roughness = 1.0

@@ -1,54 +1,84 @@
-"""Forecasting each stream's step from its own past, by ridge regression that slowly forgets.
+"""Forecasting each row from the rows before it, by a ridge regression that slowly forgets.
 
-innovation = step − Σ coefficient × predictor
+forecast = clean + Σ coefficient × predictor
+
+`clean` is the last value, unless that was wild, missing or muted. Then the track coasts on its own
+forecasts, so a fault is measured against where the stream should be, and its end is no surprise.
 """
 
 import numpy as np
 
-from tracec.core.live.seasonal import PREDICTORS
-from tracec.core.scoring.arrays import Floats, State
+from tracec.core.live.compiled import compiled
+from tracec.core.live.maths import known
+from tracec.core.live.memory import PREDICTORS, STEP, Record
 
-# What each refit keeps of the earlier rows: a memory of about twelve refits.
-KEEP = 0.92
-RIDGE = 0.01
-# Rows further out than this many deviations count for less, so a fault bends no fit.
-HUBER = 2.0
-
-
-def new_state(streams: int) -> State:
-    return {
-        # Weighted products of the predictors with themselves and, last, with the step.
-        "forecast_products": np.zeros((streams, PREDICTORS, PREDICTORS + 1)),
-        "forecast": np.zeros((PREDICTORS, streams)),
-    }
+RIDGE = 0.003
+# Rows further out than this many yardsticks count for less, so that a fault bends no fit.
+HUBER = 2.5
+# After this many rows of coasting, the track is drawn to the season.
+LONG_COAST = 12
+_EYE = np.eye(PREDICTORS)
 
 
-def innovations(state: State, step: Floats, predictors: Floats) -> Floats:
-    """What the forecast misses of each step. `predictors` ends in (predictor, stream)."""
-    terms = predictors * state["forecast"]
+@compiled
+def predict(s: Record, row: Record) -> None:
+    x = row.predictors
+    # The usual step into this time of day, and how the last like day and the last three differed.
+    x[0] = s.usual_step if row.opens else 0.0
+    x[1] = s.last_day_step if row.opens else 0.0
+    x[2] = s.last_days_step if row.opens else 0.0
+    # The last two steps beyond the usual, and the row before's first and third predictors.
+    for lag in range(4):
+        x[3 + lag] = s.lagged[lag]
+    # The pull of the season, and how far from it the stream has lately stood.
+    x[7] = row.expected - s.clean
+    x[8] = s.offset
+    row.forecast = s.clean
     for index in range(PREDICTORS):
-        step = step - terms[..., index, :]
-    return step
+        row.forecast += s.coefficients[index] * x[index]
+    row.moved = row.value - s.clean
 
 
-def refit(state: State, step: Floats, predictors: Floats, missed: Floats) -> None:
-    """Learn from rows: their steps, predictors and innovations."""
-    present = ~np.isnan(missed)
-    missed = np.where(present, np.abs(missed), 0)
-    # A tenth of normal values lie beyond 1.645 deviations, however wild the worst may be.
-    tenth = len(missed) - 1 - present.sum(axis=0) // 10
-    deviation = np.sort(missed, axis=0)[tenth, np.arange(missed.shape[1])] / 1.645
-    columns = np.concatenate([predictors, np.where(present, step, 0)[:, None]], axis=1)
-    columns = np.ascontiguousarray(columns.transpose(2, 1, 0))
-    reach = np.maximum(missed.T, np.abs(columns[:, :-1]).max(axis=1) / 3)
-    limit = HUBER * deviation[:, None]
-    weight = present.T * (limit / np.maximum(np.maximum(reach, limit), 1e-300)) ** 2
-    products = state["forecast_products"]
-    products *= KEEP
-    products += (columns[:, :-1] * weight[:, None]) @ columns.swapaxes(1, 2)
-    square = products[:, :, :-1]
-    ridge = RIDGE * square.trace(axis1=1, axis2=2) / PREDICTORS + 1e-100
-    solved = np.linalg.solve(
-        square + ridge[:, None, None] * np.eye(PREDICTORS), products[:, :, -1:]
-    )
-    state["forecast"] = solved[:, :, 0].T.copy()
+@compiled
+def advance(s: Record, row: Record) -> None:
+    clean, step = row.value, row.moved - row.predictors[0]
+    if row.wild or not known(clean):
+        s.coasting += 1
+        pull = 0.1 if s.coasting > LONG_COAST else 0.0
+        clean, step = row.forecast + pull * (row.expected - row.forecast), 0.0
+        # A fit may be unstable when it feeds on itself.
+        reach = abs(s.clean - row.expected) + 3 * (s.long[STEP] + abs(row.predictors[0]))
+        clean = min(max(clean, row.expected - reach), row.expected + reach)
+    elif s.coasting:
+        s.coasting, s.lagged[0], step = 0, 0.0, 0.0
+    s.lagged[1], s.lagged[0] = s.lagged[0], step
+    s.lagged[2], s.lagged[3] = row.predictors[0], row.predictors[2]
+    s.clean = clean
+    s.offset += (clean - row.expected - s.offset) / 8
+
+
+@compiled
+def learn(s: Record, row: Record) -> None:
+    """Add a row to the upper triangle of the predictors' products, and to those with the step."""
+    if row.wild or not known(row.miss):
+        return
+    yardstick = row.yardstick[STEP]
+    weight = min(1.0, HUBER * yardstick / (abs(row.miss) + 1e-300))
+    # A row that a habit excuses says little about the others.
+    weight *= min(1.0, 2 * s.long[STEP] / yardstick) if s.long[STEP] else 1.0
+    for one in range(PREDICTORS):
+        term = weight * weight * row.predictors[one]
+        for other in range(one, PREDICTORS):
+            s.products[one, other] += term * row.predictors[other]
+        s.products[one, PREDICTORS] += term * row.moved
+
+
+def refit(streams: Record, keep: float) -> None:
+    products = streams["products"]
+    upper = products[:, :, :PREDICTORS]
+    diagonal = upper.diagonal(axis1=1, axis2=2)
+    share = RIDGE + 2 / np.maximum(streams["rows"], 1)[:, None]
+    ridge = diagonal * share + 1e-4 * diagonal.mean(axis=1, keepdims=True) + 1e-100
+    square = upper + upper.swapaxes(1, 2) + (ridge - diagonal)[:, :, None] * _EYE
+    streams["coefficients"] = np.linalg.solve(square, products[:, :, PREDICTORS:])[:, :, 0]
+    products *= keep

@@ -1,108 +1,102 @@
-"""What is left of each stream after regressing it on all the others.
+"""What is left of each stream after regressing it on all the others, for steps and for values.
 
 With u the standardised row and P the inverse of the streams' correlation matrix, stream j leaves
-(P u)ⱼ / Pⱼⱼ.
+(P u)ⱼ / Pⱼⱼ. A stream that is missing or in trouble is given what the others suggest for it, so its
+fault does not disturb theirs.
 """
 
 import numpy as np
 
-from tracec.core.live.forecast import HUBER, KEEP
-from tracec.core.scoring.arrays import Floats, State
+from tracec.core.live.compiled import compiled
+from tracec.core.live.maths import fill, known
+from tracec.core.live.memory import SOLO, Memory, Record
+from tracec.core.scoring.arrays import Floats
 
+STEPS, VALUES = range(2)
 RIDGE = 1e-3
-_PARTS = ("weight", "mean", "scatter", "scale", "precision", "gain")
+# Rows whose mean z² is beyond this count for less.
+HUBER = 9.0
+SWEEPS = 3
+# A value this many deviations out is no guide to the others.
+OUT_OF_RANGE = 20.0
+# With more streams unknown, what the rest suggest for them is too loose to judge them by.
+MOST_UNKNOWN = 2.0
 
 
-class Relation:
-    """One such regression, kept in a feed's state under a name."""
-
-    def __init__(self, state: State, name: str) -> None:
-        parts = [state[f"{name}_{part}"] for part in _PARTS]
-        self._weight, self._mean, self._scatter, self._scale, self._precision, self._gain = parts
-
-    @staticmethod
-    def new_state(name: str, streams: int) -> State:
-        zeros, square = np.zeros(streams), np.zeros((streams, streams))
-        # `scale` is 1 / deviation, or 0 for a stream that does not vary. `gain` turns P u back
-        # into the stream's units, and is NaN for a stream that has no other to go by.
-        parts = (np.zeros(1), zeros, square, zeros.copy(), np.eye(streams), zeros + np.nan)
-        return {f"{name}_{part}": array for part, array in zip(_PARTS, parts, strict=True)}
-
-    def leftovers(self, values: Floats) -> Floats:
-        """For values by (window, row, stream); NaN where a value is missing or unrelated."""
-        u = (values - self._mean) * self._scale
-        missing = np.isnan(u)
-        if not missing.any():
-            # One product of the same shape for each window, so BLAS cannot vary with the batch.
-            return np.asarray((u @ self._precision) * self._gain)
-        self._fill(u.reshape(-1, u.shape[-1]))
-        return np.where(missing, np.nan, (u @ self._precision) * self._gain)
-
-    def _fill(self, u: Floats) -> None:
-        """Put in each missing value what the row's other values suggest, so it adds nothing."""
-        missing = np.isnan(u)
-        u[missing] = 0
-        gaps = missing & (self._scale > 0)
-        for row in np.flatnonzero(gaps.any(axis=1) & ~missing.all(axis=1)):
-            theirs = self._precision[gaps[row]]
-            u[row, gaps[row]] = -np.linalg.solve(theirs[:, gaps[row]], (theirs * u[row]).sum(1))
-
-    def refit(self, rows: Floats) -> None:
-        """Learn from rows, giving less weight to those that the present fit finds far out."""
-        missing = np.isnan(rows)
-        unexplained: Floats = np.zeros(rows.shape[1])
-        if missing.any():
-            seen = ~missing.all(axis=1)
-            if not seen.any():
-                return
-            rows, unexplained = self._completed(rows[seen])
-        if not self._scale.all():
-            rows = np.where(self._scale > 0, rows, _tamed(rows))
-        u = (rows - self._mean) * self._scale
-        distance = ((u @ self._precision) * u).sum(axis=1) / rows.shape[1]
-        tenth = len(rows) * 9 // 10
-        limit = max(HUBER**2, np.partition(distance, tenth)[tenth])
-        weight = limit / np.maximum(distance, limit)
-
-        old, new = KEEP * self._weight[0], weight.sum()
-        mean = weight @ rows / new
-        centred, shift = rows - mean, mean - self._mean
-        self._scatter *= KEEP
-        self._scatter += (centred.T * weight) @ centred + np.diag(unexplained)
-        self._scatter += np.outer(shift, shift) * (old * new / (old + new))
-        self._mean += shift * (new / (old + new))
-        self._weight[0] = old + new
-        self._solve()
-
-    def _completed(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Rows with their gaps filled, and the variance that the filled values lack."""
-        missing, known = np.isnan(rows), self._scale > 0
-        u = (rows - self._mean) * self._scale
-        self._fill(u)
-        deviation = known / np.where(known, self._scale, 1)
-        counts = (~missing).sum(axis=0)
-        own_mean = np.where(missing, 0, rows).sum(axis=0) / np.maximum(counts, 1)
-        # A stream new to the fit starts from its own mean, as though it had always stood there.
-        np.copyto(self._mean, own_mean, where=~known & (counts > 0))
-        filled = np.where(missing, self._mean + u * deviation, rows)
-        return filled, missing.sum(axis=0) * deviation**2 / self._precision.diagonal()
-
-    def _solve(self) -> None:
-        covariance = self._scatter / self._weight[0]
-        deviation = np.sqrt(covariance.diagonal())
-        varies = deviation > 1e-12 * np.abs(self._mean) + 1e-60
-        self._scale[:] = varies / np.where(varies, deviation, 1)
-        correlation = covariance * np.outer(self._scale, self._scale)
-        np.fill_diagonal(correlation, 1 + RIDGE)
-        self._precision[:] = np.linalg.inv(correlation)
-        diagonal = self._precision.diagonal()
-        related = varies & (varies.sum() > 1)
-        self._gain[:] = np.where(related, deviation / diagonal, np.nan)
+@compiled
+def _weighed(precision: Floats, rows: Record) -> float:
+    total = 0.0
+    for other in range(len(rows)):
+        total += precision[other] * rows[other].standard
+    return total
 
 
-def _tamed(rows: Floats) -> Floats:
-    """Rows with wild values pulled in, for streams that have no fit yet to judge them by."""
-    ordered = np.sort(rows, axis=0)
-    low, high = ordered[len(rows) // 20], ordered[-1 - len(rows) // 20]
-    reach = np.where(high > low, 3 * (high - low), np.inf)
-    return rows.clip(low - reach, high + reach)
+@compiled
+def leave(streams: Record, rows: Record, precision: Floats, part: int) -> None:
+    """Put each stream's leftover in its row, as the signal SOLO or RELATION."""
+    unknown = 0
+    for j in range(len(rows)):
+        s, row = streams[j], rows[j]
+        row.centred[part] = (row.value if part == VALUES else row.miss) - s.centre[part]
+        row.unknown = not known(row.centred[part]) or row.wild or (s.held and not s.calm)
+        row.unknown |= abs(row.centred[part]) * s.inverse[part] > OUT_OF_RANGE
+        row.standard = 0.0 if row.unknown else row.centred[part] * s.inverse[part]
+        unknown += row.unknown and s.inverse[part] > 0
+    for _ in range(SWEEPS if unknown else 0):
+        for j in range(len(rows)):
+            if rows[j].unknown:
+                rows[j].standard -= _weighed(precision[j], rows) / precision[j, j]
+    for j in range(len(rows)):
+        inverse, row = streams[j].inverse[part], rows[j]
+        if inverse and (not row.unknown or unknown <= MOST_UNKNOWN):
+            suggested = row.standard - _weighed(precision[j], rows) / precision[j, j]
+            row.signal[SOLO + part] = row.centred[part] - suggested / inverse
+        if row.unknown:
+            row.centred[part] = row.standard / inverse if inverse else 0.0
+
+
+@compiled
+def learn(streams: Record, rows: Record, scatter: Floats, part: int) -> None:
+    count, squares, judged = len(rows), 0.0, 0
+    for j in range(count):
+        z = rows[j].z[SOLO + part]
+        if known(z) and not streams[j].held:
+            squares += z * z
+            judged += 1
+    weight = 1.0 if squares <= HUBER * judged else HUBER * judged / squares
+    scatter[count, count] += weight
+    for j in range(count):
+        term = weight * rows[j].centred[part]
+        scatter[count, j] += term
+        for other in range(j + 1):
+            scatter[j, other] += term * rows[other].centred[part]
+
+
+@compiled
+def forget(streams: Record, scatter: Floats) -> None:
+    """A stream has changed its ways, and so has what the others can tell from it."""
+    for part in range(2):
+        for j in range(len(streams) + 1):
+            fill(scatter[part, j], 0.0)
+        for j in range(len(streams)):
+            streams[j].inverse[part] = streams[j].samples[SOLO + part] = 0.0
+
+
+def refit(memory: Memory, keep: float) -> None:
+    streams, scatter = memory.streams, memory.scatter
+    count = len(streams)
+    weight = scatter[0, count, count]
+    if count == 1 or weight <= max(24, 3 * count):
+        return
+    shift = scatter[:, count, :count] / weight
+    lower = np.tril(scatter[:, :count, :count] / weight - shift[:, :, None] * shift[:, None])
+    streams["centre"] += shift.T
+    scatter[:, :count, :count], scatter[:, count, :count] = lower * weight, 0
+    deviation = np.sqrt(np.maximum(lower.diagonal(axis1=1, axis2=2), 0))
+    varies = deviation > 1e-9 * np.abs(streams["centre"].T) + 1e-30
+    inverse = varies / np.where(varies, deviation, 1)
+    correlation = (lower + lower.swapaxes(1, 2)) * inverse[:, :, None] * inverse[:, None]
+    correlation[:, range(count), range(count)] = 1 + RIDGE + count / weight / 10
+    memory.precision[:] = np.linalg.inv(correlation)
+    streams["inverse"] = (inverse * (varies.sum(axis=1, keepdims=True) > 1)).T
+    scatter *= keep

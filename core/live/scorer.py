@@ -1,169 +1,145 @@
-"""The live pipeline: residuals, lanes, their surprise, one score, and its exact rank.
+"""The live profile's scorer: it hands windows to the kernel, and refits between blocks of them."""
 
-score = log(Σ weight × p^(−β)) / β, over every stream's lanes.
-
-β = 1 would listen to the rarest lane alone and β → 0 to their average. In between, one far
-departure is enough, and several mild ones still add up. Each fit serves one block of windows, and
-learns from that block only once it has been scored.
-"""
+import math
+from typing import Any
 
 import numpy as np
 
-from tracec.core.live import channels, forecast, scales, seasonal, tails
-from tracec.core.live.channels import LANES, LEVEL, RELATION, SIGNALS, SOLO, STEP
-from tracec.core.live.relations import Relation
+from tracec.core.alerts import bar
+from tracec.core.live import forecast, kernel, relations, score, storage, tails
+from tracec.core.live.memory import DAY, FINDING, KINDS, ROW, VERDICT, Batch, Memory
+from tracec.core.live.reading import FIRST_SCORE
+from tracec.core.policy import muted_rows, rules_of
+from tracec.core.rows.calendar import wall_clock
+from tracec.core.rows.holidays import NESO_REGION, holidays_in
 from tracec.core.scoring.arrays import Floats, Ints, State
-from tracec.core.scoring.ranks import trailing_rank
-from tracec.core.scoring.scorer import Scores
-from tracec.schemas.limits import RANKED_SCORES
+from tracec.core.shape import is_neso
+from tracec.schemas.policy import Policy
 from tracec.schemas.snapshot import Shape
+from tracec.schemas.status import Reading
 
-BETA = 2 / 3
-# Relation's two lanes share one vote. Stuck has half: holding still is often no fault.
-WEIGHTS = np.array([1, 1, 1, 1, 0.5, 0.5, 0.5])
-# In windows. For half-hourly rows, a refit a week and a reference of a year.
+# In windows. A young feed refits whenever it has grown by an eighth, and a fast one daily at least.
 BLOCK = 84
+# What the regressions, the lanes' tails and the bar remember: days, and at least so many windows.
+FIT_MEMORY, TAIL_MEMORY, BAR_MEMORY = (28, 1000), (60, 500), (180, 500)
+_NEVER = 2**62
 
-# A young feed refits three times as often, and scores from its fourth fit.
-EARLY_BLOCK = 28
-EARLY_WINDOWS = 168
-FIRST_SCORE = 112
-MIN_PRIOR = 40
 
-# The signal that best shows, as observed against expected, what each lane saw.
-_SHOWN = np.array([LEVEL, STEP, STEP, SOLO, RELATION, RELATION, LEVEL])
-_BLOCK_PARTS = ("value", "step", "predictors", "missed", "totals", "lanes")
+def _addresses(*arrays: Any) -> list[int]:
+    return [array.__array_interface__["data"][0] for array in arrays]
 
 
 class LiveScorer:
-    """The `live` profile. Its state has a fixed bound, however long the feed runs."""
+    """Its state has a fixed size, however long the feed runs."""
 
-    def __init__(self, shape: Shape, state: State | None = None) -> None:
-        self._shape = shape
-        self.state = state or _new_state(shape)
-        self._steps = Relation(self.state, "steps")
-        self._values = Relation(self.state, "values")
-        self._unused = [lane for lane, name in enumerate(LANES) if name not in shape.channels]
-        self._lanes_of = [
-            [lane for lane, name in enumerate(LANES) if name == channel][end]
-            for channel in shape.channels
-            for end in (0, -1)
-        ]
-        self._channel_of = np.array([(*shape.channels, name).index(name) for name in LANES])
+    def __init__(self, shape: Shape, state: State | None, policy: Policy) -> None:
+        self._policy = policy
+        self._use(shape, storage.opened(state, shape) if state else storage.new(shape))
 
-    def score(self, windows: Ints, values: Floats) -> Scores | None:
-        runs = seasonal.residuals(self.state, self._shape, windows, values)
-        parts = [part for run in runs for part in self._measure(run)]
-        joined = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        return self._rank(values, *joined)
+    @property
+    def state(self) -> State:
+        return storage.stored(self._memory)
+
+    def configure(self, policy: Policy) -> None:
+        if policy is not self._policy:
+            self._policy = policy
+            self._apply_policy()
+
+    def reshape(self, shape: Shape) -> None:
+        self._use(shape, storage.moved(self._memory, self._shape, shape))
 
     def warmup(self) -> float:
-        scored = int(np.count_nonzero(~np.isnan(self.state["scores"])))
-        learned = min(int(self.state["learned"][0]), FIRST_SCORE)
-        return float(learned + min(scored, MIN_PRIOR)) / (FIRST_SCORE + MIN_PRIOR)
+        return min(int(self._memory.streams["rows"].max()) / FIRST_SCORE, 1.0)
 
-    def _measure(self, run: seasonal.Residuals) -> list[tuple[Floats, ...]]:
-        """Measure an unbroken run of windows, stopping to refit at the end of each block."""
-        state, done = self.state, 0
-        parts: list[tuple[Floats, ...]] = []
-        # Until its regimes have a past, a new feed has nothing to learn from.
-        if not state["learned"][0]:
-            useful = ~np.isnan(run.level).all(axis=(1, 2))
-            done = int(useful.argmax()) if useful.any() else len(run.value)
-            blank = np.full((done, len(LANES), run.value.shape[2]), np.nan)
-            nothing = np.full((done, run.value.shape[1], SIGNALS, run.value.shape[2]), np.nan)
-            parts.append((run.median[:done], nothing, nothing, blank, blank))
-        while done < len(run.value):
-            learned = int(state["learned"][0])
-            block = EARLY_BLOCK if learned < EARLY_WINDOWS else BLOCK
-            room = block - learned % block
-            of = seasonal.Residuals(*(field[done : done + room] for field in run))
-            found = channels.measure(state, of, self._steps, self._values)
-            surprise = tails.surprise(state, found.lanes)
-            surprise[:, slice(None) if learned < FIRST_SCORE else self._unused] = np.nan
-            parts.append((of.median, found.signals, found.z, found.lanes, surprise))
-            missed = found.signals[:, :, STEP]
-            new = (of.value, of.step, of.predictors, missed, found.totals, found.lanes)
-            for name, part in zip(_BLOCK_PARTS, new, strict=True):
-                held = state.get(f"block_{name}")
-                state[f"block_{name}"] = np.concatenate([part] if held is None else [held, part])
-            done += len(of.value)
-            state["learned"] += len(of.value)
-            if len(of.value) == room:
+    def heard_until(self) -> int | None:
+        """The end of the newest scored row, in seconds since 1970."""
+        return int(self._feed["slot"]) * self._shape.period if self._feed["windows"] else None
+
+    def bar(self, days: float) -> float | None:
+        seconds = self._shape.window * self._shape.period
+        own = self._feed["bar"] + self._feed["slope"] * bar.shift(days, seconds)
+        return float(own) if self._feed["scored"] else None
+
+    def readings(self) -> dict[str, Reading]:
+        newest = self._memory.streams[["latest", "latest_expected", "band"]].tolist()
+        return {
+            name: Reading(*(v if v == v else None for v in (seen, due, due - band, due + band)))
+            for name, (seen, due, band) in zip(self._shape.streams, newest, strict=True)
+            if due == due
+        }
+
+    def score(self, windows: Ints, values: Floats, until: int | None = None) -> Batch:
+        """Score and then learn windows, given by number and by (window, row, stream)."""
+        feed, batch = self._feed, self._batch(windows, values)
+        count, width, streams = values.shape
+        rows, work = np.zeros((streams, width), ROW), np.zeros(kernel.WORK)
+        addresses = self._addresses + _addresses(rows, work, *batch)
+        sizes = streams, width, self._memory.history.shape[1], len(self._memory.ranked), count
+        done, due = 0, _NEVER if until is None else until
+        while done < count:
+            stop = min(count, done + int(feed["next_refit"] - feed["windows"]))
+            kernel.machine_code()(*addresses, *sizes, done, stop, due)
+            feed["windows"] += stop - done
+            if feed["windows"] == feed["next_refit"]:
                 self._refit()
-        return parts
+            done = stop
+        return batch
 
-    def _refit(self) -> None:
-        state = self.state
-        *by_row, totals, lanes = (state.pop(f"block_{name}") for name in _BLOCK_PARTS)
-        value, step, predictors, missed = (a.reshape(-1, *a.shape[2:]) for a in by_row)
-        forecast.refit(state, step, predictors, missed)
-        self._steps.refit(missed)
-        self._values.refit(value)
-        scales.refit(state, totals)
-        tails.refit(state, lanes)
+    def adopt_ranks(self, scores: Floats) -> None:
+        """Go on from another scorer's ranks, with its scores brought to the scale of our own."""
+        ranked, own = self._memory.ranked, int(self._feed["scored"])
+        if not 2 <= own < len(scores):
+            return
+        (low, high), (our_low, our_high) = (
+            np.percentile(each, (50, 95)) for each in (scores, ranked[:own])
+        )
+        older = our_low + (scores[:-own] - low) * (our_high - our_low) / max(high - low, 1e-9)
+        ranked[: len(scores)] = np.concatenate([older, ranked[:own]])
+        self._feed["scored"] = len(scores)
 
-    def _rank(
-        self,
-        values: Floats,
-        median: Floats,
-        signals: Floats,
-        z: Floats,
-        lanes: Floats,
-        surprise: Floats,
-    ) -> Scores | None:
-        # Capped so that p stays above zero as a float.
-        surprise = np.minimum(surprise, 600)
-        evidence = np.fmax(np.exp(BETA * surprise) * WEIGHTS[:, None], 0)
-        total = evidence.reshape(len(evidence), -1).sum(axis=1)
-        scored = np.flatnonzero(total)
-        score = np.round(np.log(total[scored]) / BETA, 6)
-        rank, prior = trailing_rank(self.state["scores"], score)
-        emit = prior >= MIN_PRIOR
-        index = scored[emit]
-        if not len(index):
-            return None
+    def _use(self, shape: Shape, memory: Memory) -> None:
+        self._shape, self._memory, self._feed = shape, memory, memory.feed[0]
+        self._addresses = _addresses(*memory)
+        self._apply_policy()
 
-        # A fault in one stream also disturbs its partners' relations, but its own lanes agree.
-        evidence, each = evidence[index], np.arange(len(index))
-        stream = evidence.cumsum(axis=1)[:, -1].argmax(axis=1)
-        lane = evidence[each, :, stream].argmax(axis=1)
-        shown = index, slice(None), _SHOWN[lane], stream
-        row = np.fmax(np.abs(z[shown]), -1).argmax(axis=1)
-        cell = index, row, _SHOWN[lane], stream
-        value = values[index, row, stream]
+    def _apply_policy(self) -> None:
+        usual = (NESO_REGION,) if is_neso(self._shape.streams) else ()
+        self._regions = usual if self._policy.regions is None else self._policy.regions
+        kinds = [rules_of(name, self._policy).kind for name in self._shape.streams]
+        self._memory.streams["kind"] = list(map(KINDS.index, kinds))
 
-        # A channel shows the rarest of its lanes over all streams.
-        paired = (len(index), len(self._shape.channels), -1)
-        by_channel = surprise[index][:, self._lanes_of].reshape(paired)
-        rarest = np.fmax(by_channel, -1).argmax(axis=2)
-        rarest += np.arange(0, by_channel.size, by_channel.shape[2]).reshape(rarest.shape)
-        return Scores(
-            places=index,
-            score=score[emit],
-            rank=rank[emit],
-            prior=prior[emit],
-            values=lanes[index][:, self._lanes_of].take(rarest),
-            ps=np.exp(-np.maximum(by_channel.take(rarest), 0)),
-            lead_channel=self._channel_of[lane],
-            lead_stream=stream,
-            expected=median[index],
-            z=z[index, :, LEVEL],
-            lead_row=row,
-            lead_view=np.stack([value - signals[cell], z[cell]], axis=1),
+    def _batch(self, windows: Ints, values: Floats) -> Batch:
+        shape, policy = self._shape, self._policy
+        count, width, streams = values.shape
+        # A row a day starts at midnight UTC; its middle says which local day it stands for.
+        middles = (windows[:, None] * width + np.arange(width)) * shape.period + shape.period // 2
+        clock = wall_clock(middles.ravel(), shape.timezone)
+        return Batch(
+            windows=np.ascontiguousarray(windows, np.int64),
+            values=np.array(values, float, order="C"),
+            clock=clock,
+            holidays=holidays_in(clock, self._regions, policy.holidays),
+            muted=muted_rows(windows, int(self._feed["slot"]), shape, policy),
+            expected=np.empty(values.shape),
+            findings=np.zeros((count, streams), FINDING),
+            verdicts=np.zeros(count, VERDICT),
         )
 
-
-def _new_state(shape: Shape) -> State:
-    streams = len(shape.streams)
-    return {
-        # Windows since the first that had a residual.
-        "learned": np.zeros(1, np.int64),
-        "scores": np.full(RANKED_SCORES, np.nan),
-        **seasonal.new_state(shape),
-        **forecast.new_state(streams),
-        **Relation.new_state("steps", streams),
-        **Relation.new_state("values", streams),
-        **scales.new_state(SIGNALS, streams),
-        **tails.new_state(len(LANES), streams),
-    }
+    def _refit(self) -> None:
+        memory, feed = self._memory, self._feed
+        windows, seconds = int(feed["windows"]), self._shape.window * self._shape.period
+        fit, tail, scores = (
+            math.exp((feed["last_refit"] - windows) / max(least, days * DAY / seconds))
+            for days, least in (FIT_MEMORY, TAIL_MEMORY, BAR_MEMORY)
+        )
+        forecast.refit(memory.streams, fit)
+        relations.refit(memory, fit)
+        tails.refit(memory.streams, tail)
+        unit = 1 - score.breadth(len(memory.streams))
+        feed["bar"], feed["slope"] = bar.fit(feed["scores"], kernel.SCORE_BIN_WIDTH, unit, seconds)
+        feed["scores"] *= scores
+        longest = max(BLOCK, min(windows // 16, DAY // seconds))
+        # A stream that is still learning counts as a young feed.
+        rows = memory.streams["rows"][memory.streams["absent"] == 0]
+        young = min(windows, int(rows.min(initial=_NEVER)) // self._shape.window)
+        feed["last_refit"], feed["next_refit"] = windows, windows + min(max(2, young // 8), longest)

@@ -1,143 +1,148 @@
-"""Taking the daily and weekly pattern out of each stream's level and out of its steps."""
+"""What a stream is expected to be at this time, from four weeks of its values.
 
-from collections.abc import Iterator
-from typing import NamedTuple
+There are four opinions: the last days at this time, the last like days (weekdays, or days off), the
+same weekday, and a flat mean. expected = Σ weight × opinion, with weight ∝ (its mean error)⁻⁸, so
+a stream uses only the patterns that it has. Values that came in trouble take no part, unless one
+weekday keeps bringing the same: then they are a weekly job.
+"""
 
-import numpy as np
+import math
 
-from tracec.core.rows import calendar
-from tracec.core.scoring.arrays import Floats, Ints, State
-from tracec.core.scoring.regimes import MAD_TO_SIGMA, new_history, typical
-from tracec.schemas.snapshot import Shape
+from tracec.core.live.compiled import compiled
+from tracec.core.live.maths import clip, forgetting, known, median, midmean
+from tracec.core.live.memory import (
+    ANY_DAY,
+    DAYS,
+    FLAT,
+    LEVEL,
+    LIKE_DAY,
+    OPINIONS,
+    WEEKDAY,
+    Record,
+)
+from tracec.core.live.yardsticks import WINSOR
+from tracec.core.scoring.arrays import Floats
 
-DEPTH = 30
-# With no seasonality there is one regime, and it needs to reach further back.
-FLAT_DEPTH = 120
-# Rows closer than five minutes share a time of day, which bounds the state.
-MAX_TIMES_OF_DAY = 288
-STUCK_ROWS = 6
-PREDICTORS = 6
-# The mean size of a normal variable, in standard deviations.
-SIZE = 0.8
-ECHO_LIMIT = 3
-# A stream that was away this long, in days and in windows, comes back to another season.
-STALE_DAYS, STALE_WINDOWS = 45, 120
-_NEVER = -(2**60)
-_LATEST = 4
-
-
-class Residuals(NamedTuple):
-    """Each by (window, row, stream), NaN where a value or its history is missing."""
-
-    value: Floats
-    median: Floats
-    spread: Floats
-    # x − median, and the same for the step x − x₋₁.
-    level: Floats
-    step: Floats
-    step_spread: Floats
-    # step − step₋₁.
-    bend: Floats
-    # |x − x₋₁|; its sum over the last STUCK_ROWS rows; and what the regimes expect of that sum.
-    movement: Floats
-    moved: Floats
-    due: Floats
-    # What a step is forecast from, by (window, row, predictor, stream); 0 where missing.
-    predictors: Floats
+ANY_DAYS, LIKE_DAYS, STEP_DAYS = 7, 9, 14
+FLAT_DAYS, ERROR_DAYS = 2.0, 7.0
+# A weekly job has come in three of four weeks, at least this many yardsticks out.
+JOB_WEEKS, JOB_SIZE = 3, 4.0
 
 
-def new_state(shape: Shape) -> State:
-    streams = len(shape.streams)
-    depth = FLAT_DEPTH if shape.seasonality == "none" else DEPTH
-    regimes = _times_of_day(shape) * (2 if shape.seasonality == "week" else 1)
-    return {
-        # Levels and steps side by side, so that one pass serves both.
-        "history": new_history(regimes, 2 * streams, depth),
-        # The last rows' value, level, step, movement and expected movement.
-        "tail": np.full((5, STUCK_ROWS - 1, streams), np.nan),
-        # The latest window, and the latest in which each stream had a value.
-        "latest": np.full(1 + streams, _NEVER),
-    }
+@compiled
+def recall(feed: Record, s: Record, history: Floats, doubted: Record, work: Floats) -> None:
+    """Form the opinions for the feed's present cell. `work` is room for three short lists."""
+    any_day, like_day, steps = work[0], work[1], work[2]
+    today = feed.day % DAYS
+    days = like = stepped = 0
+    for age in range(1, DAYS):
+        day = today - age + (DAYS if age > today else 0)
+        cell = feed.cell + (day - today) * feed.times
+        if not known(history[cell]) or doubted[cell]:
+            continue
+        if days < ANY_DAYS:
+            any_day[days] = history[cell]
+            days += 1
+        if feed.off[day] != feed.off[today]:
+            continue
+        if like < LIKE_DAYS:
+            like_day[like] = history[cell]
+            like += 1
+        if known(history[cell - 1]) and not doubted[cell - 1]:
+            steps[stepped] = float(history[cell]) - float(history[cell - 1])
+            stepped += 1
+            if stepped == STEP_DAYS:
+                break
+    s.opinions[ANY_DAY] = midmean(any_day, days)
+    s.opinions[LIKE_DAY] = midmean(like_day, like) if like else s.opinions[ANY_DAY]
+    s.like_days = like
+    s.spread_below = (like_day[like // 2] - like_day[1]) / 1.2 if like >= 4 else 0.0
+    s.spread_above = (like_day[like - 2] - like_day[(like - 1) // 2]) / 1.2 if like >= 4 else 0.0
+    _recall_steps(s, steps, stepped)
+    _recall_weekday(feed, s, history, doubted, work)
 
 
-def _times_of_day(shape: Shape) -> int:
-    return 1 if shape.seasonality == "none" else min(calendar.DAY // shape.period, MAX_TIMES_OF_DAY)
+@compiled
+def _recall_steps(s: Record, steps: Floats, count: int) -> None:
+    """The usual step into this time of day, and how the last like days differed from it."""
+    first, second, third = steps[0], steps[1], steps[2]
+    stills = 2 * (s.stills + 0.5) / (s.stills + s.moves + 1)
+    for index in range(count):
+        stills += steps[index] == 0
+    s.still_share = stills / (count + 2)
+    s.usual_step = midmean(steps, count) if count else 0.0
+    s.last_day_step = s.last_days_step = 0.0
+    if count >= 3:
+        # Clipped, or one odd step would echo at that time of day for most of a week.
+        reach = 2.5 * (steps[count - 1 - (count + 1) // 4] - steps[(count + 1) // 4])
+        s.last_day_step = clip(first - s.usual_step, reach)
+        earlier = clip(second - s.usual_step, reach) + clip(third - s.usual_step, reach)
+        s.last_days_step = (s.last_day_step + earlier) / 3
 
 
-def regimes(shape: Shape, slots: Ints) -> Ints:
-    """The local time of day, crossed with weekend if the seasonality is weekly."""
-    per_day = _times_of_day(shape)
-    # A row a day starts at midnight UTC; its middle says which local day it stands for.
-    middles = slots * shape.period + shape.period // 2
-    days, seconds = np.divmod(calendar.wall_clock(middles, shape.timezone), calendar.DAY)
-    regime: Ints = seconds * per_day // calendar.DAY
-    return regime + per_day * calendar.is_weekend(days) if shape.seasonality == "week" else regime
+@compiled
+def _recall_weekday(
+    feed: Record, s: Record, history: Floats, doubted: Record, work: Floats
+) -> None:
+    every, trusted = work[0], work[1]
+    weeks = sound = 0
+    holiday = feed.off[feed.day % DAYS] and (feed.day + 3) % 7 < 5
+    for age in range(7, DAYS if feed.weekly and not holiday else 0, 7):
+        cell = feed.cell - age * feed.times
+        if known(history[cell]):
+            every[weeks] = trusted[sound] = history[cell]
+            weeks += 1
+            sound += not doubted[cell]
+    like = s.opinions[LIKE_DAY]
+    s.opinions[WEEKDAY] = median(trusted, sound) if sound >= 2 else like
+    job = 0.0
+    if weeks >= JOB_WEEKS:
+        lift = median(every, weeks) - like
+        least = every[weeks - JOB_WEEKS] - like if lift > 0 else like - every[JOB_WEEKS - 1]
+        job = lift if least > max(JOB_SIZE * s.long[LEVEL], abs(lift) / 2) else 0.0
+    s.job_step, s.job = job - s.job, job
 
 
-def residuals(state: State, shape: Shape, windows: Ints, values: Floats) -> Iterator[Residuals]:
-    """The residuals of each unbroken run of windows. Updates the state."""
-    latest, streams = state["latest"], values.shape[2]
-    if windows[-1] - latest.min() == len(windows) and not np.isnan(values).any():
-        latest[:] = windows[-1]
-        yield _run(state, shape, int(windows[0]), values)
-        return
-    present = np.c_[np.ones(len(windows), bool), ~np.isnan(values).all(axis=1)]
-    seen = np.maximum.accumulate(np.vstack([latest, np.where(present, windows[:, None], _NEVER)]))
-    latest[:] = seen[-1]
-    away = (windows[:, None] - seen[:-1]) * present
-    limit = max(STALE_DAYS * calendar.DAY // (shape.period * shape.window), STALE_WINDOWS)
-    gap, stale = away[:, 0] > 1, away[:, 1:] > limit
-    cuts = np.flatnonzero((gap | stale.any(axis=1))[1:]) + 1
-    for start, stop in zip([0, *cuts], [*cuts, len(windows)], strict=True):
-        if gap[start]:
-            state["tail"][:] = np.nan
-        state["history"].reshape(len(state["history"]), 2, streams, -1)[:, :, stale[start]] = np.nan
-        yield _run(state, shape, int(windows[start]), values[start:stop])
+@compiled
+def expect(s: Record) -> float:
+    flat = float(s.opinions[FLAT])
+    if not known(s.opinions[ANY_DAY]):
+        return flat
+    if s.job:
+        return float(s.opinions[LIKE_DAY] + s.job)
+    least = math.inf
+    for opinion in range(OPINIONS):
+        least = min(least, s.errors[opinion])
+    total = weights = 0.0
+    for opinion in range(OPINIONS):
+        ratio = (least + 1e-300) / (s.errors[opinion] + 1e-300)
+        square = ratio * ratio
+        weight = square * square * square * square
+        total += weight * (s.opinions[opinion] - flat)
+        weights += weight
+    return flat + total / weights
 
 
-def _run(state: State, shape: Shape, first_window: int, values: Floats) -> Residuals:
-    count, width, streams = values.shape
-    rows, held = count * width, STUCK_ROWS - 1
-    tape = np.empty((5, held + rows, streams))
-    tape[:, :held] = state["tail"]
-    value, level, step, movement, due = tape
+@compiled
+def remember(s: Record, row: Record, history: Floats, doubted: Record, doubt: bool) -> None:
+    """Put a row in its cell of history, which holds the mean of the rows that share it."""
+    if not s.cell_rows or not known(history[row.cell]):
+        s.cell_sum = s.cell_rows = 0.0
+        doubted[row.cell] = False
+    s.cell_sum += row.value
+    s.cell_rows += 1
+    history[row.cell] = s.cell_sum / s.cell_rows
+    doubted[row.cell] |= doubt
 
-    def lagged(series: Floats, lag: int) -> Floats:
-        return series[held - lag : held - lag + rows]
 
-    value[held:] = values.reshape(rows, streams)
-    change = value[held:] - lagged(value, 1)
-    regime = regimes(shape, np.arange(first_window * width, (first_window + count) * width))
-    usual = typical(state["history"], regime, np.hstack([value[held:], change]), _LATEST)
-    median, usual_change = usual.median[:, :streams], usual.median[:, streams:]
-    spread = MAD_TO_SIGMA * usual.mad
-    level[held:] = value[held:] - median
-    step[held:] = change - usual_change
-    movement[held:] = np.abs(change)
-    due[held:] = np.abs(usual_change) + SIZE * spread[:, streams:]
-    state["tail"] = tape[:, -held:].copy()
-
-    # The same time on the last few like days: it follows sunset sooner than a median does.
-    # Clipped, or a fault would echo at that time of day for most of a week.
-    reach = ECHO_LIMIT * spread[:, streams:]
-    lately = np.minimum(np.maximum(usual.latest[:, :, streams:] - usual_change, -reach), reach)
-    predictors = np.stack(
-        [
-            lagged(step, 1),
-            lagged(step, 2),
-            lagged(level, 1) / 3,
-            usual_change / 3,
-            lately[-1],
-            (lately[0] + lately[1] + lately[2]) / 3,
-        ],
-        axis=1,
-    )
-    predictors[np.isnan(predictors)] = 0
-    sums = tape[3:, held:] + tape[3:, :rows]
-    for lag in range(1, held):
-        sums += tape[3:, lag : lag + rows]
-    fields = (
-        *(value[held:], median, spread[:, :streams], level[held:], step[held:]),
-        *(spread[:, streams:], step[held:] - lagged(step, 1), movement[held:], *sums, predictors),
-    )
-    return Residuals(*(field.reshape(count, width, *field.shape[1:]) for field in fields))
+@compiled
+def learn(feed: Record, s: Record, row: Record) -> None:
+    limit = WINSOR * s.long[LEVEL] if s.long[LEVEL] else math.inf
+    seasonal = known(row.opinions[ANY_DAY])
+    # With no day to go by, the flat mean is all there is, and must follow the day's own curve.
+    weight = max(1 / (s.rows if seasonal else min(s.rows, 24)), forgetting(feed, FLAT_DAYS, 48))
+    reach = max(limit, 2 * math.sqrt(s.variance))
+    s.opinions[FLAT] += weight * clip(row.value - s.opinions[FLAT], reach)
+    for opinion in range(OPINIONS if seasonal and not s.job else 0):
+        error = min(abs(row.value - row.opinions[opinion]), 3 * limit)
+        s.errors[opinion] += forgetting(feed, ERROR_DAYS, 200) * (error - s.errors[opinion])

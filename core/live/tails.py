@@ -1,69 +1,89 @@
 """How rare a lane's value is: surprise = −log p, against that lane's own past.
 
-Each lane keeps a histogram of log values that slowly forgets. Up to its top 3%, p is the share of
-the histogram at or above the value. Beyond, it follows a Pareto tail with Hill's estimate of the
-shape, so a record by a mile outranks a record by a hair, and a wild lane is hard to surprise.
+Each lane keeps a histogram of log values that slowly forgets. Its shoulder is where the top 5%
+begin, and its edge is its thirtieth largest value. Between them surprise is linear in the log.
+Beyond, it follows a Pareto tail with Hill's estimate of the shape, so a record by a mile outranks
+a record by a hair, and a wild lane is hard to surprise.
 """
+
+import math
 
 import numpy as np
 
-from tracec.core.scoring.arrays import Floats, Ints, State
+from tracec.core.live.compiled import compiled
+from tracec.core.live.maths import fill
+from tracec.core.live.memory import BINS, LANE_COUNT, Record
+from tracec.core.scoring.arrays import Floats
 
-BINS = 80
-LOWEST = 0.25
-BIN_WIDTH = np.log(2) / 6
-# What each refit keeps of the histogram: a memory of about 25 refits.
-KEEP = 0.96
-# The tail is the top 3%, and at least five values.
-TAIL, TAIL_COUNT = 0.03, 5
-# Its shape is drawn a little towards ½. By a fixed share: one that fell as the counts grew would
-# make scores rise over a feed's first year, and its p too small.
-SHRINK, USUAL_SHAPE = 0.15, 0.5
-# Values far beyond the tail's start are faults, and count as e⁴ times that start.
-LONGEST_EXCESS = 4.0
-# A lane with fewer values than this, new or mostly still, is topped up with heavy-tailed ones.
-ENOUGH = 40
-_HEAVY_ABOVE = 1 / (1 + (LOWEST * np.exp(BIN_WIDTH * np.arange(BINS + 1)) / 2) ** 2)
-
-
-def new_state(lanes: int, streams: int) -> State:
-    state = {"tail_counts": np.zeros((lanes * streams, BINS))}
-    refit(state, np.zeros((0, lanes, streams)))
-    return state
+LOWEST, BIN_WIDTH = 0.125, math.log(2) / 3.5
+TAIL = 0.05
+AT_SHOULDER = 3.0
+# What has happened this often is part of the stream's ways, however large. Fewer are faults.
+EDGE_COUNT = 30.0
+# A lane that is mostly nil has its shoulder here.
+LEAST_SHOULDER = 1.5
+# The shape is never below that of normal noise, and is drawn to a heavier by a few values' worth.
+LEAST_SHAPE, USUAL_SHAPE, PRIOR_VALUES = 0.2, 0.35, 8.0
+# Values far beyond the shoulder are faults, and count as e² times it.
+LONGEST_EXCESS = 2.0
+_EDGES = math.log(LOWEST) + BIN_WIDTH * np.arange(BINS)
 
 
-def _place(values: Floats) -> tuple[Floats, Ints]:
-    """Each value's position along the bins, and its bin. NaN gets bin 0."""
-    position = np.log(np.maximum(values, LOWEST) / LOWEST) / BIN_WIDTH
-    return position, np.minimum(np.fmax(position, 0), BINS - 1).astype(np.int64)
+@compiled
+def start(s: Record) -> None:
+    fill(s.shoulder, 4.0)
+    fill(s.edge, 4.0)
+    fill(s.edge_surprise, AT_SHOULDER)
+    fill(s.shape, 0.5)
+    for lane in range(LANE_COUNT):
+        fill(s.counts[lane], 0.0)
 
 
-def surprise(state: State, lanes: Floats) -> Floats:
-    """For values by (window, lane, stream). NaN stays NaN."""
-    position, index = _place(lanes)
-    table = state["tail_table"]
-    at = index + np.arange(0, table.size, BINS + 1).reshape(lanes.shape[1:])
-    low = table.take(at)
-    result: Floats = low + (table.take(at + 1) - low) * (position - index)
-    return result
+@compiled
+def surprise(s: Record, lane: int, value: float) -> float:
+    shoulder, edge = float(s.shoulder[lane]), float(s.edge[lane])
+    if value <= shoulder:
+        return AT_SHOULDER * value / shoulder
+    if value < edge:
+        share = math.log(value / shoulder) / math.log(edge / shoulder)
+        return AT_SHOULDER + share * (float(s.edge_surprise[lane]) - AT_SHOULDER)
+    return float(s.edge_surprise[lane] + math.log(value / edge) / s.shape[lane])
 
 
-def refit(state: State, lanes: Floats) -> None:
-    """Count these windows' values, and tabulate the surprise at each bin's edge."""
-    counts = state["tail_counts"]
-    lane = np.arange(len(counts))
-    at = _place(lanes)[1] + BINS * lane.reshape(lanes.shape[1:])
-    counts *= KEEP
-    counts += np.bincount(at[lanes > 0], minlength=counts.size).reshape(counts.shape)
+@compiled
+def count(s: Record, lanes: Floats, weight: float) -> None:
+    for lane in range(LANE_COUNT):
+        place = math.log(lanes[lane] / LOWEST) / BIN_WIDTH if lanes[lane] > LOWEST else 0.0
+        s.counts[lane, int(min(place, BINS - 1))] += weight
 
-    above = np.zeros((len(counts), BINS + 1))
-    above[:, :-1] = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
-    above += np.maximum(ENOUGH - above[:, :1], 1e-6) * _HEAVY_ABOVE
-    table = np.log(above[:, :1] / above)
-    start = (above >= np.maximum(TAIL * above[:, :1], TAIL_COUNT)).sum(axis=1) - 1
-    excess = (np.arange(BINS + 1) - start[:, None]) * BIN_WIDTH
-    within = above[:, :-1] - above[:, 1:]
-    total = (within * (excess[:, :-1] + BIN_WIDTH / 2).clip(0, LONGEST_EXCESS)).sum(axis=1)
-    shape = (1 - SHRINK) * total / above[lane, start] + SHRINK * USUAL_SHAPE
-    pareto = table[lane, start, None] + excess / shape[:, None]
-    state["tail_table"] = np.where(excess > 0, pareto, table)
+
+def refit(streams: Record, keep: float) -> None:
+    counts = streams["counts"].reshape(-1, BINS).astype(float)
+    above = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
+    total = above[:, 0] + 1e-9
+    in_tail = np.maximum(TAIL * total, np.minimum(3, 0.3 * total))
+    shoulder = np.maximum(_largest(counts, above, in_tail), math.log(LEAST_SHOULDER))
+
+    excess = _EDGES + BIN_WIDTH / 2 - shoulder[:, None]
+    values = (counts * (excess / BIN_WIDTH + 0.5).clip(0, 1)).sum(axis=1)
+    # A lane that has long kept under its least shoulder has shown no heavy tail.
+    doubt = np.minimum(1, values / in_tail + 100 / total)
+    prior = LEAST_SHAPE + (USUAL_SHAPE - LEAST_SHAPE) * doubt
+    excesses = (counts * excess.clip(0, LONGEST_EXCESS)).sum(axis=1)
+    shape = np.maximum((excesses + PRIOR_VALUES * prior) / (values + PRIOR_VALUES), LEAST_SHAPE)
+
+    at_edge = np.minimum(in_tail, EDGE_COUNT)
+    rise = np.log(in_tail / at_edge)
+    edge = np.maximum(_largest(counts, above, at_edge), shoulder + rise * shape)
+    fitted = {"shoulder": np.exp(shoulder), "edge": np.exp(edge), "shape": shape}
+    enough = (total >= 3).reshape(-1, LANE_COUNT)
+    for name, value in (fitted | {"edge_surprise": AT_SHOULDER + rise}).items():
+        np.copyto(streams[name], value.reshape(enough.shape), where=enough)
+    streams["counts"] *= keep
+
+
+def _largest(counts: Floats, above: Floats, rank: Floats) -> Floats:
+    """The log of each lane's value with that rank from the top."""
+    lane, place = np.arange(len(rank)), np.maximum((above >= rank[:, None]).sum(axis=1) - 1, 0)
+    within = (above[lane, place] - rank) / np.maximum(counts[lane, place], 1e-9)
+    return np.asarray(_EDGES[place] + BIN_WIDTH * within)

@@ -10,8 +10,8 @@ from tracec.core.rows import calendar
 from tracec.core.scoring.arrays import Floats, Ints, State
 from tracec.core.scoring.ranks import growing_rank, trailing_rank
 from tracec.core.scoring.regimes import new_history, typical
-from tracec.core.scoring.scorer import Scores
-from tracec.core.shape import CHANNELS
+from tracec.core.scoring.scorer import Scores, furthest
+from tracec.schemas.policy import CHANNELS
 from tracec.schemas.rows import FREQUENCY_STREAM
 from tracec.schemas.snapshot import Shape
 
@@ -65,7 +65,9 @@ class PaperScorer:
         state["last_z"] = z[-1, width - 1].copy()
         found = self._rank(z[skip:], before)
         index = found.places + skip
-        return found._replace(places=index, expected=usual.median.reshape(z.shape)[index])
+        expected = usual.median.reshape(z.shape)[index]
+        shown = furthest(values[index], expected, z[index])
+        return found._replace(places=index, expected=expected, shown=shown)
 
     def warmup(self) -> float:
         state = self.state
@@ -178,7 +180,7 @@ class PaperScorer:
             lead_channel=lead,
             lead_stream=leads[keep, lead],
             expected=z[:0],
-            z=z[keep],
+            shown=(z[:0],) * 3,
         )
 
 

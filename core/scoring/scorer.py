@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from tracec.core.scoring.arrays import Floats, Ints, State
 
 
@@ -20,10 +22,16 @@ class Scores(NamedTuple):
     lead_stream: Ints
     # By row and stream.
     expected: Floats
-    z: Floats
-    # The lead stream as the lead channel sees it: its row, and (expected, z) there.
-    lead_row: Ints | None = None
-    lead_view: Floats | None = None
+    # By stream: observed, expected and z at its furthest row.
+    shown: tuple[Floats, Floats, Floats]
+
+
+def furthest(values: Floats, expected: Floats, z: Floats) -> tuple[Floats, Floats, Floats]:
+    """`Scores.shown`, from arrays by (window, row, stream). With no z, any row with a value."""
+    row = np.fmax(np.abs(z), -1.0 - np.isnan(values)).argmax(axis=1)
+    count, width, streams = values.shape
+    peak = (np.arange(count)[:, None] * width + row) * streams + np.arange(streams)
+    return values.take(peak), expected.take(peak), z.take(peak)
 
 
 class Scorer(Protocol):

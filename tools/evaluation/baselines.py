@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.live.seasonal import new_state, regimes
+from tracec.core.format1.seasonal import new_state, regimes
 from tracec.core.paper.equations import K
 from tracec.core.paper.scorer import FIT_DAYS, MIN_PRIOR
 from tracec.core.rows.calendar import civil_day, midnight

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.feed import Feed, as_windows
+from tracec.core.feed import Feed
 from tracec.core.rows.order import Order
+from tracec.core.rows.windows import as_windows
 from tracec.core.scoring.arrays import Bools, Floats, Ints
 from tracec.schemas.messages import Alert, Reject, Window
 from tracec.schemas.rows import Decoded, Row

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from tracec.core.alerts.selection import BLOCK_ROWS
+from tracec.core.alerts.budget import BLOCK_ROWS
 from tracec.core.rows.calendar import instant
 from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.messages import Window

@@ -1,0 +1,61 @@
+"""The bar: the score that a feed's ordinary behaviour passes once in so many days. An estimate.
+
+Ranks end at 1 in 4,381, so it comes from a generalised Pareto tail over the top of the feed's own
+scores, with those of incidents left out:
+
+bar = the score at the tail's start + slope × ((windows in the tail in that time)^shape − 1) / shape
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from tracec.core.scoring.arrays import Floats
+from tracec.schemas.policy import DEFAULT_ONCE_IN
+
+# The tail's slope is measured between these shares of the scores.
+TAIL, FAR_TAIL = 0.15, 0.02
+# Each lane's tail is taken as heavier than it mostly is, so the score's is a little lighter than
+# an exponential's.
+SHAPE = -0.02
+# High scores come in runs, and a run is one incident.
+WINDOWS_AN_INCIDENT = 2.25
+# The slope is drawn to the usual by this many windows' worth, and kept within bounds.
+USUAL_SLOPE, PRIOR_WINDOWS, LEAST_SLOPE, MOST_SLOPE = 1.3, 100.0, 0.8, 2.0
+# A young feed's bar is higher by this over its windows, and out of reach before it has a few.
+YOUTH, UNKNOWN = 60.0, 30.0
+
+
+def fit(counts: Floats, width: float, unit: float, seconds: int) -> tuple[float, float]:
+    """The default dial's bar and the tail's slope, from a histogram of ordinary scores.
+
+    `unit` is what one nat of one stream's evidence adds to the score. A window lasts `seconds`.
+    """
+    above = np.append(counts[::-1].cumsum()[::-1], 0)
+    total = float(above[0])
+    if total < 4:
+        return UNKNOWN, 1.0
+    shares = [-TAIL * total, -FAR_TAIL * total]
+    start, far = np.interp(shares, -above, width * np.arange(len(above))).tolist()
+    measured = (far - start) / math.log(TAIL / FAR_TAIL)
+    slope = (total * measured + PRIOR_WINDOWS * USUAL_SLOPE * unit) / (total + PRIOR_WINDOWS)
+    slope = min(max(slope, LEAST_SLOPE * unit), MOST_SLOPE)
+    return start + slope * reach(DEFAULT_ONCE_IN, seconds) + YOUTH / total, slope
+
+
+@lru_cache(maxsize=256)
+def reach(days: float, seconds: int) -> float:
+    """How many slopes past the tail's start lies what comes once in that many days."""
+    from scipy.special import boxcox
+
+    # The Box–Cox transform is the generalised Pareto's quantile; scipy.stats takes long to import.
+    in_tail = TAIL * days * 86_400 / seconds / WINDOWS_AN_INCIDENT
+    return float(boxcox(max(in_tail, math.e**2 * min(days / DEFAULT_ONCE_IN, 1.0), 1.0), SHAPE))
+
+
+def shift(days: float, seconds: int) -> float:
+    """How many slopes the bar for that dial lies above the default's."""
+    return (
+        0.0 if days == DEFAULT_ONCE_IN else reach(days, seconds) - reach(DEFAULT_ONCE_IN, seconds)
+    )

@@ -1,0 +1,57 @@
+"""Small pieces of arithmetic that allocate nothing."""
+
+import math
+
+from tracec.core.live.compiled import compiled
+from tracec.core.live.memory import DAY, Record
+from tracec.core.scoring.arrays import Floats
+
+
+@compiled
+def known(value: float) -> bool:
+    return value == value
+
+
+@compiled
+def clip(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
+
+
+@compiled
+def fill(values: Floats, value: float) -> None:
+    for index in range(len(values)):
+        values[index] = value
+
+
+@compiled
+def sort(values: Floats, count: int) -> None:
+    """The first few values, in place."""
+    for index in range(1, count):
+        value, place = values[index], index
+        while place and values[place - 1] > value:
+            values[place] = values[place - 1]
+            place -= 1
+        values[place] = value
+
+
+@compiled
+def median(values: Floats, count: int) -> float:
+    """Of the first `count` values, which it sorts."""
+    sort(values, count)
+    return float(values[(count - 1) // 2] + values[count // 2]) / 2 if count else math.nan
+
+
+@compiled
+def midmean(values: Floats, count: int) -> float:
+    """The mean of the middle half of the first `count` values, which it sorts."""
+    sort(values, count)
+    cut, total = (count + 1) // 4, 0.0
+    for index in range(cut, count - cut):
+        total += values[index]
+    return total / (count - 2 * cut) if count else math.nan
+
+
+@compiled
+def forgetting(feed: Record, days: float, rows: float) -> float:
+    """A row's weight in a mean that remembers that many days, and at least that many rows."""
+    return 1 / max(rows, days * DAY / float(feed.period))

@@ -1,0 +1,100 @@
+"""From lanes to one score.
+
+evidence = log(1 + Σ weight × (e^(β surprise) − 1)) / β + novelty's surprise, for each stream
+score    = a soft maximum of the streams' evidence + what the last windows add
+
+β = 1 would listen to the rarest lane alone and β → 0 to their average. In between, one far
+departure is enough, and several mild ones still add up.
+"""
+
+import math
+
+from tracec.core.live import tails
+from tracec.core.live.compiled import compiled
+from tracec.core.live.memory import L_SPIKE, L_STEP, L_STUCK, LANE_COUNT, Record
+
+WEIGHTS = {
+    "level": 0.5,
+    "step": 1.0,
+    "spike": 1.5,
+    "collapse": 1.0,
+    "stuck": 2.0,
+    "erratic": 1.0,
+    "drift": 0.5,
+    "solo": 1.0,
+    "parting": 1.0,
+    "relation": 1.0,
+}
+BETA = 0.67
+# No tail is known this far out, so surprise beyond it grows as its log.
+FAR = 12.0
+# Novelty adds a little for any size, and more beyond three deviations, up to a limit.
+NOVELTY_NEAR, NOVELTY_FAR, NOVELTY_FROM, NOVELTY_MOST = 0.4, 1.3, 3.0, 20.0
+# In a feed of this many streams, half of the score listens to how many of them are disturbed.
+MANY_STREAMS, BROAD_BETA = 30.0, 0.16
+# A window's excess over the usual score is carried on, up to a limit, and fades at this rate.
+LASTING_FROM, LASTING_MOST, LASTING_RATE = 0.4, 5.0, 0.4
+# What that adds to a window that is itself raised, and to any.
+WITH_NOW, ALONE = 0.64, 0.38
+# The share of it that counts towards an incident.
+LASTING_SHARE = 0.7
+# A stream is calm when no lane that sees this window alone is more surprised.
+CALM = 4.5
+
+
+@compiled
+def weigh(feed: Record, s: Record, found: Record, with_novelty: bool) -> None:
+    """A stream's evidence in a window, from its lanes."""
+    total = most = now = 0.0
+    found.lead = -1
+    for lane in range(LANE_COUNT):
+        if not feed.weights[lane]:
+            continue
+        surprise = tails.surprise(s, lane, found.lanes[lane])
+        if surprise > FAR:
+            surprise = FAR + FAR / 2 * math.log(surprise / FAR)
+        found.surprises[lane] = surprise
+        term = feed.weights[lane] * (math.exp(BETA * surprise) - 1) if surprise else 0.0
+        total += term
+        if term > most or found.lead < 0:
+            most, found.lead = term, lane
+        if lane < L_SPIKE:
+            now = max(now, surprise)
+    if with_novelty:
+        novelty = min(found.novelty, NOVELTY_MOST)
+        far = math.log(1 + max(novelty - NOVELTY_FROM, 0.0))
+        found.novelty_surprise = NOVELTY_NEAR * math.log(1 + novelty) + NOVELTY_FAR * far
+    found.evidence = math.log(1 + total) / BETA + found.novelty_surprise
+    found.calm = now < CALM
+    # A fault also disturbs its partners' relations, but not their own lanes.
+    step = max(found.surprises[L_STEP], found.surprises[L_STEP + 1])
+    found.blame = (step + found.surprises[L_SPIKE] + found.surprises[L_STUCK]) / 2
+
+
+@compiled
+def breadth(streams: int) -> float:
+    return (streams - 1) / (streams - 1 + MANY_STREAMS)
+
+
+@compiled
+def blend(sharp: float, broad: float, streams: int) -> float:
+    """From Σ e^(BETA evidence) and Σ e^(BROAD_BETA evidence) over the streams."""
+    share = breadth(streams)
+    return (1 - share) * math.log(sharp) / BETA + share * math.log(broad) / BROAD_BETA
+
+
+@compiled
+def excess(score: float, middle: float) -> float:
+    return min(max(score - middle - LASTING_FROM, 0.0), LASTING_MOST)
+
+
+@compiled
+def carried(score: float, middle: float, lasting: float) -> float:
+    return WITH_NOW * math.sqrt(excess(score, middle) * lasting) + ALONE * lasting
+
+
+def case(evidence: list[float], streams: int, verdict: Record) -> float:
+    """The score that some streams' evidence gives, to set beside the bar."""
+    sharp = sum(math.exp(BETA * each) for each in evidence)
+    score = blend(sharp, sum(math.exp(BROAD_BETA * each) for each in evidence), streams)
+    return score + LASTING_SHARE * carried(score, verdict["middle"], verdict["lasting"])

@@ -1,0 +1,101 @@
+"""How large each signal usually is: z = signal / yardstick.
+
+The yardstick is the signal's mean size, partly over the last day and mostly over two weeks. Rows in
+which it is nil do not count, so solar at night does not shrink it. A swing that comes near this
+hour on most days is a habit, such as a job whose start wanders, and sets the yardstick there alone.
+"""
+
+import math
+
+from tracec.core.live.compiled import compiled
+from tracec.core.live.maths import forgetting, known, sort
+from tracec.core.live.memory import HOURS, LEVEL, RATIO, RELATION, SIGNALS, SOLO, Record
+from tracec.core.scoring.arrays import Floats
+
+RECENT_DAYS, LONG_DAYS = 1.0, 14.0
+RECENT_SHARE = 0.3
+# A row counts as at most this many times the usual. A stream that hardly ever moves has few rows
+# to learn from, and takes more from each.
+WINSOR, RARE_WINSOR = 5.0, 50.0
+# The others must have been regressed on for this many rows before what is left means anything.
+RELATED_ROWS = 12
+HABIT_DAYS, HABIT_HOURS = 7, 2
+# Only the part of a habit beyond this many yardsticks counts, and excuses down to this z.
+ORDINARY_SWING, EXCUSED = 3.0, 2.0
+HABIT_SHARE = 1.5
+CEILING = 1e6
+
+
+@compiled
+def usual(s: Record, signal: int) -> float:
+    return float(RECENT_SHARE * s.recent[signal] + (1 - RECENT_SHARE) * s.long[signal])
+
+
+@compiled
+def measure(s: Record, row: Record, signal: int, value: float, floor: float, work: Floats) -> float:
+    """Note a signal in its row, with its yardstick, and give its z."""
+    yardstick = max(usual(s, signal), floor)
+    row.signal[signal], row.yardstick[signal] = value, yardstick
+    if SOLO <= signal <= RELATION and s.samples[signal] < RELATED_ROWS:
+        return math.nan
+    if abs(value) > EXCUSED * yardstick and signal != RATIO:
+        beyond = _habit(s, row.hour, signal, value, work) - ORDINARY_SWING * yardstick
+        row.yardstick[signal] = min(max(yardstick, beyond / HABIT_SHARE), abs(value) / EXCUSED)
+    row.z[signal] = math.copysign(min(abs(value) / row.yardstick[signal], CEILING), value)
+    return float(row.z[signal])
+
+
+@compiled
+def _habit(s: Record, hour: int, signal: int, value: float, work: Floats) -> float:
+    """The median, over the last days, of the largest swing near this hour."""
+    side, days = int(value < 0), 0
+    # What steps up also steps down again.
+    other = side if signal == LEVEL or signal == RELATION else 1 - side  # noqa: SIM109
+    for age in range(1, HABIT_DAYS + 1):
+        largest = -1.0
+        for near in range(-HABIT_HOURS, HABIT_HOURS + 1):
+            then = (hour - 24 * age + near) % HOURS
+            largest = max(largest, s.swings[then, signal, side], s.swings[then, signal, other])
+        if largest >= 0:
+            work[days] = largest
+            days += 1
+    sort(work, days)
+    return float(work[(days - 1) // 2]) if days else 0.0
+
+
+@compiled
+def forget_hour(s: Record, hour: int) -> None:
+    for signal in range(RATIO):
+        s.swings[hour % HOURS, signal, 0] = s.swings[hour % HOURS, signal, 1] = -1.0
+
+
+@compiled
+def note_swings(s: Record, row: Record) -> None:
+    hour = row.hour % HOURS
+    for signal in range(RATIO):
+        value = row.signal[signal]
+        if known(value):
+            s.swings[hour, signal, 0] = max(s.swings[hour, signal, 0], value, 0.0)
+            s.swings[hour, signal, 1] = max(s.swings[hour, signal, 1], -value, 0.0)
+
+
+@compiled
+def learn(feed: Record, s: Record, row: Record, rare: bool) -> None:
+    for signal in range(SIGNALS):
+        size = abs(row.signal[signal])
+        if not size > (0 if signal == RATIO else 1e-7 * abs(row.value)) + 1e-30:
+            continue
+        s.samples[signal] += 1
+        if row.unfamiliar and signal == LEVEL and not known(row.opinions[0]):
+            # The first day's misses say little about those to come.
+            s.samples[signal] = min(s.samples[signal], 48)
+        samples, long = s.samples[signal], s.long[signal]
+        if rare or samples <= 6 or not long:
+            size = min(size, RARE_WINSOR * row.yardstick[signal])
+        else:
+            size = min(size, WINSOR * max(long, s.recent[signal]))
+            if known(row.z[signal]):
+                size = min(size, 1.5 * long * max(abs(row.z[signal]), EXCUSED))
+        recent = max(1 / samples, forgetting(feed, RECENT_DAYS, 48))
+        s.recent[signal] += recent * (size - s.recent[signal])
+        s.long[signal] += max(2 / (samples + 1), forgetting(feed, LONG_DAYS, 400)) * (size - long)
