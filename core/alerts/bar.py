@@ -20,9 +20,9 @@ TAIL, FAR_TAIL = 0.15, 0.02
 # an exponential's.
 SHAPE = -0.02
 # High scores come in runs, and a run is one incident.
-WINDOWS_AN_INCIDENT = 2.25
+WINDOWS_AN_INCIDENT = 1.5
 # The slope is drawn to the usual by this many windows' worth, and kept within bounds.
-USUAL_SLOPE, PRIOR_WINDOWS, LEAST_SLOPE, MOST_SLOPE = 1.3, 100.0, 0.8, 2.0
+USUAL_SLOPE, PRIOR_WINDOWS, LEAST_SLOPE, MOST_SLOPE = 1.3, 200.0, 0.8, 2.0
 # A young feed's bar is higher by this over its windows, and out of reach before it has a few.
 YOUTH, UNKNOWN = 60.0, 30.0
 

@@ -49,12 +49,12 @@ GRAIN, LARGE = 0.7, 0.25
 WILD, COAST = 11.0, 8
 # In the lanes that remember, a row counts as at most this z.
 CLIP = 4.0
-ERRATIC_ROWS, DRIFT_ROWS, PARTING_KEEP = 12.0, 96.0, 0.85
+ERRATIC_ROWS, DRIFT_ROWS, PARTING_KEEP = 12.0, 96.0, 0.9
 NOVELTY_DAYS = 60.0
 # A value is novel only as far as it is also unexpected, up to this many times its level's z.
 NOVELTY_LIMIT = 3.0
 # And counts in the long mean as at most this many deviations.
-NOVELTY_WINSOR = 8.0
+NOVELTY_WINSOR = 16.0
 STUCK_POWER = 1.3
 
 

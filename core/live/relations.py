@@ -13,7 +13,7 @@ from tracec.core.live.memory import SOLO, Memory, Record
 from tracec.core.scoring.arrays import Floats
 
 STEPS, VALUES = range(2)
-RIDGE = 1e-3
+RIDGE = 0.0003
 # Rows whose mean z² is beyond this count for less.
 HUBER = 9.0
 SWEEPS = 3

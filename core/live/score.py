@@ -14,12 +14,12 @@ from tracec.core.live.compiled import compiled
 from tracec.core.live.memory import L_SPIKE, L_STEP, L_STUCK, LANE_COUNT, Record
 
 WEIGHTS = {
-    "level": 0.5,
+    "level": 0.35,
     "step": 1.0,
     "spike": 1.5,
-    "collapse": 1.0,
+    "collapse": 0.7,
     "stuck": 2.0,
-    "erratic": 1.0,
+    "erratic": 1.5,
     "drift": 0.5,
     "solo": 1.0,
     "parting": 1.0,
@@ -35,7 +35,7 @@ MANY_STREAMS, BROAD_BETA = 30.0, 0.16
 # A window's excess over the usual score is carried on, up to a limit, and fades at this rate.
 LASTING_FROM, LASTING_MOST, LASTING_RATE = 0.4, 5.0, 0.4
 # What that adds to a window that is itself raised, and to any.
-WITH_NOW, ALONE = 0.64, 0.38
+WITH_NOW, ALONE = 0.45, 0.38
 # The share of it that counts towards an incident.
 LASTING_SHARE = 0.7
 # A stream is calm when no lane that sees this window alone is more surprised.

@@ -16,12 +16,12 @@ RECENT_DAYS, LONG_DAYS = 1.0, 14.0
 RECENT_SHARE = 0.3
 # A row counts as at most this many times the usual. A stream that hardly ever moves has few rows
 # to learn from, and takes more from each.
-WINSOR, RARE_WINSOR = 5.0, 50.0
+WINSOR, RARE_WINSOR = 3.6, 50.0
 # The others must have been regressed on for this many rows before what is left means anything.
 RELATED_ROWS = 12
 HABIT_DAYS, HABIT_HOURS = 7, 2
 # Only the part of a habit beyond this many yardsticks counts, and excuses down to this z.
-ORDINARY_SWING, EXCUSED = 3.0, 2.0
+ORDINARY_SWING, EXCUSED = 4.5, 2.0
 HABIT_SHARE = 1.5
 CEILING = 1e6
 
