@@ -2,6 +2,8 @@ PYTHON ?= python3
 BROKERS ?= 3
 BIN := .venv/bin
 PACKAGES := schemas core consumer tools
+# The detector compiles once, and an install is a better time for that than the first command.
+WARM_UP := $(BIN)/python -c 'from tracec.core.judge import warm_up; warm_up()'
 
 .PHONY: demo install check test test-deploy chaos lint generate
 
@@ -39,8 +41,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	$(WARM_UP)
 	@touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[$*]"
+	$(WARM_UP)
 	@touch $@ .venv/installed

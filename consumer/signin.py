@@ -1,5 +1,6 @@
 """Signing in to Kafka: TLS, passwords and tokens. No error here quotes a secret."""
 
+import codecs
 import ssl
 from importlib.util import find_spec
 from pathlib import Path
@@ -95,7 +96,10 @@ def _secret(name: str, given: str | None, file: str | None) -> str | None:
     if given is not None:
         raise SettingsError(f"set kafka.{name} or kafka.{name}_file, not both")
     try:
-        return Path(file).read_text("utf-8-sig").rstrip("\r\n")
+        data = Path(file).read_bytes()
+        # Windows PowerShell writes UTF-16 when output is sent to a file.
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return data.decode("utf-16" if wide else "utf-8-sig").rstrip("\r\n")
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", "it is not UTF-8")
         raise SettingsError(f"cannot read kafka.{name}_file: {cause}") from None

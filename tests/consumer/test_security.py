@@ -64,7 +64,7 @@ def secured(tmp_path_factory):
     make_certificates(folder)
     issuer = LocalIssuer(folder / "ca.key", SECRET)
     (folder / "keys.json").write_text(issuer.key_set())
-    (folder / "token").write_text(issuer.token() + "\n")
+    (folder / "token").write_text(issuer.token() + "\r\n", "utf-16")
     (folder / "expired").write_text(issuer.token(-100))
     keys, oauth = (folder / "keys.json").as_uri(), "listener.name.sasl_ssl.oauthbearer"
     at = {name: f"127.0.0.1:{free_port()}" for name in ("SSL", "SASL_SSL", "SASL_PLAINTEXT")}
