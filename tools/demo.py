@@ -14,24 +14,27 @@ from tracec.consumer.health import Pulse, serving
 from tracec.consumer.logs import configure_logs
 from tracec.consumer.metrics import Metrics
 from tracec.consumer.service import consume
+from tracec.core.alerts.sentences import listed
 from tracec.core.alerts.summary import local_span
 from tracec.core.feed import Feed
 from tracec.core.rows.calendar import instant
-from tracec.core.rows.decode import decode_record
 from tracec.core.shape import shape_of
 from tracec.schemas.connection import KafkaSettings, TopicSettings
-from tracec.schemas.messages import Alert
+from tracec.schemas.messages import Alert, Incident, Output
 from tracec.schemas.service import LogSettings
 from tracec.schemas.settings import Settings
+from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import ALPHAS, Status
-from tracec.tools.broker import local
+from tracec.tools.broker.local import available, local_broker
+from tracec.tools.evaluation.incidents import a_year, lives
+from tracec.tools.evaluation.text import duration, local
 from tracec.tools.synthetic import Planted
 from tracec.tools.terminal import note, printable, progress, summary
 from tracec.tools.transport import publish, subscribe
 
 
 class Outcome(NamedTuple):
-    alerts: list[Alert]
+    messages: list[Output]
     status: Status
 
 
@@ -52,14 +55,14 @@ def consuming(settings: Settings) -> Iterator[tuple[Metrics, Future[None]]]:
 def demonstrate(
     settings: Settings, feed: str, records: list[bytes], planted: list[Planted]
 ) -> None:
-    if not local.available():
+    if not available():
         note("found neither Docker nor Java and Maven: the same pipeline runs here without Kafka")
         _show(_in_process(settings, feed, records), settings, planted)
         return
     configure_logs(LogSettings(level="error"))
     with ExitStack() as stack:
         note("starting a local Apache Kafka")
-        kafka = KafkaSettings(bootstrap=stack.enter_context(local.local_broker()), timeout=60)
+        kafka = KafkaSettings(bootstrap=stack.enter_context(local_broker()), timeout=60)
         settings = replace(settings, kafka=kafka, topics=TopicSettings())
         note(f"streaming {len(records):,} rows through {kafka.bootstrap}")
         with progress("publishing", len(records)) as advance:
@@ -74,9 +77,9 @@ def demonstrate(
                 if running.done():
                     running.result()
                 time.sleep(0.05)
-        batches = subscribe(settings, [settings.topics.alerts], from_start=True, to_end=True)
-        alerts = [each for batch in batches for each in batch if isinstance(each, Alert)]
-        _show(Outcome(alerts, status), settings, planted)
+        topics = [settings.topics.alerts, settings.topics.incidents]
+        batches = subscribe(settings, topics, from_start=True, to_end=True)
+        _show(Outcome([each for batch in batches for each in batch], status), settings, planted)
         if sys.stdout.isatty():
             print(f"\nMetrics are at {url}, and Kafka at {kafka.bootstrap}. Ctrl-C stops both.")
             running.result()
@@ -84,24 +87,46 @@ def demonstrate(
 
 def _in_process(settings: Settings, name: str, records: list[bytes]) -> Outcome:
     feed = Feed(name, settings)
-    messages = feed.push(decode_record(record, feed.shape.streams) for record in records)
-    return Outcome([each for each in messages if isinstance(each, Alert)], feed.status())
+    messages = feed.push(feed.decode(record, "demo", at) for at, record in enumerate(records))
+    return Outcome(messages, feed.status())
 
 
 def _show(outcome: Outcome, settings: Settings, planted: list[Planted]) -> None:
     shape, tally = shape_of(settings), outcome.status.tally
+    alerts = [each for each in outcome.messages if isinstance(each, Alert)]
     print(f"\nAlerts{' on the synthetic feed' if planted else ''}")
-    for alert in outcome.alerts:
+    for alert in alerts:
         print(f"  {printable(alert.summary)}")
+    _show_incidents(outcome, shape)
     if planted:
         print("\nThe faults that were planted")
     for fault in planted:
-        start, end = instant(fault.start), instant(fault.end)
-        caught = any(alert.start <= end and start < alert.end for alert in outcome.alerts)
-        when = local_span(start, end, shape.timezone)
-        print(f"  {fault.kind} in {fault.stream} {when}: {'alerted' if caught else 'not alerted'}")
+        when = local_span(instant(fault.start), instant(fault.end), shape.timezone)
+        caught = "alerted" if any(_meets(alert, fault) for alert in alerts) else "not alerted"
+        print(f"  {fault.kind} in {fault.stream} {when}: {caught}")
+    if watched := tally.windows * shape.window * shape.period:
+        others = sum(not any(_meets(alert, fault) for fault in planted) for alert in alerts)
+        print(
+            f"\n{'Other alerts' if planted else 'Alerts'} in {duration(watched)}: {others:,}, "
+            f"which is {a_year(others, watched):,.1f} a year"
+        )
     print(f"\n{'Rank counts':<14}{'observed':>9}  exchangeable data would give")
     for alpha, count in zip(ALPHAS, tally.at_or_below, strict=True):
         print(f"  {f'p ≤ {alpha}':<12}{count:>9,}  {alpha * tally.windows:,.1f}")
     print(f"  {'records':<12}{tally.records:>9,}  {tally.expected_records:,.1f}")
     print(f"\n{summary(outcome.status)}", flush=True)
+
+
+def _show_incidents(outcome: Outcome, shape: Shape) -> None:
+    end = instant((outcome.status.newest_row or 0) + shape.period)
+    found = lives((each for each in outcome.messages if isinstance(each, Incident)), end)
+    if found:
+        print("\nIncidents")
+    for life in found:
+        what = f"{life.severity:<8}  {life.kind} in {listed(life.streams)}"
+        length = f"{life.resolution or 'still open'} after {duration(life.seconds)}"
+        print(printable(f"  {local(life.start, shape.timezone)}  {what}, {length}"))
+
+
+def _meets(alert: Alert, fault: Planted) -> bool:
+    return alert.start <= instant(fault.end) and instant(fault.start) < alert.end

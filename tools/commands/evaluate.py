@@ -1,5 +1,6 @@
 """`tracec evaluate`."""
 
+import sys
 from typing import Annotated
 
 import msgspec
@@ -7,13 +8,14 @@ import typer
 
 from tracec.schemas.settings import Settings
 from tracec.tools import options
-from tracec.tools.terminal import note
+from tracec.tools.terminal import note, printable
 
 
 @options.with_settings(options.DETECTOR, options.INPUT)
 def command(
     files: options.Files,
     settings: Settings,
+    feed: options.FileFeed = None,
     frequency: options.FrequencyFiles = None,
     events: options.Events = None,
     top: options.Top = 5,
@@ -22,18 +24,30 @@ def command(
     faults: options.Faults = None,
     fault_runs: options.FaultRuns = 8,
     labels: options.Labels = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print a line of JSON for each feed.")
+    ] = False,
 ) -> None:
-    """Back-test on files: rank counts, alerts and known events."""
-    from tracec.tools.evaluation.backtest import Request, evaluate
-    from tracec.tools.evaluation.tables import as_text, tables
-    from tracec.tools.files.dataset import Dataset
+    """Back-test on files: alerts a year, incidents, faults caught and known events."""
+    from tracec.tools.evaluation.backtest import Request
+    from tracec.tools.evaluation.findings import concern, fleet_table
+    from tracec.tools.evaluation.fleet import backtests
+    from tracec.tools.evaluation.tables import tables
+    from tracec.tools.evaluation.text import as_text
+    from tracec.tools.files.dataset import datasets
 
-    data = Dataset(files, settings, note, frequency, labels)
-    whole, *_ = evaluate(
-        data, Request(events, top, ablation, baselines, faults, fault_runs, labels)
-    )
-    if as_json:
-        print(msgspec.json.encode(whole).decode())
-    else:
+    feeds = datasets(files, settings, note, frequency, labels, name=feed)
+    request = Request(events, top, ablation, baselines, faults, fault_runs, labels, feed)
+    results = []
+    for whole in (test.whole for _, test in backtests(feeds, request)):
+        results.append(whole)
+        if as_json:
+            print(msgspec.json.encode(whole).decode())
+            continue
+        if len(feeds) > 1:
+            print(f"== {printable(whole.feed)} ==\n")
         print(*map(as_text, tables(whole)), sep="\n")
+    if len(feeds) > 1 and not as_json:
+        print(as_text(fleet_table(sorted(results, key=concern, reverse=True))))
+    sys.stdout.flush()
+    feeds[0].account.repeat_warnings(note)

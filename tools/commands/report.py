@@ -18,6 +18,7 @@ def command(
         "report.html"
     ),
     title: Annotated[str, typer.Option(help="The page's heading.")] = "tracec back-test",
+    feed: options.FileFeed = None,
     frequency: options.FrequencyFiles = None,
     events: options.Events = None,
     top: options.Top = 5,

@@ -1,6 +1,9 @@
 """A whole back-test: the profile, and on request its ablations, baselines, faults and labels."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
 from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
@@ -8,18 +11,20 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.rows.calendar import instant, slot_of
 from tracec.schemas.errors import InputError
 from tracec.schemas.policy import USUAL_GATE, AlertSettings
 from tracec.schemas.rows import Row
-from tracec.schemas.settings import Settings
+from tracec.schemas.settings import DEFAULT_FEED
 from tracec.schemas.snapshot import Shape
 from tracec.tools.evaluation import faults
-from tracec.tools.evaluation.baselines import BASELINES, Score, fit_windows, ranked
+from tracec.tools.evaluation.baselines import Score, fit_all, fit_windows, ranked
+from tracec.tools.evaluation.dead import Dead, dead_streams
+from tracec.tools.evaluation.incidents import Dial, Life, a_year, dial, lives
 from tracec.tools.evaluation.plan import Plan, make_plan
 from tracec.tools.evaluation.recall import FaultResult, FaultScore, LabelResult, against_labels
-from tracec.tools.evaluation.runs import Grid, Replay, accepted, replay
-from tracec.tools.evaluation.segments import Judge, Segment
+from tracec.tools.evaluation.runs import Grid, Observer, Replay, Subject
+from tracec.tools.evaluation.segments import Measure, Segment
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.terminal import note, note_rejects, progress, row_counts, summary
 
@@ -35,6 +40,8 @@ class Request(NamedTuple):
     faults: str | None = None
     fault_runs: int = 8
     labels: str | None = None
+    # The name of a feed that no column names.
+    feed: str | None = None
 
 
 class Result(Struct):
@@ -46,117 +53,178 @@ class Result(Struct):
     labels: LabelResult | None = None
 
 
-class Evaluation(Struct):
-    """What `tracec evaluate --json` prints."""
+class Evaluation(Struct, kw_only=True):
+    """What `tracec evaluate --json` prints for a feed."""
 
+    feed: str
     settings: Shape
     alerts: AlertSettings
     rows: dict[str, int]
+    # Of the accepted rows; and how much of that time was scored.
+    start: datetime
+    end: datetime
+    seconds: int
+    alerts_sent: int
+    alerts_a_year: float
+    # None for paper, which has no incidents.
+    dial: Dial | None
+    incidents: list[Life]
+    dead_streams: list[Dead]
     detector: Result
-    ablation: list[Result]
-    baselines: list[Result]
+    ablation: list[Result] = []
+    baselines: list[Result] = []
     # Baselines that did not run, each with the way to install it.
-    unavailable: dict[str, str]
+    unavailable: dict[str, str] = {}
+
+
+class Backtest(NamedTuple):
+    whole: Evaluation
+    replay: Replay
+    plan: Plan
+
+
+class TooLittleError(InputError):
+    """A feed has not enough rows, or labels, for what was asked."""
+
+
+@contextmanager
+def spared(data: Dataset, among_others: bool) -> Iterator[None]:
+    """One short feed does not end the back-test of a fleet."""
+    try:
+        yield
+    except TooLittleError as error:
+        if not among_others:
+            raise
+        data.account.note(f"{data.feed}: {error}")
 
 
 def evaluate(
-    data: Dataset, request: Request, observer: Callable[[Ints, Floats, Floats], None] | None = None
-) -> tuple[Evaluation, Replay, Plan]:
-    settings, shape, decoded = data.settings, data.shape, data.decoded()
+    data: Dataset, request: Request, observer: Observer | None = None, among_others: bool = False
+) -> Backtest:
+    subject, shape = Subject(data.feed or request.feed or DEFAULT_FEED, data.settings), data.shape
     labels = data.labels(request.labels) if request.labels else None
-    main = replay(decoded, settings, observer)
+    decoded = data.decoded()
+    main = subject.replay(decoded, observer)
     note_rejects(main.rejects)
+    data.account.refused(Counter(reject.reason for reject in main.rejects), len(data))
     if not main.windows:
-        raise InputError(f"there is nothing to evaluate: {summary(main.status)}")
-    note(summary(main.status))
-    rows, gate, budget = (
-        accepted(decoded, shape),
-        settings.alerts.gate or USUAL_GATE,
-        settings.alerts.budget,
+        raise TooLittleError(f"there is nothing to evaluate: {summary(main.status)}")
+    note(f"{data.feed}: " * bool(data.feed) + summary(main.status))
+
+    rows = subject.accepted(decoded)
+    grid, gate = Grid.of(rows, shape), data.settings.alerts.gate or USUAL_GATE
+    first, last = (slot_of(row.time, shape.period) * shape.period for row in (rows[0], rows[-1]))
+    plan = make_plan(request.events, shape, first, last + shape.period)
+    measure = Measure(
+        plan, shape, main.run, gate, data.settings.alerts, instant(last + shape.period)
     )
-    plan = make_plan(request.events, shape, rows[0].time, rows[-1].time + shape.period)
-    judge = Judge(plan, shape, main.run, gate)
-    detector = Result(shape.profile, judge.segments(main.run, budget, request.top, main.windows))
-    ranks = {event.name for segment in detector.segments for event in segment.events}
+    whole = _findings(subject.name, main, grid, measure, instant(first), request.top)
+    ranks = {event.name for segment in whole.detector.segments for event in segment.events}
     for span in plan.events if request.events else ():
         if span.name not in ranks:
             note(f"event {span.name!r} has no scored window in any segment")
 
-    grid = Grid.of(rows, shape)
-    fitted = fit_windows(grid)
-    planted = _faults(request, data, rows, fitted)
-    scores, unavailable = _fit_baselines(grid, fitted) if request.baselines else ({}, {})
+    fitted, planted = fit_windows(grid), []
+    with spared(data, among_others):
+        planted = _faults(request.faults, request.fault_runs, data, rows, fitted)
+    scores, whole.unavailable = fit_all(grid, fitted) if request.baselines else ({}, {})
     runs = {name: ranked(score, grid, fitted) for name, score in scores.items()}
-    baselines = [Result(name, judge.segments(run, None)) for name, run in runs.items()]
+    whole.baselines = [Result(name, measure.of_baseline(run)) for name, run in runs.items()]
     if labels is not None:
-        for result, run in zip([detector, *baselines], [main.run, *runs.values()], strict=True):
-            result.labels = against_labels(run, labels, shape, gate)
+        with spared(data, among_others):
+            if not any(labels.values()):
+                raise TooLittleError("the label column marks no row as anomalous")
+            whole.detector.labels = against_labels(main.run, labels, shape, gate, main.alerts)
+            for result, run in zip(whole.baselines, runs.values(), strict=True):
+                result.labels = against_labels(run, labels, shape, gate)
     if planted:
-        found = _find(planted, rows, data, scores, fitted)
-        for result, outcome in zip([detector, *baselines], found, strict=True):
+        found = _find(planted, rows, subject, measure, scores, fitted)
+        for result, outcome in zip([whole.detector, *whole.baselines], found, strict=True):
             result.faults = outcome
-    ablation = _ablate(rows, settings, judge) if request.ablation else []
-    counts = row_counts(main.status)
-    whole = Evaluation(shape, settings.alerts, counts, detector, ablation, baselines, unavailable)
-    return whole, main, plan
+    if request.ablation:
+        whole.ablation = _ablate(rows, subject, measure)
+    return Backtest(whole, main, plan)
 
 
-def _ablate(rows: list[Row], settings: Settings, judge: Judge) -> list[Result]:
-    names = judge.shape.channels
-    subsets = [each for size in range(len(names), 0, -1) for each in combinations(names, size)]
-    results = []
+def _findings(
+    feed: str, main: Replay, grid: Grid, measure: Measure, start: datetime, top: int
+) -> Evaluation:
+    shape, found = measure.shape, lives(main.incidents, measure.end)
+    seconds = len(main.windows) * shape.window * shape.period
+    return Evaluation(
+        feed=feed,
+        settings=shape,
+        alerts=measure.alerts,
+        rows=row_counts(main.status),
+        start=start,
+        end=measure.end,
+        seconds=seconds,
+        alerts_sent=len(main.alerts),
+        alerts_a_year=a_year(len(main.alerts), seconds),
+        dial=dial(found, main.status.tally.expected_incidents) if shape.profile == "live" else None,
+        incidents=found,
+        dead_streams=list(dead_streams(grid)),
+        detector=Result(shape.profile, measure.of_profile(main, top)),
+    )
+
+
+def _subsets(shape: Shape) -> dict[str, tuple[str, ...]]:
+    """Every one for paper. Live has too many, so its channels are left out one at a time."""
+    names = shape.channels
+    if shape.profile == "paper":
+        sizes = range(len(names), 0, -1)
+        return {" + ".join(each): each for size in sizes for each in combinations(names, size)}
+    rests = {f"without {out}": tuple(name for name in names if name != out) for out in names}
+    return {"all channels": names} | {title: rest for title, rest in rests.items() if rest}
+
+
+def _ablate(rows: list[Row], subject: Subject, measure: Measure) -> list[Result]:
+    subsets, settings, results = _subsets(measure.shape), subject.settings, []
     with progress("channel subsets", len(subsets)) as advance:
-        for subset in subsets:
-            run = replay(rows, replace(settings, feed=replace(settings.feed, channels=subset))).run
-            results.append(Result(" + ".join(subset), judge.segments(run, settings.alerts.budget)))
+        for title, subset in subsets.items():
+            fewer = replace(settings, feed=replace(settings.feed, channels=subset))
+            results.append(
+                Result(title, measure.of_profile(Subject(subject.name, fewer).judge(rows)))
+            )
             advance(len(results))
     return results
 
 
-def _fit_baselines(grid: Grid, fitted: int) -> tuple[dict[str, Score], dict[str, str]]:
-    scores, unavailable = {}, {}
-    with progress("fitting baselines", len(BASELINES)) as advance:
-        for done, baseline in enumerate(BASELINES, 1):
-            try:
-                scores[baseline.name] = baseline.fit(grid, fitted)
-            except ImportError:
-                unavailable[baseline.name] = f'pip install ".[{baseline.extra}]"'
-            advance(done)
-    for name, command in unavailable.items():
-        note(f"{name} is left out; to have it, run {command} in tracec's folder")
-    return scores, unavailable
-
-
 def _faults(
-    request: Request, data: Dataset, rows: list[Row], fitted: int
+    source: str | None, runs: int, data: Dataset, rows: list[Row], fitted: int
 ) -> list[list[faults.Fault]]:
-    if request.faults is None:
+    if source is None:
         return []
-    if not request.faults.isdecimal():
-        return faults.read(Path(request.faults), rows, data.shape, data.settings.input, note)
-    # After every detector's fit and warm-up, and the same whichever profile is tried.
-    window = data.shape.window
-    first = min((fitted + WARM_UP_WINDOWS) * window, (fitted * window + len(rows)) // 2)
-    return faults.generate(rows, first, int(request.faults), request.fault_runs)
+    if source.isdecimal():
+        # After every detector's fit and warm-up, and the same whichever profile is tried.
+        window = data.shape.window
+        first = min((fitted + WARM_UP_WINDOWS) * window, (fitted * window + len(rows)) // 2)
+        planted = faults.generate(rows, first, int(source), runs)
+    else:
+        planted = faults.read(Path(source), rows, data.shape, data.settings.input, note)
+    if not any(planted):
+        raise TooLittleError(
+            "too few rows, or none that vary, are left after the warm-up for faults"
+        )
+    return planted
 
 
 def _find(
     planted: list[list[faults.Fault]],
     rows: list[Row],
-    data: Dataset,
+    subject: Subject,
+    measure: Measure,
     scores: dict[str, Score],
     fitted: int,
 ) -> list[FaultResult]:
-    if not any(planted):
-        raise InputError("no fault could be written: the streams hardly vary")
-    since = min(fault.rows[0] for run in planted for fault in run)
-    gate = data.settings.alerts.gate or USUAL_GATE
-    own, *others = (FaultScore(rows, data.shape, gate, since) for _ in range(1 + len(scores)))
+    shape, since = measure.shape, min(fault.rows[0] for run in planted for fault in run)
+    own, *others = (FaultScore(rows, shape, measure.gate, since) for _ in range(1 + len(scores)))
     with progress("runs with faults", len(planted)) as advance:
         for done, run in enumerate(planted, 1):
             changed = faults.with_faults(rows, run)
-            share = own.add(replay(changed, data.settings).run, run)
+            said = subject.judge(changed)
+            share = own.add(said.run, run, alerts=said.alerts)
             for other, score in zip(others, scores.values(), strict=True):
-                other.add(ranked(score, Grid.of(changed, data.shape), fitted), run, share)
+                other.add(ranked(score, Grid.of(changed, shape), fitted), run, share)
             advance(done)
     return [each.result() for each in (own, *others)]

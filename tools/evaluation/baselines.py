@@ -10,17 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.format1.seasonal import new_state, regimes
 from tracec.core.paper.equations import K
 from tracec.core.paper.scorer import FIT_DAYS, MIN_PRIOR
-from tracec.core.rows.calendar import civil_day, midnight
-from tracec.core.scoring.arrays import Floats, runs
+from tracec.core.rows.calendar import DAY, civil_day, is_weekend, midnight, wall_clock
+from tracec.core.scoring.arrays import Floats, Ints, runs
 from tracec.core.scoring.ranks import growing_rank
 from tracec.core.scoring.regimes import new_history, typical
 from tracec.tools.evaluation.runs import Grid, Run
+from tracec.tools.terminal import note, progress
 
 SEED = 0
 SPECTRAL_ROWS = 1440
+# Rows closer than five minutes share a regime.
+TIMES_OF_DAY = 288
 
 Score = Callable[[Grid], Floats]
 
@@ -115,13 +117,22 @@ def _autoencoder(grid: Grid, fitted: int) -> Score:
     return lambda other: errors(standard(other))
 
 
+def _regimes(grid: Grid) -> Ints:
+    """Each row's local time of day, with weekends apart if the seasonality is weekly."""
+    shape = grid.shape
+    times = 1 if shape.seasonality == "none" else min(DAY // shape.period, TIMES_OF_DAY)
+    middles = grid.slots * shape.period + shape.period // 2
+    days, seconds = np.divmod(wall_clock(middles, shape.timezone), DAY)
+    weekend = is_weekend(days) & (shape.seasonality == "week")
+    return np.asarray(seconds * times // DAY + times * weekend)
+
+
 def _mahalanobis(grid: Grid, fitted: int) -> Score:
     """Of the unscaled regime residuals and their first differences; the window's largest."""
 
     def features(other: Grid) -> Floats:
         shape, rows = other.shape, other.rows
-        history = new_history(len(new_state(shape)["history"]), len(shape.streams), K)
-        regime = regimes(shape, other.slots)
+        history, regime = new_history(2 * TIMES_OF_DAY, len(shape.streams), K), _regimes(other)
         parts = [slice(start, start + 2000) for start in range(0, len(rows), 2000)]
         level = rows - np.concatenate([typical(history, regime[p], rows[p]).median for p in parts])
         return np.hstack([level, np.diff(level, axis=0, prepend=np.nan)])
@@ -146,3 +157,18 @@ BASELINES = (
     Baseline("Autoencoder", _autoencoder, "autoencoder"),
     Baseline("Mahalanobis", _mahalanobis),
 )
+
+
+def fit_all(grid: Grid, fitted: int) -> tuple[dict[str, Score], dict[str, str]]:
+    """By name, those that could be fitted; and for the others, the way to install them."""
+    scores, unavailable = {}, {}
+    with progress("fitting baselines", len(BASELINES)) as advance:
+        for done, baseline in enumerate(BASELINES, 1):
+            try:
+                scores[baseline.name] = baseline.fit(grid, fitted)
+            except ImportError:
+                unavailable[baseline.name] = f'pip install ".[{baseline.extra}]"'
+            advance(done)
+    for name, command in unavailable.items():
+        note(f"{name} is left out; to have it, run {command} in tracec's folder")
+    return scores, unavailable

@@ -2,12 +2,11 @@
 
 from pathlib import Path
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.rows.calendar import slot_of
+from tracec.core.rows.calendar import slot_of, zone_of
 from tracec.core.rows.values import folded, nearest, shown
 from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
@@ -78,13 +77,13 @@ def distort(kind: str, column: Floats, start: int, length: int, size: float, see
 
 
 def generate(rows: list[Row], first: int, seed: int, count: int) -> list[list[Fault]]:
-    """`count` runs of faults from row `first` on, sized by each stream's own steps."""
+    """`count` runs of faults from row `first` on, sized by each stream's own steps; or none."""
     values = np.array([row.values for row in rows], float)
     step = np.ma.masked_invalid(np.diff(values, axis=0)).std(axis=0).filled(0)
     room = 2 * max(most for _, most in LENGTHS.values())
     first = max(first, room)
     if len(rows) - first < 2 * room or not step.any():
-        raise InputError("too few rows, or none that vary, are left after the warm-up for faults")
+        return []
     edges = np.linspace(first, len(rows), max((len(rows) - first) // SPACING, 1) + 1, dtype=int)
     random = np.random.default_rng(seed)
     kinds = np.resize(list(LENGTHS), count * (len(edges) - 1)).tolist()
@@ -121,7 +120,7 @@ def read(
         sheet.require_usable()
         *named, value_at = map(sheet.table.require, ("run", "fault", "kind", "stream", "value"))
         columns = [[str(cell).strip() for cell in sheet.cells[column]] for column in named]
-        starts = sheet.starts(ZoneInfo(shape.timezone), shape.period)
+        starts = sheet.starts(zone_of(shape.timezone), shape.period)
         cells = zip(sheet.lines, starts, sheet.numbers(value_at), *columns, strict=True)
         for line, start, value, run, fault, kind, stream in cells:
             where = f"{sheet.name}, line {line}"

@@ -3,11 +3,10 @@
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Literal, NamedTuple
-from zoneinfo import ZoneInfo
 
 import msgspec
 
-from tracec.core.rows.calendar import SETTLEMENT_ZONE, civil_day, midnight
+from tracec.core.rows.calendar import SETTLEMENT_ZONE, civil_day, midnight, zone_of
 from tracec.core.scoring.arrays import Bools, Ints
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.rows import NESO_STREAMS
@@ -88,7 +87,7 @@ def _span(file: Path, entry: _Entry, zone: str, match: str) -> Span:
         if isinstance(value, str):
             value = (date if len(value) <= 10 else datetime).fromisoformat(value)
         if isinstance(value, datetime):
-            return int(value.replace(tzinfo=value.tzinfo or ZoneInfo(zone)).timestamp())
+            return int(value.replace(tzinfo=value.tzinfo or zone_of(zone)).timestamp())
         if isinstance(value, date):
             return midnight(value + timedelta(is_end), zone)
         raise ValueError

@@ -1,20 +1,24 @@
-"""The paper's figures for one segment: rank counts, selection, top windows and event ranks."""
+"""One segment's figures: alerts, rank counts, the paper's selection, top windows and events."""
 
 from collections import Counter
+from collections.abc import Iterator
 from datetime import datetime
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 from msgspec import Struct
 
 from tracec.core.alerts.budget import BLOCK_ROWS
-from tracec.core.rows.calendar import instant
+from tracec.core.rows.calendar import DAY, instant
 from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.messages import Window
+from tracec.schemas.policy import AlertSettings
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import ALPHAS
+from tracec.tools.evaluation.incidents import Dial, a_year, dial, lives
 from tracec.tools.evaluation.plan import Plan, Span
-from tracec.tools.evaluation.runs import Run
+from tracec.tools.evaluation.runs import Replay, Run, Sent
 
 BH_LEVEL = 0.05
 
@@ -61,12 +65,17 @@ class Segment(Struct):
     name: str
     windows: int
     counts: list[Count]
-    # As the detector sent them, window by window.
+    # As the detector sent them.
     alerts: int
     selection: Selection
     matched_share: float
     top: list[Top]
     events: list[EventRank]
+    # The time that its windows cover.
+    seconds: int
+    alerts_a_year: float
+    # For live alone.
+    dial: Dial | None = None
 
 
 def benjamini_hochberg(p: Floats, level: float = BH_LEVEL) -> Ints:
@@ -96,55 +105,77 @@ def paper_selection(run: Run, shape: Shape, budget: int | None) -> Selection:
     return Selection(rule, sorted(kept), len(chosen) - len(kept), expected)
 
 
-class Judge(Struct):
+class Measure(Struct):
     """What every detector of one back-test is measured with."""
 
     plan: Plan
     shape: Shape
     main: Run
     gate: float
+    alerts: AlertSettings
+    # Of the rows.
+    end: datetime
 
-    def segments(
-        self, run: Run, budget: int | None, top: int = 0, windows: list[Window] | None = None
-    ) -> list[Segment]:
+    def of_baseline(self, run: Run) -> list[Segment]:
+        sent = Sent.of(run, self.shape, None)
+        return [self._segment(span, part, sent, None) for span, part in self._parts(run)]
+
+    def of_profile(self, said: Replay, top: int = 0) -> list[Segment]:
+        shape, segments = self.shape, []
+        sent, found = Sent.of(said.run, shape, said.alerts), lives(said.incidents, self.end)
+        # An incident opens at the end of a window, and belongs where that window does.
+        opened = np.array([life.opened.timestamp() for life in found], np.int64)
+        opened -= shape.window * shape.period
+        leads = {window.start: window for window in said.windows} if top else {}
+        for span, run in self._parts(said.run):
+            segment = self._segment(span, run, sent, self.alerts.budget)
+            segment.top = [_top(run, index, leads) for index in run.best_first()[:top]]
+            if shape.profile == "live":
+                own = list(compress(found, span.holds(opened, shape)))
+                segment.dial = dial(own, segment.seconds / (self.alerts.once_in * DAY))
+            segments.append(segment)
+        return segments
+
+    def _parts(self, run: Run) -> list[tuple[Span, Run]]:
         """The segments in which a run has windows."""
-        leads = {window.start: window for window in windows or ()}
         parts = ((s, run.where(s.holds(run.start, self.shape))) for s in self.plan.segments)
-        return [self._segment(s, part, budget, top, leads) for s, part in parts if len(part.p)]
+        return [(span, part) for span, part in parts if len(part.p)]
 
-    def _segment(
-        self, span: Span, run: Run, budget: int | None, top: int, leads: dict[datetime, Window]
-    ) -> Segment:
+    def _segment(self, span: Span, run: Run, sent: Sent, budget: int | None) -> Segment:
         main = self.main.p[span.holds(self.main.start, self.shape)]
         share = float((main <= self.gate).mean()) if len(main) else self.gate
-        order, flagged = run.best_first(), run.flagged(share)
-        events = []
-        for event in self.plan.events:
-            inside = event.holds(run.start, self.shape)
-            if inside.any():
-                place = int(inside[order].argmax())
-                best = order[place]
-                events.append(
-                    EventRank(
-                        name=event.name,
-                        windows=int(inside.sum()),
-                        rank=place + 1,
-                        p=float(run.p[best]),
-                        start=instant(int(run.start[best])),
-                        alerted=bool(run.alerted[inside].any()),
-                        flagged_at_matched_share=bool(flagged[best]),
-                    )
-                )
+        alerts = int(span.holds(sent.start, self.shape).sum())
+        seconds = len(run.p) * self.shape.window * self.shape.period
         return Segment(
             name=span.name,
             windows=len(run.p),
             counts=[Count(a, int((run.p <= a).sum()), round(a * len(run.p), 6)) for a in ALPHAS],
-            alerts=int(run.alerted.sum()),
+            alerts=alerts,
             selection=paper_selection(run, self.shape, budget),
             matched_share=share,
-            top=[_top(run, index, leads) for index in order[:top]],
-            events=events,
+            top=[],
+            events=list(self._events(run, sent, share)),
+            seconds=seconds,
+            alerts_a_year=a_year(alerts, seconds),
         )
+
+    def _events(self, run: Run, sent: Sent, share: float) -> Iterator[EventRank]:
+        order, flagged = run.best_first(), run.flagged(share)
+        length = self.shape.window * self.shape.period
+        for event in self.plan.events:
+            inside = event.holds(run.start, self.shape)
+            if inside.any():
+                place, starts = int(inside[order].argmax()), run.start[inside]
+                best = order[place]
+                yield EventRank(
+                    name=event.name,
+                    windows=len(starts),
+                    rank=place + 1,
+                    p=float(run.p[best]),
+                    start=instant(int(run.start[best])),
+                    alerted=bool(sent.during(starts[0], starts[-1] + length)),
+                    flagged_at_matched_share=bool(flagged[best]),
+                )
 
 
 def _top(run: Run, index: int, leads: dict[datetime, Window]) -> Top:

@@ -1,37 +1,12 @@
-"""A back-test as tables of plain text, for the terminal and the report alike."""
+"""One feed's back-test as tables."""
 
 from collections.abc import Iterator
-from datetime import datetime
-from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from tracec.schemas.policy import USUAL_GATE
 from tracec.tools.evaluation.backtest import Evaluation, Result
+from tracec.tools.evaluation.findings import alerts_table, dead_table, incidents_table
 from tracec.tools.evaluation.segments import Segment
-from tracec.tools.terminal import printable
-
-
-class Table(NamedTuple):
-    title: str
-    # How to read it.
-    note: str
-    header: list[str]
-    rows: list[list[str]]
-
-
-def local(moment: datetime, timezone: str) -> str:
-    return f"{moment.astimezone(ZoneInfo(timezone)):%Y-%m-%d %H:%M %Z}"
-
-
-def duration(seconds: float | None) -> str:
-    if seconds is None:
-        return "–"
-    unit, size = ("h", 3600) if seconds >= 3600 else ("min", 60) if seconds >= 60 else ("s", 1)
-    return f"{seconds / size:.3g} {unit}"
-
-
-def _yes(value: bool) -> str:
-    return "yes" if value else "no"
+from tracec.tools.evaluation.text import Table, duration, local, yes
 
 
 def _counts(segment: Segment) -> list[str]:
@@ -43,7 +18,12 @@ def _alphas(segment: Segment) -> list[str]:
 
 
 def tables(whole: Evaluation) -> list[Table]:
-    found = [*_segments(whole), *_comparisons(whole), *_faults(whole), *_labels(whole)]
+    first = [dead_table(whole), alerts_table(whole), incidents_table(whole)]
+    return [table for table in first if table.rows] + further_tables(whole)
+
+
+def further_tables(whole: Evaluation) -> list[Table]:
+    found = [*_faults(whole), *_labels(whole), *_segments(whole), *_comparisons(whole)]
     return [table for table in found if table.rows]
 
 
@@ -73,7 +53,7 @@ def _segments(whole: Evaluation) -> Iterator[Table]:
         [
             [
                 *(s.name, e.name, f"{e.rank:,}", f"{e.p:.6f}", f"{e.windows}"),
-                *(local(e.start, zone), _yes(e.alerted)),
+                *(local(e.start, zone), yes(e.alerted)),
             ]
             for s in segments
             for e in s.events
@@ -85,7 +65,7 @@ def _segments(whole: Evaluation) -> Iterator[Table]:
         ["segment", "start", "score", "p", "alerted", "led by"],
         [
             [
-                *(s.name, local(t.start, zone), f"{t.score:.2f}", f"{t.p:.6f}", _yes(t.alerted)),
+                *(s.name, local(t.start, zone), f"{t.score:.2f}", f"{t.p:.6f}", yes(t.alerted)),
                 f"{t.lead_stream} ({t.lead_channel})",
             ]
             for s in segments
@@ -99,13 +79,13 @@ def _comparisons(whole: Evaluation) -> Iterator[Table]:
     for title, results in (("Channels", whole.ablation), ("Baselines", baselines)):
         for main in whole.detector.segments:
             names = [event.name for event in main.events]
-            note = "Alerts are by the paper's selection."
+            note = "Selected is by the paper's selection, with hindsight."
             if names:
                 note += (
                     " Under an event is its rank, with * if that is within the best "
                     f"{main.matched_share:.2%} of windows, as {whole.detector.name} flags."
                 )
-            header = [title.lower(), *_alphas(main), "alerts", *names]
+            header = [title.lower(), *_alphas(main), "alerts sent", "selected", *names]
             rows = [
                 _compared(result, segment, names)
                 for result in results
@@ -117,8 +97,8 @@ def _comparisons(whole: Evaluation) -> Iterator[Table]:
 
 def _compared(result: Result, segment: Segment, events: list[str]) -> list[str]:
     ranks = {e.name: f"{e.rank:,}{'*' * e.flagged_at_matched_share}" for e in segment.events}
-    alerts = str(len(segment.selection.alerts))
-    return [result.name, *_counts(segment), alerts, *(ranks.get(name, "–") for name in events)]
+    alerts = f"{segment.alerts:,}", f"{len(segment.selection.alerts):,}"
+    return [result.name, *_counts(segment), *alerts, *(ranks.get(name, "–") for name in events)]
 
 
 def _faults(whole: Evaluation) -> Iterator[Table]:
@@ -127,24 +107,35 @@ def _faults(whole: Evaluation) -> Iterator[Table]:
         return
     yield Table(
         "Faults",
+        f"Beside these, the same runs sent {own.other_alerts_a_year:,.1f} other alerts a year. "
+        "Named is the share of those alerted whose first alert leads with the faulty stream. "
         f"Found means p ≤ {gate:g}, which {own.flagged_share:.2%} of windows have. "
         "The delay runs from a fault's start to the end of the window that found it.",
-        ["kind", "faults", "found", "alerted", "median delay"],
+        ["kind", "faults", "alerted", "named", "found", "median delay"],
         [
-            [k.kind, f"{k.faults}", f"{k.found:.2f}", f"{k.alerted:.2f}", duration(k.delay_seconds)]
+            [
+                *(k.kind, f"{k.faults}", f"{k.alerted:.2f}"),
+                "–" if k.named is None else f"{k.named:.2f}",
+                *(f"{k.found:.2f}", duration(k.delay_seconds)),
+            ]
             for k in own.kinds
         ],
     )
     yield Table(
         "Faults found by each detector",
-        f"At p ≤ {gate:g}; and last, when each flags the same share of windows.",
-        ["detector", *(kind.kind for kind in own.kinds), "flagged", "all, matched"],
+        f"At p ≤ {gate:g}; then when each flags the same share of windows; and last, by alerts.",
+        [
+            *("detector", *(kind.kind for kind in own.kinds)),
+            *("flagged", "all, matched", "alerted", "other alerts a year"),
+        ],
         [
             [
                 result.name,
                 *(f"{kind.found:.2f}" for kind in found.kinds),
                 f"{found.flagged_share:.2%}",
                 f"{found.kinds[-1].found_at_matched_share:.2f}",
+                f"{found.kinds[-1].alerted:.2f}",
+                f"{found.other_alerts_a_year:,.1f}",
             ]
             for result in (whole.detector, *whole.baselines)
             if (found := result.faults) and whole.baselines
@@ -169,18 +160,3 @@ def _labels(whole: Evaluation) -> Iterator[Table]:
                 if (found := result.labels)
             ],
         )
-
-
-def is_numeric(table: Table, column: int) -> bool:
-    return column > 0 and all(row[column][:1] in "–-0123456789" for row in table.rows)
-
-
-def as_text(table: Table) -> str:
-    lines = [list(map(printable, row)) for row in (table.header, *table.rows)]
-    for column in range(len(table.header)):
-        width = max(len(line[column]) for line in lines)
-        align = str.rjust if is_numeric(table, column) else str.ljust
-        for line in lines:
-            line[column] = align(line[column], width)
-    body = ["  " + "  ".join(line).rstrip() for line in lines]
-    return "\n".join([printable(table.title), table.note, "", *body, ""])

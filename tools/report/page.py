@@ -13,7 +13,8 @@ from tracec.schemas.rows import NESO_STREAMS
 from tracec.tools.evaluation.backtest import Evaluation, Request, evaluate
 from tracec.tools.evaluation.plan import Plan, Span, years
 from tracec.tools.evaluation.runs import Replay
-from tracec.tools.evaluation.tables import Table, duration, is_numeric, local, tables
+from tracec.tools.evaluation.tables import tables
+from tracec.tools.evaluation.text import Table, duration, is_numeric, local
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.neso import ATTRIBUTION
 from tracec.tools.report import charts

@@ -1,0 +1,110 @@
+"""The tables that an operator reads first: alerts a year, incidents, dead streams and the fleet."""
+
+from datetime import datetime, timedelta
+from statistics import median
+
+from tracec.core.alerts.sentences import listed
+from tracec.tools.evaluation.backtest import Evaluation
+from tracec.tools.evaluation.dead import LEAST_ROWS, Dead
+from tracec.tools.evaluation.incidents import CONFIDENCE, Dial, Life
+from tracec.tools.evaluation.text import Table, duration, local, yes
+
+MOST_INCIDENTS = 50
+
+
+def alerts_table(whole: Evaluation) -> Table:
+    header = ["segment", "watched", "alerts", "a year"]
+    note = "Alerts over the time that was scored."
+    if whole.dial:
+        header += ["incidents", "of absence", "dial allows", f"{CONFIDENCE:.0%} range", "observed"]
+        note += (
+            f" The dial allows chance one incident in {whole.alerts.once_in:g} days, by estimate. "
+            "More than its range means real faults, or an estimate that is too low for this feed."
+        )
+    segments = whole.detector.segments
+    parts = [(s.name, s.seconds, s.alerts, s.alerts_a_year, s.dial) for s in segments]
+    if [segment.seconds for segment in segments] != [whole.seconds]:
+        parts.append(
+            ("all rows", whole.seconds, whole.alerts_sent, whole.alerts_a_year, whole.dial)
+        )
+    rows = [
+        [name, duration(seconds), f"{alerts:,}", f"{rate:,.1f}", *_dial_cells(dial)]
+        for name, seconds, alerts, rate, dial in parts
+    ]
+    return Table("Alerts", note, header, rows)
+
+
+def _dial_cells(dial: Dial | None) -> list[str]:
+    if not dial:
+        return []
+    counts = f"{dial.incidents:,}", f"{dial.absences:,}", f"{dial.expected:,.1f}"
+    return [*counts, f"{dial.low:,} to {dial.high:,}", dial.verdict]
+
+
+def incidents_table(whole: Evaluation) -> Table:
+    shown = sorted(gravest_first(whole.incidents)[:MOST_INCIDENTS], key=lambda life: life.opened)
+    note = f"The median length is {duration(median_length(whole.incidents))}."
+    if len(shown) < len(whole.incidents):
+        note += f" These are the {len(shown)} gravest of {len(whole.incidents):,}; --json has all."
+    rows = [
+        [
+            *(local(life.start, whole.settings.timezone), duration(life.seconds), life.kind),
+            *(life.severity, yes(life.alerted), life.resolution or "open", listed(life.streams)),
+        ]
+        for life in shown
+    ]
+    header = ["start", "length", "kind", "severity", "alerted", "outcome", "streams"]
+    return Table("Incidents", note, header, rows)
+
+
+def gravest_first(incidents: list[Life]) -> list[Life]:
+    return sorted(incidents, key=lambda life: (life.severity != "critical", -life.seconds))
+
+
+def median_length(incidents: list[Life]) -> float | None:
+    return median(life.seconds for life in incidents) if incidents else None
+
+
+def dead_table(whole: Evaluation) -> Table:
+    return Table(
+        "Dead streams",
+        "These tell nothing by the end of the rows. No further alert will say so.",
+        ["stream", "state"],
+        [[dead.stream, _state(dead, whole.settings.timezone)] for dead in whole.dead_streams],
+    )
+
+
+def _state(dead: Dead, zone: str) -> str:
+    state = "has had no value" if dead.value is None else f"has stayed at {dead.value:,.10g}"
+    return f"{state} since {local(dead.since, zone) if dead.since else 'the first row'}"
+
+
+def concern(whole: Evaluation) -> tuple[int, int, int]:
+    """Higher for a feed that deserves a look sooner."""
+    critical = sum(life.severity == "critical" for life in whole.incidents)
+    return critical, len(whole.dead_streams), whole.alerts_sent
+
+
+def has_stopped(whole: Evaluation, end: datetime) -> bool:
+    """Whether its rows end well before the fleet's. A file has no clock to make that a silence."""
+    return end - whole.end > timedelta(seconds=LEAST_ROWS * whole.settings.period)
+
+
+def fleet_table(feeds: list[Evaluation]) -> Table:
+    """A line for each, in the order given."""
+    end, rows = max(whole.end for whole in feeds), []
+    for whole in feeds:
+        dead = listed([each.stream for each in whole.dead_streams])
+        if has_stopped(whole, end):
+            dead = f"all: no rows since {local(whole.end, whole.settings.timezone)}"
+        longest = max((life.seconds for life in whole.incidents), default=None)
+        rows.append(
+            [
+                *(whole.feed, f"{len(whole.settings.streams)}", duration(whole.seconds)),
+                *(f"{whole.alerts_sent:,}", f"{whole.alerts_a_year:,.1f}"),
+                *(f"{len(whole.incidents):,}", duration(longest), dead or "none"),
+            ]
+        )
+    header = ["feed", "streams", "watched", "alerts", "a year", "incidents", "longest"]
+    note = "Feeds with critical incidents come first, then those with dead streams or most alerts."
+    return Table("Feeds", note, [*header, "dead streams"], rows)

@@ -1,0 +1,93 @@
+"""A feed's incidents from start to end, and their number beside what the dial allows chance."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal
+
+from msgspec import Struct
+
+from tracec.core.alerts.incidents import ABSENCES
+from tracec.core.rows.calendar import DAY
+from tracec.schemas.messages import Incident, Severity
+
+YEAR = 365.25 * DAY
+CONFIDENCE = 0.95
+
+
+class Life(Struct, kw_only=True):
+    """One incident: the sentence that opened it, and the rest as it last stood."""
+
+    id: str
+    kind: str
+    severity: Severity
+    start: datetime
+    opened: datetime
+    # None if it is still open. Its length then runs to the end of the rows.
+    end: datetime | None
+    seconds: float
+    streams: list[str]
+    summary: str
+    alerted: bool
+    resolution: str | None
+
+
+class Dial(Struct, kw_only=True):
+    """How the estimate behind `alerts.once_in` held. Real faults count against it too."""
+
+    incidents: int
+    # Those of them that were gaps or missing streams.
+    absences: int
+    expected: float
+    # A Poisson count with that mean lies within these, at CONFIDENCE or more.
+    low: int
+    high: int
+    verdict: Literal["fewer", "within", "more"]
+
+
+def lives(messages: Iterable[Incident], until: datetime) -> list[Life]:
+    """In the order in which they opened. `until` is the end of the rows."""
+    by_id: dict[str, list[Incident]] = {}
+    for message in messages:
+        by_id.setdefault(message.id, []).append(message)
+    return [
+        Life(
+            id=last.id,
+            kind=last.kind,
+            severity=last.severity,
+            start=last.start,
+            opened=first.at,
+            end=last.end,
+            seconds=((last.end or max(until, last.start)) - last.start).total_seconds(),
+            streams=last.streams,
+            summary=first.summary,
+            alerted=last.alerted,
+            resolution=last.resolution,
+        )
+        for first, last in ((told[0], told[-1]) for told in by_id.values())
+    ]
+
+
+def dial(found: list[Life], expected: float) -> Dial:
+    """
+    >>> dial([], expected=10.0)
+    Dial(incidents=0, absences=0, expected=10.0, low=4, high=17, verdict='fewer')
+    """
+    from scipy.stats import poisson
+
+    count, (low, high) = len(found), map(int, poisson.interval(CONFIDENCE, expected))
+    return Dial(
+        incidents=count,
+        absences=sum(life.kind in ABSENCES for life in found),
+        expected=round(expected, 6),
+        low=low,
+        high=high,
+        verdict="fewer" if count < low else "more" if count > high else "within",
+    )
+
+
+def a_year(count: int, seconds: float) -> float:
+    """
+    >>> a_year(3, YEAR / 2)
+    6.0
+    """
+    return count * YEAR / seconds
