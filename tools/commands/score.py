@@ -40,7 +40,7 @@ def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
         # Format 1 stored the default gate as if it had been chosen.
         gate = None if state.alerts.gate == USUAL_GATE else state.alerts.gate
         return settings_for(state.shape, Settings(alerts=replace(state.alerts, gate=gate)))
-    holidays = (*policy.regions, *map(str, policy.holidays))
+    holidays = None if policy.regions is None else (*policy.regions, *map(str, policy.holidays))
     feed = FeedSettings(stream=policy.streams, units=policy.units, holidays=holidays)
     return settings_for(state.shape, Settings(feed=feed, alerts=policy.alerts, mutes=policy.mutes))
 
