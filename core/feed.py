@@ -98,7 +98,9 @@ class Feed(FeedParts):
         while self._overdue and taken < len(items):
             item, before = items[taken], self.tally.accepted + intake.waiting()
             runs, taken = intake.take([item], self.judge.policy), taken + 1
-            if isinstance(item, Row | Sample) and self.tally.accepted + intake.waiting() > before:
+            used = self.tally.accepted + intake.waiting() > before
+            # A row that is too late for the window that the tick closed is new all the same.
+            if isinstance(item, Row | Sample) and (used or intake.order.is_cut_off(item.time)):
                 self._overdue = False
                 messages += self.judge.tick(Tick("resumed", int(item.time)))
             messages += self._score(runs)

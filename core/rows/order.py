@@ -129,6 +129,11 @@ class Order:
             self._ended = until, self.next_slot
         return until
 
+    def is_cut_off(self, time: float) -> bool:
+        """Whether this is in the part of a window that had not come when it was scored early."""
+        first, end = self._ended or (0, 0)
+        return first <= slot_of(int(time), self._period) < end
+
     def move_columns(self, moves: Moves) -> None:
         for each in self.waiting.values():
             each.row = moved_row(each.row, moves)

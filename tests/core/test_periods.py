@@ -323,6 +323,15 @@ def test_the_next_new_row_after_a_tick_is_told_to_the_judge_at_once(monkeypatch,
     assert told == [Tick("resumed", START + 9600)]
 
 
+@pytest.mark.parametrize("rows", [28, 29, 30, 31])
+def test_the_next_row_ends_a_silence_wherever_in_its_window_the_feed_stopped(rows):
+    feed = fed([sample(60 * n, a=n) for n in range(rows)], finish=False)
+    feed.tick(Tick("overdue", START + 9000))
+    assert incidents(feed.push([sample(60 * (rows - 1), a=rows - 1), sample(0, a=-1)])) == []
+    [ended] = incidents(feed.push([sample(60 * rows, a=rows)]))
+    assert (ended.kind, ended.state) == ("silence", "resolved")
+
+
 def messy(seed):
     """Stretches of every kind of source, with records lost, repeated, swapped and wild."""
     rng, items, second = random.Random(seed), [], 0.0
