@@ -10,7 +10,7 @@ SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
 DASHED = model.DynamicConfigValue("custom.lineStyle", {"fill": "dash", "dash": [10, 10]})
 FEED_PAGE = (
     "/d/tracec-detector?var-feed=${__value.raw:percentencode}"
-    "&${datasource:queryparam}&${filter:queryparam}&${__url_time_range}"
+    "&${__all_variables}&${__url_time_range}"
 )
 
 Size = tuple[int, int]
