@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from tests.feeds import as_csv, grid_rows, settings_of
 from tests.support import scored, tracec
 from tracec.core.rows.decode import decode_record
-from tracec.schemas import Settings, TracecError
+from tracec.schemas import Reject, Settings, TracecError
 from tracec.schemas.rows import BadRow, Forecast, Row
 from tracec.schemas.sources import InputSettings
 from tracec.tools.files.column import Column
@@ -237,7 +237,8 @@ def test_every_sample_of_nesos_forms_reads_whole(data):
         assert kinds(name) == [96, 0, 0]
     assert kinds("demanddataupdate.csv") == [2127, 367, 0]
     both = [data / f"neso-forms/2017-{name}.csv" for name in ("first-published", "revised")]
-    assert [(m.reason, m.source) for m in scored(*both)] == [("revised", str(both[1]))] * 96
+    rejects = [(m.reason, m.source) for m in scored(*both) if isinstance(m, Reject)]
+    assert rejects == [("revised", str(both[1]))] * 96
 
 
 _NOISE = st.sampled_from(

@@ -7,7 +7,7 @@ from datetime import date
 
 import pytest
 
-from tests.feeds import PROFILES, alerts, as_csv, grid_rows, run, settings_of
+from tests.feeds import PROFILES, alerts, as_csv, grid_rows, grid_values, rows_of, run, settings_of
 from tests.support import ROOT, messages_in, scored, tracec
 from tracec.core.rows.calendar import rfc3339
 from tracec.core.snapshots import unseal
@@ -26,7 +26,7 @@ def test_saved_state_carries_on_as_one_run_would(tmp_path, profile):
 
 
 def test_state_from_other_settings_is_refused_and_left_alone(tmp_path):
-    (tmp_path / "a.csv").write_text(as_csv(grid_rows()[:100]))
+    (tmp_path / "a.csv").write_text(as_csv(grid_rows()[:20]))
     state = ["--save-state", tmp_path / "state"]
     assert "still warming up" in tracec("score", tmp_path / "a.csv", *state).stderr
     before = state[1].read_bytes()
@@ -38,8 +38,10 @@ def test_state_from_other_settings_is_refused_and_left_alone(tmp_path):
 
 
 def test_alerts_alone(tmp_path):
-    (tmp_path / "a.csv").write_text(as_csv(grid_rows()))
-    assert scored(tmp_path / "a.csv", "--alerts") == alerts(run(grid_rows())) != []
+    values = grid_values()[:2000]
+    values[1500:1512, 0] = 0
+    (tmp_path / "a.csv").write_text(as_csv(rows := rows_of(values)))
+    assert scored(tmp_path / "a.csv", "--alerts") == alerts(run(rows)) != []
 
 
 @pytest.mark.parametrize(("gate", "said"), [(0.001, True), (0.5, False)])
