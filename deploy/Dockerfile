@@ -1,23 +1,20 @@
 # From the project's root: docker build -f deploy/Dockerfile -t tracec:0.1.0 .
 ARG BASE=python:3.11.13-slim-bookworm
 
-FROM ${BASE} AS base
-# The scorer is compiled once, for any processor, since a container has nowhere to keep its own.
-ENV NUMBA_CPU_NAME=generic
-
-FROM base AS build
+FROM ${BASE} AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY schemas schemas
 COPY core core
 COPY consumer consumer
 COPY tools tools
+# The scorer is compiled here, for any processor, since a container has nowhere to keep it.
 RUN python3 -m venv /opt/tracec \
     && /opt/tracec/bin/pip install --no-cache-dir --constraint constraints.txt ".[ingest]" \
     && /opt/tracec/bin/pip uninstall --yes pip setuptools \
-    && /opt/tracec/bin/python -c "from tracec.core.judge import warm_up; warm_up()"
+    && NUMBA_CPU_NAME=generic /opt/tracec/bin/python -c "from tracec.core.judge import warm_up; warm_up()"
 
-FROM base
+FROM ${BASE}
 COPY --from=build /opt/tracec /opt/tracec
 ENV PATH=/opt/tracec/bin:$PATH \
     PYTHONDONTWRITEBYTECODE=1 \

@@ -9,15 +9,25 @@ import ssl
 import subprocess
 import sys
 import sysconfig
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 
-from tests.feeds import grid_rows
-from tests.support import ROOT, unavailable
+from tests.deploy.stack import WARM_ROWS, Pump
+from tests.notify.receivers import Hook
+from tests.support import ROOT, unavailable, until
+from tracec.consumer import topics
 from tracec.tools.broker.jvm import free_port
 
 pytestmark = pytest.mark.deploy
+# The kernel is loaded by llvmlite alone. Numba is imported only to compile it.
+COMPILERS = """
+import sys
+from tracec.core.judge import warm_up
+warm_up()
+print(*{"llvmlite", "numba"} & set(sys.modules))
+"""
 
 
 def make_base(root):
@@ -49,6 +59,7 @@ def make_base(root):
     (root / "tmp").mkdir()
 
 
+@pytest.mark.timeout(900)
 def test_the_image_builds_and_runs_unprivileged_with_nowhere_to_write(call, rig, tmp_path):
     if os.geteuid():
         unavailable("buildah's chroot isolation needs root")
@@ -77,10 +88,10 @@ def test_the_image_builds_and_runs_unprivileged_with_nowhere_to_write(call, rig,
         container = buildah("from", "--pull-never", "localhost/tracec")
         files = Path(buildah("mount", container))
         (packages,) = files.glob("opt/tracec/lib/*/site-packages")
-        assert not {"pip", "pytest", "scipy", "sklearn", "river", "torch"} & set(
-            os.listdir(packages)
-        )
-        rig.set(metrics_host="127.0.0.1", metrics_port=free_port())
+        installed = set(os.listdir(packages))
+        assert not {"pip", "pytest", "pyarrow", "sklearn", "river", "torch"} & installed
+        assert {"fastavro", "opentelemetry"} <= installed
+        rig.set(metrics_host="127.0.0.1")
         inside = [
             "run",
             "--isolation=chroot",
@@ -94,18 +105,34 @@ def test_the_image_builds_and_runs_unprivileged_with_nowhere_to_write(call, rig,
         )
         assert buildah(*inside, "python3", "-c", who) == "10001 []"
 
-        check = ["buildah", *store, *inside, *image["Healthcheck"]["Test"][1:]]
-        assert subprocess.run(check, capture_output=True).returncode != 0
-        rig.send("gb", grid_rows()[:1000])
-        running = subprocess.Popen(
-            ["buildah", *store, *inside, *image["Entrypoint"], *image["Cmd"]],
-            stdin=subprocess.DEVNULL,
-        )
-        try:
-            rig.check()
-            assert subprocess.run(check, capture_output=True).returncode == 0
-        finally:
-            running.send_signal(signal.SIGTERM)
-            running.wait(60)
+        assert buildah(*inside, "python3", "-c", COMPILERS) == "llvmlite"
+
+        def command(*words, **variables):
+            more = (f"--env={name}={value}" for name, value in variables.items())
+            return ["buildah", *store, *inside[:-2], *more, *inside[-2:], *words]
+
+        def is_healthy(port):
+            check = command(*image["Healthcheck"]["Test"][1:], TRACEC_METRICS_PORT=port)
+            return subprocess.run(check, capture_output=True).returncode == 0
+
+        assert not is_healthy(free_port())
+        source, pump = f"{rig.name}.source", Pump(rig, "pump")
+        rig.create()
+        topics.create(rig.admin, rig.settings, [source], 1)
+        rig.send_all([*pump.rows(WARM_ROWS), *pump.rows(12, tripped=True)], source)
+        with ExitStack() as stack:
+            hook, ports = stack.enter_context(closing(Hook())), []
+            for words in (
+                ["ingest", "--source", source],
+                image["Cmd"],
+                ["notify", "--webhook", hook.url],
+            ):
+                ports.append(free_port())
+                line = command(*image["Entrypoint"], *words, TRACEC_METRICS_PORT=ports[-1])
+                running = subprocess.Popen(line, stdin=subprocess.DEVNULL)
+                stack.callback(running.wait, 60)
+                stack.callback(running.send_signal, signal.SIGTERM)
+            assert until(lambda: hook.taken, 120)[0].body["streams"][0] == "flow"
+            assert all(map(is_healthy, ports))
     finally:
         shutil.rmtree(tmp_path / "store", ignore_errors=True)
