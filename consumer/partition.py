@@ -17,7 +17,7 @@ from tracec.core.policy import policy_of
 from tracec.core.rows.decode import Decoder, excerpt
 from tracec.core.shape import check_feed_name, settings_of
 from tracec.schemas.errors import SettingsError
-from tracec.schemas.messages import Output, Reject
+from tracec.schemas.messages import Incident, Output, Reject
 from tracec.schemas.policy import Mute
 from tracec.schemas.rows import BadRow, Decoded, Reason, Row, Sample, Tick
 from tracec.schemas.settings import DEFAULT_FEED, Settings
@@ -213,7 +213,11 @@ def _push(stored: StoredFeed, batch: list[Decoded], at: Moment) -> _Taken:
     feed = stored.feed
     before = used(feed.tally)
     messages = feed.push(batch)
-    if used(feed.tally) > before:
+    # A row for a window that a tick has closed is rejected, but it ends the silence all the same.
+    resumed = stored.rhythm.told is not None and any(
+        type(each) is Incident and each.kind == "silence" for each in messages
+    )
+    if resumed or used(feed.tally) > before:
         for item in reversed(batch):
             if isinstance(item, Row | Sample):
                 note_arrival(stored.rhythm, at, item.time, period_of(feed))

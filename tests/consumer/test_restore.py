@@ -163,8 +163,8 @@ def test_changing_the_gate_and_budget_keeps_the_state_and_past_decisions(rig):
 
 
 def test_a_snapshot_of_some_megabytes_fits_a_default_broker(rig, tmp_path):
-    names = [f"s{n}" for n in range(40)]
-    rows = rows_of(np.random.default_rng(0).standard_normal((3000, 40)))
+    names = [f"s{n}" for n in range(140)]
+    rows = rows_of(np.random.default_rng(0).standard_normal((3000, 140)))
     records = [
         msgspec.json.encode({"timestamp": r.time} | dict(zip(names, r.values, strict=True)))
         for r in rows

@@ -132,6 +132,13 @@ def test_what_waits_behind_a_lost_row_is_scored_and_the_next_row_ends_the_silenc
     assert silences(desk.look(now + 9500)) == ["opened"]
 
 
+def test_a_feed_that_sends_one_more_row_for_a_closed_window_can_fall_silent_again():
+    desk, now = pump(601)
+    assert silences(desk.look(now + 400)) == ["opened"]
+    assert silences(desk.send("pump", [flow(601)], now=now + 500)) == ["resolved"]
+    assert silences(desk.look(now + 1000)) == ["opened"]
+
+
 def test_after_downtime_a_feed_has_its_usual_time_to_come_back():
     desk, now = pump()
     desk.restart()
