@@ -9,12 +9,11 @@ from collections.abc import Callable, Iterator
 import msgspec
 from msgspec import Struct
 
-from tracec.consumer import topics
 from tracec.consumer.clients import Client
-from tracec.consumer.compacted import latest_values
+from tracec.consumer.compacted import ensure_compacted, latest_values
 from tracec.consumer.ingest.bounds import Device, Roster
 from tracec.consumer.transaction import Record
-from tracec.schemas.errors import ClusterError, SettingsError, SnapshotError
+from tracec.schemas.errors import SettingsError, SnapshotError
 from tracec.schemas.settings import Settings
 
 FORMAT = 1
@@ -33,14 +32,7 @@ def ensure(admin: Client, settings: Settings) -> None:
     name = topic_of(settings)
     if name in (*msgspec.structs.astuple(settings.topics), *settings.ingest.sources):
         raise SettingsError("ingest.state_topic must differ from every other topic")
-    if settings.topics.create:
-        topics.create(admin, settings, [name], 1, topics.STATE_CONFIG)
-    elif not topics.describe(admin, settings, name):
-        raise ClusterError(
-            f"there is no topic {name}, and topics.create is false; "
-            "make it with one partition and cleanup.policy=compact"
-        )
-    topics.require(admin, settings, name)
+    ensure_compacted(admin, settings, name)
 
 
 def load(admin: Client, settings: Settings, tick: Callable[[], None]) -> Roster:

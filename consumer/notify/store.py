@@ -7,15 +7,13 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import msgspec
-from kafka.admin import ConfigResource, ConfigResourceType
 
 from tracec.consumer import topics
 from tracec.consumer.clients import Client
-from tracec.consumer.compacted import latest_values
+from tracec.consumer.compacted import ensure_compacted, latest_values
 from tracec.consumer.notify.book import Book
 from tracec.consumer.transaction import Record
-from tracec.consumer.workarounds import ask
-from tracec.schemas.errors import ClusterError, SettingsError, SnapshotError
+from tracec.schemas.errors import SettingsError, SnapshotError
 from tracec.schemas.notify import PAGES_FORMAT, Page, Place
 from tracec.schemas.settings import Settings
 
@@ -38,22 +36,8 @@ def ensure_topics(admin: Client, settings: Settings) -> None:
         raise SettingsError("notify.topic must differ from every other topic")
     if settings.topics.create:
         topics.create(admin, settings, [incidents], settings.topics.partitions)
-        topics.create(admin, settings, [pages], 1, topics.STATE_CONFIG)
-    elif not topics.describe(admin, settings, pages):
-        raise ClusterError(
-            f"there is no topic {pages}, and topics.create is false; "
-            "make it with one partition and cleanup.policy=compact"
-        )
     topics.require(admin, settings, incidents)
-    resources = [ConfigResource(ConfigResourceType.TOPIC, pages)]
-    found = ask(admin, settings.kafka.timeout, "describe_configs", resources, False, "all")
-    # A managed cluster may not say, and is then taken on trust.
-    config = found.get("topic", {}).get(pages) or {}
-    if (policy := config.get("cleanup.policy", {}).get("value")) not in (None, "compact"):
-        raise ClusterError(
-            f"topic {pages} has cleanup.policy={policy}, so open pages would expire; "
-            "set cleanup.policy=compact"
-        )
+    ensure_compacted(admin, settings, pages)
 
 
 def load(
