@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+# The baseline that --against gives.
+OTHER = "the other install"
+
 
 class Figure(NamedTuple):
     name: str

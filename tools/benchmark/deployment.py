@@ -1,46 +1,60 @@
 """A consumer under test, as its own process, and the bare loop that it is compared with."""
 
-import json
 import os
-import re
-import subprocess
 import sys
-import threading
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from urllib.request import urlopen
+from contextlib import ExitStack, closing, contextmanager, suppress
 from uuid import uuid4
 
 from kafka import OffsetAndMetadata, errors
 
 from tracec.consumer import clients, topics
-from tracec.consumer.clients import Client
-from tracec.consumer.workarounds import require_delivered
-from tracec.schemas.errors import TracecError
+from tracec.consumer.workarounds import discard, require_delivered
+from tracec.schemas.connection import KafkaSettings
+from tracec.tools.benchmark.process import PATIENCE, TRACEC, Service, wait_for
 from tracec.tools.config import load_settings
 
-PATIENCE = 600
+RUN = (*TRACEC, "run")
+
+
+class Cluster:
+    """Clients of a broker. They, and the topics of its deployments, go when the stack closes."""
+
+    def __init__(self, stack: ExitStack, bootstrap: str) -> None:
+        self.kafka, self._prefix = KafkaSettings(bootstrap=bootstrap, timeout=60), _unique("bench")
+        self.admin = stack.enter_context(clients.administering(self.kafka))
+        stack.callback(self._delete_topics)
+        self.producer = clients.producer(self.kafka)
+        stack.callback(discard, self.producer)
+
+    def deploy(self, **variables: object) -> "Deployment":
+        return Deployment(self, _unique(self._prefix), variables)
+
+    def _delete_topics(self) -> None:
+        with suppress(errors.KafkaError):
+            if own := [name for name in self.admin.list_topics() if name.startswith(self._prefix)]:
+                self.admin.delete_topics(own)
+
+
+def _unique(prefix: str) -> str:
+    return f"{prefix}-{uuid4().hex[:8]}"
 
 
 class Deployment:
     """Topics and a group of its own."""
 
-    def __init__(self, admin: Client, bootstrap: str, **variables: object) -> None:
-        name = f"bench-{uuid4().hex[:8]}"
-        own = {
-            f"topics_{t}": f"{name}.{t}" for t in ("rows", "windows", "alerts", "rejects", "state")
-        }
-        given = (
-            {"bootstrap": bootstrap, "consumer_group": name, "metrics_port": 0} | own | variables
-        )
-        self._variables = {f"TRACEC_{key.upper()}": str(value) for key, value in given.items()}
-        self.settings = load_settings(None, self._variables, {})
-        self._admin, self._sent, self._url = admin, 0, ""
-        topics.ensure(admin, self.settings)
+    def __init__(self, cluster: Cluster, name: str, variables: dict[str, object]) -> None:
+        kinds = ("rows", "windows", "alerts", "rejects", "state")
+        given = {"bootstrap": cluster.kafka.bootstrap, "consumer_group": name, "metrics_port": "0"}
+        every = given | {f"topics_{kind}": f"{name}.{kind}" for kind in kinds} | variables
+        self.variables = {f"TRACEC_{key.upper()}": str(value) for key, value in every.items()}
+        self.settings = load_settings(None, self.variables, {})
+        self._cluster, self._sent = cluster, 0
+        self._services: list[Service] = []
+        topics.ensure(cluster.admin, self.settings)
 
-    def send(self, producer: Client, pairs: Sequence[tuple[bytes, bytes]]) -> None:
-        topic = self.settings.topics.rows
+    def send(self, pairs: Sequence[tuple[bytes, bytes]]) -> None:
+        topic, producer = self.settings.topics.rows, self._cluster.producer
         for start in range(0, len(pairs), 5000):
             sent = [producer.send(topic, value, key) for key, value in pairs[start : start + 5000]]
             require_delivered(producer, sent, PATIENCE)
@@ -48,46 +62,45 @@ class Deployment:
 
     def drain(self) -> float:
         """Seconds until all that was sent has been committed."""
-        began, group = time.perf_counter(), self.settings.consumer.group
-        while time.perf_counter() - began < PATIENCE:
-            with suppress(errors.RetriableError):
-                offsets = self._admin.list_group_offsets(group)[group].values()
-                if sum(each.offset for each in offsets) == self._sent:
-                    return time.perf_counter() - began
-            time.sleep(0.03)
-        raise TracecError("the consumer did not catch up")
+        return wait_for(self._has_caught_up, self._services, "catch up")
+
+    def _has_caught_up(self) -> bool:
+        group = self.settings.consumer.group
+        try:
+            offsets = self._cluster.admin.list_group_offsets(group)[group].values()
+        except errors.RetriableError:
+            return False
+        return bool(sum(each.offset for each in offsets) == self._sent)
 
     @contextmanager
-    def running(self, bare_bytes: int | None = None) -> Iterator[None]:
-        """Run tracec or, given a size of output, the bare loop. It is entered ready to read."""
-        bare = ["-m", __name__, str(bare_bytes)]
-        command = [sys.executable, *(bare if bare_bytes else ["-m", "tracec.tools", "run"])]
-        env = {k: v for k, v in os.environ.items() if not k.startswith("TRACEC_")} | self._variables
-        with subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True) as process:
-            assert process.stderr
-            try:
-                restored, line = 0, ""
-                for line in process.stderr:
-                    event = json.loads(line) if line.startswith("{") else {}
-                    self._url = event.get("url", self._url)
-                    restored += event.get("event") == "restored"
-                    if restored == self.settings.topics.partitions:
-                        break
-                else:
-                    raise TracecError(f"the consumer did not start: {line}")
-                # A full pipe would stop it.
-                threading.Thread(target=process.stderr.read, daemon=True).start()
-                yield
-            finally:
-                process.terminate()
-                process.wait()
+    def started(self, command: Sequence[str], replicas: int = 1) -> Iterator[list[Service]]:
+        with ExitStack() as stack:
+            self._services = [
+                stack.enter_context(closing(Service(command, self.variables)))
+                for _ in range(replicas)
+            ]
+            yield list(self._services)
 
-    def metric(self, name: str) -> float:
-        with urlopen(self._url, timeout=60) as response:
-            values = re.findall(
-                rf"^{name}(?:{{.*}})? (\S+)$", response.read().decode(), re.MULTILINE
-            )
-        return sum(map(float, values))
+    @contextmanager
+    def running(self, command: Sequence[str] = RUN, replicas: int = 1) -> Iterator[list[Service]]:
+        """Entered once the replicas have shared out the partitions, and restored them."""
+        every = list(range(self.settings.topics.partitions))
+        with self.started(command, replicas) as services:
+
+            def is_ready() -> bool:
+                shares = [each.held for each in services]
+                return all(shares) and sorted(n for share in shares for n in share) == every
+
+            wait_for(is_ready, services, "restore its state")
+            yield services
+
+    def kill(self, service: Service) -> None:
+        self._services.remove(service)
+        service.kill()
+
+
+def bare_command(size: int) -> tuple[str, ...]:
+    return sys.executable, "-m", __name__, str(size)
 
 
 def bare_loop(size: int) -> None:
@@ -103,7 +116,7 @@ def bare_loop(size: int) -> None:
     while True:
         batches = consumer.poll(timeout_ms=500 if announced else 20)
         if not announced and consumer.assignment():
-            print('{"event": "restored"}', file=sys.stderr, flush=True)
+            print('{"event": "restored", "partition": 0}', file=sys.stderr, flush=True)
             announced = True
         if batches:
             producer.begin_transaction()

@@ -1,66 +1,45 @@
 """`ingest` on a backlog of line protocol, beside a loop that only copies the same records."""
 
 import os
-import subprocess
 import sys
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 from kafka import OffsetAndMetadata
 
 from tracec.consumer import clients
-from tracec.consumer.workarounds import discard
-from tracec.schemas.connection import KafkaSettings
-from tracec.schemas.errors import TracecError
 from tracec.tools.benchmark import Figure
-from tracec.tools.benchmark.deployment import Deployment
+from tracec.tools.benchmark.deployment import Cluster
+from tracec.tools.benchmark.process import TRACEC, wait_for
 from tracec.tools.config import load_settings
 
 RECORDS, HOSTS, CORES, PARTITIONS = 200_000, 50, 4, 4
 
 
-class _Source(Deployment):
-    """A deployment whose input topic is the source, and whose windows topic takes the rows."""
-
-    @contextmanager
-    def reading(self, *command: str) -> Iterator[None]:
-        """Run a process. It is entered once that has its partitions."""
-        topics = self.settings.topics
-        env = {k: v for k, v in os.environ.items() if not k.startswith("TRACEC_")}
-        env |= self._variables | {
-            "TRACEC_INGEST_SOURCES": topics.rows,
-            "TRACEC_INGEST_GROUP": self.settings.consumer.group,
-            "TRACEC_TOPICS_ROWS": topics.windows,
-            "TRACEC_TOPICS_WINDOWS": topics.alerts,
-        }
-        arguments = [sys.executable, "-m", *command]
-        with subprocess.Popen(arguments, env=env, stderr=subprocess.PIPE, text=True) as process:
-            assert process.stderr
-            try:
-                if not any('"assigned"' in line for line in process.stderr):
-                    raise TracecError(f"{' '.join(command)} did not start")
-                # A full pipe would stop it.
-                threading.Thread(target=process.stderr.read, daemon=True).start()
-                yield
-            finally:
-                process.terminate()
-
-
 def backlog(bootstrap: str, records: int = RECORDS) -> Iterator[Figure]:
     """Both are timed from their assignment, so ingest's figure includes `ingest.wait`."""
-    kafka, rates = KafkaSettings(bootstrap=bootstrap, timeout=60), []
     pairs = [_record(number) for number in range(records)]
     with ExitStack() as stack:
-        admin = stack.enter_context(clients.administering(kafka))
-        producer = clients.producer(kafka)
-        stack.callback(discard, producer)
-        for command in (("tracec.tools", "ingest"), (__name__,)):
-            source = _Source(admin, bootstrap, topics_partitions=PARTITIONS)
-            source.send(producer, pairs)
-            with source.reading(*command):
-                rates.append(records / source.drain())
-    yield Figure("ingest, line protocol", rates[0], "records/s", rates[1], "bare copy loop")
+        cluster = Cluster(stack, bootstrap)
+        ours = _rate(cluster, (*TRACEC, "ingest"), pairs)
+        bare = _rate(cluster, (sys.executable, "-m", __name__), pairs)
+    yield Figure("ingest, line protocol", ours, "records/s", bare, "bare copy loop")
+
+
+def _rate(cluster: Cluster, command: tuple[str, ...], pairs: list[tuple[bytes, bytes]]) -> float:
+    """A deployment's input topic serves as the source, and its windows topic takes the rows."""
+    source = cluster.deploy(topics_partitions=PARTITIONS)
+    source.send(pairs)
+    topics = source.settings.topics
+    source.variables |= {
+        "TRACEC_INGEST_SOURCES": topics.rows,
+        "TRACEC_INGEST_GROUP": source.settings.consumer.group,
+        "TRACEC_TOPICS_ROWS": topics.windows,
+        "TRACEC_TOPICS_WINDOWS": topics.alerts,
+    }
+    with source.started(command) as services:
+        wait_for(lambda: services[0].is_assigned, services, "join its group")
+        return len(pairs) / source.drain()
 
 
 def _record(number: int) -> tuple[bytes, bytes]:

@@ -1,8 +1,6 @@
 """The figures that need no broker."""
 
 import math
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -17,9 +15,9 @@ from tracec.schemas.rows import Row
 from tracec.schemas.settings import FeedSettings, Settings
 from tracec.tools import synthetic
 from tracec.tools.benchmark import Figure
+from tracec.tools.benchmark.process import TRACEC, complete
 from tracec.tools.commands.score import BATCH_ROWS
 
-TRACEC = [sys.executable, "-m", "tracec.tools"]
 PROFILES = (Settings(profile="paper"), Settings(profile="live"))
 
 
@@ -35,11 +33,7 @@ def seconds(*works: Callable[[], object], rounds: int = 5) -> list[float]:
 
 
 def _command(*arguments: object) -> None:
-    done = subprocess.run(
-        [*TRACEC, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-    )
-    if done.returncode:
-        raise TracecError(done.stderr.decode(errors="replace").strip())
+    complete(*TRACEC, *arguments)
 
 
 def _push(rows: list[Row], settings: Settings) -> Feed:
@@ -70,13 +64,13 @@ def _river(rows: list[Row]) -> Callable[[], None]:
     return loop
 
 
-def core(rows: list[Row], files: list[Path]) -> Iterator[Figure]:
+def core(rows: list[Row], files: list[Path], rounds: int) -> Iterator[Figure]:
     works: dict[str, Callable[[], object]] = {}
     for settings in PROFILES:
         name = settings.profile
         works[f"core, {name}"] = partial(_push, rows, settings)
         works[f"tracec score, {name}"] = partial(_command, "score", *files, "--profile", name)
-    river, *ours = seconds(_river(rows), *works.values())
+    river, *ours = seconds(_river(rows), *works.values(), rounds=rounds)
     for title, took in zip(works, ours, strict=True):
         yield Figure(title, len(rows) / took, "rows/s", len(rows) / river, "River")
 

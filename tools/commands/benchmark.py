@@ -1,19 +1,17 @@
 """`tracec benchmark`."""
 
+import shutil
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import msgspec
 import typer
 
-from tracec.schemas.settings import Settings
 from tracec.tools import options
-from tracec.tools.benchmark import Figure
-from tracec.tools.terminal import note
 
-PARTS = ("core", "scaling", "commands", "backlog", "fleet", "latency")
+USUAL_PARTS = ("state", "core", "scaling", "commands", "backlog", "fleet", "ingest", "latency")
+PARTS = (*USUAL_PARTS, "replicas")
 
 
 def command(
@@ -21,53 +19,40 @@ def command(
         list[Path] | None,
         typer.Argument(metavar="[FILE]...", help="NESO demand files. Unset: four made-up years."),
     ] = None,
-    only: Annotated[str, typer.Option(metavar="A,B", help="The parts to run.")] = ",".join(PARTS),
+    only: Annotated[
+        str, typer.Option(metavar="A,B", help="The parts to run. There is also: replicas.")
+    ] = ",".join(USUAL_PARTS),
+    against: Annotated[
+        str | None,
+        typer.Option(metavar="PROGRAM", help="Another install's tracec, for state and fleet."),
+    ] = None,
+    feeds: Annotated[
+        int | None, typer.Option(min=1, help="Unset: 1,000 for fleet, and 10,000 for replicas.")
+    ] = None,
+    rounds: Annotated[int, typer.Option(min=1, help="For core: take the best of this many.")] = 5,
+    bootstrap: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="A broker with no sign-in. Unset: start one."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Measure speed against baselines, on a local Kafka. It takes some minutes."""
+    """Measure speed and size against baselines, on a local Kafka. It takes some minutes."""
+    from tracec.tools.benchmark.parts import Choice, measure
     from tracec.tools.signals import interrupt_on_signal
 
-    parts = only.split(",")
+    parts, program = only.split(","), against and shutil.which(against)
     if not set(parts) <= set(PARTS):
         raise typer.BadParameter(f"--only takes some of {', '.join(PARTS)}")
+    if against and not program:
+        raise typer.BadParameter(f"--against {against} is no program; give a .venv/bin/tracec")
     interrupt_on_signal()
-    for figure in _measure(files or [], parts):
+    other = Path(program) if program else None
+    for figure in measure(Choice(parts, files or [], other, feeds, rounds, bootstrap)):
         if as_json or not sys.stdout.isatty():
             print(msgspec.json.encode(figure._asdict()).decode(), flush=True)
             continue
-        line = f"{figure.name:<40}{figure.value:>12,.2f} {figure.unit:<12}"
+        line = f"{figure.name:<52}{figure.value:>12,.2f} {figure.unit:<12}"
         if figure.baseline:
             ratio = figure.value / figure.baseline
             line += f"{ratio:6.2f} × {figure.baseline_name} ({figure.baseline:,.2f})"
         print(line, flush=True)
-
-
-def _measure(files: list[Path], parts: list[str]) -> Iterator[Figure]:
-    import tempfile
-    from contextlib import ExitStack
-
-    from tracec.schemas.rows import Row
-    from tracec.tools import synthetic
-    from tracec.tools.benchmark import offline, streaming
-    from tracec.tools.broker.local import local_broker
-    from tracec.tools.files.dataset import Dataset
-
-    with ExitStack() as stack:
-        if not files:
-            files = [Path(stack.enter_context(tempfile.TemporaryDirectory()), "rows.csv")]
-            files[0].write_text(synthetic.as_csv(synthetic.generate(1461)[0]))
-        rows = [row for row in Dataset(files, Settings(), note).decoded() if isinstance(row, Row)]
-        if "core" in parts:
-            yield from offline.core(rows, files)
-        if "scaling" in parts:
-            yield from offline.scaling()
-        if "commands" in parts:
-            yield from offline.commands()
-        if {"backlog", "fleet", "latency"} & set(parts):
-            bench = streaming.Bench(stack, stack.enter_context(local_broker()))
-            if {"backlog", "fleet"} & set(parts):
-                yield from bench.backlog(rows)
-            if "fleet" in parts:
-                yield from bench.fleet()
-            if "latency" in parts:
-                yield from bench.latency()

@@ -1,0 +1,88 @@
+"""Programs that are measured, each as a process of its own."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from urllib.request import urlopen
+
+from tracec.schemas.errors import TracecError
+
+PATIENCE = 600
+TRACEC = (sys.executable, "-m", "tracec.tools")
+
+
+def _environment(variables: Mapping[str, str]) -> dict[str, str]:
+    """The user's own settings stay out of it."""
+    return {k: v for k, v in os.environ.items() if not k.startswith("TRACEC_")} | dict(variables)
+
+
+def complete(*command: object, variables: Mapping[str, str] | None = None) -> None:
+    done = subprocess.run(
+        list(map(str, command)),
+        env=_environment(variables or {}),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    )
+    if done.returncode:
+        raise TracecError(done.stderr.decode(errors="replace").strip())
+
+
+class Service:
+    """A process that runs until it is closed, and what its log has said."""
+
+    def __init__(self, command: Sequence[str], variables: Mapping[str, str]) -> None:
+        self.is_assigned = False
+        # The partitions that it has restored, and still has.
+        self.held: frozenset[int] = frozenset()
+        self._url = self._last_line = ""
+        self._process = subprocess.Popen(
+            command, env=_environment(variables), stderr=subprocess.PIPE, text=True
+        )
+        self._reader = threading.Thread(target=self._read_log, daemon=True)
+        self._reader.start()
+
+    def _read_log(self) -> None:
+        assert self._process.stderr
+        with self._process.stderr as log:
+            for line in log:
+                self._last_line = line.strip()
+                event = json.loads(line) if line.startswith("{") else {}
+                self._url = event.get("url", self._url)
+                if event.get("event") == "assigned":
+                    self.is_assigned = True
+                    self.held = self.held.intersection(event.get("partitions", ()))
+                elif event.get("event") == "restored":
+                    self.held |= {event["partition"]}
+
+    def require_running(self) -> None:
+        if not self._reader.is_alive():
+            raise TracecError(f"the process under test has ended: {self._last_line}")
+
+    def metric(self, name: str) -> float:
+        with urlopen(self._url, timeout=60) as response:
+            page = response.read().decode()
+        return sum(map(float, re.findall(rf"^{name}(?:{{.*}})? (\S+)$", page, re.MULTILINE)))
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def close(self) -> None:
+        self._process.terminate()
+        self._process.wait()
+
+
+def wait_for(condition: Callable[[], bool], services: Sequence[Service], what: str) -> float:
+    """Seconds until it holds."""
+    began = time.perf_counter()
+    while not condition():
+        for service in services:
+            service.require_running()
+        if time.perf_counter() - began > PATIENCE:
+            raise TracecError(f"the process under test did not {what} in {PATIENCE} s")
+        time.sleep(0.01)
+    return time.perf_counter() - began
