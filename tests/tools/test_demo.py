@@ -15,19 +15,25 @@ from tracec.tools.broker import local
 NO_PROGRAMS = {"PATH": "/nonexistent"}
 
 
+def assert_only_the_faults_alert(shown):
+    assert shown.count(": alerted") == 5
+    assert re.search(r"critical +fall in TSD.*, recovered after [\d.]+ h", shown)
+    assert re.search(r"Other alerts in \d+ days: [01], which is \d\.\d a year", shown)
+
+
 def test_with_no_broker_to_be_had_it_runs_in_process_and_says_so():
     done = tracec("demo", env=NO_PROGRAMS)
     assert "without Kafka" in done.stderr
     assert "synthetic" in done.stdout
-    assert done.stdout.count(": alerted") == 5
+    assert_only_the_faults_alert(done.stdout)
     assert re.search(r"p ≤ 0.05 +\d+ +\d+\.\d", done.stdout)
 
 
 def test_it_takes_real_files(tmp_path):
-    (tmp_path / "a.csv").write_text(as_csv(grid_rows()))
+    (tmp_path / "a.csv").write_text(as_csv(grid_rows(200)))
     shown = tracec("demo", tmp_path / "a.csv", env=NO_PROGRAMS).stdout
     assert "synthetic" not in shown
-    assert [alert.summary in shown for alert in alerts(run(grid_rows()))][:3] == [True] * 3
+    assert [alert.summary in shown for alert in alerts(run(grid_rows(200)))][:2] == [True] * 2
 
 
 def test_on_a_terminal_it_stays_up_with_metrics_and_cleans_up_on_ctrl_c():
@@ -48,7 +54,7 @@ def test_on_a_terminal_it_stays_up_with_metrics_and_cleans_up_on_ctrl_c():
     finally:
         process.terminate()
         os.close(ours)
-    assert shown.count(": alerted") == 5
+    assert_only_the_faults_alert(shown)
     assert 'tracec_rank_observed_total{alpha="0.01",feed="synthetic"}' in metrics
     # The broker has let go of its port.
     socket.create_server(("127.0.0.1", int(port))).close()

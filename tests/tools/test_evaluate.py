@@ -1,18 +1,27 @@
+import json
+import re
 import sys
 from importlib.util import find_spec
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from sklearn.metrics import average_precision_score
 
-from tests.feeds import START, as_csv, grid_rows, grid_values, rows_of
+from tests.feeds import START, as_csv, grid_rows, grid_values, rows_of, settings_of
 from tests.support import evaluated, tracec
+from tests.tools.fleet import fleet_csv
+from tracec.core.rows.calendar import instant
 from tracec.core.shape import shape_of
 from tracec.schemas import Settings, TracecError
+from tracec.schemas.policy import CHANNELS
+from tracec.schemas.rows import Sample
 from tracec.tools.evaluation import baselines, faults
 from tracec.tools.evaluation.backtest import Request, evaluate
+from tracec.tools.evaluation.dead import dead_streams
+from tracec.tools.evaluation.incidents import dial
 from tracec.tools.evaluation.recall import FaultScore, against_labels, average_precision
-from tracec.tools.evaluation.runs import Grid, Run
+from tracec.tools.evaluation.runs import Grid, Run, Subject
 from tracec.tools.evaluation.segments import paper_selection
 from tracec.tools.files.dataset import Dataset
 
@@ -23,6 +32,20 @@ def run_of(p, prior=10**6):
     p = np.array(p, float)
     starts = START + 7200 * np.arange(len(p))
     return Run(starts, -p, p, np.full(len(p), prior), p <= 0.001)
+
+
+def backtest(file, settings=None, **request):
+    data = Dataset([file], settings or Settings(), len, labels=request.get("labels"))
+    return evaluate(data, Request(**request)).whole
+
+
+def written(folder, values, names="ab"):
+    (folder / "a.csv").write_text(as_csv(rows_of(values), names))
+    return folder / "a.csv"
+
+
+def noise(rows=1500, streams=2):
+    return 100 + np.random.default_rng(0).standard_normal((rows, streams))
 
 
 @pytest.fixture(scope="module")
@@ -76,11 +99,11 @@ def test_a_fault_is_found_by_a_window_with_one_of_its_rows_or_the_next():
 
 
 def test_faults_from_a_seed_repeat_cover_every_kind_and_are_mostly_found(file):
-    first, again = (evaluated(file, "--faults", 7, "--fault-runs", 5) for _ in range(2))
-    kinds = {kind["kind"]: kind for kind in first["detector"]["faults"]["kinds"]}
+    first, again = (backtest(file, faults="7", fault_runs=5) for _ in range(2))
+    kinds = {kind.kind: kind for kind in first.detector.faults.kinds}
     assert first == again
     assert set(kinds) == {*faults.LENGTHS, "all"}
-    assert kinds["all"]["found"] > 0.7
+    assert kinds["all"].found > 0.7
 
 
 def test_segments_and_events_come_from_the_users_file(file, tmp_path):
@@ -124,7 +147,7 @@ def test_a_missing_extra_names_its_install_command_and_the_rest_still_run(file, 
         "tracec.tools.evaluation.autoencoder",
     ):
         monkeypatch.setitem(sys.modules, module, None)
-    whole, *_ = evaluate(Dataset([file], Settings(), len), Request(baselines=True))
+    whole = backtest(file, baselines=True)
     assert [result.name for result in whole.baselines] == ["Spectral Residual", "Mahalanobis"]
     assert whole.unavailable["PCA"] == 'pip install ".[baselines]"'
     assert whole.unavailable["Autoencoder"] == 'pip install ".[autoencoder]"'
@@ -151,5 +174,113 @@ def test_tables_print_where_the_locale_is_ascii(file):
 
 
 def test_too_few_rows_are_explained(tmp_path):
-    (tmp_path / "a.csv").write_text(as_csv(grid_rows()[:200]))
+    (tmp_path / "a.csv").write_text(as_csv(grid_rows()[:30]))
     assert "still warming up" in tracec("evaluate", tmp_path / "a.csv", status=1).stderr
+
+
+def test_incidents_have_lengths_and_are_set_against_the_dial(tmp_path):
+    values = noise()
+    values[600:616, 0], values[1000:1024], values[-8:, 1] = 0, np.nan, 0
+    rows = [row for row in rows_of(values) if row.values != (None, None)]
+    (tmp_path / "a.csv").write_text(as_csv(rows, "ab"))
+    whole = backtest(tmp_path / "a.csv")
+    by_row = {(life.start.timestamp() - START) / 1800: life for life in whole.incidents}
+    outage, gap, last = by_row[600], by_row[1000], by_row[1492]
+    assert (outage.streams[0], outage.resolution, outage.alerted) == ("a", "recovered", True)
+    assert outage.seconds == (outage.end - outage.start).total_seconds() >= 8 * 3600
+    assert (gap.kind, gap.seconds, gap.alerted) == ("gap", 12 * 3600, True)
+    assert (last.end, last.seconds) == (None, 4 * 3600)
+    (segment,) = whole.detector.segments
+    assert segment.alerts == whole.alerts_sent >= 3
+    assert segment.dial == whole.dial
+    assert (whole.dial.incidents, whole.dial.absences) == (len(whole.incidents), 1)
+    assert whole.dial.expected == pytest.approx(segment.windows / 12 / 90, abs=1e-6)
+    assert whole.alerts_a_year == pytest.approx(whole.alerts_sent * 12 * 365.25 / segment.windows)
+
+
+@pytest.mark.parametrize(
+    ("count", "verdict"), [(3, "fewer"), (4, "within"), (17, "within"), (18, "more")]
+)
+def test_the_dials_range_is_poissons(count, verdict):
+    """With a mean of 10: P(≤ 3) = .010, P(≤ 4) = .029, P(≤ 16) = .973 and P(≤ 17) = .986."""
+    assert dial([SimpleNamespace(kind="rise")] * count, 10.0).verdict == verdict
+
+
+def test_a_planted_absence_counts_as_alerted_and_named(tmp_path):
+    lines = ["run,fault,kind,time,stream,value"]
+    for fault, (kind, first, value) in enumerate((("zero", 800, 0), ("missing", 1200, ""))):
+        times = (instant(START + 1800 * row).isoformat() for row in range(first, first + 24))
+        lines += [f"0,{fault},{kind},{time},b,{value}" for time in times]
+    (tmp_path / "faults.csv").write_text("\n".join(lines))
+    found = backtest(written(tmp_path, noise()), faults=str(tmp_path / "faults.csv"))
+    assert [(k.kind, k.alerted, k.named) for k in found.detector.faults.kinds] == [
+        (kind, 1, 1) for kind in ("missing", "zero", "all")
+    ]
+
+
+def test_an_alert_that_leads_with_another_stream_names_nothing_and_others_are_counted():
+    def alert(window, lead):
+        start, end = (instant(START + 7200 * at) for at in (window, window + 1))
+        return SimpleNamespace(start=start, end=end, lead_stream=lead)
+
+    score = FaultScore(rows_of(np.zeros((48, 5))), SHAPE, 0.01, 0)
+    planted = [faults.Fault("spike", [(row, 0, 1.0)]) for row in (5, 17, 29, 37)]
+    score.add(run_of([1] * 12), planted, alerts=[alert(1, "ND"), alert(4, "TSD"), alert(11, "ND")])
+    every = score.result().kinds[-1]
+    assert (every.alerted, every.named) == (0.5, 0.5)
+    assert score.result().other_alerts_a_year == pytest.approx(365.25)
+
+
+def test_live_leaves_out_one_channel_at_a_time_and_paper_tries_every_subset(file, tmp_path):
+    whole = backtest(written(tmp_path, noise(400)), ablation=True)
+    names = ["all channels", *(f"without {name}" for name in CHANNELS["live"])]
+    assert [result.name for result in whole.ablation] == names
+    assert whole.ablation[0].segments[0].counts == whole.detector.segments[0].counts
+    paper = backtest(file, Settings(profile="paper"), ablation=True)
+    assert (len(paper.ablation), paper.dial, paper.incidents) == (7, None, [])
+    assert paper.ablation[0].segments[0].counts == paper.detector.segments[0].counts
+
+
+def test_the_rows_that_take_faults_are_those_that_the_feed_made_of_uneven_samples():
+    random = np.random.default_rng(0)
+    times = START + random.exponential(200, 3000).cumsum()
+    samples = [Sample(t, ("ab"[n % 2],), (random.normal(),)) for n, t in enumerate(times.tolist())]
+    subject = Subject("x", settings_of(streams=("a", "b"), period="PT30M"))
+    rows, windows = subject.accepted(samples), subject.replay(samples).windows
+    assert len(rows) < 400
+    assert subject.judge(rows).windows == windows != []
+
+
+def test_labels_of_uneven_samples_make_one_event_of_one_stretch():
+    labels = {START + 900 * n: 16 <= n < 40 for n in range(80) if not 24 <= n < 28}
+    assert against_labels(run_of([1] * 10), labels, SHAPE, 0.01).events == 1
+
+
+def test_dead_streams_are_flagged_and_those_that_rest_each_night_are_not():
+    values = noise(1000, 6)
+    values[:, 0], values[:, 1], values[900:, 2], values[800:, 3] = np.nan, 7, np.nan, 0
+    values[np.arange(1000) % 200 >= 100, 4] = 0
+    shape = shape_of(settings_of(streams=tuple("abcdef")))
+    dead = [(d.stream, d.since, d.value) for d in dead_streams(Grid.of(rows_of(values), shape))]
+    assert dead == [
+        ("a", None, None),
+        ("b", None, 7),
+        ("c", instant(START + 1800 * 900), None),
+        ("d", instant(START + 1800 * 800), 0),
+    ]
+
+
+def test_each_feed_of_a_fleet_is_evaluated_and_a_short_one_stops_nothing(tmp_path):
+    (tmp_path / "a.csv").write_text(fleet_csv())
+    arguments = ["evaluate", tmp_path / "a.csv", "--feed-column", "host"]
+    done = tracec(*arguments, "--json", "--labels", "down")
+    feeds = {each["feed"]: each for each in map(json.loads, done.stdout.splitlines())}
+    assert set(feeds) == {"outage", "frozen", "stopped"}
+    assert "young: there is nothing to evaluate" in done.stderr
+    assert "frozen: the label column marks no row" in done.stderr
+    assert feeds["outage"]["detector"]["labels"]["events_alerted"] == 1
+    assert [dead["stream"] for dead in feeds["frozen"]["dead_streams"]] == ["cpu"]
+    shown = tracec(*arguments, "--streams", "cpu,bytes").stdout
+    assert "== outage ==" in shown
+    assert re.search(r"stopped .* all: no rows since 2024-01-07", shown)
+    assert "choose with --feed" in tracec(*arguments, "--faults", "f.csv", status=1).stderr

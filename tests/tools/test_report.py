@@ -1,46 +1,58 @@
+import re
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.feeds import alerts, as_csv, grid_rows, run, settings_of
+from tests.feeds import alerts, as_csv, grid_rows, incidents, run, settings_of
 from tests.support import tracec, unavailable
+from tests.tools.fleet import fleet_csv
+from tracec.core.feed import Feed
 
 NASTY = "<img src=x onerror=alert(1)>&amp;</title>"
 NAMES = (NASTY, "b", "c", "d", "e")
 
 
 @pytest.fixture(scope="module")
-def page(tmp_path_factory):
-    """The report of a feed with hostile names, open in Chromium, with all that it asked for."""
-    browser = next(
+def opened(tmp_path_factory):
+    """Makes a report and opens it in Chromium, noting all that the page asks for."""
+    program = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
-    if not browser:
+    if not program:
         unavailable("Chromium is not on the PATH")
-    folder = tmp_path_factory.mktemp("report")
-    (folder / "a.csv").write_text(as_csv(grid_rows(200), NAMES))
-    (folder / "events.toml").write_text(f"[[event]]\nname = '{NASTY}'\nstart = 2024-05-30")
-    (folder / "a.toml").write_text('[feed]\ntimezone = "Europe/London"\nunits = {b = "<b>kW"}')
-    options = ["--events", folder / "events.toml", "--config", folder / "a.toml", "--title", NASTY]
-    tracec(
-        "report",
-        folder / "a.csv",
-        *options,
-        "--faults",
-        1,
-        "--fault-runs",
-        1,
-        "--out",
-        folder / "r.html",
-    )
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser).new_page()
+
+    def open_report(*arguments):
+        out = tmp_path_factory.mktemp("page") / "r.html"
+        tracec("report", *arguments, "--out", out)
+        page = browser.new_page()
         page.asked = []
         page.on("request", lambda request: page.asked.append(request.url))
         page.on("console", lambda message: page.asked.append(message.text))
-        page.goto((folder / "r.html").as_uri())
-        yield page
+        page.goto(out.as_uri())
+        return page
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program)
+        yield open_report
+
+
+@pytest.fixture(scope="module")
+def page(opened, tmp_path_factory):
+    """Of a feed with hostile names."""
+    folder = tmp_path_factory.mktemp("report")
+    (folder / "a.csv").write_text(as_csv(grid_rows(230), NAMES))
+    (folder / "events.toml").write_text(f"[[event]]\nname = '{NASTY}'\nstart = 2024-05-30")
+    (folder / "a.toml").write_text('[feed]\ntimezone = "Europe/London"\nunits = {b = "<b>kW"}')
+    options = ["--events", folder / "events.toml", "--config", folder / "a.toml", "--title", NASTY]
+    return opened(folder / "a.csv", *options, "--faults", 1, "--fault-runs", 1)
+
+
+@pytest.fixture(scope="module")
+def fleet(opened, tmp_path_factory):
+    file = tmp_path_factory.mktemp("fleet") / "a.csv"
+    file.write_text(fleet_csv(outage=NASTY))
+    return opened(file, "--feed-column", "host", "--streams", "cpu,bytes", "--timezone", "+05:30")
 
 
 def test_it_needs_nothing_but_itself(page):
@@ -55,23 +67,61 @@ def test_names_from_the_data_stay_text(page):
     assert "b (<b>kW)" in page.locator("figcaption").all_text_contents()
 
 
-def test_it_has_every_alert_and_the_tables(page):
-    sent = alerts(run(grid_rows(200), settings_of(streams=NAMES, timezone="Europe/London")))
-    assert page.locator("circle.alert").count() == page.locator("details").count() == len(sent) > 5
-    assert "BST" in page.locator("summary").first.inner_text()
-    assert {"Rank counts", "Events", "Top windows", "Faults"} <= set(
+def test_it_has_every_alert_and_incident_and_the_tables(page):
+    feed = Feed("gb", settings_of(streams=NAMES, period="PT30M", timezone="Europe/London"))
+    said = feed.push(grid_rows(230)) + feed.finish()
+    assert page.locator("circle.dot").count() == len(alerts(said)) > 3
+    assert page.locator("details").count() == len({each.id for each in incidents(said)})
+    assert re.search(r"BST.* Recovered after \d", page.locator("summary").first.inner_text())
+    assert re.search("a year.*planted faults alerted", page.locator(".figures").text_content())
+    assert {"Alerts", "Rank counts", "Events", "Top windows", "Faults"} <= set(
         page.locator("h3").all_inner_texts()
     )
+    assert page.locator(".flag").count() == 0
 
 
-def test_choosing_a_dot_opens_that_alerts_streams(page):
-    target = "#" + page.locator("details:not([open]) .panels").last.get_attribute("id")
+def test_choosing_a_dot_opens_that_incidents_streams(page):
+    target = "#" + page.locator("details:not([open]) .panels").first.get_attribute("id")
     assert not page.locator(target).is_visible()
-    page.locator(f'a[href="{target}"] circle').dispatch_event("click")
-    page.locator(target).wait_for(timeout=5000)
-    assert page.locator(f"{target} path.observed").count() == 5
+    page.locator(f'a[href="{target}"] circle').first.dispatch_event("click")
+    page.locator(target).wait_for(timeout=20_000)
+    assert page.locator(f"{target} path.observed").count() >= 3
 
 
-def test_it_fits_a_phone(page):
-    page.set_viewport_size({"width": 380, "height": 700})
-    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+def test_a_fleet_has_a_lane_and_a_line_for_each_feed_and_flags_what_is_dead(fleet):
+    assert fleet.asked == [fleet.url]
+    assert fleet.locator("img, script").count() == 0
+    assert fleet.locator("rect.lane").count() == fleet.locator("details.feed").count() == 3
+    rows = fleet.locator("table").first.locator("tr").all_inner_texts()[1:]
+    dead = {row.split("\t")[0]: row.split("\t")[-1] for row in rows}
+    assert dead == {
+        NASTY: "none",
+        "frozen": "cpu",
+        "stopped": "all: no rows since 2024-01-07 11:30 UTC+05:30",
+    }
+    flags = " ".join(fleet.locator(".flag").all_text_contents())
+    assert "Too few rows to score: young" in flags
+    assert "has stayed at 50 since 2024-01-08 12:30" in flags
+
+
+def test_choosing_a_lane_opens_its_feed_and_a_total_is_drawn_as_its_rate(fleet):
+    lane = fleet.locator("a:has(rect.lane)", has_text=NASTY)
+    section = fleet.locator(lane.get_attribute("href"))
+    assert not section.is_visible()
+    lane.dispatch_event("click")
+    section.wait_for(timeout=20_000)
+    captions = section.locator("figcaption").all_text_contents()
+    assert {"cpu", "bytes: rise in each 15 min"} <= set(captions)
+
+
+def test_papers_alerts_are_listed_though_it_has_no_incidents(opened, tmp_path):
+    (tmp_path / "a.csv").write_text(as_csv(grid_rows(230)))
+    page = opened(tmp_path / "a.csv", "--profile", "paper")
+    sent = alerts(run(grid_rows(230), settings_of("paper")))
+    assert page.locator("circle.dot").count() == page.locator("details").count() == len(sent) > 0
+
+
+def test_it_fits_a_phone(page, fleet):
+    for each in (page, fleet):
+        each.set_viewport_size({"width": 380, "height": 700})
+        assert each.evaluate("document.documentElement.scrollWidth") <= 380

@@ -30,11 +30,11 @@ def command(
 ) -> None:
     """Back-test on files, as one HTML page that works offline."""
     from tracec.tools.evaluation.backtest import Request
-    from tracec.tools.files.dataset import Dataset
+    from tracec.tools.files.dataset import datasets
     from tracec.tools.report.page import render
 
-    request = Request(events, top, ablation, baselines, faults, fault_runs, labels)
-    write_file(
-        out, render(Dataset(files, settings, note, frequency, labels), request, title).encode()
-    )
+    feeds = datasets(files, settings, note, frequency, labels, name=feed)
+    request = Request(events, top, ablation, baselines, faults, fault_runs, labels, feed)
+    write_file(out, render(feeds, request, title).encode())
     note(f"wrote {out}")
+    feeds[0].account.repeat_warnings(note)

@@ -81,6 +81,7 @@ class Backtest(NamedTuple):
     whole: Evaluation
     replay: Replay
     plan: Plan
+    grid: Grid
 
 
 class TooLittleError(InputError):
@@ -143,7 +144,7 @@ def evaluate(
             result.faults = outcome
     if request.ablation:
         whole.ablation = _ablate(rows, subject, measure)
-    return Backtest(whole, main, plan)
+    return Backtest(whole, main, plan, grid)
 
 
 def _findings(

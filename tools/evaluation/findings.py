@@ -1,12 +1,11 @@
 """The tables that an operator reads first: alerts a year, incidents, dead streams and the fleet."""
 
 from datetime import datetime, timedelta
-from statistics import median
 
 from tracec.core.alerts.sentences import listed
 from tracec.tools.evaluation.backtest import Evaluation
 from tracec.tools.evaluation.dead import LEAST_ROWS, Dead
-from tracec.tools.evaluation.incidents import CONFIDENCE, Dial, Life
+from tracec.tools.evaluation.incidents import CONFIDENCE, Dial, median_length
 from tracec.tools.evaluation.text import Table, duration, local, yes
 
 MOST_INCIDENTS = 50
@@ -42,7 +41,8 @@ def _dial_cells(dial: Dial | None) -> list[str]:
 
 
 def incidents_table(whole: Evaluation) -> Table:
-    shown = sorted(gravest_first(whole.incidents)[:MOST_INCIDENTS], key=lambda life: life.opened)
+    gravest = sorted(whole.incidents, key=lambda life: (life.severity != "critical", -life.seconds))
+    shown = sorted(gravest[:MOST_INCIDENTS], key=lambda life: life.opened)
     note = f"The median length is {duration(median_length(whole.incidents))}."
     if len(shown) < len(whole.incidents):
         note += f" These are the {len(shown)} gravest of {len(whole.incidents):,}; --json has all."
@@ -57,18 +57,10 @@ def incidents_table(whole: Evaluation) -> Table:
     return Table("Incidents", note, header, rows)
 
 
-def gravest_first(incidents: list[Life]) -> list[Life]:
-    return sorted(incidents, key=lambda life: (life.severity != "critical", -life.seconds))
-
-
-def median_length(incidents: list[Life]) -> float | None:
-    return median(life.seconds for life in incidents) if incidents else None
-
-
 def dead_table(whole: Evaluation) -> Table:
     return Table(
         "Dead streams",
-        "These tell nothing by the end of the rows. No further alert will say so.",
+        "These tell nothing by the end of the rows. In time the detector takes that as normal.",
         ["stream", "state"],
         [[dead.stream, _state(dead, whole.settings.timezone)] for dead in whole.dead_streams],
     )

@@ -1,6 +1,6 @@
 """A back-test of each feed that the files hold."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 
 from tracec.schemas.errors import InputError
 from tracec.tools.evaluation.backtest import Backtest, Request, evaluate, spared
@@ -11,7 +11,7 @@ from tracec.tools.files.dataset import Dataset
 def backtests(
     feeds: list[Dataset],
     request: Request,
-    observer_for: Callable[[Dataset], Observer | None] = lambda _: None,
+    observers: Mapping[Dataset, Observer] | None = None,
 ) -> Iterator[tuple[Dataset, Backtest]]:
     """One at a time, so that a fleet's windows are never all in memory."""
     several, scored = len(feeds) > 1, 0
@@ -21,7 +21,7 @@ def backtests(
         )
     for data in feeds:
         with spared(data, several):
-            yield data, evaluate(data, request, observer_for(data), several)
+            yield data, evaluate(data, request, (observers or {}).get(data), several)
             scored += 1
     if not scored:
         raise InputError(f"none of the {len(feeds):,} feeds has enough rows to evaluate")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import datetime
+from statistics import median
 from typing import Literal
 
 from msgspec import Struct
@@ -65,6 +66,10 @@ def lives(messages: Iterable[Incident], until: datetime) -> list[Life]:
         )
         for first, last in ((told[0], told[-1]) for told in by_id.values())
     ]
+
+
+def median_length(incidents: list[Life]) -> float | None:
+    return median(life.seconds for life in incidents) if incidents else None
 
 
 def dial(found: list[Life], expected: float) -> Dial:

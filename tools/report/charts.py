@@ -1,25 +1,24 @@
 """The report's charts, as SVG. All text goes through `text`."""
 
-import html
+import math
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from tracec.core.alerts.summary import quantities
 from tracec.core.rows.calendar import DAY
-from tracec.core.scoring.arrays import Floats, Ints
-from tracec.schemas.messages import Alert
+from tracec.core.scoring.arrays import Floats
+from tracec.tools.evaluation.backtest import Evaluation
 from tracec.tools.evaluation.plan import Span
 from tracec.tools.evaluation.runs import Run
 from tracec.tools.evaluation.segments import Segment
-from tracec.tools.terminal import printable
+from tracec.tools.report.cases import Case
+from tracec.tools.report.markup import text
+from tracec.tools.report.trace import Curve
 
-
-def text(value: object) -> str:
-    return html.escape(printable(value))
+_LANE, _LONGEST_NAME = 16, 24
 
 
 class Axis(NamedTuple):
@@ -58,36 +57,38 @@ def _line(xs: Floats, ys: Floats, kind: str) -> str:
     steps, drawing = [], False
     for x, y in zip(xs.tolist(), ys.tolist(), strict=True):
         if y == y:
-            steps.append(f"{' ' if drawing else 'M'}{x:.0f},{y:.0f}")
+            # A step of no length, so that a value between two gaps is still a dot.
+            steps.append(f" {x:.0f},{y:.0f}" if drawing else f"M{x:.0f},{y:.0f}h0L{x:.0f},{y:.0f}")
         drawing = y == y
     return f'<path d="{"".join(steps)}" class="{kind}"/>'
 
 
-def _ticks(low: float, high: float, zone: ZoneInfo, most: int) -> Iterator[tuple[float, str]]:
+def _ticks(low: float, high: float, zone: tzinfo, most: int) -> Iterator[tuple[float, str]]:
     """Round local times between two instants, with their labels."""
     first = datetime.fromtimestamp(low, zone).replace(hour=0, minute=0, second=0)
     steps = (10, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, 12 * 3600, DAY, 2 * DAY, 7 * DAY, 14 * DAY)
     step = next((step for step in steps if (high - low) / step <= most), None)
+    months = 1 if step else math.ceil((high - low) / (31 * DAY * most))
     moment = first if step else first.replace(day=1)
     while moment.timestamp() < high:
         if moment.timestamp() >= low:
             clock = f"{moment:%H:%M:%S}".removesuffix(":00")
-            day = f"{moment.day} {moment:%b}" if step else f"{moment:%b}"
+            day = f"{moment.day} {moment:%b}" if step else f"{moment:%b{' %Y' * (months > 1)}}"
             yield moment.timestamp(), day if clock == "00:00" else clock
-        later = moment + timedelta(seconds=step or 32 * DAY)
+        later = moment + timedelta(seconds=step or 31 * DAY * months)
         moment = later if step else later.replace(day=1)
 
 
-def _time_grid(x: Axis, top: int, bottom: int, zone: ZoneInfo, most: int) -> Iterator[str]:
+def _time_grid(x: Axis, top: int, bottom: int, zone: tzinfo, most: int) -> Iterator[str]:
     for time, words in _ticks(x.low, x.high, zone, most):
         yield f'<path d="M{x(time):.0f},{top}V{bottom + 3}" class="grid"/>'
         yield _label(x(time), bottom + 15, words, "middle")
 
 
 def timeline(
-    run: Run, span: Span, top: float, alerts: dict[int, Alert], events: list[Span], zone: ZoneInfo
+    run: Run, span: Span, top: float, cases: list[Case], events: list[Span], zone: tzinfo
 ) -> str:
-    """The score over one span of time, with alerts as links and events as bands."""
+    """The score over one span of time, with cases as links and events as bands."""
     x, y = Axis(span.start, span.end, 40, 1090), Axis(float(run.score.min()), top, 140, 34)
     parts = list(_time_grid(x, 34, 140, zone, 12))
     shown = [event for event in events if event.end > span.start and event.start < span.end]
@@ -105,14 +106,46 @@ def timeline(
     np.maximum.at(highest, x(run.start[inside]).astype(int), np.minimum(run.score[inside], top))
     bars = (f"M{at}.5,140V{y(highest[at]):.0f}" for at in np.flatnonzero(highest > -np.inf))
     parts.append(f'<path d="{"".join(bars)}" class="scores"/>')
-    for number, alert in alerts.items():
-        if span.start <= (time := alert.start.timestamp()) < span.end:
-            parts.append(
-                f'<a href="#alert-{number}"><circle cx="{x(time):.0f}" r="4" class="alert" '
-                f'cy="{y(min(alert.score, top)):.0f}"><title>{text(alert.summary)}</title>'
-                "</circle></a>"
-            )
-    return _svg(1100, 160, f"Score in {span.name}", parts)
+    for case in cases:
+        marks = [
+            f'<circle cx="{x(time):.0f}" cy="{y(max(min(alert.score, top), y.low)):.0f}" r="4" '
+            f'class="dot {case.grade}"/>'
+            for alert in case.alerts
+            if span.start <= (time := alert.start.timestamp()) < span.end
+        ]
+        if case.grade != "alert" and case.start < span.end and case.end >= span.start:
+            marks.append(_mark(x, case.start, case.end, 160, case.grade))
+        if marks:
+            parts.append(_link(case.anchor, case.summary, "".join(marks)))
+    return _svg(1100, 172, f"Score in {span.name}", parts)
+
+
+def _mark(x: Axis, start: float, end: float, top: float, kind: str) -> str:
+    """A stretch of time, wide enough to see and to choose."""
+    left, right = x(max(start, x.low)), x(min(end, x.high))
+    return _box(left, top, max(float(right - left), 4), 10, kind)
+
+
+def _link(anchor: str | None, title: str, drawing: str) -> str:
+    inside = f"<title>{text(title)}</title>{drawing}"
+    return f'<a href="#{anchor}">{inside}</a>' if anchor else f"<g>{inside}</g>"
+
+
+def lanes(feeds: list[Evaluation], anchors: dict[str, str], zone: tzinfo) -> str:
+    """A lane for each feed, with its incidents on one axis of time."""
+    start, end = min(each.start for each in feeds), max(each.end for each in feeds)
+    x, bottom = Axis(start.timestamp(), end.timestamp(), 170, 1080), _LANE * len(feeds) + 4
+    parts = list(_time_grid(x, 0, bottom, zone, 12))
+    for row, whole in enumerate(feeds):
+        top, name, anchor = 5 + _LANE * row, whole.feed, anchors.get(whole.feed)
+        short = name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"
+        rows = _mark(x, whole.start.timestamp(), whole.end.timestamp(), top, "lane")
+        parts.append(_link(anchor, name, _label(162, top + 9, short, "end") + rows))
+        for life in whole.incidents:
+            began = life.start.timestamp()
+            mark = _mark(x, began, began + life.seconds, top, life.severity)
+            parts.append(_link(anchor, life.summary, mark))
+    return _svg(1100, bottom + 20, "Incidents of each feed", parts)
 
 
 def rank_counts(segment: Segment) -> str:
@@ -131,30 +164,22 @@ def rank_counts(segment: Segment) -> str:
     return _svg(350, 86, f"Rank counts in {segment.name}", parts)
 
 
-def around(
-    alert: Alert, stream: str, times: Ints, observed: Floats, usual: Floats, zone: ZoneInfo
-) -> str:
-    """One stream before and after an alert, against its usual value for the time."""
-    seen = alert.streams[stream]
-    pointed = stream == alert.lead_stream and seen.expected is not None
-    known = np.concatenate([observed, usual, [seen.expected if pointed else np.nan]]).astype(float)
+def around(case: Case, stream: str, curve: Curve, zone: tzinfo) -> str:
+    """One stream before, during and after a case, against what was expected of it."""
+    known = np.concatenate([curve.observed, curve.expected])
     known = known[~np.isnan(known)]
     if not len(known):
         return _svg(350, 130, f"{stream}: no values", [_label(175, 60, "no values", "middle")])
-    x = Axis(float(times[0]), float(times[-1]), 58, 335)
+    x = Axis(float(curve.times[0]), float(curve.times[-1]), 58, 335)
     y = Axis(float(known.min()), float(known.max()), 108, 8)
-    left, right = x(alert.start.timestamp()), x(min(alert.end.timestamp(), x.high))
+    left, right = x(case.start), x(min(case.end, x.high))
     low, high = quantities(y.low, y.high, "")
     parts = [
         _box(left, 4, right - left, 108, "window"),
         *_time_grid(x, 4, 112, zone, 5),
         _label(53, 112, low, "end"),
         _label(53, 13, high, "end"),
-        _line(x(times), y(usual), "usual"),
-        _line(x(times), y(observed), "observed"),
+        _line(x(curve.times), y(curve.expected), "usual"),
+        _line(x(curve.times), y(curve.observed), "observed"),
     ]
-    inside = (times >= alert.start.timestamp()) & (observed == seen.observed)
-    if seen.expected is not None and pointed and inside.any():
-        at = x(times[inside.argmax()])
-        parts.append(f'<circle cx="{at:.0f}" cy="{y(seen.expected):.0f}" r="3" class="expected"/>')
-    return _svg(350, 130, f"{stream} around the alert", parts)
+    return _svg(350, 130, f"{stream} around that time", parts)
