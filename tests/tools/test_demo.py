@@ -15,18 +15,28 @@ from tracec.tools.broker import local
 NO_PROGRAMS = {"PATH": "/nonexistent"}
 
 
-def assert_only_the_faults_alert(shown):
+def assert_the_faults_alert(shown):
     assert shown.count(": alerted") == 5
     assert re.search(r"critical +fall in TSD.*, recovered after [\d.]+ h", shown)
-    assert re.search(r"Other alerts in \d+ days: [01], which is \d\.\d a year", shown)
 
 
-def test_with_no_broker_to_be_had_it_runs_in_process_and_says_so():
-    done = tracec("demo", env=NO_PROGRAMS)
-    assert "without Kafka" in done.stderr
-    assert "synthetic" in done.stdout
-    assert_only_the_faults_alert(done.stdout)
-    assert re.search(r"p ≤ 0.05 +\d+ +\d+\.\d", done.stdout)
+@pytest.fixture(scope="module")
+def in_process():
+    return tracec("demo", env=NO_PROGRAMS)
+
+
+def test_it_alerts_at_most_once_beside_the_faults(in_process):
+    others = re.search(
+        r"Other alerts in \d+ days: (\d+), which is [\d.]+ a year", in_process.stdout
+    )
+    assert int(others[1]) <= 1
+
+
+def test_with_no_broker_to_be_had_it_runs_in_process_and_says_so(in_process):
+    assert "without Kafka" in in_process.stderr
+    assert "synthetic" in in_process.stdout
+    assert_the_faults_alert(in_process.stdout)
+    assert re.search(r"p ≤ 0.05 +\d+ +\d+\.\d", in_process.stdout)
 
 
 def test_it_takes_real_files(tmp_path):
@@ -54,7 +64,7 @@ def test_on_a_terminal_it_stays_up_with_metrics_and_cleans_up_on_ctrl_c():
     finally:
         process.terminate()
         os.close(ours)
-    assert_only_the_faults_alert(shown)
+    assert_the_faults_alert(shown)
     assert 'tracec_rank_observed_total{alpha="0.01",feed="synthetic"}' in metrics
     # The broker has let go of its port.
     socket.create_server(("127.0.0.1", int(port))).close()

@@ -130,6 +130,8 @@ def two_replicas(cluster: Cluster, feeds: int) -> Iterator[Figure]:
     with ExitStack() as stack:
         (survivor, victim), restore = fleet.start(stack, replicas=2)
         yield Figure(f"{name}, start and restore", restore, "s")
+        # Untimed, since a replica's first commit also pays for its connections and caches.
+        fleet.round_trip()
         both = measure([survivor, victim])
         deployment.kill(victim)
         timeout = deployment.settings.consumer.session_timeout
