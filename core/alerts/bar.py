@@ -23,6 +23,8 @@ SHAPE = -0.02
 WINDOWS_AN_INCIDENT = 1.5
 # The slope is drawn to the usual by this many windows' worth, and kept within bounds.
 USUAL_SLOPE, PRIOR_WINDOWS, LEAST_SLOPE, MOST_SLOPE = 1.3, 200.0, 0.8, 2.0
+# The upper bound falls faster with the streams, so that one stream's outage can always pass.
+STEEPER = 1.5
 # A young feed's bar is higher by this over its windows, and out of reach before it has a few.
 YOUTH, UNKNOWN = 60.0, 30.0
 
@@ -40,7 +42,7 @@ def fit(counts: Floats, width: float, unit: float, seconds: int) -> tuple[float,
     start, far = np.interp(shares, -above, width * np.arange(len(above))).tolist()
     measured = (far - start) / math.log(TAIL / FAR_TAIL)
     slope = (total * measured + PRIOR_WINDOWS * USUAL_SLOPE * unit) / (total + PRIOR_WINDOWS)
-    slope = min(max(slope, LEAST_SLOPE * unit), MOST_SLOPE)
+    slope = min(max(slope, LEAST_SLOPE * unit), MOST_SLOPE * unit**STEEPER)
     return start + slope * reach(DEFAULT_ONCE_IN, seconds) + YOUTH / total, slope
 
 

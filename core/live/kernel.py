@@ -94,6 +94,7 @@ def _row(
         row.opens, row.holiday, row.wild = opens, batch.holidays[w, r], batch.muted[w, j, 0] > 0
         if known(raw):
             absence.attend(feed, s, found[j])
+            found[j].present = True
         elif due and not batch.muted[w, j, 0]:
             absence.miss(feed, s, found[j], 1, feed.slot + 1)
         if reading.changes_kind(s, raw) or not s.shape[0]:
@@ -147,6 +148,8 @@ def _weigh(feed: Record, s: Record, rows: Record, found: Record, verdict: Record
     found.scored = known(found.observed) and s.rows >= reading.FIRST_SCORE
     found.score, found.usual_score, found.is_counter = found.evidence, s.usual_score, s.is_counter
     verdict.absence |= found.absent_rows > 0
+    s.warm |= found.scored
+    found.present &= s.warm > 0
     found.held = s.held
     if found.scored:
         showing.gather(found, verdict)
@@ -176,6 +179,8 @@ def _score(memory: Memory, found: Record, verdict: Record, muted: Record) -> int
     lead = free = -1
     for j in range(len(streams)):
         if not found[j].scored:
+            if found[j].present and lead < 0:
+                lead, verdict.most = j, -1.0
             continue
         blame = found[j].score + found[j].blame * (found[j].score == found[j].evidence)
         if lead < 0 or blame > verdict.most:

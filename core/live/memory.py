@@ -84,6 +84,7 @@ STREAM = _record(
     resets=float,
     slips=float,
     rows=np.int64,
+    warm=np.int64,
     seeds=SEEDS,
     previous=float,
     grain=float,
@@ -190,6 +191,8 @@ ROW = _record(
 
 # What the kernel says of one stream in one window.
 FINDING = _record(
+    # It has a value and has been scored before, though it may now be learning afresh.
+    present=np.bool_,
     scored=np.bool_,
     # Before and after a held stream's score is faded.
     evidence=float,

@@ -31,7 +31,7 @@ FAR = 12.0
 # Novelty adds a little for any size, and more beyond three deviations, up to a limit.
 NOVELTY_NEAR, NOVELTY_FAR, NOVELTY_FROM, NOVELTY_MOST = 0.4, 1.3, 3.0, 20.0
 # In a feed of this many streams, half of the score listens to how many of them are disturbed.
-MANY_STREAMS, BROAD_BETA = 30.0, 0.16
+MANY_STREAMS, MOST_BREADTH, BROAD_BETA = 30.0, 0.6, 0.16
 # A window's excess over the usual score is carried on, up to a limit, and fades at this rate.
 LASTING_FROM, LASTING_MOST, LASTING_RATE = 0.4, 5.0, 0.4
 # What that adds to a window that is itself raised, and to any.
@@ -73,7 +73,7 @@ def weigh(feed: Record, s: Record, found: Record, with_novelty: bool) -> None:
 
 @compiled
 def breadth(streams: int) -> float:
-    return (streams - 1) / (streams - 1 + MANY_STREAMS)
+    return min((streams - 1) / (streams - 1 + MANY_STREAMS), MOST_BREADTH)
 
 
 @compiled

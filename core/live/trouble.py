@@ -15,7 +15,7 @@ from tracec.core.live.memory import DAY, FLAT, HOUR, LEVEL, Record
 from tracec.core.scoring.arrays import Floats
 
 ACCEPT_DAYS, ACCEPT_WINDOWS = 4, 6
-CALM_WINDOWS = 3
+CALM_WINDOWS = 3.0
 # Trouble that is over within this time may be a habit, if it comes most days.
 SHORT_HOURS = 8
 # One stream's bar is this, plus the feed's bar over its usual score.
@@ -23,7 +23,7 @@ USUAL_EVIDENCE = 6.0
 # A stream is caught up in trouble if it is this near that bar, and not far below the worst.
 NEAR, FAR_BELOW = 3.0, 9.0
 # A held stream is old news. It scores just under the bar and fades, unless it surges past its peak.
-UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 1.5, 0.3, 1.5, 12.0
+UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 1.5, 0.3, 0.2, 12.0
 SURGE_TIMES, SURGE_MORE, PEAK_RATE = 1.2, 4.0, 0.1
 
 
@@ -57,7 +57,9 @@ def fade(s: Record, found: Record, bar: float) -> None:
     if not found.surge:
         if score > bar - UNDER:
             score = bar - UNDER + OVER_SHARE * math.log(1 + score - bar + UNDER)
-        found.score = max(score - FADE * math.log(1 + s.age / FADE_WINDOWS), 0.0)
+        # Of what it has above the usual, it keeps a share that falls with its age.
+        share = 1 / (1 + FADE * math.log(1 + s.age / FADE_WINDOWS))
+        found.score = min(score, s.usual_score + share * (score - s.usual_score))
 
 
 @compiled

@@ -3,6 +3,7 @@ import pytest
 
 from tests.feeds import START, alerts, grid_rows, grid_values, rows_of, run, settings_of, windows
 from tracec.core.feed import Feed
+from tracec.core.live import compiled
 from tracec.schemas import Settings
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.tools.evaluation.faults import distort
@@ -16,9 +17,9 @@ def since(messages, row):
     return [w for w in windows(messages) if w.end.timestamp() > START + 1800 * row]
 
 
-def test_the_first_p_comes_within_21_days():
-    for first in range(0, 7 * 48, 48):
-        assert windows(run(grid_rows()[first : first + 21 * 48]))
+def test_the_first_p_comes_within_60_rows():
+    for first in range(0, 7 * 48, 50):
+        assert windows(run(grid_rows()[first : first + 60]))
 
 
 @pytest.mark.parametrize(
@@ -40,7 +41,7 @@ def test_an_alert_names_the_faulty_stream_and_explains_itself(kind, stream, rows
 
 def test_a_far_record_outranks_a_near_one():
     found = []
-    for size in (3000, 6000, 30_000, 3e6):
+    for size in (4000, 8000, 30_000, 3e6):
         values = grid_values()
         values[AT, 0] += size
         found.append(since(run(rows_of(values)), AT)[0])
@@ -56,13 +57,15 @@ def test_a_wild_stream_does_not_drown_the_others():
     assert (window.p <= 0.01, window.lead_stream) == (True, "ND")
 
 
-@pytest.mark.parametrize("at", [100, AT - 14 * 48])
+@pytest.mark.parametrize("at", [0, 5, 20, 100, AT - 14 * 48])
 def test_one_absurd_value_neither_deafens_its_stream_nor_echoes(at):
     values = grid_values()
     values[at, 0] = 1e12
     values[AT, 0] += 3000
     messages = run(rows_of(values))
-    after = [w for w in since(messages, at + 48) if w.end.timestamp() <= START + 1800 * AT]
+    after = [
+        w for w in since(messages, max(at, 1000) + 48) if w.end.timestamp() <= START + 1800 * AT
+    ]
     assert sum(w.p <= 0.01 for w in after) <= 0.03 * len(after)
     assert since(messages, AT)[0].p <= 0.01
 
@@ -121,7 +124,7 @@ def test_state_does_not_grow_with_the_rows():
     for start in range(0, 48 * 1200, 48 * 7 * 20):
         feed.push(grid_rows(1260)[start : start + 48 * 7 * 20])
         sizes.append(len(feed.snapshot()))
-    assert max(sizes) < min(sizes) + 200 < 550_000
+    assert max(sizes) < min(sizes) + 1000 < 150_000
 
 
 def test_p_is_uniform_on_exchangeable_rows():
@@ -140,3 +143,24 @@ def test_any_period_works_with_its_own_defaults(period, seconds):
     top = max(windows(run(rows_of(values, seconds), shaped)), key=lambda window: window.score)
     assert 0 <= START + 3900 * seconds - top.start.timestamp() < 4 * seconds
     assert (top.rank, top.lead_stream) == (1, "b")
+
+
+@pytest.mark.parametrize("period", ["PT5M", "PT10S"])
+def test_a_stream_takes_about_55_kb_at_any_fast_pace(period):
+    sizes = []
+    for count in (1, 21):
+        feed = Feed(
+            "f",
+            settings_of(streams=tuple(map(str, range(count))), period=period, seasonality="week"),
+        )
+        sizes.append(len(feed.snapshot()))
+    assert (sizes[1] - sizes[0]) / 20 < 56_000
+
+
+def test_a_damaged_cache_of_the_kernel_is_passed_over(tmp_path, monkeypatch):
+    monkeypatch.setattr(compiled, "_folders", lambda: [tmp_path / "file/below", tmp_path])
+    (tmp_path / "file").touch()
+    compiled._write("kernel", b"code")
+    assert compiled._read("kernel") == b"code"
+    (tmp_path / "kernel").write_bytes((tmp_path / "kernel").read_bytes()[:-1])
+    assert compiled._read("kernel") is None

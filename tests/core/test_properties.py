@@ -9,10 +9,20 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.feeds import PROFILES, grid_rows, grid_values, rows_of, run, settings_of, windows
+from tests.feeds import (
+    PROFILES,
+    grid_rows,
+    grid_values,
+    incidents,
+    outputs,
+    rows_of,
+    run,
+    settings_of,
+    windows,
+)
 from tracec.core.feed import Feed
 from tracec.core.snapshots import unseal
-from tracec.schemas import Message
+from tracec.schemas import Incident, Message
 from tracec.schemas.rows import BadRow, Forecast, Row
 
 pytestmark = [
@@ -24,11 +34,13 @@ quick = settings(max_examples=10)
 
 @cache
 def messy_rows():
-    """With missing values, gaps, swaps, repeats, a revision, a stray and bad records."""
+    """With faults, missing values, gaps, swaps, repeats, a revision, a stray and bad records."""
     random = np.random.default_rng(1)
     values = grid_values()
     values[random.random(values.shape) < 0.002] = np.nan
     values[3000:3300, 2] = np.nan
+    values[4000:4100, 0] = 0
+    values[5000:, 3] += 9000
     rows = rows_of(values)
     del rows[6400:6461], rows[2001:2003], rows[:2]
     for at in random.integers(0, len(rows) - 9, 40):
@@ -45,6 +57,9 @@ def in_one_batch(profile):
     feed = Feed("gb", settings_of(profile))
     messages = feed.push(messy_rows())
     assert len(windows(messages)) > 100
+    if profile == "live":
+        assert {"fall", "missing", "gap"} <= {each.kind for each in incidents(messages)}
+        assert {"recovered", "accepted"} <= {each.resolution for each in incidents(messages)}
     return messages, feed.snapshot()
 
 
@@ -69,7 +84,7 @@ def test_batching_does_not_matter_for_any_shape_of_array(profile, streams, windo
     rows = rows_of(mixed.cumsum(axis=0), period=7200)
     names = tuple(map(str, range(streams)))
     shaped = settings_of(profile, streams=names, window=window, period="PT2H", seasonality="day")
-    feed, whole = Feed("gb", shaped), run(rows, shaped)
+    feed, whole = Feed("gb", shaped), outputs(rows, shaped)
     edges = [0, *sorted(random.integers(0, len(rows), 300)), None]
     assert len(whole) > 40
     assert [m for a, b in itertools.pairwise(edges) for m in feed.push(rows[a:b])] == whole
@@ -87,12 +102,12 @@ def test_a_snapshot_and_restore_at_any_row_changes_nothing(profile, cuts):
 
 @quick
 @given(at=st.integers(5900, 7000), factor=st.sampled_from([0, -1, 3, 1e20]))
-def test_changing_a_later_row_never_changes_an_earlier_window(profile, at, factor):
+def test_changing_a_later_row_never_changes_an_earlier_message(profile, at, factor):
     rows = list(grid_rows())
-    clean = windows(run(rows, settings_of(profile)))
+    clean = outputs(rows, settings_of(profile))
     rows[at] = Row(rows[at].time, tuple(factor * value for value in rows[at].values))
-    changed = windows(run(rows, settings_of(profile)))
-    earlier = sum(window.end.timestamp() <= rows[at].time for window in clean)
+    changed = outputs(rows, settings_of(profile))
+    earlier = sum(getattr(each, "at", each.end).timestamp() <= rows[at].time for each in clean)
     assert earlier > 0
     assert changed[:earlier] == clean[:earlier]
     assert changed[earlier:] != clean[earlier:]
@@ -111,11 +126,9 @@ def test_degenerate_streams_give_finite_messages(profile, case):
         "sparse": 1.0 * (np.random.default_rng(0).random(values.shape) < 0.003),
     }[case]
     messages = run(rows_of(values), settings_of(profile))
-    text = msgspec.json.encode(messages)
     assert len(windows(messages)) > 100
-    # NaN and infinity would be written as null.
-    assert b"null" not in text
-    assert msgspec.json.decode(text, type=list[Message]) == messages
+    # NaN and infinity would be written as null, and not come back.
+    assert msgspec.json.decode(msgspec.json.encode(messages), type=list[Message]) == messages
 
 
 def test_p_is_the_exact_rank_among_earlier_scores(profile):
@@ -132,13 +145,15 @@ def test_p_is_the_exact_rank_among_earlier_scores(profile):
 @given(stop=st.integers(0, 7200))
 def test_every_row_is_accounted_for(profile, stop):
     feed, rows = Feed("gb", settings_of(profile)), messy_rows()[:stop]
-    messages = feed.push(rows)
+    said = feed.push(rows)
+    messages = [each for each in said if not isinstance(each, Incident)]
     status, tally = feed.status(), feed.tally
     rejected = sum(tally.rejected.values())
     assert len(rows) == tally.received
     assert len(rows) == tally.accepted + tally.repeated + tally.forecast + rejected + status.waiting
     assert len(messages) == tally.windows + tally.alerts + rejected
     assert len({message.id for message in messages}) == len(messages)
+    assert len({each.id for each in incidents(said)}) == tally.incidents
 
 
 def test_a_window_comes_as_soon_as_its_last_row_is_in(profile):
@@ -150,8 +165,8 @@ def test_a_window_comes_as_soon_as_its_last_row_is_in(profile):
 
 def test_warm_up_rises_to_one_with_the_first_window(profile):
     feed, seen = Feed("gb", settings_of(profile)), []
-    for start in range(0, 7200, 48):
-        feed.push(grid_rows()[start : start + 48])
+    for start, stop in itertools.pairwise([*range(0, 96, 4), *range(96, 7200, 48)]):
+        feed.push(grid_rows()[start:stop])
         seen.append(feed.status().warmup)
         assert (seen[-1] == 1) == (feed.tally.windows > 0)
     assert seen == sorted(seen)

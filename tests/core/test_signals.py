@@ -1,0 +1,136 @@
+"""Signals as they come, with no settings: what is their way is quiet, and their faults alert."""
+
+import numpy as np
+import pytest
+
+from tests.core.plant import Plant
+from tracec.schemas import StreamSettings
+
+FAULT = (50, 13, 3)
+
+
+def counter(plant, fault):
+    rate = plant.flow().round()
+    rate[fault] //= 3
+    total = rate.cumsum()
+    for restart in range(310, len(total), 401):
+        total[restart:] -= total[restart] - rate[restart]
+    return total
+
+
+def rare_errors(plant, fault):
+    errors = plant.random.poisson(0.02, len(plant.days))
+    errors[fault] = 15
+    return errors
+
+
+def creeping_gauge(plant, fault):
+    used = 63.5 + 0.1 * (plant.random.random(len(plant.days)) < 0.006).cumsum()
+    used[fault] += 20
+    return used.round(1)
+
+
+def switch(plant, fault):
+    states = np.repeat(np.arange(4000) % 2, plant.random.integers(2, 6, 4000))[: len(plant.days)]
+    states[fault.start - 45 : fault.stop] = 1
+    return states
+
+
+def bursty(plant, fault):
+    sent = plant.random.lognormal(5, 0.8, len(plant.days))
+    sent[fault] = 0
+    return sent
+
+
+def schedule(plant, fault):
+    point = np.where((plant.hours >= 6) & (plant.hours < 20), 21.0, 16.0)
+    point[fault] = 16
+    return point
+
+
+def weekly_job(plant, fault):
+    load = plant.flow() + 150 * ((plant.days % 7 // 1 == 3) & (plant.hours // 1 == 2))
+    load[fault] += 25
+    return load
+
+
+def wandering_job(plant, fault):
+    load = plant.flow()
+    for day in range(60):
+        load[plant.span(day, plant.random.uniform(1, 3), 1)] += 120
+    load[fault] += 25
+    return load
+
+
+def growth(plant, fault):
+    load = plant.flow() * 1.02**plant.days
+    load[fault] *= 0.7
+    return load
+
+
+SIGNALS = [
+    *(counter, rare_errors, creeping_gauge, switch, bursty, schedule),
+    *(weekly_job, wandering_job, growth),
+]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("signal", SIGNALS)
+def test_only_the_fault_alerts(signal, seed):
+    plant = Plant(seed=seed)
+    fault = plant.span(*FAULT)
+    plant.run({"x": signal(plant, fault)})
+    assert plant.alerts_in(slice(fault.start - 45 * (signal is switch), fault.stop))
+    assert len(plant.alerts_from(25)) <= 2
+
+
+def test_a_leak_alerts_within_two_days():
+    plant = Plant()
+    plant.run({"heap": 900 + plant.noise(5) + 20 * np.maximum(plant.days - 50, 0)})
+    assert plant.alerts[0] in plant.alerts_in(plant.span(50, 0, 48))
+
+
+def test_related_streams_that_slowly_part_alert():
+    plant = Plant()
+    inflow, fault = plant.flow() + plant.noise().cumsum(), plant.span(50, 8, 8)
+    outflow = inflow + plant.noise(0.5)
+    outflow[fault] -= 6 * np.sin(np.linspace(0, np.pi, 24))
+    (alert,) = plant.run({"in": inflow, "out": outflow, "other": plant.flow()}).alerts_in(fault)
+    assert alert.lead_channel in ("relation", "parting")
+
+
+@pytest.mark.parametrize("period", [10, 60, 300, 3600, 86_400])
+@pytest.mark.parametrize("row", [120, 190])
+def test_a_gross_fault_alerts_within_200_rows(period, row):
+    plant = Plant(-(-200 * period // 86_400), period)
+    flow = plant.flow()
+    flow[row : row + 4] = 0
+    assert (
+        len(plant.run({"flow": flow}, feed={"seasonality": "week"}).alerts_in(slice(row, row + 4)))
+        == 1
+    )
+
+
+def test_the_first_weekend_is_quiet_but_not_blind():
+    plant = Plant(9, 300)
+    load = plant.flow() * np.where(
+        plant.days % 7 >= 5, 1 - 0.3 * np.sin(np.pi * plant.hours / 24) ** 2, 1
+    )
+    assert plant.run({"load": load}).alerts == []
+    load[plant.span(5, 14, 1)] = 0
+    assert len(plant.run({"load": load}).alerts) == 1
+
+
+@pytest.mark.parametrize(("kind", "rate"), [("auto", True), ("gauge", False)])
+def test_a_kind_overrides_what_is_inferred(kind, rate):
+    plant = Plant(10)
+    plant.run({"x": plant.flow().cumsum()}, feed={"stream": {"x": StreamSettings(kind=kind)}})
+    assert (plant.feed.status().readings["x"].observed < 200) == rate
+
+
+def test_a_states_numbers_are_only_names():
+    plant = Plant()
+    mode = switch(plant, plant.span(*FAULT))
+    mode[plant.span(30, 12, 1)] = 900
+    plant.run({"mode": mode}, feed={"stream": {"mode": StreamSettings(kind="state")}})
+    assert [each.kind for each in plant.incidents if each.state == "opened"] == ["stuck"]
