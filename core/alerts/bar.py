@@ -18,13 +18,15 @@ from tracec.schemas.policy import DEFAULT_ONCE_IN
 TAIL, FAR_TAIL = 0.15, 0.02
 # Each lane's tail is taken as heavier than it mostly is, so the score's is a little lighter than
 # an exponential's.
-SHAPE = -0.02
+SHAPE = -0.05
 # High scores come in runs, and a run is one incident.
-WINDOWS_AN_INCIDENT = 1.5
+WINDOWS_AN_INCIDENT = 0.85
 # The slope is drawn to the usual by this many windows' worth, and kept within bounds.
-USUAL_SLOPE, PRIOR_WINDOWS, LEAST_SLOPE, MOST_SLOPE = 1.3, 200.0, 0.8, 2.0
+USUAL_SLOPE, PRIOR_WINDOWS, LEAST_SLOPE, MOST_SLOPE = 1.3, 100.0, 0.8, 2.0
 # The upper bound falls faster with the streams, so that one stream's outage can always pass.
 STEEPER = 1.5
+# However fast or wild the feed, a gross fault must pass.
+MOST_RISE = 10.5
 # A young feed's bar is higher by this over its windows, and out of reach before it has a few.
 YOUTH, UNKNOWN = 60.0, 30.0
 
@@ -43,7 +45,8 @@ def fit(counts: Floats, width: float, unit: float, seconds: int) -> tuple[float,
     measured = (far - start) / math.log(TAIL / FAR_TAIL)
     slope = (total * measured + PRIOR_WINDOWS * USUAL_SLOPE * unit) / (total + PRIOR_WINDOWS)
     slope = min(max(slope, LEAST_SLOPE * unit), MOST_SLOPE * unit**STEEPER)
-    return start + slope * reach(DEFAULT_ONCE_IN, seconds) + YOUTH / total, slope
+    rise = slope * reach(DEFAULT_ONCE_IN, seconds) + YOUTH / total
+    return start + min(rise, max(MOST_RISE * unit, YOUTH * 1.5 / total)), slope
 
 
 @lru_cache(maxsize=256)

@@ -21,6 +21,8 @@ CRITICAL_TIMES, NEARLY_NOTHING = 100, 0.05
 JOIN_SECONDS, JOIN_WINDOWS = 3600, 3
 # A fault that is still setting in sends no second alert.
 ONSET_WINDOWS = 3
+# With a low dial, an incident may be too mild for the scorer to hold. This much more is a surge.
+MUCH_MORE = 4.0
 
 
 class Scene(NamedTuple):
@@ -122,7 +124,7 @@ def _troubled(scene: Scene, incident: Open) -> list[str]:
 
 def _still_troubled(now: Moment, incident: Open, scene: Scene, streams: list[str]) -> None:
     found, was = scene.findings[streams[0]], incident.message
-    beyond = found["evidence"] >= trouble.SURGE_TIMES * incident.peak + trouble.SURGE_MORE
+    beyond = found["evidence"] >= incident.peak + MUCH_MORE
     incident.peak = max(incident.peak, float(found["evidence"]))
     if _case(scene, streams) < bar_at(now, scene.verdict):
         return

@@ -25,6 +25,7 @@ from tracec.core.live.memory import (
     L_DRIFT,
     L_ERRATIC,
     L_LEVEL,
+    L_NOVELTY,
     L_PARTING,
     L_RELATION,
     L_SOLO,
@@ -48,14 +49,16 @@ GRAIN, LARGE = 0.7, 0.25
 # A step with this surprise is wild. It is coasted over for so many rows, or while trouble lasts.
 WILD, COAST = 11.0, 8
 # In the lanes that remember, a row counts as at most this z.
-CLIP = 4.0
-ERRATIC_ROWS, DRIFT_ROWS, PARTING_KEEP = 12.0, 96.0, 0.9
+CLIP = 2.857
+ERRATIC_ROWS, DRIFT_ROWS, PARTING_KEEP = 18.0, 96.0, 0.9
 NOVELTY_DAYS = 60.0
 # A value is novel only as far as it is also unexpected, up to this many times its level's z.
 NOVELTY_LIMIT = 3.0
 # And counts in the long mean as at most this many deviations.
 NOVELTY_WINSOR = 16.0
-STUCK_POWER = 1.3
+# A window's novelty lies this far from its furthest row's towards its mean.
+NOVELTY_MEAN = 0.3
+STUCK_POWER = 1.083
 
 
 @compiled
@@ -106,6 +109,8 @@ def _step(s: Record, row: Record, lanes: Floats, floor: float, work: Floats) -> 
     if row.holiday:
         floor = 2 * usual
     if s.coasting:
+        if abs(row.value - row.expected) < abs(row.value - row.forecast):
+            row.forecast = row.expected
         # A forecast from further back is less sure, but no less than the season.
         unsure = min(usual * math.sqrt(1 + s.coasting), max(usual, 1.5 * row.yardstick[LEVEL]))
         floor = max(floor, unsure)
@@ -145,7 +150,7 @@ def _stuck(s: Record, row: Record, lanes: Floats) -> None:
     if row.value != row.previous:
         s.stillness, s.still_since = 0.0, row.slot
     elif s.kind != COUNT or row.value:
-        s.stillness -= math.log(max(s.still_share, 0.01))
+        s.stillness -= math.log(max(s.still_share, s.pause_share, 0.01))
         lanes[L_STUCK] = max(lanes[L_STUCK], (s.stillness / 2) ** STUCK_POWER)
 
 
@@ -167,22 +172,21 @@ def related(s: Record, row: Record, lanes: Floats, work: Floats) -> None:
 @compiled
 def close(s: Record, rows: Record, found: Record) -> None:
     """The lanes of the window as a whole."""
-    relation = ratio = novelty = 0.0
+    relation = ratio = novelty = furthest = 0.0
     for row in rows:
         if known(row.z[RELATION]):
             relation += row.z[RELATION] / len(rows)
         if known(row.z[RATIO]):
             ratio += row.z[RATIO] / len(rows)
-        found.novelty = max(found.novelty, row.novelty)
+        furthest = max(furthest, row.novelty)
         novelty += row.novelty / len(rows)
-    found.novelty += 0.3 * (novelty - found.novelty)
+    found.lanes[L_NOVELTY] = furthest + NOVELTY_MEAN * (novelty - furthest)
     _sided(found.lanes, L_RELATION, relation)
     _sided(found.lanes, L_DRIFT, 3 * s.drift)
     found.lanes[L_COLLAPSE] = max(ratio, 0.0)
     found.lanes[L_ERRATIC] = 2 * s.roughness
     if s.kind == STATE:
         # A state's numbers are names: all that can be odd is how long it keeps one.
-        found.novelty = 0.0
         for lane in range(len(found.lanes)):
             found.lanes[lane] *= lane == L_STUCK
 
@@ -201,6 +205,9 @@ def learn_stillness(feed: Record, s: Record, row: Record) -> None:
     keep = 1 - forgetting(feed, LONG_DAYS, 400)
     s.stills = keep * (s.stills + (row.value == row.previous))
     s.moves = keep * (s.moves + (abs(row.value - row.previous) > 0))
+    if s.still_share < 0.5 and known(row.previous):
+        weight = max(1 / s.rows, 1 - keep)
+        s.pause_share += weight * ((row.value == row.previous) - s.pause_share)
     s.lowest = min(s.lowest, row.value)
 
 

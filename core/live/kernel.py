@@ -123,8 +123,9 @@ def _measure(
     fill(row.z, math.nan)
     row.value = row.expected = row.forecast = row.miss = math.nan
     row.previous, row.novelty = s.previous, 0.0
+    muted = row.wild
     if s.rows < SEEDS:
-        if known(value) and not row.wild:
+        if known(value) and not muted:
             reading.seed(s, value)
         return
     row.value, row.expected = reading.tamed(s, value), seasonal.expect(s)
@@ -137,13 +138,13 @@ def _measure(
     else:
         s.last_move = math.nan
     forecast.advance(s, row)
-    s.previous = row.value
+    s.previous = math.nan if muted else row.value
 
 
 @compiled
 def _weigh(feed: Record, s: Record, rows: Record, found: Record, verdict: Record) -> None:
     channels.close(s, rows, found)
-    score.weigh(feed, s, found, feed.novelty > 0)
+    score.weigh(feed, s, found)
     showing.show(s, rows, found)
     found.scored = known(found.observed) and s.rows >= reading.FIRST_SCORE
     found.score, found.usual_score, found.is_counter = found.evidence, s.usual_score, s.is_counter

@@ -21,7 +21,7 @@ def start(s: Record, history: Floats) -> None:
     s.previous = s.last_move = math.nan
     s.grain = s.offset = s.stills = s.moves = s.stillness = s.last_z = s.usual_score = 0.0
     s.usual_step = s.last_day_step = s.last_days_step = s.job = s.job_step = 0.0
-    s.spread_above = s.spread_below = 0.0
+    s.spread_above = s.spread_below = s.pause_share = 0.0
     fill(history, math.nan)
     fill(s.opinions, math.nan)
     fill(s.errors, 0.0)
@@ -30,6 +30,8 @@ def start(s: Record, history: Floats) -> None:
     fill(s.coefficients, 0.0)
     for predictor in range(PREDICTORS):
         fill(s.products[predictor], 0.0)
+    for hour in range(24):
+        fill(s.by_hour[hour], 1.0)
     for hour in range(HOURS):
         yardsticks.forget_hour(s, hour)
     channels.settle(s)

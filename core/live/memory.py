@@ -29,12 +29,12 @@ ANY_DAY, LIKE_DAY, WEEKDAY, FLAT = range(OPINIONS := 4)
 # Lanes: a channel has one, or one for rises and the next for falls.
 LANES = (
     *("level", "level", "step", "step", "solo", "relation", "relation", "stuck", "collapse"),
-    *("spike", "drift", "drift", "parting", "parting", "erratic"),
+    *("spike", "drift", "drift", "parting", "parting", "erratic", "novelty"),
 )
 LANE_COUNT = len(LANES)
 L_LEVEL, L_STEP, L_SOLO, L_RELATION, L_STUCK, L_COLLAPSE = 0, 2, 4, 5, 7, 8
 # Those from here on remember earlier windows.
-L_SPIKE, L_DRIFT, L_PARTING, L_ERRATIC = 9, 10, 12, 14
+L_SPIKE, L_DRIFT, L_PARTING, L_ERRATIC, L_NOVELTY = 9, 10, 12, 14, 15
 KINDS = ("auto", "gauge", "counter", "count", "state")
 AUTO, GAUGE, COUNTER, COUNT, STATE = range(len(KINDS))
 # What a stream is shown against.
@@ -53,7 +53,6 @@ FEED = _record(
     times=np.int64,
     weekly=np.int64,
     weights=LANE_COUNT,
-    novelty=np.int64,
     # Where the feed stands: the slot expected next, and the local day, hour and cell of history.
     slot=np.int64,
     day=np.int64,
@@ -118,12 +117,15 @@ STREAM = _record(
     recent=SIGNALS,
     long=SIGNALS,
     samples=SIGNALS,
+    by_hour=(np.float32, (24, RATIO)),
     swings=(np.float32, (HOURS, RATIO, 2)),
     # channels.py
     mean=float,
     variance=float,
     stills=float,
     moves=float,
+    # The share of rows that do not change, at times when the stream mostly does.
+    pause_share=float,
     stillness=float,
     still_since=np.int64,
     last_z=float,
@@ -201,8 +203,6 @@ FINDING = _record(
     blame=float,
     lanes=LANE_COUNT,
     surprises=LANE_COUNT,
-    novelty=float,
-    novelty_surprise=float,
     lead=np.int64,
     held=np.bool_,
     calm=np.bool_,
@@ -229,9 +229,9 @@ VERDICT = _record(
     prior=np.int64,
     lead=np.int64,
     lead_lane=np.int64,
-    # Each lane's rarest over the streams, and then novelty.
-    lanes=LANE_COUNT + 1,
-    surprises=LANE_COUNT + 1,
+    # Each lane's rarest over the streams.
+    lanes=LANE_COUNT,
+    surprises=LANE_COUNT,
     bar=float,
     slope=float,
     middle=float,

@@ -20,7 +20,7 @@ SWEEPS = 3
 # A value this many deviations out is no guide to the others.
 OUT_OF_RANGE = 20.0
 # With more streams unknown, what the rest suggest for them is too loose to judge them by.
-MOST_UNKNOWN = 2.0
+MOST_UNKNOWN = 1.0
 
 
 @compiled

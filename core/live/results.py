@@ -11,11 +11,10 @@ from tracec.core.scoring.scorer import Scores
 
 @cache
 def _tables(channels: tuple[str, ...]) -> tuple[Ints, Ints]:
-    """Each channel's first and last lane, and each lane's channel. Novelty is one lane more."""
-    lanes = (*LANES, "novelty")
-    ends = [(lanes.index(name), lanes.index(name) + lanes.count(name) - 1) for name in channels]
+    """Each channel's first and last lane, and each lane's channel."""
+    ends = [(LANES.index(name), LANES.index(name) + LANES.count(name) - 1) for name in channels]
     return np.array(ends), np.array(
-        [(*channels, name).index(name) % len(channels) for name in lanes]
+        [(*channels, name).index(name) % len(channels) for name in LANES]
     )
 
 

@@ -11,7 +11,7 @@ import math
 
 from tracec.core.live import tails
 from tracec.core.live.compiled import compiled
-from tracec.core.live.memory import L_SPIKE, L_STEP, L_STUCK, LANE_COUNT, Record
+from tracec.core.live.memory import L_NOVELTY, L_SPIKE, L_STEP, L_STUCK, Record
 
 WEIGHTS = {
     "level": 0.35,
@@ -20,16 +20,18 @@ WEIGHTS = {
     "collapse": 0.7,
     "stuck": 2.0,
     "erratic": 1.5,
-    "drift": 0.5,
+    "drift": 0.25,
     "solo": 1.0,
     "parting": 1.0,
+    "novelty": 2.0,
     "relation": 1.0,
 }
 BETA = 0.67
 # No tail is known this far out, so surprise beyond it grows as its log.
-FAR = 12.0
-# Novelty adds a little for any size, and more beyond three deviations, up to a limit.
-NOVELTY_NEAR, NOVELTY_FAR, NOVELTY_FROM, NOVELTY_MOST = 0.4, 1.3, 3.0, 20.0
+FAR = 15.6
+# Novelty adds a little for any size, and its weight times the log of how far it is beyond both
+# these deviations and these times its own shoulder, up to a limit.
+NOVELTY_NEAR, NOVELTY_FROM, NOVELTY_SHOULDERS, NOVELTY_MOST = 0.4, 3.0, 1.5, 20.0
 # In a feed of this many streams, half of the score listens to how many of them are disturbed.
 MANY_STREAMS, MOST_BREADTH, BROAD_BETA = 30.0, 0.6, 0.16
 # A window's excess over the usual score is carried on, up to a limit, and fades at this rate.
@@ -39,15 +41,15 @@ WITH_NOW, ALONE = 0.45, 0.38
 # The share of it that counts towards an incident.
 LASTING_SHARE = 0.7
 # A stream is calm when no lane that sees this window alone is more surprised.
-CALM = 4.5
+CALM = 5.175
 
 
 @compiled
-def weigh(feed: Record, s: Record, found: Record, with_novelty: bool) -> None:
+def weigh(feed: Record, s: Record, found: Record) -> None:
     """A stream's evidence in a window, from its lanes."""
     total = most = now = 0.0
-    found.lead = -1
-    for lane in range(LANE_COUNT):
+    found.lead = L_NOVELTY
+    for lane in range(L_NOVELTY):
         if not feed.weights[lane]:
             continue
         surprise = tails.surprise(s, lane, found.lanes[lane])
@@ -56,15 +58,16 @@ def weigh(feed: Record, s: Record, found: Record, with_novelty: bool) -> None:
         found.surprises[lane] = surprise
         term = feed.weights[lane] * (math.exp(BETA * surprise) - 1) if surprise else 0.0
         total += term
-        if term > most or found.lead < 0:
+        if term > most or found.lead == L_NOVELTY:
             most, found.lead = term, lane
         if lane < L_SPIKE:
             now = max(now, surprise)
-    if with_novelty:
-        novelty = min(found.novelty, NOVELTY_MOST)
-        far = math.log(1 + max(novelty - NOVELTY_FROM, 0.0))
-        found.novelty_surprise = NOVELTY_NEAR * math.log(1 + novelty) + NOVELTY_FAR * far
-    found.evidence = math.log(1 + total) / BETA + found.novelty_surprise
+    if feed.weights[L_NOVELTY]:
+        novelty = min(found.lanes[L_NOVELTY], NOVELTY_MOST)
+        far = max(novelty / max(NOVELTY_FROM, NOVELTY_SHOULDERS * s.shoulder[L_NOVELTY]), 1.0)
+        near = NOVELTY_NEAR * math.log(1 + novelty)
+        found.surprises[L_NOVELTY] = near + feed.weights[L_NOVELTY] * math.log(far)
+    found.evidence = math.log(1 + total) / BETA + found.surprises[L_NOVELTY]
     found.calm = now < CALM
     # A fault also disturbs its partners' relations, but not their own lanes.
     step = max(found.surprises[L_STEP], found.surprises[L_STEP + 1])

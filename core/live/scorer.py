@@ -26,7 +26,7 @@ _NEVER = 2**62
 
 
 def _addresses(*arrays: Any) -> list[int]:
-    return [array.__array_interface__["data"][0] for array in arrays]
+    return [array.ctypes.data for array in arrays]
 
 
 class LiveScorer:

@@ -84,8 +84,8 @@ def _recall_steps(s: Record, steps: Floats, count: int) -> None:
 def _recall_weekday(
     feed: Record, s: Record, history: Floats, doubted: Record, work: Floats
 ) -> None:
-    every, trusted = work[0], work[1]
-    weeks = sound = 0
+    every, trusted, next_day = work[0], work[1], work[2]
+    weeks = sound = after = 0
     holiday = feed.off[feed.day % DAYS] and (feed.day + 3) % 7 < 5
     for age in range(7, DAYS if feed.weekly and not holiday else 0, 7):
         cell = feed.cell - age * feed.times
@@ -93,13 +93,17 @@ def _recall_weekday(
             every[weeks] = trusted[sound] = history[cell]
             weeks += 1
             sound += not doubted[cell]
+            next_day[after] = history[(cell + feed.times) % len(history)]
+            after += known(next_day[after])
     like = s.opinions[LIKE_DAY]
     s.opinions[WEEKDAY] = median(trusted, sound) if sound >= 2 else like
     job = 0.0
     if weeks >= JOB_WEEKS:
         lift = median(every, weeks) - like
         least = every[weeks - JOB_WEEKS] - like if lift > 0 else like - every[JOB_WEEKS - 1]
-        job = lift if least > max(JOB_SIZE * s.long[LEVEL], abs(lift) / 2) else 0.0
+        # In a trend, the days after those were as far out.
+        trend = abs(median(next_day, after) - s.opinions[ANY_DAY] - lift) < abs(lift) / 2
+        job = lift if least > max(JOB_SIZE * s.long[LEVEL], abs(lift) / 2) and not trend else 0.0
     s.job_step, s.job = job - s.job, job
 
 

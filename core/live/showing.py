@@ -78,6 +78,3 @@ def gather(found: Record, verdict: Record) -> None:
     for lane in range(LANE_COUNT):
         if found.surprises[lane] > verdict.surprises[lane]:
             verdict.lanes[lane], verdict.surprises[lane] = found.lanes[lane], found.surprises[lane]
-    if found.novelty > verdict.lanes[LANE_COUNT]:
-        verdict.lanes[LANE_COUNT] = found.novelty
-        verdict.surprises[LANE_COUNT] = found.novelty_surprise

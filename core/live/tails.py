@@ -1,7 +1,7 @@
 """How rare a lane's value is: surprise = −log p, against that lane's own past.
 
 Each lane keeps a histogram of log values that slowly forgets. Its shoulder is where the top 5%
-begin, and its edge is its thirtieth largest value. Between them surprise is linear in the log.
+begin, and its edge is its hundredth largest value. Between them surprise is linear in the log.
 Beyond, it follows a Pareto tail with Hill's estimate of the shape, so a record by a mile outranks
 a record by a hair, and a wild lane is hard to surprise.
 """
@@ -19,7 +19,7 @@ LOWEST, BIN_WIDTH = 0.125, math.log(2) / 3.5
 TAIL = 0.05
 AT_SHOULDER = 3.0
 # What has happened this often is part of the stream's ways, however large. Fewer are faults.
-EDGE_COUNT = 30.0
+EDGE_COUNT = 100.0
 # A lane that is mostly nil has its shoulder here.
 LEAST_SHOULDER = 1.5
 # The shape is never below that of normal noise, and is drawn to a heavier by a few values' worth.
@@ -75,6 +75,9 @@ def refit(streams: Record, keep: float) -> None:
     at_edge = np.minimum(in_tail, EDGE_COUNT)
     rise = np.log(in_tail / at_edge)
     edge = np.maximum(_largest(counts, above, at_edge), shoulder + rise * shape)
+    shape = np.where(
+        rise > 0.5, np.maximum(shape, (edge - shoulder) / np.maximum(rise, 0.5)), shape
+    )
     fitted = {"shoulder": np.exp(shoulder), "edge": np.exp(edge), "shape": shape}
     enough = (total >= 3).reshape(-1, LANE_COUNT)
     for name, value in (fitted | {"edge_surprise": AT_SHOULDER + rise}).items():

@@ -11,7 +11,7 @@ import math
 from tracec.core.live import channels
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import fill
-from tracec.core.live.memory import DAY, FLAT, HOUR, LEVEL, Record
+from tracec.core.live.memory import DAY, FLAT, HOUR, L_SOLO, LEVEL, Record
 from tracec.core.scoring.arrays import Floats
 
 ACCEPT_DAYS, ACCEPT_WINDOWS = 4, 6
@@ -19,12 +19,12 @@ CALM_WINDOWS = 3.0
 # Trouble that is over within this time may be a habit, if it comes most days.
 SHORT_HOURS = 8
 # One stream's bar is this, plus the feed's bar over its usual score.
-USUAL_EVIDENCE = 6.0
+USUAL_EVIDENCE = 5.0
 # A stream is caught up in trouble if it is this near that bar, and not far below the worst.
 NEAR, FAR_BELOW = 3.0, 9.0
 # A held stream is old news. It scores just under the bar and fades, unless it surges past its peak.
-UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 1.5, 0.3, 0.2, 12.0
-SURGE_TIMES, SURGE_MORE, PEAK_RATE = 1.2, 4.0, 0.1
+UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 0.75, 0.3, 0.1111, 36.0
+SURGE, LEAST_PEAK, PEAK_RATE = 2.5, 4.0, 0.1
 
 
 @compiled
@@ -49,11 +49,20 @@ def is_caught(evidence: float, worst: float, bar: float) -> bool:
 
 
 @compiled
+def _size(found: Record) -> float:
+    """The furthest that the stream was from its season or its forecast, in yardsticks."""
+    size = 0.0
+    for lane in range(L_SOLO):
+        size = max(size, found.lanes[lane])
+    return size
+
+
+@compiled
 def fade(s: Record, found: Record, bar: float) -> None:
     """A held stream's score. A fault must not fill the top of the ranks for as long as it lasts."""
-    score, peak = found.evidence, s.peak
-    found.surge = score >= max(bar, SURGE_TIMES * peak + SURGE_MORE)
-    s.peak = max(score, peak + PEAK_RATE * (max(score, bar - SURGE_MORE) - peak))
+    score, size = found.evidence, _size(found)
+    found.surge = score >= bar and size >= SURGE * max(s.peak, LEAST_PEAK)
+    s.peak = max(size, s.peak + PEAK_RATE * (size - s.peak))
     if not found.surge:
         if score > bar - UNDER:
             score = bar - UNDER + OVER_SHARE * math.log(1 + score - bar + UNDER)
@@ -64,7 +73,7 @@ def fade(s: Record, found: Record, bar: float) -> None:
 
 @compiled
 def hold(s: Record, found: Record) -> None:
-    s.held, s.age, s.calm, s.peak = 1, 0, 0, found.evidence
+    s.held, s.age, s.calm, s.peak = 1, 0, 0, _size(found)
     found.calm = False
     fill(s.shift, 0.0)
 

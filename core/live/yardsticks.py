@@ -19,6 +19,8 @@ RECENT_SHARE = 0.3
 WINSOR, RARE_WINSOR = 3.6, 50.0
 # The others must have been regressed on for this many rows before what is left means anything.
 RELATED_ROWS = 12
+# Some hours of the day are noisier than others. The yardstick follows that share of the difference.
+HOUR_SHARE, QUIETEST_HOUR, NOISIEST_HOUR = 0.8, 0.8, 6.0
 HABIT_DAYS, HABIT_HOURS = 7, 2
 # Only the part of a habit beyond this many yardsticks counts, and excuses down to this z.
 ORDINARY_SWING, EXCUSED = 4.5, 2.0
@@ -34,7 +36,10 @@ def usual(s: Record, signal: int) -> float:
 @compiled
 def measure(s: Record, row: Record, signal: int, value: float, floor: float, work: Floats) -> float:
     """Note a signal in its row, with its yardstick, and give its z."""
-    yardstick = max(usual(s, signal), floor)
+    yardstick = usual(s, signal)
+    if signal != RATIO:
+        yardstick *= max(1 + HOUR_SHARE * (s.by_hour[row.hour % 24, signal] - 1), QUIETEST_HOUR)
+    yardstick = max(yardstick, floor)
     row.signal[signal], row.yardstick[signal] = value, yardstick
     if SOLO <= signal <= RELATION and s.samples[signal] < RELATED_ROWS:
         return math.nan
@@ -96,6 +101,20 @@ def learn(feed: Record, s: Record, row: Record, rare: bool) -> None:
             size = min(size, WINSOR * max(long, s.recent[signal]))
             if known(row.z[signal]):
                 size = min(size, 1.5 * long * max(abs(row.z[signal]), EXCUSED))
+        if signal != RATIO and long:
+            _learn_hour(feed, s, row, signal)
         recent = max(1 / samples, forgetting(feed, RECENT_DAYS, 48))
         s.recent[signal] += recent * (size - s.recent[signal])
         s.long[signal] += max(2 / (samples + 1), forgetting(feed, LONG_DAYS, 400)) * (size - long)
+
+
+@compiled
+def _learn_hour(feed: Record, s: Record, row: Record, signal: int) -> None:
+    """A row teaches its own hour, and each neighbour half as much."""
+    weight = min(12 * forgetting(feed, LONG_DAYS, 24), 1 / 24)
+    size = abs(row.signal[signal]) / usual(s, signal)
+    for near in range(-1, 2):
+        hour = (row.hour + near) % 24
+        was = s.by_hour[hour, signal]
+        step = (min(size, WINSOR * was) - was) * (weight / 2 if near else weight)
+        s.by_hour[hour, signal] = min(was + step, NOISIEST_HOUR)

@@ -12,8 +12,8 @@ from tracec.schemas import AlertSettings, FeedSettings, Mute, Settings
 class Plant:
     def __init__(self, days=60, period=1200, seed=0):
         self.period, self.random = period, np.random.default_rng(seed)
-        self.days = np.arange(days * 86_400 // period) * period / 86_400
-        self.hours = self.days % 1 * 24
+        seconds = np.arange(days * 86_400 // period) * period
+        self.days, self.hours = seconds / 86_400, seconds % 86_400 / 3600
 
     def noise(self, size=1.0):
         return self.random.normal(0, size, len(self.days))

@@ -206,7 +206,7 @@ def test_changing_the_rules_keeps_what_was_learned(plant):
     first.push(rows[:3000])
     changed = {
         "stream": {"*": StreamSettings(direction="falls", kind="gauge")},
-        "holidays": ("JP",),
+        "holidays": ("FR",),
     }
     second = Feed("plant", plant.settings(["flow"], changed, once_in=30), unseal(first.snapshot()))
     assert windows(second.push(rows[3000:3004])) == windows(first.push(rows[3000:3004])) != []
