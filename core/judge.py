@@ -161,7 +161,7 @@ class Judge:
         shape, alerts, ledger = self.shape, self.policy.alerts, self.ledger
         seconds = shape.window * shape.period
         batch = self._scorer().score(windows, values, until)
-        found = scores_of(batch, shape.channels)
+        found = scores_of(batch, len(shape.channels))
         messages = self._windows(shape, windows, values, found, batch.values)
         notable = watch.notable(batch, bar.shift(alerts.once_in, seconds))
         if alerts.gate is not None:
@@ -214,9 +214,9 @@ class Judge:
             windows, values, readings = (each[found.places] for each in (windows, values, readings))
         if self.observer:
             slots = windows[:, None] * shape.window + np.arange(shape.window)
-            self.observer(slots * shape.period, readings, found.expected)
+            self.observer(slots * shape.period, readings.copy(), found.expected)
         messages = evidence.window_messages(self.name, shape, windows, values, found)
-        ranking.count_ranks(self.tally, messages, found)
+        ranking.count_ranks(self.tally, messages)
         return messages
 
     def _said(self, now: Moment, window: Window | None) -> list[Output]:

@@ -23,6 +23,7 @@ JOIN_SECONDS, JOIN_WINDOWS = 3600, 3
 ONSET_WINDOWS = 3
 # With a low dial, an incident may be too mild for the scorer to hold. This much more is a surge.
 MUCH_MORE = 4.0
+RELATED = ("solo", "relation", "parting")
 
 
 class Scene(NamedTuple):
@@ -78,6 +79,14 @@ def _involved(scene: Scene, names: list[str]) -> list[str]:
     return [lead, *(n for n in rest if trouble.is_caught(found[n]["evidence"], worst, own_bar))]
 
 
+def _named(scene: Scene, streams: list[str]) -> list[str]:
+    """Those that are at fault themselves, and not just out of line with one that is."""
+    lead, *rest = streams
+    if scene.findings[lead]["against"] == BY_OTHERS:
+        return streams
+    return [lead, *(n for n in rest if LANES[scene.findings[n]["lead"]] not in RELATED)]
+
+
 def _open(now: Moment, scene: Scene, streams: list[str]) -> None:
     soon = min(JOIN_WINDOWS, max(1, JOIN_SECONDS // now.seconds))
     for young in now.ledger.open:
@@ -86,9 +95,10 @@ def _open(now: Moment, scene: Scene, streams: list[str]) -> None:
             _worsen(now, young, scene, _involved(scene, _troubled(scene, young) or streams))
             incidents.publish(now, young)
             return
-    seen, summary = describe(now, scene, streams)
+    seen, summary = describe(now, scene, named := _named(scene, streams))
     severity = _severity(now, scene, streams, seen)
-    incident = incidents.begin(now, seen.kind, severity, seen.since, streams, summary)
+    incident = incidents.begin(now, seen.kind, severity, seen.since, named, summary)
+    incident.calm = dict.fromkeys(streams, 0)
     incident.peak = float(scene.findings[streams[0]]["evidence"])
     _alert(now, incident, scene, streams[0])
     incidents.publish(now, incident)
@@ -141,7 +151,7 @@ def _still_troubled(now: Moment, incident: Open, scene: Scene, streams: list[str
 
 def _worsen(now: Moment, incident: Open, scene: Scene, streams: list[str]) -> None:
     was = incident.message
-    every = list(dict.fromkeys([*streams, *was.streams, *incident.calm]))
+    every = list(dict.fromkeys([*_named(scene, streams), *was.streams]))
     seen, summary = describe(now, scene, every)
     severity = "critical" if was.severity == "critical" else _severity(now, scene, streams, seen)
     incidents.worsen(now, incident, severity=severity, streams=every, summary=summary)

@@ -21,8 +21,8 @@ def window_messages(
 ) -> list[Window]:
     """One message for each scored window, with no decision made yet."""
     length = shape.window * shape.period
-    starts = list(map(EPOCH.__add__, (windows * length).astype("timedelta64[s]").tolist()))
     duration = timedelta(seconds=length)
+    starts = [EPOCH + duration * number for number in windows.tolist()]
     peaks = list(map(Stream, *map(_listed, found.shown)))
     channels = list(map(Channel, found.values.ravel().tolist(), found.ps.ravel().tolist()))
 
@@ -57,8 +57,6 @@ def window_messages(
             strict=True,
         )
     ]
-    for index, channel in zip(*np.isnan(found.ps).nonzero(), strict=True):
-        del messages[index].channels[shape.channels[channel]]
     absent = np.isnan(values)
     if absent.any():
         counts = absent.sum(axis=1)
@@ -68,15 +66,13 @@ def window_messages(
 
 
 def _listed(array: Floats) -> list[float | None]:
-    flat = array.ravel()
-    listed: list[Any] = flat.tolist()
-    for index in np.isnan(flat).nonzero()[0].tolist():
-        listed[index] = None
-    return listed
+    return [value if value == value else None for value in array.ravel().tolist()]
 
 
 def _named(names: tuple[str, ...], items: list[Any]) -> list[dict[str, Any]]:
     """A dict for each run of as many items as names. Filling them name by name is quickest."""
+    if len(items) == len(names):
+        return [dict(zip(names, items, strict=True))]
     named: list[dict[str, Any]] = [{} for _ in range(len(items) // len(names))]
     for index, name in enumerate(names):
         for each, item in zip(named, items[index :: len(names)], strict=True):

@@ -26,16 +26,15 @@ def choose(now: Moment, window: Window) -> tuple[Rule, Budget] | None:
     return rule, Budget(state.day, state.used, alerts.budget)
 
 
-def count_ranks(tally: Tally, windows: list[Window], found: Scores) -> None:
-    p = found.rank / (found.prior + 1)
+def count_ranks(tally: Tally, windows: list[Window]) -> None:
     tally.windows += len(windows)
     # One by one, so that the total does not depend on the batches.
-    for share in (1 / (found.prior + 1)).tolist():
-        tally.expected_records += share
-    tally.records += int(np.count_nonzero(found.rank == 1))
-    for window in (windows[index] for index in np.flatnonzero(p <= ALPHAS[0]).tolist()):
-        counts = zip(tally.at_or_below, ALPHAS, strict=True)
-        tally.at_or_below = tuple(count + (window.p <= alpha) for count, alpha in counts)
-        tally.leads[window.lead_stream] = tally.leads.get(window.lead_stream, 0) + 1
+    for window in windows:
+        tally.expected_records += 1 / (window.prior + 1)
+        tally.records += window.rank == 1
+        if window.p <= ALPHAS[0]:
+            counts = zip(tally.at_or_below, ALPHAS, strict=True)
+            tally.at_or_below = tuple(count + (window.p <= alpha) for count, alpha in counts)
+            tally.leads[window.lead_stream] = tally.leads.get(window.lead_stream, 0) + 1
     newest = (window.score for window in windows[-RECENT_SCORES:])
     tally.scores, tally.p = (*tally.scores, *newest)[-RECENT_SCORES:], windows[-1].p

@@ -1,6 +1,5 @@
 """One `live` window's decisions: its incidents, and its alert by the dial or by a gate."""
 
-import numpy as np
 from msgspec.structs import replace
 
 from tracec.core.alerts import absences, departures, ranking
@@ -16,7 +15,7 @@ def notable(batch: Batch, shift: float) -> set[int]:
     """The windows at which an incident could open. `shift` is the dial's, in slopes."""
     verdicts = batch.verdicts
     high = verdicts["most"] >= verdicts["bar"] + verdicts["slope"] * shift
-    return set(np.flatnonzero(high | verdicts["absence"]).tolist())
+    return set((high | verdicts["absence"]).nonzero()[0].tolist())
 
 
 def watch(now: Moment, batch: Batch, place: int, window: Window | None) -> None:

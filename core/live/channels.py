@@ -74,8 +74,9 @@ def own(s: Record, row: Record, lanes: Floats, work: Floats) -> None:
     size = max(abs(row.value), abs(row.expected))
     # History is kept in single precision.
     rounding = 1e-6 * size + 1e-30
-    grain = max(GRAIN * reading.grain(s, row), rounding)
-    floor = max(min(grain, LARGE * size), rounding)
+    step = reading.grain(s, row)
+    grain = max(GRAIN * step, rounding)
+    floor = max(min(grain, LARGE * max(size, step)), rounding)
     _level(s, row, lanes, floor, work)
     _step(s, row, lanes, floor, work)
     _spike(s, row, lanes, floor, work)

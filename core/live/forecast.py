@@ -17,6 +17,8 @@ RIDGE = 0.003
 HUBER = 2.5
 # After this many rows of coasting, the track is drawn to the season.
 LONG_COAST = 12
+# A predictor that is nearly always nil could get any coefficient.
+LARGEST = 2.5
 _EYE = np.eye(PREDICTORS)
 
 
@@ -80,5 +82,6 @@ def refit(streams: Record, keep: float) -> None:
     share = RIDGE + 2 / np.maximum(streams["rows"], 1)[:, None]
     ridge = diagonal * share + 1e-4 * diagonal.mean(axis=1, keepdims=True) + 1e-100
     square = upper + upper.swapaxes(1, 2) + (ridge - diagonal)[:, :, None] * _EYE
-    streams["coefficients"] = np.linalg.solve(square, products[:, :, PREDICTORS:])[:, :, 0]
+    solved = np.linalg.solve(square, products[:, :, PREDICTORS:])[:, :, 0]
+    streams["coefficients"] = solved.clip(-LARGEST, LARGEST)
     products *= keep

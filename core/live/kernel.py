@@ -153,7 +153,7 @@ def _weigh(feed: Record, s: Record, rows: Record, found: Record, verdict: Record
     found.present &= s.warm > 0
     found.held = s.held
     if found.scored:
-        showing.gather(found, verdict)
+        showing.gather(feed, found, verdict)
     if s.held and found.scored:
         trouble.fade(s, found, trouble.stream_bar(feed.bar, feed.middle))
 
@@ -194,7 +194,7 @@ def _score(memory: Memory, found: Record, verdict: Record, muted: Record) -> int
     if lead < 0:
         return -1
     whole, most = _blend(streams, found, muted, 0), _blend(streams, found, muted, 2)
-    verdict.lead_lane = found[lead].lead
+    verdict.lead_channel = feed.channel[found[lead].lead]
     if not feed.scored:
         feed.middle = whole
     verdict.bar, verdict.slope = feed.bar, feed.slope

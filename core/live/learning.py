@@ -19,7 +19,7 @@ def start(s: Record, history: Floats) -> None:
     """Forget all that depends on how the stream is read."""
     s.rows = s.coasting = s.held = s.like_days = 0
     s.previous = s.last_move = math.nan
-    s.grain = s.offset = s.stills = s.moves = s.stillness = s.last_z = s.usual_score = 0.0
+    s.offset = s.stills = s.moves = s.stillness = s.last_z = s.usual_score = 0.0
     s.usual_step = s.last_day_step = s.last_days_step = s.job = s.job_step = 0.0
     s.spread_above = s.spread_below = s.pause_share = 0.0
     fill(history, math.nan)

@@ -52,7 +52,9 @@ FEED = _record(
     # Times in a day, or 0 with no seasonality; and whether the days of a week differ.
     times=np.int64,
     weekly=np.int64,
+    # By lane: its weight, and its channel's place among the feed's.
     weights=LANE_COUNT,
+    channel=(np.int64, (LANE_COUNT,)),
     # Where the feed stands: the slot expected next, and the local day, hour and cell of history.
     slot=np.int64,
     day=np.int64,
@@ -228,9 +230,9 @@ VERDICT = _record(
     rank=np.int64,
     prior=np.int64,
     lead=np.int64,
-    lead_lane=np.int64,
-    # Each lane's rarest over the streams.
-    lanes=LANE_COUNT,
+    lead_channel=np.int64,
+    # By channel: its rarest lane over the streams.
+    sizes=LANE_COUNT,
     surprises=LANE_COUNT,
     bar=float,
     slope=float,

@@ -1,14 +1,14 @@
 """The live profile's scorer: it hands windows to the kernel, and refits between blocks of them."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from tracec.core.alerts import bar
 from tracec.core.live import forecast, kernel, relations, score, storage, tails
-from tracec.core.live.memory import DAY, FINDING, KINDS, ROW, VERDICT, Batch, Memory
+from tracec.core.live.memory import DAY, KINDS, Batch, Memory
 from tracec.core.live.reading import FIRST_SCORE
+from tracec.core.live.room import Room, addresses_of, new_room
 from tracec.core.policy import muted_rows, rules_of
 from tracec.core.rows.calendar import wall_clock
 from tracec.core.rows.holidays import NESO_REGION, holidays_in
@@ -23,10 +23,6 @@ BLOCK = 84
 # What the regressions, the lanes' tails and the bar remember: days, and at least so many windows.
 FIT_MEMORY, TAIL_MEMORY, BAR_MEMORY = (28, 1000), (60, 500), (180, 500)
 _NEVER = 2**62
-
-
-def _addresses(*arrays: Any) -> list[int]:
-    return [array.ctypes.data for array in arrays]
 
 
 class LiveScorer:
@@ -69,11 +65,16 @@ class LiveScorer:
         }
 
     def score(self, windows: Ints, values: Floats, until: int | None = None) -> Batch:
-        """Score and then learn windows, given by number and by (window, row, stream)."""
-        feed, batch = self._feed, self._batch(windows, values)
+        """Score and then learn windows, given by number and by (window, row, stream).
+
+        The next call may write over the result.
+        """
         count, width, streams = values.shape
-        rows, work = np.zeros((streams, width), ROW), np.zeros(kernel.WORK)
-        addresses = self._addresses + _addresses(rows, work, *batch)
+        # A live feed brings one window at a time, and making its arrays would cost more than it.
+        room = (self._room if count == 1 else None) or new_room(count, width, streams)
+        self._room = room if count == 1 else None
+        self._fill(room, windows, values)
+        feed, addresses = self._feed, self._addresses + room.addresses
         sizes = streams, width, self._memory.history.shape[1], len(self._memory.ranked), count
         done, due = 0, _NEVER if until is None else until
         while done < count:
@@ -83,7 +84,7 @@ class LiveScorer:
             if feed["windows"] == feed["next_refit"]:
                 self._refit()
             done = stop
-        return batch
+        return room.batch
 
     def adopt_ranks(self, scores: Floats) -> None:
         """Go on from another scorer's ranks, with its scores brought to the scale of our own."""
@@ -99,7 +100,9 @@ class LiveScorer:
 
     def _use(self, shape: Shape, memory: Memory) -> None:
         self._shape, self._memory, self._feed = shape, memory, memory.feed[0]
-        self._addresses = _addresses(*memory)
+        self._addresses = addresses_of(*memory)
+        self._room: Room | None = None
+        self._middles = np.arange(shape.window) * shape.period + shape.period // 2
         self._apply_policy()
 
     def _apply_policy(self) -> None:
@@ -108,22 +111,18 @@ class LiveScorer:
         kinds = [rules_of(name, self._policy).kind for name in self._shape.streams]
         self._memory.streams["kind"] = list(map(KINDS.index, kinds))
 
-    def _batch(self, windows: Ints, values: Floats) -> Batch:
-        shape, policy = self._shape, self._policy
-        count, width, streams = values.shape
+    def _fill(self, room: Room, windows: Ints, values: Floats) -> None:
+        shape, policy, batch = self._shape, self._policy, room.batch
+        for results in room.results:
+            results.fill(0)
+        batch.windows[:], batch.values[:] = windows, values
         # A row a day starts at midnight UTC; its middle says which local day it stands for.
-        middles = (windows[:, None] * width + np.arange(width)) * shape.period + shape.period // 2
+        middles = np.add.outer(windows * (shape.window * shape.period), self._middles)
         clock = wall_clock(middles.ravel(), shape.timezone)
-        return Batch(
-            windows=np.ascontiguousarray(windows, np.int64),
-            values=np.array(values, float, order="C"),
-            clock=clock,
-            holidays=holidays_in(clock, self._regions, policy.holidays),
-            muted=muted_rows(windows, int(self._feed["slot"]), shape, policy),
-            expected=np.empty(values.shape),
-            findings=np.zeros((count, streams), FINDING),
-            verdicts=np.zeros(count, VERDICT),
-        )
+        batch.clock.flat = clock
+        batch.holidays.flat = holidays_in(clock, self._regions, policy.holidays)
+        slot = int(self._feed["slot"])
+        batch.muted[:] = muted_rows(windows, slot, shape, policy) if policy.mutes else 0
 
     def _refit(self) -> None:
         memory, feed = self._memory, self._feed

@@ -53,7 +53,10 @@ def recall(feed: Record, s: Record, history: Floats, doubted: Record, work: Floa
             stepped += 1
             if stepped == STEP_DAYS:
                 break
-    s.opinions[ANY_DAY] = midmean(any_day, days)
+    before, s.opinions[ANY_DAY] = s.opinions[ANY_DAY], midmean(any_day, days)
+    if not stepped and known(s.opinions[ANY_DAY] - before):
+        # On a first Saturday, the other days' curve is better than none.
+        steps[0], stepped = s.opinions[ANY_DAY] - before, 1
     s.opinions[LIKE_DAY] = midmean(like_day, like) if like else s.opinions[ANY_DAY]
     s.like_days = like
     s.spread_below = (like_day[like // 2] - like_day[1]) / 1.2 if like >= 4 else 0.0

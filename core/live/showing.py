@@ -73,8 +73,9 @@ def show(s: Record, rows: Record, found: Record) -> None:
 
 
 @compiled
-def gather(found: Record, verdict: Record) -> None:
-    """Keep a stream's lanes for the window's message, where they are the rarest so far."""
+def gather(feed: Record, found: Record, verdict: Record) -> None:
+    """Keep a stream's lanes for the window's message, where they are their channel's rarest."""
     for lane in range(LANE_COUNT):
-        if found.surprises[lane] > verdict.surprises[lane]:
-            verdict.lanes[lane], verdict.surprises[lane] = found.lanes[lane], found.surprises[lane]
+        channel, surprise = feed.channel[lane], found.surprises[lane]
+        if surprise > verdict.surprises[channel]:
+            verdict.sizes[channel], verdict.surprises[channel] = found.lanes[lane], surprise

@@ -22,7 +22,7 @@ from tracec.schemas.snapshot import Shape
 
 _LONG_AGO = -(2**40)
 # These follow from the shape, and are not stored.
-_SHAPED = ("period", "times", "weekly", "weights")
+_SHAPED = ("period", "times", "weekly", "weights", "channel")
 
 
 def new(shape: Shape) -> Memory:
@@ -32,6 +32,7 @@ def new(shape: Shape) -> Memory:
     feed, streams = np.zeros(1, FEED), np.zeros(count, STREAM)
     feed["period"], feed["times"], feed["weekly"] = shape.period, times, shape.seasonality == "week"
     feed["weights"] = [WEIGHTS[name] * (name in shape.channels) for name in LANES]
+    feed["channel"] = [shape.channels.index(n) if n in shape.channels else 0 for n in LANES]
     feed["slot"] = feed["day"] = feed["hour"] = feed["cell"] = _LONG_AGO
     feed["next_refit"], feed["bar"], feed["slope"] = 2, UNKNOWN, 1
     streams["raw"] = streams["latest"] = streams["latest_expected"] = streams["band"] = np.nan

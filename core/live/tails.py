@@ -75,9 +75,8 @@ def refit(streams: Record, keep: float) -> None:
     at_edge = np.minimum(in_tail, EDGE_COUNT)
     rise = np.log(in_tail / at_edge)
     edge = np.maximum(_largest(counts, above, at_edge), shoulder + rise * shape)
-    shape = np.where(
-        rise > 0.5, np.maximum(shape, (edge - shoulder) / np.maximum(rise, 0.5)), shape
-    )
+    # The tail is no lighter beyond the edge than it was on the way there.
+    shape = np.maximum(shape, (edge - shoulder) / np.maximum(rise, 0.5))
     fitted = {"shoulder": np.exp(shoulder), "edge": np.exp(edge), "shape": shape}
     enough = (total >= 3).reshape(-1, LANE_COUNT)
     for name, value in (fitted | {"edge_surprise": AT_SHOULDER + rise}).items():

@@ -37,6 +37,7 @@ def usual(s: Record, signal: int) -> float:
 def measure(s: Record, row: Record, signal: int, value: float, floor: float, work: Floats) -> float:
     """Note a signal in its row, with its yardstick, and give its z."""
     yardstick = usual(s, signal)
+    ordinary = ORDINARY_SWING * max(yardstick, floor)
     if signal != RATIO:
         yardstick *= max(1 + HOUR_SHARE * (s.by_hour[row.hour % 24, signal] - 1), QUIETEST_HOUR)
     yardstick = max(yardstick, floor)
@@ -44,16 +45,16 @@ def measure(s: Record, row: Record, signal: int, value: float, floor: float, wor
     if SOLO <= signal <= RELATION and s.samples[signal] < RELATED_ROWS:
         return math.nan
     if abs(value) > EXCUSED * yardstick and signal != RATIO:
-        beyond = _habit(s, row.hour, signal, value, work) - ORDINARY_SWING * yardstick
+        beyond = _habit(s, row.hour, signal, value, ordinary, work) - ordinary
         row.yardstick[signal] = min(max(yardstick, beyond / HABIT_SHARE), abs(value) / EXCUSED)
     row.z[signal] = math.copysign(min(abs(value) / row.yardstick[signal], CEILING), value)
     return float(row.z[signal])
 
 
 @compiled
-def _habit(s: Record, hour: int, signal: int, value: float, work: Floats) -> float:
+def _habit(s: Record, hour: int, signal: int, value: float, ordinary: float, work: Floats) -> float:
     """The median, over the last days, of the largest swing near this hour."""
-    side, days = int(value < 0), 0
+    side, days, small = int(value < 0), 0, 0
     # What steps up also steps down again.
     other = side if signal == LEVEL or signal == RELATION else 1 - side  # noqa: SIM109
     for age in range(1, HABIT_DAYS + 1):
@@ -64,6 +65,9 @@ def _habit(s: Record, hour: int, signal: int, value: float, work: Floats) -> flo
         if largest >= 0:
             work[days] = largest
             days += 1
+            small += largest <= ordinary
+        if 2 * small > HABIT_DAYS:
+            return 0.0
     sort(work, days)
     return float(work[(days - 1) // 2]) if days else 0.0
 
@@ -113,8 +117,10 @@ def _learn_hour(feed: Record, s: Record, row: Record, signal: int) -> None:
     """A row teaches its own hour, and each neighbour half as much."""
     weight = min(12 * forgetting(feed, LONG_DAYS, 24), 1 / 24)
     size = abs(row.signal[signal]) / usual(s, signal)
+    # What a habit excuses is not this hour's noise.
+    most = min(WINSOR, max(abs(row.z[signal]), EXCUSED)) if known(row.z[signal]) else WINSOR
     for near in range(-1, 2):
         hour = (row.hour + near) % 24
         was = s.by_hour[hour, signal]
-        step = (min(size, WINSOR * was) - was) * (weight / 2 if near else weight)
+        step = (min(size, most * was) - was) * (weight / 2 if near else weight)
         s.by_hour[hour, signal] = min(was + step, NOISIEST_HOUR)
