@@ -86,7 +86,6 @@ def learned_shape(shape: Shape, plan: Plan, streams: tuple[str, ...], period: in
     shape = replace(shape, streams=streams, period=period)
     if "timezone" in plan.unset:
         shape = replace(shape, timezone=_timezone(streams))
-    # An unset period stood at half an hour, so an unset seasonality is "week" at any pace.
     return shape
 
 
@@ -126,7 +125,7 @@ def shape_of(settings: Settings) -> Shape:
         period=period,
         timezone=timezone,
         window=feed.window,
-        seasonality=feed.seasonality or _seasonality(period),
+        seasonality=feed.seasonality or _seasonality(settings.profile, period),
         reorder_rows=feed.reorder_rows,
         channels=_channels(settings),
         fit_until=feed.fit_until,
@@ -202,9 +201,9 @@ def _timezone(streams: tuple[str, ...]) -> str:
     return SETTLEMENT_ZONE if any(map(_NESO_COLUMN.fullmatch, streams)) else "UTC"
 
 
-def _seasonality(period: int) -> Seasonality:
-    # A feed that ticks in seconds wants its first score within hours, not after days of history.
-    return "week" if period >= 60 else "none"
+def _seasonality(profile: str, period: int) -> Seasonality:
+    # With seasons paper needs 40 days, which is too long to wait for a feed that ticks in seconds.
+    return "week" if profile == "live" or period >= 60 else "none"
 
 
 def _check_streams(streams: tuple[str, ...]) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from tracec.consumer.feed_metrics import SERIES
-from tracec.schemas import Alert, Reject, Window
+from tracec.schemas import Alert, Incident, Reject, Window
 from tracec.schemas.connection import TopicSettings
 from tracec.schemas.messages import MESSAGE_VERSION
 from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, TIME_COLUMN
@@ -15,11 +15,11 @@ from tracec.tools.config import catalogue
 
 DOCS = Path(__file__).parent
 MARK = "<!-- `make generate` writes what follows. -->\n"
-OUTPUTS = {"windows": Window, "alerts": Alert, "rejects": Reject}
+OUTPUTS = {"windows": Window, "alerts": Alert, "incidents": Incident, "rejects": Reject}
 
 ROW = {
-    "description": "One period's values. Each configured stream is a number, a number as a string, "
-    "or null; other members are ignored.",
+    "description": "Readings at one time, of any of a feed's streams. Each is a number, a number "
+    "as a string, a boolean or null; other members are ignored.",
     "type": "object",
     "properties": {
         DATE_COLUMN: {"type": "string"},

@@ -45,7 +45,7 @@ class FeedSettings(Section, kw_only=True, frozen=True):
         Seasonality | None,
         Meta(
             description="Compare a row with its time of day (day), with weekends apart (week), "
-            "or with all recent rows (none). Unset: follows from the period."
+            "or with all recent rows (none). Unset: week, but none for paper under a minute."
         ),
     ] = None
     reorder_rows: Annotated[

@@ -82,7 +82,7 @@ def public_names():
             value = getattr(module, name)
             if isinstance(value, type) and issubclass(value, msgspec.Struct):
                 yield from (f"{name}.{field}" for field in value.__struct_fields__)
-    for name in ("__init__", "push", "snapshot", "restore"):
+    for name in ("__init__", "push", "finish", "snapshot", "restore"):
         parameters = inspect.signature(getattr(tracec.core.Detector, name)).parameters
         yield from (f"Detector.{name}({each})" for each in parameters)
     yield from _flags(typer.main.get_command(build()), "tracec")

@@ -143,8 +143,8 @@ def _still_troubled(now: Moment, incident: Open, scene: Scene, streams: list[str
     withheld = not was.alerted and now.policy.alerts.gate is None and incidents.has_place(now)
     if surges or withheld or (severity, was.severity) == ("critical", "warning"):
         _worsen(now, incident, scene, streams)
-        last = incident.last_alert
-        if last is None or (surges and now.number - last > ONSET_WINDOWS):
+        sent = [each.last_alert for each in now.ledger.open if each.last_alert is not None]
+        if incident.last_alert is None or (surges and now.number - max(sent) > ONSET_WINDOWS):
             _alert(now, incident, scene, streams[0])
         incidents.publish(now, incident)
 

@@ -19,6 +19,7 @@ from tracec.core.live import reading, tails, yardsticks
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import clip, forgetting, known
 from tracec.core.live.memory import (
+    ANY_DAY,
     BEND,
     COUNT,
     L_COLLAPSE,
@@ -51,14 +52,18 @@ WILD, COAST = 11.0, 8
 # In the lanes that remember, a row counts as at most this z.
 CLIP = 2.857
 ERRATIC_ROWS, DRIFT_ROWS, PARTING_KEEP = 18.0, 96.0, 0.9
-NOVELTY_DAYS = 60.0
+NOVELTY_DAYS = 90.0
 # A value is novel only as far as it is also unexpected, up to this many times its level's z.
 NOVELTY_LIMIT = 3.0
 # And counts in the long mean as at most this many deviations.
 NOVELTY_WINSOR = 16.0
 # A window's novelty lies this far from its furthest row's towards its mean.
-NOVELTY_MEAN = 0.3
+NOVELTY_MEAN = 0.8
 STUCK_POWER = 1.083
+# A collapse counts in full where this share of the stream's mean is expected.
+LOW_SHARE = 0.7
+# Its least yardstick on a kind of day that has not been seen.
+UNFAMILIAR_RATIO = 0.3
 
 
 @compiled
@@ -107,7 +112,8 @@ def _level(s: Record, row: Record, lanes: Floats, floor: float, work: Floats) ->
 @compiled
 def _step(s: Record, row: Record, lanes: Floats, floor: float, work: Floats) -> None:
     usual = max(yardsticks.usual(s, STEP), floor)
-    if row.holiday:
+    # After weeks away, the day's curve has been forgotten, and the yardstick has not.
+    if row.holiday or (row.unfamiliar and not known(row.opinions[ANY_DAY]) and s.errors[ANY_DAY]):
         floor = 2 * usual
     if s.coasting:
         if abs(row.value - row.expected) < abs(row.value - row.forecast):
@@ -142,7 +148,11 @@ def _collapse(s: Record, row: Record, grain: float, floor: float, work: Floats) 
     if row.expected > 0 and row.value >= 0 and s.lowest >= 0:
         pad = 0.02 * abs(s.mean) + grain
         ratio = math.log((row.expected + pad) / (row.value + pad))
-        least = 0.5 if row.unfamiliar else max(0.01, 0.3 * floor / (row.expected + pad))
+        # At dawn, solar's being nothing is no collapse.
+        ratio *= min(1.0, row.expected / (LOW_SHARE * abs(s.mean) + grain))
+        least = max(
+            UNFAMILIAR_RATIO if row.unfamiliar else 0.01, 0.3 * floor / (row.expected + pad)
+        )
         measure(s, row, RATIO, ratio, least, work)
 
 

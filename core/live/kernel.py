@@ -254,6 +254,8 @@ def _learn(memory: Memory, rows: Record, found: Record, muted: Record, opens: in
                 weight = 0.02 if s.usual_score else 1.0
                 s.usual_score += weight * min(evidence + 0.5 - s.usual_score, 5.0)
         learning.learn(feed, s, rows[j], found[j], memory.history[j], memory.doubted[j])
+        if s.held and s.calm == 1:
+            channels.settle(s)
         if s.held and s.calm >= trouble.calm_needed(s.age, seconds):
             trouble.release(s)
         elif s.held and trouble.is_overdue(s.age, seconds):

@@ -21,27 +21,28 @@ WEIGHTS = {
     "stuck": 2.0,
     "erratic": 1.5,
     "drift": 0.25,
-    "solo": 1.0,
+    "solo": 0.75,
     "parting": 1.0,
-    "novelty": 2.0,
+    "novelty": 3.2,
     "relation": 1.0,
 }
 BETA = 0.67
 # No tail is known this far out, so surprise beyond it grows as its log.
-FAR = 15.6
+FAR = 13.0
 # Novelty adds a little for any size, and its weight times the log of how far it is beyond both
 # these deviations and these times its own shoulder, up to a limit.
-NOVELTY_NEAR, NOVELTY_FROM, NOVELTY_SHOULDERS, NOVELTY_MOST = 0.4, 3.0, 1.5, 20.0
+NOVELTY_NEAR, NOVELTY_FROM, NOVELTY_SHOULDERS, NOVELTY_MOST = 0.25, 3.9, 1.9, 20.0
 # In a feed of this many streams, half of the score listens to how many of them are disturbed.
-MANY_STREAMS, MOST_BREADTH, BROAD_BETA = 30.0, 0.6, 0.16
+MANY_STREAMS, MOST_BREADTH, BROAD_BETA = 22.0, 0.7, 0.16
 # A window's excess over the usual score is carried on, up to a limit, and fades at this rate.
 LASTING_FROM, LASTING_MOST, LASTING_RATE = 0.4, 5.0, 0.4
 # What that adds to a window that is itself raised, and to any.
 WITH_NOW, ALONE = 0.45, 0.38
 # The share of it that counts towards an incident.
 LASTING_SHARE = 0.7
-# A stream is calm when no lane that sees this window alone is more surprised.
-CALM = 5.175
+# A stream is calm when no lane that sees this window alone is more surprised. Once it is, a relapse
+# takes more, or ordinary noise would keep a fast feed's incident open.
+CALM, RELAPSE = 5.2, 0.5
 
 
 @compiled
@@ -68,7 +69,7 @@ def weigh(feed: Record, s: Record, found: Record) -> None:
         near = NOVELTY_NEAR * math.log(1 + novelty)
         found.surprises[L_NOVELTY] = near + feed.weights[L_NOVELTY] * math.log(far)
     found.evidence = math.log(1 + total) / BETA + found.surprises[L_NOVELTY]
-    found.calm = now < CALM
+    found.calm = now < CALM + (RELAPSE if s.held and s.calm else 0.0)
     # A fault also disturbs its partners' relations, but not their own lanes.
     step = max(found.surprises[L_STEP], found.surprises[L_STEP + 1])
     found.blame = (step + found.surprises[L_SPIKE] + found.surprises[L_STUCK]) / 2

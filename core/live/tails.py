@@ -19,7 +19,7 @@ LOWEST, BIN_WIDTH = 0.125, math.log(2) / 3.5
 TAIL = 0.05
 AT_SHOULDER = 3.0
 # What has happened this often is part of the stream's ways, however large. Fewer are faults.
-EDGE_COUNT = 100.0
+EDGE_COUNT = 60.0
 # A lane that is mostly nil has its shoulder here.
 LEAST_SHOULDER = 1.5
 # The shape is never below that of normal noise, and is drawn to a heavier by a few values' worth.

@@ -15,22 +15,22 @@ from tracec.core.live.memory import DAY, FLAT, HOUR, L_SOLO, LEVEL, Record
 from tracec.core.scoring.arrays import Floats
 
 ACCEPT_DAYS, ACCEPT_WINDOWS = 4, 6
-CALM_WINDOWS = 3.0
+CALM_WINDOWS, CALM_SHARE, CALM_HOURS = 3.0, 0.4, 6.0
 # Trouble that is over within this time may be a habit, if it comes most days.
 SHORT_HOURS = 8
 # One stream's bar is this, plus the feed's bar over its usual score.
 USUAL_EVIDENCE = 5.0
 # A stream is caught up in trouble if it is this near that bar, and not far below the worst.
-NEAR, FAR_BELOW = 3.0, 9.0
+NEAR, FAR_BELOW = 4.8, 9.0
 # A held stream is old news. It scores just under the bar and fades, unless it surges past its peak.
-UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 0.75, 0.3, 0.1111, 36.0
+UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 0.75, 0.7, 0.1111, 40.0
 SURGE, LEAST_PEAK, PEAK_RATE = 2.5, 4.0, 0.1
 
 
 @compiled
 def calm_needed(age: int, seconds: int) -> float:
     """Windows of that length which end a trouble of that age: more, the longer it has lasted."""
-    return max(CALM_WINDOWS, min(age / 5, 6 * HOUR / seconds))
+    return max(CALM_WINDOWS, min(CALM_SHARE * age, CALM_HOURS * HOUR / seconds))
 
 
 @compiled

@@ -8,7 +8,7 @@ from zlib import crc32
 
 import numpy as np
 
-from tracec.core.rows.values import folded, parse_value
+from tracec.core.rows.values import folded, parse_value, spells_value
 from tracec.core.shape import is_neso
 from tracec.schemas import rows
 from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
@@ -147,8 +147,4 @@ def number(cell: Any) -> float | None:
 def _is_reading(cell: Any) -> bool:
     if not isinstance(cell, str):
         return cell is None or isinstance(cell, Real | np.bool_)
-    try:
-        parse_value(cell)
-    except ValueError:
-        return False
-    return True
+    return spells_value(cell)

@@ -41,6 +41,16 @@ def parse_value(value: Any) -> float | None:
     return float(value) + 0.0
 
 
+def spells_value(text: str) -> bool:
+    """Whether text is a number of any size, or says that one is missing.
+
+    >>> spells_value("1e31"), spells_value("n/a"), spells_value("open")
+    (True, True, False)
+    """
+    text = text.strip().translate(_ASCII)
+    return text.lower() in MISSING or bool(_NUMBER.fullmatch(text))
+
+
 def shown(value: Any) -> str:
     """A user's value for a message: quoted, short, and with control characters escaped."""
     if isinstance(value, list | dict):

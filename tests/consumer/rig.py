@@ -224,7 +224,11 @@ class Rig:
         assert {key: len(each) for key, each in output.items()} == {
             key: len(each) for key, each in expected.items()
         }
-        assert output == expected != {}
+        assert expected
+        # One by one: pytest takes minutes to show how two long lists differ.
+        for key, messages in expected.items():
+            for seen, due in zip(output[key], messages, strict=True):
+                assert seen == due
         return sum(map(len, output.values()))
 
     def close(self):

@@ -173,14 +173,18 @@ def test_an_aborted_transactions_offsets_are_sent_again_with_the_next(rig, made)
 def test_a_join_that_ends_between_polls_is_thrown_away(rig, made):
     rig.create()
     consumer = made(member(rig, events := Events()))
-    poll_until(consumer, lambda _: events.assigned)
-    generation = consumer.group_metadata().generation_id
-    consumer._coordinator.request_rejoin()
-    for _ in range(4):
-        consumer.poll(0)
-        time.sleep(0.3)
-    assert len(events.assigned) == 1
-    poll_until(consumer, lambda _: len(events.assigned) == 2)
+    rig.send("gb", [b"1"])
+    assert consumer.poll(60_000)
+    joins, generation = len(events.assigned), consumer.group_metadata().generation_id
+    coordinator = consumer._coordinator
+    coordinator.request_rejoin()
+    until(
+        lambda: consumer.poll(0) or (coordinator._join_task and not coordinator._join_task.is_done)
+    )
+    until(lambda: coordinator._join_task.is_done)
+    assert len(events.assigned) == joins
+    rig.send("gb", [b"2"])
+    assert consumer.poll(60_000)
     assert consumer.group_metadata().generation_id > generation + 1
 
 
@@ -201,13 +205,14 @@ def test_a_join_for_new_metadata_that_ends_between_polls_is_never_made_again(rig
 def test_a_partition_that_comes_back_keeps_its_position_and_listeners_use_the_io_thread(rig, made):
     rig.send("gb", [b"1", b"2"])
     consumer = made(member(rig, events := Events()))
-    poll_until(consumer, lambda records: len(records) == 2)
+    # Long polls, which a record ends: a join must not end between two.
+    assert len(consumer.poll(60_000)[rig.partition("rows")]) == 2
+    joins = len(events.assigned)
     consumer._coordinator.request_rejoin()
-    assert poll_until(consumer, lambda _: len(events.assigned) == 2) == []
-    assert (
-        consumer.position(rig.partition("rows")),
-        consumer.committed(rig.partition("rows")),
-    ) == (2, None)
+    rig.send("gb", [b"3"])
+    assert [record.value for record in consumer.poll(60_000)[rig.partition("rows")]] == [b"3"]
+    assert len(events.assigned) > joins
+    assert consumer.committed(rig.partition("rows")) is None
     assert threading.current_thread() not in events.assigned
 
 

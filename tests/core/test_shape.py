@@ -13,7 +13,7 @@ from tracec.schemas import AlertSettings, Settings, SettingsError
 def test_defaults_follow_from_the_streams_and_the_period():
     neso, other = shape_of(Settings()), shape_of(settings_of(streams=("a",), period="PT10S"))
     assert (neso.timezone, neso.seasonality, neso.period) == ("Europe/London", "week", 1800)
-    assert (other.timezone, other.seasonality, other.period) == ("UTC", "none", 10)
+    assert (other.timezone, other.seasonality, other.period) == ("UTC", "week", 10)
 
 
 def test_a_shape_gives_back_settings_that_make_it():

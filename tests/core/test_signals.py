@@ -105,10 +105,7 @@ def test_a_gross_fault_alerts_within_200_rows(period, row):
     plant = Plant(-(-200 * period // 86_400), period)
     flow = plant.flow()
     flow[row : row + 4] = 0
-    assert (
-        len(plant.run({"flow": flow}, feed={"seasonality": "week"}).alerts_in(slice(row, row + 4)))
-        == 1
-    )
+    assert len(plant.run({"flow": flow}).alerts_in(slice(row, row + 4))) == 1
 
 
 def test_the_first_weekend_is_quiet_but_not_blind():

@@ -30,7 +30,8 @@ def test_real_output_fits_the_json_schemas(profile):
     rows = [*grid_rows(160), Row(0, (1.0,) * 5)]
     rows[-9] = Row(rows[-9].time, (None, *rows[-9].values[1:]))
     messages = json.loads(msgspec.json.encode(run(rows, settings_of(profile))))
-    validators = {name: validator(name) for name in ("window", "alert", "reject")}
+    names = ("window", "alert", "reject", *["incident"] * (profile == "live"))
+    validators = {name: validator(name) for name in names}
     chosen = [m for m in messages if m["type"] != "window"] + messages[-100:]
     assert {message["type"] for message in chosen} == set(validators)
     for message in chosen:

@@ -16,7 +16,6 @@ from tracec.core.shape import (
     format_period,
     is_plain,
     parse_period,
-    plan_of,
     settings_of,
     shape_of,
 )
@@ -138,9 +137,6 @@ class Reading:
         feed = replace(
             feed, streams=tuple(names), period=feed.period or format_period(period), units=own_units
         )
-        if "period" in (unset := plan_of(given).unset) and "seasonality" in unset and period < 60:
-            # As for a feed that learns its period on Kafka.
-            feed = replace(feed, seasonality="week")
         if feed.timezone is None:
             zones = {SETTLEMENT_ZONE if sheet.settlement else sheet.zone for sheet in sheets}
             shown_zone = zones.pop() if len(zones) == 1 else None
