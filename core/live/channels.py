@@ -10,7 +10,7 @@ drift     the mean of level over the last hundred rows
 solo      the part of the step that the other streams' steps do not explain
 parting   the fading sum of solo: streams that slowly go their own ways
 relation  the window's mean of the part of the value that the other streams do not explain
-novelty   value − the mean of two months, in their deviations; see `score.py`
+novelty   value − the mean of three months, in their deviations; see `score.py`
 """
 
 import math
@@ -50,7 +50,7 @@ GRAIN, LARGE = 0.7, 0.25
 # A step with this surprise is wild. It is coasted over for so many rows, or while trouble lasts.
 WILD, COAST = 11.0, 8
 # In the lanes that remember, a row counts as at most this z.
-CLIP = 2.857
+CLIP = 2.85
 ERRATIC_ROWS, DRIFT_ROWS, PARTING_KEEP = 18.0, 96.0, 0.9
 NOVELTY_DAYS = 90.0
 # A value is novel only as far as it is also unexpected, up to this many times its level's z.
@@ -59,7 +59,7 @@ NOVELTY_LIMIT = 3.0
 NOVELTY_WINSOR = 16.0
 # A window's novelty lies this far from its furthest row's towards its mean.
 NOVELTY_MEAN = 0.8
-STUCK_POWER = 1.083
+STUCK_POWER = 1.08
 # A collapse counts in full where this share of the stream's mean is expected.
 LOW_SHARE = 0.7
 # Its least yardstick on a kind of day that has not been seen.

@@ -21,7 +21,7 @@ WEIGHTS = {
     "stuck": 2.0,
     "erratic": 1.5,
     "drift": 0.25,
-    "solo": 0.75,
+    "solo": 0.5,
     "parting": 1.0,
     "novelty": 3.2,
     "relation": 1.0,

@@ -107,7 +107,22 @@ def _recall_weekday(
         # In a trend, the days after those were as far out.
         trend = abs(median(next_day, after) - s.opinions[ANY_DAY] - lift) < abs(lift) / 2
         job = lift if least > max(JOB_SIZE * s.long[LEVEL], abs(lift) / 2) and not trend else 0.0
+    if job and not s.job and not _began_sharply(feed, history, job):
+        job = 0.0
     s.job_step, s.job = job - s.job, job
+
+
+@compiled
+def _began_sharply(feed: Record, history: Floats, lift: float) -> bool:
+    """A job sets in within two hours. A slow stream that was high three Fridays running did not."""
+    back, sharp = max(feed.times // 12, 1), 0
+    for age in range(7, DAYS, 7):
+        cell = feed.cell - age * feed.times
+        usual = history[cell + feed.times] - history[cell + feed.times - back]
+        sharp += (
+            history[cell] - history[cell - back] - (usual if known(usual) else 0)
+        ) / lift > 0.5
+    return sharp >= JOB_WEEKS - 1
 
 
 @compiled

@@ -23,7 +23,7 @@ USUAL_EVIDENCE = 5.0
 # A stream is caught up in trouble if it is this near that bar, and not far below the worst.
 NEAR, FAR_BELOW = 4.8, 9.0
 # A held stream is old news. It scores just under the bar and fades, unless it surges past its peak.
-UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 0.75, 0.7, 0.1111, 40.0
+UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 0.75, 0.7, 0.11, 40.0
 SURGE, LEAST_PEAK, PEAK_RATE = 2.5, 4.0, 0.1
 
 

@@ -20,7 +20,7 @@ WINSOR, RARE_WINSOR = 3.6, 50.0
 # The others must have been regressed on for this many rows before what is left means anything.
 RELATED_ROWS = 12
 # Some hours of the day are noisier than others. The yardstick follows that share of the difference.
-HOUR_SHARE, QUIETEST_HOUR, NOISIEST_HOUR = 0.8, 0.8, 6.0
+HOUR_SHARE, QUIETEST_HOUR, NOISIEST_HOUR = 0.8, 0.85, 6.0
 HABIT_DAYS, HABIT_HOURS = 7, 2
 # Only the part of a habit beyond this many yardsticks counts, and excuses down to this z.
 ORDINARY_SWING, EXCUSED = 4.5, 2.0

@@ -244,7 +244,8 @@ def test_push_gives_incidents_only_when_asked(plant):
 
 
 SENTENCE = re.compile(
-    r"(\w+) (rose|fell|was too high|was too low|stopped moving) from [^,]*?(?:, along with [^:]*)?: "
+    r"(\w+) (rose|fell|was too high|was too low|stopped moving) from [^,]*?"
+    r"(?:, along with [^:]*)?: "
     r"(\S+) against (\S+) expected(?: from the other streams)?(?:, (\S+) (more|less))?;"
 )
 

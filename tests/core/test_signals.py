@@ -84,6 +84,12 @@ def test_only_the_fault_alerts(signal, seed):
     assert len(plant.alerts_from(25)) <= 2
 
 
+def test_a_slow_stream_that_was_high_three_fridays_running_has_no_job():
+    plant = Plant(50)
+    fridays = sum(np.exp(-(((plant.days - day) / 0.4) ** 2)) for day in (25.5, 32.5, 39.5))
+    assert plant.run({"wind": 100 + 80 * fridays + plant.noise()}).alerts_from(45) == []
+
+
 def test_a_leak_alerts_within_two_days():
     plant = Plant()
     plant.run({"heap": 900 + plant.noise(5) + 20 * np.maximum(plant.days - 50, 0)})

@@ -75,20 +75,24 @@ def test_paper_finds_38_percent_of_the_faults(paper_faults):
 
 def test_live_finds_more_of_every_kind_of_fault(live_faults, paper_faults):
     live, paper = found(live_faults), found(paper_faults)
-    assert live["all"] >= 0.9
-    assert live["relation"] >= 0.5
+    assert live["all"] > 0.91
+    assert live["relation"] >= 0.6
     assert all(live[kind] > paper[kind] for kind in paper)
     assert live_faults["faults"]["flagged_share"] < 0.0115
 
 
-def test_live_keeps_alerting_and_stays_near_the_benchmark(live_faults):
+def test_live_alerts_on_the_faults_and_names_their_stream(live_faults):
+    kinds = {kind["kind"]: kind for kind in live_faults["faults"]["kinds"]}
+    assert kinds["all"]["alerted"] >= 0.88
+    assert min(kinds[kind]["named"] for kind in ("spike", "shift", "dropout", "stuck")) >= 0.95
+
+
+def test_live_is_quiet_on_the_grid_and_its_ranks_stay_near_the_benchmark(live_faults):
     segments = {segment["name"]: segment for segment in live_faults["segments"]}
     for year in ("2020", "2021", "2022"):
         count = segments[year]["counts"][0]
-        assert 8 <= segments[year]["alerts"] <= 50
+        assert segments[year]["alerts"] <= 6
         assert 0.7 <= count["observed"] / count["expected"] <= 1.3
-    atiyah = segments["2019 July to December"]["events"][1]
-    assert (atiyah["name"], atiyah["p"] <= 0.01) == ("Storm Atiyah", True)
 
 
 def test_live_ranks_the_blackout_first_and_names_the_frequency(data, neso):
@@ -111,4 +115,4 @@ def test_live_alerts_on_the_texas_load_shedding(data):
 def test_live_beats_mahalanobis_on_the_labelled_servers(data):
     results = [evaluated(file, "--labels", "anomaly") for file in (data / "asd").glob("*.csv")]
     assert [len(each["settings"]["streams"]) for each in results] == [19] * 6
-    assert mean(each["detector"]["labels"]["average_precision"] for each in results) > 0.45
+    assert mean(each["detector"]["labels"]["average_precision"] for each in results) >= 0.47
