@@ -19,10 +19,12 @@ from tracec.schemas.messages import Severity, Window
 CRITICAL_TIMES, NEARLY_NOTHING = 100, 0.05
 # Streams that follow within this time, or one window, belong to the same incident.
 JOIN_SECONDS, JOIN_WINDOWS = 3600, 3
-# A fault that is still setting in sends no second alert.
-ONSET_WINDOWS = 3
+# A fault that is still setting in sends no second alert: for this long, and so many windows at most.
+ONSET_SECONDS, ONSET_WINDOWS = 3 * 3600, 3
 # With a low dial, an incident may be too mild for the scorer to hold. This much more is a surge.
 MUCH_MORE = 4.0
+# A further stream is named if one of its lanes has this surprise.
+NAMED = 7.0
 RELATED = ("solo", "relation", "parting")
 
 
@@ -82,9 +84,9 @@ def _involved(scene: Scene, names: list[str]) -> list[str]:
 def _named(scene: Scene, streams: list[str]) -> list[str]:
     """Those that are at fault themselves, and not just out of line with one that is."""
     lead, *rest = streams
-    if scene.findings[lead]["against"] == BY_OTHERS:
-        return streams
-    return [lead, *(n for n in rest if LANES[scene.findings[n]["lead"]] not in RELATED)]
+    related = scene.findings[lead]["against"] == BY_OTHERS
+    lanes = [at for at, lane in enumerate(LANES) if related or lane not in RELATED]
+    return [lead, *(n for n in rest if scene.findings[n]["surprises"][lanes].max() >= NAMED)]
 
 
 def _open(now: Moment, scene: Scene, streams: list[str]) -> None:
@@ -106,14 +108,14 @@ def _open(now: Moment, scene: Scene, streams: list[str]) -> None:
 
 def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
     age, resolution = now.number - incident.opened, "recovered"
-    needed = trouble.calm_needed(age, now.seconds)
     for name in list(incident.calm):
         found = scene.findings[name]
         if found["scored"]:
             incident.calm[name] = incident.calm[name] + 1 if found["calm"] else 0
         # The scorer accepts a change at that age. If it did not hold the stream, we do soon after.
         accepted = found["accepted"] or trouble.is_overdue(age - ONSET_WINDOWS - 1, now.seconds)
-        if name in scene.muted or accepted or incident.calm[name] >= needed:
+        over = found["released"] if found["held"] else incident.calm[name] >= trouble.CALM_WINDOWS
+        if name in scene.muted or accepted or over:
             del incident.calm[name]
             resolution = "muted" if name in scene.muted else "accepted" if accepted else resolution
     if not incident.calm:
@@ -144,7 +146,8 @@ def _still_troubled(now: Moment, incident: Open, scene: Scene, streams: list[str
     if surges or withheld or (severity, was.severity) == ("critical", "warning"):
         _worsen(now, incident, scene, streams)
         sent = [each.last_alert for each in now.ledger.open if each.last_alert is not None]
-        if incident.last_alert is None or (surges and now.number - max(sent) > ONSET_WINDOWS):
+        onset = min(ONSET_WINDOWS, ONSET_SECONDS // now.seconds)
+        if incident.last_alert is None or (surges and now.number - max(sent) > onset):
             _alert(now, incident, scene, streams[0])
         incidents.publish(now, incident)
 

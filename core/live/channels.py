@@ -46,7 +46,7 @@ from tracec.core.scoring.arrays import Floats
 
 # No yardstick is under this share of the stream's smallest step, unless that step is large beside
 # the value itself, as an on/off signal's is.
-GRAIN, LARGE = 0.7, 0.25
+GRAIN, LARGE = 0.6, 0.25
 # A step with this surprise is wild. It is coasted over for so many rows, or while trouble lasts.
 WILD, COAST = 11.0, 8
 # In the lanes that remember, a row counts as at most this z.
@@ -62,8 +62,8 @@ NOVELTY_MEAN = 0.8
 STUCK_POWER = 1.08
 # A collapse counts in full where this share of the stream's mean is expected.
 LOW_SHARE = 0.7
-# Its least yardstick on a kind of day that has not been seen.
-UNFAMILIAR_RATIO = 0.3
+# Its least yardsticks on a kind of day that has not been seen: by the season, and by the forecast.
+UNFAMILIAR_RATIO, SUDDEN_RATIO = 0.3, 0.03
 
 
 @compiled
@@ -154,6 +154,11 @@ def _collapse(s: Record, row: Record, grain: float, floor: float, work: Floats) 
             UNFAMILIAR_RATIO if row.unfamiliar else 0.01, 0.3 * floor / (row.expected + pad)
         )
         measure(s, row, RATIO, ratio, least, work)
+        if row.unfamiliar and row.forecast > row.value:
+            # With no like day to go by, the rows just before still tell a fall from a slope.
+            least = max(SUDDEN_RATIO, row.yardstick[STEP] / (row.forecast + pad))
+            sudden = math.log((row.forecast + pad) / (row.value + pad)) / least
+            row.z[RATIO] = max(row.z[RATIO], sudden)
 
 
 @compiled

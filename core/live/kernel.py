@@ -244,7 +244,7 @@ def _learn(memory: Memory, rows: Record, found: Record, muted: Record, opens: in
             s.stillness = 0.0
             continue
         if s.held and found[j].scored:
-            s.age, s.calm = s.age + 1, (s.calm + 1 if found[j].calm else 0)
+            trouble.grow_older(s, found[j])
         elif found[j].scored:
             evidence = found[j].evidence
             caught = opens >= 0 and trouble.is_caught(evidence, found[opens].evidence, bar)
@@ -256,8 +256,9 @@ def _learn(memory: Memory, rows: Record, found: Record, muted: Record, opens: in
         learning.learn(feed, s, rows[j], found[j], memory.history[j], memory.doubted[j])
         if s.held and s.calm == 1:
             channels.settle(s)
-        if s.held and s.calm >= trouble.calm_needed(s.age, seconds):
+        if s.held and s.calm >= trouble.calm_needed(s.troubled, seconds):
             trouble.release(s)
+            found[j].released = True
         elif s.held and trouble.is_overdue(s.age, seconds):
             trouble.accept(s, memory.history[j], memory.doubted[j])
             relations.forget(streams, memory.scatter)

@@ -146,7 +146,9 @@ STREAM = _record(
     # trouble.py
     usual_score=float,
     held=np.int64,
+    # In windows: since it was held, those of them that were not calm, and the calm ones since.
     age=np.int64,
+    troubled=np.int64,
     calm=np.int64,
     peak=float,
     # Sums of 1, expected, observed, expected² and expected × observed while held.
@@ -209,6 +211,7 @@ FINDING = _record(
     held=np.bool_,
     calm=np.bool_,
     surge=np.bool_,
+    released=np.bool_,
     accepted=np.bool_,
     # Its furthest row, and which of the BY_ it is set against.
     against=np.int64,

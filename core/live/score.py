@@ -14,16 +14,16 @@ from tracec.core.live.compiled import compiled
 from tracec.core.live.memory import L_NOVELTY, L_SPIKE, L_STEP, L_STUCK, Record
 
 WEIGHTS = {
-    "level": 0.35,
+    "level": 0.3,
     "step": 1.0,
-    "spike": 1.5,
-    "collapse": 0.7,
-    "stuck": 2.0,
-    "erratic": 1.5,
+    "spike": 0.9,
+    "collapse": 0.9,
+    "stuck": 2.3,
+    "erratic": 1.15,
     "drift": 0.25,
     "solo": 0.5,
-    "parting": 1.0,
-    "novelty": 3.2,
+    "parting": 0.4,
+    "novelty": 3.1,
     "relation": 1.0,
 }
 BETA = 0.67

@@ -36,7 +36,9 @@ def _view(lane: int, row: Record) -> int:
     if lane < L_STEP or lane == L_COLLAPSE or L_DRIFT <= lane < L_PARTING:
         return BY_SEASON
     related = L_RELATION <= lane < L_STUCK or L_PARTING <= lane < L_ERRATIC
-    return BY_OTHERS if related and abs(row.z[RELATION]) >= 2 else BY_FORECAST
+    # A jump is better told as one, though it parts the stream from the others too.
+    jumped = abs(row.z[STEP]) >= 2 * FAR
+    return BY_OTHERS if related and abs(row.z[RELATION]) >= 2 and not jumped else BY_FORECAST
 
 
 @compiled

@@ -15,22 +15,22 @@ from tracec.core.live.memory import DAY, FLAT, HOUR, L_SOLO, LEVEL, Record
 from tracec.core.scoring.arrays import Floats
 
 ACCEPT_DAYS, ACCEPT_WINDOWS = 4, 6
-CALM_WINDOWS, CALM_SHARE, CALM_HOURS = 3.0, 0.4, 6.0
+CALM_WINDOWS, CALM_SHARE, CALM_HOURS = 3.0, 0.3, 6.0
 # Trouble that is over within this time may be a habit, if it comes most days.
 SHORT_HOURS = 8
 # One stream's bar is this, plus the feed's bar over its usual score.
 USUAL_EVIDENCE = 5.0
 # A stream is caught up in trouble if it is this near that bar, and not far below the worst.
-NEAR, FAR_BELOW = 4.8, 9.0
+NEAR, FAR_BELOW = 3.5, 9.0
 # A held stream is old news. It scores just under the bar and fades, unless it surges past its peak.
 UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 0.75, 0.7, 0.11, 40.0
 SURGE, LEAST_PEAK, PEAK_RATE = 2.5, 4.0, 0.1
 
 
 @compiled
-def calm_needed(age: int, seconds: int) -> float:
-    """Windows of that length which end a trouble of that age: more, the longer it has lasted."""
-    return max(CALM_WINDOWS, min(CALM_SHARE * age, CALM_HOURS * HOUR / seconds))
+def calm_needed(troubled: int, seconds: int) -> float:
+    """Calm windows of that length which end a trouble: more, the more were troubled."""
+    return max(CALM_WINDOWS, min(CALM_SHARE * troubled, CALM_HOURS * HOUR / seconds))
 
 
 @compiled
@@ -73,9 +73,16 @@ def fade(s: Record, found: Record, bar: float) -> None:
 
 @compiled
 def hold(s: Record, found: Record) -> None:
-    s.held, s.age, s.calm, s.peak = 1, 0, 0, _size(found)
+    s.held, s.age, s.troubled, s.calm, s.peak = 1, 0, 0, 0, _size(found)
     found.calm = False
     fill(s.shift, 0.0)
+
+
+@compiled
+def grow_older(s: Record, found: Record) -> None:
+    s.age += 1
+    s.troubled += not found.calm
+    s.calm = s.calm + 1 if found.calm else 0
 
 
 @compiled

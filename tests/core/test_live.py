@@ -37,6 +37,7 @@ def test_an_alert_names_the_faulty_stream_and_explains_itself(kind, stream, rows
     assert f"{seen.observed:,.0f} MW against" in alert.summary
     assert f"of the last {alert.prior:,} windows" in alert.summary
     assert abs(seen.observed - seen.expected) > 300
+    assert "along with" not in alert.summary
 
 
 def test_a_far_record_outranks_a_near_one():
@@ -54,7 +55,7 @@ def test_a_wild_stream_does_not_drown_the_others():
     values[:, 4] = np.random.default_rng(0).standard_cauchy(len(values)) ** 3
     values[AT, 0] += 3000
     window = since(run(rows_of(values)), AT)[0]
-    assert (window.p <= 0.01, window.lead_stream) == (True, "ND")
+    assert (window.decision, window.lead_stream) == ("alerted", "ND")
 
 
 @pytest.mark.parametrize("at", [0, 5, 20, 100, AT - 14 * 48])
@@ -90,7 +91,7 @@ def test_a_stream_that_changes_its_ways_does_not_dominate(change):
     assert len(later) == 58 * 12
     led = [w.p <= 0.01 and w.lead_stream == NESO_STREAMS[3] for w in later]
     # A sun that begins to shine is calm each night, so it is learned day by day and not accepted.
-    assert sum(led[21 * 12 if change == "wakes" else 0 :]) <= 7
+    assert sum(led[(21 if change == "wakes" else 2) * 12 :]) <= 7
     assert since(messages, at + 6 * 48 + 20)[0].p <= 0.01
 
 

@@ -9,7 +9,7 @@ import jsonschema
 import msgspec
 import pytest
 
-from tests.feeds import PROFILES, alerts, grid_rows, run, settings_of
+from tests.feeds import PROFILES, alerts, grid_rows, outputs, run, settings_of
 from tests.support import ROOT
 from tracec.schemas.rows import Row
 from tracec.tools.synthetic import as_record
@@ -29,7 +29,7 @@ def test_the_generated_documents_are_current():
 def test_real_output_fits_the_json_schemas(profile):
     rows = [*grid_rows(160), Row(0, (1.0,) * 5)]
     rows[-9] = Row(rows[-9].time, (None, *rows[-9].values[1:]))
-    messages = json.loads(msgspec.json.encode(run(rows, settings_of(profile))))
+    messages = json.loads(msgspec.json.encode(outputs(rows, settings_of(profile))))
     names = ("window", "alert", "reject", *["incident"] * (profile == "live"))
     validators = {name: validator(name) for name in names}
     chosen = [m for m in messages if m["type"] != "window"] + messages[-100:]
@@ -49,10 +49,10 @@ def test_importing_the_schemas_loads_msgspec_and_nothing_heavier():
 
 
 def test_the_subscriber_example_prints_each_alert_once(rig):
-    rig.send("gb", grid_rows())
+    rig.send("gb", grid_rows(170))
     rig.start(fault=("SIGKILL", "all-sent", 1)).wait_for("fault")
     rig.consume()
-    sent = alerts(run(grid_rows()))
+    sent = alerts(run(grid_rows(170)))
     expected = [f"gb: {alert.summary}\n" for alert in sent]
     command = [
         sys.executable,

@@ -47,6 +47,10 @@ def classpath(version: str = KAFKA_VERSION) -> str:
                 cause = (done.stdout + done.stderr).strip().partition("\n")[0][:400]
                 raise TracecError(f"Maven could not fetch Apache Kafka: {cause}")
             # Renamed whole, so that a fetch cut short leaves no half-filled cache.
-            if not folder.is_dir():
+            try:
                 Path(work, "jars").rename(folder)
+            except OSError:
+                # Unless another process got there first.
+                if not folder.is_dir():
+                    raise
     return str(folder / "*")
