@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BROKERS ?= 3
+# Each worker has a broker of its own. A file stays with one worker, which shares its fixtures.
+WORKERS ?= 2
+SIDE_BY_SIDE := -n $(WORKERS) --dist loadfile
 BIN := .venv/bin
 PACKAGES := schemas core consumer tools
 # The detector compiles once, and an install is a better time for that than the first command.
@@ -13,13 +16,13 @@ demo: .venv/installed
 install: .venv/installed
 
 check: lint
-	$(BIN)/python -m pytest -p tests.quick -m "not deploy" -q -rfE
+	$(BIN)/python -m pytest -p tests.quick -m "not deploy" -q -rfE $(SIDE_BY_SIDE)
 
 test: lint
-	$(BIN)/pytest -m "not deploy"
+	$(BIN)/pytest -m "not deploy" $(SIDE_BY_SIDE)
 
 test-deploy: .venv/installed-deploy-test
-	$(BIN)/pytest -m deploy
+	$(BIN)/pytest -m deploy $(SIDE_BY_SIDE)
 
 chaos: .venv/installed-test
 	$(BIN)/python -m tests.consumer.chaos --brokers $(BROKERS)

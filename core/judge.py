@@ -13,7 +13,7 @@ from tracec.core.alerts.summary import summarise
 from tracec.core.format1 import migration
 from tracec.core.format1.scorer import CHANNELS as FIRST_CHANNELS
 from tracec.core.format1.scorer import FirstScorer
-from tracec.core.live.kernel import machine_code
+from tracec.core.live.entry import machine_code
 from tracec.core.live.results import scores_of
 from tracec.core.live.scorer import LiveScorer
 from tracec.core.paper.scorer import PaperScorer

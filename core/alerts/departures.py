@@ -19,7 +19,7 @@ from tracec.schemas.messages import Severity, Window
 CRITICAL_TIMES, NEARLY_NOTHING = 100, 0.05
 # Streams that follow within this time, or one window, belong to the same incident.
 JOIN_SECONDS, JOIN_WINDOWS = 3600, 3
-# A fault that is still setting in sends no second alert: for this long, and so many windows at most.
+# A fault that is still setting in, for the shorter of these, sends no second alert.
 ONSET_SECONDS, ONSET_WINDOWS = 3 * 3600, 3
 # With a low dial, an incident may be too mild for the scorer to hold. This much more is a surge.
 MUCH_MORE = 4.0

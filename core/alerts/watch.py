@@ -6,7 +6,7 @@ from tracec.core.alerts import absences, departures, ranking
 from tracec.core.alerts.departures import Scene
 from tracec.core.alerts.evidence import alert_message
 from tracec.core.alerts.incidents import ABSENCES, Moment
-from tracec.core.live.memory import Batch
+from tracec.core.live.memory import MUTED, Batch
 from tracec.core.policy import matters, rules_of
 from tracec.schemas.messages import Incident, Window
 
@@ -22,7 +22,7 @@ def watch(now: Moment, batch: Batch, place: int, window: Window | None) -> None:
     """`window` is None if nothing in it could be scored."""
     names = now.shape.streams
     findings = dict(zip(names, batch.findings[place], strict=True))
-    muted = {names[j] for j in batch.muted[place, :, 0].nonzero()[0]}
+    muted = {names[j] for j in batch.muted[place, :, MUTED].nonzero()[0]}
     absences.follow(now, findings, muted)
     if window:
         scene = Scene(window, batch.verdicts[place], findings, muted)

@@ -5,7 +5,7 @@ step      value − forecast
 spike     the change in the step: a jump and its return add up
 collapse  log(expected / value), as the window's mean: a fall to nothing, however bursty the stream
 stuck     Σ −log(the chance of no change), over the rows that have not changed
-erratic   the mean of |step| over the last dozen rows
+erratic   the mean of |step| over the last 18 rows
 drift     the mean of level over the last hundred rows
 solo      the part of the step that the other streams' steps do not explain
 parting   the fading sum of solo: streams that slowly go their own ways
@@ -59,6 +59,8 @@ NOVELTY_LIMIT = 3.0
 NOVELTY_WINSOR = 16.0
 # A window's novelty lies this far from its furthest row's towards its mean.
 NOVELTY_MEAN = 0.8
+# Streams that follow each other almost exactly are not held to less than this share of a step.
+RELATED_FLOOR = 0.1
 STUCK_POWER = 1.08
 # A collapse counts in full where this share of the stream's mean is expected.
 LOW_SHARE = 0.7
@@ -173,7 +175,7 @@ def _stuck(s: Record, row: Record, lanes: Floats) -> None:
 @compiled
 def related(s: Record, row: Record, lanes: Floats, work: Floats) -> None:
     """Measure what the other streams leave of a row."""
-    floor = max(GRAIN * s.grain, 0.02 * s.long[STEP], 1e-6 * abs(row.value) + 1e-30)
+    floor = max(GRAIN * s.grain, RELATED_FLOOR * s.long[STEP], 1e-6 * abs(row.value) + 1e-30)
     if known(row.signal[RELATION]):
         measure(s, row, RELATION, row.signal[RELATION], floor, work)
     if known(row.signal[SOLO]):

@@ -19,7 +19,9 @@ HOURS = 192
 SEEDS = 12
 PREDICTORS = 9
 BINS = 64
-SCORE_BINS = 600
+SCORE_BINS, SCORE_BIN_WIDTH = 600, 0.1
+# Room for three short lists.
+WORK = (3, DAYS)
 ABSENCES = 4
 
 # Signals: the ways in which a row can differ from what was expected of it.
@@ -37,6 +39,8 @@ L_LEVEL, L_STEP, L_SOLO, L_RELATION, L_STUCK, L_COLLAPSE = 0, 2, 4, 5, 7, 8
 L_SPIKE, L_DRIFT, L_PARTING, L_ERRATIC, L_NOVELTY = 9, 10, 12, 14, 15
 KINDS = ("auto", "gauge", "counter", "count", "state")
 AUTO, GAUGE, COUNTER, COUNT, STATE = range(len(KINDS))
+# In a batch's `muted`.
+MUTED, MUTED_BEFORE = range(2)
 # What a stream is shown against.
 BY_SEASON, BY_FORECAST, BY_OTHERS, BY_STILLNESS = range(4)
 

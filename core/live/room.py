@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tracec.core.live.kernel import WORK
-from tracec.core.live.memory import FINDING, ROW, VERDICT, Batch
+from tracec.core.live.memory import FINDING, ROW, VERDICT, WORK, Batch
 
 
 class Room(NamedTuple):

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from tracec.core.alerts import bar
-from tracec.core.live import forecast, kernel, relations, score, storage, tails
-from tracec.core.live.memory import DAY, KINDS, Batch, Memory
+from tracec.core.live import forecast, relations, score, storage, tails
+from tracec.core.live.entry import machine_code
+from tracec.core.live.memory import DAY, KINDS, SCORE_BIN_WIDTH, Batch, Memory
 from tracec.core.live.reading import FIRST_SCORE
 from tracec.core.live.room import Room, addresses_of, new_room
 from tracec.core.policy import muted_rows, rules_of
@@ -27,6 +28,8 @@ _NEVER = 2**62
 
 class LiveScorer:
     """Its state has a fixed size, however long the feed runs."""
+
+    _room: Room | None
 
     def __init__(self, shape: Shape, state: State | None, policy: Policy) -> None:
         self._policy = policy
@@ -79,7 +82,7 @@ class LiveScorer:
         done, due = 0, _NEVER if until is None else until
         while done < count:
             stop = min(count, done + int(feed["next_refit"] - feed["windows"]))
-            kernel.machine_code()(*addresses, *sizes, done, stop, due)
+            machine_code()(*addresses, *sizes, done, stop, due)
             feed["windows"] += stop - done
             if feed["windows"] == feed["next_refit"]:
                 self._refit()
@@ -101,7 +104,7 @@ class LiveScorer:
     def _use(self, shape: Shape, memory: Memory) -> None:
         self._shape, self._memory, self._feed = shape, memory, memory.feed[0]
         self._addresses = addresses_of(*memory)
-        self._room: Room | None = None
+        self._room = None
         self._middles = np.arange(shape.window) * shape.period + shape.period // 2
         self._apply_policy()
 
@@ -119,8 +122,8 @@ class LiveScorer:
         # A row a day starts at midnight UTC; its middle says which local day it stands for.
         middles = np.add.outer(windows * (shape.window * shape.period), self._middles)
         clock = wall_clock(middles.ravel(), shape.timezone)
-        batch.clock.flat = clock
-        batch.holidays.flat = holidays_in(clock, self._regions, policy.holidays)
+        batch.clock[:] = clock.reshape(middles.shape)
+        batch.holidays.flat[:] = holidays_in(clock, self._regions, policy.holidays)
         slot = int(self._feed["slot"])
         batch.muted[:] = muted_rows(windows, slot, shape, policy) if policy.mutes else 0
 
@@ -135,7 +138,7 @@ class LiveScorer:
         relations.refit(memory, fit)
         tails.refit(memory.streams, tail)
         unit = 1 - score.breadth(len(memory.streams))
-        feed["bar"], feed["slope"] = bar.fit(feed["scores"], kernel.SCORE_BIN_WIDTH, unit, seconds)
+        feed["bar"], feed["slope"] = bar.fit(feed["scores"], SCORE_BIN_WIDTH, unit, seconds)
         feed["scores"] *= scores
         longest = max(BLOCK, min(windows // 16, DAY // seconds))
         # A stream that is still learning counts as a young feed.

@@ -23,7 +23,7 @@ USUAL_EVIDENCE = 5.0
 # A stream is caught up in trouble if it is this near that bar, and not far below the worst.
 NEAR, FAR_BELOW = 3.5, 9.0
 # A held stream is old news. It scores just under the bar and fades, unless it surges past its peak.
-UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 0.75, 0.7, 0.11, 40.0
+UNDER, OVER_SHARE, FADE, FADE_WINDOWS = 0.75, 0.4, 0.11, 40.0
 SURGE, LEAST_PEAK, PEAK_RATE = 2.5, 4.0, 0.1
 
 
@@ -58,10 +58,14 @@ def _size(found: Record) -> float:
 
 
 @compiled
-def fade(s: Record, found: Record, bar: float) -> None:
-    """A held stream's score. A fault must not fill the top of the ranks for as long as it lasts."""
-    score, size = found.evidence, _size(found)
-    found.surge = score >= bar and size >= SURGE * max(s.peak, LEAST_PEAK)
+def fade(s: Record, found: Record, feed: Record, unit: float) -> None:
+    """A held stream's score. A fault must not fill the top of the ranks for as long as it lasts.
+
+    `unit` is what one nat of its evidence adds to the feed's score.
+    """
+    score, size, own = found.evidence, _size(found), stream_bar(feed.bar, feed.middle)
+    found.surge = score >= own and size >= SURGE * max(s.peak, LEAST_PEAK)
+    bar = USUAL_EVIDENCE + (feed.bar - feed.middle) / unit
     s.peak = max(size, s.peak + PEAK_RATE * (size - s.peak))
     if not found.surge:
         if score > bar - UNDER:

@@ -188,3 +188,9 @@ def test_no_record_makes_the_decoder_raise_or_its_reject_unwritable(record):
     feed = Feed("f", Settings())
     assert msgspec.json.encode(feed.push([feed.decode(record, "", 0)] * 2) + feed.finish())
     assert unseal(feed.snapshot()).tally.received == 2
+
+
+@pytest.mark.parametrize("value", [1e31, "1e31", "-1e999"])
+def test_a_value_past_the_limit_is_rejected_by_a_feed_that_learns_its_streams(value):
+    record = json.dumps({"timestamp": NEW_YEAR, "flow": value, "temp": 1}).encode()
+    assert Decoder.of(Settings()).record(record).reason == "bad_value"

@@ -60,6 +60,16 @@ def test_a_fault_is_one_incident_for_as_long_as_it_lasts(plant):
     assert alert.summary.startswith("flow fell from 10 Feb 2024 09:00 UTC: 0 against")
 
 
+def test_the_noise_of_a_fast_feed_does_not_keep_its_incident_open():
+    plant = Plant(12, 60)
+    flow = plant.flow() + 2 * plant.random.standard_t(3, len(plant.days))
+    flow[trip := plant.span(8, 9, 2)] = 0
+    (alert,) = plant.run({"flow": flow}).alerts_in(trip)
+    last = [each for each in plant.incidents if each.id == alert.incident][-1]
+    assert last.resolution == "recovered"
+    assert last.at - plant.time(trip.stop) < timedelta(hours=2)
+
+
 def test_a_change_that_holds_is_accepted_and_a_later_dip_alerts(plant):
     plant.run({"flow": with_faults(plant, (1.4, 30, 10, 900), (0.7, 37, 12, 2))})
     assert plant.life()[:3] == [("opened", "rise"), ("resolved", "accepted"), ("opened", "fall")]

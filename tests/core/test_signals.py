@@ -117,6 +117,13 @@ def test_a_gross_fault_alerts_within_200_rows(period, row):
     assert len(plant.run({"flow": flow}).alerts_in(slice(row, row + 4))) == 1
 
 
+def test_one_of_several_streams_that_dies_on_the_first_day_alerts():
+    plant = Plant(1, 300)
+    streams = {name: plant.flow() for name in "abcdef"}
+    streams["d"][170:174] = 0
+    assert [alert.lead_stream for alert in plant.run(streams).alerts] == ["d"]
+
+
 def test_the_first_weekend_is_quiet_but_not_blind():
     plant = Plant(9, 300)
     load = plant.flow() * np.where(
