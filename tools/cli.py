@@ -46,7 +46,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Rank each window of telemetry against the feed's own past, and alert on the rarest."""
+    """Learn what is ordinary for each feed of telemetry, and alert when something is wrong."""
 
 
 def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
