@@ -61,7 +61,7 @@ NOVELTY_WINSOR = 16.0
 NOVELTY_MEAN = 0.8
 # Streams that follow each other almost exactly are not held to less than this share of a step.
 RELATED_FLOOR = 0.1
-STUCK_POWER = 1.08
+STUCK_POWER, MOSTLY_STILL = 1.08, 4.0
 # A collapse counts in full where this share of the stream's mean is expected.
 LOW_SHARE = 0.7
 # Its least yardsticks on a kind of day that has not been seen: by the season, and by the forecast.
@@ -167,9 +167,16 @@ def _collapse(s: Record, row: Record, grain: float, floor: float, work: Floats) 
 def _stuck(s: Record, row: Record, lanes: Floats) -> None:
     if row.value != row.previous:
         s.stillness, s.still_since = 0.0, row.slot
-    elif s.kind != COUNT or row.value:
+    elif (s.kind != COUNT or row.value) and not _rests(s, row):
         s.stillness -= math.log(max(s.still_share, s.pause_share, 0.01))
         lanes[L_STUCK] = max(lanes[L_STUCK], (s.stillness / 2) ** STUCK_POWER)
+
+
+@compiled
+def _rests(s: Record, row: Record) -> bool:
+    """A coarse sensor, unlike a switch, stays where it is expected for as long as it likes."""
+    coarse = s.stills > MOSTLY_STILL * s.moves and s.grain < LARGE * abs(row.value)
+    return bool(coarse and abs(row.value - row.expected) < s.grain / 4)
 
 
 @compiled

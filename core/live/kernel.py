@@ -118,7 +118,7 @@ def _measure(
     fill(row.signal, math.nan)
     fill(row.z, math.nan)
     row.value = row.expected = row.forecast = row.miss = math.nan
-    row.previous, row.novelty = s.previous, 0.0
+    row.previous, row.novelty, row.is_rate = s.previous, 0.0, s.is_counter > 0
     muted = row.wild
     if s.rows < SEEDS:
         if known(value) and not muted:

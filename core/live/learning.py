@@ -47,7 +47,8 @@ def learn(
     rare = s.moves < RARELY * s.stills
     measured = False
     for row in rows:
-        if not known(row.forecast) or not known(row.value):
+        # A stream can turn out to be a counter in mid-window.
+        if not known(row.forecast) or not known(row.value) or row.is_rate != s.is_counter:
             continue
         measured = True
         s.rows += 1

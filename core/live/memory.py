@@ -177,6 +177,7 @@ ROW = _record(
     # No like day has been seen at this time, or it is a holiday.
     unfamiliar=np.bool_,
     wild=np.bool_,
+    is_rate=np.bool_,
     value=float,
     previous=float,
     expected=float,

@@ -10,6 +10,7 @@ from tracec.core.live.memory import AUTO, COUNT, COUNTER, FLAT, SEEDS, Record
 FIRST_SCORE = 48
 # A total rises at least this often, and this many times for each reset and each other fall.
 RISES, RISES_A_RESET, RISES_A_SLIP = 16, 8, 200
+BUSY = 0.05
 # Until it can be judged, a value counts as no further out than this many ranges of the first few.
 EARLY_LIMIT = 20.0
 
@@ -25,6 +26,8 @@ def changes_kind(s: Record, raw: float) -> bool:
     elif step < 0:
         s.slips += 1
     climbs = s.rises >= max(RISES, RISES_A_RESET * s.resets, RISES_A_SLIP * s.slips)
+    # What seldom moves and has never been reset, such as a disk's use, is as well read as a gauge.
+    climbs &= s.is_counter > 0 or s.resets > 0 or s.rises >= BUSY * s.seen
     is_counter = int(s.kind == COUNTER or (s.kind == AUTO and climbs))
     changed = is_counter != s.is_counter
     s.is_counter = is_counter

@@ -93,6 +93,28 @@ def test_wind_that_happened_to_blow_three_fridays_running_is_no_weekly_job():
     assert Plant(120, 1800).run({"wind": wind}).alerts_from(110) == []
 
 
+def test_a_gauge_that_only_creeps_up_stays_a_gauge():
+    plant = Plant()
+    used = 63.5 + 0.1 * (np.arange(len(plant.days)) // 100)
+    assert plant.run({"used": used.round(1)}).alerts == []
+    assert plant.feed.status().readings["used"].observed > 60
+
+
+@pytest.mark.parametrize("offset", range(4))
+def test_a_total_that_is_recognised_in_mid_window_leaves_no_trace_in_its_rate(offset):
+    plant = Plant(3)
+    total = 1e6 + np.maximum(np.arange(len(plant.days)) - 100 - offset, 0) * 5.0
+    # A day after it was recognised.
+    plant.run({"total": total[: 100 + offset + 15 + 72 + 1]})
+    assert plant.feed.status().readings["total"].expected == pytest.approx(5)
+
+
+def test_a_coarse_sensor_may_rest_where_it_is_expected():
+    plant = Plant()
+    degrees = 21.0 + ((plant.hours < 1) & (plant.days < 40) & (plant.days // 1 % 3 == 0))
+    assert plant.run({"degrees": degrees}).alerts_from(10) == []
+
+
 def test_a_leak_alerts_within_two_days():
     plant = Plant()
     plant.run({"heap": 900 + plant.noise(5) + 20 * np.maximum(plant.days - 50, 0)})
