@@ -109,7 +109,19 @@ def _recall_weekday(
         job = lift if least > max(JOB_SIZE * s.long[LEVEL], abs(lift) / 2) and not trend else 0.0
     if job and not s.job and not _began_sharply(feed, history, job):
         job = 0.0
-    s.job_step, s.job = job - s.job, job
+    # Not the change in the job, which also comes when it is merely recognised, or no longer is.
+    s.job_step = _weekly_step(feed, history, every) - s.usual_step if job or s.job else 0.0
+    s.job = job
+
+
+@compiled
+def _weekly_step(feed: Record, history: Floats, steps: Floats) -> float:
+    weeks = 0
+    for age in range(7, DAYS, 7):
+        cell = feed.cell - age * feed.times
+        steps[weeks] = float(history[cell]) - float(history[cell - 1])
+        weeks += known(steps[weeks])
+    return median(steps, weeks) if weeks else 0.0
 
 
 @compiled

@@ -115,6 +115,13 @@ def test_a_coarse_sensor_may_rest_where_it_is_expected():
     assert plant.run({"degrees": degrees}).alerts_from(10) == []
 
 
+def test_a_tank_whose_cycle_fits_the_week_is_quiet():
+    plant = Plant(42, 300)
+    cycles = plant.random.uniform(0.8, 1.2, len(plant.days)).cumsum() / 84
+    level = 2 + 3 * np.abs(cycles % 2 - 1) + plant.noise(0.01)
+    assert len(plant.run({"level": level}).alerts_from(7)) <= 1
+
+
 def test_a_leak_alerts_within_two_days():
     plant = Plant()
     plant.run({"heap": 900 + plant.noise(5) + 20 * np.maximum(plant.days - 50, 0)})
