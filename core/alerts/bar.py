@@ -20,7 +20,7 @@ TAIL, FAR_TAIL = 0.15, 0.02
 # an exponential's.
 SHAPE = -0.05
 # High scores come in runs, and a run is one incident.
-WINDOWS_AN_INCIDENT = 0.9
+WINDOWS_AN_INCIDENT = 0.85
 # The slope is drawn to the usual by this many windows' worth, and kept within bounds.
 USUAL_SLOPE, PRIOR_WINDOWS, LEAST_SLOPE, MOST_SLOPE = 1.3, 100.0, 0.8, 2.4
 # The upper bound falls faster with the streams, so that one stream's outage can always pass.

@@ -61,6 +61,8 @@ NOVELTY_WINSOR = 16.0
 NOVELTY_MEAN = 0.8
 # Streams that follow each other almost exactly are not held to less than this share of a step.
 RELATED_FLOOR = 0.1
+# A forecast is unsure by this share of how far it departs from the usual step.
+UNSURE_SHARE = 0.33
 STUCK_POWER, MOSTLY_STILL = 1.08, 4.0
 # A collapse counts in full where this share of the stream's mean is expected.
 LOW_SHARE = 0.7
@@ -117,6 +119,7 @@ def _step(s: Record, row: Record, lanes: Floats, floor: float, work: Floats) -> 
     # After weeks away, the day's curve has been forgotten, and the yardstick has not.
     if row.holiday or (row.unfamiliar and not known(row.opinions[ANY_DAY]) and s.errors[ANY_DAY]):
         floor = 2 * usual
+    floor = max(floor, UNSURE_SHARE * abs(row.forecast - s.clean - row.predictors[0]))
     if s.coasting:
         if abs(row.value - row.expected) < abs(row.value - row.forecast):
             row.forecast = row.expected

@@ -39,7 +39,7 @@ LASTING_FROM, LASTING_MOST, LASTING_RATE = 0.4, 5.0, 0.4
 # What that adds to a window that is itself raised, and to any.
 WITH_NOW, ALONE = 0.45, 0.38
 # The share of it that counts towards an incident.
-LASTING_SHARE = 0.7
+LASTING_SHARE = 0.6
 # A stream is calm when no lane that sees this window alone is more surprised. Once it is, a relapse
 # takes more, or ordinary noise would keep a fast feed's incident open.
 CALM, RELAPSE = 5.2, 0.5

@@ -23,7 +23,7 @@ EDGE_COUNT = 60.0
 # A lane that is mostly nil has its shoulder here.
 LEAST_SHOULDER = 1.5
 # The shape is never below that of normal noise, and is drawn to a heavier by a few values' worth.
-LEAST_SHAPE, USUAL_SHAPE, PRIOR_VALUES = 0.2, 0.28, 12.0
+LEAST_SHAPE, USUAL_SHAPE, PRIOR_VALUES = 0.185, 0.28, 12.0
 # Values far beyond the shoulder are faults, and count as e² times it.
 LONGEST_EXCESS = 2.0
 _EDGES = math.log(LOWEST) + BIN_WIDTH * np.arange(BINS)
