@@ -23,7 +23,7 @@ from tracec.core.scoring.scorer import Scorer, Scores
 from tracec.core.shape import unit_of
 from tracec.schemas.incidents import Ledger
 from tracec.schemas.messages import Output, Window
-from tracec.schemas.policy import DEFAULT_ONCE_IN, USUAL_GATE, Policy
+from tracec.schemas.policy import USUAL_GATE, Policy
 from tracec.schemas.rows import Tick
 from tracec.schemas.snapshot import Array, FeedState, SelectorState, Shape
 from tracec.schemas.status import Status, Tally
@@ -39,7 +39,6 @@ Placed = tuple[float, Output]
 def warm_up() -> None:
     """Load all that scoring needs now, so that the first window does not wait for it."""
     machine_code()
-    bar.reach(DEFAULT_ONCE_IN, 1)
 
 
 class Judge:

@@ -31,7 +31,6 @@ OUTSIDE = {
         "numba",
         "numpy",
         "opentelemetry",
-        "scipy",
     },
 }
 # The core has no I/O and no clock.

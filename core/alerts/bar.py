@@ -7,7 +7,6 @@ bar = the score at the tail's start + slope × ((windows in the tail in that tim
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -49,14 +48,20 @@ def fit(counts: Floats, width: float, unit: float, seconds: int) -> tuple[float,
     return start + min(rise, max(MOST_RISE * unit, YOUTH * 1.5 / total)), slope
 
 
-@lru_cache(maxsize=256)
 def reach(days: float, seconds: int) -> float:
-    """How many slopes past the tail's start lies what comes once in that many days."""
-    from scipy.special import boxcox
+    """How many slopes past the tail's start lies what comes once in that many days.
 
-    # The Box–Cox transform is the generalised Pareto's quantile; scipy.stats takes long to import.
+    It is SciPy's generalised Pareto quantile, written out since importing SciPy would add a fifth
+    of a second to every start.
+
+    >>> from scipy.stats import genpareto
+    >>> in_tail = TAIL * 90 * 12 / WINDOWS_AN_INCIDENT
+    >>> math.isclose(reach(90, 7200), genpareto.isf(1 / in_tail, SHAPE))
+    True
+    """
     in_tail = TAIL * days * 86_400 / seconds / WINDOWS_AN_INCIDENT
-    return float(boxcox(max(in_tail, math.e**2 * min(days / DEFAULT_ONCE_IN, 1.0), 1.0), SHAPE))
+    in_tail = max(in_tail, math.e**2 * min(days / DEFAULT_ONCE_IN, 1.0), 1.0)
+    return math.expm1(SHAPE * math.log(in_tail)) / SHAPE
 
 
 def shift(days: float, seconds: int) -> float:
