@@ -25,13 +25,14 @@ def fill(values: Floats, value: float) -> None:
 
 @compiled
 def sort(values: Floats, count: int) -> None:
-    """The first few values, in place."""
+    """The first few values, in place. It has no branch for the processor to guess wrong."""
     for index in range(1, count):
-        value, place = values[index], index
-        while place and values[place - 1] > value:
-            values[place] = values[place - 1]
-            place -= 1
-        values[place] = value
+        value = values[index]
+        for place in range(index):
+            other = values[place]
+            values[place] = other if other < value else value
+            value = other if other > value else value
+        values[index] = value
 
 
 @compiled
