@@ -103,13 +103,8 @@ def _epoch(number: float) -> tuple[int, float]:
     raise ValueError(f"{shown(number)} is not a time between 1900 and 2199")
 
 
-def parse_instant(value: Any) -> int:
-    """A record's timestamp, in whole seconds since 1970. It must say which instant it means."""
-    return parse_moment(value)[0]
-
-
 def parse_moment(value: Any) -> tuple[int, float]:
-    """The same, and the fraction of a second after it."""
+    """A record's timestamp: whole seconds since 1970, and the fraction. It must name an instant."""
     if type(value) is int:
         return (value, 0.0) if 0 <= value <= LATEST else _epoch(value)
     if isinstance(value, datetime):
@@ -141,7 +136,7 @@ def _settlement_day(text: str, order: DateOrder | None) -> tuple[date, int, int]
 def parse_settlement(day: Any, period: Any, order: DateOrder | None = None) -> int:
     """When a settlement period starts, in seconds since 1970.
 
-    >>> parse_settlement("09-AUG-2019", 34) == parse_instant("2019-08-09T15:30:00Z")
+    >>> parse_settlement("09-AUG-2019", 34) == parse_moment("2019-08-09T15:30:00Z")[0]
     True
     """
     text = day if type(day) is str else str(day) if isinstance(day, int | date) else ""

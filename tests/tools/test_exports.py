@@ -502,7 +502,7 @@ def test_parquet(read, tmp_path, zone):
     assert readings(read((tmp_path / "a.parquet").read_bytes())) == {"x": hourly(A), "y": hourly(B)}
 
 
-# Streams, period, first time and rows, as the folder's README gives them.
+# Streams, period, first time and rows, as each file should be read.
 FORMS = {
     "calendar_and_id_columns.csv": (1, "PT15M", "03-31T21:00:00", 24),
     "faster_than_period.csv": (1, "PT1S", "03-14T00:00:00", 10),
