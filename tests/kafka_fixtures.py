@@ -2,14 +2,23 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
 from tests.consumer.brokers import restartable_brokers
 from tests.consumer.rig import Rig
 from tests.support import unavailable
+from tracec.schemas import TracecError
 from tracec.tools.broker import jars, local
+
+
+def pytest_xdist_setupnodes(config):
+    """Fetch Kafka before the workers start: two Mavens may not fill one repository at once."""
+    if jars.available() and not config.pluginmanager.has_plugin("tests.quick"):
+        # A test that needs the jars will say why they are not there.
+        with suppress(TracecError):
+            jars.classpath()
 
 
 @pytest.fixture(scope="session")
