@@ -147,7 +147,8 @@ def test_files_may_overlap_and_come_in_any_order(load):
         (gzip.compress(b"1" * 10**7), {}, "a line of over"),
         ("timestamp" + ",a" * 5000, {}, "the limit is 4,096"),
     ],
-    ids=lambda value: str(value)[:30],
+    # Workers must agree on the names, and an archive holds the time that it was made.
+    ids=lambda value: "bytes" if isinstance(value, bytes) else str(value)[:30],
 )
 def test_a_doubtful_file_is_refused_with_the_fix(load, content, options, words):
     with pytest.raises(TracecError, match=words):
