@@ -16,7 +16,7 @@ demo: .venv/installed
 install: .venv/installed
 
 check: lint
-	$(BIN)/python -m pytest -p tests.quick -m "not deploy" -q -rfE $(SIDE_BY_SIDE)
+	$(BIN)/python -m pytest -p tests.quick -m "not deploy and not slow" -q -rfE $(SIDE_BY_SIDE)
 
 test: lint
 	$(BIN)/pytest -m "not deploy" $(SIDE_BY_SIDE)

@@ -39,6 +39,7 @@ def test_a_fleet_that_sends_a_row_each_shares_its_records():
     desk.require_restores()
 
 
+@pytest.mark.slow
 def test_any_mixture_of_batches_ticks_and_retirements_restores():
     random, desk, sent = np.random.default_rng(0), Desk(), dict.fromkeys(NAMES, 0)
     for turn in range(150):

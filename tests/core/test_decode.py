@@ -181,6 +181,7 @@ _KEYS = st.sampled_from(["timestamp", "SETTLEMENT_DATE", "settlement period", "N
 @given(
     st.binary(max_size=40) | st.dictionaries(_KEYS, _CELLS).map(lambda d: json.dumps(d).encode())
 )
+@pytest.mark.slow
 def test_no_record_makes_the_decoder_raise_or_its_reject_unwritable(record):
     decoded = decode_record(record, ("ND",))
     assert isinstance(decoded, Row | Forecast | BadRow)

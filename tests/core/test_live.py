@@ -72,6 +72,7 @@ def test_one_absurd_value_neither_deafens_its_stream_nor_echoes(at):
 
 
 @pytest.mark.parametrize("change", ["wakes", "appears", "dies", "goes", "returns", "jumps"])
+@pytest.mark.slow
 def test_a_stream_that_changes_its_ways_does_not_dominate(change):
     """It soon leads no more than its share, and all along a fault elsewhere is found."""
     values, at = grid_values(460), 400 * 48
@@ -122,6 +123,7 @@ def test_scoring_resumes_at_once_after_a_gap(days):
     assert {window.decision for window in later[:48]} == {"none"}
 
 
+@pytest.mark.slow
 def test_state_does_not_grow_with_the_rows():
     feed, sizes = Feed("gb", Settings()), []
     for start in range(0, 48 * 1200, 48 * 7 * 20):
@@ -130,6 +132,7 @@ def test_state_does_not_grow_with_the_rows():
     assert max(sizes) < min(sizes) + 1000 < 160_000
 
 
+@pytest.mark.slow
 def test_p_is_uniform_on_exchangeable_rows():
     """Within three standard errors, once a feed's first, untrained scores have left the ranks."""
     noise = (np.random.default_rng(seed).standard_normal((48 * 800, 5)) for seed in range(6))

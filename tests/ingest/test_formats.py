@@ -409,6 +409,7 @@ def damaged(value, chance):
     return bytes(data)
 
 
+@pytest.mark.slow
 def test_damaged_records_give_rows_or_rejects_and_never_raise():
     chance, roster, seen = random.Random(15), Roster(IngestSettings(), {}), set()
     seeds = [value for value, _ in SOUND] + [avro({"timestamp": T, "temp_c": 1, "flow": 2})]

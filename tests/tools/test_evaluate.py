@@ -98,6 +98,7 @@ def test_a_fault_is_found_by_a_window_with_one_of_its_rows_or_the_next():
     }
 
 
+@pytest.mark.slow
 def test_faults_from_a_seed_repeat_cover_every_kind_and_are_mostly_found(file):
     first, again = (backtest(file, faults="7", fault_runs=5) for _ in range(2))
     kinds = {kind.kind: kind for kind in first.detector.faults.kinds}

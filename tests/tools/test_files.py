@@ -254,6 +254,7 @@ _NOISE = st.sampled_from(
         st.tuples(st.integers(0, 200), st.integers(0, 8), _NOISE | st.binary(max_size=3))
     ),
 )
+@pytest.mark.slow
 def test_no_damaged_file_makes_a_traceback(tmp_path_factory, variant, edits):
     content = VARIANTS[variant]
     content = bytearray(content if isinstance(content, bytes) else content.encode())
@@ -276,6 +277,7 @@ def test_no_damaged_file_makes_a_traceback(tmp_path_factory, variant, edits):
     ),
     st.sampled_from(".,"),
 )
+@pytest.mark.slow
 def test_a_whole_column_reads_to_the_bit_as_its_cells_do(cells, mark):
     (column := Column()).add(cells)
     whole = read_column(column, lambda: mark, {}).values.tolist()

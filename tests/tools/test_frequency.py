@@ -80,6 +80,7 @@ def test_a_period_with_no_samples_is_missing(data):
     assert [row.values[5] is not None for row in rows] == [False] * 2 + [True] * 48 + [False] * 46
 
 
+@pytest.mark.slow
 def test_a_month_of_seconds_is_read_in_little_memory(tmp_path):
     clock = [
         f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02},50.0{s % 97:02}\n" for s in range(86_400)

@@ -107,6 +107,7 @@ def test_loaded_state_keeps_its_policy(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads and limits memory as Linux does")
+@pytest.mark.slow
 def test_a_row_takes_under_250_bytes_and_running_out_is_a_message(tmp_path):
     rows, cells = 400_000, [f"{1000 + n * 37 % 101 / 7:.2f}" for n in range(106)]
     with (tmp_path / "a.csv").open("w") as file:
