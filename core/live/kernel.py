@@ -53,7 +53,7 @@ def window(memory: Memory, batch: Batch, w: int, rows: Record, work: Floats, due
     for j in range(len(streams)):
         _weigh(feed, streams[j], rows[j], found[j], batch.verdicts[w])
         if streams[j].held and found[j].scored:
-            trouble.fade(streams[j], found[j], feed, 1 - score.breadth(len(streams)))
+            trouble.fade(streams[j], found[j], feed, score.unit(len(streams)))
     muted = batch.muted[w, :, MUTED]
     opens = verdict.reach(memory, found, batch.verdicts[w], muted)
     _learn(memory, rows, found, muted, opens)

@@ -81,6 +81,12 @@ def breadth(streams: int) -> float:
 
 
 @compiled
+def unit(streams: int) -> float:
+    """What one nat of one stream's evidence adds to the score."""
+    return 1 - breadth(streams)
+
+
+@compiled
 def blend(sharp: float, broad: float, streams: int) -> float:
     """From Σ e^(BETA evidence) and Σ e^(BROAD_BETA evidence) over the streams."""
     share = breadth(streams)

@@ -137,7 +137,7 @@ class LiveScorer:
         forecast.refit(memory.streams, fit)
         relations.refit(memory, fit)
         tails.refit(memory.streams, tail)
-        unit = 1 - score.breadth(len(memory.streams))
+        unit = score.unit(len(memory.streams))
         feed["bar"], feed["slope"] = bar.fit(feed["scores"], SCORE_BIN_WIDTH, unit, seconds)
         feed["scores"] *= scores
         longest = max(BLOCK, min(windows // 16, DAY // seconds))

@@ -39,8 +39,8 @@ def is_overdue(age: int, seconds: int) -> bool:
 
 
 @compiled
-def stream_bar(bar: float, middle: float) -> float:
-    return bar - middle + USUAL_EVIDENCE
+def stream_bar(bar: float, middle: float, unit: float = 1.0) -> float:
+    return (bar - middle) / unit + USUAL_EVIDENCE
 
 
 @compiled
@@ -65,7 +65,7 @@ def fade(s: Record, found: Record, feed: Record, unit: float) -> None:
     """
     score, size, own = found.evidence, _size(found), stream_bar(feed.bar, feed.middle)
     found.surge = score >= own and size >= SURGE * max(s.peak, LEAST_PEAK)
-    bar = USUAL_EVIDENCE + (feed.bar - feed.middle) / unit
+    bar = stream_bar(feed.bar, feed.middle, unit)
     s.peak = max(size, s.peak + PEAK_RATE * (size - s.peak))
     if not found.surge:
         if score > bar - UNDER:

@@ -25,7 +25,7 @@ def parse_value(value: Any) -> float | None:
     if value is None:
         return None
     if isinstance(value, str):
-        text = value.strip().translate(_ASCII)
+        text = _plain(value)
         if text.lower() in MISSING:
             return None
         if not _NUMBER.fullmatch(text):
@@ -47,8 +47,12 @@ def spells_value(text: str) -> bool:
     >>> spells_value("1e31"), spells_value("n/a"), spells_value("open")
     (True, True, False)
     """
-    text = text.strip().translate(_ASCII)
+    text = _plain(text)
     return text.lower() in MISSING or bool(_NUMBER.fullmatch(text))
+
+
+def _plain(text: str) -> str:
+    return text.strip().translate(_ASCII)
 
 
 def shown(value: Any) -> str:

@@ -47,14 +47,12 @@ def member(rig, listener=None, **options):
     return consumer
 
 
-def poll_until(consumer, condition):
-    records = []
-    until(
-        lambda: (
-            records.extend(r for b in consumer.poll(300).values() for r in b) or condition(records)
-        )
-    )
-    return records
+def poll_until_assigned(consumer):
+    def assigned():
+        consumer.poll(300)
+        return consumer.assignment()
+
+    until(assigned)
 
 
 class Events(ConsumerRebalanceListener):
@@ -129,7 +127,7 @@ def test_within_gives_up_on_a_call_that_hangs():
 def test_the_admin_client_keeps_asking_a_coordinator_that_is_gone(rig, made):
     rig.create()
     consumer = made(member(rig))
-    poll_until(consumer, lambda _: consumer.assignment())
+    poll_until_assigned(consumer)
     assert len(members_of(rig.admin, rig.settings)) == 1
     # As though the group had moved here from a broker that has since left.
     remembered = rig.admin._manager.cluster._coordinators
@@ -154,7 +152,7 @@ def test_commit_returns_normally_after_the_broker_has_aborted_the_transaction(ri
 def test_an_aborted_transactions_offsets_are_sent_again_with_the_next(rig, made):
     rig.set(topics_partitions=2)
     producer, consumer = made(transactional(rig)), made(member(rig))
-    poll_until(consumer, lambda _: consumer.assignment())
+    poll_until_assigned(consumer)
     current = consumer.group_metadata()
     stale = current._replace(generation_id=current.generation_id + 5)
     with pytest.raises(errors.CommitFailedError):
@@ -245,11 +243,11 @@ def test_membership_gives_nothing_until_it_is_told_where_to_read(rig):
 def test_a_static_member_that_is_fenced_gets_no_exception(rig, made):
     rig.create()
     first = made(member(rig, group_instance_id="same"))
-    poll_until(first, lambda _: first.assignment())
+    poll_until_assigned(first)
     # A leader joins once more if the topic's metadata has just come.
     first.poll(500)
     second = made(member(rig, group_instance_id="same"))
-    poll_until(second, lambda _: second.assignment())
+    poll_until_assigned(second)
     assert first.poll(1500) == {}
     offsets = {rig.partition("rows"): OffsetAndMetadata(0, "", -1)}
     with pytest.raises(errors.FencedInstanceIdError) as caught:
