@@ -24,7 +24,13 @@ def test_the_first_p_comes_within_60_rows():
 
 @pytest.mark.parametrize(
     ("kind", "stream", "rows", "size"),
-    [("spike", 0, 1, 3000), ("shift", 2, 8, 800), ("stuck", 1, 12, 0), ("dropout", 1, 3, 0)],
+    [
+        ("spike", 0, 1, 3000),
+        ("shift", 2, 8, 800),
+        ("stuck", 1, 12, 0),
+        ("dropout", 1, 3, 0),
+        ("dropout", 3, 3, 0),
+    ],
 )
 def test_an_alert_names_the_faulty_stream_and_explains_itself(kind, stream, rows, size):
     values = grid_values()
@@ -120,6 +126,7 @@ def test_scoring_resumes_at_once_after_a_gap(days):
     rows = grid_rows()[:4800] + grid_rows()[4800 + 48 * days :]
     later = since(run(rows), 4800)
     assert later[0].start.timestamp() == rows[4800].time
+    assert sum(window.p <= 0.01 for window in later[:48]) <= 4
     assert {window.decision for window in later[:48]} == {"none"}
 
 

@@ -14,6 +14,7 @@ def test_defaults_follow_from_the_streams_and_the_period():
     neso, other = shape_of(Settings()), shape_of(settings_of(streams=("a",), period="PT10S"))
     assert (neso.timezone, neso.seasonality, neso.period) == ("Europe/London", "week", 1800)
     assert (other.timezone, other.seasonality, other.period) == ("UTC", "week", 10)
+    assert shape_of(settings_of("paper", streams=("a",), period="PT10S")).seasonality == "none"
 
 
 def test_a_shape_gives_back_settings_that_make_it():

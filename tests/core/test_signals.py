@@ -82,8 +82,7 @@ def test_only_the_fault_alerts(signal, seed):
     fault = plant.span(*FAULT)
     plant.run({"x": signal(plant, fault)})
     assert plant.alerts_in(slice(fault.start - 45 * (signal is switch), fault.stop))
-    # Bursts of twenty times the median come by chance, and the estimate is low for them.
-    assert len(plant.alerts_from(25)) <= (4 if signal is bursty else 2)
+    assert len(plant.alerts_from(25)) <= 2
 
 
 def test_wind_that_happened_to_blow_three_fridays_running_is_no_weekly_job():
