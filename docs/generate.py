@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from tracec.consumer.feed_metrics import SERIES
+from tracec.consumer.run.feed_metrics import SERIES
 from tracec.schemas import Alert, Incident, Reject, Window
 from tracec.schemas.connection import TopicSettings
 from tracec.schemas.messages import MESSAGE_VERSION

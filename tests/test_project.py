@@ -14,8 +14,8 @@ import typer.main
 import tracec.core
 import tracec.schemas
 from tests.support import ROOT, anchors_of
-from tracec.consumer.feed_metrics import SERIES
-from tracec.consumer.metrics import Metrics
+from tracec.consumer.run.feed_metrics import SERIES
+from tracec.consumer.run.metrics import Metrics
 from tracec.tools.cli import build
 from tracec.tools.config import catalogue
 

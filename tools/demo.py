@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from tracec.consumer.health import Pulse, serving
-from tracec.consumer.logs import configure_logs
-from tracec.consumer.metrics import Metrics
-from tracec.consumer.service import consume
+from tracec.consumer.run.metrics import Metrics
+from tracec.consumer.run.service import consume
+from tracec.consumer.service.health import Pulse, serving
+from tracec.consumer.service.logs import configure_logs
 from tracec.core.alerts.sentences import listed
 from tracec.core.alerts.summary import local_span
 from tracec.core.feed import Feed

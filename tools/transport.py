@@ -8,9 +8,9 @@ from contextlib import ExitStack
 import msgspec
 from kafka import TopicPartition
 
-from tracec.consumer import clients, topics
-from tracec.consumer.reading import polls_until
-from tracec.consumer.workarounds import discard, require_delivered, send
+from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.workarounds import discard, require_delivered, send
 from tracec.core.shape import check_feed_name
 from tracec.schemas.messages import Output
 from tracec.schemas.settings import Settings

@@ -5,17 +5,17 @@ import threading
 import structlog
 from msgspec.structs import replace
 
-from tracec.consumer import clients, topics
-from tracec.consumer.health import Pulse, serving
 from tracec.consumer.ingest import store
 from tracec.consumer.ingest.metrics import Metrics
 from tracec.consumer.ingest.reader import Reader
 from tracec.consumer.ingest.registry import Registry, RegistryAwayError
 from tracec.consumer.ingest.session import Session
 from tracec.consumer.ingest.sources import require_sources
-from tracec.consumer.pace import Pace
-from tracec.consumer.retrying import run_sessions
-from tracec.consumer.transaction import transactional_id
+from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.batching import BatchSize
+from tracec.consumer.kafka.transaction import transactional_id
+from tracec.consumer.service.health import Pulse, serving
+from tracec.consumer.service.restarts import run_sessions
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 
@@ -43,7 +43,11 @@ def ingest(settings: Settings, stop: threading.Event) -> None:
     A cluster that cannot be reached at the start is such an error. A registry is waited for.
     """
     reader = Reader(settings.ingest, Registry(settings.ingest).decoder)
-    metrics, pulse, pace = Metrics(), Pulse(settings.consumer.stall_timeout), Pace(settings)
+    metrics, pulse, batch_size = (
+        Metrics(),
+        Pulse(settings.consumer.stall_timeout),
+        BatchSize(settings),
+    )
     name = transactional_id(settings)
     pulse.exit_if_stuck()
     with serving(settings.metrics, metrics.registry, pulse.alive, lambda: metrics.ready) as url:
@@ -56,7 +60,12 @@ def ingest(settings: Settings, stop: threading.Event) -> None:
             log.info("started", sources=settings.ingest.sources, group=settings.consumer.group)
             run_sessions(
                 lambda tick: Session(
-                    settings, admin, reader=reader, metrics=metrics, pace=pace, tick=tick
+                    settings,
+                    admin,
+                    reader=reader,
+                    metrics=metrics,
+                    batch_size=batch_size,
+                    tick=tick,
                 ).run(name),
                 admin=admin,
                 progress=metrics,

@@ -13,7 +13,6 @@ import msgspec
 import structlog
 from kafka import TopicPartition, errors
 
-from tracec.consumer.clients import Client
 from tracec.consumer.ingest import store
 from tracec.consumer.ingest.merge import weight
 from tracec.consumer.ingest.metrics import Metrics
@@ -21,8 +20,9 @@ from tracec.consumer.ingest.output import Outcome, outcome_of
 from tracec.consumer.ingest.reader import Read, Reader
 from tracec.consumer.ingest.registry import NO_REGISTRY
 from tracec.consumer.ingest.sources import Group, Sources, require_sources, start_offsets
-from tracec.consumer.pace import Pace
-from tracec.consumer.transaction import Record, Transactor
+from tracec.consumer.kafka.batching import BatchSize
+from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.transaction import Record, Transactor
 from tracec.core.rows.calendar import DAY
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.rows import TIME_COLUMN
@@ -46,11 +46,11 @@ class Session:
         *,
         reader: Reader,
         metrics: Metrics,
-        pace: Pace,
+        batch_size: BatchSize,
         tick: Callable[[], None],
     ) -> None:
         self._settings, self._admin, self._reader = settings, admin, reader
-        self._metrics, self._pace, self._tick = metrics, pace, tick
+        self._metrics, self._batch_size, self._tick = metrics, batch_size, tick
         self._generation: Any = None
         self._sources: Sources | None = None
         self._offsets: dict[TopicPartition, int | None] = {}
@@ -112,7 +112,7 @@ class Session:
             # Fewer and larger commits. The queues are bounded, so this ends.
             self._patience = 0
             return
-        reads, offsets = sources.take(self._pace.rows), sources.offsets()
+        reads, offsets = sources.take(self._batch_size.rows), sources.offsets()
         # A move with no records counts too: past an upstream marker, or to where a group starts.
         if moved := {each: at for each, at in offsets.items() if at != self._offsets[each]}:
             self._commit(reads, moved)
@@ -147,7 +147,7 @@ class Session:
             if each.reject
         ]
         changes = list(store.changes(self._settings, roster))
-        with self._pace.timing(sum(weight(read.record) for read in reads)):
+        with self._batch_size.timing(sum(weight(read.record) for read in reads)):
             self._transactor.commit(records + changes, offsets, self._generation)
         self._metrics.committed(reads, outcomes)
         if changes:

@@ -1,5 +1,5 @@
 """Incidents to pages.
 
-`book` decides what is owed to a receiver, `courier` keeps trying to deliver it, `alertmanager` and
-`webhook` speak to the receivers, and `session` keeps the book in Kafka.
+`pages` decides what is owed to a receiver, `notifier` keeps trying to deliver it, `alertmanager`
+and `webhook` speak to the receivers, and `session` keeps the table of pages in Kafka.
 """

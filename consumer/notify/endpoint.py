@@ -18,7 +18,7 @@ from urllib.request import HTTPRedirectHandler, Request, build_opener
 
 from kafka.errors import KafkaTimeoutError
 
-from tracec.consumer.workarounds import within
+from tracec.consumer.kafka.workarounds import within
 from tracec.schemas.errors import SettingsError
 
 _MOST_BYTES = 4 << 20

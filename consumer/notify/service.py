@@ -6,15 +6,15 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 import structlog
 
-from tracec.consumer import clients
-from tracec.consumer.health import Pulse, serving
+from tracec.consumer.kafka import clients
 from tracec.consumer.notify.alertmanager import Alertmanager
-from tracec.consumer.notify.courier import Courier, Receiver
 from tracec.consumer.notify.metrics import Metrics
+from tracec.consumer.notify.notifier import Notifier, Receiver
 from tracec.consumer.notify.session import Session, settings_for
 from tracec.consumer.notify.store import ensure_topics
 from tracec.consumer.notify.webhook import Webhook
-from tracec.consumer.retrying import run_sessions
+from tracec.consumer.service.health import Pulse, serving
+from tracec.consumer.service.restarts import run_sessions
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 
@@ -50,10 +50,10 @@ def notify(settings: Settings, from_start: bool, stop: threading.Event) -> None:
     def work(receiver: Receiver) -> None:
         own = settings_for(settings, receiver.name)
         counts, pulse = metrics.counts[receiver.name], pulses[receiver.name]
-        courier = Courier(receiver, counts)
+        notifier = Notifier(receiver, counts)
 
         def session(beat: Callable[[], None]) -> None:
-            Session(own, admin, courier, counts, from_start=from_start, beat=beat).run()
+            Session(own, admin, notifier, counts, from_start=from_start, beat=beat).run()
 
         pulse.exit_if_stuck()
         with clients.administering(settings.kafka) as admin:

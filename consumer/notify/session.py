@@ -1,4 +1,4 @@
-"""One receiver's loop: read incidents into the book, deliver, commit.
+"""One receiver's loop: read incidents into the table, deliver, commit.
 
 A delivery is recorded after it is made, so it happens at least once. A session ends at the first
 error from Kafka, and the next starts from the pages topic.
@@ -13,15 +13,15 @@ import structlog
 from kafka import TopicPartition, errors
 from msgspec.structs import replace
 
-from tracec.consumer import topics
-from tracec.consumer.clients import Client
-from tracec.consumer.membership import Membership
+from tracec.consumer.kafka import topics
+from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.membership import Membership
+from tracec.consumer.kafka.transaction import Transactor, transactional_id
 from tracec.consumer.notify import store
-from tracec.consumer.notify.book import Book, read_incident
-from tracec.consumer.notify.courier import Courier
-from tracec.consumer.notify.lookout import Lookout
+from tracec.consumer.notify.catch_up import CatchUp
 from tracec.consumer.notify.metrics import Counts
-from tracec.consumer.transaction import Transactor, transactional_id
+from tracec.consumer.notify.notifier import Notifier
+from tracec.consumer.notify.pages import PageTable, read_incident
 from tracec.schemas.notify import Place
 from tracec.schemas.settings import Settings
 
@@ -47,19 +47,19 @@ class Session:
         self,
         settings: Settings,
         admin: Client,
-        courier: Courier,
+        notifier: Notifier,
         counts: Counts,
         *,
         from_start: bool,
         beat: Callable[[], None],
     ) -> None:
         self._settings, self._admin, self._beat = settings, admin, beat
-        self._courier, self._counts = courier, counts
-        self._from_start = courier.receiver.endpoint.checksum if from_start else None
+        self._notifier, self._counts = notifier, counts
+        self._from_start = notifier.receiver.endpoint.checksum if from_start else None
         self._topic = self._describe()
         self._generation: Any = None
         self._checked = time.monotonic()
-        self._book = Book((), settings.notify.max_age, from_start)
+        self._table = PageTable((), settings.notify.max_age, from_start)
         self._places: dict[int, Place] = {}
         self._stored: dict[int, Place] = {}
         # Nothing is delivered until these are reached: what looks open may be over long ago.
@@ -73,7 +73,7 @@ class Session:
         with ExitStack() as stack:
             transactor = Transactor(settings, transactional_id(settings))
             self._transactor = stack.enter_context(closing(transactor))
-            self._lookout = stack.enter_context(closing(Lookout(self._admin, settings)))
+            self._catch_up = stack.enter_context(closing(CatchUp(self._admin, settings)))
             self._group = stack.enter_context(closing(Membership(settings)))
             while True:
                 self._beat()
@@ -94,9 +94,9 @@ class Session:
             self._places[number] = replace(place, offset=group.position(number))
         busy = False
         if all(self._places[number].offset >= end for number, end in self._ends.items()):
-            self._book.wake(self._waking)
+            self._table.wake(self._waking)
             self._waking.clear()
-            busy = self._courier.deliver(self._book)
+            busy = self._notifier.deliver(self._table)
             self._counts.ready = True
         self._commit()
         self._counts.lag = sum(group.lag(number) or 0 for number in self._places)
@@ -108,9 +108,9 @@ class Session:
         self._group.require_own_place(self._admin)
         if self._describe() != self._topic:
             raise errors.StaleMetadata("the incidents topic has changed")
-        self._book.forget(time.time())
-        dormant = self._book.dormant()
-        if current := self._lookout.current({page.latest.feed for page in dormant}):
+        self._table.forget(time.time())
+        dormant = self._table.dormant()
+        if current := self._catch_up.current({page.latest.feed for page in dormant}):
             self._waking |= {page.id for page in dormant if page.latest.feed in current}
             self._ends = {number: self._range(number)[1] for number in self._places}
         self._checked = time.monotonic()
@@ -119,7 +119,7 @@ class Session:
         settings = self._settings
         self._counts.ready, self._generation = False, self._group.generation
         pages, self._stored = store.load(self._admin, settings, assigned, self._beat)
-        self._book = Book(pages, settings.notify.max_age, self._from_start is not None)
+        self._table = PageTable(pages, settings.notify.max_age, self._from_start is not None)
         self._places, self._ends = {}, {}
         for number in assigned:
             first, self._ends[number] = self._range(number)
@@ -139,7 +139,7 @@ class Session:
         if stored is None:
             return place
         if self._from_start not in (None, stored.from_start):
-            self._book.rewind(number)
+            self._table.rewind(number)
             return place
         if stored.topic_id == place.topic_id and first <= stored.offset <= end:
             return replace(place, offset=stored.offset)
@@ -155,7 +155,7 @@ class Session:
             return
         if found:
             published = record.timestamp / 1000 if (record.timestamp or 0) > 0 else time.time()
-            verdict = self._book.take(
+            verdict = self._table.take(
                 *found, partition=place.partition, published=published, began=place.began
             )
             if verdict == "history" and not self._counts.read[verdict]:
@@ -163,15 +163,15 @@ class Session:
             self._counts.read[verdict] += 1
 
     def _commit(self) -> None:
-        if not self._book.changed and self._places == self._stored:
+        if not self._table.changed and self._places == self._stored:
             return
         moved = [place for n, place in self._places.items() if place != self._stored.get(n)]
-        records = store.changes(self._settings, self._book, moved)
+        records = store.changes(self._settings, self._table, moved)
         # The places are what is read back. The offsets fence an old owner, and show the lag.
         name = self._settings.topics.incidents
         offsets = {TopicPartition(name, n): place.offset for n, place in self._places.items()}
         self._transactor.commit(records, offsets, self._generation)
-        self._book.changed.clear()
+        self._table.changed.clear()
         self._stored = dict(self._places)
 
     def _range(self, number: int) -> tuple[int, int]:

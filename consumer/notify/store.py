@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import msgspec
 
-from tracec.consumer import topics
-from tracec.consumer.clients import Client
-from tracec.consumer.compacted import ensure_compacted, latest_values
-from tracec.consumer.notify.book import Book
-from tracec.consumer.transaction import Record
+from tracec.consumer.kafka import topics
+from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.compacted import ensure_compacted, latest_values
+from tracec.consumer.kafka.transaction import Record
+from tracec.consumer.notify.pages import PageTable
 from tracec.schemas.errors import SettingsError, SnapshotError
 from tracec.schemas.notify import PAGES_FORMAT, Page, Place
 from tracec.schemas.settings import Settings
@@ -54,9 +54,9 @@ def load(
     )
 
 
-def changes(settings: Settings, book: Book, places: list[Place]) -> list[Record]:
+def changes(settings: Settings, table: PageTable, places: list[Place]) -> list[Record]:
     """The records that bring the topic up to date."""
-    values = {f"page {name}": book.pages.get(name) for name in book.changed} | {
+    values = {f"page {name}": table.pages.get(name) for name in table.changed} | {
         f"place {place.partition}": place for place in places
     }
     topic, encode = pages_topic(settings), msgspec.json.encode

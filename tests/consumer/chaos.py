@@ -15,7 +15,7 @@ from tests.consumer.load import FIRST_FAULT, Load
 from tests.consumer.proxy import KINDS, OF_A_COMMIT, OF_A_START, Proxy
 from tests.consumer.rig import Rig
 from tests.support import until
-from tracec.consumer import topics
+from tracec.consumer.kafka import topics
 
 # Of every 300 faults.
 OF_PROCESSES = {"kill": 22, "kill at a step": 27, "freeze": 18, "scale": 22}

@@ -9,8 +9,10 @@ import sys
 
 from kafka import KafkaProducer
 
-from tracec.consumer import restore, session, store, transaction
-from tracec.consumer.partition import Partition
+from tracec.consumer.kafka import transaction
+from tracec.consumer.run import session
+from tracec.consumer.run.partition import Partition
+from tracec.consumer.run.state import restore, store
 from tracec.tools.cli import main
 
 COMMIT_STEPS = {

@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import msgspec
 
-from tracec.consumer.partition import Partition
-from tracec.consumer.restore import Log, rebuild
-from tracec.consumer.rhythm import Moment
-from tracec.consumer.silence import as_many_as_fit, ticks_due
-from tracec.consumer.topics import Topic
-from tracec.consumer.watch import Horizon
+from tracec.consumer.kafka.topics import Topic
+from tracec.consumer.run.arrivals import Moment
+from tracec.consumer.run.partition import Partition
+from tracec.consumer.run.silence import as_many_as_fit, ticks_due
+from tracec.consumer.run.state.restore import Log, rebuild
+from tracec.consumer.run.watermarks import Horizon
 from tracec.schemas import Settings
 from tracec.tools.synthetic import as_record
 

@@ -16,8 +16,8 @@ from kafka import TopicPartition, errors
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support import ROOT, TRACEC, tracec, until
-from tracec.consumer import clients, topics
-from tracec.consumer.workarounds import ask, discard, require_delivered
+from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.workarounds import ask, discard, require_delivered
 from tracec.core.feed import Feed
 from tracec.schemas import Reject
 from tracec.tools.config import load_settings

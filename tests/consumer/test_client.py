@@ -15,9 +15,9 @@ from kafka import ConsumerRebalanceListener, OffsetAndMetadata, errors
 
 from tests.consumer.rig import Rig
 from tests.support import until
-from tracec.consumer import clients, reading, topics
-from tracec.consumer.membership import Membership, members_of
-from tracec.consumer.workarounds import discard, require_delivered, send, within
+from tracec.consumer.kafka import clients, reading, topics
+from tracec.consumer.kafka.membership import Membership, members_of
+from tracec.consumer.kafka.workarounds import discard, require_delivered, send, within
 
 
 @pytest.fixture

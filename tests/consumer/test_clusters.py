@@ -10,9 +10,9 @@ from structlog.testing import capture_logs
 from tests.consumer.proxy import Proxy
 from tests.consumer.rig import Rig
 from tests.feeds import as_csv, grid_rows
-from tracec.consumer import clients
-from tracec.consumer.pace import Pace
-from tracec.consumer.transaction import Transactor
+from tracec.consumer.kafka import clients
+from tracec.consumer.kafka.batching import BatchSize
+from tracec.consumer.kafka.transaction import Transactor
 from tracec.schemas import Settings, SettingsError
 from tracec.tools.config import load_settings
 
@@ -51,7 +51,7 @@ def test_the_batch_shrinks_for_slowness_alone_and_grows_back():
                 raise errors.KafkaTimeoutError
         return pace.rows
 
-    pace = Pace(Settings(), lambda: now)
+    pace = BatchSize(Settings(), lambda: now)
     assert commit(1, fails=True) == 20_000
     assert [commit(18, fails=True), commit(12), commit(6)] == [5000, 2500, 2500]
     # A few rows that went quickly say nothing of many.

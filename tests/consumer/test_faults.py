@@ -13,10 +13,10 @@ from tests.consumer.load import faulty_rows
 from tests.consumer.proxy import KINDS
 from tests.consumer.rig import Rig
 from tests.support import until
-from tracec.consumer.health import Pulse
-from tracec.consumer.metrics import Metrics
-from tracec.consumer.service import consume
-from tracec.consumer.transaction import Committer
+from tracec.consumer.kafka.transaction import Committer
+from tracec.consumer.run.metrics import Metrics
+from tracec.consumer.run.service import consume
+from tracec.consumer.service.health import Pulse
 from tracec.tools.broker.jvm import HOST
 
 FEEDS = {name: list(islice(faulty_rows(seed), 2800)) for seed, name in enumerate("abcdef")}

@@ -7,8 +7,8 @@ import pytest
 from tests.consumer.desk import Desk, reading
 from tests.consumer.rig import total
 from tests.feeds import START, grid_rows, incidents, settings_of
-from tracec.consumer import board, metrics
-from tracec.consumer.metrics import Metrics
+from tracec.consumer.run import metrics, statuses
+from tracec.consumer.run.metrics import Metrics
 from tracec.schemas.rows import Row, Tick
 
 ROWS = grid_rows()[:2200]
@@ -19,7 +19,7 @@ class Watched(Desk):
     def __init__(self, *limits, settings=None):
         super().__init__(settings)
         self.metrics, self._counts = Metrics(*limits), {}
-        self.metrics.board.hold(self.partition)
+        self.metrics.statuses.hold(self.partition)
 
     def commit(self, step):
         self.metrics.committed([step], 0)
@@ -44,7 +44,7 @@ def test_a_feed_in_trouble_has_its_own_series_and_no_counter_goes_down(monkeypat
     desk = Watched(1)
     for name in "abc":
         desk.send(name, ROWS[:2000])
-    monkeypatch.setattr(board, "LINGER_SECONDS", 0)
+    monkeypatch.setattr(statuses, "LINGER_SECONDS", 0)
     assert feeds_in(desk.page()) == {"a", "(other)"}
     opened = incidents(desk.send("c", OUTAGE))
     page, status = desk.page(), desk.feed("c").status()
@@ -94,14 +94,14 @@ def test_streams_are_capped_but_not_those_in_an_incident():
 
 
 def test_a_scrape_never_shows_work_that_is_not_committed(monkeypatch):
-    monkeypatch.setattr(board, "WAIT_SECONDS", 0.01)
+    monkeypatch.setattr(statuses, "WAIT_SECONDS", 0.01)
     desk, seen = Watched(1), []
     desk.send("a", ROWS[:5])
     desk.page()
     desk.send("a", ROWS[5:6])
 
     def scrape_and_fail():
-        with desk.metrics.board.working():
+        with desk.metrics.statuses.working():
             desk.feed("a").push(ROWS[6:9])
             thread = threading.Thread(target=lambda: seen.append(desk.page()))
             thread.start()

@@ -9,9 +9,9 @@ from tests.consumer.load import FIRST_FAULT, Load
 from tests.consumer.proxy import KINDS, OF_A_COMMIT, Proxy
 from tests.feeds import grid_rows
 from tests.support import until
-from tracec.consumer import clients, transaction, workarounds
-from tracec.consumer.membership import Membership
-from tracec.consumer.transaction import Record, Transactor
+from tracec.consumer.kafka import clients, transaction, workarounds
+from tracec.consumer.kafka.membership import Membership
+from tracec.consumer.kafka.transaction import Record, Transactor
 from tracec.tools import transport
 from tracec.tools.synthetic import as_record
 

@@ -13,12 +13,12 @@ from msgspec.structs import replace
 
 from tests.feeds import grid_rows, rows_of
 from tests.support import until
-from tracec.consumer import topics
-from tracec.consumer.metrics import Metrics
-from tracec.consumer.pace import Pace
-from tracec.consumer.records import seal
-from tracec.consumer.restore import StateReader, checkpoint_of
-from tracec.consumer.session import Session
+from tracec.consumer.kafka import topics
+from tracec.consumer.kafka.batching import BatchSize
+from tracec.consumer.run.metrics import Metrics
+from tracec.consumer.run.session import Session
+from tracec.consumer.run.state.records import seal
+from tracec.consumer.run.state.restore import StateReader, checkpoint_of
 from tracec.core.feed import Feed
 from tracec.schemas import AlertSettings, SnapshotError
 from tracec.schemas.store import Sealed
@@ -99,7 +99,7 @@ def test_a_state_partition_that_compaction_has_really_cleaned(rig, monkeypatch):
 
     # The client as shipped cannot read this partition.
     monkeypatch.setattr(
-        "tracec.consumer.workarounds._contains_abort_marker",
+        "tracec.consumer.kafka.workarounds._contains_abort_marker",
         lambda _, b: b.is_control_batch and next(b).abort,
     )
     unpatched = StateReader(rig.admin, rig.settings)
@@ -277,7 +277,7 @@ def test_added_partitions_stop_it_and_the_runbooks_steps_move_the_feeds(warm, tm
     )
     assert "has gained partitions (1 to 5)" in warm.start().refusal()
     # Even a replica that is given only the new partitions must stop.
-    session = Session(warm.settings, warm.admin, Metrics(0), lambda: None, Pace(warm.settings))
+    session = Session(warm.settings, warm.admin, Metrics(0), lambda: None, BatchSize(warm.settings))
     session._reader = StateReader(warm.admin, warm.settings)
     with closing(session._reader), pytest.raises(SnapshotError, match="gained partitions"):
         session._restore(4)

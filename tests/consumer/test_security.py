@@ -23,8 +23,8 @@ from tests.consumer.load import FIRST_FAULT, Load, faulty_rows
 from tests.consumer.rig import Rig
 from tests.feeds import grid_rows
 from tests.support import tracec, unavailable, until
-from tracec.consumer import clients, tokens, topics
-from tracec.consumer.restore import StateReader
+from tracec.consumer.kafka import clients, tokens, topics
+from tracec.consumer.run.state.restore import StateReader
 from tracec.schemas.errors import ClusterError, TracecError
 from tracec.tools.broker import jars
 from tracec.tools.broker.jvm import JvmBroker, free_port

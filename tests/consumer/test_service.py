@@ -8,8 +8,8 @@ import pytest
 from tests.consumer.rig import by_feed
 from tests.feeds import alerts, as_csv, grid_rows
 from tests.support import messages_in, scored, until
-from tracec.consumer import clients
-from tracec.consumer.workarounds import discard, require_delivered
+from tracec.consumer.kafka import clients
+from tracec.consumer.kafka.workarounds import discard, require_delivered
 from tracec.schemas import Reject
 from tracec.schemas.rows import Row
 from tracec.tools.synthetic import as_record

@@ -9,8 +9,8 @@ import pytest
 from tests.consumer.desk import Desk, reading
 from tests.feeds import START, alerts, grid_rows, incidents, windows
 from tests.support import until
-from tracec.consumer.rhythm import Moment, note_arrival, patience
-from tracec.consumer.watch import Horizon, Watch
+from tracec.consumer.run.arrivals import Moment, note_arrival, patience
+from tracec.consumer.run.watermarks import Horizon, Watermarks
 from tracec.core.rows.calendar import DAY, instant
 from tracec.schemas import FeedSettings, Mute, Settings
 from tracec.schemas.service import ConsumerSettings
@@ -86,15 +86,15 @@ def test_a_gap_that_was_the_consumers_own_is_not_learned():
 
 def test_the_horizon_waits_for_a_backlog_and_a_stall_is_a_break():
     now, ends = [100.0], {0: 50, 1: 0}
-    watch = Watch(lambda: ends, lambda: now[0])
-    assert watch.advance({0: 0, 1: 0}) == {1: Horizon(100, 100)}
+    watermarks = Watermarks(lambda: ends, lambda: now[0])
+    assert watermarks.advance({0: 0, 1: 0}) == {1: Horizon(100, 100)}
     now[0], ends[0] = 110, 80
-    assert watch.advance({0: 49, 1: 0}) == {1: Horizon(110, 100)}
-    assert (watch.moment(0).lateness, watch.moment(1).lateness) == (np.inf, 0)
+    assert watermarks.advance({0: 49, 1: 0}) == {1: Horizon(110, 100)}
+    assert (watermarks.moment(0).lateness, watermarks.moment(1).lateness) == (np.inf, 0)
     now[0] = 111
-    assert watch.advance({0: 50, 1: 0}) == {0: Horizon(100, 100)}
+    assert watermarks.advance({0: 50, 1: 0}) == {0: Horizon(100, 100)}
     now[0] = 500
-    assert watch.advance({0: 80, 1: 0}) == {0: Horizon(500, 500), 1: Horizon(500, 500)}
+    assert watermarks.advance({0: 80, 1: 0}) == {0: Horizon(500, 500), 1: Horizon(500, 500)}
 
 
 def flow(minute, value=None):

@@ -6,7 +6,7 @@ import pytest
 
 from tests.consumer.desk import Desk, reading
 from tests.feeds import START, grid_rows, settings_of
-from tracec.consumer.records import RECORD_BYTES
+from tracec.consumer.run.state.records import RECORD_BYTES
 from tracec.schemas import SnapshotError
 from tracec.schemas.rows import Tick
 

@@ -21,9 +21,9 @@ from tests.stored import (
     require_same,
     stored,
 )
-from tracec.consumer import replay
-from tracec.consumer.records import CHECKPOINT, format_of, open_value
-from tracec.consumer.restore import StateReader, checkpoint_of
+from tracec.consumer.run.state import replay
+from tracec.consumer.run.state.records import CHECKPOINT, format_of, open_value
+from tracec.consumer.run.state.restore import StateReader, checkpoint_of
 from tracec.schemas import AlertSettings, Incident, Settings, SnapshotError
 from tracec.schemas import messages as todays
 from tracec.schemas.rows import Row
@@ -157,7 +157,7 @@ def test_counters_budget_and_incidents_stand_though_another_scorer_replays(monke
         healthy = {each.time: each for each in grid_rows()}
         replay.replay(feed, [replace(e, items=[healthy[r.time] for r in e.items]) for e in entries])
 
-    monkeypatch.setattr("tracec.consumer.store.replay", blind)
+    monkeypatch.setattr("tracec.consumer.run.state.store.replay", blind)
     after = desk.restored().feeds["gb"].feed.status()
     assert (after.tally, after.incidents) == (before.tally, before.incidents)
     assert after.budget_used == before.budget_used > 0

@@ -17,7 +17,7 @@ import pytest
 from tests.deploy.stack import WARM_ROWS, Pump
 from tests.notify.receivers import Hook
 from tests.support import ROOT, unavailable, until
-from tracec.consumer import topics
+from tracec.consumer.kafka import topics
 from tracec.tools.broker.jvm import free_port
 
 pytestmark = pytest.mark.deploy

@@ -9,7 +9,7 @@ import pytest
 
 from tests.deploy.stack import DEPLOY, RULES, WARM_ROWS, Pump, fleet, running_stack
 from tests.support import until
-from tracec.consumer import topics
+from tracec.consumer.kafka import topics
 
 pytestmark = pytest.mark.deploy
 FIRING, OVER = ["firing"], ["firing", "resolved"]

@@ -8,9 +8,9 @@ from kafka import TopicPartition, errors
 
 from tests.consumer.rig import Rig
 from tests.support import until
-from tracec.consumer import clients, topics
-from tracec.consumer.reading import polls_until
-from tracec.consumer.workarounds import ask, discard
+from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.workarounds import ask, discard
 
 
 class SourceRig(Rig):

@@ -13,9 +13,9 @@ from kafka import TopicPartition
 from tests.feeds import grid_rows, run, windows
 from tests.notify.receivers import DAY, Hook, alertmanager, incident, publish, resolved, worse
 from tests.support import ROOT, until
-from tracec.consumer import topics
+from tracec.consumer.kafka import topics
+from tracec.consumer.kafka.workarounds import ask
 from tracec.consumer.notify.metrics import Metrics
-from tracec.consumer.workarounds import ask
 
 ALERTS = "/api/v2/alerts"
 

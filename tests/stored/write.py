@@ -18,7 +18,7 @@ import msgspec
 
 from tests.consumer.rig import Replica, Rig
 from tests.feeds import PROFILES, grid_rows
-from tracec.consumer.restore import StateReader
+from tracec.consumer.run.state.restore import StateReader
 from tracec.schemas.rows import Row
 from tracec.tools.synthetic import as_record
 from tracec.tools.transport import subscribe

@@ -8,8 +8,8 @@ from uuid import uuid4
 
 from kafka import OffsetAndMetadata, errors
 
-from tracec.consumer import clients, topics
-from tracec.consumer.workarounds import discard, require_delivered
+from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.workarounds import discard, require_delivered
 from tracec.schemas.connection import KafkaSettings
 from tracec.tools.benchmark.process import PATIENCE, TRACEC, Service, wait_for
 from tracec.tools.config import load_settings

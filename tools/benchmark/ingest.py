@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 from kafka import OffsetAndMetadata
 
-from tracec.consumer import clients
+from tracec.consumer.kafka import clients
 from tracec.tools.benchmark import Figure
 from tracec.tools.benchmark.deployment import Cluster
 from tracec.tools.benchmark.process import TRACEC, wait_for

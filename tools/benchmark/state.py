@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tracec.consumer.store import StoredFeed
+from tracec.consumer.run.state.store import StoredFeed
 from tracec.core.feed import Feed
 from tracec.core.rows.calendar import DAY, rfc3339
 from tracec.schemas.rows import Row

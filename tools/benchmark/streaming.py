@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 from kafka import TopicPartition
 
-from tracec.consumer import clients
-from tracec.consumer.workarounds import discard
+from tracec.consumer.kafka import clients
+from tracec.consumer.kafka.workarounds import discard
 from tracec.core.feed import Feed
 from tracec.schemas.messages import Profile
 from tracec.schemas.rows import Row

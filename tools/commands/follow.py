@@ -26,8 +26,8 @@ def command(
 
     import structlog
 
-    from tracec.consumer.health import serving
-    from tracec.consumer.logs import configure_logs
+    from tracec.consumer.service.health import serving
+    from tracec.consumer.service.logs import configure_logs
     from tracec.tools.neso import ATTRIBUTION
     from tracec.tools.neso.follower import Follower
     from tracec.tools.neso.portal import Portal

@@ -46,7 +46,7 @@ def command(
     import structlog
 
     from tracec.consumer.ingest.service import ingest, settings_for
-    from tracec.consumer.logs import configure_logs
+    from tracec.consumer.service.logs import configure_logs
     from tracec.schemas.errors import TracecError
     from tracec.tools.signals import stop_on_signal
 

@@ -17,7 +17,7 @@ from tracec.tools import options
 from tracec.tools.terminal import note
 
 if TYPE_CHECKING:
-    from tracec.consumer.control import Control
+    from tracec.consumer.run.control import Control
 
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 _PART = r"(\d{1,6}(?:\.\d+)?) ?([smhdw])"
@@ -43,7 +43,7 @@ def command(
     lift: Annotated[str | None, _text("--lift", "ID", "End this mute now.")] = None,
 ) -> None:
     """Keep feeds or streams from alerting during maintenance. Replicas may be running."""
-    from tracec.consumer.control import commanding
+    from tracec.consumer.run.control import commanding
 
     now = datetime.fromtimestamp(int(time.time()), UTC)
     adding = any(each is not None for each in (feeds, streams, span, start, end, reason or None))
@@ -106,7 +106,7 @@ def _mute(
 
 
 def _store(control: "Control", name: str, mute: Mute | None) -> str:
-    from tracec.consumer.records import seal
+    from tracec.consumer.run.state.records import seal
 
     value = seal(MuteOrder(mute, time.time())) if mute else None
     control.write([*control.spent(time.time()), (f"mute/{name}".encode(), value)])

@@ -34,8 +34,8 @@ def command(
     """Send incidents that alerted to Alertmanager or a webhook, and resolve them."""
     import structlog
 
-    from tracec.consumer.logs import configure_logs
     from tracec.consumer.notify.service import notify
+    from tracec.consumer.service.logs import configure_logs
     from tracec.schemas.errors import TracecError
     from tracec.tools.signals import stop_on_signal
 

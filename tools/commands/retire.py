@@ -19,11 +19,11 @@ def command(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only name the feeds.")] = False,
 ) -> None:
     """Forget feeds that are gone for good, and resolve their incidents. Replicas may be running."""
-    from tracec.consumer import topics
-    from tracec.consumer.contents import stored_names
-    from tracec.consumer.control import commanding
-    from tracec.consumer.records import seal
-    from tracec.consumer.watch import ends_of
+    from tracec.consumer.kafka import topics
+    from tracec.consumer.run.control import commanding
+    from tracec.consumer.run.state.contents import stored_names
+    from tracec.consumer.run.state.records import seal
+    from tracec.consumer.run.watermarks import ends_of
     from tracec.core.policy import matches
 
     with commanding(settings) as (admin, control):

@@ -11,10 +11,10 @@ def command(settings: Settings) -> None:
     """Read rows from Kafka and write windows, alerts and incidents, exactly once."""
     import structlog
 
-    from tracec.consumer.health import Pulse, serving
-    from tracec.consumer.logs import configure_logs
-    from tracec.consumer.metrics import Metrics
-    from tracec.consumer.service import consume
+    from tracec.consumer.run.metrics import Metrics
+    from tracec.consumer.run.service import consume
+    from tracec.consumer.service.health import Pulse, serving
+    from tracec.consumer.service.logs import configure_logs
     from tracec.schemas.errors import TracecError
     from tracec.tools.signals import stop_on_signal
 

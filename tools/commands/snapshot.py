@@ -14,7 +14,7 @@ from tracec.tools import options
 from tracec.tools.terminal import note, printable, read_file, write_file
 
 if TYPE_CHECKING:
-    from tracec.consumer.store import StoredFeed
+    from tracec.consumer.run.state.store import StoredFeed
 
 command = typer.Typer(help="Look after stored state.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -41,7 +41,7 @@ def _outline(stored: "StoredFeed") -> dict[str, Any]:
 def _stored(
     settings: Settings, feed: str | None = None
 ) -> Iterator[tuple[int, str, "StoredFeed | SnapshotError"]]:
-    from tracec.consumer.contents import stored_partitions
+    from tracec.consumer.run.state.contents import stored_partitions
 
     for number, contents in stored_partitions(settings, feed):
         if contents.short:
@@ -71,7 +71,7 @@ def _unknown(feed: str) -> SnapshotError:
 @_settings
 def list_feeds(settings: Settings, as_json: options.Json = False) -> None:
     """List the feeds that have state. The group may be running."""
-    from tracec.consumer.splits import CAUSE
+    from tracec.consumer.run.splits import CAUSE
 
     table, headed = sys.stdout.isatty() and not as_json, False
     homes: dict[str, int] = {}
@@ -128,7 +128,7 @@ def import_files(
     ] = None,
 ) -> None:
     """Load snapshots from `export` or `score --save-state`. The group must be stopped."""
-    from tracec.consumer.upkeep import editing
+    from tracec.consumer.run.state.editor import editing
     from tracec.core.snapshots import unseal
 
     states = [unseal(read_file(file)) for file in files]
@@ -167,7 +167,7 @@ def reset(
     ] = None,
 ) -> None:
     """Forget feeds, or move the input position. The group must be stopped."""
-    from tracec.consumer.upkeep import editing
+    from tracec.consumer.run.state.editor import editing
 
     if not (feeds or everything or position):
         raise typer.BadParameter("name the feeds to forget, or give --all or --position")

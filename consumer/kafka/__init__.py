@@ -1,0 +1,1 @@
+"""Talking to Kafka: clients, signing in, topics, the group and the transaction."""

@@ -1,0 +1,43 @@
+"""Reading partitions up to an offset, with a limit on how long they may be held up."""
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from kafka import TopicPartition, errors
+
+from tracec.consumer.kafka.clients import Client
+from tracec.schemas.settings import Settings
+
+# The broker looks for expired transactions this often.
+_ABORT_SECONDS = 10
+
+
+def polls_until(
+    consumer: Client, ends: Mapping[TopicPartition, float], settings: Settings
+) -> Iterator[list[Any]]:
+    """Records, a poll at a time, until each partition is at its end. An end may be infinite.
+
+    It goes by position, not by records: markers and aborted records take offsets too. So the
+    last poll may hold records from beyond an end.
+    """
+    endless = math.inf in ends.values()
+    patience = settings.consumer.transaction_timeout + _ABORT_SECONDS + settings.kafka.timeout
+    positions, deadline = dict.fromkeys(ends, 0), time.monotonic() + patience
+    while True:
+        reached = {each: consumer.position(each, 1000) or at for each, at in positions.items()}
+        behind = next((each for each, end in ends.items() if reached[each] < end), None)
+        if behind is None:
+            return
+        if reached != positions:
+            positions, deadline = reached, time.monotonic() + patience
+        elif not endless and time.monotonic() > deadline:
+            raise errors.KafkaTimeoutError(
+                f"{behind.topic}/{behind.partition} is held up at offset {reached[behind]} of "
+                f"{ends[behind]}, by an open transaction or a broker that is away; if this goes "
+                "on, see 'A transaction hangs' in the runbook"
+            )
+        # A poll that meets only markers waits out its time, so a finite read keeps that short.
+        batches = consumer.poll(timeout_ms=200 if endless else 20)
+        yield [record for batch in batches.values() for record in batch]

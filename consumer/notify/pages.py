@@ -1,0 +1,137 @@
+"""Which incidents page, and what a receiver is still owed. It does no I/O, and reads no clock.
+
+A message is news if it was published within `max_age` of when it happened. So a replay of old
+rows is history, and what `run` finds after an outage of its own is news. How late `notify` reads
+the message plays no part, so its own outages lose nothing.
+"""
+
+from collections.abc import Iterable
+from datetime import UTC
+from typing import Literal
+
+import msgspec
+
+from tracec.schemas.messages import Incident, Output
+from tracec.schemas.notify import Page
+
+# At the very first start, an incident that was over before this is history. It allows for `run`
+# and `notify` being started in either order.
+FIRST_START_SECONDS = 3600
+# Past this, `worse` messages that later ones outdate are let go, so that a page fits a record.
+MOST_UNSENT_BYTES = 200_000
+MOST_MESSAGE_BYTES = 80_000
+
+Verdict = Literal["news", "history", "repeat", "not_alerted"]
+
+_decode = msgspec.json.Decoder(Output).decode
+
+
+def read_incident(raw: bytes) -> tuple[Incident, bytes] | None:
+    """An incident, and its text cut to size. None for tracec's other messages; else ValueError."""
+    try:
+        incident = _decode(raw)
+        if not isinstance(incident, Incident):
+            return None
+        for time in (incident.start, incident.at, incident.end or incident.at):
+            time.astimezone(UTC)
+    except (RecursionError, OverflowError) as error:
+        raise ValueError(error) from None
+    if len(raw) > MOST_MESSAGE_BYTES:
+        short = {"streams": incident.streams[:20], "summary": incident.summary[:4000]}
+        incident = msgspec.structs.replace(incident, **short)
+        if len(raw := msgspec.json.encode(incident)) > MOST_MESSAGE_BYTES:
+            raise ValueError("it is too long")
+    return incident, raw
+
+
+class PageTable:
+    def __init__(self, pages: Iterable[Page], max_age: float, from_start: bool) -> None:
+        self.pages = {page.id: page for page in pages}
+        # The pages that differ from what is stored, or are gone.
+        self.changed: set[str] = set()
+        self._max_age, self._from_start = max_age, from_start
+
+    def take(
+        self, incident: Incident, raw: bytes, *, partition: int, published: float, began: float
+    ) -> Verdict:
+        """Enter a message. `began` is when its partition was first read."""
+        page, ends = self.pages.get(incident.id), incident.state == "resolved"
+        if page is None:
+            if not incident.alerted:
+                return "not_alerted"
+            page = Page(partition=partition, labels=_labels(incident), latest=incident)
+            self.pages[page.id] = page
+        elif _repeats(incident, page):
+            return "repeat"
+        self.changed.add(page.id)
+        page.partition = partition
+        page.unsent.append(raw)
+        while len(page.unsent) > 3 and sum(map(len, page.unsent)) > MOST_UNSENT_BYTES:
+            del page.unsent[1]
+        page.news = page.news or self._is_news(incident, published)
+        if not ends:
+            page.latest = incident
+            return "news" if page.news else "history"
+        page.resolved = incident
+        if page.news and (self._from_start or published >= began - FIRST_START_SECONDS):
+            return "news"
+        del self.pages[page.id]
+        return "history"
+
+    def rewind(self, partition: int) -> None:
+        """Prepare to read a partition again. An open page stays: its messages may have expired."""
+        for page in list(self.pages.values()):
+            if page.partition == partition:
+                self.changed.add(page.id)
+                if page.done:
+                    del self.pages[page.id]
+                else:
+                    page.news = True
+                    page.unsent = page.unsent or [msgspec.json.encode(page.latest)]
+
+    def forget(self, now: float) -> None:
+        """A page that is done is kept only while a replay of its rows would count as news."""
+        for page in list(self.pages.values()):
+            if page.done and page.resolved and self._is_old(page.resolved, now):
+                self.changed.add(page.id)
+                del self.pages[page.id]
+
+    def dormant(self) -> list[Page]:
+        """The pages that are open, but only in history as far as is known."""
+        return [page for page in self.pages.values() if not page.news]
+
+    def wake(self, names: Iterable[str]) -> None:
+        """Take for news those of these pages that are still open."""
+        for name in self.pages.keys() & names:
+            self.pages[name].news = True
+            self.changed.add(name)
+
+    def live(self) -> list[Page]:
+        """The pages that are open, or whose end has yet to be delivered."""
+        return [page for page in self.pages.values() if page.news and not page.done]
+
+    def _is_news(self, incident: Incident, published: float) -> bool:
+        if self._from_start:
+            return True
+        # Retiring or muting a feed whose replay ended in a fault must not page for that fault.
+        return incident.resolution in (None, "recovered") and not self._is_old(incident, published)
+
+    def _is_old(self, incident: Incident, now: float) -> bool:
+        return now - incident.at.timestamp() > self._max_age
+
+
+def _repeats(incident: Incident, page: Page) -> bool:
+    """A feed that was put back, and reads its rows again, publishes their incidents again."""
+    if page.resolved or incident.state == "opened":
+        return True
+    return incident.state == "worse" and (incident == page.latest or incident.at < page.latest.at)
+
+
+def _labels(incident: Incident) -> dict[str, str]:
+    return {
+        "incident": incident.id,
+        "feed": incident.feed,
+        "stream": next(iter(incident.streams), ""),
+        "kind": incident.kind,
+        "severity": incident.severity,
+    }

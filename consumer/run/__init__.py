@@ -1,0 +1,1 @@
+"""`tracec run`: rows to windows, alerts and incidents, exactly once."""

@@ -1,0 +1,161 @@
+"""The control topic: orders for running replicas, and where feeds were found out of place.
+
+It is apart from the input, so that no row can pose as an order. `run` can do without it.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TypeVar
+
+import structlog
+from kafka import TopicPartition, errors
+
+from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.workarounds import discard, require_delivered, send
+from tracec.consumer.run.state.records import Change, open_value
+from tracec.consumer.run.watermarks import ends_of
+from tracec.schemas.errors import ClusterError, SnapshotError
+from tracec.schemas.policy import Mute
+from tracec.schemas.settings import Settings
+from tracec.schemas.store import MuteOrder, RetireOrder
+
+# After a refusal, how long until a replica asks again.
+RETRY_SECONDS = 60.0
+# An order is deleted when it has had nothing to say for this long.
+KEEP_SECONDS = 30 * 86_400
+
+T = TypeVar("T")
+
+log = structlog.get_logger()
+
+
+def control_topic(settings: Settings) -> str:
+    return f"{settings.topics.state}.control"
+
+
+def ensure(admin: Client, settings: Settings) -> str | None:
+    """Make the topic if it is missing and that is allowed. Gives what is lacking, if anything."""
+    name = control_topic(settings)
+    try:
+        if settings.topics.create:
+            topics.create(admin, settings, [name], 1, {"cleanup.policy": "compact"})
+        if topics.describe(admin, settings, name):
+            return None
+        cause = "it is missing, and topics.create is false"
+    except errors.AuthorizationError:
+        cause = "permission is lacking"
+    except ClusterError as error:
+        cause = str(error)
+    return (
+        f"topic {name} cannot be used ({cause}); create it with one partition and "
+        "cleanup.policy=compact, and allow Read and Write on it"
+    )
+
+
+class Control:
+    """What the control topic holds, as of the last `refresh`."""
+
+    def __init__(self, admin: Client, settings: Settings) -> None:
+        self._admin, self._settings = admin, settings
+        self._at = TopicPartition(control_topic(settings), 0)
+        self._clients: dict[str, Client] = {}
+        self.exists, self._refused_until = False, 0.0
+        self.end = 0
+        self.mutes: dict[str, MuteOrder] = {}
+        # By their offsets, in order, with the feed's name.
+        self.retirements: dict[int, tuple[str, RetireOrder]] = {}
+        self._retired_at: dict[str, int] = {}
+        # Partition and feed.
+        self.homes: set[tuple[int, str]] = set()
+
+    def all_mutes(self) -> tuple[Mute, ...]:
+        return (*self._settings.mutes, *(order.mute for order in self.mutes.values()))
+
+    def refresh(self) -> None:
+        """Read all that has been written by now. Without the topic, there is nothing to read."""
+        if time.monotonic() < self._refused_until:
+            return
+        try:
+            self.read()
+        except errors.AuthorizationError:
+            if not self._refused_until:
+                log.warning("mute and retire have no effect", cause=f"no Read on {self._at.topic}")
+            self._refused_until = time.monotonic() + RETRY_SECONDS
+
+    def read(self) -> None:
+        admin, settings, at = self._admin, self._settings, self._at
+        self.exists = self.exists or bool(topics.describe(admin, settings, at.topic))
+        if not self.exists or (end := ends_of(admin, settings, at.topic, [0])[0]) == self.end:
+            return
+        if end < self.end:
+            raise errors.UnknownTopicOrPartitionError(f"{at.topic} has been made anew")
+        consumer = self._client("consumer", auto_offset_reset="earliest", fetch_max_wait_ms=50)
+        consumer.assign([at])
+        consumer.seek(at, self.end)
+        for records in polls_until(consumer, {at: end}, settings):
+            for record in records:
+                if record.offset < end:
+                    self._note(record.key or b"", record.value, record.offset)
+        self.end = end
+
+    def write(self, changes: list[Change]) -> None:
+        if changes:
+            producer = self._client("producer")
+            sent = [send(producer, self._at.topic, value, key, 0) for key, value in changes]
+            require_delivered(producer, sent, self._settings.kafka.timeout)
+
+    def spent(self, now: float) -> list[Change]:
+        """Deletions of the orders that are long past."""
+        mutes = {f"mute/{n}": max(o.given, o.mute.end.timestamp()) for n, o in self.mutes.items()}
+        ends = mutes | {f"retire/{name}": order.given for name, order in self.retirements.values()}
+        return [(key.encode(), None) for key, end in ends.items() if now - end > KEEP_SECONDS]
+
+    def close(self) -> None:
+        while self._clients:
+            discard(self._clients.popitem()[1])
+
+    def _client(self, kind: str, **own: object) -> Client:
+        if kind not in self._clients:
+            self._clients[kind] = getattr(clients, kind)(self._settings.kafka, **own)
+        return self._clients[kind]
+
+    def _note(self, key: bytes, value: bytes | None, offset: int) -> None:
+        kind, _, name = key.decode(errors="replace").partition("/")
+        if kind == "mute":
+            self.mutes.pop(name, None)
+            if mute := _order(key, value, MuteOrder):
+                self.mutes[name] = mute
+        elif kind == "retire":
+            self.retirements.pop(self._retired_at.pop(name, -1), None)
+            if order := _order(key, value, RetireOrder):
+                self.retirements[offset], self._retired_at[name] = (name, order), offset
+        elif kind == "home":
+            number, _, feed = name.partition("/")
+            if number.isdecimal():
+                (self.homes.add if value else self.homes.discard)((int(number), feed))
+
+
+def _order(key: bytes, value: bytes | None, kind: type[T]) -> T | None:
+    try:
+        return None if value is None else open_value(value, kind)
+    except SnapshotError as error:
+        log.warning(
+            "passing over an order", key=key[:200].decode(errors="replace"), cause=str(error)
+        )
+        return None
+
+
+@contextmanager
+def commanding(settings: Settings) -> Iterator[tuple[Client, Control]]:
+    """For a command: an admin client, and the control topic read to its end."""
+    with clients.administering(settings.kafka) as admin:
+        # A misspelt topic must not make a control topic that nothing reads.
+        topics.require(admin, settings, settings.topics.state)
+        if lack := ensure(admin, settings):
+            raise ClusterError(lack)
+        with closing(Control(admin, settings)) as control:
+            control.read()
+            yield admin, control

@@ -1,0 +1,73 @@
+"""What the consumer's log says of the work that it has committed."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import structlog
+
+from tracec.consumer.run.partition import Partition, Step
+from tracec.core.rows.decode import absent_streams
+from tracec.core.shape import settings_of
+from tracec.schemas.messages import Alert, Incident, Reject
+from tracec.schemas.settings import DEFAULT_FEED, Settings
+
+# So many rejects in a row, with no other record between, mean that nothing gets through.
+ALL_REJECTED = 20
+# That holds for this long if nothing more comes: a stray record must not be news for ever.
+REJECTING_SECONDS = 3600.0
+
+log = structlog.get_logger()
+
+
+class EventLog:
+    def __init__(self) -> None:
+        self._inspected = False
+        self._rejects_in_a_row, self._rejecting_until = 0, 0.0
+
+    def tell(self, step: Step, partition: Partition) -> None:
+        rejects = []
+        for each in step.messages:
+            if type(each) is Alert:
+                log.info("alert", feed=each.feed, id=each.id, summary=each.summary)
+            elif type(each) is Incident:
+                log.info("incident", id=each.id, state=each.state, summary=each.summary)
+            elif type(each) is Reject:
+                rejects.append(each)
+        if rejects:
+            log.warning("rejected", rows=len(rejects), **_facts(rejects[0]))
+        for name in step.feeds:
+            if stored := partition.feeds.get(name):
+                for note in stored.feed.take_notes():
+                    log.info("learned", feed=name, note=note)
+            else:
+                log.info("retired", feed=name)
+
+    def inspect(self, batches: Mapping[int, list[Any]], settings: Settings) -> None:
+        """Once, since a misspelt stream is no reject: it would just be missing for ever."""
+        if not self._inspected:
+            self._inspected, first = True, next(iter(batches.values()))[0]
+            name = first.key.decode(errors="replace") if first.key else DEFAULT_FEED
+            streams = settings_of(name, settings).feed.streams
+            if streams and (absent := absent_streams(first.value, streams)):
+                log.warning("the first record lacks some of feed.streams", found=absent[:10])
+
+    def count_rejects(self, steps: list[Step], read: int, has_feeds: bool) -> None:
+        """After a batch of `read` records. The log says once that all are rejected."""
+        rejects = [each for step in steps for each in step.messages if type(each) is Reject]
+        was_rejecting = self.rejects_all()
+        self._rejects_in_a_row = self._rejects_in_a_row + read if len(rejects) >= read else 0
+        if self._rejects_in_a_row >= (ALL_REJECTED if has_feeds else 1):
+            self._rejecting_until = time.monotonic() + REJECTING_SECONDS
+            if not was_rejecting:
+                log.error("every record is rejected, so nothing is watched", **_facts(rejects[-1]))
+        elif was_rejecting:
+            self._rejecting_until = 0.0
+            log.info("records are accepted again")
+
+    def rejects_all(self) -> bool:
+        return time.monotonic() < self._rejecting_until
+
+
+def _facts(reject: Reject) -> dict[str, str]:
+    return {"feed": reject.feed, "reason": reject.reason, "detail": reject.detail}

@@ -1,0 +1,83 @@
+"""Which feeds the clock has something to say to: those that are overdue, or gone for good."""
+
+from collections.abc import Iterator
+
+from tracec.consumer.run.arrivals import SLACK, patience
+from tracec.consumer.run.partition import Partition, period_of
+from tracec.consumer.run.state.store import StoredFeed
+from tracec.consumer.run.watermarks import Horizon
+from tracec.schemas.rows import Tick
+from tracec.schemas.service import ConsumerSettings
+from tracec.schemas.store import RetireOrder
+
+# After a break, producers get their usual time to come back, but no more than this. Otherwise a
+# restart each day would hide the silence of a daily feed for ever.
+LONGEST_GRACE = 300.0
+# About what an overdue feed writes: a window, an alert, an incident and a journal entry.
+RECORDS_PER_TICK = 4
+
+# Feeds and their ticks. Each is noted as given when it is drawn, so draw only what will be.
+Due = Iterator[tuple[str, Tick | None]]
+
+
+def ticks_due(partition: Partition, horizon: Horizon) -> Due:
+    settings, now = partition.settings.consumer, horizon.read_to
+    soonest = min(filter(None, (SLACK, settings.silence_after, settings.retire_after)))
+    for name, stored in partition.feeds.items():
+        rhythm = stored.rhythm
+        if now - rhythm.last < soonest:
+            continue
+        if not rhythm.last:
+            # Imported, or from format 1: its time to retire starts now.
+            if settings.retire_after:
+                rhythm.last = now
+                yield name, None
+        elif settings.retire_after and _is_past(stored, settings.retire_after, horizon):
+            yield name, Tick("retired", int(now))
+        elif _is_overdue(stored, settings, horizon):
+            mutes = stored.feed.judge.policy.mutes
+            muted = sum(each.start.timestamp() <= int(now) < each.end.timestamp() for each in mutes)
+            # It is told again when maintenance begins or ends, since that changes what is due.
+            if rhythm.told != muted:
+                rhythm.told = muted
+                yield name, Tick("overdue", int(now))
+
+
+def retirements(
+    partition: Partition, orders: dict[int, tuple[str, RetireOrder]], offset: int, now: float
+) -> Due:
+    """Obey the orders, given by their own offsets, that came before the input's `offset`."""
+    if next(reversed(orders), -1) < partition.obeyed:
+        return
+    for place, (name, order) in orders.items():
+        if place < partition.obeyed:
+            continue
+        if any(offset < end for end in order.ends[partition.number : partition.number + 1]):
+            break
+        partition.obeyed = place + 1
+        if name in partition.feeds:
+            yield name, Tick("retired", int(now))
+
+
+def as_many_as_fit(partition: Partition, due: Due, records: int) -> dict[str, Tick | None]:
+    """A whole fleet can fall due at once, and one transaction could not hold that."""
+    ticks: dict[str, Tick | None] = {}
+    for name, tick in due:
+        ticks[name] = tick
+        records -= RECORDS_PER_TICK
+        if tick and tick.event == "retired":
+            records -= len(partition.feeds[name].deletions())
+        if records <= 0:
+            break
+    return ticks
+
+
+def _is_overdue(stored: StoredFeed, settings: ConsumerSettings, horizon: Horizon) -> bool:
+    feed = stored.feed
+    allowed = patience(stored.rhythm, period_of(feed), settings.silence_after)
+    return feed.shape.profile == "live" and _is_past(stored, allowed, horizon)
+
+
+def _is_past(stored: StoredFeed, allowed: float, horizon: Horizon) -> bool:
+    graced = horizon.since + min(allowed, LONGEST_GRACE)
+    return horizon.read_to > max(stored.rhythm.last + allowed, graced)

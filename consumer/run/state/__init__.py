@@ -1,0 +1,1 @@
+"""The feeds' state on its topic: snapshots, the journal, and restoring from them."""

@@ -1,0 +1,203 @@
+"""Changing stored state, by the consumer's own transaction."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import Literal
+
+from kafka import TopicPartition, errors
+from msgspec.structs import replace
+
+from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.membership import Membership, members_of
+from tracec.consumer.kafka.transaction import Committer, transactional_id
+from tracec.consumer.run.control import Control
+from tracec.consumer.run.partition import Partition, Step
+from tracec.consumer.run.state.contents import contents_of, settings_last_run
+from tracec.consumer.run.state.records import Change, Records, key_of, page_key
+from tracec.consumer.run.state.restore import Log, StateReader, feed_settings, is_another
+from tracec.consumer.run.state.store import StoredFeed
+from tracec.core.feed import Feed
+from tracec.core.shape import check_feed_name, check_settings
+from tracec.core.snapshots import unseal
+from tracec.schemas.errors import ClusterError, SnapshotError
+from tracec.schemas.messages import Incident
+from tracec.schemas.rows import Tick
+from tracec.schemas.settings import Settings
+from tracec.schemas.snapshot import FeedState
+from tracec.schemas.store import Checkpoint
+
+Position = Literal["keep", "committed", "earliest", "latest"]
+
+
+class Editor:
+    """All partitions of the state, held as the group's only member. See `editing`."""
+
+    def __init__(
+        self, settings: Settings, admin: Client, group: Membership, logs: list[Log]
+    ) -> None:
+        self._settings, self._admin, self._group = settings, admin, group
+        self._rows = topics.require_matching(admin, settings)
+        self._held = [contents_of(log) for log in logs]
+        self._last_run = settings_last_run(self._held, settings)
+        # Of the feeds that were dropped: where they were, and the ends of their open incidents.
+        self._dropped: list[tuple[int, str]] = []
+        self._resolved: list[Incident] = []
+        self._added: list[str] = []
+        self._changes: dict[int, list[Change]] = {}
+        self._position: Position | None = None
+        for was in filter(None, (held.checkpoint for held in self._held)):
+            if was.group != settings.consumer.group:
+                raise SnapshotError(
+                    f"{settings.topics.state} holds the state of group {was.group!r}; "
+                    "give that as consumer.group"
+                )
+
+    def names(self) -> set[str]:
+        return {name for held in self._held for name in held.feeds}
+
+    def forget(self, name: str, only: int | None = None) -> int | None:
+        """Drop a feed, wherever it is or from one partition, and give the one that held it."""
+        found = None
+        for number, held in enumerate(self._held):
+            if only in (None, number) and (stored := held.feeds.pop(name, None)):
+                self._changes.setdefault(number, []).extend(held.records.pop(name).deletions(name))
+                self._dropped.append((number, name))
+                found = number
+                if isinstance(stored, StoredFeed) and stored.feed.status().incidents:
+                    # Or their pages would go on firing for ever.
+                    said = stored.feed.judge.tick(Tick("retired", int(time.time())))
+                    self._resolved += [each for each in said if isinstance(each, Incident)]
+        return found
+
+    def add(self, name: str, state: FeedState, number: int | None) -> int:
+        """Put a feed in, in place of any of that name, and give its partition."""
+        check_feed_name(name)
+        usual = topics.usual_partition(name, self._rows.partitions)
+        number = next(n for n in (number, self.forget(name), usual) if n is not None)
+        if number >= self._rows.partitions:
+            raise SnapshotError(f"the input topic has partitions 0 to {self._rows.partitions - 1}")
+        stored, held = StoredFeed(Feed.resume(replace(state, feed=name))), self._held[number]
+        self._require_usable(stored.feed)
+        held.records[name], held.feeds[name] = Records(), stored
+        self._changes.setdefault(number, []).extend(stored.snapshot())
+        self._added.append(name)
+        still_open = {each.id for each in stored.feed.status().incidents}
+        self._resolved = [each for each in self._resolved if each.id not in still_open]
+        return number
+
+    def _require_usable(self, feed: Feed) -> None:
+        """By the settings that were given or, if none were, by those that `run` last had."""
+        given = feed_settings(self._settings) != feed_settings(Settings())
+        settings = self._settings if given else self._last_run
+        try:
+            Feed.resume(unseal(feed.snapshot())).configure(settings)
+        except SnapshotError as error:
+            raise SnapshotError(
+                f"`run` would refuse feed {feed.name!r}: {error}. "
+                "If `run` has other settings than this command, give it the same"
+            ) from None
+
+    def bare(self) -> list[int]:
+        """The partitions that have been read from, and whose state is gone."""
+        blank = (n for n, held in enumerate(self._held) if not (held.checkpoint or held.feeds))
+        return [number for number in blank if self._group.committed(number) is not None]
+
+    def move(self, position: Position) -> None:
+        """Vouch for every partition as it now is, and read on from this position."""
+        self._position = position
+        for number in range(self._rows.partitions):
+            self._changes.setdefault(number, [])
+
+    def commit(self, committer: Committer) -> None:
+        if self._added:
+            # `run` would refuse these, and the way out of that would erase what has been added.
+            for number in self.bare():
+                self._changes.setdefault(number, [])
+        steps = list(map(self._step, self._changes))
+        if steps:
+            steps[0].messages.extend(self._resolved)
+        self._withdraw_orders()
+        committer.commit(steps, self._group.generation)
+
+    def _withdraw_orders(self) -> None:
+        """What the control topic says of feeds and offsets must not outlive them."""
+        control = Control(self._admin, self._settings)
+        with closing(control), suppress(errors.AuthorizationError):
+            control.read()
+            moved, added = self._position in ("earliest", "latest"), set(self._added)
+            names = [name for name, _ in control.retirements.values() if moved or name in added]
+            keys = [f"retire/{name}".encode() for name in names]
+            keys += [key_of("home", *home) for home in control.homes & set(self._dropped)]
+            control.write([(key, None) for key in keys])
+
+    def _step(self, number: int) -> Step:
+        held, changes = self._held[number], self._changes[number]
+        was = held.checkpoint
+        if held.short and not self._position:
+            raise SnapshotError(
+                f"part of the state in partition {number} is gone, and this would hide it; "
+                "accept that first with `tracec snapshot reset --position keep`"
+            )
+        partition = Partition(number, self._settings, self._rows)
+        for name, stored in held.feeds.items():
+            if isinstance(stored, SnapshotError):
+                raise SnapshotError(f"feed {name!r}: {stored}; reset that feed as well")
+            # A journal beyond a lost record would fit again once the feed had caught up with it.
+            changes += stored.leftovers() + stored.file()
+            if stored.snapshot_bytes or stored.journal_bytes:
+                partition.feeds[name] = stored
+        changes += [(page_key(page), None) for page in held.pages]
+        if was:
+            if was.partitions != self._rows.partitions and held.feeds:
+                raise SnapshotError("partitions were added; export the feeds, then reset --all")
+            partition.orphans, partition.obeyed = was.orphans, was.obeyed
+            partition.format_1 = was.shape if held.feeds else None
+        partition.offset = self._offset(number, was)
+        return partition.step(changes, [], [])
+
+    def _offset(self, number: int, was: Checkpoint | None) -> int:
+        rows = TopicPartition(self._settings.topics.rows, number)
+        first, end = topics.offset_range(self._admin, self._settings, rows)
+        if self._position in ("earliest", "latest"):
+            return first if self._position == "earliest" else end
+        if was and is_another(was.topic_id, self._rows.id):
+            raise SnapshotError(f"{rows.topic} was made anew; reset --position earliest or latest")
+        known = [was.offset if was else None, self._group.committed(number)]
+        if self._position == "committed":
+            known.reverse()
+        return next((offset for offset in known if offset is not None), first)
+
+
+@contextmanager
+def editing(settings: Settings) -> Iterator[Editor]:
+    """Change stored state, all or nothing, and only while no replica runs.
+
+    The editor joins the group and commits under its generation, like a replica. One that starts
+    meanwhile has to wait for its partitions, and then restores what the editor left.
+    """
+    check_settings(settings)
+    settings = replace(settings, consumer=replace(settings.consumer, instance_id=None))
+    name, timeout = settings.consumer.group, settings.kafka.timeout
+    running = ClusterError(
+        f"group {name!r} is running; stop every replica first "
+        "(one that was killed counts until its session times out)"
+    )
+    with clients.administering(settings.kafka) as admin, ExitStack() as stack:
+        topics.ensure(admin, settings)
+        rows = topics.require_matching(admin, settings)
+        committer = stack.enter_context(closing(Committer(settings, transactional_id(settings))))
+        # Asked first, since joining would disturb it.
+        if members_of(admin, settings):
+            raise running
+        group = stack.enter_context(closing(Membership(settings)))
+        deadline = time.monotonic() + timeout + settings.consumer.session_timeout
+        while group.assigned is None and time.monotonic() < deadline:
+            group.poll(0.5)
+        if len(group.assigned or ()) != rows.partitions:
+            raise running
+        reader = stack.enter_context(closing(StateReader(admin, settings)))
+        editor = Editor(settings, admin, group, [reader.read(n) for n in range(rows.partitions)])
+        yield editor
+        editor.commit(committer)

@@ -1,0 +1,188 @@
+"""A feed's state as records of the state topic: a snapshot now and then, a journal between."""
+
+from collections.abc import Iterable
+from zlib import crc32
+
+import msgspec
+import zstandard
+from msgspec import Raw
+
+from tracec.consumer.run.state.records import (
+    RECORD_BYTES,
+    Change,
+    Records,
+    deletions,
+    encode,
+    format_of,
+    in_records,
+    key_of,
+    open_journal,
+    open_snapshot,
+    opening,
+    seal,
+)
+from tracec.consumer.run.state.replay import outcome_of, replay, replay_format_1
+from tracec.core.feed import Feed
+from tracec.core.shape import settings_for
+from tracec.core.snapshots import unseal
+from tracec.schemas.errors import SnapshotError
+from tracec.schemas.messages import Output
+from tracec.schemas.rows import Decoded, Tick
+from tracec.schemas.settings import Settings
+from tracec.schemas.snapshot import Shape
+from tracec.schemas.store import NIL, STORE_FORMAT, Arrivals, Chunk, Entry, Format1Entry
+
+# A snapshot is due after this many rows, or later if it is so large that it would cost more
+# than SNAPSHOT_BYTES_PER_ROW. More rows make for cheaper writing and a slower restore.
+SNAPSHOT_ROWS = 256
+SNAPSHOT_BYTES_PER_ROW = 2048
+
+_decode_entry = msgspec.msgpack.Decoder(Entry).decode
+
+
+class StoredFeed:
+    """A feed, and where it stands in its round of snapshot and journal."""
+
+    def __init__(self, feed: Feed) -> None:
+        self.feed, self.rhythm = feed, Arrivals()
+        # No journal can follow what is stored: there is nothing, or it has another shape or format.
+        self.needs_snapshot = True
+        self.snapshot_bytes = self.journal_bytes = 0
+        # Entries that its own journal lacks so far. The partition's pages hold them meanwhile.
+        self.unfiled: list[Raw] = []
+        # Its share of the checkpoint's digest.
+        self.mark = 0
+        # The last that was stored.
+        self._policy = feed.judge.policy
+        self._notes = self._snapshot_at = self._filed = 0
+        # How many keys of each kind it has ever used.
+        self._chunk_keys = self._journal_keys = 0
+
+    @classmethod
+    def restore(cls, name: str, records: Records, format_1: Shape | None) -> "StoredFeed":
+        """The feed as it was stored, whatever the settings are now."""
+        if records.snapshot:
+            first, data, size = open_snapshot(records.snapshot)
+            stored = cls(Feed.resume(unseal(data)))
+            stored.snapshot_bytes, stored._notes, stored.rhythm = size, first.notes, first.rhythm
+            stored.needs_snapshot = format_of(records.snapshot[0]) < STORE_FORMAT
+        elif format_1:
+            stored = cls(Feed(name, settings_for(format_1, Settings())))
+        else:
+            raise SnapshotError("the stored state is damaged: the snapshot is gone")
+        stored._chunk_keys = max(records.snapshot, default=-1) + 1
+        stored._journal_keys = max(records.journal, default=-1) + 1
+        stored._snapshot_at = stored._position()
+        stored._replay(records)
+        stored._vouch()
+        return stored
+
+    def _replay(self, records: Records) -> None:
+        feed, position = self.feed, self._position()
+        found: list[Entry | Format1Entry] = []
+        while (value := records.journal.get(self._filed)) is not None:
+            run = open_journal(value)
+            if run[0].position != position:
+                break
+            found += run
+            position = _after(run[-1])
+            self._filed += 1
+            self.journal_bytes += len(value)
+        with opening():
+            for raw in records.paged:
+                if (entry := _decode_entry(raw)).position == position:
+                    found.append(entry)
+                    position = _after(entry)
+                    self.unfiled.append(raw)
+            entries = [entry for entry in found if isinstance(entry, Entry)]
+            if entries:
+                self.rhythm = msgspec.msgpack.decode(entries[-1].rhythm, type=Arrivals)
+        replay_format_1(feed, [entry for entry in found if isinstance(entry, Format1Entry)])
+        replay(feed, entries)
+        feed.take_notes()
+        self._notes, self._policy = position - feed.tally.received, feed.judge.policy
+
+    def configure(self, settings: Settings) -> list[Output]:
+        """Go on under these settings. Raises SnapshotError if the state cannot."""
+        feed = self.feed
+        before = feed.plan, feed.shape
+        messages = feed.configure(settings)
+        self.needs_snapshot |= bool(messages) or before != (feed.plan, feed.shape)
+        return messages
+
+    def ripeness(self) -> float:
+        """From 1 up, a snapshot is due."""
+        interval = max(SNAPSHOT_ROWS, self.snapshot_bytes / SNAPSHOT_BYTES_PER_ROW)
+        return (self._position() - self._snapshot_at) / interval
+
+    def snapshot(self) -> list[Change]:
+        """Start a new round."""
+        data = zstandard.compress(self.feed.snapshot(), 1)
+        parts = [data[start : start + RECORD_BYTES] for start in range(0, len(data), RECORD_BYTES)]
+        self.snapshot_bytes, self.journal_bytes, self.needs_snapshot = len(data), 0, False
+        self._snapshot_at, self._filed, self.unfiled = self._position(), 0, []
+        self._policy, self._chunk_keys = self.feed.judge.policy, max(self._chunk_keys, len(parts))
+        self._vouch()
+        chunks = (Chunk(len(parts), part, self._notes, self.rhythm) for part in parts)
+        return [(key_of("snapshot", n, self.feed.name), seal(c)) for n, c in enumerate(chunks)]
+
+    def journal(self, items: list[Decoded], tick: Tick | None, judged: bool) -> list[Raw]:
+        """Entries for what the feed has just taken. `judged` if that gave more than rejects."""
+        feed, policy = self.feed, self.feed.judge.policy
+        entry = Entry(
+            position=self._position() - len(items),
+            policy=None if policy is self._policy or policy == self._policy else policy,
+            items=items,
+            tick=tick,
+            rhythm=Raw(encode(self.rhythm)),
+            outcome=Raw(encode(outcome_of(feed))) if judged else NIL,
+        )
+        self._policy = policy
+        self._notes += not items
+        self._vouch()
+        entries = _encoded(entry)
+        self.unfiled += entries
+        return entries
+
+    def file(self) -> list[Change]:
+        """Put the unfiled entries into the feed's own journal."""
+        changes: list[Change] = []
+        for run in in_records((entry, len(entry)) for entry in self.unfiled):
+            value = seal(run, compress=True)
+            changes.append((key_of("journal", self._filed, self.feed.name), value))
+            self._filed += 1
+            self.journal_bytes += len(value)
+        self.unfiled, self._journal_keys = [], max(self._journal_keys, self._filed)
+        return changes
+
+    def leftovers(self) -> list[Change]:
+        """Deletions of the journal records that its restore did not reach."""
+        return deletions(self.feed.name, (), range(self._filed, self._journal_keys))
+
+    def deletions(self) -> list[Change]:
+        return deletions(self.feed.name, range(self._chunk_keys), range(self._journal_keys))
+
+    def _position(self) -> int:
+        return self.feed.tally.received + self._notes
+
+    def _vouch(self) -> None:
+        self.mark = crc32(f"{self._position()}/{self.feed.name}".encode())
+
+
+def digest(feeds: Iterable[StoredFeed]) -> int:
+    return sum([each.mark for each in feeds])
+
+
+def _after(entry: Entry | Format1Entry) -> int:
+    return entry.position + (len(entry.items) or 1)
+
+
+def _encoded(entry: Entry) -> list[Raw]:
+    """The entry, in halves if it would not fit a record."""
+    data, half = encode(entry), len(entry.items) // 2
+    if len(data) <= RECORD_BYTES or not half:
+        return [Raw(data)]
+    replace = msgspec.structs.replace
+    first = replace(entry, items=entry.items[:half], tick=None, outcome=NIL)
+    second = replace(entry, position=_after(first), policy=None, items=entry.items[half:])
+    return _encoded(first) + _encoded(second)

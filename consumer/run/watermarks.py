@@ -1,0 +1,63 @@
+"""Up to what time each partition has been read. Only that far can a feed be called silent."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+from kafka import OffsetSpec, TopicPartition
+
+from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.workarounds import ask
+from tracec.consumer.run.arrivals import Moment
+from tracec.schemas.settings import Settings
+
+LOOK_SECONDS = 2.0
+# A pause this long between two turns of the loop is downtime, and may have held producers up too.
+STALL_SECONDS = 15.0
+
+
+class Horizon(NamedTuple):
+    # All that had been produced by this time has been read.
+    read_to: float
+    # The consumer has been at work without a break since this time.
+    since: float
+
+
+class Watermarks:
+    """Notes where the partitions end, and when the consumer has got there."""
+
+    def __init__(
+        self, ends: Callable[[], Mapping[int, int]], clock: Callable[[], float] = time.time
+    ) -> None:
+        self._ends, self._clock = ends, clock
+        self._since = self._turned = clock()
+        self._looked = -math.inf
+        self._marks: dict[int, tuple[float, int]] = {}
+        self._read_to: dict[int, float] = {}
+
+    def moment(self, number: int) -> Moment:
+        now = self._clock()
+        return Moment(now, now - self._read_to.get(number, -math.inf))
+
+    def advance(self, offsets: Mapping[int, int]) -> dict[int, Horizon]:
+        """Given the next offset of each partition, the horizons that have moved on."""
+        now = self._clock()
+        if abs(now - self._looked) >= LOOK_SECONDS and offsets.keys() - self._marks.keys():
+            self._looked = now
+            self._marks = {number: (now, end) for number, end in self._ends().items()} | self._marks
+        # A clock that is set forward or back makes a break too.
+        if not 0 <= (turned := self._clock()) - self._turned <= STALL_SECONDS:
+            self._since = turned
+        self._turned = turned
+        reached = [number for number, (_, end) in self._marks.items() if offsets[number] >= end]
+        for number in reached:
+            self._read_to[number] = self._marks.pop(number)[0]
+        return {number: Horizon(self._read_to[number], self._since) for number in reached}
+
+
+def ends_of(admin: Client, settings: Settings, topic: str, of: Iterable[int]) -> dict[int, int]:
+    """High watermarks, from the brokers themselves: what a consumer last heard may be stale."""
+    wanted = {TopicPartition(topic, number): OffsetSpec.LATEST for number in of}
+    found = ask(admin, settings.kafka.timeout, "list_partition_offsets", wanted)
+    return {at.partition: each.offset for at, each in found.items()}

@@ -1,0 +1,1 @@
+"""What every long-running command has: health, logs and starting over."""

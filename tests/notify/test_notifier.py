@@ -1,0 +1,169 @@
+"""Deliveries to a local receiver, by a clock that the test moves."""
+
+import base64
+import threading
+
+import msgspec
+import pytest
+from structlog.testing import capture_logs
+
+from tests.notify.receivers import incident, resolved, worse
+from tests.notify.test_pages import NOW, table_of
+from tracec.consumer.notify.metrics import Counts
+from tracec.consumer.notify.notifier import Notifier
+from tracec.consumer.notify.service import receivers_of
+from tracec.schemas import Settings, SettingsError
+from tracec.schemas.notify import NotifySettings
+from tracec.tools.broker.jvm import free_port
+
+
+class Run:
+    def __init__(self, *messages, **settings):
+        (receiver,) = receivers_of(Settings(notify=NotifySettings(**settings)))
+        self.now, self.pages, self.counts, self.logs = NOW, table_of(*messages), Counts(), []
+        self.notifier = Notifier(receiver, self.counts, lambda: self.now)
+
+    def wait(self, seconds):
+        with capture_logs() as logs:
+            for _ in range(2 * seconds):
+                while self.notifier.deliver(self.pages):
+                    pass
+                self.now += 0.5
+        self.logs += logs
+        return self
+
+
+def lives(*feeds):
+    opened = [incident(feed, 60, NOW) for feed in feeds]
+    return [*opened, *map(resolved, opened)]
+
+
+@pytest.mark.parametrize("status", [400, 403, 500, 503])
+def test_a_message_that_is_refused_holds_up_no_other(hook, status):
+    hook.answer = lambda post: status if post.body["feed"] == "bad" else 200
+    run = Run(*lives("bad", "b", "c"), webhook=hook.url).wait(3)
+    assert hook.states("b") == hook.states("c") == ["opened", "resolved"]
+    run.wait(60)
+    table_of(incident("d", 60, NOW), pages=run.pages)
+    run.wait(16)
+    assert hook.states("d") == ["opened"]
+    hook.answer = lambda post: 200
+    run.wait(16)
+    assert hook.states("bad") == ([] if status == 400 else ["opened", "resolved"])
+    assert (run.counts.dropped, run.counts.failing) == (2 if status == 400 else 0, 0)
+
+
+def test_a_receiver_that_is_down_is_asked_seldom_and_gets_everything_in_the_end(hook):
+    hook.answer = lambda post: 503
+    feeds = [f"feed{n}" for n in range(30)]
+    run = Run(*lives(*feeds), webhook=hook.url).wait(120)
+    assert run.counts.failures == len(hook.offered) < 15
+    assert run.counts.failing_since == NOW
+    hook.answer = lambda post: 200
+    run.wait(16)
+    assert [hook.states(feed) for feed in feeds] == [["opened", "resolved"]] * 30
+    keys = {post.headers["Idempotency-Key"] for post in hook.offered}
+    assert len(keys) == 60 < len(hook.offered)
+
+
+def test_retry_after_is_obeyed_and_the_order_kept(hook):
+    hook.answer = lambda post: (429, {"Retry-After": "40"}) if len(hook.offered) == 1 else 200
+    run = Run(incident("a", 60, NOW), incident("b", 60, NOW), webhook=hook.url).wait(39)
+    assert len(hook.offered) == 1
+    run.wait(2)
+    assert [post.body["feed"] for post in hook.taken] == ["a", "b"]
+
+
+def test_a_receiver_that_hangs_is_given_up_on_and_tried_again(hook):
+    release = threading.Event()
+    hook.answer = lambda post: release.wait(60) and 200
+    run = Run(incident("a", 60, NOW), webhook=hook.url, timeout=0.2).wait(1)
+    assert "no answer" in run.logs[0]["cause"]
+    assert run.counts.delivered == 0
+    release.set()
+    assert run.wait(120).counts.delivered == 1
+
+
+def test_secrets_come_from_files_may_change_and_reach_no_log_or_other_host(hook, tmp_path):
+    token, address = tmp_path / "token", tmp_path / "address"
+    token.write_text("Bearer first-secret\r\n", "utf-8-sig")
+    address.write_text(f"{hook.url}/path-secret?key=query-secret\n", "utf-16")
+    hook.answer = lambda post: (307, {"Location": f"{hook.url}/elsewhere-secret"})
+    files = {"webhook_file": str(address), "webhook_header_files": {"Authorization": str(token)}}
+    run = Run(incident("a", 60, NOW), **files).wait(1)
+    token.unlink()
+    run.wait(5)
+    token.write_text("Bearer second-secret")
+    hook.answer = lambda post: 200
+    run.wait(16)
+    assert {post.path for post in hook.offered} == {"/path-secret?key=query-secret"}
+    assert hook.offered[0].headers["Authorization"] == "Bearer first-secret"
+    assert [post.headers["Authorization"] for post in hook.taken] == ["Bearer second-secret"]
+    assert "307" in str(run.logs)
+    assert "cannot read the file of Authorization" in str(run.logs)
+    assert "secret" not in str(run.logs)
+
+
+def test_a_password_in_the_address_is_sent_as_a_header_and_never_logged(hook):
+    Run(incident("a", 60, NOW), webhook=hook.url.replace("//", "//ann:p%40ss@")).wait(1)
+    assert (
+        hook.taken[0].headers["Authorization"] == f"Basic {base64.b64encode(b'ann:p@ss').decode()}"
+    )
+    closed = f"http://ann:secret@127.0.0.1:{free_port()}/secret"
+    logs = str(Run(incident("a", 60, NOW), webhook=closed).wait(1).logs)
+    assert "cannot reach" in logs
+    assert "secret" not in logs
+
+
+def test_slack_is_sent_plain_text(hook):
+    opened = incident("<!channel> *a* & b", 60, NOW, streams=["<@U1>"], id="one")
+    Run(opened, worse(opened), resolved(opened), webhook=hook.url, webhook_format="slack").wait(1)
+    first, second, last = (post.body for post in hook.taken)
+    assert first["mrkdwn"] is False
+    assert first["text"].splitlines() == [
+        "WARNING &lt;!channel&gt; *a* &amp; b: flow fell to 0.",
+        "Since 2027-01-15 07:49:00 UTC",
+        "Streams: &lt;@U1&gt;",
+        "Incident one",
+    ]
+    assert second["text"].startswith("WORSE, CRITICAL ")
+    assert last["text"].startswith("RESOLVED (recovered) ")
+    assert "to 2027-01-15 07:59:00 UTC" in last["text"]
+
+
+def test_an_alert_that_alertmanager_refuses_is_picked_out_of_its_batch(hook):
+    hook.answer = lambda post: 400 if "'bad'" in str(post.body) else 200
+    run = Run(*lives("a", "bad", "c"), alertmanager=(f"{hook.url}/am/",), linger=5).wait(10)
+    assert {post.path for post in hook.offered} == {"/am/api/v2/alerts"}
+    assert {alert["labels"]["feed"] for post in hook.taken for alert in post.body} == {"a", "c"}
+    assert (run.pages.live(), run.counts.dropped) == ([], 1)
+
+
+def test_a_change_of_labels_in_the_settings_leaves_open_pages_as_they_are(hook):
+    run = Run(incident("a", 60, NOW), alertmanager=(hook.url,), labels={"team": "x"}).wait(1)
+    again = Run(alertmanager=(hook.url,), labels={"team": "y"})
+    again.pages.pages = {page.id: msgspec.structs.replace(page) for page in run.pages.live()}
+    again.wait(1)
+    assert [post.body[0]["labels"]["team"] for post in hook.taken] == ["x", "x"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({}, "say where pages go"),
+        ({"webhook": ""}, "begins http"),
+        ({"webhook": "hooks.example/secret"}, "begins http"),
+        ({"webhook": "http://a b/secret"}, "begins http"),
+        ({"alertmanager": ("http://localhost:secret",)}, "notify.alertmanager takes"),
+        ({"webhook": "http://localhost", "webhook_file": "a"}, "not both"),
+        ({"webhook_file": "http://localhost/secret"}, "cannot read notify.webhook_file"),
+        ({"webhook": "http://localhost", "webhook_header_files": {"A": __file__}}, "one line"),
+        ({"webhook": "http://localhost", "webhook_header_files": {"A: secret": ""}}, "no header"),
+        ({"alertmanager": ("http://localhost",), "labels": {"feed": "a"}}, "cannot set feed"),
+        ({"alertmanager": ("http://localhost",), "labels": {"a-b": "a"}}, "must be letters"),
+    ],
+)
+def test_bad_settings_are_named_and_not_quoted(settings, cause):
+    with pytest.raises(SettingsError, match=cause) as error:
+        Run(**settings)
+    assert "secret" not in str(error.value)
