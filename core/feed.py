@@ -42,6 +42,8 @@ class Feed(FeedParts):
         """Score what waits, and give the judge the consumer's word."""
         if self.shape.profile == "paper":
             return []
+        if tick.event == "judged":
+            return self.judge.tick(tick)
         messages = self._flush(tick.now)
         self._overdue = tick.event == "overdue"
         if (learner := self._intake.learner) and learner.times:

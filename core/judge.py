@@ -86,6 +86,8 @@ class Judge:
             absences.overdue(now, self._scorer().heard_until())
         elif tick.event == "resumed":
             absences.resumed(now)
+        elif tick.event == "judged":
+            incidents.close_harmless(now)
         else:
             for incident in list(self.ledger.open):
                 incidents.resolve(now, incident, "retired")

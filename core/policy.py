@@ -28,6 +28,7 @@ def policy_of(feed: str, settings: Settings) -> Policy:
         holidays=tuple(_day(each) for each in given if each[:1].isdigit()),
         mutes=tuple(mute for mute in settings.mutes if fnmatchcase(feed, mute.feeds)),
         units=settings.feed.units,
+        verdicts=tuple(each for each in settings.verdicts if each.feed == feed),
     )
 
 

@@ -8,13 +8,16 @@ from tracec.schemas.messages import (
     Alert,
     Budget,
     Channel,
+    Excerpt,
+    Extent,
     Incident,
     Message,
+    Precedent,
     Reject,
     Stream,
     Window,
 )
-from tracec.schemas.policy import AlertSettings, Mute, StreamSettings
+from tracec.schemas.policy import AlertSettings, Mute, StreamSettings, Verdict
 from tracec.schemas.settings import FeedSettings, Settings
 
 __all__ = [
@@ -22,10 +25,13 @@ __all__ = [
     "AlertSettings",
     "Budget",
     "Channel",
+    "Excerpt",
+    "Extent",
     "FeedSettings",
     "Incident",
     "Message",
     "Mute",
+    "Precedent",
     "Reject",
     "Settings",
     "SettingsError",
@@ -33,5 +39,6 @@ __all__ = [
     "Stream",
     "StreamSettings",
     "TracecError",
+    "Verdict",
     "Window",
 ]

@@ -6,7 +6,7 @@ Fields may be added within a version, so readers must ignore those they do not k
 from datetime import date, datetime
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from tracec.schemas.limits import REJECT_ROW_LENGTH
 from tracec.schemas.rows import Reason
@@ -47,6 +47,42 @@ class Budget(Struct, frozen=True, gc=False):
     day: date
     used: int
     limit: int
+
+
+class Extent(Struct, frozen=True, gc=False):
+    """How far an incident's leading stream has gone, and for how long."""
+
+    stream: str
+    worst: float
+    usual: float
+    seconds: float
+
+
+class Precedent(Struct, frozen=True, gc=False):
+    """One measure of an incident's stream, beside the same measure on each earlier day."""
+
+    stream: str
+    measure: Annotated[
+        str, Meta(description="high, low, above (expected), below (expected) or still.")
+    ]
+    seconds: Annotated[float, Meta(description="How long a level had to be held; 0 for still.")]
+    value: Annotated[float, Meta(description="In the stream's unit; for still, in seconds.")]
+    days: Annotated[
+        list[float | None], Meta(description="Each earlier day's record, oldest first.")
+    ]
+    matched: Annotated[int, Meta(description="How many of those days went about as far.")]
+
+
+class Excerpt(Struct, frozen=True, gc=False):
+    """A stream's latest windows, each at the row that was furthest from what was expected."""
+
+    start: Instant
+    step: Annotated[int, Meta(description="Seconds from one window to the next.")]
+    observed: list[float | None]
+    expected: list[float | None]
+    band: Annotated[
+        list[float | None], Meta(description="How far from `expected` a value is still ordinary.")
+    ]
 
 
 class _Message(Struct, tag_field="type", kw_only=True, frozen=True, gc=False):
@@ -116,6 +152,15 @@ class Incident(_Message, tag="incident", kw_only=True, frozen=True, gc=False):
     resolution: Annotated[
         str | None, Meta(description="Why it ended: recovered, accepted, muted or retired.")
     ] = None
+    withheld: Annotated[
+        str | None,
+        Meta(description="Why it has not alerted, such as routine, brief, small, young or budget."),
+    ] = None
+    extent: Extent | None = None
+    precedent: Precedent | None = None
+    excerpts: Annotated[
+        dict[str, Excerpt], Meta(description="For the first few of its streams, to draw them.")
+    ] = field(default_factory=dict)
 
 
 # Closed, since subscribers decode with it. Incidents have a topic of their own.

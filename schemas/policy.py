@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
-from tracec.schemas.messages import Instant, Rank
+from tracec.schemas.messages import Extent, Instant, Rank
 from tracec.schemas.section import Section
 
 # The p at which back-tests call a window flagged, where no gate is set.
@@ -45,6 +45,9 @@ class AlertSettings(Section, kw_only=True, frozen=True):
         Rank | None,
         Meta(description="With a gate: the gate of a day's last alert. Unset: a tenth of it."),
     ] = None
+    every_incident: Annotated[
+        bool, Meta(description="For live: alert on each incident, whatever its precedent.")
+    ] = False
 
 
 class StreamSettings(Section, kw_only=True, frozen=True, omit_defaults=True):
@@ -63,6 +66,9 @@ class StreamSettings(Section, kw_only=True, frozen=True, omit_defaults=True):
     aggregate: Annotated[
         Aggregate, Meta(description="Of a period's readings: mean, last, sum, min or max.")
     ] = "mean"
+    pages: Annotated[
+        bool, Meta(description="False: its incidents are recorded, but do not alert by themselves.")
+    ] = True
 
 
 class Mute(Section, kw_only=True, frozen=True):
@@ -73,6 +79,17 @@ class Mute(Section, kw_only=True, frozen=True):
     start: Instant
     end: Instant
     reason: str = ""
+
+
+class Verdict(Section, kw_only=True, frozen=True):
+    """An operator's word on one incident, with what is needed to know the like of it."""
+
+    incident: str
+    word: Literal["harmless", "real"]
+    feed: str
+    kind: str
+    streams: tuple[str, ...]
+    extent: Extent | None = None
 
 
 class Policy(Struct, kw_only=True, frozen=True, omit_defaults=True):
@@ -86,3 +103,4 @@ class Policy(Struct, kw_only=True, frozen=True, omit_defaults=True):
     holidays: tuple[date, ...] = ()
     mutes: tuple[Mute, ...] = ()
     units: dict[str, str] = field(default_factory=dict)
+    verdicts: tuple[Verdict, ...] = ()

@@ -77,9 +77,10 @@ class Tick(Struct, tag="tick", array_like=True, frozen=True, gc=False):
     overdue: score what waits, and open an incident that the next row resolves.
     retired: score what waits, and resolve every incident.
     resumed: a row has come after `overdue`. The feed tells its judge so, with the row's time.
+    judged: the policy has a new verdict, so resolve the incidents that are called harmless.
     """
 
-    event: Literal["overdue", "retired", "resumed"]
+    event: Literal["overdue", "retired", "resumed", "judged"]
     # In seconds since 1970.
     now: int
 

@@ -9,7 +9,7 @@ from tracec.schemas.connection import KafkaSettings, TopicSettings
 from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.messages import Profile
 from tracec.schemas.notify import NotifySettings
-from tracec.schemas.policy import AlertSettings, Mute, StreamSettings
+from tracec.schemas.policy import AlertSettings, Mute, StreamSettings, Verdict
 from tracec.schemas.section import Section
 from tracec.schemas.service import ConsumerSettings, LogSettings, MetricsSettings
 from tracec.schemas.sources import InputSettings, PortalSettings
@@ -84,6 +84,9 @@ class Settings(Section, kw_only=True, frozen=True):
     ] = field(default_factory=dict)
     mutes: Annotated[
         tuple[Mute, ...], Meta(description="Spans of maintenance, in which nothing alerts.")
+    ] = ()
+    verdicts: Annotated[
+        tuple[Verdict, ...], Meta(description="Verdicts, as `tracec verdict --list` prints them.")
     ] = ()
     input: InputSettings = field(default_factory=InputSettings)
     portal: PortalSettings = field(default_factory=PortalSettings)

@@ -12,7 +12,7 @@ from tracec.schemas.rows import Row, Sample
 from tracec.schemas.settings import Seasonality
 from tracec.schemas.status import Tally
 
-SNAPSHOT_FORMAT = 2
+SNAPSHOT_FORMAT = 3
 
 
 class Shape(Struct, kw_only=True, frozen=True):

@@ -30,7 +30,7 @@ from tracec.schemas.rows import Decoded, Tick
 from tracec.schemas.snapshot import SelectorState, Shape
 from tracec.schemas.status import Tally
 
-STORE_FORMAT = 2
+STORE_FORMAT = 3
 NIL = Raw(b"\xc0")
 
 

@@ -15,6 +15,8 @@ from tracec.schemas import Message
 
 ROOT = Path(__file__).parent.parent
 TRACEC = [sys.executable, "-m", "tracec.tools"]
+# Seconds until a wait fails. It ends with its event, so a busy machine is only slow.
+PATIENCE = 300
 
 
 def unavailable(reason):
@@ -58,7 +60,7 @@ def anchors_of(page):
     return {re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings}
 
 
-def until(condition, seconds=60, what=lambda: ""):
+def until(condition, seconds=PATIENCE, what=lambda: ""):
     """Wait for a condition, and give its value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

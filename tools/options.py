@@ -31,6 +31,7 @@ DETECTOR = FEED | {
     "--once-in": "alerts.once_in",
     "--gate": "alerts.gate",
     "--budget": "alerts.budget",
+    "--every-incident": "alerts.every_incident",
 }
 INPUT = {
     "--" + path.removeprefix("input.").replace("_", "-"): path

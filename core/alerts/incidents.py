@@ -95,6 +95,12 @@ def resolve(now: Moment, incident: Open, resolution: str, end: datetime | None =
     )
 
 
+def close_harmless(now: Moment) -> None:
+    harmless = {each.incident for each in now.policy.verdicts if each.word == "harmless"}
+    for incident in [each for each in now.ledger.open if each.message.id in harmless]:
+        resolve(now, incident, "accepted")
+
+
 def has_place(now: Moment, spare: int = 0) -> bool:
     renew(now.budget, now.shape, now.number)
     return now.budget.used + spare < now.policy.alerts.budget

@@ -15,7 +15,7 @@ import msgspec
 from kafka import TopicPartition, errors
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support import ROOT, TRACEC, tracec, until
+from tests.support import PATIENCE, ROOT, TRACEC, tracec, until
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.workarounds import ask, discard, require_delivered
 from tracec.core.feed import Feed
@@ -47,7 +47,7 @@ class Replica:
         lines = self.log.split("\n")[:-1]
         return [e for e in (json.loads(x) for x in lines if x[:1] == "{") if e["event"] == name]
 
-    def wait_for(self, name, count=1, seconds=60):
+    def wait_for(self, name, count=1, seconds=PATIENCE):
         return until(lambda: self.events(name)[count - 1 :], seconds, lambda: self.log)[0]
 
     def get(self, path):
@@ -84,7 +84,7 @@ class Replica:
 
     def refusal(self):
         """Why it would not go on."""
-        assert self.process.wait(60) == 1, self.log
+        assert self.process.wait(PATIENCE) == 1, self.log
         assert "Traceback" not in self.log
         (event,) = self.events("cannot go on")
         return event["cause"]

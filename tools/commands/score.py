@@ -42,7 +42,8 @@ def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
         return settings_for(state.shape, Settings(alerts=replace(state.alerts, gate=gate)))
     holidays = None if policy.regions is None else (*policy.regions, *map(str, policy.holidays))
     feed = FeedSettings(stream=policy.streams, units=policy.units, holidays=holidays)
-    return settings_for(state.shape, Settings(feed=feed, alerts=policy.alerts, mutes=policy.mutes))
+    was = Settings(feed=feed, alerts=policy.alerts, mutes=policy.mutes, verdicts=policy.verdicts)
+    return settings_for(state.shape, was)
 
 
 @options.with_settings(options.DETECTOR, options.INPUT, base=_stored_settings)
