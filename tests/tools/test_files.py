@@ -16,9 +16,9 @@ from tracec.core.rows.decode import decode_record
 from tracec.schemas import Reject, Settings, TracecError
 from tracec.schemas.rows import BadRow, Forecast, Row
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.column import Column
+from tracec.tools.files.cells.column import Column
+from tracec.tools.files.cells.numbers import read_cell, read_column
 from tracec.tools.files.dataset import Dataset
-from tracec.tools.files.numbers import read_cell, read_column
 
 CLEAN = """timestamp,flow,temp
 2024-01-12 23:00,1200.5,-3

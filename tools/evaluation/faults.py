@@ -13,10 +13,10 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.rows import Row
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.numbers import is_odd
-from tracec.tools.files.opening import Note, texts
-from tracec.tools.files.sheet import Sheet
-from tracec.tools.files.table import read_table
+from tracec.tools.files.cells.numbers import is_odd
+from tracec.tools.files.cells.opening import Note, texts
+from tracec.tools.files.cells.table import read_table
+from tracec.tools.files.times.sheet import Sheet
 
 # The least and the most rows of each kind.
 LENGTHS = {

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from tracec.schemas.errors import InputError
-from tracec.tools.files.opening import Note
+from tracec.tools.files.cells.opening import Note
 
 # A loss of more than this share of the rows or cells is a warning.
 SMALL_SHARE = 0.02

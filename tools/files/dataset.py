@@ -12,9 +12,9 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.rows import Decoded, Forecast
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools.files import records
+from tracec.tools.files.cells.numbers import ABSENT, WORD
+from tracec.tools.files.cells.opening import Note
 from tracec.tools.files.inference import FeedReading, Reading
-from tracec.tools.files.numbers import ABSENT, WORD
-from tracec.tools.files.opening import Note
 
 BATCH_ROWS = 4000
 

@@ -13,11 +13,11 @@ from tracec.core.shape import check_timezone
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
 from tracec.tools.files.account import Account
-from tracec.tools.files.column import Column
-from tracec.tools.files.numbers import Numbers, read_column
-from tracec.tools.files.opening import texts
-from tracec.tools.files.sheet import Sheet
-from tracec.tools.files.table import read_table
+from tracec.tools.files.cells.column import Column
+from tracec.tools.files.cells.numbers import Numbers, read_column
+from tracec.tools.files.cells.opening import texts
+from tracec.tools.files.cells.table import read_table
+from tracec.tools.files.times.sheet import Sheet
 
 
 class Frame:

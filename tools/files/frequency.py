@@ -13,14 +13,14 @@ from tracec.core.rows.values import shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files import clocks, dates
-from tracec.tools.files.names import TIME_NAMES
-from tracec.tools.files.numbers import is_odd, read_number
-from tracec.tools.files.opening import Note, texts
-from tracec.tools.files.sheet import Sheet
-from tracec.tools.files.spellings import read_time
-from tracec.tools.files.table import Table, quick_rows, read_table, with_header
-from tracec.tools.files.zones import offset_of
+from tracec.tools.files.cells.names import TIME_NAMES
+from tracec.tools.files.cells.numbers import is_odd, read_number
+from tracec.tools.files.cells.opening import Note, texts
+from tracec.tools.files.cells.table import Table, quick_rows, read_table, with_header
+from tracec.tools.files.times import clocks, dates
+from tracec.tools.files.times.sheet import Sheet
+from tracec.tools.files.times.spellings import read_time
+from tracec.tools.files.times.zones import offset_of
 
 NOMINAL = 50.0
 # A grid has collapsed long before this; a sample further out is a logger's fault.

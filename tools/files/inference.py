@@ -22,15 +22,15 @@ from tracec.core.shape import (
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS, BadRow
 from tracec.schemas.settings import Settings
-from tracec.tools.files import losses
 from tracec.tools.files.account import Account, listed
-from tracec.tools.files.choosing import Chooser
+from tracec.tools.files.cells.opening import Note
 from tracec.tools.files.frame import open_frame
-from tracec.tools.files.opening import Note
-from tracec.tools.files.placing import GUESSED, place_rows
 from tracec.tools.files.readings import Readings
-from tracec.tools.files.spacing import step_of
-from tracec.tools.files.streams import Stream, clean
+from tracec.tools.files.streams import losses
+from tracec.tools.files.streams.choosing import Chooser
+from tracec.tools.files.streams.spacing import step_of
+from tracec.tools.files.streams.streams import Stream, clean
+from tracec.tools.files.times.placing import GUESSED, place_rows
 
 
 class FeedReading(NamedTuple):

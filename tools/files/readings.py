@@ -9,7 +9,7 @@ from tracec.core.rows.columns import items_of
 from tracec.core.scoring.arrays import Bools, Floats, Ints
 from tracec.schemas.rows import Decoded, Sample
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.streams import Stream
+from tracec.tools.files.streams.streams import Stream
 
 _BATCH_CELLS = 100_000
 

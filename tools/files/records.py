@@ -8,8 +8,8 @@ from tracec.core.rows.decode import as_json
 from tracec.core.rows.values import folded
 from tracec.schemas import rows
 from tracec.schemas.rows import BadRow, Decoded, Row, Sample
+from tracec.tools.files.cells.numbers import read_number
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.numbers import read_number
 
 _RESERVED = ("", rows.TIME_COLUMN, rows.DATE_COLUMN, rows.PERIOD_COLUMN)
 

@@ -8,8 +8,8 @@ from itertools import accumulate, islice, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from tracec.core.rows.values import folded
-from tracec.tools.files import names
-from tracec.tools.files.spellings import as_date, is_clock
+from tracec.tools.files.cells import names
+from tracec.tools.files.times.spellings import as_date, is_clock
 
 if TYPE_CHECKING:
     from _csv import Reader

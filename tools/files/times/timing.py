@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple
 from tracec.core.rows.values import folded, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import DATE_COLUMN, PERIOD_COLUMN
-from tracec.tools.files import names
-from tracec.tools.files.column import Column
-from tracec.tools.files.dates import refuse_day_numbers
-from tracec.tools.files.spellings import as_date, is_clock, is_midnight
-from tracec.tools.files.table import Table
-from tracec.tools.files.zones import ZONE, zone_in
+from tracec.tools.files.cells import names
+from tracec.tools.files.cells.column import Column
+from tracec.tools.files.cells.table import Table
+from tracec.tools.files.times.dates import refuse_day_numbers
+from tracec.tools.files.times.spellings import as_date, is_clock, is_midnight
+from tracec.tools.files.times.zones import ZONE, zone_in
 
 _NUMBER = re.compile(r"-?\d{1,19}([.,]\d+)?([eE]\+?\d\d?)?")
 _WHOLE = re.compile(r"\d{1,4}(\.0+)?")

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from tracec.tools.files import names
-from tracec.tools.files.spellings import is_clock
-from tracec.tools.files.table import Block, Table
+from tracec.tools.files.cells import names
+from tracec.tools.files.cells.table import Block, Table
+from tracec.tools.files.times.spellings import is_clock
 
 _NUMBERED = re.compile(r"(?:h|hh|he|hr|hour|hour ending|p|period|interval|sp)?[ _]?(\d{1,3})", re.I)
 _SUMMARY = re.compile(r"total|sum|daily|peak|(max|min)(imum)?|avg|average|mean")

@@ -11,9 +11,9 @@ from tracec.core.scoring.arrays import Floats
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.rows import FORECAST_COLUMN, BadRow, Decoded, Forecast
 from tracec.tools.files.account import SMALL_SHARE, Account
+from tracec.tools.files.cells.numbers import TOO_LARGE
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.numbers import TOO_LARGE
-from tracec.tools.files.streams import Stream
+from tracec.tools.files.streams.streams import Stream
 
 _ADVICE = {"bad_value": "; --missing names a value that stands for no reading"}
 

@@ -9,7 +9,7 @@ from tracec.core.rows.calendar import DAY
 from tracec.core.rows.times import NUMERIC_DATE, Stamp, parse_epoch, parse_stamp
 from tracec.core.rows.values import shown
 from tracec.schemas.sources import FileDateOrder
-from tracec.tools.files.zones import ZONE, zone_in
+from tracec.tools.files.times.zones import ZONE, zone_in
 
 _EPOCH = re.compile(r"-?\d{1,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?", re.ASCII)
 _COMPACT = re.compile(

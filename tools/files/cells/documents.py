@@ -12,8 +12,8 @@ from tracec.core.rows.values import folded
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_NESTING, REJECT_ROW_LENGTH
 from tracec.schemas.rows import TIME_COLUMN, BadRow
-from tracec.tools.files.names import is_time
-from tracec.tools.files.opening import Text
+from tracec.tools.files.cells.names import is_time
+from tracec.tools.files.cells.opening import Text
 
 Record = dict[str, Any]
 _Path = tuple[str, ...]

@@ -10,12 +10,12 @@ import numpy as np
 from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Ints
 from tracec.schemas.limits import MAX_NAME_LENGTH
-from tracec.tools.files import names
 from tracec.tools.files.account import Account, listed
+from tracec.tools.files.cells import names
+from tracec.tools.files.cells.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD
+from tracec.tools.files.cells.units import base_of
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD
-from tracec.tools.files.sentinels import Sentinel, find_sentinel
-from tracec.tools.files.units import base_of
+from tracec.tools.files.streams.sentinels import Sentinel, find_sentinel
 
 
 class Stream(NamedTuple):

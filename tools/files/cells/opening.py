@@ -18,7 +18,7 @@ from typing import IO, Any, Literal, NamedTuple
 
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_RECORD_BYTES
-from tracec.tools.files.workbooks import parquet_lines, workbook_lines
+from tracec.tools.files.cells.workbooks import parquet_lines, workbook_lines
 from tracec.tools.terminal import printable
 
 # Tells the user what was assumed.

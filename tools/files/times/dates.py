@@ -16,7 +16,7 @@ from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
-from tracec.tools.files.spellings import Written, read_epoch, read_time, tidy
+from tracec.tools.files.times.spellings import Written, read_epoch, read_time, tidy
 
 _ISO = re.compile(r"(?:(?:19[1-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?\n)++")
 _AROUND_CLOCK = re.compile(

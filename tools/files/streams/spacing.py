@@ -5,9 +5,9 @@ import numpy as np
 from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD
 from tracec.core.rows.pace import gaps_of, is_exact, period_of
 from tracec.core.scoring.arrays import Floats
+from tracec.tools.files.cells.numbers import WORD
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.numbers import WORD
-from tracec.tools.files.streams import Stream
+from tracec.tools.files.streams.streams import Stream
 
 # So many readings show a stream's period as well as all of them.
 _TELLING = 20_000

@@ -5,10 +5,10 @@ import numpy as np
 from tracec.core.rows.calendar import instant, zone_of
 from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.errors import InputError
-from tracec.tools.files import clocks
 from tracec.tools.files.account import Account
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.sheet import Sheet
+from tracec.tools.files.times import clocks
+from tracec.tools.files.times.sheet import Sheet
 
 GUESSED = "none is named"
 

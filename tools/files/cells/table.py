@@ -12,8 +12,8 @@ from tracec.core.rows.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
 from tracec.schemas.rows import BadRow
-from tracec.tools.files.header import SPACES, Layout, cleaned, find_layout, is_number, reader
-from tracec.tools.files.opening import Text
+from tracec.tools.files.cells.header import SPACES, Layout, cleaned, find_layout, is_number, reader
+from tracec.tools.files.cells.opening import Text
 
 _HEADER_WITHIN = 1000
 _BLOCK_CELLS, _BLOCK_LINES = 100_000, 8192
@@ -68,7 +68,7 @@ class Table:
 def read_table(text: Text, time_column: str | None) -> Table:
     """Find the header, below any title, and stream the rows under it."""
     if text.form != "delimited":
-        from tracec.tools.files.documents import json_blocks
+        from tracec.tools.files.cells.documents import json_blocks
 
         table = Table(text.name, None, text.lines)
         found = json_blocks(text, table.unusable, table.remarks, table.tags)

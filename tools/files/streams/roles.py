@@ -6,11 +6,11 @@ import numpy as np
 
 from tracec.core.rows.calendar import DAY
 from tracec.core.scoring.arrays import Floats, Ints
-from tracec.tools.files import names
+from tracec.tools.files.cells import names
+from tracec.tools.files.cells.header import is_number
+from tracec.tools.files.cells.numbers import STATES, WORD, read_cell
 from tracec.tools.files.frame import Frame, joined
-from tracec.tools.files.header import is_number
-from tracec.tools.files.numbers import STATES, WORD, read_cell
-from tracec.tools.files.spellings import as_date, is_clock
+from tracec.tools.files.times.spellings import as_date, is_clock
 
 # A column of numbers is judged on this many rows at most.
 _JUDGED = 20_000

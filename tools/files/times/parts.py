@@ -10,8 +10,8 @@ from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import DateOrder
-from tracec.tools.files.column import Column
-from tracec.tools.files.dates import Times
+from tracec.tools.files.cells.column import Column
+from tracec.tools.files.times.dates import Times
 
 # Numbered periods in a day, with the most that a day of 25 hours has.
 _PER_DAY = {24: 25, 48: 50, 96: 100, 144: 150, 288: 300}

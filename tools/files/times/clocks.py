@@ -6,8 +6,14 @@ import numpy as np
 
 from tracec.core.rows.calendar import DAY, EPOCH, instant, zone_of
 from tracec.core.scoring.arrays import Bools, Floats, Ints
-from tracec.tools.files.dates import Times
-from tracec.tools.files.zones import ALL_YEAR, REGION_OF, abbreviations, offset_name, offset_of
+from tracec.tools.files.times.dates import Times
+from tracec.tools.files.times.zones import (
+    ALL_YEAR,
+    REGION_OF,
+    abbreviations,
+    offset_name,
+    offset_of,
+)
 
 HOUR = 3600
 

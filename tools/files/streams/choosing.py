@@ -12,12 +12,13 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
 from tracec.schemas.settings import Settings
-from tracec.tools.files import names, roles
 from tracec.tools.files.account import Account, listed
+from tracec.tools.files.cells import names
+from tracec.tools.files.cells.numbers import ABSENT, PLAIN
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.numbers import ABSENT, PLAIN
-from tracec.tools.files.series import find_series, series_by
-from tracec.tools.files.streams import Stream, fitted, has_numbers, stream_name
+from tracec.tools.files.streams import roles
+from tracec.tools.files.streams.series import find_series, series_by
+from tracec.tools.files.streams.streams import Stream, fitted, has_numbers, stream_name
 
 
 class Chooser:

@@ -14,15 +14,16 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS
 from tracec.schemas.rows import FORECAST_COLUMN, TIME_COLUMN, BadRow, Reason
 from tracec.schemas.sources import FileDateOrder, InputSettings
-from tracec.tools.files import clocks, dates, names, parts
-from tracec.tools.files.column import Column
-from tracec.tools.files.dates import Times
-from tracec.tools.files.numbers import Cell, read_column, read_number, settle_decimal
-from tracec.tools.files.reshaping import reshaped
-from tracec.tools.files.spellings import are_spans
-from tracec.tools.files.table import Block, Table, misshapen
-from tracec.tools.files.timing import find_timing
-from tracec.tools.files.zones import REGION_OF, offset_of, zone_in
+from tracec.tools.files.cells import names
+from tracec.tools.files.cells.column import Column
+from tracec.tools.files.cells.numbers import Cell, read_column, read_number, settle_decimal
+from tracec.tools.files.cells.table import Block, Table, misshapen
+from tracec.tools.files.times import clocks, dates, parts
+from tracec.tools.files.times.dates import Times
+from tracec.tools.files.times.reshaping import reshaped
+from tracec.tools.files.times.spellings import are_spans
+from tracec.tools.files.times.timing import find_timing
+from tracec.tools.files.times.zones import REGION_OF, offset_of, zone_in
 
 _NOT_ISO = re.compile(r"\n(?!\d{4}-)")
 _STATED_ZONE = re.compile(r"time ?_?zone\W+(.{2,40})", re.IGNORECASE)

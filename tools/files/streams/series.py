@@ -12,12 +12,12 @@ import numpy as np
 from tracec.core.rows.calendar import DAY
 from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Floats, Ints
-from tracec.tools.files import names
+from tracec.tools.files.cells import names
+from tracec.tools.files.cells.header import is_number
+from tracec.tools.files.cells.numbers import STATE, STATES, WORD, read_cell
+from tracec.tools.files.cells.opening import Note
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.header import is_number
-from tracec.tools.files.numbers import STATE, STATES, WORD, read_cell
-from tracec.tools.files.opening import Note
-from tracec.tools.files.spellings import as_date, is_clock
+from tracec.tools.files.times.spellings import as_date, is_clock
 
 # How readily a column is believed to name series, most readily first.
 NAMED, TEXT, IDENTIFIER, CONDITION, NUMBER = range(5)

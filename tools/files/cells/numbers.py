@@ -15,8 +15,8 @@ from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.sources import DecimalMark
-from tracec.tools.files.column import Column
-from tracec.tools.files.units import split_unit
+from tracec.tools.files.cells.column import Column
+from tracec.tools.files.cells.units import split_unit
 
 # A number, a missing one, or the text that was there instead.
 Cell = Any

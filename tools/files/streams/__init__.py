@@ -1,0 +1,1 @@
+"""Finding the feeds and their streams."""
