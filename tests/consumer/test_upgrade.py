@@ -2,6 +2,7 @@
 
 import runpy
 from contextlib import closing
+from statistics import median
 from typing import get_args
 from zlib import crc32
 
@@ -9,7 +10,7 @@ import msgspec
 import pytest
 
 from tests.consumer.desk import Desk, reading
-from tests.feeds import PROFILES, alerts, grid_rows, incidents, settings_of
+from tests.feeds import PROFILES, alerts, grid_rows, incidents, settings_of, windows
 from tests.stored import (
     FOLDER,
     MID_JOURNALS,
@@ -20,28 +21,35 @@ from tests.stored import (
     require_no_fall,
     require_same,
     stored,
+    written,
 )
 from tracec.consumer.run.state import replay
 from tracec.consumer.run.state.records import CHECKPOINT, format_of, open_value
 from tracec.consumer.run.state.restore import StateReader, checkpoint_of
+from tracec.core import Detector
+from tracec.core.snapshots import unseal
 from tracec.schemas import AlertSettings, Incident, Settings, SnapshotError
 from tracec.schemas import messages as todays
 from tracec.schemas.rows import Row
 from tracec.schemas.service import ConsumerSettings
-from tracec.schemas.store import STORE_FORMAT, Checkpoint, Sealed
+from tracec.schemas.store import STORE_FORMAT, Checkpoint, MuteOrder, RetireOrder, Sealed
 from tracec.tools.config import load_settings
 
 replace = msgspec.structs.replace
 
 
-def desk_of(name, **variables):
+def desk_of(name, was=None, **variables):
     """A desk that has just opened a stored state topic."""
-    was = mid_journal(name)
+    was = was or mid_journal(name)
     checkpoint = open_value(was["state"][CHECKPOINT], Checkpoint)
     own = {"profile": name.split("/")[1], "consumer_group": checkpoint.group}
     given = own | {"topics_rows": checkpoint.topic} | variables
     settings = load_settings(None, {f"TRACEC_{k.upper()}": str(v) for k, v in given.items()}, {})
     return Desk(settings, was["state"], checkpoint.topic_id), was
+
+
+def contract_of(number):
+    return runpy.run_path(str(FOLDER / f"format-{number}/contract.py"))
 
 
 def of_feed(messages, feed):
@@ -144,6 +152,55 @@ def test_the_consumer_takes_over_a_state_topic_of_format_1(rig):
         assert checkpoint_of(reader.read(0)).topic_id == rig.create().id != ""
 
 
+def test_an_incident_that_was_open_at_the_upgrade_goes_on_and_resolves():
+    desk, was = desk_of("format-2/live", written("format-2/host"))
+    status, before = plain(desk.feed("host").status()), was["status"]["host"]
+    require_same(status["tally"], before["tally"])
+    (incident,), (old,) = status["incidents"], before["incidents"]
+    require_same(incident, old)
+    assert (old["alerted"], status["budget_used"]) == (True, before["budget_used"])
+    desk.require_restores()
+    messages = desk.send_all(was["rows"])
+    assert [w.id for w in windows(messages)] == [
+        each["id"] for each in was["messages"] if each["type"] == "window"
+    ]
+    assert {each.incident for each in alerts(messages)} <= {old["id"]}
+    last = [each for each in incidents(messages) if each.id == old["id"]][-1]
+    assert (last.state, last.resolution) == ("resolved", "recovered")
+    require_no_fall(before["tally"], desk.feed("host").tally)
+
+
+def test_weeks_of_history_and_a_counter_are_still_known_after_the_upgrade():
+    was = written("format-2/host")
+    rows = list(map(msgspec.json.decode, was["healthy"]))
+    detector = Detector.restore(was["snapshot"])
+    messages = detector.push(rows)
+    assert (len(windows(messages)), alerts(messages)) == (len(rows) // 4, [])
+    require_no_fall(unseal(was["snapshot"]).tally, unseal(detector.snapshot()).tally)
+    # Both swing by a third in a day, so a scorer that had forgotten that would miss by more.
+    for name in ("cpu", "requests_total"):
+        first_day = [each.streams[name] for each in windows(messages)[:72]]
+        assert median(abs(each.observed / each.expected - 1) for each in first_day) < 0.08
+    assert max(each.observed for each in first_day) < 10_000
+
+
+@pytest.mark.parametrize("stream", ["cpu", "requests_total"])
+def test_a_fault_just_after_the_upgrade_alerts(stream):
+    was = written("format-2/host")
+    rows = list(map(msgspec.json.decode, was["healthy"][:32]))
+    dead = {"cpu": 0.0, "requests_total": rows[7]["requests_total"]}[stream]
+    rows[8:] = [row | {stream: dead} for row in rows[8:]]
+    assert alerts(Detector.restore(was["snapshot"]).push(rows))[0].lead_stream == stream
+
+
+def test_the_orders_of_format_2_open():
+    orders = written("format-2/host")["control"]
+    assert open_value(orders.pop(b"retire/gone"), RetireOrder).ends == [35 * 288 + 50]
+    (mute,) = (open_value(value, MuteOrder).mute for value in orders.values())
+    assert (mute.feeds, mute.streams, mute.reason) == ("*", "cpu", "why")
+    assert (mute.end - mute.start).total_seconds() == 4 * 3600
+
+
 def test_counters_budget_and_incidents_stand_though_another_scorer_replays(monkeypatch):
     desk, rows = Desk(), list(grid_rows()[:2100])
     rows[2040:] = [Row(each.time, (0.0, *each.values[1:])) for each in rows[2040:]]
@@ -167,8 +224,7 @@ def test_counters_budget_and_incidents_stand_though_another_scorer_replays(monke
 
 @pytest.mark.parametrize("profile", PROFILES)
 @pytest.mark.parametrize("gate", [None, 0.05])
-def test_todays_messages_decode_with_the_first_releases_contract(profile, gate):
-    contract = runpy.run_path(str(FOLDER / "format-1/contract.py"))
+def test_todays_messages_decode_with_each_releases_contract(profile, gate):
     consumer = ConsumerSettings(silence_after=1, retire_after=1000)
     settings = Settings(profile=profile, alerts=AlertSettings(gate=gate), consumer=consumer)
     desk, rows = Desk(settings), list(grid_rows(160))
@@ -184,11 +240,16 @@ def test_todays_messages_decode_with_the_first_releases_contract(profile, gate):
     messages += desk.look(now + 5000)
     assert bool(incidents(messages)) == (profile == "live")
     lines = [msgspec.json.encode(each) for each in messages if not isinstance(each, Incident)]
-    decoded = map(msgspec.json.Decoder(contract["Message"]).decode, lines)
-    assert {type(each).__name__ for each in decoded} == {"Window", "Alert", "Reject"}
+    for contract in map(contract_of, (1, 2)):
+        decoded = map(msgspec.json.Decoder(contract["Message"]).decode, lines)
+        assert {type(each).__name__ for each in decoded} == {"Window", "Alert", "Reject"}
+    for each in incidents(messages):
+        old = msgspec.json.decode(msgspec.json.encode(each), type=contract["Incident"])
+        assert old.resolution in (None, "recovered", "accepted", "muted", "retired")
 
 
-def test_no_field_that_the_first_release_closed_has_a_new_value():
-    contract = runpy.run_path(str(FOLDER / "format-1/contract.py"))
-    for name in ("Profile", "Decision", "Rule", "Reason"):
+@pytest.mark.parametrize(("number", "later"), [(1, ()), (2, ("Severity", "Phase"))])
+def test_no_field_that_a_release_closed_has_a_new_value(number, later):
+    contract = contract_of(number)
+    for name in ("Profile", "Decision", "Rule", "Reason", *later):
         assert set(get_args(getattr(todays, name))) <= set(get_args(contract[name]))

@@ -22,10 +22,13 @@ def stored(name):
     return gzip.decompress((FOLDER / "format-1" / name).read_bytes())
 
 
-def mid_journal(name):
+def written(name):
     """What write.py stored."""
-    data = (FOLDER / f"{name}.mid-journal.msgpack.gz").read_bytes()
-    return msgspec.msgpack.decode(gzip.decompress(data))
+    return msgspec.msgpack.decode(gzip.decompress((FOLDER / f"{name}.msgpack.gz").read_bytes()))
+
+
+def mid_journal(name):
+    return written(f"{name}.mid-journal")
 
 
 def rounded(value):

@@ -2,7 +2,7 @@
 
     python -m tests.stored.write HOST:PORT PATH/TO/tracec tests/stored/format-N
 
-It runs that `tracec` against a broker, and refuses to overwrite a file.
+It runs that `tracec` against a broker, and writes only the files that the folder lacks.
 """
 
 import gzip
@@ -15,10 +15,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import msgspec
+import numpy as np
 
+from tests.consumer.desk import reading
 from tests.consumer.rig import Replica, Rig
-from tests.feeds import PROFILES, grid_rows
+from tests.feeds import PROFILES, START, grid_rows
+from tracec.consumer.kafka.compacted import latest_values
+from tracec.consumer.run.control import control_topic
 from tracec.consumer.run.state.restore import StateReader
+from tracec.core.rows.calendar import rfc3339
 from tracec.schemas.rows import Row
 from tracec.tools.synthetic import as_record
 from tracec.tools.transport import subscribe
@@ -51,48 +56,98 @@ def batches():
     ]
 
 
-def record(rig, tracec):
+def host_rows(count):
+    """Every five minutes: a gauge and a counter that follow the day, and a steady gauge."""
+    random, times = np.random.default_rng(2), START + 300 * np.arange(count)
+    day = np.sin(2 * np.pi * times / 86_400)
+    cpu = (40 + 15 * day + random.normal(0, 1.5, count)).round(2)
+    total = 10**6 + random.poisson(6000 + 2000 * day).cumsum()
+    volts = random.normal(230, 1, count).round(2)
+    columns = zip(*(each.tolist() for each in (times, cpu, total, volts)), strict=True)
+    return [{"time": t, "cpu": c, "requests_total": r, "volts": v} for t, c, r, v in columns]
+
+
+class Release:
+    """A past `tracec`, running on a rig."""
+
+    def __init__(self, rig, tracec):
+        self.rig, self.tracec = rig, tracec
+
+    def command(self, *arguments):
+        return subprocess.check_output([self.tracec, *arguments], env=os.environ | self.rig.env)
+
+    def take(self, *batches):
+        rig = self.rig
+        for batch in batches:
+            rig.send_all(batch)
+            if not rig.replicas:
+                rig.replicas.append(Replica([self.tracec, "run"], rig.env, rig.folder / "log"))
+            rig.settle()
+
+    def stored(self, feeds, topics, after):
+        """The state as it stands, and what the release makes of the rows after it."""
+        rig = self.rig
+
+        def messages():
+            polls = subscribe(rig.settings, list(map(rig.topic, topics)), True, True)
+            return [json.loads(msgspec.json.encode(each)) for poll in polls for each in poll]
+
+        with closing(StateReader(rig.admin, rig.settings)) as reader:
+            state = reader.read(0).values
+        status = {n: json.loads(self.command("snapshot", "show", n))["status"] for n in feeds}
+        sent = {(each["id"], each.get("state")) for each in messages()}
+        self.take(after)
+        return {
+            "name": rig.name,
+            "state": state,
+            "status": status,
+            "sent": [name for name, _ in sent],
+            "rows": after,
+            "messages": [m for m in messages() if (m["id"], m.get("state")) not in sent],
+        }
+
+
+def grid(release):
+    """NESO's streams, beside a young feed, with the day's budget spent."""
     # The first release knows no topic for incidents.
-    env = {name: value for name, value in rig.env.items() if "INCIDENTS" not in name}
-
-    def messages():
-        names = [rig.topic(each) for each in ("windows", "alerts", "rejects")]
-        polls = subscribe(rig.settings, names, True, True)
-        return {m.id: json.loads(msgspec.json.encode(m)) for each in polls for m in each}
-
-    def show(feed):
-        command = [tracec, "snapshot", "show", feed]
-        return json.loads(subprocess.check_output(command, env=os.environ | env))["status"]
-
+    del release.rig.env["TRACEC_TOPICS_INCIDENTS"]
     *before, after = batches()
-    rig.send_all(before[0])
-    rig.replicas.append(Replica([tracec, "run"], env, rig.folder / "log"))
-    for batch in [[], *before[1:]]:
-        rig.send_all(batch)
-        rig.settle()
-    with closing(StateReader(rig.admin, rig.settings)) as reader:
-        state = reader.read(0).values
-    status, sent = {feed: show(feed) for feed in ("gb", "young")}, messages()
-    rig.send_all(after)
-    rig.settle()
-    return {
-        "name": rig.name,
-        "state": state,
-        "status": status,
-        "sent": list(sent),
-        "rows": after,
-        "messages": [message for name, message in messages().items() if name not in sent],
+    release.take(*before)
+    return release.stored(("gb", "young"), ("windows", "alerts", "rejects"), after)
+
+
+def host(release):
+    """Five weeks of a host, then an open incident and a mute in its journal. Also the orders."""
+    rig, weeks = release.rig, 35 * 288
+    healthy = host_rows(weeks + 600)
+    rows = [row | {"volts": 0.0} if 24 <= n - weeks < 72 else row for n, row in enumerate(healthy)]
+
+    def of(chosen, feed="host"):
+        return [(feed, reading(**row)) for row in chosen]
+
+    release.take(of(rows[:weeks]) + of(rows[:50], "gone"))
+    release.command("snapshot", "export", "host", "--out", rig.folder / "snapshot")
+    release.command("retire", "gone")
+    start = rfc3339(rows[weeks + 300]["time"])
+    release.command("mute", "--streams", "cpu", "--from", start, "--for", "4h", "--reason", "why")
+    release.take(of(rows[weeks : weeks + 30]), of(rows[weeks + 30 : weeks + 50]))
+    return release.stored(["host"], ("windows", "alerts", "incidents"), of(rows[weeks + 50 :])) | {
+        "snapshot": (rig.folder / "snapshot").read_bytes(),
+        "healthy": [record for _, record in of(healthy[weeks:])],
+        "control": latest_values(rig.admin, rig.settings, control_topic(rig.settings), lambda: 0),
     }
 
 
 def main(bootstrap, tracec, folder):
     Path(folder).mkdir(exist_ok=True)
-    for profile in PROFILES:
+    files = {f"{each}.mid-journal": (grid, each) for each in PROFILES} | {"host": (host, "live")}
+    for name, (scene, profile) in files.items():
+        if (path := Path(folder, f"{name}.msgpack.gz")).exists():
+            continue
         with TemporaryDirectory() as logs, closing(Rig(bootstrap, Path(logs))) as rig:
             rig.set(profile=profile)
-            data = gzip.compress(msgspec.msgpack.encode(record(rig, tracec)), mtime=0)
-        with (Path(folder) / f"{profile}.mid-journal.msgpack.gz").open("xb") as file:
-            file.write(data)
+            data = msgspec.msgpack.encode(scene(Release(rig, tracec)))
+        path.write_bytes(gzip.compress(data, mtime=0))
 
 
 if __name__ == "__main__":
