@@ -1,0 +1,170 @@
+"""Which incidents are taken to have one cause, and what they share. No I/O, and no clock.
+
+Incidents of several feeds are one group if they begin together and have a stream or a feed in
+common. Where many begin together, that is evidence enough, whatever their streams are called.
+Feeds that stop sending are grouped apart from the rest, since the cause lies elsewhere.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import takewhile
+
+from tracec.core.alerts.sentences import listed
+from tracec.schemas.messages import Incident, Severity
+
+# Incidents begin together if each starts this soon after the last: in seconds, or in windows.
+GAP_SECONDS, GAP_WINDOWS = 900, 2
+# In gaps, from the first start to the last. Or a busy fleet's incidents would be one long chain.
+LONGEST_SPAN = 4
+# The most causes that are believed to begin together by chance.
+MOST_CAUSES = 3
+
+_NO_ROWS = ("silence", "gap")
+_VERBS = {
+    "rise": "rose",
+    "fall": "fell",
+    "erratic": "was unsteady",
+    "stuck": "stopped moving",
+    "relation": "left the other streams",
+    "missing": "had no values",
+}
+
+
+@dataclass(frozen=True)
+class Group:
+    """One or more incidents, the gravest first."""
+
+    incidents: tuple[Incident, ...]
+
+    @cached_property
+    def feeds(self) -> list[str]:
+        return list(dict.fromkeys(each.feed for each in self.incidents))
+
+    @cached_property
+    def open(self) -> list[Incident]:
+        return [each for each in self.incidents if each.state != "resolved"]
+
+    @property
+    def severity(self) -> Severity:
+        critical = any(each.severity == "critical" for each in self.incidents)
+        return "critical" if critical else "warning"
+
+    @property
+    def start(self) -> datetime:
+        return min(each.start for each in self.incidents)
+
+    @property
+    def end(self) -> datetime | None:
+        return None if self.open else max(each.end or each.at for each in self.incidents)
+
+    @property
+    def silent(self) -> bool:
+        """Whether these feeds sent no rows at all."""
+        return self.incidents[0].kind in _NO_ROWS
+
+    @cached_property
+    def kind(self) -> str | None:
+        """That of most of the incidents, if there is one."""
+        return next(iter(self._in_most([each.kind] for each in self.incidents)), None)
+
+    @cached_property
+    def streams(self) -> list[str]:
+        """Those that most of the incidents involve, the commonest first."""
+        return self._in_most(each.streams for each in self.incidents)
+
+    @property
+    def prefix(self) -> str:
+        """The whole words with which every feed's name begins, such as `eu-web-`."""
+        pairs = zip(min(self.feeds), max(self.feeds), strict=False)
+        common = "".join(a for a, _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
+        return re.sub(r"[^\W_]*\Z", "", common)
+
+    @property
+    def summary(self) -> str:
+        """A sentence on how many feeds there are, and what they share."""
+        if len(self.incidents) == 1:
+            return self.incidents[0].summary
+        feeds = f"{len(self.feeds):,} feeds" + (f" ({self.prefix}*)" if self.prefix else "")
+        if self.silent:
+            return f"{feeds} fell silent together."
+        if not self.streams:
+            return f"Incidents began together in {feeds}, in various streams."
+        return f"{listed(self.streams)} {_VERBS.get(self.kind or '', 'changed')} in {feeds}."
+
+    def _in_most(self, names: Iterable[list[str]]) -> list[str]:
+        counts = Counter(name for each in names for name in each)
+        return [name for name, count in counts.most_common() if 2 * count > len(self.incidents)]
+
+
+def group_incidents(incidents: Iterable[Incident]) -> list[Group]:
+    """Give each incident once, as it now stands. Each is in one group, and the gravest is first."""
+    in_order = sorted(incidents, key=lambda each: (each.start, each.id))
+    silent = [each for each in in_order if each.kind in _NO_ROWS]
+    others = [each for each in in_order if each.kind not in _NO_ROWS]
+    found = list(_beginning_together(silent))
+    for together in _beginning_together(others):
+        causes = _connected(together)
+        found += causes if len(causes) <= MOST_CAUSES else [together]
+    groups = []
+    for members in found:
+        if len({each.feed for each in members}) > 1:
+            groups.append(Group(tuple(sorted(members, key=gravity))))
+        else:
+            groups += [Group((each,)) for each in members]
+    return sorted(groups, key=_group_gravity)
+
+
+def gravity(incident: Incident) -> tuple[bool, bool, float, int, str]:
+    """A sort key: open before resolved, critical before warning, then the furthest from usual."""
+    share, extent = 0.0, incident.extent
+    if extent and extent.worst != extent.usual:
+        share = abs(extent.worst - extent.usual) / max(abs(extent.worst), abs(extent.usual))
+    over, mild = incident.state == "resolved", incident.severity != "critical"
+    return over, mild, -share, -len(incident.streams), incident.id
+
+
+def _group_gravity(group: Group) -> tuple[object, ...]:
+    over, mild, *rest = gravity(group.incidents[0])
+    return over, mild, -len(group.feeds), *rest
+
+
+def _beginning_together(in_order: list[Incident]) -> Iterator[list[Incident]]:
+    run: list[Incident] = []
+    for each in in_order:
+        if run:
+            gap = max(GAP_SECONDS, GAP_WINDOWS * min(_window(each), _window(run[-1])))
+            since_first, since_last = ((each.start - run[n].start).total_seconds() for n in (0, -1))
+            if since_last > gap or since_first > LONGEST_SPAN * gap:
+                yield run
+                run = []
+        run.append(each)
+    if run:
+        yield run
+
+
+def _window(incident: Incident) -> int:
+    """The seconds in one of its feed's windows, or 0 if the message does not say."""
+    return next((each.step for each in incident.excerpts.values()), 0)
+
+
+def _connected(incidents: list[Incident]) -> list[list[Incident]]:
+    """The sets that are joined by a stream's name or a feed's, found by union-find."""
+    parents = list(range(len(incidents)))
+
+    def root(number: int) -> int:
+        while parents[number] != number:
+            parents[number] = number = parents[parents[number]]
+        return number
+
+    firsts: dict[tuple[str, str], int] = {}
+    for number, each in enumerate(incidents):
+        for name in [("feed", each.feed), *(("stream", stream) for stream in each.streams)]:
+            parents[root(number)] = root(firsts.setdefault(name, number))
+    sets: dict[int, list[Incident]] = {}
+    for number, each in enumerate(incidents):
+        sets.setdefault(root(number), []).append(each)
+    return list(sets.values())
