@@ -10,7 +10,6 @@ import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from http.client import HTTPException, responses
-from pathlib import Path
 from typing import Any
 from urllib.error import HTTPError, URLError
 from urllib.parse import quote, unquote, urlsplit, urlunsplit
@@ -19,11 +18,10 @@ from urllib.request import HTTPRedirectHandler, Request, build_opener
 from kafka.errors import KafkaTimeoutError
 
 from tracec.consumer.kafka.workarounds import within
+from tracec.consumer.service.secrets import read_headers
 from tracec.schemas.errors import SettingsError
 
 _MOST_BYTES = 4 << 20
-_HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
-_HEADER_VALUE = re.compile(r"[\t -~]+")
 
 
 class DeliveryError(Exception):
@@ -115,22 +113,4 @@ class Endpoint:
             pair = f"{unquote(self._parts.username)}:{unquote(self._parts.password or '')}"
             token = base64.b64encode(pair.encode(errors="replace")).decode()
             headers["Authorization"] = f"Basic {token}"
-        for name, file in self._header_files.items():
-            if not _HEADER_NAME.fullmatch(name):
-                raise SettingsError(f"{self._setting}_header_files: a key is no header's name")
-            what = f"the file of {name} in {self._setting}_header_files"
-            headers[name] = read_secret(file, what)
-            if not _HEADER_VALUE.fullmatch(headers[name]):
-                raise SettingsError(f"{what} must hold one line of ASCII")
-        return headers
-
-
-def read_secret(file: str, what: str) -> str:
-    """The error leaves out the file's name, which may be the secret itself, given by mistake."""
-    try:
-        data = Path(file).read_bytes()
-        wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return data.decode("utf-16" if wide else "utf-8-sig").strip()
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", "it is not UTF-8")
-        raise SettingsError(f"cannot read {what}: {cause}") from None
+        return headers | read_headers(self._header_files, f"{self._setting}_header_files")

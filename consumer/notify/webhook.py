@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from tracec.consumer.notify.endpoint import Endpoint, read_secret
+from tracec.consumer.notify.endpoint import Endpoint
+from tracec.consumer.service.secrets import read_secret
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import NotifySettings, Page
