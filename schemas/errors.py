@@ -19,3 +19,8 @@ class SnapshotError(TracecError):
 
 class ClusterError(TracecError):
     """Kafka cannot be reached, refuses us, or has topics that will not do."""
+
+
+def how_to_install(extra: str) -> str:
+    """Advice for an error. tracec is not on PyPI, where its name could fetch something else."""
+    return f'run `pip install ".[{extra}]"` in a clone of tracec'

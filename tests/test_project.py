@@ -53,7 +53,7 @@ def test_imports_run_one_way(layer):
         for top, *rest in (name.split(".") for name in imports(path)):
             if top == "tracec":
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
-            elif layer in OUTSIDE and path.name != "compiled.py":
+            elif layer in OUTSIDE and path.name not in ("compiled.py", "code_cache.py"):
                 assert top in (sys.stdlib_module_names - IMPURE) | OUTSIDE[layer], path
 
 

@@ -4,7 +4,8 @@ Importing Numba and opening its own cache takes about a second and 100 MB, in ev
 kernel allocates nothing and calls only the C maths library, so its object code stands alone. It is
 built for the baseline processor, which also keeps results the same from machine to machine.
 
-This is the one module of the core that touches files.
+A kernel takes a tuple of arrays, which may nest, and then integers. The machine code finds the
+arrays in a table of their addresses, shapes and strides.
 """
 
 import ctypes
@@ -12,12 +13,17 @@ import os
 import platform
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from functools import partial
 from hashlib import sha256
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
+from tracec.core.live import code_cache, interpreted
+
 F = TypeVar("F", bound=Callable[..., Any])
+# Given the arrays, it gives the kernel as a function of its integers alone.
+Binder = Callable[[Any], Callable[..., None]]
 
 _SYMBOL = "tracec_kernel"
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -32,23 +38,52 @@ def compiled(function: F) -> F:
     return function
 
 
-def load(entry: Callable[[], Callable[..., int]], pointers: int, numbers: int) -> Any:
-    """The function that `entry` makes, as machine code that takes addresses and then integers."""
+def load(kernel: Callable[[Any, int, int, int], None], like: Any) -> Binder:
+    """The kernel as machine code for arrays of the types in `like`, or else as Python."""
+    try:
+        # Numba's own switch, and its own reading of it.
+        if int(os.environ.get("NUMBA_DISABLE_JIT") or 0):
+            raise RuntimeError("NUMBA_DISABLE_JIT is set")
+        return partial(_bind, _machine_code(kernel, like))
+    except Exception as error:  # A compiler has many ways to fail, and the cure is the same.
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:1500]
+        _say(f"the detector is not compiled, and runs as Python, many times slower ({cause})")
+        return interpreted.binder(kernel, _functions)
+
+
+def _bind(code: Any, arrays: Any) -> Callable[..., None]:
+    words = [w for each in _leaves(arrays) for w in (each.ctypes.data, *each.shape, *each.strides)]
+    table = (ctypes.c_int64 * len(words))(*words)
+    # The addresses are good only while the arrays live.
+    table.arrays = arrays  # type: ignore[attr-defined]
+    return partial(code, table)
+
+
+def _leaves(arrays: Any) -> Iterator[Any]:
+    for each in arrays:
+        yield from _leaves(each) if isinstance(each, tuple) else (each,)
+
+
+def _machine_code(kernel: Callable[..., None], like: Any) -> Any:
     from llvmlite import binding
 
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     name = f"kernel-{_fingerprint(binding.llvm_version_info)}.o"
-    code = _read(name)
-    if code is None:
-        code = _compile(entry, pointers, numbers)
-        _write(name, code)
+    if (code := code_cache.read(name)) is None:
+        if sys.stderr.isatty():
+            _say("compiling the detector")
+        if not code_cache.write(name, code := _compile(kernel, like)):
+            _say(
+                "the detector will be compiled at every start; set TRACEC_CACHE to a folder that "
+                "this user can write to, and no other"
+            )
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)
-    kinds = [ctypes.c_void_p] * pointers + [ctypes.c_int64] * numbers
-    return ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(engine.get_function_address(_SYMBOL))
+    signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3)
+    return signature(engine.get_function_address(_SYMBOL))
 
 
 def _machine() -> Any:
@@ -58,17 +93,18 @@ def _machine() -> Any:
     return target.create_target_machine(opt=3, codemodel="jitdefault", jit=True)
 
 
-def _compile(entry: Callable[[], Callable[..., int]], pointers: int, numbers: int) -> bytes:
+def _compile(kernel: Callable[..., None], like: Any) -> bytes:
     import numba
     from llvmlite import binding
-    from numba.extending import register_jitable
+    from numba.extending import intrinsic, register_jitable
 
-    if sys.stderr.isatty():
-        print("tracec: compiling the detector, this once", file=sys.stderr)
     for function in _functions:
         register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    signature = numba.int64(*[numba.types.voidptr] * pointers, *[numba.int64] * numbers)
-    built = numba.cfunc(signature, error_model="numpy")(entry())
+    arrays_at = intrinsic(lambda _, table: (numba.typeof(like)(table), _read_table))
+    signature = numba.void(numba.types.CPointer(numba.int64), *[numba.int64] * 3)
+    built = numba.cfunc(signature, error_model="numpy")(
+        lambda table, a, b, c: kernel(arrays_at(table), a, b, c)
+    )
     module = binding.parse_assembly(built.inspect_llvm())
     module.get_function(built.native_name).name = _SYMBOL
     for function in module.functions:
@@ -82,32 +118,37 @@ def _compile(entry: Callable[[], Callable[..., int]], pointers: int, numbers: in
     return bytes(machine.emit_object(module))
 
 
+def _read_table(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the code that turns `_bind`'s table back into arrays."""
+    from numba import types
+
+    places = (builder.gep(arguments[0], [context.get_constant(types.int64, n)]) for n in count())
+
+    def words(many: int) -> list[Any]:
+        return [builder.load(next(places)) for _ in range(many)]
+
+    def value(kind: Any) -> Any:
+        if not isinstance(kind, types.Array):
+            return context.make_tuple(builder, kind, [value(each) for each in kind])
+        array = context.make_array(kind)(context, builder)
+        context.populate_array(
+            array,
+            data=builder.inttoptr(*words(1), array.data.type),
+            shape=words(kind.ndim),
+            strides=words(kind.ndim),
+            itemsize=context.get_abi_sizeof(context.get_data_type(kind.dtype)),
+            meminfo=None,
+        )
+        return array._getvalue()
+
+    return value(signature.return_type)
+
+
 def _fingerprint(compiler: object) -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     target = repr((compiler, sys.platform, platform.machine())).encode()
     return sha256(b"".join([*sources, target])).hexdigest()[:20]
 
 
-def _folders() -> Iterator[Path]:
-    yield Path(__file__).parent / "__pycache__"
-    cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    yield Path(os.environ.get("TRACEC_CACHE") or Path(cache, "tracec"))
-
-
-def _read(name: str) -> bytes | None:
-    for folder in _folders():
-        with suppress(OSError):
-            data = (folder / name).read_bytes()
-            if data[:32] == sha256(data[32:]).digest():
-                return data[32:]
-    return None
-
-
-def _write(name: str, code: bytes) -> None:
-    """Wherever it can: the user's cache serves every checkout of the same source."""
-    for folder in _folders():
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            partial = folder / f"{name}.{os.getpid()}"
-            partial.write_bytes(sha256(code).digest() + code)
-            partial.replace(folder / name)
+def _say(text: str) -> None:
+    print(f"tracec: {text}", file=sys.stderr)

@@ -1,23 +1,18 @@
 """The arrays that one call of the kernel reads and writes, besides the feed's memory."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.live.memory import FINDING, ROW, VERDICT, WORK, Batch
+from tracec.core.live.memory import FINDING, ROW, VERDICT, WORK, Batch, Record
+from tracec.core.scoring.arrays import Floats
 
 
 class Room(NamedTuple):
     batch: Batch
-    # In the kernel's order: its scratch arrays, then the batch's.
-    addresses: list[int]
-    # The bytes that must be zero when the kernel starts, and what keeps the scratch alive.
-    results: tuple[Any, Any]
-    scratch: tuple[Any, Any]
-
-
-def addresses_of(*arrays: Any) -> list[int]:
-    return [array.ctypes.data for array in arrays]
+    # Scratch: by stream and row of one window, and for short lists.
+    rows: Record
+    work: Floats
 
 
 def new_room(count: int, width: int, streams: int) -> Room:
@@ -31,6 +26,4 @@ def new_room(count: int, width: int, streams: int) -> Room:
         findings=np.zeros((count, streams), FINDING),
         verdicts=np.zeros(count, VERDICT),
     )
-    scratch = np.zeros((streams, width), ROW), np.zeros(WORK)
-    results = batch.findings.view(np.uint8), batch.verdicts.view(np.uint8)
-    return Room(batch, addresses_of(*scratch, *batch), results, scratch)
+    return Room(batch, np.zeros((streams, width), ROW), np.zeros(WORK))

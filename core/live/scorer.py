@@ -1,6 +1,7 @@
 """The live profile's scorer: it hands windows to the kernel, and refits between blocks of them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from tracec.core.live import forecast, relations, score, storage, tails
 from tracec.core.live.entry import machine_code
 from tracec.core.live.memory import DAY, KINDS, SCORE_BIN_WIDTH, Batch, Memory
 from tracec.core.live.reading import FIRST_SCORE
-from tracec.core.live.room import Room, addresses_of, new_room
+from tracec.core.live.room import new_room
 from tracec.core.policy import muted_rows, rules_of
 from tracec.core.rows.calendar import wall_clock
 from tracec.core.rows.holidays import NESO_REGION, holidays_in
@@ -29,7 +30,8 @@ _NEVER = 2**62
 class LiveScorer:
     """Its state has a fixed size, however long the feed runs."""
 
-    _room: Room | None
+    # The last batch of one window, and the kernel as bound to it.
+    _single: tuple[Batch, Callable[[int, int, int], None]] | None
 
     def __init__(self, shape: Shape, state: State | None, policy: Policy) -> None:
         self._policy = policy
@@ -72,22 +74,26 @@ class LiveScorer:
 
         The next call may write over the result.
         """
-        count, width, streams = values.shape
+        count = len(windows)
         # A live feed brings one window at a time, and making its arrays would cost more than it.
-        room = (self._room if count == 1 else None) or new_room(count, width, streams)
-        self._room = room if count == 1 else None
-        self._fill(room, windows, values)
-        feed, addresses = self._feed, self._addresses + room.addresses
-        sizes = streams, width, self._memory.history.shape[1], len(self._memory.ranked), count
-        done, due = 0, _NEVER if until is None else until
+        if count == 1 and self._single:
+            batch, run = self._single
+            batch.findings.view(np.uint8).fill(0)
+            batch.verdicts.view(np.uint8).fill(0)
+        else:
+            room = new_room(*values.shape)
+            batch, run = room.batch, machine_code()((self._memory, room))
+            self._single = (batch, run) if count == 1 else None
+        self._fill(batch, windows, values)
+        feed, done, due = self._feed, 0, _NEVER if until is None else until
         while done < count:
             stop = min(count, done + int(feed["next_refit"] - feed["windows"]))
-            machine_code()(*addresses, *sizes, done, stop, due)
+            run(done, stop, due)
             feed["windows"] += stop - done
             if feed["windows"] == feed["next_refit"]:
                 self._refit()
             done = stop
-        return room.batch
+        return batch
 
     def adopt_ranks(self, scores: Floats) -> None:
         """Go on from another scorer's ranks, with its scores brought to the scale of our own."""
@@ -103,8 +109,7 @@ class LiveScorer:
 
     def _use(self, shape: Shape, memory: Memory) -> None:
         self._shape, self._memory, self._feed = shape, memory, memory.feed[0]
-        self._addresses = addresses_of(*memory)
-        self._room = None
+        self._single = None
         self._middles = np.arange(shape.window) * shape.period + shape.period // 2
         self._apply_policy()
 
@@ -114,10 +119,8 @@ class LiveScorer:
         kinds = [rules_of(name, self._policy).kind for name in self._shape.streams]
         self._memory.streams["kind"] = list(map(KINDS.index, kinds))
 
-    def _fill(self, room: Room, windows: Ints, values: Floats) -> None:
-        shape, policy, batch = self._shape, self._policy, room.batch
-        for results in room.results:
-            results.fill(0)
+    def _fill(self, batch: Batch, windows: Ints, values: Floats) -> None:
+        shape, policy = self._shape, self._policy
         batch.windows[:], batch.values[:] = windows, values
         # A row a day starts at midnight UTC; its middle says which local day it stands for.
         middles = np.add.outer(windows * (shape.window * shape.period), self._middles)

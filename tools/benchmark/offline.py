@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from tracec.core.feed import Feed
-from tracec.schemas.errors import TracecError
+from tracec.schemas.errors import TracecError, how_to_install
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import FeedSettings, Settings
 from tracec.tools import synthetic
@@ -52,7 +52,7 @@ def _river(rows: list[Row]) -> Callable[[], None]:
     try:
         from river import anomaly, preprocessing
     except ImportError:
-        raise TracecError('the baseline needs River: pip install ".[benchmark]"') from None
+        raise TracecError(f"the baseline needs River: {how_to_install('benchmark')}") from None
     examples = [{str(n): v for n, v in enumerate(row.values) if v is not None} for row in rows]
 
     def loop() -> None:
