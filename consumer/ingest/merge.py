@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterable, Mapping
 from itertools import islice
 from typing import Any
 
-from tracec.consumer.ingest.reader import Read
+from tracec.core.series.reader import Read
 
 # A record counts once more for each of these, so that batches do not swell memory or a commit.
 _RECORD_BYTES = 256

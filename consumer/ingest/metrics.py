@@ -8,9 +8,9 @@ from kafka import TopicPartition
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 from prometheus_client import metrics as client_metrics
 
-from tracec.consumer.ingest.bounds import Bound, Roster
-from tracec.consumer.ingest.output import Outcome
-from tracec.consumer.ingest.reader import Read
+from tracec.core.series.bounds import Bound, Roster
+from tracec.core.series.pipeline import Outcome
+from tracec.core.series.reader import Read
 from tracec.schemas.rows import Reason
 
 

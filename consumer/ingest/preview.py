@@ -8,15 +8,15 @@ from typing import Any
 from kafka import TopicPartition
 
 from tracec.consumer.ingest import store
-from tracec.consumer.ingest.bounds import Roster
-from tracec.consumer.ingest.output import Outcome, outcome_of
-from tracec.consumer.ingest.reader import Read, Reader
 from tracec.consumer.ingest.registry import Registry
 from tracec.consumer.ingest.sources import require_sources, start_offsets
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.reading import polls_until
 from tracec.consumer.kafka.workarounds import ask, discard
+from tracec.core.series.bounds import Roster
+from tracec.core.series.pipeline import Outcome, outcome_of
+from tracec.core.series.reader import Read, Reader
 from tracec.schemas.settings import Settings
 
 

@@ -12,12 +12,10 @@ from urllib.request import Request, urlopen
 import msgspec
 from msgspec import Struct
 
-from tracec.core.formats.confluent import Decoder, SchemaId, avro_decoder
+from tracec.core.formats.confluent import NO_REGISTRY, Decoder, SchemaId, avro_decoder
 from tracec.core.formats.sample import UnreadableError
 from tracec.schemas.errors import SettingsError, TracecError
 from tracec.schemas.ingest import IngestSettings
-
-NO_REGISTRY = "it looks like Avro in Confluent's wire format; give --registry URL to read that"
 
 _TIMEOUT = 10
 _LARGEST_ANSWER = 8 << 20

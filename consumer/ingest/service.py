@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from tracec.consumer.ingest import store
 from tracec.consumer.ingest.metrics import Metrics
-from tracec.consumer.ingest.reader import Reader
 from tracec.consumer.ingest.registry import Registry, RegistryAwayError
 from tracec.consumer.ingest.session import Session
 from tracec.consumer.ingest.sources import require_sources
@@ -16,6 +15,7 @@ from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.transaction import transactional_id
 from tracec.consumer.service.health import Pulse, serving
 from tracec.consumer.service.restarts import run_sessions
+from tracec.core.series.reader import Reader
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 

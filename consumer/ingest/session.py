@@ -9,23 +9,22 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
 
-import msgspec
 import structlog
 from kafka import TopicPartition, errors
 
 from tracec.consumer.ingest import store
 from tracec.consumer.ingest.merge import weight
 from tracec.consumer.ingest.metrics import Metrics
-from tracec.consumer.ingest.output import Outcome, outcome_of
-from tracec.consumer.ingest.reader import Read, Reader
-from tracec.consumer.ingest.registry import NO_REGISTRY
+from tracec.consumer.ingest.output import records_of
 from tracec.consumer.ingest.sources import Group, Sources, require_sources, start_offsets
 from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.transaction import Record, Transactor
+from tracec.consumer.kafka.transaction import Transactor
+from tracec.core.formats.confluent import NO_REGISTRY
 from tracec.core.rows.calendar import DAY
+from tracec.core.series.pipeline import Outcome, outcome_of
+from tracec.core.series.reader import Read, Reader
 from tracec.schemas.errors import SettingsError
-from tracec.schemas.rows import TIME_COLUMN
 from tracec.schemas.settings import Settings
 
 IDLE_SECONDS, HOLDING_SECONDS = 0.5, 0.1
@@ -35,7 +34,6 @@ CHECK_SECONDS = 10.0
 _LOG_SECONDS = 60.0
 
 log = structlog.get_logger()
-_encode = msgspec.json.Encoder().encode
 
 
 class Session:
@@ -129,26 +127,17 @@ class Session:
         )
 
     def _commit(self, reads: list[Read], offsets: dict[TopicPartition, int]) -> None:
-        roster, topics = self._roster, self._settings.topics
+        roster = self._roster
         self._require_registry(reads)
         if time.monotonic() - self._swept > DAY:
             roster.forget_unseen()
             self._swept = time.monotonic()
         outcomes = [outcome_of(read, roster) for read in reads]
-        records = [
-            Record(topics.rows, feed.encode(), _encode({TIME_COLUMN: at, **values}))
-            for outcome in outcomes
-            for feed, at, values in outcome.rows
-        ]
-        self._has_written |= bool(records)
-        records += [
-            Record(topics.rejects, each.reject.feed.encode() or None, _encode(each.reject))
-            for each in outcomes
-            if each.reject
-        ]
-        changes = list(store.changes(self._settings, roster))
+        self._has_written |= any(outcome.rows for outcome in outcomes)
+        changes = bool(roster.changed)
+        records = records_of(self._settings, outcomes, roster)
         with self._batch_size.timing(sum(weight(read.record) for read in reads)):
-            self._transactor.commit(records + changes, offsets, self._generation)
+            self._transactor.commit(records, offsets, self._generation)
         self._metrics.committed(reads, outcomes)
         if changes:
             self._metrics.hold(roster)

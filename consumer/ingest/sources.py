@@ -11,11 +11,11 @@ from kafka.coordinator.assignors.abstract import ConsumerProtocolAssignment
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 
 from tracec.consumer.ingest.merge import Merge, weight
-from tracec.consumer.ingest.reader import Read, Reader
 from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.membership import Member
 from tracec.consumer.kafka.workarounds import ask
+from tracec.core.series.reader import Read, Reader
 from tracec.schemas.errors import ClusterError
 from tracec.schemas.settings import Settings
 

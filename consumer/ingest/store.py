@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 import msgspec
 from msgspec import Struct
 
-from tracec.consumer.ingest.bounds import Device, Roster
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import ensure_compacted, latest_values
 from tracec.consumer.kafka.transaction import Record
+from tracec.core.series.bounds import Device, Roster
 from tracec.schemas.errors import SettingsError, SnapshotError
 from tracec.schemas.settings import Settings
 

@@ -16,6 +16,12 @@ Decoder = Callable[[bytes], Any]
 # Gives the decoder of a schema. It is the caller's, since it asks a registry.
 Schemas = Callable[[SchemaId], Decoder]
 
+NO_REGISTRY = "it looks like Avro in Confluent's wire format; give --registry URL to read that"
+
+
+def no_registry(schema: SchemaId) -> Decoder:
+    raise UnreadableError("bad_json", NO_REGISTRY)
+
 
 def matches(data: bytes) -> bool:
     """Four-byte Unicode starts with zeros too, but repeats them."""

@@ -13,6 +13,7 @@ from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.rows import Reason
 
 Tags = tuple[tuple[str, str], ...]
+MetricType = Literal["counter", "gauge", "histogram", "summary", "untyped"]
 
 # After this many bad lines, the rest of a record is not worth reading.
 MAX_BAD_LINES = 100
@@ -35,6 +36,8 @@ class Sample(Struct, gc=False):
     clue: tuple[str, str] | None = None
     # path: the name may hold the host, as in Graphite. row: the key is a table's, and no device.
     kind: Literal["plain", "path", "row"] = "plain"
+    # Set for a metric of Prometheus or OpenTelemetry. x_bucket, x_sum and x_count have x's.
+    type: MetricType | None = None
 
 
 class Layout(Struct, frozen=True):

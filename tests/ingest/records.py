@@ -10,8 +10,8 @@ from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
     ExportMetricsServiceRequest,
 )
 
-from tracec.consumer.ingest.reader import Reader
 from tracec.core.formats.confluent import avro_decoder
+from tracec.core.series.reader import Reader
 from tracec.schemas.ingest import IngestSettings
 
 T = 1_797_724_800

@@ -22,11 +22,11 @@ from tests.ingest.records import (
     record,
     rows,
 )
-from tracec.consumer.ingest.bounds import Roster
-from tracec.consumer.ingest.output import outcome_of
 from tracec.core.formats import recognise
 from tracec.core.formats.confluent import avro_decoder
 from tracec.core.formats.sample import UnreadableError
+from tracec.core.series.bounds import Roster
+from tracec.core.series.pipeline import outcome_of
 from tracec.schemas.ingest import IngestSettings
 
 NS = f"{T}000000000"

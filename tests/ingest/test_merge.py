@@ -8,7 +8,7 @@ import pytest
 
 from tests.ingest.records import record
 from tracec.consumer.ingest.merge import Merge
-from tracec.consumer.ingest.reader import Read, Reading
+from tracec.core.series.reader import Read, Reading
 
 NO_LIMITS = defaultdict(lambda: math.inf)
 BY_TIME = [(feed, at) for at in range(400) for feed in "abc"]

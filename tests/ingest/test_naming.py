@@ -3,8 +3,8 @@
 import pytest
 
 from tests.ingest.records import T, avro, fault, reader, record, rows
-from tracec.consumer.ingest.bounds import Device, Roster
-from tracec.consumer.ingest.output import outcome_of
+from tracec.core.series.bounds import Device, Roster
+from tracec.core.series.pipeline import outcome_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.ingest import IngestSettings
 

@@ -67,8 +67,8 @@ def command(
 
 def _print_preview(settings: Settings, count: int, as_json: bool) -> None:
     from tracec.consumer.ingest.preview import preview
-    from tracec.consumer.ingest.reader import value_of
     from tracec.core.formats import recognise
+    from tracec.core.series.reader import value_of
 
     for read, outcome in preview(settings, count, note):
         record, reject = read.record, outcome.reject

@@ -1,6 +1,7 @@
 """From one Kafka record to the readings in it, each with its feed, time and streams."""
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from operator import attrgetter
 from typing import Any
@@ -8,15 +9,28 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 
-from tracec.consumer.ingest.naming import Naming, bare, usual_tag
 from tracec.core import formats
 from tracec.core.formats import confluent, documents
-from tracec.core.formats.sample import Layout, Sample, UnreadableError, text_of
+from tracec.core.formats.sample import Layout, Part, Sample, UnreadableError, text_of
+from tracec.core.series.naming import Naming, bare, usual_tag
 from tracec.core.shape import check_timezone
 from tracec.schemas.ingest import IngestSettings
 
 # Confluent's serializers can put the schema's id here, and leave the value bare.
 _VALUE_SCHEMA, _KEY_SCHEMA = "__value_schema_id", "__key_schema_id"
+
+
+class SourceRecord(Struct, gc=False):
+    """What is read of one of Kafka's records, for those that come from elsewhere."""
+
+    value: bytes | None
+    key: bytes | None = None
+    topic: str = "records"
+    partition: int = 0
+    offset: int = 0
+    # In milliseconds, for a sample with no time of its own.
+    timestamp: int | None = None
+    headers: list[tuple[str, bytes]] = []
 
 
 class Reading(Struct, gc=False):
@@ -61,8 +75,12 @@ class Reader:
         data = value_of(record)
         if data is None:
             return Read(record, [], [UnreadableError("tombstone", "the record has no value")])
+        return self.place(formats.read(data, self._format, self._layout, self._schemas), record)
+
+    def place(self, parts: Iterable[Part], record: Any) -> Read:
+        """Find the feed and the time of each of a record's samples."""
         readings, faults = [], []
-        for part in formats.read(data, self._format, self._layout, self._schemas):
+        for part in parts:
             if not isinstance(part, Sample):
                 faults.append(part)
             elif part.fields:

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from tracec.consumer.ingest.reader import Reading
 from tracec.core.rows.values import shown
+from tracec.core.series.reader import Reading
 from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS
 
