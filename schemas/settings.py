@@ -10,6 +10,7 @@ from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.messages import Profile
 from tracec.schemas.notify import NotifySettings
 from tracec.schemas.policy import AlertSettings, Mute, StreamSettings, Verdict
+from tracec.schemas.prometheus import PrometheusSettings
 from tracec.schemas.section import Section
 from tracec.schemas.service import ConsumerSettings, LogSettings, MetricsSettings
 from tracec.schemas.sources import InputSettings, PortalSettings
@@ -94,6 +95,7 @@ class Settings(Section, kw_only=True, frozen=True):
     topics: TopicSettings = field(default_factory=TopicSettings)
     consumer: ConsumerSettings = field(default_factory=ConsumerSettings)
     ingest: IngestSettings = field(default_factory=IngestSettings)
+    prometheus: PrometheusSettings = field(default_factory=PrometheusSettings)
     notify: NotifySettings = field(default_factory=NotifySettings)
     metrics: MetricsSettings = field(default_factory=MetricsSettings)
     log: LogSettings = field(default_factory=LogSettings)

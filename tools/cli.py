@@ -14,6 +14,7 @@ from tracec.tools.terminal import note
 # Each names a module of `commands` whose `command` is a function or, for a group, a Typer.
 COMMANDS = (
     "demo",
+    "up",
     "run",
     "ingest",
     "notify",

@@ -17,6 +17,8 @@ from tracec.schemas.errors import SettingsError
 from tracec.schemas.section import Section
 from tracec.schemas.settings import Settings
 
+# Lists whose items hold commas. Their flag repeats, and their variable has one item or is JSON.
+REPEATED = {"prometheus.queries"}
 _SHORT_VARIABLES = {"TRACEC_BOOTSTRAP": "kafka.bootstrap"}
 # Ours but not settings, and what Kubernetes injects for a Service whose name starts with tracec.
 _OTHER_VARIABLES = re.compile(
@@ -173,6 +175,11 @@ def _from_text(path: str, value: Any, origin: str) -> Any:
         except msgspec.DecodeError:
             form = 'object, like {"name": "value"}' if dict in kinds else "list of objects"
             raise SettingsError(f"{origin} takes a JSON {form}") from None
+    elif isinstance(value, str) and path in REPEATED:
+        try:
+            value = msgspec.json.decode(value, type=list[str])
+        except msgspec.DecodeError:
+            value = [value]
     elif isinstance(value, str) and tuple in kinds:
         # As in CSV, quotes keep a name with a comma whole.
         try:

@@ -8,11 +8,12 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any
 
+import msgspec
 import typer
 
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
-from tracec.tools.config import catalogue, load_settings
+from tracec.tools.config import REPEATED, catalogue, load_settings
 
 Command = Callable[..., None]
 
@@ -38,6 +39,12 @@ INPUT = {
     for path in catalogue()
     if path.startswith("input.")
 }
+PROMETHEUS = {
+    "--prometheus": "prometheus.url",
+    "--query": "prometheus.queries",
+    "--history": "prometheus.history",
+    "--step": "prometheus.step",
+}
 KAFKA = {"--bootstrap": "kafka.bootstrap", "--create-topics": "topics.create"}
 GROUP = {"--group": "consumer.group"}
 PORTAL = {"--portal-url": "portal.url"}
@@ -47,6 +54,14 @@ Files = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...", help="CSV, JSON, xlsx or Parquet files; - is standard input."
+    ),
+]
+FilesOrPrometheus = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[FILE]...",
+        help="CSV, JSON, xlsx, Parquet, or records that ingest reads; - is standard input. "
+        "Or none, with --prometheus.",
     ),
 ]
 FrequencyFiles = Annotated[
@@ -59,7 +74,7 @@ FileFeed = Annotated[
     typer.Option(
         "--feed",
         metavar="NAME",
-        help="The feed's name: gb, or a loaded state's. With --feed-column, the one to take.",
+        help="The feed's name: gb, or a loaded state's. Of several, the one to take.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, even on a terminal.")]
@@ -89,18 +104,23 @@ def with_settings(
     """Give a command --config and the tables' flags, merged into its `settings` argument.
 
     `defaults` are the command's own, which its help shows. `base` looks at the command's
-    arguments, and may give settings to use in their place.
+    arguments, and may give settings to use in their place. A command with the argument `variables`
+    gets the environment variables that would tell another process what its flags say.
     """
     paths = {flag: path for table in tables for flag, path in table.items()}
     arguments = {flag: "setting_" + path.replace(".", "_") for flag, path in paths.items()}
 
     def decorate(command: Command) -> Command:
+        own = inspect.signature(command, eval_str=True).parameters
+
         @functools.wraps(command)
         def run(config: Path | None, **given: Any) -> None:
             values = {flag: given.pop(argument) for flag, argument in arguments.items()}
             flags = {paths[flag]: (flag, v) for flag, v in values.items() if v is not None}
             start = (base(given) if base else None) or defaults
             settings = load_settings(config, os.environ, flags, start)
+            if "variables" in own:
+                given["variables"] = _variables(config, flags)
             try:
                 return command(settings=settings, **given)
             except MemoryError:
@@ -112,10 +132,13 @@ def with_settings(
                 "five streams; give them in parts, joined by `score --save-state` and --load-state"
             )
 
-        own = inspect.signature(command, eval_str=True).parameters
         config = typer.Option("--config", metavar="FILE.toml", help="A settings file.")
         parameters = [
-            *(parameter for name, parameter in own.items() if name != "settings"),
+            *(
+                parameter
+                for name, parameter in own.items()
+                if name not in ("settings", "variables")
+            ),
             _parameter("config", Annotated[Path | None, config]),
             *(
                 _parameter(arguments[flag], _annotation(flag, path, defaults))
@@ -129,6 +152,13 @@ def with_settings(
     return decorate
 
 
+def _variables(config: Path | None, flags: Mapping[str, tuple[str, Any]]) -> dict[str, str]:
+    return ({"TRACEC_CONFIG": str(config)} if config else {}) | {
+        catalogue()[path].variable: v if isinstance(v, str) else msgspec.json.encode(v).decode()
+        for path, (_, v) in flags.items()
+    }
+
+
 def _parameter(name: str, annotation: Any) -> inspect.Parameter:
     kind = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(name, kind, default=None, annotation=annotation)
@@ -139,6 +169,9 @@ def _annotation(flag: str, path: str, defaults: Settings | None) -> Any:
     if bool in setting.kinds:
         switch = typer.Option(f"{flag}/--no-{flag[2:]}", help=setting.description)
         return Annotated[bool | None, switch]
+    if path in REPEATED:
+        repeated = typer.Option(flag, metavar="EXPR", help=f"{setting.description} Repeatable.")
+        return Annotated[list[str] | None, repeated]
     value = attrgetter(path)(defaults) if defaults else setting.default
     default = "" if value in (None, ()) else f" [default: {value}]"
     metavar = "A,B" if tuple in setting.kinds else path.rpartition(".")[2].upper()

@@ -1,1 +1,1 @@
-"""A throwaway Apache Kafka on loopback, for the demo, the benchmark and the tests."""
+"""Apache Kafka on loopback, for `up`, the demo, the benchmark and the tests."""

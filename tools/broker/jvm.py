@@ -4,10 +4,12 @@ import socket
 import subprocess
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from tracec.schemas.errors import TracecError
 from tracec.tools.broker import jars
+from tracec.tools.children import end_with_parent
 
 HOST = "127.0.0.1"
 START_SECONDS = 120
@@ -40,7 +42,10 @@ def free_port() -> int:
 
 
 class JvmBroker:
-    """It keeps its data in `folder`, so it can be stopped and started again."""
+    """It keeps its data in `folder`, so it can be stopped and started again.
+
+    One that is `tied` ends with the thread that started it, even if that is killed.
+    """
 
     def __init__(
         self,
@@ -50,7 +55,9 @@ class JvmBroker:
         more_listeners: Sequence[str] = (),
         format_options: Sequence[str] = (),
         version: str = jars.KAFKA_VERSION,
+        tied: bool = False,
     ) -> None:
+        folder, self._tied = folder.absolute(), tied
         self.port = port or free_port()
         self.bootstrap = f"{HOST}:{self.port}"
         self.process: subprocess.Popen[bytes] | None = None
@@ -63,12 +70,15 @@ class JvmBroker:
             "listeners": f"{listeners},CONTROLLER://{controller}",
             "advertised.listeners": listeners,
             "controller.quorum.voters": f"1@{controller}",
-            "log.dirs": (folder / "data").as_posix(),
+            # Relative, since Kafka would misread a comma or an accent in the folder's name.
+            "log.dirs": "data",
             **(properties or {}),
         }
         self._config.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
+        if (folder / "data/meta.properties").exists():
+            return
         command = ["kafka.tools.StorageTool", "format", "--cluster-id=tracec", *format_options]
-        if self._spawn(*command, "--config", str(self._config)).wait():
+        if self._spawn(*command, "--config", self._config.name).wait():
             raise self._failure("could not be set up (it needs Java 17 or later)")
 
     def start(self) -> None:
@@ -77,7 +87,7 @@ class JvmBroker:
             socket.create_server((HOST, self.port)).close()
         except OSError as error:
             raise TracecError(f"cannot listen on {self.bootstrap}: {error.strerror}") from None
-        self.process = self._spawn("kafka.Kafka", str(self._config))
+        self.process = self._spawn("kafka.Kafka", self._config.name)
         deadline = time.monotonic() + START_SECONDS
         while self.process.poll() is None and time.monotonic() < deadline:
             with socket.socket() as probe:
@@ -89,7 +99,11 @@ class JvmBroker:
 
     def stop(self, gently: bool = False) -> None:
         if self.process:
-            self.process.terminate() if gently else self.process.kill()
+            if gently:
+                self.process.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    self.process.wait(START_SECONDS)
+            self.process.kill()
             self.process.wait()
             self.process = None
 
@@ -101,7 +115,9 @@ class JvmBroker:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
+                cwd=self._folder,
                 start_new_session=True,
+                preexec_fn=end_with_parent() if self._tied else None,
             )
 
     def _failure(self, what: str) -> TracecError:

@@ -27,25 +27,50 @@ def available() -> bool:
 
 
 @contextmanager
-def local_broker(port: int = 0) -> Iterator[str]:
-    """Run Apache Kafka on loopback, and give its address. Its data goes when it stops."""
-    if docker_answers():
-        yield from _in_docker(port or free_port())
+def local_broker(
+    port: int = 0, folder: Path | None = None, for_agents: bool = False
+) -> Iterator[str]:
+    """Run Apache Kafka on loopback, and give its address. With no folder, its data goes with it.
+
+    Agents such as Telegraf expect a topic to be made when they first write to it.
+    """
+    properties = {"auto.create.topics.enable": str(for_agents).lower()}
+    if folder:
+        yield from _on_the_jvm(_usable(folder), port, properties, kept=True)
+    elif docker_answers():
+        yield from _in_docker(port or free_port(), properties)
     elif jars.available():
-        with tempfile.TemporaryDirectory(prefix="tracec-kafka-") as folder:
-            broker = JvmBroker(Path(folder), port)
-            try:
-                broker.start()
-                yield broker.bootstrap
-            finally:
-                broker.stop()
+        with tempfile.TemporaryDirectory(prefix="tracec-kafka-") as passing:
+            yield from _on_the_jvm(Path(passing), port, properties, kept=False)
     else:
         raise TracecError(
             "a local Kafka needs Java 17 and Maven, or Docker and `pip install testcontainers`"
         )
 
 
-def _in_docker(port: int) -> Iterator[str]:
+def _usable(folder: Path) -> Path:
+    if not jars.available():
+        raise TracecError("a local Kafka that keeps its data needs Java 17 and Maven")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not (folder / "server.properties").exists() and (folder / "data").exists():
+            raise TracecError(f"{folder} has other data in it; give Kafka a folder of its own")
+        (folder / "server.properties").touch()
+    except OSError as error:
+        raise TracecError(f"cannot keep Kafka's data in {folder}: {error.strerror}") from None
+    return folder
+
+
+def _on_the_jvm(folder: Path, port: int, properties: dict[str, str], kept: bool) -> Iterator[str]:
+    broker = JvmBroker(folder, port, properties, tied=kept)
+    try:
+        broker.start()
+        yield broker.bootstrap
+    finally:
+        broker.stop(gently=kept)
+
+
+def _in_docker(port: int, properties: dict[str, str]) -> Iterator[str]:
     from testcontainers.core.container import DockerContainer
     from testcontainers.core.wait_strategies import LogMessageWaitStrategy
 
@@ -56,6 +81,7 @@ def _in_docker(port: int) -> Iterator[str]:
         "inter.broker.listener.name": "SELF",
         "controller.quorum.voters": "1@localhost:9093",
         "heap.opts": "-Xmx512m",
+        **properties,
     }
     container = DockerContainer(f"apache/kafka:{jars.KAFKA_VERSION}")
     for name, value in settings.items():

@@ -1,5 +1,6 @@
 """`tracec broker`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,8 +12,12 @@ def command(
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 picks a free one.")
     ] = 9092,
+    folder: Annotated[
+        Path | None,
+        typer.Option("--kafka-dir", metavar="FOLDER", help="Keep its data here. Unset: delete it."),
+    ] = None,
 ) -> None:
-    """Run a throwaway Apache Kafka on this machine, until Ctrl-C."""
+    """Run Apache Kafka on this machine, until Ctrl-C."""
     import time
     from contextlib import suppress
 
@@ -20,8 +25,9 @@ def command(
     from tracec.tools.signals import interrupt_on_signal
 
     interrupt_on_signal()
-    with suppress(KeyboardInterrupt), local_broker(port) as address:
+    with suppress(KeyboardInterrupt), local_broker(port, folder, for_agents=True) as address:
         print(address, flush=True)
-        note(f"Kafka is listening on {address}; Ctrl-C stops it and deletes its data")
+        data = f"keeps its data in {folder}" if folder else "deletes its data"
+        note(f"Kafka is listening on {address}; Ctrl-C stops it and {data}")
         while True:
             time.sleep(3600)

@@ -1,0 +1,88 @@
+"""`tracec up`."""
+
+import os
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tracec.schemas.errors import SettingsError
+from tracec.schemas.settings import Settings
+from tracec.tools import options
+
+if TYPE_CHECKING:
+    from tracec.tools.children import Command
+
+_FLAGS = {
+    "--source": "ingest.sources",
+    "--alertmanager": "notify.alertmanager",
+    "--webhook": "notify.webhook",
+    "--webhook-file": "notify.webhook_file",
+    "--webhook-format": "notify.webhook_format",
+}
+# In the order of their metrics' usual ports.
+_COMMANDS = ("run", "ingest", "notify")
+
+
+@options.with_settings(
+    options.PROMETHEUS, _FLAGS, options.DETECTOR, options.KAFKA, options.GROUP, options.METRICS
+)
+def command(
+    settings: Settings,
+    variables: dict[str, str],
+    folder: Annotated[
+        Path | None,
+        typer.Option("--kafka-dir", metavar="FOLDER", help="Start a Kafka, with its data here."),
+    ] = None,
+) -> None:
+    """Run all that the settings call for in one terminal: ingest, run, notify and the console."""
+    import structlog
+
+    from tracec.consumer.service.logs import configure_logs
+    from tracec.tools.broker.local import local_broker
+    from tracec.tools.children import run_together
+    from tracec.tools.signals import interrupt_on_signal, stop_on_signal
+
+    configure_logs(settings.log)
+    log, commands = structlog.get_logger(), _commands(settings)
+    environment = {**os.environ, **variables}
+    with ExitStack() as stack:
+        if folder:
+            port = _own_port(settings.kafka.bootstrap)
+            interrupt_on_signal()
+            log.info("starting Kafka", folder=str(folder))
+            address = stack.enter_context(local_broker(port, folder, for_agents=True))
+            log.info("Kafka is listening", bootstrap=address)
+            environment["TRACEC_KAFKA_BOOTSTRAP"] = address
+            # There is one of each, so after a crash it need not wait for its old self to expire.
+            environment["TRACEC_CONSUMER_INSTANCE_ID"] = settings.consumer.instance_id or "up"
+        log.info("starting", commands=[each.name for each in commands])
+        if not run_together(commands, environment, stop_on_signal()):
+            raise SystemExit(1)
+
+
+def _own_port(bootstrap: str) -> int:
+    found = re.fullmatch(r"(?:127\.0\.0\.1|localhost):(\d{1,5})", bootstrap.strip(), re.ASCII)
+    if not found or int(found[1]) > 65535:
+        raise SettingsError(
+            f"--kafka-dir starts a Kafka at kafka.bootstrap, so that must be 127.0.0.1:PORT, "
+            f"not {bootstrap}"
+        )
+    return int(found[1])
+
+
+def _commands(settings: Settings) -> list["Command"]:
+    from tracec.tools.children import Command
+
+    notify, prometheus, port = settings.notify, settings.prometheus, settings.metrics.port
+    wanted = {
+        "ingest": settings.ingest.sources or prometheus.url or prometheus.queries,
+        "notify": notify.alertmanager or notify.webhook or notify.webhook_file,
+    }
+    return [
+        Command(name, [name, f"--metrics-port={port and port + place}"])
+        for place, name in enumerate(_COMMANDS)
+        if wanted.get(name, True)
+    ]
