@@ -54,6 +54,10 @@ class InputSettings(Section, kw_only=True, frozen=True):
     sheet: Annotated[
         str | None, Meta(description="The sheet of a workbook. Unset: the one with most cells.")
     ] = None
+    max_expanded: Annotated[
+        int,
+        Meta(gt=0, description="MB that a compressed file may hold; a JSON document, an eighth."),
+    ] = 512
     strict: Annotated[
         bool, Meta(description="Fail where a file would be read with a warning of loss.")
     ] = False

@@ -1,10 +1,12 @@
 """What was assumed, left out and lost in reading files, for the user to see."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from tracec.schemas.errors import InputError
-from tracec.tools.files.cells.opening import Note
+
+# Tells the user what was assumed.
+Note = Callable[[str], None]
 
 # A loss of more than this share of the rows or cells is a warning.
 SMALL_SHARE = 0.02

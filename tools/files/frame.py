@@ -15,9 +15,7 @@ from tracec.schemas.settings import Settings
 from tracec.tools.files.account import Account
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.numbers import Numbers, read_column
-from tracec.tools.files.cells.opening import texts
-from tracec.tools.files.cells.table import read_table
-from tracec.tools.files.times.sheet import Sheet
+from tracec.tools.files.times.sheet import Sheet, sheets_of
 
 
 class Frame:
@@ -117,11 +115,7 @@ def open_frame(paths: Iterable[Path], settings: Settings, account: Account) -> F
     options, zone = settings.input, settings.feed.timezone
     for name, setting in ((zone, "feed.timezone"), (options.clock_zone, "input.clock_zone")):
         check_timezone(name or "UTC", setting)
-    sheets = [
-        Sheet(read_table(text, options.time_column), options, zone)
-        for path in paths
-        for text in texts(path, options.encoding, account.note, options.sheet)
-    ]
+    sheets = [sheet for path in paths for sheet in sheets_of(path, options, account.note, zone)]
     for sheet in sheets:
         if np.isnan(sheet.times.clock).all():
             bad = sheet.untimed(0)

@@ -32,10 +32,10 @@ GMT_SINCE = 2020
 def read_frequency(paths: Iterable[Path], options: InputSettings, note: Note) -> dict[int, float]:
     """The largest deviation in Hz, by the start of each period that has a sample."""
     # The options about the time column describe the other files.
-    options = replace(options, time_column=None, hour_ending=False)
+    options = replace(options, time_column=None, hour_ending=False, sheet=None)
     largest: dict[int, float] = {}
     for path in paths:
-        for text in texts(path, options.encoding, note):
+        for text in texts(path, options, note):
             table = with_header(read_table(text, None))
             column = table.find(FREQUENCY_STREAM)
             found = _samples(table, options, note) if column is None else _periods(table, options)

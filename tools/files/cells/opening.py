@@ -11,18 +11,17 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_RECORD_BYTES
+from tracec.schemas.sources import InputSettings
+from tracec.tools.files.account import Note as Note
 from tracec.tools.files.cells.workbooks import parquet_lines, workbook_lines
 from tracec.tools.terminal import printable
-
-# Tells the user what was assumed.
-Note = Callable[[str], None]
 
 _SAMPLE = 1 << 16
 _MARKS = (
@@ -32,7 +31,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_DATA_MEMBERS = (".csv", ".tsv", ".txt", ".dat", ".jsonl", ".ndjson", ".json", ".xlsx", ".parquet")
+_DATA_MEMBER = re.compile(r"\.(csv|tsv|txt|dat|(nd)?jsonl?|lp|xlsx|parquet)(\.gz)?$", re.IGNORECASE)
+# A JSON document is held whole, as objects that take many times the room of its text.
+_DOCUMENT_COST = 8
 _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
@@ -53,7 +54,7 @@ _UNREADABLE = (
 
 class Text(NamedTuple):
     name: str
-    # For a document, pieces of any length.
+    # A document is one piece.
     lines: Iterator[str]
     form: Literal["delimited", "json lines", "json document"] = "delimited"
     # Whether the encoding is a guess, which may be why the text makes no sense.
@@ -69,43 +70,82 @@ def _reading(name: str) -> Iterator[None]:
         raise InputError(f"cannot read {name}: {cause}") from None
 
 
-def texts(path: Path, encoding: str | None, note: Note, sheet: str | None = None) -> Iterator[Text]:
+def texts(path: Path, options: InputSettings | str | None, note: Note) -> Iterator[Text]:
     """The text of a file, or of each data file in a zip. Read each before asking for the next."""
+    options = options if isinstance(options, InputSettings) else InputSettings(encoding=options)
     piped = str(path) == "-"
     name = "standard input" if piped else printable(path)
-    with _reading(name), sys.stdin.buffer if piped else path.open("rb") as file:
-        stream: IO[bytes] = file if file.seekable() else io.BytesIO(file.read())
-        if not _is_archive(stream):
-            yield _file(name, stream, encoding, note, sheet)
-            return
-        with zipfile.ZipFile(stream) as archive:
-            for member in _members(name, archive):
-                with archive.open(member) as inner:
-                    yield _file(f"{name}:{printable(member)}", inner, encoding, note, sheet)
+    with (
+        _reading(name),
+        path.open("rb") if path.is_file() and not piped else io.BytesIO(_drained(path)) as stream,
+    ):
+        if not (members := _members(name, stream, options)):
+            yield _file(name, stream, options, note)
+        for member in members:
+            with zipfile.ZipFile(stream) as archive, archive.open(member) as inner:
+                yield _file(f"{name}:{printable(member)}", inner, options, note)
 
 
-def _is_archive(stream: IO[bytes]) -> bool:
-    """Whether it is a zip of files, and not a workbook, which is a zip too."""
+@cache
+def _drained(path: Path) -> bytes:
+    """What a pipe gave, since it cannot be read twice."""
+    return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+
+
+def _check(name: str, options: InputSettings, size: int) -> None:
+    if size > options.max_expanded * 10**6:
+        raise InputError(
+            f"{name} expands to more than the limit of {options.max_expanded:,} MB; "
+            "give it in parts, or raise --max-expanded if there is the memory"
+        )
+
+
+def _members(name: str, stream: IO[bytes], options: InputSettings) -> list[str]:
+    """The data files in a zip. A workbook, which is a zip too, has none."""
     if not _peek(stream).startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return False
+        return []
     with zipfile.ZipFile(stream) as archive:
-        names = set(archive.namelist())
+        names = sorted(archive.namelist())
+        _check(name, options, sum(member.file_size for member in archive.infolist()))
     stream.seek(0)
-    return not names & {"[Content_Types].xml", "mimetype"}
+    if {"[Content_Types].xml", "mimetype"} & set(names):
+        return []
+    found = [n for n in names if _DATA_MEMBER.search(n) and "__MACOSX" not in n]
+    if not found:
+        raise InputError(f"{name} holds no CSV or JSON Lines file")
+    # A text file beside CSV files is a read-me or a licence.
+    return [n for n in found if not n.lower().endswith(".txt")] or found
 
 
-def _file(
-    name: str, stream: IO[bytes], encoding: str | None, note: Note, sheet: str | None
-) -> Text:
-    start = _peek(stream)
-    if start.startswith((b"\xd0\xcf\x11\xe0", b"PK\x03\x04")):
-        return Text(name, workbook_lines(name, stream, sheet, note))
-    if start.startswith(b"PAR1\x15"):
-        return Text(name, parquet_lines(name, stream, note))
+def _file(name: str, stream: IO[bytes], options: InputSettings, note: Note) -> Text:
+    check = partial(_check, name, options)
     for magic, expand in _COMPRESSED.items():
-        if start.startswith(magic):
-            return _text(name, expand(stream), encoding, note)
-    return _text(name, stream, encoding, note)
+        if _peek(stream).startswith(magic):
+            # Expanding is quick beside reading, so what is too large is refused before any of that.
+            packed, stream = expand(stream), io.BytesIO()
+            while stream.write(packed.read(1 << 20)):
+                check(stream.tell())
+            stream.seek(0)
+    if (start := _peek(stream)).startswith((b"\xd0\xcf\x11\xe0", b"PK\x03\x04")):
+        return Text(name, workbook_lines(name, stream, options.sheet, check, note))
+    if start.startswith(b"PAR1\x15"):
+        return Text(name, parquet_lines(name, stream, check, note))
+    codec = _encoding(name, start, options.encoding, note)
+    try:
+        # A byte that does not decode spoils only its cell, which is then rejected by line.
+        text = io.TextIOWrapper(stream, codec, errors="replace", newline=None)
+    except LookupError:
+        raise InputError(f"--encoding {codec!r} is not a known text encoding") from None
+    form, guessed = _form(start.decode(codec, "replace")), codec == "cp1252" != options.encoding
+    if form != "json document":
+        return Text(name, chain.from_iterable(_lines(name, text)), form, guessed)
+    most = options.max_expanded * 10**6 // _DOCUMENT_COST
+    if len(whole := text.read(most + 1)) > most:
+        raise InputError(
+            f"{name} is one JSON document of more than the limit of {most / 1e6:g} MB; "
+            "save it as JSON Lines, or raise --max-expanded if there is the memory"
+        )
+    return Text(name, iter([whole]), form, guessed)
 
 
 def _peek(stream: IO[bytes]) -> bytes:
@@ -113,29 +153,6 @@ def _peek(stream: IO[bytes]) -> bytes:
     sample = stream.read(_SAMPLE)
     stream.seek(start)
     return sample
-
-
-def _members(name: str, archive: zipfile.ZipFile) -> list[str]:
-    names = sorted(archive.namelist())
-    found = [n for n in names if n.lower().endswith(_DATA_MEMBERS) and "__MACOSX" not in n]
-    # A text file beside CSV files is a read-me or a licence.
-    found = [n for n in found if not n.lower().endswith(".txt")] or found
-    if not found:
-        raise InputError(f"{name} holds no CSV or JSON Lines file")
-    return found
-
-
-def _text(name: str, stream: IO[bytes], encoding: str | None, note: Note) -> Text:
-    codec = _encoding(name, sample := _peek(stream), encoding, note)
-    try:
-        # A byte that does not decode spoils only its cell, which is then rejected by line.
-        text = io.TextIOWrapper(stream, codec, errors="replace", newline=None)
-    except LookupError:
-        raise InputError(f"--encoding {codec!r} is not a known text encoding") from None
-    form = _form(sample.decode(codec, "replace"))
-    whole = form == "json document"
-    lines = _pieces(name, text) if whole else chain.from_iterable(_lines(name, text))
-    return Text(name, lines, form, guessed=codec == "cp1252" and not encoding)
 
 
 def _form(start: str) -> Literal["delimited", "json lines", "json document"]:
@@ -146,11 +163,6 @@ def _form(start: str) -> Literal["delimited", "json lines", "json document"]:
     if len(lines) > 1 and 2 * whole >= len(lines) and lines[0][-1] not in "[{,":
         return "json lines"
     return "json document" if re.match(r'\s*{\s*["}]', start) else "delimited"
-
-
-def _pieces(name: str, text: IO[str]) -> Iterator[str]:
-    with _reading(name), text:
-        yield from iter(partial(text.read, _SAMPLE), "")
 
 
 def _lines(name: str, text: IO[str]) -> Iterator[list[str]]:

@@ -2,15 +2,28 @@
 
 import csv
 import io
+import re
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from itertools import pairwise
 from typing import IO, Any
 
 from tracec.core.rows.values import nearest, shown
-from tracec.schemas.errors import InputError, TracecError
+from tracec.schemas.errors import InputError, TracecError, how_to_install
+from tracec.tools.files.account import Note, listed
+
+# Refuses a file whose content takes so many bytes.
+Check = Callable[[int], None]
 
 _BATCH_ROWS = 8192
+# A cell that is not empty, with its column and row.
+_CELL = rb'<(?:\w+:)?c\s[^>]*?(?<!\w)r="(%b)(%b)"[^>]*+(?<!/)>'
+# What the workbook's reader takes for each cell of a sheet's rectangle, empty or not.
+_CELL_BYTES = 32
+# So few rows or columns, beyond so many empty ones, are no part of the table.
+_STRAYS, _FAR = 20, 100
 
 
 @contextmanager
@@ -19,7 +32,7 @@ def _through_library(name: str, kind: str) -> Iterator[None]:
         yield
     except ImportError:
         raise InputError(
-            f"{name} is {kind}; install tracec[files] to read it, or save it as CSV"
+            f"{name} is {kind}; save it as CSV, or {how_to_install('files')}"
         ) from None
     except (TracecError, MemoryError):
         raise
@@ -29,11 +42,14 @@ def _through_library(name: str, kind: str) -> Iterator[None]:
 
 
 def workbook_lines(
-    name: str, stream: IO[bytes], wanted: str | None, note: Callable[[str], None]
+    name: str, stream: IO[bytes], wanted: str | None, check: Check, note: Note
 ) -> Iterator[str]:
     with _through_library(name, "a workbook"):
         from python_calamine import CalamineWorkbook
 
+        if zipfile.is_zipfile(stream):
+            stream = _trimmed(name, stream, check, note)
+        stream.seek(0)
         book = CalamineWorkbook.from_filelike(stream)
         titles = book.sheet_names
         if wanted and wanted not in titles:
@@ -52,6 +68,44 @@ def workbook_lines(
             yield line.getvalue()
 
 
+def _trimmed(name: str, stream: IO[bytes], check: Check, note: Note) -> IO[bytes]:
+    """Without stray cells. The reader fills a sheet's rectangle, and aborts if it cannot."""
+    out, strays = io.BytesIO(), list[str]()
+    with zipfile.ZipFile(stream) as book, zipfile.ZipFile(out, "w") as copy:
+        check(sum(member.file_size for member in book.infolist()))
+        for member in dict.fromkeys(book.namelist()):
+            with book.open(member) as file:
+                kept = _without_strays(file.read(book.getinfo(member).file_size), check, strays)
+            copy.writestr(member, kept, zipfile.ZIP_DEFLATED, compresslevel=1)
+    if strays:
+        note(f"{name}: leaving out what lies far from the table, in {listed(strays, 5)}")
+    return out
+
+
+def _without_strays(xml: bytes, check: Check, strays: list[str]) -> bytes:
+    check(_CELL_BYTES * xml.count(b"</c>"))
+    columns, rows = set[bytes](), set[bytes]()
+    for cell in re.finditer(_CELL % (rb"[A-Z]{1,3}", rb"\d{1,9}"), xml):
+        columns.add(cell[1])
+        rows.add(cell[2])
+    across = {sum((c - 64) * 26**at for at, c in enumerate(each[::-1])): each for each in columns}
+    (width, right), (height, below) = _reach(across), _reach({int(row): row for row in rows})
+    check(_CELL_BYTES * width * height)
+    for far in [(right, rb"\d+")] * bool(right) + [(rb"[A-Z]+", below)] * bool(below):
+        pattern = re.compile(_CELL % far + rb".*?</(?:\w+:)?c>", re.DOTALL)
+        strays += (b"".join(cell).decode() for cell in pattern.findall(xml))
+        xml = pattern.sub(b"", xml)
+    return xml
+
+
+def _reach(used: dict[int, bytes]) -> tuple[int, bytes]:
+    """How many rows or columns the table spans, and a pattern for the strays beyond it."""
+    order = sorted(used) or [0]
+    few = min(_STRAYS, len(order) // 2)
+    last = next((a for a, b in pairwise(order[-few - 1 :]) if b - a > _FAR), order[-1])
+    return last - order[0] + 1, b"|".join(used[each] for each in order if each > last)
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return int(value)
@@ -65,13 +119,14 @@ def _cell(value: Any) -> Any:
     return value.replace("\n", " ") if isinstance(value, str) else value
 
 
-def parquet_lines(name: str, stream: IO[bytes], note: Callable[[str], None]) -> Iterator[str]:
+def parquet_lines(name: str, stream: IO[bytes], check: Check, note: Note) -> Iterator[str]:
     with _through_library(name, "a Parquet file"):
         import pyarrow as arrow
         from pyarrow import csv as arrow_csv
         from pyarrow import parquet
 
-        file = parquet.ParquetFile(stream)
+        file, size = parquet.ParquetFile(stream), 0
+        check(8 * file.metadata.num_rows * file.metadata.num_columns)
         for number, batch in enumerate(file.iter_batches(_BATCH_ROWS, use_threads=False)):
             table = arrow.Table.from_batches([batch]).flatten()
             unread = [
@@ -84,4 +139,5 @@ def parquet_lines(name: str, stream: IO[bytes], note: Callable[[str], None]) -> 
             out = io.BytesIO()
             options = arrow_csv.WriteOptions(include_header=not number)
             arrow_csv.write_csv(table.drop_columns(unread), out, options)
+            check(size := size + out.tell())
             yield from io.StringIO(out.getvalue().decode(errors="replace"))

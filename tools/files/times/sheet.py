@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import tzinfo
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS
 from tracec.schemas.rows import FORECAST_COLUMN, TIME_COLUMN, BadRow, Reason
 from tracec.schemas.sources import FileDateOrder, InputSettings
+from tracec.tools.files.account import Note
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.numbers import Cell, read_column, read_number, settle_decimal
-from tracec.tools.files.cells.table import Block, Table, misshapen
+from tracec.tools.files.cells.opening import texts
+from tracec.tools.files.cells.table import Block, Table, misshapen, read_table
 from tracec.tools.files.times import clocks, dates, parts
 from tracec.tools.files.times.dates import Times
 from tracec.tools.files.times.reshaping import reshaped
@@ -27,6 +30,13 @@ from tracec.tools.files.times.zones import REGION_OF, offset_of, zone_in
 
 _NOT_ISO = re.compile(r"\n(?!\d{4}-)")
 _STATED_ZONE = re.compile(r"time ?_?zone\W+(.{2,40})", re.IGNORECASE)
+
+
+def sheets_of(
+    path: Path, options: InputSettings, note: Note, local: str | None = None
+) -> Iterator["Sheet"]:
+    for text in texts(path, options, note):
+        yield Sheet(read_table(text, options.time_column), options, local)
 
 
 class Sheet:
