@@ -14,8 +14,13 @@ counts its records, and the entries that held none.
 Format 1 has no settings and no pages. Its journal records are each a Format1Entry, and a young
 feed has no snapshot under them.
 
+Format 3 has the keys and records of format 2. A policy may hold verdicts, a tick may be `judged`,
+an incident has more fields, and the snapshots are of format 3. A feed of an older format is
+replayed, and gets a new snapshot before it takes a row.
+
 On the control topic:
 mute/ID               MuteOrder
+verdict/INCIDENT      VerdictOrder
 retire/FEED           RetireOrder
 home/N/FEED           true: partition N holds the feed, though Kafka's usual hash gives another
 """
@@ -25,7 +30,7 @@ import math
 from msgspec import Raw, Struct, field
 
 from tracec.schemas.incidents import Ledger
-from tracec.schemas.policy import AlertSettings, Mute, Policy
+from tracec.schemas.policy import AlertSettings, Mute, Policy, Verdict
 from tracec.schemas.rows import Decoded, Tick
 from tracec.schemas.snapshot import SelectorState, Shape
 from tracec.schemas.status import Tally
@@ -120,6 +125,11 @@ class Checkpoint(Struct, kw_only=True, frozen=True):
 class MuteOrder(Struct, frozen=True):
     mute: Mute
     # When it was given, in seconds since 1970.
+    given: float
+
+
+class VerdictOrder(Struct, frozen=True):
+    verdict: Verdict
     given: float
 
 

@@ -19,6 +19,7 @@ COMMANDS = (
     "ingest",
     "notify",
     "mute",
+    "verdict",
     "retire",
     "produce",
     "tail",

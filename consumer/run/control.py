@@ -4,6 +4,7 @@ It is apart from the input, so that no row can pose as an order. `run` can do wi
 """
 
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TypeVar
@@ -17,15 +18,18 @@ from tracec.consumer.kafka.reading import polls_until
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send
 from tracec.consumer.run.state.records import Change, open_value
 from tracec.consumer.run.watermarks import ends_of
+from tracec.core.rows.calendar import DAY
 from tracec.schemas.errors import ClusterError, SnapshotError
-from tracec.schemas.policy import Mute
+from tracec.schemas.policy import Mute, Verdict
 from tracec.schemas.settings import Settings
-from tracec.schemas.store import MuteOrder, RetireOrder
+from tracec.schemas.store import MuteOrder, RetireOrder, VerdictOrder
 
 # After a refusal, how long until a replica asks again.
 RETRY_SECONDS = 60.0
 # An order is deleted when it has had nothing to say for this long.
-KEEP_SECONDS = 30 * 86_400
+KEEP_SECONDS = 30 * DAY
+# A verdict holds for a year, unless so many newer ones have been given, on its feed or in all.
+VERDICT_SECONDS, VERDICTS_PER_FEED, MOST_VERDICTS = 366 * DAY, 50, 10_000
 
 T = TypeVar("T")
 
@@ -65,6 +69,9 @@ class Control:
         self.exists, self._refused_until = False, 0.0
         self.end = 0
         self.mutes: dict[str, MuteOrder] = {}
+        # By incident, oldest first, those that have lapsed included.
+        self.verdicts: dict[str, VerdictOrder] = {}
+        self._all_verdicts: tuple[object, tuple[Verdict, ...]] = None, ()
         # By their offsets, in order, with the feed's name.
         self.retirements: dict[int, tuple[str, RetireOrder]] = {}
         self._retired_at: dict[str, int] = {}
@@ -73,6 +80,23 @@ class Control:
 
     def all_mutes(self) -> tuple[Mute, ...]:
         return (*self._settings.mutes, *(order.mute for order in self.mutes.values()))
+
+    def all_verdicts(self) -> tuple[Verdict, ...]:
+        """It is asked for with each batch, so it is worked out once an hour and on a change."""
+        if (version := (self.end, time.time() // 3600)) != self._all_verdicts[0]:
+            given = (order.verdict for order in self.verdicts_in_force().values())
+            self._all_verdicts = version, (*self._settings.verdicts, *given)
+        return self._all_verdicts[1]
+
+    def verdicts_in_force(self) -> dict[str, VerdictOrder]:
+        """By incident, oldest first."""
+        counts: Counter[str] = Counter()
+        kept, oldest = [], time.time() - VERDICT_SECONDS
+        for name, order in reversed(self.verdicts.items()):
+            counts[order.verdict.feed] += 1
+            if order.given > oldest and counts[order.verdict.feed] <= VERDICTS_PER_FEED:
+                kept.append((name, order))
+        return dict(reversed(kept[:MOST_VERDICTS]))
 
     def refresh(self) -> None:
         """Read all that has been written by now. Without the topic, there is nothing to read."""
@@ -111,7 +135,9 @@ class Control:
         """Deletions of the orders that are long past."""
         mutes = {f"mute/{n}": max(o.given, o.mute.end.timestamp()) for n, o in self.mutes.items()}
         ends = mutes | {f"retire/{name}": order.given for name, order in self.retirements.values()}
-        return [(key.encode(), None) for key, end in ends.items() if now - end > KEEP_SECONDS]
+        keys = [key for key, end in ends.items() if now - end > KEEP_SECONDS]
+        keys += [f"verdict/{name}" for name in self.verdicts.keys() - self.verdicts_in_force()]
+        return [(key.encode(), None) for key in keys]
 
     def close(self) -> None:
         while self._clients:
@@ -128,6 +154,10 @@ class Control:
             self.mutes.pop(name, None)
             if mute := _order(key, value, MuteOrder):
                 self.mutes[name] = mute
+        elif kind == "verdict":
+            self.verdicts.pop(name, None)
+            if verdict := _order(key, value, VerdictOrder):
+                self.verdicts[name] = verdict
         elif kind == "retire":
             self.retirements.pop(self._retired_at.pop(name, -1), None)
             if order := _order(key, value, RetireOrder):

@@ -1,19 +1,32 @@
-"""The incidents topic, which a deployment may lack: it is newer than some deployments' ACLs."""
+"""The incidents topic: writing to it where a deployment allows that, and finding an incident."""
 
-from contextlib import ExitStack
+import math
+import time
+from collections.abc import Generator
+from contextlib import ExitStack, closing, suppress
+from datetime import UTC, datetime
+from typing import Any
 
+import msgspec
 import structlog
+from kafka import TopicPartition
+from msgspec.structs import replace
 
 from tracec.consumer.kafka import clients, topics
-from tracec.consumer.kafka.workarounds import discard
+from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.workarounds import discard, require_delivered, send
+from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident, Output
 from tracec.schemas.settings import Settings
+
+# A running replica reads the control topic every two seconds or so.
+CLOSING_SECONDS = 15.0
 
 log = structlog.get_logger()
 
 
 def can_publish(admin: clients.Client, settings: Settings, **facts: object) -> bool:
-    """Whether incidents can be written. If not, the log says what is lacking."""
+    """The topic is newer than some deployments' ACLs. The log says what is lacking, if anything."""
     if lack := topics.lack_for_incidents(admin, settings):
         log.warning("incidents are not published", cause=lack, **facts)
     return not lack
@@ -35,3 +48,90 @@ class IncidentTopic:
                 stack.callback(discard, admin := clients.admin(self._settings.kafka))
                 self._open = can_publish(admin, self._settings, left_out=count)
         return messages if self._open else others
+
+
+def latest_message(admin: clients.Client, settings: Settings, name: str) -> Incident | None:
+    with closing(_follow(admin, settings, name)) as messages:
+        return next(messages)
+
+
+def see_closed(
+    admin: clients.Client, settings: Settings, incident: Incident, seconds: float = CLOSING_SECONDS
+) -> bool:
+    """After a harmless verdict: wait for `run` to resolve the incident, or else do so for it.
+
+    `run` may be stopped, or have lost the feed's state, and the page must close all the same.
+    """
+    deadline = time.monotonic() + seconds
+    with closing(_follow(admin, settings, incident.id)) as messages:
+        for latest in messages:
+            if (incident := latest or incident).state == "resolved":
+                return True
+            if time.monotonic() >= deadline:
+                break
+    publish_closed(settings, incident)
+    return False
+
+
+def publish_closed(settings: Settings, incident: Incident) -> None:
+    now = max(datetime.now(UTC).replace(microsecond=0), incident.at)
+    closed = replace(incident, state="resolved", at=now, end=now, resolution="accepted")
+    value = msgspec.json.encode(replace(closed, summary="An operator called it harmless."))
+    with ExitStack() as stack:
+        stack.callback(discard, producer := clients.producer(settings.kafka))
+        sent = send(producer, settings.topics.incidents, value, incident.feed.encode())
+        require_delivered(producer, [sent], settings.kafka.timeout)
+
+
+def stand_in(name: str) -> Incident:
+    """What an incident's id tells of it, for one whose messages have expired."""
+    feed, _, rest = name.rpartition("/incident/")
+    opened, _, kind = rest.partition("/")
+    with suppress(ValueError):
+        if feed and kind and (at := datetime.fromisoformat(opened)).tzinfo:
+            return Incident(
+                feed=feed,
+                id=name,
+                state="opened",
+                kind=kind,
+                severity="warning",
+                start=at,
+                end=None,
+                at=at,
+                streams=[],
+                summary="",
+                alerted=True,
+            )
+    raise SettingsError(f"{name!r} is no incident's id, which reads FEED/incident/TIME/KIND")
+
+
+def _follow(
+    admin: clients.Client, settings: Settings, name: str
+) -> Generator[Incident | None, None, None]:
+    """An incident's latest message: at the topic's present end, and then after each poll."""
+    topic, key = (
+        settings.topics.incidents,
+        name.rpartition("/incident/")[0].encode(errors="replace"),
+    )
+    count = topics.require(admin, settings, topic)[topic].partitions
+    partitions = [TopicPartition(topic, number) for number in range(count)]
+    ends = {each: topics.offset_range(admin, settings, each)[1] for each in partitions}
+    latest = None
+
+    def note(records: list[Any]) -> None:
+        nonlocal latest
+        for record in (each for each in records if each.key == key):
+            with suppress(ValueError, RecursionError):
+                if (message := msgspec.json.decode(record.value or b"", type=Incident)).id == name:
+                    latest = message
+
+    with ExitStack() as stack:
+        consumer = clients.consumer(settings.kafka, auto_offset_reset="earliest")
+        stack.callback(discard, consumer)
+        consumer.assign(partitions)
+        for records in polls_until(consumer, ends, settings):
+            note(records)
+        yield latest
+        for records in polls_until(consumer, dict.fromkeys(ends, math.inf), settings):
+            note(records)
+            yield latest

@@ -1,5 +1,6 @@
 """One partition's feeds: records in; messages and state changes out. It does no I/O."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from tracec.core.rows.decode import Decoder, excerpt
 from tracec.core.shape import check_feed_name, settings_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident, Output, Reject
-from tracec.schemas.policy import Mute
+from tracec.schemas.policy import Mute, Verdict
 from tracec.schemas.rows import BadRow, Decoded, Reason, Row, Sample, Tick
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.schemas.snapshot import Shape
@@ -64,6 +65,8 @@ class Partition:
         self.unwritten: list[Change] = []
         self.unsent: dict[str, list[Output]] = {}
         self.snapshot_allowance = SNAPSHOT_ALLOWANCE
+        # The feeds whose verdicts are new, and may close an incident.
+        self.judged = [each.feed for each in settings.verdicts]
 
     def take(
         self, records: Iterable[Any], offset: int, may_add_feed: Callable[[], bool], at: Moment
@@ -86,7 +89,7 @@ class Partition:
         return self._close(taken, rejects)
 
     def tick(self, ticks: Mapping[str, Tick | None]) -> Step:
-        """Hand feeds their ticks, and drop those that retire. None just stores a feed's rhythm."""
+        """Hand feeds their ticks, and drop those that retire. None stores a feed's arrivals."""
         taken = {
             name: _Taken([], tick, self.feeds[name].feed.tick(tick) if tick else [])
             for name, tick in ticks.items()
@@ -127,6 +130,20 @@ class Partition:
             for name, stored in self.feeds.items():
                 judge = stored.feed.judge
                 judge.policy = replace(judge.policy, mutes=policy_of(name, settings).mutes)
+
+    def set_verdicts(self, verdicts: tuple[Verdict, ...]) -> None:
+        """They are journalled as mutes are."""
+        if verdicts is self.settings.verdicts:
+            return
+        by_feed: dict[str, tuple[Verdict, ...]] = defaultdict(tuple)
+        for each in verdicts:
+            by_feed[each.feed] += (each,)
+        self.settings = replace(self.settings, verdicts=verdicts)
+        for name, stored in self.feeds.items():
+            judge = stored.feed.judge
+            if judge.policy.verdicts != by_feed[name]:
+                judge.policy = replace(judge.policy, verdicts=by_feed[name])
+                self.judged.append(name)
 
     def step(self, changes: list[Change], messages: list[Output], feeds: list[str]) -> Step:
         """Close a set of changes with the checkpoint that vouches for them."""

@@ -15,12 +15,11 @@ from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.membership import Membership
-from tracec.consumer.kafka.transaction import Committer
+from tracec.consumer.run.committer import Committer
 from tracec.consumer.run.control import Control
 from tracec.consumer.run.event_log import EventLog
 from tracec.consumer.run.metrics import Metrics
 from tracec.consumer.run.partition import SNAPSHOT_ALLOWANCE, Partition, Step
-from tracec.consumer.run.silence import Due, as_many_as_fit, retirements, ticks_due
 from tracec.consumer.run.splits import Splits
 from tracec.consumer.run.state.restore import (
     Beat,
@@ -29,6 +28,7 @@ from tracec.consumer.run.state.restore import (
     require_same_input,
     start_offset,
 )
+from tracec.consumer.run.ticks import Due, as_many_as_fit, judgements, retirements, ticks_due
 from tracec.consumer.run.watermarks import Watermarks, ends_of
 from tracec.schemas.settings import Settings
 
@@ -194,14 +194,16 @@ class Session:
             self._events.count_rejects(steps, count, has_feeds=held > 0)
 
     def _obey(self, unread: dict[int, int]) -> None:
-        """Take up new mutes, and retire feeds. `unread` has the first offsets of a fresh poll."""
+        """Take up mutes, verdicts and retirements. `unread` has a fresh poll's first offsets."""
         control = self._control
         control.refresh()
-        mutes = control.all_mutes()
+        mutes, verdicts = control.all_mutes(), control.all_verdicts()
         with self._statuses.working():
             steps = []
             for number, partition in self._partitions.items():
                 partition.set_mutes(mutes)
+                partition.set_verdicts(verdicts)
+                steps += self._tick(partition, judgements(partition, time.time()))
                 if 0 < control.end < partition.obeyed:
                     # The control topic has been made anew.
                     partition.obeyed = 0

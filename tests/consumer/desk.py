@@ -7,8 +7,8 @@ import msgspec
 from tracec.consumer.kafka.topics import Topic
 from tracec.consumer.run.arrivals import Moment
 from tracec.consumer.run.partition import Partition
-from tracec.consumer.run.silence import as_many_as_fit, ticks_due
 from tracec.consumer.run.state.restore import Log, rebuild
+from tracec.consumer.run.ticks import as_many_as_fit, judgements, ticks_due
 from tracec.consumer.run.watermarks import Horizon
 from tracec.schemas import Settings
 from tracec.tools.synthetic import as_record
@@ -59,6 +59,11 @@ class Desk:
         ticks = as_many_as_fit(
             self.partition, ticks_due(self.partition, Horizon(now, since)), records
         )
+        return self.commit(self.partition.tick(ticks)) if ticks else []
+
+    def judge(self, verdicts, now=1.0, records=1000):
+        self.partition.set_verdicts(verdicts)
+        ticks = as_many_as_fit(self.partition, judgements(self.partition, now), records)
         return self.commit(self.partition.tick(ticks)) if ticks else []
 
     def feed(self, name):

@@ -13,7 +13,7 @@ from tests.consumer.load import faulty_rows
 from tests.consumer.proxy import KINDS
 from tests.consumer.rig import Rig
 from tests.support import until
-from tracec.consumer.kafka.transaction import Committer
+from tracec.consumer.run.committer import Committer
 from tracec.consumer.run.metrics import Metrics
 from tracec.consumer.run.service import consume
 from tracec.consumer.service.health import Pulse

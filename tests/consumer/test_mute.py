@@ -38,7 +38,9 @@ def test_a_mute_that_is_gone_by_the_restore_still_holds_for_the_rows_that_it_cov
 
 def test_a_mute_by_command_comes_before_the_next_rows_and_outlasts_a_restart(rig):
     def mute(*arguments):
-        return list(map(json.loads, rig.tracec("mute", *arguments).stdout.splitlines()))
+        done = rig.tracec("mute", *arguments)
+        assert "no feed matches" not in done.stderr
+        return list(map(json.loads, done.stdout.splitlines()))
 
     rig.set(topics_partitions=2)
     rig.send_all([(name, row) for name in ("a1", "b") for row in ROWS[:2000]])
@@ -53,7 +55,9 @@ def test_a_mute_by_command_comes_before_the_next_rows_and_outlasts_a_restart(rig
     rig.send("a2", ROWS)
     rig.settle()
 
-    (running,) = mute("--feeds", "z", "--from", rfc3339(FROM), "--for", "9999w")
+    idle = rig.tracec("mute", "--feeds", "z", "--from", rfc3339(FROM), "--for", "9999w")
+    assert "no feed matches 'z'" in idle.stderr
+    running = json.loads(idle.stdout)
     assert mute("--list") == [given, running]
     assert (given["state"], running["state"], given["reason"]) == ("over", "active", "new meter")
     mute("--lift", given["id"])

@@ -2,27 +2,22 @@
 
 import re
 import time
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Annotated
-from uuid import uuid4
+from typing import Annotated, Any
 
 import msgspec
 import typer
 
+from tracec.core.series.parts import covers
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.policy import Mute
 from tracec.schemas.settings import Settings
-from tracec.schemas.store import MuteOrder
 from tracec.tools import options
 from tracec.tools.terminal import note
 
-if TYPE_CHECKING:
-    from tracec.consumer.run.control import Control
-
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 _PART = r"(\d{1,6}(?:\.\d+)?) ?([smhdw])"
-# A mute is stored with every feed that it matches.
-_LONGEST_TEXT = 500
 
 
 def _text(flag: str, metavar: str, description: str) -> typer.models.OptionInfo:
@@ -44,17 +39,19 @@ def command(
 ) -> None:
     """Keep feeds or streams from alerting during maintenance. Replicas may be running."""
     from tracec.consumer.run.control import commanding
+    from tracec.consumer.run.orders import add_mute, lift_mute, new_mute
 
     now = datetime.fromtimestamp(int(time.time()), UTC)
     adding = any(each is not None for each in (feeds, streams, span, start, end, reason or None))
     if adding + listing + (lift is not None) != 1:
         raise typer.BadParameter("give one of: a mute with --for or --until; --list; --lift")
-    mute = _mute(feeds, streams, reason, *_times(span, start, end, now)) if adding else None
-    with commanding(settings) as (_, control):
+    mute = new_mute(feeds, streams, *_times(span, start, end, now), reason) if adding else None
+    with commanding(settings) as (admin, control):
         if mute:
-            _print(_store(control, uuid4().hex[:8], mute), mute, now)
+            _print(add_mute(control, mute), mute, now)
+            _say_if_idle(admin, settings, mute)
         elif lift is not None:
-            _lift(control, lift, now)
+            note(f"mute {lift} has been {'ended' if lift_mute(control, lift, now) else 'removed'}")
         else:
             for each in settings.mutes:
                 _print(None, each, now)
@@ -91,36 +88,15 @@ def _instant(text: str, flag: str) -> datetime:
     )
 
 
-def _mute(
-    feeds: str | None, streams: str | None, reason: str, start: datetime, end: datetime
-) -> Mute:
-    if end <= start:
-        raise SettingsError(f"the mute would end at {end}, which is not after its start, {start}")
-    # An empty pattern is most likely a shell variable that was not set.
-    if "" in (feeds, streams):
-        raise SettingsError("an empty pattern matches nothing; * matches everything")
-    for text in (feeds or "", streams or "", reason):
-        if len(text) > _LONGEST_TEXT or not text.isprintable():
-            raise SettingsError(f"patterns and reasons take {_LONGEST_TEXT} printable characters")
-    return Mute(feeds=feeds or "*", streams=streams or "*", start=start, end=end, reason=reason)
+def _say_if_idle(admin: Any, settings: Settings, mute: Mute) -> None:
+    """It is no error, since the feed may be still to come."""
+    from kafka.errors import AuthorizationError
 
+    from tracec.consumer.run.state.contents import stored_names
 
-def _store(control: "Control", name: str, mute: Mute | None) -> str:
-    from tracec.consumer.run.state.records import seal
-
-    value = seal(MuteOrder(mute, time.time())) if mute else None
-    control.write([*control.spent(time.time()), (f"mute/{name}".encode(), value)])
-    return name
-
-
-def _lift(control: "Control", name: str, now: datetime) -> None:
-    if name not in control.mutes:
-        raise SettingsError(f"there is no mute {name!r}; `tracec mute --list` gives the ids")
-    mute = control.mutes[name].mute
-    # Rows from the time that has passed may be still to come, and must stay muted.
-    running = mute.start < now < mute.end
-    _store(control, name, msgspec.structs.replace(mute, end=now) if running else None)
-    note(f"mute {name} has been {'ended' if running else 'removed'}")
+    with suppress(AuthorizationError):
+        if not any(covers(mute.feeds, name) for name in stored_names(admin, settings)):
+            note(f"no feed matches {mute.feeds!r} so far; `tracec snapshot list` names them")
 
 
 def _print(name: str | None, mute: Mute, now: datetime) -> None:

@@ -1,4 +1,4 @@
-"""Which feeds the clock has something to say to: those that are overdue, or gone for good."""
+"""Which feeds are due a tick: those that are overdue, gone for good, or newly judged."""
 
 from collections.abc import Iterator
 
@@ -57,6 +57,17 @@ def retirements(
         partition.obeyed = place + 1
         if name in partition.feeds:
             yield name, Tick("retired", int(now))
+
+
+def judgements(partition: Partition, now: float) -> Due:
+    """A harmless verdict closes its incident at once, since the feed's next row may be far off."""
+    while partition.judged:
+        name = partition.judged.pop()
+        if stored := partition.feeds.get(name):
+            judge = stored.feed.judge
+            harmless = {each.incident for each in judge.policy.verdicts if each.word == "harmless"}
+            if any(each.message.id in harmless for each in judge.ledger.open):
+                yield name, Tick("judged", int(now))
 
 
 def as_many_as_fit(partition: Partition, due: Due, records: int) -> dict[str, Tick | None]:
