@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from tracec.schemas.connection import KafkaSettings, TopicSettings
+from tracec.schemas.console import ConsoleSettings
 from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.messages import Profile
 from tracec.schemas.notify import NotifySettings
@@ -97,5 +98,6 @@ class Settings(Section, kw_only=True, frozen=True):
     ingest: IngestSettings = field(default_factory=IngestSettings)
     prometheus: PrometheusSettings = field(default_factory=PrometheusSettings)
     notify: NotifySettings = field(default_factory=NotifySettings)
+    console: ConsoleSettings = field(default_factory=ConsoleSettings)
     metrics: MetricsSettings = field(default_factory=MetricsSettings)
     log: LogSettings = field(default_factory=LogSettings)

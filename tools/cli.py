@@ -18,6 +18,7 @@ COMMANDS = (
     "run",
     "ingest",
     "notify",
+    "console",
     "mute",
     "verdict",
     "retire",

@@ -1,0 +1,118 @@
+"""Each feed's latest windows, within a bound on memory. No I/O."""
+
+import threading
+from collections.abc import Iterable
+from datetime import datetime
+
+import numpy as np
+
+from tracec.consumer.display.curves import Curve
+from tracec.schemas.messages import Window
+from tracec.schemas.status import ALPHAS
+
+KEPT_WINDOWS = 96
+# Half the width of the ordinary band, in units of a window's `z`.
+ORDINARY_Z = 4.0
+
+
+class Recent:
+    """What has been read of one feed. It has no windows while it warms up."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.latest: Window | None = None
+        # Since this time: the windows read, and those with p ≤ α, in the order of ALPHAS.
+        self.since: datetime | None = None
+        self.windows, self.at_or_below = 0, [0] * len(ALPHAS)
+        # A ring by the window's number, of observed, expected and z for each stream.
+        self._streams: list[str] = []
+        self._numbers = np.zeros(0, np.int64)
+        self._values = np.zeros((0, 0, 3), np.float32)
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it holds."""
+        window = 2500 + 300 * len(self._streams) if self.latest else 0
+        return 800 + len(self.name) + window + self._numbers.nbytes + self._values.nbytes
+
+    def take(self, window: Window) -> None:
+        step, was = _step(window), self.latest
+        if was is None or _step(was) != step or window.start <= was.start:
+            # It is new, or has been reset and is replaying its rows.
+            self.since, self.windows, self.at_or_below = window.start, 0, [0] * len(ALPHAS)
+            self._streams, self._values = [], np.zeros((KEPT_WINDOWS, 0, 3), np.float32)
+            self._numbers = np.full(KEPT_WINDOWS, -1 << 62)
+        if (streams := list(window.streams)) != self._streams:
+            self._reshape(streams)
+        number = int(window.start.timestamp()) // step
+        rows = [(each.observed, each.expected, each.z) for each in window.streams.values()]
+        self._numbers[number % KEPT_WINDOWS] = number
+        with np.errstate(over="ignore"):
+            self._values[number % KEPT_WINDOWS] = rows
+        self.latest, self.windows = window, self.windows + 1
+        for place, alpha in enumerate(ALPHAS):
+            self.at_or_below[place] += window.p <= alpha
+
+    def curve(self, stream: str) -> Curve | None:
+        if not self.latest or stream not in self._streams:
+            return None
+        step = _step(self.latest)
+        numbers = int(self.latest.start.timestamp()) // step + np.arange(1 - KEPT_WINDOWS, 1)
+        values = self._values[numbers % KEPT_WINDOWS, self._streams.index(stream)].T.astype(float)
+        values[(self._numbers[numbers % KEPT_WINDOWS] != numbers) | np.isinf(values)] = np.nan
+        if not len(known := np.flatnonzero(~np.isnan(values[0]))):
+            return None
+        # A window gives no band, but its z says how wide the usual spread is.
+        with np.errstate(all="ignore"):
+            spreads = np.abs((values[0] - values[1]) / values[2])
+        spreads = spreads[np.isfinite(spreads)]
+        values[2] = ORDINARY_Z * np.median(spreads) if len(spreads) else np.nan
+        return Curve(int(numbers[known[0]]) * step, step, values[:, known[0] :])
+
+    def _reshape(self, streams: list[str]) -> None:
+        values = np.full((KEPT_WINDOWS, len(streams), 3), np.nan, np.float32)
+        was = {name: column for column, name in enumerate(self._streams)}
+        for column, name in enumerate(streams):
+            if name in was:
+                values[:, column] = self._values[:, was[name]]
+        self._streams, self._values = streams, values
+
+
+def _step(window: Window) -> int:
+    return max(int((window.end - window.start).total_seconds()), 1)
+
+
+class Feeds:
+    """Past the bound, those that have been silent for longest are forgotten."""
+
+    def __init__(self, most_bytes: float) -> None:
+        self._most_bytes, self._lock = most_bytes, threading.Lock()
+        self._by_name: dict[str, Recent] = {}
+        self.bytes = self.forgotten = 0
+
+    def get(self, name: str) -> Recent | None:
+        with self._lock:
+            return self._by_name.get(name)
+
+    def all(self) -> dict[str, Recent]:
+        with self._lock:
+            return self._by_name.copy()
+
+    def curves(self, name: str, streams: Iterable[str]) -> dict[str, Curve]:
+        with self._lock:
+            feed = self._by_name.get(name)
+            return {each: curve for each in streams if feed and (curve := feed.curve(each))}
+
+    def take(self, name: str, window: Window | None = None) -> Recent:
+        """Without a window, this says only that the feed sends rows."""
+        with self._lock:
+            if feed := self._by_name.pop(name, None):
+                self.bytes -= feed.size
+            self._by_name[name] = feed = feed or Recent(name)
+            if window:
+                feed.take(window)
+            self.bytes += feed.size
+            while self.bytes > self._most_bytes:
+                self.bytes -= self._by_name.pop(next(iter(self._by_name))).size
+                self.forgotten += 1
+            return feed

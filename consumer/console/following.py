@@ -1,0 +1,146 @@
+"""Following the topics into a Fleet, outside any consumer group. It writes nothing."""
+
+import math
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from typing import Any
+
+from kafka import OffsetSpec, TopicPartition
+
+from tracec.consumer.console.fleet import Fleet, Orders
+from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.workarounds import ask, discard
+from tracec.consumer.run.control import Control, control_topic
+from tracec.schemas.settings import Settings
+
+Beat = Callable[[], None]
+
+
+@dataclass
+class Follower:
+    """Reads one topic in rounds, with a pause after each."""
+
+    topic: str
+    pause: float
+    # Whether it has reached the end since it last failed, and otherwise what is in the way.
+    ready: bool = field(default=False, init=False)
+    trouble: str | None = field(default=None, init=False)
+
+    def failed(self) -> None:
+        self.ready, self.trouble = False, "Kafka does not answer"
+
+    def session(
+        self, admin: clients.Client, settings: Settings, beat: Beat, stop: threading.Event
+    ) -> None:
+        with ExitStack() as stack:
+            read = self._reader(stack, admin, settings, beat)
+            while True:
+                read()
+                self.ready, self.trouble = True, None
+                stop.wait(self.pause)
+                beat()
+
+    def _reader(
+        self, stack: ExitStack, admin: clients.Client, settings: Settings, beat: Beat
+    ) -> Callable[[], None]:
+        """What does one round. A topic that `run` has yet to make counts as empty."""
+        raise NotImplementedError
+
+
+@dataclass
+class RecordFollower(Follower):
+    take: Callable[[Any], None]
+    # It skips what lies further back than this many records, at the start and if it falls behind.
+    backlog: float = math.inf
+    _id: str = ""
+    _offsets: dict[TopicPartition, int] = field(default_factory=dict)
+
+    def _reader(
+        self, stack: ExitStack, admin: clients.Client, settings: Settings, beat: Beat
+    ) -> Callable[[], None]:
+        consumer = clients.consumer(
+            settings.kafka,
+            auto_offset_reset="earliest",
+            fetch_max_wait_ms=50,
+            max_poll_records=2000,
+        )
+        stack.callback(discard, consumer)
+
+        def read() -> None:
+            if not (spans := self._unread(admin, settings)):
+                return
+            consumer.assign(list(spans))
+            for partition, (start, _) in spans.items():
+                consumer.seek(partition, start)
+            ends = {partition: end for partition, (_, end) in spans.items()}
+            for records in polls_until(consumer, ends, settings):
+                beat()
+                for record in records:
+                    self.take(record)
+                    self._offsets[TopicPartition(self.topic, record.partition)] = record.offset + 1
+            self._offsets |= {at: max(end, self._offsets.get(at, 0)) for at, end in ends.items()}
+
+        return read
+
+    def _unread(
+        self, admin: clients.Client, settings: Settings
+    ) -> dict[TopicPartition, tuple[int, int]]:
+        if not (topic := topics.describe(admin, settings, self.topic).get(self.topic)):
+            return {}
+        if topic.id != self._id:
+            self._id, self._offsets = topic.id, {}
+        partitions = [TopicPartition(self.topic, number) for number in range(topic.partitions)]
+        firsts, ends = (
+            ask(
+                admin,
+                settings.kafka.timeout,
+                "list_partition_offsets",
+                dict.fromkeys(partitions, at),
+            )
+            for at in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
+        )
+        spans = {}
+        for each in partitions:
+            end = ends[each].offset
+            nearest = end - self.backlog / len(partitions)
+            if (start := int(max(firsts[each].offset, self._offsets.get(each, 0), nearest))) < end:
+                spans[each] = start, end
+        return spans
+
+
+@dataclass
+class OrderFollower(Follower):
+    fleet: Fleet
+
+    def _reader(
+        self, stack: ExitStack, admin: clients.Client, settings: Settings, beat: Beat
+    ) -> Callable[[], None]:
+        control = stack.enter_context(closing(Control(admin, settings)))
+        # The topic may have been made anew, with lower offsets.
+        self.fleet.orders = self.fleet.orders._replace(offset=-1)
+
+        def read() -> None:
+            control.read()
+            note_orders(self.fleet, control)
+
+        return read
+
+
+def note_orders(fleet: Fleet, control: Control) -> None:
+    if control.end > fleet.orders.offset:
+        mutes = {name: order.mute for name, order in control.mutes.items()}
+        verdicts = {name: order.verdict for name, order in control.verdicts_in_force().items()}
+        fleet.orders = Orders(control.end, mutes, verdicts)
+
+
+def followers_of(settings: Settings, fleet: Fleet) -> dict[str, Follower]:
+    names = settings.topics
+    return {
+        "incidents": RecordFollower(names.incidents, 0.5, fleet.take_incident),
+        "windows": RecordFollower(names.windows, 2, fleet.take_window, backlog=100_000),
+        "rows": RecordFollower(names.rows, 5, fleet.take_row, backlog=20_000),
+        "control": OrderFollower(control_topic(settings), 2, fleet),
+    }

@@ -1,0 +1,50 @@
+"""The list of incidents, as the fleet's page and `tracec incidents` both give it."""
+
+from collections.abc import Collection, Iterable, Iterator
+from datetime import datetime, timedelta
+
+from tracec.consumer.notify.groups import Group, group_incidents
+from tracec.core.policy import matches
+from tracec.schemas.messages import Incident
+
+RECENT = timedelta(days=1)
+
+
+def named(wanted: str, names: Iterable[str]) -> set[str]:
+    """Those that a name or a pattern matches, or failing that, those that hold it as a part.
+
+    >>> named("web-1", ["web-1", "web-10"]), named("DB", ["web-1", "db-1"])
+    ({'web-1'}, {'db-1'})
+    """
+    every, part = set(names), wanted.casefold()
+    return {n for n in every if matches(n, wanted)} or {n for n in every if part in n.casefold()}
+
+
+def selected(incidents: Collection[Incident], feed: str, stream: str) -> list[Incident]:
+    feeds = named(feed, (each.feed for each in incidents))
+    found = [each for each in incidents if each.feed in feeds]
+    if not stream:
+        return found
+    streams = named(stream, (name for each in incidents for name in each.streams))
+    return [each for each in found if not streams.isdisjoint(each.streams)]
+
+
+def group_of(incident: Incident, incidents: Iterable[Incident]) -> Group:
+    """As with pages, those that alerted are grouped apart from those that did not."""
+    peers = (e for e in incidents if e.alerted == incident.alerted and e.id != incident.id)
+    groups = group_incidents([incident, *peers])
+    return next(group for group in groups if any(each is incident for each in group.incidents))
+
+
+def by_age(groups: Iterable[Group], now: datetime) -> Iterator[tuple[str, Group]]:
+    """Each under its heading. The open and the recent keep their order, which is gravest first."""
+    ends = [(group.end, group) for group in groups]
+    over = [(end, group) for end, group in ends if end]
+    yield from (("Open", group) for end, group in ends if not end)
+    yield from (("Resolved in the last day", group) for end, group in over if now - end < RECENT)
+    over.sort(key=lambda pair: pair[0], reverse=True)
+    yield from (("Earlier", group) for end, group in over if now - end >= RECENT)
+
+
+def seconds_of(start: datetime, end: datetime | None, now: datetime) -> float:
+    return max(((end or now) - start).total_seconds(), 0)

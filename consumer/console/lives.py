@@ -1,0 +1,144 @@
+"""Each incident's life, joined from its messages, within a bound on memory. No I/O."""
+
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from tracec.consumer.display.curves import Curve, joined, of_excerpt
+from tracec.schemas.messages import Incident, Phase, Severity
+
+MOST_STEPS = 20
+MOST_CURVES = 6
+# Room is made in one go, since that takes a sort.
+_ROOM = 0.9
+
+
+class Step(NamedTuple):
+    at: datetime
+    state: Phase
+    severity: Severity
+    # Whether this is when it first alerted.
+    alerts: bool
+    summary: str
+
+
+class Life(NamedTuple):
+    # The values of its excerpts are in `curves`.
+    latest: Incident
+    # The last sentence that told of the fault, and not of its end.
+    headline: str
+    steps: tuple[Step, ...]
+    curves: dict[str, Curve]
+
+    @property
+    def is_open(self) -> bool:
+        return self.latest.state != "resolved"
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it holds."""
+        days = len(self.latest.precedent.days) if self.latest.precedent else 0
+        names = sum(60 + len(name) for name in (self.latest.id, *self.latest.streams))
+        steps = sum(250 + len(step.summary) for step in self.steps)
+        curves = sum(700 + curve.values.nbytes for curve in self.curves.values())
+        return 1200 + 32 * days + names + steps + curves
+
+
+def _go_on(life: Life | None, message: Incident) -> Life:
+    """The last message wins: after a snapshot is imported, what was resolved may be open again."""
+    if life is None or message.state == "opened":
+        life = Life(replace(message, alerted=False), message.summary, (), {})
+    was, steps = life.latest, life.steps
+    step = Step(
+        message.at, message.state, message.severity, message.alerted > was.alerted, message.summary
+    )
+    if len(steps) == MOST_STEPS:
+        steps = steps[: MOST_STEPS // 2] + steps[MOST_STEPS // 2 + 1 :]
+    curves = {}
+    for name, excerpt in message.excerpts.items():
+        with suppress(ValueError):
+            curves[name] = of_excerpt(excerpt)
+    # Grouping asks an excerpt for the length of a window.
+    first = list(message.excerpts.items() or was.excerpts.items())[:1]
+    latest = replace(
+        message,
+        precedent=message.precedent or was.precedent,
+        extent=message.extent or was.extent,
+        excerpts={name: replace(e, observed=[], expected=[], band=[]) for name, e in first},
+    )
+    headline = life.headline if message.state == "resolved" else message.summary
+    return Life(latest, headline, (*steps, step), _together(curves, life.curves, message.streams))
+
+
+def _together(
+    better: Mapping[str, Curve], others: Mapping[str, Curve], streams: list[str]
+) -> dict[str, Curve]:
+    both = {name: joined(better[name], others[name]) for name in better.keys() & others.keys()}
+    every = {**others, **better, **both}
+    names = [name for name in dict.fromkeys([*streams, *every]) if name in every]
+    return {name: every[name] for name in names[:MOST_CURVES]}
+
+
+def extended(life: Life, curves: Mapping[str, Curve]) -> Life:
+    """With what the windows show, where its own messages show nothing."""
+    return life._replace(curves=_together(life.curves, curves, life.latest.streams))
+
+
+class Lives:
+    """A Life is replaced and never changed, so readers need no lock."""
+
+    def __init__(self, most_bytes: float) -> None:
+        self._most_bytes, self._lock = most_bytes, threading.Lock()
+        self._by_id: dict[str, Life] = {}
+        self._open: dict[str, set[str]] = {}
+        self.bytes = self.forgotten = 0
+
+    def get(self, incident: str) -> Life | None:
+        return self._by_id.get(incident)
+
+    def all(self) -> dict[str, Life]:
+        return self._by_id.copy()
+
+    def open_in(self, feed: str) -> list[Life]:
+        with self._lock:
+            return [self._by_id[each] for each in self._open.get(feed, ())]
+
+    def take(self, message: Incident) -> None:
+        with self._lock:
+            self._put(_go_on(self._by_id.get(message.id), message))
+
+    def extend(self, incident: str, curves: Mapping[str, Curve]) -> None:
+        with self._lock:
+            if life := self._by_id.get(incident):
+                self._put(extended(life, curves))
+
+    def _put(self, life: Life) -> None:
+        message = life.latest
+        self._uncount(message.id)
+        self._by_id[message.id] = life
+        self.bytes += life.size
+        if life.is_open:
+            self._open.setdefault(message.feed, set()).add(message.id)
+        if self.bytes > self._most_bytes:
+            self._make_room()
+
+    def _uncount(self, incident: str) -> None:
+        if life := self._by_id.get(incident):
+            self.bytes -= life.size
+            others = self._open.pop(life.latest.feed, set()) - {incident}
+            if others:
+                self._open[life.latest.feed] = others
+
+    def _make_room(self) -> None:
+        """What is over goes before what is open, what did not alert next, and the oldest first."""
+        lives = self._by_id.values()
+        for life in sorted(lives, key=lambda e: (e.is_open, e.latest.alerted, e.latest.at)):
+            if self.bytes <= _ROOM * self._most_bytes:
+                return
+            self._uncount(life.latest.id)
+            del self._by_id[life.latest.id]
+            self.forgotten += 1

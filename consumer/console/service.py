@@ -1,0 +1,123 @@
+"""The console as a process: a web server, and a thread for each topic that it follows."""
+
+import logging
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import structlog
+from waitress import wasyncore
+from waitress.server import create_server
+
+from tracec.consumer.console.access import Access
+from tracec.consumer.console.app import create_app
+from tracec.consumer.console.fleet import Fleet
+from tracec.consumer.console.following import Follower, followers_of
+from tracec.consumer.console.metrics import Metrics
+from tracec.consumer.console.site import Site
+from tracec.consumer.kafka import clients
+from tracec.consumer.service.health import Pulse, serving
+from tracec.consumer.service.restarts import run_sessions
+from tracec.core.shape import check_settings
+from tracec.schemas.errors import ClusterError, SettingsError
+from tracec.schemas.settings import Settings
+
+# A form is a few short fields.
+_LARGEST_BODY = 64 << 10
+
+log = structlog.get_logger()
+
+
+def site_of(settings: Settings) -> Site:
+    check_settings(settings)
+    fleet, access = Fleet(settings.console.memory), Access(settings.console)
+    return Site(settings, access, fleet, followers_of(settings, fleet))
+
+
+def console(settings: Settings, stop: threading.Event) -> None:
+    """Run until `stop` is set. Raises TracecError for what needs an operator."""
+    site, patience = site_of(settings), settings.consumer.stall_timeout
+    pulse, incidents = Pulse(patience), site.followers["incidents"]
+    metrics = Metrics(site).registry
+    with ExitStack() as stack:
+        url = stack.enter_context(
+            serving(settings.metrics, metrics, pulse.alive, lambda: incidents.ready)
+        )
+        log.info("serving metrics", url=url)
+        log.info("serving the console", url=stack.enter_context(serving_pages(site)))
+        pulse.exit_if_stuck()
+        follow(site, pulse, stop)
+    log.info("stopped")
+
+
+def follow(site: Site, pulse: Pulse, stop: threading.Event) -> None:
+    """Only the incidents are a must. Without another topic, the pages say what they lack."""
+    settings = site.settings
+
+    def work(follower: Follower) -> None:
+        needed = follower is site.followers["incidents"]
+        own = pulse if needed else Pulse(settings.consumer.stall_timeout)
+
+        def session(beat: Callable[[], None]) -> None:
+            follower.session(admin, settings, beat, stop)
+
+        try:
+            with clients.administering(settings.kafka) as admin:
+                run_sessions(session, admin=admin, progress=follower, pulse=own, stop=stop)
+        except ClusterError as error:
+            if needed or isinstance(error, clients.UnreachableError):
+                raise
+            follower.ready, follower.trouble = False, str(error)
+            log.warning("going on without a topic", topic=follower.topic, cause=str(error))
+
+    with ThreadPoolExecutor(len(site.followers)) as pool:
+        workers = [pool.submit(work, each) for each in site.followers.values()]
+        wait(workers, return_when=FIRST_EXCEPTION)
+        stop.set()
+    for worker in workers:
+        worker.result()
+
+
+@contextmanager
+def serving_pages(site: Site) -> Iterator[str]:
+    """Serve in the background, and give the address."""
+    host, port = site.settings.console.host, site.settings.console.port
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, TypeError) as error:
+        raise SettingsError(
+            f"cannot serve the console on {host}:{port}: {error}; choose another --port or --host"
+        ) from None
+    # It would write its own lines, in no format of ours, whenever requests have to queue.
+    logging.getLogger("waitress").addHandler(logging.NullHandler())
+    channels: dict[int, Any] = {}
+    server = create_server(
+        create_app(site),
+        channels,
+        sockets=[listener],
+        url_prefix=site.access.url.path,
+        # `Access` must see that a request has come through a proxy.
+        clear_untrusted_proxy_headers=False,
+        max_request_body_size=_LARGEST_BODY,
+        ident="tracec",
+    )
+    done = threading.Event()
+
+    def serve() -> None:
+        while not done.is_set():
+            wasyncore.loop(timeout=0.2, use_poll=True, map=channels, count=1)
+        server.task_dispatcher.shutdown()
+        wasyncore.close_all(channels)
+
+    thread = threading.Thread(target=serve, name="console", daemon=True)
+    url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+    thread.start()
+    try:
+        yield url
+    finally:
+        done.set()
+        thread.join()

@@ -1,0 +1,1 @@
+"""Charts and words that the console, the report and the terminal share."""

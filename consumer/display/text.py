@@ -1,0 +1,15 @@
+"""Text from outside, made safe to show."""
+
+import html
+
+
+def printable(text: object) -> str:
+    """Safe to show on a terminal, and to encode."""
+    if (words := str(text)).isprintable():
+        return words
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in words)
+
+
+def escaped(text: object) -> str:
+    """Safe in HTML and SVG, and in their attributes."""
+    return html.escape(printable(text))

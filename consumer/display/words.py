@@ -1,0 +1,73 @@
+"""Why an incident did or did not alert, and how it compares with earlier days."""
+
+from tracec.core.alerts.incidents import ABSENCES
+from tracec.core.alerts.sentences import duration
+from tracec.core.alerts.summary import quantities
+from tracec.schemas.messages import Incident, Precedent
+
+RANKS = (
+    "p is a window's rank among earlier ones: 0.01 means the top hundredth. The benchmark is what "
+    "a feed that never changed its ways would give."
+)
+_WITHHELD = {
+    "routine": "The stream has gone about this far, for about this long, on several earlier days.",
+    "brief": "It has not lasted long enough to wake a person.",
+    "small": "The change is small beside the stream's usual level.",
+    "young": "The stream has little history, so only a gross fault that lasts would alert.",
+    "budget": "The feed had already sent all the alerts that alerts.budget allows in a day.",
+    "harmless": "An operator called the like of it harmless.",
+    "recorded": "The stream is set to be recorded without alerting, by pages = false.",
+    "gate": "This feed alerts by rank, through alerts.gate, and no window ranked high enough.",
+}
+_MEASURES = {
+    "high": "The highest level that {} held{}",
+    "low": "The lowest level that {} held{}",
+    "above": "The furthest that {} stayed above what was expected{}",
+    "below": "The furthest that {} stayed below what was expected{}",
+    "still": "The longest that {} did not move{}",
+}
+
+
+def why_withheld(word: str | None) -> str:
+    """The words are an open set, and incidents of earlier releases have none."""
+    if word is None:
+        return "No reason was recorded."
+    return _WITHHELD.get(word, f"The detector gives the reason as “{word}”.")
+
+
+def why_alerted(incident: Incident) -> str:
+    """A message gives no reason for an alert, so this says only what its fields show."""
+    if incident.kind in ABSENCES:
+        return "Values stopped coming, for longer than is usual for this feed."
+    record = incident.precedent
+    if not record or not any(day is not None for day in record.days):
+        return "It is far outside what is ordinary for this feed."
+    if not record.matched:
+        return f"It is new: {record.stream} has gone this far on no earlier day that is remembered."
+    return (
+        "It has happened before, but is not taken as routine. What lasts takes many days to become "
+        "so, and a verdict of real or alerts.every_incident sets precedent aside."
+    )
+
+
+def measure(record: Precedent) -> str:
+    """What a precedent's chart shows."""
+    length = f" for {duration(record.seconds)}" if record.seconds else ""
+    return _MEASURES.get(record.measure, "The record of {}{}").format(record.stream, length)
+
+
+def measured(record: Precedent, value: float, unit: str) -> str:
+    return duration(value) if record.measure == "still" else quantities(value, value, unit)[0]
+
+
+def comparison(record: Precedent) -> str:
+    """
+    >>> comparison(Precedent("cpu", "high", 600, 99, [40, None, 98, 61], matched=1))
+    '1 of the 3 earlier days went about as far.'
+    """
+    days = sum(day is not None for day in record.days)
+    if not days:
+        return "There is no earlier day to compare it with."
+    if days == 1:
+        return f"The one earlier day {'went about' if record.matched else 'did not go'} as far."
+    return f"{record.matched or 'None'} of the {days} earlier days went about as far."
