@@ -14,6 +14,10 @@ DecimalMark = Literal["point", "comma"]
 class InputSettings(Section, kw_only=True, frozen=True):
     """How to read files. Records on Kafka are not affected."""
 
+    read_as: Annotated[
+        Literal["table", "records"] | None,
+        Meta(description="table, or records as ingest reads them. Unset: what the file shows."),
+    ] = None
     time_column: Annotated[
         str | None,
         Meta(description="The column of times. Unset: the one whose cells are times."),

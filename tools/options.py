@@ -45,6 +45,16 @@ PROMETHEUS = {
     "--history": "prometheus.history",
     "--step": "prometheus.step",
 }
+SERIES = {
+    "--feed-by": "ingest.feed",
+    "--time-field": "ingest.time_field",
+    "--tags": "ingest.tags",
+    "--registry": "ingest.registry",
+    "--include": "ingest.include",
+    "--exclude": "ingest.exclude",
+    "--drop-tags": "ingest.drop_tags",
+}
+SOURCES = PROMETHEUS | SERIES | INPUT
 KAFKA = {"--bootstrap": "kafka.bootstrap", "--create-topics": "topics.create"}
 GROUP = {"--group": "consumer.group"}
 PORTAL = {"--portal-url": "portal.url"}

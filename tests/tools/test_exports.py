@@ -12,7 +12,7 @@ from tracec.schemas import FeedSettings, Settings, TracecError
 from tracec.schemas.rows import NESO_STREAMS, Forecast, Row, Sample
 from tracec.schemas.sources import InputSettings
 from tracec.tools.files.dataset import datasets
-from tracec.tools.files.survey import survey
+from tracec.tools.sources.survey import survey
 
 START = datetime(2024, 3, 14, tzinfo=UTC)
 T0 = int(START.timestamp())

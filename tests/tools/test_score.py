@@ -117,7 +117,7 @@ def test_a_row_takes_under_250_bytes_and_running_out_is_a_message(tmp_path):
     script = """if True:
         import re, resource, sys
         from tracec.tools import cli
-        from tracec.tools.files import survey
+        from tracec.tools.sources import survey
         def size(what):
             return 1024 * int(re.search(what + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
         if int(sys.argv.pop()):

@@ -11,10 +11,10 @@ from tracec.tools import options
 from tracec.tools.terminal import note, printable
 
 
-@options.with_settings(options.DETECTOR, options.INPUT)
+@options.with_settings(options.DETECTOR, options.SOURCES)
 def command(
-    files: options.Files,
     settings: Settings,
+    files: options.FilesOrPrometheus = None,
     feed: options.FileFeed = None,
     frequency: options.FrequencyFiles = None,
     events: options.Events = None,
@@ -28,15 +28,15 @@ def command(
         bool, typer.Option("--json", help="Print a line of JSON for each feed.")
     ] = False,
 ) -> None:
-    """Back-test on files: alerts a year, incidents, faults caught and known events."""
+    """Back-test on files or Prometheus: alerts a year, incidents, faults caught, known events."""
     from tracec.tools.evaluation.backtest import Request
     from tracec.tools.evaluation.findings import concern, fleet_table
     from tracec.tools.evaluation.fleet import backtests
     from tracec.tools.evaluation.tables import tables
     from tracec.tools.evaluation.text import as_text
-    from tracec.tools.files.dataset import datasets
+    from tracec.tools.sources.choice import read_feeds
 
-    feeds = datasets(files, settings, note, frequency, labels, name=feed)
+    feeds = read_feeds(files, settings, note, frequency, labels, name=feed)
     request = Request(events, top, ablation, baselines, faults, fault_runs, labels, feed)
     results = []
     for whole in (test.whole for _, test in backtests(feeds, request)):

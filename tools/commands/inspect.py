@@ -11,20 +11,20 @@ from tracec.tools import options
 from tracec.tools.terminal import note, printable
 
 
-@options.with_settings(options.FEED, options.INPUT)
+@options.with_settings(options.FEED, options.SOURCES)
 def command(
-    files: options.Files,
     settings: Settings,
+    files: options.FilesOrPrometheus = None,
     feed: options.FileFeed = None,
     frequency: options.FrequencyFiles = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON a feed.")] = False,
 ) -> None:
-    """Show how files are read: their times, feeds and streams, and what is left out."""
-    from tracec.tools.files.dataset import datasets
-    from tracec.tools.files.survey import as_lines, survey
+    """Show how files or Prometheus are read: times, feeds and streams, and what is left out."""
+    from tracec.tools.sources.choice import read_feeds
+    from tracec.tools.sources.survey import as_lines, survey
 
     # The notes come after the feeds, where they are seen.
-    found = datasets(files, settings, lambda _: None, frequency, name=feed)
+    found = read_feeds(files, settings, lambda _: None, frequency, name=feed)
     for number, data in enumerate(found):
         seen = survey(data, data.feed or feed or DEFAULT_FEED)
         data.account.refused(seen.reasons, seen.records)

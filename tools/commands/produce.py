@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from tracec.tools.files.dataset import Dataset
 
 
-@options.with_settings(options.FEED, options.INPUT, options.KAFKA)
+@options.with_settings(options.FEED, options.SERIES, options.INPUT, options.KAFKA)
 def command(
     files: options.Files,
     settings: Settings,
@@ -20,9 +20,10 @@ def command(
 ) -> None:
     """Put the rows of files on the input topic, in time order."""
     from tracec.core.shape import check_feed_name
-    from tracec.tools.files.dataset import datasets
+    from tracec.tools.sources.choice import read_feeds
 
-    found = datasets(files, settings, note, frequency, name=feed)
+    # A deployment may already watch such a file under a table's names.
+    found = read_feeds(files, settings, note, frequency, name=feed, prefer_table=True)
     names = [data.feed or (DEFAULT_FEED if feed is None else feed) for data in found]
     for name in names:
         check_feed_name(name)

@@ -10,10 +10,10 @@ from tracec.tools import options
 from tracec.tools.terminal import note, write_file
 
 
-@options.with_settings(options.DETECTOR, options.INPUT)
+@options.with_settings(options.DETECTOR, options.SOURCES)
 def command(
-    files: options.Files,
     settings: Settings,
+    files: options.FilesOrPrometheus = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
         "report.html"
     ),
@@ -28,12 +28,12 @@ def command(
     fault_runs: options.FaultRuns = 8,
     labels: options.Labels = None,
 ) -> None:
-    """Back-test on files, as one HTML page that works offline."""
+    """Back-test on files or Prometheus, as one HTML page that works offline."""
     from tracec.tools.evaluation.backtest import Request
-    from tracec.tools.files.dataset import datasets
     from tracec.tools.report.page import render
+    from tracec.tools.sources.choice import read_feeds
 
-    feeds = datasets(files, settings, note, frequency, labels, name=feed)
+    feeds = read_feeds(files, settings, note, frequency, labels, name=feed)
     request = Request(events, top, ablation, baselines, faults, fault_runs, labels, feed)
     write_file(out, render(feeds, request, title).encode())
     note(f"wrote {out}")

@@ -46,10 +46,10 @@ def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
     return settings_for(state.shape, was)
 
 
-@options.with_settings(options.DETECTOR, options.INPUT, base=_stored_settings)
+@options.with_settings(options.DETECTOR, options.SOURCES, base=_stored_settings)
 def command(
-    files: options.Files,
     settings: Settings,
+    files: options.FilesOrPrometheus = None,
     feed: options.FileFeed = None,
     frequency: options.FrequencyFiles = None,
     alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts alone.")] = False,
@@ -64,24 +64,27 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Write a snapshot at the end.")
     ] = None,
 ) -> None:
-    """Score files with no broker: the same messages as the consumer gives."""
+    """Score files or Prometheus with no broker: the same messages as the consumer gives."""
     # Rows make no cycles, and the collector would walk all of them again and again.
     gc.disable()
     from tracec.core.feed import Feed
+    from tracec.core.shape import shape_of
     from tracec.core.snapshots import unseal
-    from tracec.tools.files.dataset import datasets
+    from tracec.tools.sources.choice import read_feeds
 
     state = unseal(_read_once(load_state)) if load_state else None
     name = state.feed if state and feed is None else feed
-    found = datasets(files, settings, note, frequency, name=name)
+    found = read_feeds(files, settings, note, frequency, name=name)
     if save_state and len(found) > 1:
         raise InputError(
             f"a snapshot holds one feed, and these are {len(found):,}; choose with --feed"
         )
     kinds = (Alert,) * alerts + (Incident,) * incidents or (Window, Alert, Reject)
-    show = Printer(found[0].shape.timezone, as_json)
+    show = Printer(shape_of(found[0].run_settings).timezone, as_json)
     for data in found:
-        detector = Feed(data.feed or (DEFAULT_FEED if name is None else name), data.settings, state)
+        detector = Feed(
+            data.feed or (DEFAULT_FEED if name is None else name), data.run_settings, state
+        )
         seen = _Seen()
         for messages in _messages(detector, data, finish=not save_state):
             seen.add(messages)
@@ -90,7 +93,7 @@ def command(
         data.account.refused(seen.reasons, len(data))
         if save_state:
             write_file(save_state, detector.snapshot())
-        gate, last = data.settings.alerts.gate, seen.last
+        gate, last = data.run_settings.alerts.gate, seen.last
         if gate and last and last.profile == "live" and 1 / (last.prior + 1) > gate:
             note(
                 f"no window could alert yet: p ≤ {gate:g} needs a longer past, so give it more rows"

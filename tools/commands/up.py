@@ -27,7 +27,13 @@ _COMMANDS = ("run", "ingest", "notify")
 
 
 @options.with_settings(
-    options.PROMETHEUS, _FLAGS, options.DETECTOR, options.KAFKA, options.GROUP, options.METRICS
+    options.PROMETHEUS,
+    _FLAGS,
+    options.SERIES,
+    options.DETECTOR,
+    options.KAFKA,
+    options.GROUP,
+    options.METRICS,
 )
 def command(
     settings: Settings,

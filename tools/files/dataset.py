@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from tracec.core.rows.values import nearest, shown
+from tracec.core.scoring.arrays import Floats
 from tracec.core.shape import shape_of
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import Decoded, Forecast
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools.files import records
+from tracec.tools.files.account import Note
 from tracec.tools.files.cells.numbers import ABSENT, WORD
-from tracec.tools.files.cells.opening import Note
 from tracec.tools.files.inference import FeedReading, Reading
 
 BATCH_ROWS = 4000
@@ -59,6 +60,14 @@ class Dataset:
         self.account, self.neso, self.readings = reading.account, reading.neso, feed.readings
         self._reading, self._untimed = reading, feed.untimed
         return self
+
+    @property
+    def run_settings(self) -> Settings:
+        """Those under which a Feed gives what `run` would."""
+        return self.settings
+
+    def times(self) -> Floats:
+        return self.readings.times()
 
     def __len__(self) -> int:
         return len(self.readings) + len(self._untimed)

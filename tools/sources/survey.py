@@ -52,7 +52,7 @@ def survey(data: Dataset, name: str) -> Survey:
             reasons[bad.reason] += 1
             firsts.setdefault(bad.reason, f"{bad.source}, line {bad.position}: {bad.detail}")
     period, account = data.shape.period, data.account
-    times = data.readings.times()
+    times = data.times()
     times = times[(times > earliest - period) & (times < latest + 2 * period)]
     return Survey(
         feed=name,

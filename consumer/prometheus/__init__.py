@@ -1,0 +1,1 @@
+"""Prometheus as a source: its history for back-tests, and its present for `ingest`."""

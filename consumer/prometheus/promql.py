@@ -1,0 +1,70 @@
+"""The little of PromQL that tracec has to understand. Prometheus is the judge of the rest."""
+
+import re
+from typing import NamedTuple
+
+from tracec.schemas.errors import SettingsError
+
+_STRING = r""""(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|`[^`]*+`"""
+_NAME = r"[A-Za-z_:][\w:]*+"
+_MATCHERS = rf"\{{(?:{_STRING}|[^}}])*+\}}"
+_SELECTOR = rf"{_NAME}(?:\s*+{_MATCHERS})?+|{_MATCHERS}"
+_COMMENT = re.compile(rf"({_STRING})|#.*")
+_NAMED = re.compile(r"([A-Za-z_][\w:.]*+)\s*+=(?![=~])(.*)", re.DOTALL)
+# All that can come before an expression's first selector, and then that.
+_TOKEN = re.compile(
+    rf"{_STRING}|\[[^\]]*+\]|\d[\w.]*+"
+    r"|(?i:by|without|on|ignoring|group_left|group_right)\s*+\([^)]*+\)"
+    rf"|{_NAME}(?=\s*+\(|\s++(?i:by|without)\b)|(?i:bool|inf|nan|and|or|unless|atan2)\b"
+    rf"|(?P<selector>{_SELECTOR})"
+)
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400, "y": 365 * 86_400}
+_SPAN = re.compile(r"(\d{1,9})([smhdwy])", re.ASCII)
+
+
+class Query(NamedTuple):
+    text: str
+    # The first that it reads, or "" if it reads none.
+    selector: str
+    # What the user calls its results, or "".
+    alias: str
+
+    @property
+    def is_selector(self) -> bool:
+        return self.text == self.selector
+
+    @property
+    def name(self) -> str:
+        """For results that have none. It must not look like a metric's name with labels.
+
+        >>> parse_query('sum(x_total{code="500"}) / y_total').name
+        '(sum(x_total(code=500)) / y_total)'
+        """
+        plain = " ".join(self.text.translate(str.maketrans("{}", "()", "\"'`")).split())
+        return self.alias or (plain if plain.endswith(")") else f"({plain})")
+
+
+def parse_query(given: str) -> Query:
+    """
+    >>> parse_query('errors = sum by (job) (rate(http_total{code=~"5.."}[5m]))')[1:]
+    ('http_total{code=~"5.."}', 'errors')
+    """
+    text, alias = _COMMENT.sub(r"\1", given).strip(), ""
+    if named := _NAMED.fullmatch(text):
+        alias, text = named[1], named[2].strip()
+    if not text:
+        raise SettingsError("""a query is empty; give PromQL, such as --query '{job="node"}'""")
+    selectors = (token["selector"] for token in _TOKEN.finditer(text))
+    return Query(text, next(filter(None, selectors), ""), alias)
+
+
+def parse_duration(text: str, setting: str) -> int:
+    """A duration as Prometheus writes it, in seconds.
+
+    >>> parse_duration("1h30m", "")
+    5400
+    """
+    text = text.strip()
+    if text != "0" and (not text or _SPAN.sub("", text)):
+        raise SettingsError(f"{setting} {text!r} is not a duration such as 30s, 5m, 12h or 28d")
+    return sum(int(count) * _UNITS[unit] for count, unit in _SPAN.findall(text))

@@ -1,0 +1,1 @@
+"""What the file commands read: tables, captures of a topic's records, or Prometheus's history."""
