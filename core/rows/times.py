@@ -7,8 +7,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from tracec.core.rows.calendar import DAY, EARLIEST, LATEST, periods_in, settlement_start
+from tracec.core.rows.spellings import respelled
 from tracec.core.rows.values import parse_value, shown
-from tracec.schemas.sources import DateOrder
+from tracec.schemas.sources import FileDateOrder
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
@@ -46,25 +47,34 @@ class Stamp(NamedTuple):
     fraction: float = 0.0
 
 
-def parse_stamp(text: str, order: DateOrder | None = None) -> Stamp:
+def parse_stamp(text: str, order: FileDateOrder | None = None) -> Stamp:
     """A date with an optional time and offset.
 
     >>> parse_stamp("2-Jan-70 01:00 +0100")
     Stamp(clock=90000, offset=3600, again=False, fraction=0.0)
     """
     text = " ".join(text.split())
+    try:
+        return _stamp(text, text, order)
+    except ValueError:
+        if len(text) > 200:
+            raise
+    return _stamp(text, respelled(text), order)
+
+
+def _stamp(text: str, plain: str, order: FileDateOrder | None) -> Stamp:
     for form, pattern in _DATES:
-        if (found := pattern.match(text)) and (clock := _CLOCK.fullmatch(text, found.end())):
+        if (found := pattern.match(plain)) and (clock := _CLOCK.fullmatch(plain, found.end())):
             days = _day(text, form, found.groups(), order).toordinal() - 719_163
             return _with_clock(text, days, clock)
     raise ValueError(f"{shown(text)} is not a date or time that tracec reads; write it as ISO 8601")
 
 
-def _day(text: str, form: str, parts: tuple[str, ...], order: DateOrder | None) -> date:
+def _day(text: str, form: str, parts: tuple[str, ...], order: FileDateOrder | None) -> date:
     if form == "???":
         if order is None:
             raise ValueError(f"{shown(text)} could be day first or month first; write YYYY-MM-DD")
-        form = "dmy" if order == "day-first" else "mdy"
+        form = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}[order]
     year, month, day = (parts[form.index(letter)] for letter in "ymd")
     named = [n for n, name in enumerate(_MONTHS, 1) if name.startswith(month.lower())]
     century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
@@ -93,10 +103,11 @@ def _with_clock(text: str, days: int, clock: re.Match[str]) -> Stamp:
 
 def parse_epoch(number: float) -> int:
     """Seconds since 1970, from seconds, milliseconds, microseconds or nanoseconds by size."""
-    return _epoch(number)[0]
+    return split_epoch(number)[0]
 
 
-def _epoch(number: float) -> tuple[int, float]:
+def split_epoch(number: float) -> tuple[int, float]:
+    """The same, and the fraction of a second."""
     for per_second in (1, 10**3, 10**6, 10**9):
         if abs(number) < 10**11 * per_second and EARLIEST <= number // per_second <= LATEST:
             return int(number // per_second), number % per_second / per_second
@@ -106,7 +117,7 @@ def _epoch(number: float) -> tuple[int, float]:
 def parse_moment(value: Any) -> tuple[int, float]:
     """A record's timestamp: whole seconds since 1970, and the fraction. It must name an instant."""
     if type(value) is int:
-        return (value, 0.0) if 0 <= value <= LATEST else _epoch(value)
+        return (value, 0.0) if 0 <= value <= LATEST else split_epoch(value)
     if isinstance(value, datetime):
         value = value.isoformat()
     if isinstance(value, str) and _PLAIN_UTC.fullmatch(value):
@@ -121,11 +132,11 @@ def parse_moment(value: Any) -> tuple[int, float]:
     number = parse_value(value)
     if number is None:
         raise ValueError("the timestamp is empty")
-    return _epoch(number)
+    return split_epoch(number)
 
 
 @lru_cache(maxsize=1024)
-def _settlement_day(text: str, order: DateOrder | None) -> tuple[date, int, int]:
+def _settlement_day(text: str, order: FileDateOrder | None) -> tuple[date, int, int]:
     days, seconds = divmod(parse_stamp(text, order).clock, DAY)
     if seconds:
         raise ValueError(f"settlement date {shown(text)} has a time other than midnight")
@@ -133,7 +144,7 @@ def _settlement_day(text: str, order: DateOrder | None) -> tuple[date, int, int]
     return day, settlement_start(day, 1), periods_in(day)
 
 
-def parse_settlement(day: Any, period: Any, order: DateOrder | None = None) -> int:
+def parse_settlement(day: Any, period: Any, order: FileDateOrder | None = None) -> int:
     """When a settlement period starts, in seconds since 1970.
 
     >>> parse_settlement("09-AUG-2019", 34) == parse_moment("2019-08-09T15:30:00Z")[0]

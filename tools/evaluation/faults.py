@@ -13,10 +13,8 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.rows import Row
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.cells.numbers import is_odd
-from tracec.tools.files.cells.opening import Note, texts
-from tracec.tools.files.cells.table import read_table
-from tracec.tools.files.times.sheet import Sheet
+from tracec.tools.files.account import Note
+from tracec.tools.files.times.sheet import sheets_of
 
 # The least and the most rows of each kind.
 LENGTHS = {
@@ -115,19 +113,13 @@ def read(
     place = {slot_of(row.time, shape.period): index for index, row in enumerate(rows)}
     streams = {folded(name): index for index, name in enumerate(shape.streams)}
     runs: dict[str, dict[str, Fault]] = {}
-    for text in texts(path, options.encoding, note):
-        sheet = Sheet(read_table(text, None), options)
-        sheet.require_usable()
-        *named, value_at = map(sheet.table.require, ("run", "fault", "kind", "stream", "value"))
-        columns = [[str(cell).strip() for cell in sheet.cells[column]] for column in named]
+    for sheet in sheets_of(path, options, note):
+        named = map(sheet.table.require, ("run", "fault", "kind", "stream"))
+        columns = [[cell.strip() for cell in sheet.cells[column]] for column in named]
         starts = sheet.starts(zone_of(shape.timezone), shape.period)
-        cells = zip(sheet.lines, starts, sheet.numbers(value_at), *columns, strict=True)
+        cells = zip(sheet.lines, starts, sheet.numbers("value"), *columns, strict=True)
         for line, start, value, run, fault, kind, stream in cells:
             where = f"{sheet.name}, line {line}"
-            if isinstance(start, str):
-                raise InputError(f"{where}: {start}")
-            if is_odd(value):
-                raise InputError(f"{where}: {shown(value)} is not a number")
             if folded(stream) not in streams:
                 hint = nearest(stream, shape.streams)
                 raise InputError(f"{where}: {shown(stream)} is not one of the streams{hint}")

@@ -1,15 +1,20 @@
 """What was assumed, left out and lost in reading files, for the user to see."""
 
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from tracec.schemas.errors import InputError
+from tracec.tools import terminal
 
 # Tells the user what was assumed.
 Note = Callable[[str], None]
+T = TypeVar("T")
 
 # A loss of more than this share of the rows or cells is a warning.
 SMALL_SHARE = 0.02
+_QUIET_SECONDS = 3
 _REFUSALS = {
     "late": "the feed had moved past them; give files in order, after the state in --load-state",
     "stray": "their times lie far from the others; check --date-order and --time-column",
@@ -23,6 +28,17 @@ def listed(items: Sequence[str], most: int = 12, separator: str = ", ") -> str:
     """
     more = [f"and {len(items) - most:,} more"] * (len(items) > most)
     return separator.join([*items[:most], *more])
+
+
+def paced(blocks: Iterable[T], doing: str, rows: Callable[[T], int]) -> Iterator[T]:
+    """The blocks. While the work on them lasts, a line now and then says how far it is."""
+    said, done = time.monotonic(), 0
+    for block in blocks:
+        yield block
+        done += rows(block)
+        if time.monotonic() - said >= _QUIET_SECONDS:
+            terminal.note(f"{doing}: {done:,} rows so far")
+            said = time.monotonic()
 
 
 @dataclass

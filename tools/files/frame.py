@@ -15,7 +15,7 @@ from tracec.schemas.settings import Settings
 from tracec.tools.files.account import Account
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.numbers import Numbers, read_column
-from tracec.tools.files.times.sheet import Sheet, sheets_of
+from tracec.tools.files.times.sheet import Sheet, refusal, sheets_of
 
 
 class Frame:
@@ -118,8 +118,7 @@ def open_frame(paths: Iterable[Path], settings: Settings, account: Account) -> F
     sheets = [sheet for path in paths for sheet in sheets_of(path, options, account.note, zone)]
     for sheet in sheets:
         if np.isnan(sheet.times.clock).all():
-            bad = sheet.untimed(0)
-            raise InputError(f"{sheet.name}, line {bad.position}: {bad.detail}")
+            raise refusal(sheet.untimed(0))
         if sheet.ending and options.hour_ending is None:
             sheet.table.remarks.append(
                 "its heading says that times end their periods, so each row starts one "

@@ -70,9 +70,8 @@ def _reading(name: str) -> Iterator[None]:
         raise InputError(f"cannot read {name}: {cause}") from None
 
 
-def texts(path: Path, options: InputSettings | str | None, note: Note) -> Iterator[Text]:
+def texts(path: Path, options: InputSettings, note: Note) -> Iterator[Text]:
     """The text of a file, or of each data file in a zip. Read each before asking for the next."""
-    options = options if isinstance(options, InputSettings) else InputSettings(encoding=options)
     piped = str(path) == "-"
     name = "standard input" if piped else printable(path)
     with (

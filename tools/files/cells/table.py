@@ -3,7 +3,6 @@
 import csv
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import chain, islice, repeat
 from typing import NamedTuple
@@ -35,7 +34,6 @@ class Table:
     name: str
     # None for JSON.
     layout: Layout | None
-    lines: Iterator[str]
     blocks: Iterator[Block] = field(default_factory=lambda: iter(()))
     # An unnamed column is "", and a name that comes again has a number added.
     header: list[str] = field(default_factory=list)
@@ -70,7 +68,7 @@ def read_table(text: Text, time_column: str | None) -> Table:
     if text.form != "delimited":
         from tracec.tools.files.cells.documents import json_blocks
 
-        table = Table(text.name, None, text.lines)
+        table = Table(text.name, None)
         found = json_blocks(text, table.unusable, table.remarks, table.tags)
         table.blocks = (Block(lines, columns) for lines, columns in found)
         return table
@@ -80,7 +78,7 @@ def read_table(text: Text, time_column: str | None) -> Table:
     layout = find_layout(start, time_column)
     if (width := len(layout.header)) > MAX_COLUMNS:
         raise InputError(f"{text.name} has {width:,} columns; the limit is {MAX_COLUMNS:,}")
-    table = Table(text.name, layout, chain(start[layout.skipped :], text.lines))
+    table = Table(text.name, layout)
     table.header = _numbered(layout.header)
     for line in layout.above:
         if line.startswith("#group,"):
@@ -90,16 +88,7 @@ def read_table(text: Text, time_column: str | None) -> Table:
         table.remarks.append("it has no header, so its columns are numbered")
     if twice := [name for name, count in Counter(layout.header).items() if name and count > 1]:
         table.remarks.append(f"several columns are named {shown(twice[0])}, so they are numbered")
-    table.blocks = _Body(table, layout).blocks()
-    return table
-
-
-def with_header(table: Table) -> Table:
-    """JSON shows its names only in its records, so this looks at the first of them."""
-    if not table.layout:
-        first = list(islice(table.blocks, 1))
-        table.header = [name for block in first for name in block.columns]
-        table.blocks = chain(first, table.blocks)
+    table.blocks = _Body(table, layout).blocks(chain(start[layout.skipped :], text.lines))
     return table
 
 
@@ -116,26 +105,6 @@ def _numbered(header: list[str]) -> list[str]:
     return list(found)
 
 
-@contextmanager
-def quick_rows(table: Table) -> Iterator[Iterator[tuple[int, Sequence[str]]]]:
-    """The rows of a file of millions of lines. Empty ones stay in, and open quotes go unchecked."""
-    if not table.layout:
-        yield _json_rows(table)
-        return
-    rows = reader(table.lines, table.delimiter)
-    try:
-        yield enumerate(rows, table.layout.skipped + 1)
-    except csv.Error as error:
-        line = table.layout.skipped + rows.line_num
-        raise InputError(f"{table.name}, by line {line}: {error}; is a quote left open?") from None
-
-
-def _json_rows(table: Table) -> Iterator[tuple[int, Sequence[str]]]:
-    for lines, columns, _ in table.blocks:
-        cells = [columns.get(name) or [""] * len(lines) for name in table.header]
-        yield from zip(lines, zip(*cells, strict=True), strict=True)
-
-
 class _Body:
     """Reads what is under the header, where another header may begin another section."""
 
@@ -145,9 +114,9 @@ class _Body:
         self._read = layout.skipped
         self._under_header = False
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, rest: Iterator[str]) -> Iterator[Block]:
         size = max(100, min(_BLOCK_LINES, _BLOCK_CELLS // max(len(self._header), 1)))
-        while lines := list(islice(self._table.lines, size)):
+        while lines := list(islice(rest, size)):
             text = "".join(lines)
             if columns := self._plain(lines, text):
                 numbers = range(self._read + 1, self._read + 1 + len(lines))
@@ -155,7 +124,7 @@ class _Body:
             else:
                 # A block must not end within quotation marks.
                 open_quote = text.count('"') % 2
-                for line in islice(self._table.lines, size if open_quote else 0):
+                for line in islice(rest, size if open_quote else 0):
                     lines.append(line)
                     if line.count('"') % 2:
                         break

@@ -5,26 +5,29 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 from itertools import islice, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracec.core.rows.calendar import DAY, EARLIEST, LATEST
+from tracec.core.rows.spellings import respelled
 from tracec.core.rows.times import NUMERIC_DATE
 from tracec.core.rows.values import shown
-from tracec.core.scoring.arrays import Floats
+from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
-from tracec.tools.files.times.spellings import Written, read_epoch, read_time, tidy
+from tracec.tools.files.account import paced
+from tracec.tools.files.times.spellings import Written, bare, read_time
 
-_ISO = re.compile(r"(?:(?:19[1-9]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?\n)++")
-_AROUND_CLOCK = re.compile(
-    r"(.*?)(?<![-+\d:])(\d\d?):([0-5]\d)(?::([0-5]\d)([.,]\d+)?)?(?![\d:])(.*)"
+_SHAPE = str.maketrans("123456789", "0" * 9)
+# A time of day in a cell's shape, and whether it is of twelve hours.
+_CLOCK = re.compile(
+    r"(?<![-+0:])(00?):(00)(?::(00)(?:[.,](0{1,6})(0*))?)?(?![0:])( ?[ap]\.? ?m)?", re.I
 )
 _PLAIN_DATE = re.compile(r"\d\d?[-/.]\w+[-/.]\d|\d{4}|$")
 _TIME_OF_DAY = re.compile(r"(?<![\d:])\d\d?:\d\d[\d:.]*")
-_HALF = re.compile(r" ?[ap]\.? ?m", re.IGNORECASE)
 _PATTERNS: dict[str, FileDateOrder] = {"dd?.mm": "day-first", "mm?.dd": "month-first"}
 
 
@@ -60,93 +63,83 @@ class Times:
 
 
 def read_times(
-    blocks: Iterable[tuple[slice, str]], rows: int, order: FileDateOrder | None, spans: bool = False
+    blocks: Iterable[tuple[slice, str]],
+    rows: int,
+    order: FileDateOrder | None = None,
+    spans: bool = False,
+    epochs: bool = False,
 ) -> Times:
     times = Times.unread(rows)
-    for at, text in blocks:
-        if not _read_iso(text, times, at):
-            _read_cells(text, times, at, _Reader(order, spans))
-    return times
 
+    @lru_cache(maxsize=4096)
+    def tried(cell: str) -> Written | str:
+        try:
+            return read_time(cell, order, spans, epochs)
+        except ValueError as error:
+            return str(error)
 
-def read_epochs(blocks: Iterable[tuple[slice, str]], rows: int) -> Times:
-    times = Times.unread(rows)
-    for at, text in blocks:
+    for at, text in paced(blocks, "reading times", lambda block: block[0].stop - block[0].start):
+        cells = text.split("\n")
         with suppress(ValueError):
-            numbers = np.array(text.split("\n"), float)
+            numbers = np.array(cells if epochs else ["nan"], float)
             seconds = numbers / 1000.0 ** np.searchsorted([1e11, 1e14, 1e17], numbers, "right")
             if ((seconds >= EARLIEST) & (seconds <= LATEST)).all():
                 times.clock[at], times.offset[at] = seconds, 0
                 continue
-        _read_cells(text, times, at, _epoch_or_time)
+        days, seconds = _clocks_apart(text, np.array(cells, object), tried)
+        known, which = _coded(days)
+        found = [Written(np.nan) if isinstance(t, str) else t for t in map(tried, known)]
+        clock, offset, again = np.array([(t.clock, t.offset, t.again) for t in found], float)[
+            which
+        ].T
+        times.clock[at], times.offset[at] = clock + seconds, offset
+        times.again.update((at.start + np.flatnonzero(again)).tolist())
+        for zone in dict.fromkeys(t.zone for t in found if t.zone and t.offset is None):
+            named = np.array([t.zone == zone and t.offset is None for t in found])[which]
+            times.zones.setdefault(zone, []).extend((at.start + np.flatnonzero(named)).tolist())
+        for row in np.flatnonzero(np.isnan(clock)).tolist():
+            times.errors[at.start + row] = str(tried(cells[row]))
     return times
 
 
-def _epoch_or_time(cell: str) -> Written:
-    digits = cell.strip()
-    return read_epoch(digits) if digits.isdecimal() and len(digits) < 20 else read_time(cell, None)
+def _clocks_apart(
+    text: str, cells: NDArray[np.object_], read: Callable[[str], Written | str]
+) -> tuple[list[str], Floats]:
+    """The cells with their clocks set to 1:00, so that a day is read once; and the seconds to add.
 
-
-def _read_iso(text: str, times: Times, at: slice) -> bool:
-    """The commonest spelling, all at once."""
-    in_utc = text.count("Z") + text.count("+00:00")
-    text = text.replace("+00:00", "Z")
-    if in_utc not in (0, at.stop - at.start) or not _ISO.fullmatch(text + "\n"):
-        return False
-    try:
-        found = np.array(text.replace("Z", "").split("\n"), "datetime64[us]")
-    except ValueError:
-        return False
-    times.clock[at], times.offset[at] = found.astype(np.int64) / 1e6, 0 if in_utc else np.nan
-    return True
-
-
-def _read_cells(text: str, times: Times, at: slice, read: Callable[[str], Written]) -> None:
-    found: list[tuple[float, float | None]] = []
-    for row, cell in enumerate(text.split("\n"), at.start):
-        try:
-            clock, offset, zone, again = read(cell)
-        except ValueError as error:
-            times.errors[row] = str(error)
-            found.append((np.nan, None))
+    Cells that differ only in their digits have their clocks in one place, and are done together.
+    """
+    seconds = np.zeros(len(cells))
+    shapes, which = _coded(text.translate(_SHAPE).split("\n"))
+    for number, shape in enumerate(shapes):
+        if len(shape) > 200 or not (clock := _CLOCK.search(shape)):
             continue
-        found.append((clock, offset))
-        if zone and offset is None:
-            times.zones.setdefault(zone, []).append(row)
-        if again:
-            times.again.add(row)
-    times.clock[at], times.offset[at] = np.array(found, float).T
+        rows = np.flatnonzero(which == number)
+        chars = cells[rows].astype(f"U{len(shape)}").view(np.int32).reshape(len(rows), -1)
+        digits = [chars[:, slice(*clock.span(group))] for group in range(1, 6)]
+        hour, minute, second, part = (
+            (d - 48) @ 10 ** np.arange(d.shape[1])[::-1] for d in digits[:4]
+        )
+        for each in digits:
+            each[:] = ord("0")
+        digits[0][:, -1] = ord("1")
+        if shape.startswith(" - ", clock.end()):
+            # The end of a span differs in every row, and is not read.
+            chars[:, [at for at, c in enumerate(shape) if c == "0" and at > clock.end()]] = ord("1")
+        days = chars.view(f"U{len(shape)}").ravel()
+        if isinstance(first := read(str(days[0])), str) or first.clock % (DAY / 2) != 3600:
+            continue
+        good = (hour <= (12 if clock[6] else 23)) & (minute < 60) & (second < 60)
+        passed = 3600 * (hour % 12 if clock[6] else hour) + 60 * minute + second - 3600
+        cells[rows[good]] = days[good]
+        seconds[rows[good]] = (passed + part / 10 ** len(clock[4] or ""))[good]
+    return cells.tolist(), seconds
 
 
-class _Reader:
-    """Reads what stands round a time of day once, since it is the same all day."""
-
-    def __init__(self, order: FileDateOrder | None, spans: bool) -> None:
-        self._order, self._spans = order, spans
-        self._known: dict[str, Written] = {}
-
-    def __call__(self, cell: str) -> Written:
-        found = _AROUND_CLOCK.match(cell)
-        if not found or (hour := int(found[2])) > 23:
-            return self._whole(cell)
-        head, _, minute, second, fraction, tail = found.groups()
-        if tail.startswith(" - "):
-            tail = re.sub(r"\d", "1", tail)
-        try:
-            day = self._whole(f"{head}01:00{tail}")
-        except ValueError:
-            return self._whole(cell)
-        halves = bool(tail and _HALF.match(tail))
-        if day.clock % (DAY / 2) != 3600 or (halves and hour > 12):
-            return self._whole(cell)
-        seconds = 3600 * (hour % 12 if halves else hour) + 60 * int(minute) + int(second or 0)
-        part = min(float("." + fraction[1:]), 0.999999) if fraction else 0
-        return Written(day.clock - 3600 + seconds + part, day.offset, day.zone, day.again)
-
-    def _whole(self, cell: str) -> Written:
-        if cell not in self._known:
-            self._known[cell] = read_time(cell, self._order, self._spans)
-        return self._known[cell]
+def _coded(texts: list[str]) -> tuple[list[str], Ints]:
+    """The texts that differ, and which of them each is."""
+    known = {text: number for number, text in enumerate(dict.fromkeys(texts))}
+    return list(known), np.fromiter(map(known.__getitem__, texts), np.int64, len(texts))
 
 
 def settle_date_order(
@@ -197,7 +190,7 @@ def settle_date_order(
 
 
 def _dates(cells: Iterable[str]) -> Iterator[str]:
-    """The cells from their dates on, with few calls to `tidy`, which is slow."""
+    """The cells from their dates on, with few calls to `respelled`, which is slow."""
     rest = iter(cells)
     while block := dict.fromkeys(islice(rest, 8192)):
         starts = dict.fromkeys(cell.strip()[:10] for cell in block)
@@ -205,7 +198,7 @@ def _dates(cells: Iterable[str]) -> Iterator[str]:
             yield from starts
         else:
             days = dict.fromkeys(_TIME_OF_DAY.sub("1:00", cell) for cell in block)
-            yield from (tidy(day)[0] for day in days)
+            yield from (respelled(bare(day)[0]) for day in days)
 
 
 def _steps(dates: Iterable[tuple[int, int, int]], form: str) -> list[int]:

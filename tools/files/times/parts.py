@@ -9,7 +9,7 @@ from tracec.core.rows.times import parse_settlement
 from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
-from tracec.schemas.sources import DateOrder
+from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.times.dates import Times
 
@@ -18,7 +18,7 @@ _PER_DAY = {24: 25, 48: 50, 96: 100, 144: 150, 288: 300}
 
 
 def settlement_times(
-    days: Column, periods: Column, numbers: Floats, order: DateOrder | None
+    days: Column, periods: Column, numbers: Floats, order: FileDateOrder | None
 ) -> Times:
     """Each date is read once. Periods 1 to 46 are in every day, and the core reads the others."""
     times, known = Times.unread(len(days)), dict[str, int]()

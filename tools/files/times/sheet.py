@@ -1,5 +1,6 @@
 """One file's rows, held by column, with their times read."""
 
+import math
 import re
 from collections.abc import Iterator
 from datetime import tzinfo
@@ -10,15 +11,16 @@ import numpy as np
 
 from tracec.core.rows.calendar import SETTLEMENT_ZONE, zone_of
 from tracec.core.rows.decode import as_json, excerpt
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.rows.values import shown
+from tracec.core.scoring.arrays import Ints
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS
 from tracec.schemas.rows import FORECAST_COLUMN, TIME_COLUMN, BadRow, Reason
 from tracec.schemas.sources import FileDateOrder, InputSettings
-from tracec.tools.files.account import Note
+from tracec.tools.files.account import Note, paced
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.column import Column
-from tracec.tools.files.cells.numbers import Cell, read_column, read_number, settle_decimal
+from tracec.tools.files.cells.numbers import read_column, settle_decimal
 from tracec.tools.files.cells.opening import texts
 from tracec.tools.files.cells.table import Block, Table, misshapen, read_table
 from tracec.tools.files.times import clocks, dates, parts
@@ -74,7 +76,7 @@ class Sheet:
         """Fill the columns. Gives the rows' lines, and the short rows with their lengths."""
         columns = {name: Column() for name in self.table.header}
         lines, short, rows = [np.zeros(0, np.int64)], [np.zeros((0, 2), np.int64)], 0
-        for block in blocks:
+        for block in paced(blocks, f"reading {self.name}", lambda block: len(block.lines)):
             for name in block.columns:
                 if name not in columns:
                     columns[name] = Column()
@@ -115,7 +117,7 @@ class Sheet:
     def _read_times(self) -> Times:
         at, rows = self.timing.columns, len(self.lines)
         if self.timing.form == "epoch":
-            return dates.read_epochs(self.cells[at["date"]].blocks(), rows)
+            return dates.read_times(self.cells[at["date"]].blocks(), rows, epochs=True)
         order = self._date_order() if "date" in at else None
         numbers = {
             part: read_column(self.cells[column], lambda: ".", {}).values
@@ -124,9 +126,8 @@ class Sheet:
         }
         if self.settlement:
             days, periods = self.cells[at["date"]], self.cells[at["period"]]
-            known = None if order == "year-first" else order
             self.ending = False
-            return parts.settlement_times(days, periods, numbers["period"], known)
+            return parts.settlement_times(days, periods, numbers["period"], order)
         if self.timing.form == "text":
             last = self.cells[at.get("clock", at["date"])]
             spans = are_spans([f" {cell}" for cell in last.sample])
@@ -138,7 +139,7 @@ class Sheet:
         if "clock" in at:
             blocks = self.cells[at["clock"]].blocks()
             dated = ((r, re.sub("(?m)^", "1970-01-01 ", text)) for r, text in blocks)
-            within = dates.read_times(dated, rows, None)
+            within = dates.read_times(dated, rows)
             times.clock, times.errors = times.clock + within.clock, within.errors | times.errors
         elif self.timing.fine and parts.add_time_of_day(
             self.name, times, numbers, self.table.remarks.append
@@ -232,18 +233,23 @@ class Sheet:
             fields = {TIME_COLUMN: time or " ".join(self.cells[at][row] for at in own)} | fields
         return BadRow(reason, detail, excerpt(as_json(fields)), self.name, int(self.lines[row]))
 
-    # The rest is for small tables that must be right in every line.
-
-    def require_usable(self) -> None:
-        for bad in [*self.unusable, *map(self.untimed, self._slid)]:
-            raise InputError(f"{self.name}, line {bad.position}: {bad.detail}")
-
-    def numbers(self, column: int) -> list[Cell]:
-        return [read_number(cell, self._decimal) for cell in self.cells[column]]
-
-    def starts(self, zone: tzinfo, period: int) -> list[int | str]:
-        """Each row's start in seconds since 1970, or why it has none."""
+    def starts(self, zone: tzinfo, period: int) -> list[int]:
+        """Each row's start in seconds since 1970, for a table that must be right in every line."""
         series = np.zeros(len(self.lines), np.int64)
         own = zone_of(self.zone) if self.zone else zone
-        found: Floats = clocks.to_utc(self.times, own, series + period * self.ending, series)
-        return [self.times.errors.get(row) or int(time) for row, time in enumerate(found.tolist())]
+        found = clocks.to_utc(self.times, own, series + period * self.ending, series)
+        for bad in [*self.unusable, *map(self.untimed, np.flatnonzero(np.isnan(found))[:1])]:
+            raise refusal(bad)
+        return list(map(math.floor, found))
+
+    def numbers(self, name: str) -> list[float | None]:
+        """Likewise."""
+        column = self.cells[self.table.require(name)]
+        values, kinds = read_column(column, self.decimal, {})
+        for row in np.flatnonzero(kinds)[:1].tolist():
+            raise refusal(self.bad_row(row, "bad_value", f"{shown(column[row])} is not a number"))
+        return [None if math.isnan(value) else value for value in values.tolist()]
+
+
+def refusal(bad: BadRow) -> InputError:
+    return InputError(f"{bad.source}, line {bad.position}: {bad.detail}")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
+from tracec.core.rows.calendar import DAY
 from tracec.core.rows.values import folded, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import DATE_COLUMN, PERIOD_COLUMN
@@ -11,10 +12,9 @@ from tracec.tools.files.cells import names
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.table import Table
 from tracec.tools.files.times.dates import refuse_day_numbers
-from tracec.tools.files.times.spellings import as_date, is_clock, is_midnight
+from tracec.tools.files.times.spellings import EPOCH, as_date, is_clock
 from tracec.tools.files.times.zones import ZONE, zone_in
 
-_NUMBER = re.compile(r"-?\d{1,19}([.,]\d+)?([eE]\+?\d\d?)?")
 _WHOLE = re.compile(r"\d{1,4}(\.0+)?")
 # From 1990 to 2100, in seconds.
 _EPOCHS = 6.3e8, 4.1e9
@@ -64,7 +64,7 @@ def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
 
 
 def _is_epoch(cell: str) -> bool:
-    number = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else 0
+    number = float(cell.replace(",", ".")) if EPOCH.fullmatch(cell) else 0
     return any(_EPOCHS[0] < number / 1000**power < _EPOCHS[1] for power in range(4))
 
 
@@ -90,11 +90,11 @@ class _Finder:
     def candidates(self) -> Iterator[Timing]:
         for at in self._dates:
             sample = self._samples[at]
-            if not all(is_midnight(cell) or not as_date(cell) for cell in sample):
-                varies = len(set(sample)) > 1
+            varies = len(set(sample)) > 1
+            if any(time.clock % DAY for time in map(as_date, sample) if time):
                 yield Timing("text", {"date": at} | self._zone(at), varies=varies)
                 continue
-            yield Timing("text", {"date": at}, fine=False, varies=len(set(sample)) > 1)
+            yield Timing("text", {"date": at}, fine=False, varies=varies)
             repeats = len(set(sample)) < len(sample)
             for clock in self._clocks:
                 name = self._header[clock]
@@ -168,7 +168,7 @@ def _last_resort(table: Table, column: int, sample: list[str]) -> Timing:
             f"{table.name}: {shown(name)} has times of day such as {shown(sample[0])}, "
             "and no column has their dates; add one"
         )
-    if not _mostly(_NUMBER.fullmatch, sample):
+    if not _mostly(EPOCH.fullmatch, sample):
         return Timing("text", {"date": column})
     if not _mostly(_is_epoch, sample):
         if names.calendar_unit(name) and "time" not in names.words(name):
