@@ -20,7 +20,7 @@ def pytest_configure():
 
 def _needs_more(item):
     # Playwright starts its browser in a loop of its own, out of which no skip comes.
-    return OUTSIDE & set(item.fixturenames) or "playwright" in item.path.read_text("utf-8")
+    return OUTSIDE & set(item.fixturenames) or "tests.browser" in item.path.read_text("utf-8")
 
 
 def pytest_collection_modifyitems(config, items):

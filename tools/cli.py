@@ -19,6 +19,7 @@ COMMANDS = (
     "ingest",
     "notify",
     "console",
+    "incidents",
     "mute",
     "verdict",
     "retire",

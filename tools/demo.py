@@ -1,8 +1,10 @@
-"""The whole pipeline in one process: broker, producer, consumer and subscriber."""
+"""The whole pipeline in one process: broker, producer, consumer, subscriber and console."""
 
+import os
 import sys
 import threading
 import time
+import webbrowser
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -52,8 +54,30 @@ def consuming(settings: Settings) -> Iterator[tuple[Metrics, Future[None]]]:
             stop.set()
 
 
+@contextmanager
+def _console(settings: Settings) -> Iterator[str]:
+    """Run the console in threads, and give its address."""
+    from tracec.consumer.console.service import follow, serving_pages, site_of
+
+    site, stop = site_of(settings), threading.Event()
+    with serving_pages(site) as url, ThreadPoolExecutor(1) as pool:
+        pool.submit(follow, site, Pulse(settings.consumer.stall_timeout), stop)
+        try:
+            yield url
+        finally:
+            stop.set()
+
+
+def _browse(url: str) -> None:
+    """Not without a desktop, where a text browser would take over the terminal."""
+    if sys.platform != "linux" or any(
+        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))
+    ):
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+
 def demonstrate(
-    settings: Settings, feed: str, records: list[bytes], planted: list[Planted]
+    settings: Settings, feed: str, records: list[bytes], planted: list[Planted], browse: bool
 ) -> None:
     if not available():
         note("found neither Docker nor Java and Maven: the same pipeline runs here without Kafka")
@@ -81,7 +105,11 @@ def demonstrate(
         batches = subscribe(settings, topics, from_start=True, to_end=True)
         _show(Outcome([each for batch in batches for each in batch], status), settings, planted)
         if sys.stdout.isatty():
-            print(f"\nMetrics are at {url}, and Kafka at {kafka.bootstrap}. Ctrl-C stops both.")
+            pages = stack.enter_context(_console(settings))
+            print(f"\nThe console, with a chart of each incident, is at {pages}")
+            print(f"Metrics are at {url}, and Kafka at {kafka.bootstrap}. Ctrl-C stops all three.")
+            if browse:
+                _browse(pages)
             running.result()
 
 
@@ -121,8 +149,9 @@ def _show_incidents(outcome: Outcome, shape: Shape) -> None:
     end = instant((outcome.status.newest_row or 0) + shape.period)
     found = lives((each for each in outcome.messages if isinstance(each, Incident)), end)
     if found:
-        print("\nIncidents")
-    for life in found:
+        quiet = sum(not life.alerted for life in found)
+        print(f"\nIncidents that alerted{f'; {quiet:,} more were only recorded' * bool(quiet)}")
+    for life in (each for each in found if each.alerted):
         what = f"{life.severity:<8}  {life.kind} in {listed(life.streams)}"
         length = f"{life.resolution or 'still open'} after {duration(life.seconds)}"
         print(printable(f"  {local(life.start, shape.timezone)}  {what}, {length}"))

@@ -4,22 +4,27 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import msgspec
 
+from tracec.consumer.display.text import printable as printable
 from tracec.schemas.errors import TracecError
-from tracec.schemas.messages import Alert, Incident, Output, Reject, Window
+from tracec.schemas.messages import Alert, Incident, Output, Reject
 from tracec.schemas.status import Status
 
 _encode_lines = msgspec.json.Encoder().encode_lines
-_COLUMNS = "{:<10} {:<21} {:>8} {:>8}  {:<12} {}"
-
-
-def printable(text: object) -> str:
-    """Text from outside, safe to show on a terminal and to encode."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+_WINDOW_HEADS = ("start", "score", "p", "decision", "led by")
+_INCIDENT_HEADS = ("at", "state", "severity", "alerted", "what happened")
+_COLUMNS: dict[tuple[str, ...], str] = {
+    _WINDOW_HEADS: "{:<{feed}}  {:<{time}} {:>8} {:>8}  {:<12} {}",
+    _INCIDENT_HEADS: "{:<{feed}}  {:<{time}}  {:<9} {:<9} {:<12} {}",
+}
+# Windows shorter than this have their seconds shown.
+_SHORT = timedelta(minutes=5)
+# Heads come again after this many lines, so that some are always on the screen.
+_LINES = 40
 
 
 def note(text: str) -> None:
@@ -50,14 +55,14 @@ class Printer:
 
         self._table = sys.stdout.isatty() and not as_json
         self._zone = zone_of(timezone)
-        self._headed = False
+        self._widths = {"feed": 10, "time": 0}
+        # The heads that were printed last, with their widths, and the lines since then.
+        self._heads: object = None
+        self._lines, self._seconds = 0, False
 
     def __call__(self, messages: Iterable[Output]) -> None:
         if self._table:
             for message in messages:
-                if not self._headed and isinstance(message, Window):
-                    print(_COLUMNS.format("feed", "start", "score", "p", "decision", "led by"))
-                    self._headed = True
                 print(self._line(message))
         else:
             sys.stdout.buffer.write(_encode_lines(messages))
@@ -70,19 +75,36 @@ class Printer:
         if isinstance(message, Alert):
             return f"\x1b[1m{printable(f'ALERT {message.feed}: {message.summary}')}\x1b[0m"
         if isinstance(message, Incident):
-            state = message.state + f" ({message.resolution})" * bool(message.resolution)
-            return printable(
-                f"INCIDENT {message.feed} {state} at {self._time(message.at)}, "
-                f"{message.severity}: {message.summary}"
+            state = message.resolution or message.state
+            alerted = (
+                "yes"
+                if message.alerted
+                else "no" + f": {message.withheld}" * bool(message.withheld)
             )
-        start = self._time(message.start)
+            grades = state, message.severity, alerted
+            return self._row(
+                _INCIDENT_HEADS, message.feed, self._time(message.at), *grades, message.summary
+            )
+        self._seconds |= message.end - message.start < _SHORT
         decision = "" if message.decision == "none" else message.decision.replace("_", " ")
+        cells = self._time(message.start), f"{message.score:.2f}", f"{message.p:.4f}", decision
         lead = f"{message.lead_stream} ({message.lead_channel})"
-        figures = f"{message.score:.2f}", f"{message.p:.4f}"
-        return printable(_COLUMNS.format(message.feed, start, *figures, decision, lead))
+        return self._row(_WINDOW_HEADS, message.feed, *cells, lead)
+
+    def _row(self, heads: tuple[str, ...], feed: str, time: str, *cells: str) -> str:
+        """A line, under its heads unless the same are just above it."""
+        widths, columns = self._widths, _COLUMNS[heads]
+        widths |= {"feed": max(widths["feed"], len(feed)), "time": max(widths["time"], len(time))}
+        line = printable(columns.format(feed, time, *cells, **widths))
+        self._lines += 1
+        if self._heads == (now := (heads, *widths.values())) and self._lines < _LINES:
+            return line
+        self._heads, self._lines = now, 0
+        return f"{columns.format('feed', *heads, **widths)}\n{line}"
 
     def _time(self, time: datetime) -> str:
-        return f"{time.astimezone(self._zone):%Y-%m-%d %H:%M %Z}"
+        self._seconds |= bool(time.second)
+        return f"{time.astimezone(self._zone):%Y-%m-%d %H:%M{':%S' * self._seconds} %Z}"
 
 
 def row_counts(status: Status) -> dict[str, int]:

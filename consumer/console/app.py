@@ -11,12 +11,12 @@ from markupsafe import Markup
 from werkzeug.exceptions import HTTPException
 
 from tracec.consumer.console.actions import MUTE_HOURS, actions
-from tracec.consumer.console.listing import seconds_of
+from tracec.consumer.console.listing import lasted
 from tracec.consumer.console.site import Site, link, site
 from tracec.consumer.console.views import SOON, pages
 from tracec.consumer.display import charts, words
 from tracec.consumer.display.text import printable
-from tracec.core.alerts.sentences import duration, local_time
+from tracec.core.alerts.sentences import local_time
 from tracec.core.alerts.summary import quantities
 from tracec.schemas.errors import SettingsError, TracecError
 
@@ -51,7 +51,7 @@ def create_app(served: Site) -> Flask:
         site=served,
         words=words,
         mute_hours=MUTE_HOURS,
-        length=lambda start, end=None: duration(round(seconds_of(start, end, datetime.now(UTC)))),
+        length=lambda start, end=None: lasted(start, end or datetime.now(UTC)),
         now=lambda: datetime.now(UTC),
         local_time=local_time,
         quantities=quantities,

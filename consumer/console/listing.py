@@ -1,11 +1,16 @@
 """The list of incidents, as the fleet's page and `tracec incidents` both give it."""
 
 from collections.abc import Collection, Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
+from typing import NamedTuple
 
 from tracec.consumer.notify.groups import Group, group_incidents
+from tracec.core.alerts.sentences import duration
 from tracec.core.policy import matches
+from tracec.core.rows.calendar import SETTLEMENT_ZONE, zone_of
+from tracec.core.shape import is_neso, settings_of, unit_of
 from tracec.schemas.messages import Incident
+from tracec.schemas.settings import Settings
 
 RECENT = timedelta(days=1)
 
@@ -46,5 +51,27 @@ def by_age(groups: Iterable[Group], now: datetime) -> Iterator[tuple[str, Group]
     yield from (("Earlier", group) for end, group in over if now - end >= RECENT)
 
 
-def seconds_of(start: datetime, end: datetime | None, now: datetime) -> float:
-    return max(((end or now) - start).total_seconds(), 0)
+def lasted(start: datetime, end: datetime) -> str:
+    """To the nearest of the unit that suits it."""
+    seconds = max((end - start).total_seconds(), 0)
+    unit = next((unit for unit in (86_400, 3600, 60) if seconds >= 2 * unit), 1)
+    return duration(round(seconds / unit) * unit)
+
+
+class Local(NamedTuple):
+    """How a feed's times and values are written, as in its sentences."""
+
+    timezone: str
+    units: dict[str, str]
+
+    @classmethod
+    def of(cls, settings: Settings, feed: str, streams: list[str]) -> "Local":
+        own = settings_of(feed, settings).feed
+        return cls(own.timezone or (SETTLEMENT_ZONE if is_neso(streams) else "UTC"), own.units)
+
+    @property
+    def zone(self) -> tzinfo:
+        return zone_of(self.timezone)
+
+    def unit(self, stream: str) -> str:
+        return unit_of(stream, self.units)

@@ -6,12 +6,13 @@ from typing import NamedTuple, TypeVar
 from flask import Blueprint, abort, g, render_template, request
 
 from tracec.consumer.console.feeds import ORDINARY_Z, Recent
-from tracec.consumer.console.listing import by_age, group_of, named, selected
+from tracec.consumer.console.listing import Local, by_age, group_of, named, selected
 from tracec.consumer.console.lives import Life
-from tracec.consumer.console.site import Local, site
+from tracec.consumer.console.site import site
 from tracec.consumer.display.charts import Span
 from tracec.consumer.notify.groups import group_incidents
 from tracec.core.policy import matches
+from tracec.core.series.parts import covers
 from tracec.schemas.messages import Incident, Stream
 from tracec.schemas.policy import Mute, Verdict
 from tracec.schemas.status import ALPHAS
@@ -55,7 +56,7 @@ def _verdicts() -> dict[str, Verdict]:
 def _mutes(feed: str | None, now: datetime) -> list[tuple[str | None, Mute]]:
     """Those of a feed, or of any, that are not over. One from the settings has no id."""
     every = [*((None, each) for each in site().settings.mutes), *site().fleet.orders.mutes.items()]
-    return [(n, m) for n, m in every if m.end > now and (feed is None or matches(feed, m.feeds))]
+    return [(n, m) for n, m in every if m.end > now and (feed is None or covers(m.feeds, feed))]
 
 
 @pages.get("/")

@@ -1,15 +1,13 @@
-import os
-import pty
 import re
 import signal
 import socket
-import subprocess
 from urllib.request import urlopen
 
 import pytest
 
 from tests.feeds import alerts, as_csv, grid_rows, run
-from tests.support import TRACEC, tracec, unavailable
+from tests.support import PATIENCE, tracec, unavailable, until
+from tests.tools.terminals import on_terminal
 from tracec.tools.broker import local
 
 NO_PROGRAMS = {"PATH": "/nonexistent"}
@@ -18,6 +16,11 @@ NO_PROGRAMS = {"PATH": "/nonexistent"}
 def assert_the_faults_alert(shown):
     assert shown.count(": alerted") == 5
     assert re.search(r"critical +fall in TSD.*, recovered after [\d.]+ h", shown)
+
+
+def fetched(url):
+    with urlopen(url, timeout=PATIENCE) as response:
+        return response.read().decode()
 
 
 @pytest.fixture(scope="module")
@@ -46,26 +49,20 @@ def test_it_takes_real_files(tmp_path):
     assert [alert.summary in shown for alert in alerts(run(grid_rows(200)))][:2] == [True] * 2
 
 
-def test_on_a_terminal_it_stays_up_with_metrics_and_cleans_up_on_ctrl_c():
+def test_on_a_terminal_it_stays_up_with_its_console_and_cleans_up_on_ctrl_c(tmp_path):
     if not local.available():
         unavailable("a broker needs Docker, or Java and Maven")
-    ours, theirs = pty.openpty()
-    process = subprocess.Popen([*TRACEC, "demo"], stdout=theirs, stderr=theirs)
-    try:
-        os.close(theirs)
-        shown = ""
-        while "Ctrl-C stops both" not in shown:
-            shown += os.read(ours, 65536).decode(errors="replace")
-        url, port = re.search(r"Metrics are at (\S+), and Kafka at \S+:(\d+)", shown).groups()
-        with urlopen(url, timeout=20) as response:
-            metrics = response.read().decode()
-        process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 0
-    finally:
-        process.terminate()
-        os.close(ours)
-    assert_the_faults_alert(shown)
-    assert 'tracec_rank_observed_total{alpha="0.01",feed="synthetic"}' in metrics
+    opened, browser = tmp_path / "opened", tmp_path / "browser"
+    browser.write_text(f'#!/bin/sh\necho "$1" > {opened}\n')
+    browser.chmod(0o755)
+    with on_terminal("demo", env={"BROWSER": str(browser)}) as demo:
+        found = demo.wait_for(r"(?s)is at (\S+)\s+Metrics are at (\S+), and Kafka at \S+:(\d+)\.")
+        console, metrics, port = found.groups()
+        until(lambda: opened.exists() and opened.read_text() == f"{console}\n")
+        until(lambda: "TSD" in fetched(console))
+        assert 'tracec_rank_observed_total{alpha="0.01",feed="synthetic"}' in fetched(metrics)
+        demo.process.send_signal(signal.SIGINT)
+        assert_the_faults_alert(demo.finish())
     # The broker has let go of its port.
     socket.create_server(("127.0.0.1", int(port))).close()
 

@@ -1,13 +1,16 @@
 import re
-import shutil
 
+import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
-from tests.feeds import alerts, as_csv, grid_rows, incidents, run, settings_of
-from tests.support import tracec, unavailable
+from tests.browser import chromium
+from tests.feeds import START, alerts, as_csv, grid_rows, incidents, rows_of, run, settings_of
+from tests.support import PATIENCE, tracec
 from tests.tools.fleet import fleet_csv
 from tracec.core.feed import Feed
+from tracec.core.shape import shape_of
+from tracec.tools.evaluation.runs import Grid
+from tracec.tools.report.trace import Trace
 
 NASTY = "<img src=x onerror=alert(1)>&amp;</title>"
 NAMES = (NASTY, "b", "c", "d", "e")
@@ -16,11 +19,6 @@ NAMES = (NASTY, "b", "c", "d", "e")
 @pytest.fixture(scope="module")
 def opened(tmp_path_factory):
     """Makes a report and opens it in Chromium, noting all that the page asks for."""
-    program = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not program:
-        unavailable("Chromium is not on the PATH")
 
     def open_report(*arguments):
         out = tmp_path_factory.mktemp("page") / "r.html"
@@ -32,8 +30,7 @@ def opened(tmp_path_factory):
         page.goto(out.as_uri())
         return page
 
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
+    with chromium() as browser:
         yield open_report
 
 
@@ -84,14 +81,14 @@ def test_choosing_a_dot_opens_that_incidents_streams(page):
     target = "#" + page.locator("details:not([open]) .panels").first.get_attribute("id")
     assert not page.locator(target).is_visible()
     page.locator(f'a[href="{target}"] circle').first.dispatch_event("click")
-    page.locator(target).wait_for(timeout=20_000)
+    page.locator(target).wait_for(timeout=1000 * PATIENCE)
     assert page.locator(f"{target} path.observed").count() >= 3
 
 
 def test_a_fleet_has_a_lane_and_a_line_for_each_feed_and_flags_what_is_dead(fleet):
     assert fleet.asked == [fleet.url]
     assert fleet.locator("img, script").count() == 0
-    assert fleet.locator("rect.lane").count() == fleet.locator("details.feed").count() == 3
+    assert fleet.locator("rect.rows").count() == fleet.locator("details.feed").count() == 3
     rows = fleet.locator("table").first.locator("tr").all_inner_texts()[1:]
     dead = {row.split("\t")[0]: row.split("\t")[-1] for row in rows}
     assert dead == {
@@ -105,13 +102,48 @@ def test_a_fleet_has_a_lane_and_a_line_for_each_feed_and_flags_what_is_dead(flee
 
 
 def test_choosing_a_lane_opens_its_feed_and_a_total_is_drawn_as_its_rate(fleet):
-    lane = fleet.locator("a:has(rect.lane)", has_text=NASTY)
+    lane = fleet.locator("a:has(rect.rows)", has_text=NASTY)
     section = fleet.locator(lane.get_attribute("href"))
     assert not section.is_visible()
     lane.dispatch_event("click")
-    section.wait_for(timeout=20_000)
+    section.wait_for(timeout=1000 * PATIENCE)
     captions = section.locator("figcaption").all_text_contents()
     assert {"cpu", "bytes: rise in each 15 min"} <= set(captions)
+
+
+def test_a_fleets_gravest_incident_is_charted_before_any_feed_is_opened(fleet):
+    first = fleet.locator("details.case").first
+    assert NASTY in first.locator("summary b").inner_text()
+    assert first.locator("path.observed").first.is_visible()
+
+
+def test_the_stream_of_a_sentence_is_charted_first_and_colours_have_a_key(page):
+    for case in page.locator("details.case").all():
+        stream = case.locator("figcaption").first.text_content().removesuffix(" (<b>kW)")
+        assert re.match(rf"\w+ {re.escape(stream)}(?!\w)", case.locator("summary").text_content())
+    keys = " ".join(page.locator(".key").all_text_contents())
+    assert all(word in keys for word in ("critical", "warning", "known event", "expected"))
+
+
+def test_incidents_that_did_not_alert_are_listed_apart_with_their_reasons(opened, tmp_path):
+    (tmp_path / "a.csv").write_text(as_csv(grid_rows(230)))
+    page = opened(tmp_path / "a.csv", "--budget", 0)
+    assert page.locator("details.case").count() == page.locator(".tag.withheld").count() > 3
+    assert page.locator("circle.dot, details[open]").count() == 0
+    reasons = page.locator("table", has_text="meaning").locator("td:nth-child(2)")
+    assert sum(map(int, reasons.all_inner_texts())) == page.locator("details.case").count()
+
+
+def test_a_total_is_drawn_as_its_rises_from_before_it_was_known_for_one():
+    shape = shape_of(settings_of(streams=("bytes",), period="PT1M"))
+    total = 1e12 + 10.0 * np.arange(40)
+    grid = Grid.of(rows_of(total[:, None], period=60), shape)
+    watched = np.where(np.arange(40) < 20, total, 10.0).reshape(10, 4, 1)
+    (trace := Trace())(60 * grid.slots.reshape(10, 4), watched, watched)
+    curve, is_rate = trace.curve(grid, "bytes", START + 60, START + 2400)
+    assert is_rate
+    assert curve.values[0].tolist() == [10] * 39
+    assert np.nanmax(curve.values) == 10
 
 
 def test_papers_alerts_are_listed_though_it_has_no_incidents(opened, tmp_path):

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 from msgspec.structs import replace
 
+from tracec.schemas.console import ConsoleSettings
 from tracec.schemas.service import MetricsSettings
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
@@ -26,8 +27,11 @@ def command(
             min=1, help="Start nothing: only publish to --bootstrap, at this many rows a second."
         ),
     ] = None,
+    browse: Annotated[
+        bool, typer.Option("--open/--no-open", help="On a terminal, open the console in a browser.")
+    ] = True,
 ) -> None:
-    """See it all work: a local Kafka, a feed, the consumer and its alerts."""
+    """See it all work: a local Kafka, a feed, the consumer, its alerts and the console."""
     from tracec.tools import synthetic
     from tracec.tools.demo import demonstrate
     from tracec.tools.files.dataset import Dataset
@@ -43,13 +47,15 @@ def command(
         note("this feed is synthetic: made up in the shape of NESO's, with faults planted in it")
         rows, planted = synthetic.generate(days, faults=True)
         feed, records = "synthetic", list(map(synthetic.as_record, rows))
+    # A real deployment may be using the usual ports.
+    if settings.console.port == ConsoleSettings().port:
+        settings = replace(settings, console=replace(settings.console, port=0))
     if settings.metrics.port == MetricsSettings().port:
-        # A real consumer may be using that one.
         settings = replace(settings, metrics=replace(settings.metrics, port=0))
     try:
         if publish_rate:
             publish(settings, feed, records, rate=publish_rate)
         else:
-            demonstrate(settings, feed, records, planted)
+            demonstrate(settings, feed, records, planted, browse)
     except KeyboardInterrupt:
         note("stopped")

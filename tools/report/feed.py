@@ -1,10 +1,13 @@
 """One feed's part of the report."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from tracec.consumer.display import charts, words
+from tracec.consumer.display.text import escaped
 from tracec.core.alerts.sentences import listed
 from tracec.core.rows.calendar import DAY, zone_of
 from tracec.core.shape import unit_of
@@ -13,16 +16,16 @@ from tracec.tools.evaluation.findings import alerts_table, dead_table
 from tracec.tools.evaluation.incidents import median_length
 from tracec.tools.evaluation.plan import Span, years
 from tracec.tools.evaluation.tables import further_tables
-from tracec.tools.evaluation.text import duration, local
-from tracec.tools.report import charts, markup
+from tracec.tools.evaluation.text import Table, duration, local
+from tracec.tools.report import markup, timelines
 from tracec.tools.report.cases import Case, cases_of
-from tracec.tools.report.markup import text
 from tracec.tools.report.trace import Trace
 
 # Every involved stream is charted, up to the most; others fill up a row of charts.
-ROW_OF_STREAMS, MOST_STREAMS = 3, 6
+ROW_OF_CHARTS, MOST_CHARTS = 3, 6
 OPEN_CASES = 3
 WINDOWS_BEFORE, WINDOWS_AFTER = 12, 7
+CURVES = charts.key(observed="measured", usual="expected", during="the incident")
 
 
 class Observed(NamedTuple):
@@ -34,7 +37,7 @@ class Observed(NamedTuple):
 def section(feed: Observed, most_charted: int, prefix: str = "") -> Iterator[str]:
     """`prefix` keeps its anchors apart from those of other feeds."""
     whole = feed.test.whole
-    cases = cases_of(whole.incidents, feed.test.replay.alerts, prefix)
+    cases = cases_of(feed.test, prefix)
     yield from _overview(feed.test)
     if whole.dead_streams:
         yield f'<div class="flag">{markup.table(dead_table(whole))}</div>'
@@ -51,16 +54,16 @@ def _overview(test: Backtest) -> Iterator[str]:
     names = ", ".join(shape.streams) if len(shape.streams) <= 12 else listed([*shape.streams])
     yield (
         f"<p>What the <b>{shape.profile}</b> detector would have said from {first} to {last}, "
-        f"knowing only the past each time. It watched {text(names)} in windows "
-        f"of {duration(shape.window * shape.period)}. Times are in {text(shape.timezone)}.</p>"
+        f"knowing only the past each time. It watched {escaped(names)} in windows "
+        f"of {duration(shape.window * shape.period)}. Times are in {escaped(shape.timezone)}.</p>"
     )
-    figures = {"alerts": f"{whole.alerts_sent:,}", "a year": f"{whole.alerts_a_year:,.1f}"}
+    figures = {"alerts": f"{whole.alerts_sent:,}", "alerts a year": f"{whole.alerts_a_year:,.1f}"}
     if faults := whole.detector.faults:
         every = faults.kinds[-1]
         figures[f"of {every.faults:,} planted faults alerted"] = f"{every.alerted:.0%}"
-    if dial := whole.dial:
-        figures[f"incidents; chance gives {dial.low:,} to {dial.high:,}"] = f"{dial.incidents:,}"
-        figures["median length"] = duration(median_length(whole.incidents))
+    if whole.dial:
+        figures["incidents with no alert"] = f"{sum(not e.alerted for e in whole.incidents):,}"
+        figures["an incident's median length"] = duration(median_length(whole.incidents))
     figures["windows scored"] = f"{tally.windows:,}"
     troubles = {
         "windows held back by the budget": tally.over_budget,
@@ -76,65 +79,86 @@ def _timelines(test: Backtest, cases: list[Case]) -> Iterator[str]:
     yield markup.note(
         "Taller is more unusual; the very highest are cut off at the top. Dots are alerts, and the "
         "marks underneath are incidents: choose one to see it."
-        + " Yellow bands are known events."
-        * bool(test.plan.events)
     )
-    first = min([int(run.start[0]), *(case.start for case in cases)])
+    grades = timelines.GRADES if test.whole.dial else {"alert": "alert"}
+    events = {"event": "known event"} if test.plan.events else {}
+    yield charts.key(score="score", **grades, **events)
+    first = min([int(run.start[0]), *(int(case.start.timestamp()) for case in cases)])
     end = int(test.whole.end.timestamp())
     spans = years(first, end, zone)
     if end - first < 300 * DAY:
         spans = [Span(" to ".join(span.name for span in spans), first, end)]
     top = float(min(run.score.max(), 1.5 * np.quantile(run.score, 0.999)))
     for span in spans:
-        chart = charts.timeline(run, span, top, cases, test.plan.events, zone_of(zone))
+        chart = timelines.timeline(run, span, top, cases, test.plan.events, zone_of(zone))
         yield markup.figure(span.name, chart)
 
 
 def _cases(feed: Observed, cases: list[Case], most_charted: int) -> Iterator[str]:
-    yield f"<h2>{'Incidents' if feed.test.whole.dial else 'Alerts'}</h2>"
-    if not cases:
-        yield "<p>There were none.</p>"
-        return
-    yield markup.note(
-        "The gravest come first. The solid line is what was measured, and the dashed line is what "
-        "was expected. The red band is how long it lasted."
-    )
+    alerts = [case for case in cases if case.grade != "withheld"]
+    yield "<h2>What would have alerted?</h2>"
+    yield markup.note("The gravest come first.") + CURVES if alerts else "<p>Nothing.</p>"
     for place, case in enumerate(cases):
-        panels = "".join(_streams(feed, case)) if place < most_charted else "Too many to chart."
-        outcome = f" <i>{text(case.outcome.capitalize())}.</i>" * bool(case.outcome)
-        later = (alert.summary for alert in case.alerts if alert.summary != case.summary)
-        yield (
-            f'<details class="case"{" open" * (place < OPEN_CASES)}><summary>'
-            f'<span class="tag {case.grade}">{case.grade}</span> {text(case.summary)}{outcome}'
-            f'</summary><div class="panels" id="{case.anchor}">{panels}</div>'
-            f"{''.join(markup.note(f'Alert: {each}') for each in later)}</details>"
-        )
+        if place == len(alerts):
+            yield from _reasons(cases[place:])
+        is_open = place < min(OPEN_CASES, len(alerts))
+        yield details(feed, case, is_open=is_open, charted=place < most_charted)
 
 
-def _streams(feed: Observed, case: Case) -> Iterator[str]:
-    shape, length = feed.test.whole.settings, case.end - case.start
-    window = shape.window * shape.period
-    start = (case.start - max(WINDOWS_BEFORE * window, length)) // window * window
-    end = case.end + max(WINDOWS_AFTER * window, length // 2)
+def _reasons(withheld: list[Case]) -> Iterator[str]:
+    yield "<h2>What was unusual, and would not have alerted?</h2>"
+    counts = Counter(case.withheld for case in withheld).most_common()
+    rows = [[word or "–", f"{count:,}", words.why_withheld(word)] for word, count in counts]
+    note = "These incidents are recorded, and wake nobody."
+    yield markup.table(Table("Reasons", note, ["reason", "incidents", "meaning"], rows))
+    yield CURVES
+
+
+def details(feed: Observed, case: Case, *, is_open: bool, charted: bool, name: str = "") -> str:
+    """A case's sentence, which opens to its charts. Among several feeds, give its feed's name."""
+    panels = "".join(_panels(feed, case)) if charted else "Too many to chart."
+    tag = case.grade if case.grade != "withheld" else case.withheld or "no alert"
+    outcome = f" <i>{escaped(case.outcome.capitalize())}.</i>" * bool(case.outcome)
+    later = (alert.summary for alert in case.alerts if alert.summary != case.summary)
+    return (
+        f'<details class="case"{" open" * is_open}><summary>'
+        f'<span class="tag {case.grade}">{escaped(tag)}</span> '
+        + f"<b>{escaped(name)}</b> "
+        * bool(name)
+        + f"{escaped(case.summary)}{outcome}</summary>"
+        f'<div class="panels" id="{case.anchor}">{panels}</div>'
+        f"{''.join(markup.note(f'Alert: {each}') for each in later)}</details>"
+    )
+
+
+def _panels(feed: Observed, case: Case) -> Iterator[str]:
+    shape, record = feed.test.whole.settings, case.precedent
+    first, last = int(case.start.timestamp()), int(case.end.timestamp())
+    window, zone = shape.window * shape.period, zone_of(shape.timezone)
+    start = (first - max(WINDOWS_BEFORE * window, last - first)) // window * window
+    end = last + max(WINDOWS_AFTER * window, (last - first) // 2)
     seen = case.alerts[0].streams if case.alerts else {}
     others = sorted(seen.keys() - case.streams, key=lambda n: (-abs(seen[n].z or 0), n))
-    count = min(max(len(case.streams), ROW_OF_STREAMS), MOST_STREAMS)
+    count = min(max(len(case.streams) + bool(record), ROW_OF_CHARTS), MOST_CHARTS) - bool(record)
     for name in [*case.streams, *others][:count]:
-        curve = feed.trace.curve(feed.test.grid, name, start, end)
+        curve, is_rate = feed.trace.curve(feed.test.grid, name, start, end)
         unit = unit_of(name, feed.units)
         caption = name + f" ({unit})" * bool(unit)
-        caption += f": rise in each {duration(shape.period)}" * curve.is_rate
-        yield markup.figure(caption, charts.around(case, name, curve, zone_of(shape.timezone)))
+        caption += f": rise in each {duration(shape.period)}" * is_rate
+        yield markup.figure(
+            caption, charts.stream(name, curve, [(case.start, case.end)], zone, 130)
+        )
+    if record:
+        chart = charts.precedent(record, unit_of(record.stream, feed.units), 130)
+        yield markup.figure(words.measure(record), chart + markup.note(words.comparison(record)))
 
 
 def _rank_counts(whole: Evaluation) -> Iterator[str]:
     yield "<h2>Are rare windows as rare as they should be?</h2>"
-    yield markup.note(
-        "p is a window's rank among earlier ones: 0.01 means the top hundredth. "
-        "Bars count the windows at or under each p. The black mark is what a feed that never "
-        "changed its ways would give; a bar far from it means that the feed did change."
-    )
+    yield markup.note(f"{words.RANKS} A count far from it means that the feed did change.")
+    yield charts.key(bar="windows counted", benchmark="benchmark")
     yield '<div class="panels">'
     for segment in whole.detector.segments:
-        yield markup.figure(segment.name, charts.rank_counts(segment))
+        counts = [(each.alpha, each.observed, each.expected) for each in segment.counts]
+        yield markup.figure(segment.name, charts.rank_counts(counts))
     yield "</div>"

@@ -1,26 +1,21 @@
-"""Small pieces of HTML. All text goes through `text`."""
+"""Small pieces of HTML. All text goes through `escaped`."""
 
-import html
 from collections.abc import Mapping
 
+from tracec.consumer.display.text import escaped
 from tracec.tools.evaluation.text import Table, is_numeric
-from tracec.tools.terminal import printable
-
-
-def text(value: object) -> str:
-    return html.escape(printable(value))
 
 
 def note(words: str) -> str:
-    return f'<p class="note">{text(words)}</p>'
+    return f'<p class="note">{escaped(words)}</p>'
 
 
 def figure(caption: str, chart: str) -> str:
-    return f"<figure><figcaption>{text(caption)}</figcaption>{chart}</figure>"
+    return f"<figure><figcaption>{escaped(caption)}</figcaption>{chart}</figure>"
 
 
 def cards(figures: Mapping[str, str]) -> str:
-    each = (f"<div><b>{text(value)}</b>{text(name)}</div>" for name, value in figures.items())
+    each = (f"<div><b>{escaped(value)}</b>{escaped(name)}</div>" for name, value in figures.items())
     return f'<div class="figures">{"".join(each)}</div>'
 
 
@@ -29,10 +24,12 @@ def table(table: Table) -> str:
 
     def row(cells: list[str], tag: str) -> str:
         pairs = zip(kinds, cells, strict=True)
-        return f"<tr>{''.join(f'<{tag}{kind}>{text(cell)}</{tag}>' for kind, cell in pairs)}</tr>"
+        return (
+            f"<tr>{''.join(f'<{tag}{kind}>{escaped(cell)}</{tag}>' for kind, cell in pairs)}</tr>"
+        )
 
     body = row(table.header, "th") + "".join(row(cells, "td") for cells in table.rows)
     return (
-        f"<h3>{text(table.title)}</h3>{note(table.note)}"
+        f"<h3>{escaped(table.title)}</h3>{note(table.note)}"
         f'<div class="scroll"><table>{body}</table></div>'
     )

@@ -1,0 +1,111 @@
+"""`tracec incidents`."""
+
+import sys
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from tracec.schemas.errors import SettingsError
+from tracec.schemas.messages import Incident
+from tracec.schemas.settings import Settings
+from tracec.tools import options, times
+from tracec.tools.terminal import Printer, note, printable
+
+if TYPE_CHECKING:
+    from tracec.consumer.console.lives import Life
+    from tracec.consumer.notify.groups import Group
+
+# Of a group's incidents, on a terminal.
+SHOWN = 3
+
+
+@options.with_settings({"--bootstrap": "kafka.bootstrap", "--timezone": "feed.timezone"})
+def command(
+    settings: Settings,
+    since: Annotated[
+        str | None,
+        typer.Option(metavar="WHEN", help="What was open from then on: 2h, 7d or a time."),
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="WHEN", help="What was open up to then.")
+    ] = None,
+    feed: Annotated[str, typer.Option(metavar="NAME", help="A name, a part or a pattern.")] = "",
+    stream: Annotated[str, typer.Option(metavar="NAME", help="Likewise, of a stream.")] = "",
+    alerted: Annotated[bool, typer.Option("--alerted", help="Only those that alerted.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """List the incidents that are open now, or were in a span of time, the gravest first."""
+    from tracec.consumer.console.listing import selected
+    from tracec.consumer.notify.groups import group_incidents
+
+    now = datetime.now(UTC)
+    start, end = _when(since, "--since", now), _when(until, "--until", now)
+    if start and end and end < start:
+        raise SettingsError(f"--until {until} comes before --since {since}")
+    lives = _lives(settings)
+    every = selected([life.latest for life in lives.values()], feed, stream)
+    found = [each for each in every if _was_open(each, start, end) and each.alerted >= alerted]
+    for heading, did in (("Alerted", True), ("Did not alert", False)):
+        groups = group_incidents(each for each in found if each.alerted == did)
+        if as_json or not sys.stdout.isatty():
+            messages = (each for group in groups for each in group.incidents)
+            Printer(as_json=True)(msgspec.structs.replace(e, excerpts={}) for e in messages)
+        elif groups:
+            print(f"\x1b[1m{heading}\x1b[0m")
+            for group in groups:
+                print(*map(printable, _lines(group, lives, settings, now)), "", sep="\n")
+    if not found:
+        others = f"; --since finds those of the {len(every):,} on the topic" * (
+            bool(every) and not start
+        )
+        note(f"no incident {'was open then' if start or end else 'is open'}{others}")
+
+
+def _when(text: str | None, flag: str, now: datetime) -> datetime | None:
+    if text is None:
+        return None
+    return (
+        times.instant(text, flag)
+        if ":" in text or "-" in text[1:]
+        else times.shifted(now, text, flag, -1)
+    )
+
+
+def _was_open(incident: Incident, start: datetime | None, end: datetime | None) -> bool:
+    if not (start or end):
+        return incident.state != "resolved"
+    ended_before = start and incident.end and incident.end < start
+    return not (ended_before or (end and incident.start > end))
+
+
+def _lives(settings: Settings) -> dict[str, "Life"]:
+    from tracec.consumer.console.fleet import is_drawable
+    from tracec.consumer.console.lives import Lives
+    from tracec.tools.transport import subscribe
+
+    lives = Lives(float("inf"))
+    for messages in subscribe(settings, [settings.topics.incidents], from_start=True, to_end=True):
+        for message in messages:
+            if isinstance(message, Incident) and is_drawable(message):
+                lives.take(message)
+    return lives.all()
+
+
+def _lines(
+    group: "Group", lives: dict[str, "Life"], settings: Settings, now: datetime
+) -> list[str]:
+    from tracec.consumer.console.listing import Local, lasted
+    from tracec.core.alerts.sentences import local_time
+
+    worst, more = group.incidents[0], len(group.incidents) - SHOWN
+    began = local_time(group.start, Local.of(settings, worst.feed, worst.streams).timezone)
+    state = f"{worst.resolution or 'resolved'} after" if group.end else "open for"
+    grade = group.severity if worst.alerted else worst.withheld or "–"
+    title = group.summary if len(group.incidents) > 1 else worst.feed
+    lines = [f"{grade:<9} {title}  {began}, {state} {lasted(group.start, group.end or now)}"]
+    for each in group.incidents[:SHOWN]:
+        name = f"{each.feed}: " * (len(group.incidents) > 1)
+        lines += [f"{'':<10}{name}{lives[each.id].headline}", f"{'':<12}{each.id}"]
+    return lines + [f"{'':<10}and {more:,} more, which --json lists"] * (more > 0)
