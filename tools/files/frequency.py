@@ -87,7 +87,8 @@ def _by_minute(table: Table, note: Note) -> Iterator[Block]:
         (column := Column()).add([cell.replace(",", ".") for cell in cells[value]])
         numbers, kinds = read_column(column, lambda: ".", {})
         deviations = np.abs(numbers - NOMINAL).round(6)
-        for row in np.flatnonzero((deviations > PLAUSIBLE) | np.isnan(numbers) & (kinds > 0)):
+        wrong = (deviations > PLAUSIBLE) | (np.isnan(numbers) & (kinds > 0))
+        for row in np.flatnonzero(wrong).tolist():
             odd, example = odd + 1, example or f"line {lines[row]}: {shown(cells[value][row])}"
         if len(rows := np.flatnonzero(deviations <= PLAUSIBLE)):
             stamps = np.array(cells[time], object)[rows]
