@@ -1,10 +1,10 @@
-"""Settings of `tracec notify`, and what it stores."""
+"""Settings of `tracec notify`, what it sends for a group, and what it stores."""
 
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
-from tracec.schemas.messages import Incident
+from tracec.schemas.messages import MESSAGE_VERSION, Incident, Instant, Phase, Severity
 from tracec.schemas.section import Section
 
 NOTIFY_PORT = 9466
@@ -39,9 +39,16 @@ class NotifySettings(Section, kw_only=True, frozen=True):
         Literal["incident", "slack"],
         Meta(description="The webhook's body: incident (the message itself) or slack."),
     ] = "incident"
+    webhook_groups: Annotated[
+        bool | None,
+        Meta(description="Send alerts that begin together as one message. Unset: for slack."),
+    ] = None
     webhook_header_files: Annotated[
         dict[str, str], Meta(description="Headers for the webhook: the file that holds each one.")
     ] = field(default_factory=dict)
+    console: Annotated[
+        str | None, Meta(description="The console's address, for the link in each page.")
+    ] = None
     max_age: Annotated[
         float,
         Meta(
@@ -67,6 +74,36 @@ class NotifySettings(Section, kw_only=True, frozen=True):
         return "NotifySettings(...)"
 
 
+class GroupMessage(Struct, tag="group", kw_only=True, frozen=True):
+    """Incidents that have one cause, as a webhook that asks for groups is told of them."""
+
+    version: int = MESSAGE_VERSION
+    # That of the first incident that was told of.
+    id: str
+    state: Phase
+    severity: Severity
+    summary: str
+    start: Instant
+    end: Instant | None
+    # How many feeds it has, and how many of its incidents are open.
+    feeds: int
+    open: int
+    # Those that most of its incidents involve.
+    streams: list[str]
+    source_stopped: bool
+    worst: list[Incident]
+    incidents: list[str]
+
+
+class Notice(Struct, kw_only=True, frozen=True, order=True, omit_defaults=True):
+    """When a webhook was told of a group, and the things that it need hear only once."""
+
+    at: float
+    critical: bool = False
+    nearly_over: bool = False
+    source_stopped: bool = False
+
+
 class Page(Struct, tag="page", kw_only=True):
     """An incident that alerted, and how much of it one receiver has been told."""
 
@@ -85,10 +122,23 @@ class Page(Struct, tag="page", kw_only=True):
     # When Alertmanager took it, and whether it has since held it for long enough to notify.
     fired: float | None = None
     heard: bool = False
+    # Until when Alertmanager is reminded that it is resolved.
+    repeat_until: float | None = None
+    # The messages to a webhook that it was part of: the first, and each one for a group.
+    notices: list[Notice] = field(default_factory=list)
+    # For a silence, how many feeds were sending when it began; 0 if that could not be learned.
+    fleet: int | None = None
+    # How often its incident has come back after it was resolved.
+    reopened: int = 0
 
     @property
     def id(self) -> str:
         return self.latest.id
+
+    @property
+    def has_change(self) -> bool:
+        """Whether the receiver is owed more than the resolve."""
+        return len(self.unsent) > (self.resolved is not None)
 
     @property
     def done(self) -> bool:

@@ -1,5 +1,6 @@
 """Incidents to pages.
 
-`pages` decides what is owed to a receiver, `notifier` keeps trying to deliver it, `alertmanager`
-and `webhook` speak to the receivers, and `session` keeps the table of pages in Kafka.
+`pages` decides what is owed to a receiver, and `notifier` keeps trying to deliver it.
+`alertmanager` and `webhook` speak to the receivers. For a webhook, `groups` finds the pages that
+have one cause, and `pacing` says when to tell of them. `session` keeps the pages in Kafka.
 """

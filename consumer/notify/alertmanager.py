@@ -1,6 +1,7 @@
 """Alertmanager is sent each page as it now stands, again and again. Its ways shape this:
 
-- It keeps alerts in memory only. So open pages are sent again every `notify.resend` seconds.
+- It keeps alerts in memory only, and believes the request that arrives last. So every
+  `notify.resend` seconds it is reminded of open pages, and of resolved ones for a while.
 - It ends an alert that is not renewed. So each is sent with a day to live, or a stop of `notify`
   would look like a recovery.
 - An alert is its labels. So those stay as they first were, and what changes is an annotation.
@@ -16,8 +17,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from tracec.consumer.notify.endpoint import DeliveryError, Endpoint
+from tracec.consumer.notify.links import incident_link
+from tracec.consumer.notify.notifier import Due
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Instant
 from tracec.schemas.notify import Page
@@ -25,6 +29,8 @@ from tracec.schemas.settings import Settings
 
 ALERT_NAME = "TracecIncident"
 LIFETIME = 86_400
+# Seconds for which a resolve is repeated, as Prometheus does.
+REPEAT_RESOLVED = 900
 # An end must be in Alertmanager's past, whose clock may be behind ours.
 _SKEW = 10
 # Alertmanager's own defaults.
@@ -45,6 +51,7 @@ class _Status(msgspec.Struct):
 
 class Alertmanager:
     batch = 64
+    groups = False
 
     def __init__(self, name: str, url: str, settings: Settings) -> None:
         self.name, self._settings = name, settings.notify
@@ -64,12 +71,21 @@ class Alertmanager:
         self._turn, self._started = _TIMERS["group_wait"], -math.inf
         self._sent: dict[str, float] = {}
 
-    def is_due(self, page: Page, now: float) -> bool:
-        if page.fired is None or len(page.unsent) > (page.resolved is not None):
-            return True
-        if page.resolved if page.heard else now >= page.fired + self._linger():
-            return True
-        return not 0 <= now - self._sent.get(page.id, -math.inf) < self._settings.resend
+    def due(self, pages: list[Page], now: float) -> list[Due]:
+        self._sent = sent = {page.id: self._sent.get(page.id, -math.inf) for page in pages}
+        changes, reminders = [], []
+        for page in pages:
+            turned = (
+                page.fired is not None and not page.heard and now >= page.fired + self._linger()
+            )
+            ends = page.resolved and not page.done and (page.heard or turned)
+            if page.fired is None or page.has_change or ends:
+                changes.append(page)
+            elif turned or not 0 <= now - sent[page.id] < self._settings.resend:
+                reminders.append(page)
+        changes.sort(key=lambda page: page.fired is not None)
+        reminders.sort(key=lambda page: sent[page.id])
+        return [Due([page]) for page in changes] + [Due([page], True) for page in reminders]
 
     def send(self, pages: list[Page], now: float) -> list[Page]:
         self._ask_status()
@@ -80,16 +96,15 @@ class Alertmanager:
         for page, after in zip(pages, advanced, strict=True):
             if page != after:
                 page.fired, page.heard, page.unsent = after.fired, after.heard, after.unsent
-                page.labels = after.labels
+                page.labels, page.repeat_until = after.labels, after.repeat_until
                 changed.append(page)
             self._sent[page.id] = now
-            if page.done:
-                del self._sent[page.id]
         return changed
 
-    def give_up(self, page: Page) -> None:
+    def give_up(self, pages: list[Page], now: float) -> None:
         # An open page stays due, and is tried for as long as it is open.
-        page.unsent = []
+        for page in pages:
+            page.unsent, page.repeat_until = [], None
 
     def _advanced(self, page: Page, now: float) -> Page:
         """The page as it will be once Alertmanager has taken it."""
@@ -102,7 +117,17 @@ class Alertmanager:
         else:
             heard = heard or now >= fired + self._linger()
         unsent = page.unsent[-1:] if page.resolved and not heard else []
-        return msgspec.structs.replace(page, labels=labels, fired=fired, heard=heard, unsent=unsent)
+        until = self._repeat_until(page, now) if page.resolved and heard else None
+        return replace(
+            page, labels=labels, fired=fired, heard=heard, unsent=unsent, repeat_until=until
+        )
+
+    def _repeat_until(self, page: Page, now: float) -> float | None:
+        """A resolve is repeated until one run of Alertmanager has had it for long enough."""
+        until = page.repeat_until
+        if until is None or self._started - _SKEW > until - REPEAT_RESOLVED:
+            return now + REPEAT_RESOLVED
+        return until if now < until else None
 
     def _alert(self, page: Page, now: float) -> dict[str, Any]:
         latest, resolved = page.latest, page.resolved
@@ -121,7 +146,10 @@ class Alertmanager:
         if page.heard:
             start = min(start, end, latest.start.timestamp())
         times = {"startsAt": _stamp(start), "endsAt": _stamp(end)}
-        return {"labels": page.labels, "annotations": notes, **times}
+        alert: dict[str, Any] = {"labels": page.labels, "annotations": notes, **times}
+        if console := self._settings.console:
+            notes["link"] = alert["generatorURL"] = incident_link(console, page.id)
+        return alert
 
     def _linger(self) -> float:
         return self._turn + _MARGIN if self._settings.linger is None else self._settings.linger

@@ -1,6 +1,6 @@
 """Which incidents are taken to have one cause, and what they share. No I/O, and no clock.
 
-Incidents of several feeds are one group if they begin together and have a stream or a feed in
+Incidents of several feeds are one group if they begin together and have a stream or a host in
 common. Where many begin together, that is evidence enough, whatever their streams are called.
 Feeds that stop sending are grouped apart from the rest, since the cause lies elsewhere.
 """
@@ -14,6 +14,7 @@ from functools import cached_property
 from itertools import takewhile
 
 from tracec.core.alerts.sentences import listed
+from tracec.core.series.parts import wholes_of
 from tracec.schemas.messages import Incident, Severity
 
 # Incidents begin together if each starts this soon after the last: in seconds, or in windows.
@@ -23,7 +24,7 @@ LONGEST_SPAN = 4
 # The most causes that are believed to begin together by chance.
 MOST_CAUSES = 3
 
-_NO_ROWS = ("silence", "gap")
+NO_ROWS = ("silence", "gap")
 _VERBS = {
     "rise": "rose",
     "fall": "fell",
@@ -39,6 +40,10 @@ class Group:
     """One or more incidents, the gravest first."""
 
     incidents: tuple[Incident, ...]
+
+    @classmethod
+    def of(cls, incidents: Iterable[Incident]) -> "Group":
+        return cls(tuple(sorted(incidents, key=gravity)))
 
     @cached_property
     def feeds(self) -> list[str]:
@@ -64,7 +69,7 @@ class Group:
     @property
     def silent(self) -> bool:
         """Whether these feeds sent no rows at all."""
-        return self.incidents[0].kind in _NO_ROWS
+        return self.incidents[0].kind in NO_ROWS
 
     @cached_property
     def kind(self) -> str | None:
@@ -103,8 +108,8 @@ class Group:
 def group_incidents(incidents: Iterable[Incident]) -> list[Group]:
     """Give each incident once, as it now stands. Each is in one group, and the gravest is first."""
     in_order = sorted(incidents, key=lambda each: (each.start, each.id))
-    silent = [each for each in in_order if each.kind in _NO_ROWS]
-    others = [each for each in in_order if each.kind not in _NO_ROWS]
+    silent = [each for each in in_order if each.kind in NO_ROWS]
+    others = [each for each in in_order if each.kind not in NO_ROWS]
     found = list(_beginning_together(silent))
     for together in _beginning_together(others):
         causes = _connected(together)
@@ -112,7 +117,7 @@ def group_incidents(incidents: Iterable[Incident]) -> list[Group]:
     groups = []
     for members in found:
         if len({each.feed for each in members}) > 1:
-            groups.append(Group(tuple(sorted(members, key=gravity))))
+            groups.append(Group.of(members))
         else:
             groups += [Group((each,)) for each in members]
     return sorted(groups, key=_group_gravity)
@@ -152,7 +157,7 @@ def _window(incident: Incident) -> int:
 
 
 def _connected(incidents: list[Incident]) -> list[list[Incident]]:
-    """The sets that are joined by a stream's name or a feed's, found by union-find."""
+    """The sets that are joined by a stream's name or a host's, found by union-find."""
     parents = list(range(len(incidents)))
 
     def root(number: int) -> int:
@@ -162,7 +167,10 @@ def _connected(incidents: list[Incident]) -> list[list[Incident]]:
 
     firsts: dict[tuple[str, str], int] = {}
     for number, each in enumerate(incidents):
-        for name in [("feed", each.feed), *(("stream", stream) for stream in each.streams)]:
+        for name in [
+            ("host", wholes_of(each.feed)[-1]),
+            *(("stream", stream) for stream in each.streams),
+        ]:
             parents[root(number)] = root(firsts.setdefault(name, number))
     sets: dict[int, list[Incident]] = {}
     for number, each in enumerate(incidents):

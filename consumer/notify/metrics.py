@@ -22,14 +22,23 @@ class Counts:
     dropped: int = 0
     failing: int = 0
     failing_since: float | None = None
+    waiting: int = 0
+    waiting_since: float | None = None
 
     def failed(self) -> None:
         self.ready = False
 
     @property
     def failing_seconds(self) -> float:
-        since = self.failing_since
-        return 0 if since is None else time.time() - since
+        return _age(self.failing_since)
+
+    @property
+    def waiting_seconds(self) -> float:
+        return _age(self.waiting_since)
+
+
+def _age(since: float | None) -> float:
+    return 0 if since is None else time.time() - since
 
 
 # By the end of its name: a metric's attribute of Counts, and its help.
@@ -42,6 +51,8 @@ SERIES = {
     "dropped_total": ("dropped", "Messages given up, since the receiver refused them."),
     "failing_pages": ("failing", "Pages whose last request failed."),
     "failing_seconds": ("failing_seconds", "How long the oldest of those has been failing."),
+    "waiting_pages": ("waiting", "Pages with news that is due, and not yet delivered."),
+    "waiting_seconds": ("waiting_seconds", "How long the oldest of those has been waiting."),
 }
 
 

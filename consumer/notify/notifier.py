@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from itertools import chain
+from typing import NamedTuple, Protocol
 
 import structlog
 
@@ -22,18 +23,33 @@ REFUSALS = 3
 log = structlog.get_logger()
 
 
+class Due(NamedTuple):
+    """What is sent or fails as one: a page, or a group of them."""
+
+    pages: list[Page]
+    # It says nothing new, so it gives way to all that does.
+    reminder: bool = False
+
+    @property
+    def id(self) -> str:
+        return self.pages[0].id
+
+
 class Receiver(Protocol):
     name: str
-    # The most pages in one request.
+    # How much of what is due goes in one request.
     batch: int
+    # Whether it is told of pages in groups, for which one replica must hold them all.
+    groups: bool
     endpoint: Endpoint
 
-    def is_due(self, page: Page, now: float) -> bool: ...
+    def due(self, pages: list[Page], now: float) -> list[Due]:
+        """What should be sent now, the most urgent first."""
 
     def send(self, pages: list[Page], now: float) -> list[Page]:
         """Make a request, and note it in the pages. Gives those that changed."""
 
-    def give_up(self, page: Page) -> None:
+    def give_up(self, pages: list[Page], now: float) -> None:
         """Pass over what `send` would send."""
 
 
@@ -51,72 +67,83 @@ class Notifier:
     ) -> None:
         self.receiver, self._counts, self._clock = receiver, counts, clock
         self._troubles: dict[str, _Trouble] = {}
+        # Since when each page has had something new that is due.
+        self._waiting: dict[str, float] = {}
         # Requests that have failed in a row, and when the receiver may be tried again.
         self._failures, self._next_try = 0, 0.0
 
     def deliver(self, table: PageTable) -> bool:
         """Send what is due, for one round. Says whether there is more to send at once."""
         began, pages, counts = self._clock(), table.live(), self._counts
-        self._troubles = {p.id: self._troubles[p.id] for p in pages if p.id in self._troubles}
+        due = self.receiver.due(pages, began)
+        news = [each for each in due if not each.reminder]
+        reminders = [each for each in due if each.reminder]
+        self._troubles = {d.id: self._troubles[d.id] for d in due if d.id in self._troubles}
+        self._waiting = {p.id: self._waiting.get(p.id, began) for d in news for p in d.pages}
         sent = False
-        for batch in self._batches(pages, began):
+        for batch in chain(self._batches(news, began), self._batches(reminders, began)):
             if self._clock() < self._next_try or self._clock() > began + ROUND_SECONDS:
                 break
             self._send(batch, table)
             sent = True
         counts.open = sum(page.resolved is None for page in pages)
-        counts.failing = len(self._troubles)
+        counts.failing = sum(len(each.pages) for each in due if each.id in self._troubles)
         counts.failing_since = min((each.since for each in self._troubles.values()), default=None)
+        counts.waiting = len(self._waiting)
+        counts.waiting_since = min(self._waiting.values(), default=None)
         return sent
 
-    def _batches(self, pages: list[Page], now: float) -> list[list[Page]]:
-        """In the order that they came; then, one by one, those that may have caused a failure."""
-        due = [page for page in pages if self.receiver.is_due(page, now)]
+    def _batches(self, due: list[Due], now: float) -> list[list[Due]]:
+        """In the order given; then, one by one, those that may have caused a failure."""
         tries = {name: each.next_try for name, each in self._troubles.items() if each.tries}
-        together, size = [page for page in due if page.id not in tries], self.receiver.batch
-        alone = [page for page in due if page.id in tries and tries[page.id] <= now]
+        together, size = [each for each in due if each.id not in tries], self.receiver.batch
+        alone = [each for each in due if each.id in tries and tries[each.id] <= now]
         return [
             *(together[at : at + size] for at in range(0, len(together), size)),
-            *([page] for page in sorted(alone, key=lambda page: tries[page.id])),
+            *([each] for each in sorted(alone, key=lambda each: tries[each.id])),
         ]
 
-    def _send(self, pages: list[Page], table: PageTable) -> None:
+    def _send(self, batch: list[Due], table: PageTable) -> None:
+        pages = [page for each in batch for page in each.pages]
+        over = {page.id for page in pages if page.done}
         try:
             changed = self.receiver.send(pages, self._clock())
         except DeliveryError as error:
-            self._failed(pages, error, table)
+            self._failed(batch, error, table)
             return
         self._failures = 0
         for page in pages:
             self._troubles.pop(page.id, None)
+            self._waiting.pop(page.id, None)
+        table.changed.update(page.id for page in changed)
         for page in changed:
-            table.changed.add(page.id)
-            self._counts.delivered += 1
-            state = "resolved" if page.done else "open"
-            log.info("delivered", receiver=self.receiver.name, id=page.id, state=state)
+            if page.id not in over:
+                self._counts.delivered += 1
+                state = "resolved" if page.done else "open"
+                log.info("delivered", receiver=self.receiver.name, id=page.id, state=state)
 
-    def _failed(self, pages: list[Page], error: DeliveryError, table: PageTable) -> None:
+    def _failed(self, batch: list[Due], error: DeliveryError, table: PageTable) -> None:
         now, name = self._clock(), self.receiver.name
         self._counts.failures += 1
-        log.warning("delivery failed", receiver=name, id=pages[0].id, cause=str(error))
-        known = all(page.id in self._troubles for page in pages)
+        log.warning("delivery failed", receiver=name, id=batch[0].id, cause=str(error))
+        known = all(each.id in self._troubles for each in batch)
         # A page that fails again, at a receiver that has taken others since, says nothing of it.
         if not error.refused and (self._failures or not known or not error.seen):
             self._failures += 1
             self._next_try = now + _pause(self._failures)
         self._next_try = max(self._next_try, now + min(error.wait, LONGEST_ASKED_PAUSE))
-        for page in pages:
-            trouble = self._troubles.setdefault(page.id, _Trouble(now))
+        for due in batch:
+            trouble = self._troubles.setdefault(due.id, _Trouble(now))
             if error.seen:
                 trouble.tries += 1
                 trouble.next_try = now + _pause(trouble.tries)
-            trouble.refusals += error.refused and len(pages) == 1
-            if trouble.refusals >= REFUSALS and page.unsent:
-                log.error("gave up on a message", receiver=name, id=page.id, cause=str(error))
-                self.receiver.give_up(page)
+            trouble.refusals += error.refused and len(batch) == 1
+            if trouble.refusals >= REFUSALS and any(p.unsent or p.done for p in due.pages):
+                log.error("gave up on a message", receiver=name, id=due.id, cause=str(error))
+                self.receiver.give_up(due.pages, now)
                 self._counts.dropped += 1
-                table.changed.add(page.id)
-                del self._troubles[page.id]
+                table.changed.update(page.id for page in due.pages)
+                del self._troubles[due.id]
 
 
 def _pause(failures: int) -> float:

@@ -10,6 +10,7 @@ from datetime import UTC
 from typing import Literal
 
 import msgspec
+from msgspec.structs import replace
 
 from tracec.schemas.messages import Incident, Output
 from tracec.schemas.notify import Page
@@ -38,7 +39,7 @@ def read_incident(raw: bytes) -> tuple[Incident, bytes] | None:
         raise ValueError(error) from None
     if len(raw) > MOST_MESSAGE_BYTES:
         short = {"streams": incident.streams[:20], "summary": incident.summary[:4000]}
-        incident = msgspec.structs.replace(incident, **short)
+        incident = replace(incident, excerpts={}, **short)
         if len(raw := msgspec.json.encode(incident)) > MOST_MESSAGE_BYTES:
             raise ValueError("it is too long")
     return incident, raw
@@ -61,6 +62,19 @@ class PageTable:
                 return "not_alerted"
             page = Page(partition=partition, labels=_labels(incident), latest=incident)
             self.pages[page.id] = page
+        elif _reopens(incident, page):
+            if not page.done:
+                # The receiver never heard that it had ended, and need hear nothing.
+                page.resolved, page.unsent = None, page.unsent[:-1]
+                self.changed.add(page.id)
+                return "repeat"
+            page = self.pages[page.id] = Page(
+                partition=partition,
+                labels=page.labels,
+                latest=incident,
+                news=True,
+                reopened=page.reopened + 1,
+            )
         elif _repeats(incident, page):
             return "repeat"
         self.changed.add(page.id)
@@ -86,13 +100,13 @@ class PageTable:
                 if page.done:
                     del self.pages[page.id]
                 else:
-                    page.news = True
+                    page.news, page.notices = True, []
                     page.unsent = page.unsent or [msgspec.json.encode(page.latest)]
 
     def forget(self, now: float) -> None:
         """A page that is done is kept only while a replay of its rows would count as news."""
         for page in list(self.pages.values()):
-            if page.done and page.resolved and self._is_old(page.resolved, now):
+            if not _is_owed(page) and page.resolved and self._is_old(page.resolved, now):
                 self.changed.add(page.id)
                 del self.pages[page.id]
 
@@ -107,8 +121,8 @@ class PageTable:
             self.changed.add(name)
 
     def live(self) -> list[Page]:
-        """The pages that are open, or whose end has yet to be delivered."""
-        return [page for page in self.pages.values() if page.news and not page.done]
+        """The pages that are open, or whose end has yet to be delivered or repeated."""
+        return [page for page in self.pages.values() if page.news and _is_owed(page)]
 
     def _is_news(self, incident: Incident, published: float) -> bool:
         if self._from_start:
@@ -118,6 +132,18 @@ class PageTable:
 
     def _is_old(self, incident: Incident, now: float) -> bool:
         return now - incident.at.timestamp() > self._max_age
+
+
+def _is_owed(page: Page) -> bool:
+    return not page.done or page.repeat_until is not None
+
+
+def _reopens(incident: Incident, page: Page) -> bool:
+    """An incident that was closed along with its feed's state comes back with that state."""
+    ended = page.resolved
+    if ended is None or incident.state == "resolved" or not incident.alerted:
+        return False
+    return ended.resolution == "retired" or incident.at > ended.at
 
 
 def _repeats(incident: Incident, page: Page) -> bool:

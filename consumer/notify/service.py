@@ -8,6 +8,7 @@ import structlog
 
 from tracec.consumer.kafka import clients
 from tracec.consumer.notify.alertmanager import Alertmanager
+from tracec.consumer.notify.links import check_console
 from tracec.consumer.notify.metrics import Metrics
 from tracec.consumer.notify.notifier import Notifier, Receiver
 from tracec.consumer.notify.session import Session, settings_for
@@ -22,6 +23,7 @@ log = structlog.get_logger()
 
 
 def receivers_of(settings: Settings) -> list[Receiver]:
+    check_console(settings.notify.console)
     found: list[Receiver] = [
         Alertmanager(f"alertmanager-{number}".removesuffix("-1"), url, settings)
         for number, url in enumerate(settings.notify.alertmanager or (), 1)

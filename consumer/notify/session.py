@@ -15,10 +15,12 @@ from msgspec.structs import replace
 
 from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.membership import Membership
+from tracec.consumer.kafka.membership import Member
 from tracec.consumer.kafka.transaction import Transactor, transactional_id
 from tracec.consumer.notify import store
+from tracec.consumer.notify.assignor import ALL_TO_ONE
 from tracec.consumer.notify.catch_up import CatchUp
+from tracec.consumer.notify.census import Census
 from tracec.consumer.notify.metrics import Counts
 from tracec.consumer.notify.notifier import Notifier
 from tracec.consumer.notify.pages import PageTable, read_incident
@@ -37,9 +39,7 @@ def settings_for(settings: Settings, receiver: str) -> Settings:
     """Those of a consumer of incidents. Each receiver has a group, and goes at its own pace."""
     prefix = settings.notify.group or f"{settings.consumer.group}-notify"
     consumer = replace(settings.consumer, group=f"{prefix}-{receiver}", batch_rows=BATCH_RECORDS)
-    # Membership reads whatever is the input topic.
-    topics = replace(settings.topics, rows=settings.topics.incidents)
-    return replace(settings, consumer=consumer, topics=topics)
+    return replace(settings, consumer=consumer)
 
 
 class Session:
@@ -56,7 +56,9 @@ class Session:
         self._settings, self._admin, self._beat = settings, admin, beat
         self._notifier, self._counts = notifier, counts
         self._from_start = notifier.receiver.endpoint.checksum if from_start else None
+        self._groups = notifier.receiver.groups
         self._topic = self._describe()
+        self._census = Census(admin, settings, beat)
         self._generation: Any = None
         self._checked = time.monotonic()
         self._table = PageTable((), settings.notify.max_age, from_start)
@@ -74,7 +76,9 @@ class Session:
             transactor = Transactor(settings, transactional_id(settings))
             self._transactor = stack.enter_context(closing(transactor))
             self._catch_up = stack.enter_context(closing(CatchUp(self._admin, settings)))
-            self._group = stack.enter_context(closing(Membership(settings)))
+            own = {"partition_assignment_strategy": ALL_TO_ONE} if self._groups else {}
+            member: Member[TopicPartition] = Member(settings, [settings.topics.incidents], **own)
+            self._group = stack.enter_context(closing(member))
             while True:
                 self._beat()
                 busy = self._turn(0.01 if busy else POLL_SECONDS)
@@ -86,20 +90,22 @@ class Session:
             self._counts.ready = False
             return False
         if group.generation is not self._generation:
-            self._restore(group.assigned)
+            self._restore([each.partition for each in group.assigned])
             return False
         for number, place in self._places.items():
-            for record in batches.get(number, ()):
+            for record in batches.get(self._at(number), ()):
                 self._enter(record, place)
-            self._places[number] = replace(place, offset=group.position(number))
+            self._places[number] = replace(place, offset=group.position(self._at(number)))
         busy = False
         if all(self._places[number].offset >= end for number, end in self._ends.items()):
             self._table.wake(self._waking)
             self._waking.clear()
+            if self._groups:
+                self._table.changed.update(p.id for p in self._census.fill_in(self._table.live()))
             busy = self._notifier.deliver(self._table)
             self._counts.ready = True
         self._commit()
-        self._counts.lag = sum(group.lag(number) or 0 for number in self._places)
+        self._counts.lag = sum(group.lag(self._at(number)) or 0 for number in self._places)
         if time.monotonic() - self._checked > CHECK_SECONDS:
             self._look_around()
         return busy
@@ -124,7 +130,7 @@ class Session:
         for number in assigned:
             first, self._ends[number] = self._range(number)
             self._places[number] = place = self._start(number, first, self._ends[number])
-            self._group.read_from(number, place.offset)
+            self._group.read_from(self._at(number), place.offset)
         log.info("assigned", group=settings.consumer.group, partitions=assigned, pages=len(pages))
 
     def _start(self, number: int, first: int, end: int) -> Place:
@@ -168,15 +174,16 @@ class Session:
         moved = [place for n, place in self._places.items() if place != self._stored.get(n)]
         records = store.changes(self._settings, self._table, moved)
         # The places are what is read back. The offsets fence an old owner, and show the lag.
-        name = self._settings.topics.incidents
-        offsets = {TopicPartition(name, n): place.offset for n, place in self._places.items()}
+        offsets = {self._at(number): place.offset for number, place in self._places.items()}
         self._transactor.commit(records, offsets, self._generation)
         self._table.changed.clear()
         self._stored = dict(self._places)
 
+    def _at(self, number: int) -> TopicPartition:
+        return TopicPartition(self._settings.topics.incidents, number)
+
     def _range(self, number: int) -> tuple[int, int]:
-        where = TopicPartition(self._settings.topics.incidents, number)
-        return topics.offset_range(self._admin, self._settings, where)
+        return topics.offset_range(self._admin, self._settings, self._at(number))
 
     def _describe(self) -> topics.Topic:
         name = self._settings.topics.incidents

@@ -1,19 +1,18 @@
-"""A webhook is sent each message of an incident, in order."""
+"""A webhook is sent each message of an incident in order, or one message for a group of them."""
 
 import hashlib
-import html
-from datetime import UTC, datetime
 
 import msgspec
 
+from tracec.consumer.notify import slack
 from tracec.consumer.notify.endpoint import Endpoint
+from tracec.consumer.notify.links import group_link, incident_link
+from tracec.consumer.notify.notifier import Due
+from tracec.consumer.notify.pacing import Pacer, message_of, note_told
 from tracec.consumer.service.secrets import read_secret
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import NotifySettings, Page
-
-_SLACK_CHARACTERS = 3000
-_SLACK_STREAMS = 10
 
 
 class Webhook:
@@ -32,43 +31,46 @@ class Webhook:
             header_files=settings.webhook_header_files,
             timeout=settings.timeout,
         )
-        self._slack = settings.webhook_format == "slack"
+        self._slack, self._console = settings.webhook_format == "slack", settings.console
+        self.groups = self._slack if settings.webhook_groups is None else settings.webhook_groups
+        self._pacer = Pacer()
 
-    def is_due(self, page: Page, now: float) -> bool:
-        return bool(page.unsent)
+    def due(self, pages: list[Page], now: float) -> list[Due]:
+        groups = self._pacer.due(pages, now) if self.groups else [[page] for page in pages]
+        owed = [each for each in groups if any(page.unsent for page in each)]
+        return [Due(each) for each in sorted(owed, key=lambda each: bool(each[0].notices))]
 
     def send(self, pages: list[Page], now: float) -> list[Page]:
-        (page,) = pages
-        message = page.unsent[0]
-        body = slack_body(msgspec.json.decode(message, type=Incident)) if self._slack else message
-        key = hashlib.sha256(message).hexdigest()[:32]
+        body = self._body(pages)
+        # A page that is opened again may repeat a message, which is then no repeat.
+        said = pages[0].unsent[0] if len(pages) == 1 else body
+        key = hashlib.sha256(said + b" " * max(page.reopened for page in pages)).hexdigest()[:32]
         self.endpoint.request(body=body, headers={"Idempotency-Key": key})
-        del page.unsent[0]
+        note_told(pages, now)
         return pages
 
-    def give_up(self, page: Page) -> None:
-        del page.unsent[0]
+    def give_up(self, pages: list[Page], now: float) -> None:
+        note_told(pages, now)
 
+    def _body(self, pages: list[Page]) -> bytes:
+        if not (self._slack or self.groups):
+            return self._with_link(pages[0].unsent[0], pages[0].id)
+        alone = msgspec.json.decode(pages[0].unsent[0], type=Incident) if len(pages) == 1 else None
+        group = message_of(pages, alone)
+        worst = group.worst[0].id
+        if not self._slack:
+            return self._with_link(msgspec.json.encode(group), worst)
+        links = self._links(worst)
+        return slack.incident_body(alone, links[:1]) if alone else slack.group_body(group, links)
 
-def slack_body(incident: Incident) -> bytes:
-    """Plain text, in which a feed's name can mention nobody and style nothing."""
-    heading = {
-        "opened": incident.severity.upper(),
-        "worse": f"WORSE, {incident.severity.upper()}",
-        "resolved": f"RESOLVED ({incident.resolution})" if incident.resolution else "RESOLVED",
-    }[incident.state]
-    span = f"Since {_clock(incident.start)}"
-    if incident.end:
-        span = f"From {_clock(incident.start)} to {_clock(incident.end)}"
-    streams = ", ".join(incident.streams[:_SLACK_STREAMS])
-    if (more := len(incident.streams) - _SLACK_STREAMS) > 0:
-        streams += f" and {more} more"
-    lines = [f"{heading} {incident.feed}: {incident.summary}", span]
-    lines += [f"Streams: {streams}"] if streams else []
-    text = "\n".join([*lines, f"Incident {incident.id}"])[:_SLACK_CHARACTERS]
-    plain = {"mrkdwn": False, "unfurl_links": False, "unfurl_media": False}
-    return msgspec.json.encode({"text": html.escape(text, quote=False), **plain})
+    def _with_link(self, message: bytes, incident: str) -> bytes:
+        if not self._console:
+            return message
+        # As raw fields, so that those of a newer `run` go through as they are.
+        fields = msgspec.json.decode(message, type=dict[str, msgspec.Raw])
+        return msgspec.json.encode({**fields, "link": incident_link(self._console, incident)})
 
-
-def _clock(time: datetime) -> str:
-    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+    def _links(self, incident: str) -> list[str]:
+        """To the incident and to its group, if there is a console."""
+        console = self._console
+        return [incident_link(console, incident), group_link(console, incident)] if console else []

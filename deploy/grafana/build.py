@@ -261,6 +261,21 @@ def service_panels():
         },
     ).decimals(0)
     yield over_time(
+        "Pages",
+        "Waiting pages have news that the receiver has yet to take. That should last seconds.",
+        (12, 8),
+        {
+            f"{name}: {{{{receiver}}}}": f"sum by (receiver) (tracec_notify_{name}_pages)"
+            for name in ("open", "waiting")
+        },
+    ).decimals(0)
+    yield over_time(
+        "Longest wait of a page",
+        "It grows while a receiver is down, or too slow for the number of pages.",
+        (12, 8),
+        {"{{receiver}}": "max by (receiver) (tracec_notify_waiting_seconds)"},
+    ).unit("s")
+    yield over_time(
         "Commits and recoveries",
         "Since each process started. A recovery follows an error from Kafka and loses nothing, "
         "but a run of them needs a look at the log.",

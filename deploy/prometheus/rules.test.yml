@@ -304,6 +304,22 @@ tests:
               summary: "No tracec notify is ready, so incidents page nobody."
               runbook_url: docs/paging.md#notify-is-down
 
+  - name: pages wait, though no request fails
+    interval: 5m
+    input_series:
+      - series: 'tracec_notify_waiting_seconds{receiver="webhook"}'
+        values: 0 30 90 150 0
+    alert_rule_test:
+      - {eval_time: 10m, alertname: TracecPagesWaiting, exp_alerts: []}
+      - eval_time: 15m
+        alertname: TracecPagesWaiting
+        exp_alerts:
+          - exp_labels: {receiver: webhook, severity: critical}
+            exp_annotations:
+              summary: "A page has waited over 2 minutes for webhook to take it."
+              runbook_url: docs/paging.md#pages-wait
+      - {eval_time: 20m, alertname: TracecPagesWaiting, exp_alerts: []}
+
   - name: pages fail, and are dropped
     interval: 5m
     input_series:

@@ -80,6 +80,13 @@ groups:
           summary: "A page has not reached {{ $labels.receiver }} for over 5 minutes."
           runbook_url: docs/paging.md#pages-fail-or-are-dropped
 
+      - alert: TracecPagesWaiting
+        expr: max by (cluster, namespace, job, deployment, receiver) (tracec_notify_waiting_seconds) > 120
+        labels: {severity: critical}
+        annotations:
+          summary: "A page has waited over 2 minutes for {{ $labels.receiver }} to take it."
+          runbook_url: docs/paging.md#pages-wait
+
       - alert: TracecPagesDropped
         expr: |
           sum by (cluster, namespace, job, deployment, receiver) (

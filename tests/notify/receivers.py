@@ -1,6 +1,7 @@
 """Incidents made by hand, and local receivers for them."""
 
 import json
+import re
 import shutil
 import subprocess
 import threading
@@ -9,7 +10,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
-from urllib.request import urlopen
+from urllib.request import Request, urlopen
 
 import msgspec
 
@@ -137,6 +138,21 @@ class Server:
     def get(self, path):
         with urlopen(self.url + path, timeout=20) as answer:
             return json.load(answer)
+
+    def post(self, path, body):
+        headers = {"Content-Type": "application/json"}
+        urlopen(Request(self.url + path, json.dumps(body).encode(), headers), timeout=20).close()
+
+    def await_record(self):
+        """Until Alertmanager has recorded that it notified: it looks that up at each turn."""
+
+        def turns():
+            with urlopen(f"{self.url}/metrics", timeout=20) as answer:
+                found = re.search(rb"^alertmanager_nflog_queries_total (\S+)", answer.read(), re.M)
+                return float(found[1])
+
+        before = turns()
+        until(lambda: turns() > before)
 
     def stop(self):
         self.process.terminate()

@@ -1,34 +1,48 @@
 """Deliveries to a local receiver, by a clock that the test moves."""
 
 import base64
+import re
 import threading
+from urllib.parse import parse_qs
 
 import msgspec
 import pytest
 from structlog.testing import capture_logs
 
-from tests.notify.receivers import incident, resolved, worse
+from tests.notify.receivers import DAY, incident, resolved, worse
 from tests.notify.test_pages import NOW, table_of
 from tracec.consumer.notify.metrics import Counts
 from tracec.consumer.notify.notifier import Notifier
 from tracec.consumer.notify.service import receivers_of
 from tracec.schemas import Settings, SettingsError
-from tracec.schemas.notify import NotifySettings
+from tracec.schemas.notify import NotifySettings, Page
 from tracec.tools.broker.jvm import free_port
 
 
 class Run:
     def __init__(self, *messages, **settings):
-        (receiver,) = receivers_of(Settings(notify=NotifySettings(**settings)))
+        self._settings = Settings(notify=NotifySettings(**settings))
         self.now, self.pages, self.counts, self.logs = NOW, table_of(*messages), Counts(), []
-        self.notifier = Notifier(receiver, self.counts, lambda: self.now)
+        self.restart()
 
-    def wait(self, seconds):
+    def take(self, *messages):
+        table_of(*messages, published=self.now, pages=self.pages)
+        return self
+
+    def restart(self):
+        """With nothing but what the pages topic would hold."""
+        stored = msgspec.json.encode(list(self.pages.pages.values()))
+        self.pages.pages = {p.id: p for p in msgspec.json.decode(stored, type=list[Page])}
+        (receiver,) = receivers_of(self._settings)
+        self.notifier = Notifier(receiver, self.counts, lambda: self.now)
+        return self
+
+    def wait(self, seconds, step=0.5):
         with capture_logs() as logs:
-            for _ in range(2 * seconds):
+            for _ in range(int(seconds / step)):
                 while self.notifier.deliver(self.pages):
                     pass
-                self.now += 0.5
+                self.now += step
         self.logs += logs
         return self
 
@@ -44,8 +58,7 @@ def test_a_message_that_is_refused_holds_up_no_other(hook, status):
     run = Run(*lives("bad", "b", "c"), webhook=hook.url).wait(3)
     assert hook.states("b") == hook.states("c") == ["opened", "resolved"]
     run.wait(60)
-    table_of(incident("d", 60, NOW), pages=run.pages)
-    run.wait(16)
+    run.take(incident("d", 60, NOW)).wait(16)
     assert hook.states("d") == ["opened"]
     hook.answer = lambda post: 200
     run.wait(16)
@@ -117,7 +130,7 @@ def test_a_password_in_the_address_is_sent_as_a_header_and_never_logged(hook):
 
 def test_slack_is_sent_plain_text(hook):
     opened = incident("<!channel> *a* & b", 60, NOW, streams=["<@U1>"], id="one")
-    Run(opened, worse(opened), resolved(opened), webhook=hook.url, webhook_format="slack").wait(1)
+    Run(opened, worse(opened), resolved(opened), webhook=hook.url, webhook_format="slack").wait(3)
     first, second, last = (post.body for post in hook.taken)
     assert first["mrkdwn"] is False
     assert first["text"].splitlines() == [
@@ -131,12 +144,78 @@ def test_slack_is_sent_plain_text(hook):
     assert "to 2027-01-15 07:59:00 UTC" in last["text"]
 
 
+def test_a_name_makes_no_link_in_slack_and_the_consoles_is_the_only_one(hook):
+    name = "<http://a.example|b>\nhttp://c.example"
+    opened = incident(name, 60, NOW, id=f"{name}/é")
+    Run(opened, webhook=hook.url, webhook_format="slack", console="http://console/x/").wait(3)
+    body = hook.taken[0].body
+    (link,) = re.findall(r"\w+://\S+", body["text"])
+    assert parse_qs(link.removeprefix("http://console/x/incident?")) == {"id": [opened.id]}
+    words, marked = (block["text"] for block in body["blocks"])
+    assert (words["type"], len(words["text"].splitlines())) == ("plain_text", 4)
+    assert (marked["type"], marked["text"]) == ("mrkdwn", f"<{link}>")
+
+
+def test_a_plain_webhook_gets_each_message_at_once_with_a_link(hook):
+    messages = lives("a", "b")
+    Run(*messages, webhook=hook.url, console="http://console").wait(0.5)
+    assert [post.body for post in hook.taken] == [
+        msgspec.json.decode(msgspec.json.encode(each))
+        | {"link": f"http://console/incident?id={each.feed}%2F{NOW - 60}"}
+        for each in messages
+    ]
+
+
+def test_a_page_that_is_opened_again_is_not_taken_for_a_repeat(hook):
+    opened = incident("a", 60, NOW)
+    run = Run(opened, resolved(opened, NOW, "retired"), webhook=hook.url).wait(1)
+    run.restart().take(opened).wait(1)
+    assert hook.states("a") == ["opened", "resolved", "opened"]
+    assert len({post.headers["Idempotency-Key"] for post in hook.taken}) == 3
+
+
+def test_a_resolve_is_repeated_for_a_quarter_of_an_hour_through_restarts(hook):
+    run = Run(*lives("a"), alertmanager=(hook.url,), linger=0).wait(60, 5).restart().wait(800, 5)
+    run.pages.forget(NOW + 9 * DAY)
+    hook.taken.clear()
+    run.wait(40, 5)
+    assert {post.body[0]["endsAt"] for post in hook.taken} == {"2027-01-15T07:59:00Z"}
+    run.wait(30, 5)
+    assert (run.pages.live(), run.counts.delivered) == ([], 2)
+
+
+def test_new_pages_go_before_reminders_and_are_counted_while_they_wait(hook):
+    run = Run(*(incident(f"f{n}", 60, NOW) for n in range(3000)), alertmanager=(hook.url,))
+
+    def slowly(post):
+        run.now += 0.5
+        return 200
+
+    def feeds():
+        return [alert["labels"]["feed"] for post in hook.taken for alert in post.body]
+
+    hook.answer = slowly
+    with capture_logs():
+        run.notifier.deliver(run.pages)
+        assert (run.counts.waiting, run.counts.waiting_since) == (3000 - len(feeds()), NOW)
+        while len(feeds()) < 3000:
+            run.notifier.deliver(run.pages)
+        assert (len(set(feeds())), run.counts.waiting) == (3000, 0)
+        # Reminders now take longer than the time between them, and still each has its turn.
+        hook.taken.clear()
+        run.take(incident("late", 60, NOW))
+        while len(feeds()) < 3000:
+            run.notifier.deliver(run.pages)
+    assert (feeds()[0], len(set(feeds()))) == ("late", 3001)
+
+
 def test_an_alert_that_alertmanager_refuses_is_picked_out_of_its_batch(hook):
     hook.answer = lambda post: 400 if "'bad'" in str(post.body) else 200
     run = Run(*lives("a", "bad", "c"), alertmanager=(f"{hook.url}/am/",), linger=5).wait(10)
     assert {post.path for post in hook.offered} == {"/am/api/v2/alerts"}
     assert {alert["labels"]["feed"] for post in hook.taken for alert in post.body} == {"a", "c"}
-    assert (run.pages.live(), run.counts.dropped) == ([], 1)
+    assert all(page.done for page in run.pages.pages.values())
+    assert run.counts.dropped == 1
 
 
 def test_a_change_of_labels_in_the_settings_leaves_open_pages_as_they_are(hook):
@@ -160,6 +239,8 @@ def test_a_change_of_labels_in_the_settings_leaves_open_pages_as_they_are(hook):
         ({"webhook": "http://localhost", "webhook_header_files": {"A": __file__}}, "one line"),
         ({"webhook": "http://localhost", "webhook_header_files": {"A: secret": ""}}, "no header"),
         ({"alertmanager": ("http://localhost",), "labels": {"feed": "a"}}, "cannot set feed"),
+        ({"webhook": "http://localhost", "console": "localhost:9460"}, "notify.console takes"),
+        ({"webhook": "http://localhost", "console": "http://a:secret@b"}, "notify.console takes"),
         ({"alertmanager": ("http://localhost",), "labels": {"a-b": "a"}}, "must be letters"),
     ],
 )

@@ -8,14 +8,15 @@ from datetime import UTC, datetime
 
 import msgspec
 import yaml
-from kafka import TopicPartition
 
+from tests.consumer.test_restore import expire
 from tests.feeds import grid_rows, run, windows
 from tests.notify.receivers import DAY, Hook, alertmanager, incident, publish, resolved, worse
+from tests.notify.test_pacing import headlines
 from tests.support import ROOT, until
-from tracec.consumer.kafka import topics
-from tracec.consumer.kafka.workarounds import ask
 from tracec.consumer.notify.metrics import Metrics
+from tracec.consumer.notify.store import ensure_topics, pages_topic
+from tracec.schemas import Incident
 
 ALERTS = "/api/v2/alerts"
 
@@ -137,12 +138,12 @@ def test_a_page_keeps_one_identity_through_restarts_of_both_and_the_topics_reten
         publish(rig, worse(opened))
         expected = [("critical", start.replace("Z", ".000Z"))]
         until(lambda: firing() == expected, what=firing)
+        # Each receiver goes at its own pace, and the webhook's may be slower.
+        until(lambda: any(post.body["id"] == opened.id for post in broken.offered))
+        manager.await_record()
         notify.stop()
 
-        where = TopicPartition(rig.topic("incidents"), 0)
-        end = topics.offset_range(rig.admin, rig.settings, where)[1]
-        ask(rig.admin, 30, "delete_records", {where: end})
-        assert topics.offset_range(rig.admin, rig.settings, where) == (end, end)
+        expire(rig, "incidents")
         manager.stop()
         notify = rig.start(*command, notify_resend=1)
         until(lambda: notify.metric("notify_failures_total", receiver="alertmanager"))
@@ -155,8 +156,94 @@ def test_a_page_keeps_one_identity_through_restarts_of_both_and_the_topics_reten
         until(lambda: "resolved" in hook.statuses())
         assert hook.statuses() == ["firing", "resolved"]
         assert firing() == []
-        assert broken.offered
-        assert notify.metric("notify_failing_pages", receiver="webhook") == 1
+        until(lambda: notify.metric("notify_failing_pages", receiver="webhook") == 1)
+
+
+def test_a_resolve_outlasts_a_restart_of_alertmanager_and_a_reminder_that_comes_late(
+    rig, hook, tmp_path
+):
+    # It takes no second turn, so only what it is sent after its restart can tell the pager.
+    route = {"group_by": ["feed"], "group_wait": "1s", "group_interval": "1h"}
+    opened = incident("a b")
+    with alertmanager(tmp_path, hook, route).running() as manager:
+        publish(rig, opened)
+        command = "notify", "--alertmanager", manager.url, "--console", "http://console"
+        rig.start(*command, notify_resend=1, notify_linger=3)
+        (page,) = until(hook.alerts)
+        link = f"http://console/incident?id=a%20b%2F{int(opened.at.timestamp())}"
+        assert page["generatorURL"] == page["annotations"]["link"] == link
+        (reminder,) = manager.get(ALERTS)
+        publish(rig, resolved(opened, int(time.time())))
+        until(lambda: not manager.get(ALERTS))
+        manager.stop()
+        manager.start()
+        until(lambda: hook.statuses() == ["firing", "resolved"])
+        manager.post(ALERTS, [{key: reminder[key] for key in ("labels", "startsAt", "endsAt")}])
+        until(lambda: not manager.get(ALERTS))
+
+
+def test_an_outage_on_200_hosts_is_a_few_messages_from_two_replicas_that_restart(rig, hook):
+    rig.set(topics_partitions=4, notify_webhook=hook.url, notify_webhook_format="slack")
+    hosts = [incident(f"web-{number}", 600 - number) for number in range(200)]
+    publish(rig, *hosts[:60])
+    replicas = [rig.start("notify") for _ in range(2)]
+    until(lambda: hook.taken)
+    for wave in (hosts[60:130], hosts[130:]):
+        publish(rig, *wave)
+
+    def shares():
+        return sorted(each.metric("notify_open_pages") for each in replicas)
+
+    until(lambda: shares() == [0, 200] and all(r.metric("notify_ready") for r in replicas))
+    publish(rig, *map(resolved, hosts[:100]))
+    for each in replicas:
+        each.stop()
+    rig.start("notify")
+    publish(rig, *map(resolved, hosts[100:]))
+    until(lambda: headlines(hook)[-1].startswith("RESOLVED"))
+    first, *updates, last = headlines(hook)
+    assert first == "WARNING: flow and pressure fell in 60 feeds (web-*)."
+    assert "200 feeds" in last
+    assert len(updates) <= 6
+    assert all(each.startswith("UPDATE") for each in updates)
+
+
+def test_it_says_once_that_the_source_has_stopped_if_most_feeds_are_silent(rig, hook):
+    rig.set(topics_partitions=2, notify_webhook=hook.url, notify_webhook_format="slack")
+    rig.send_all((f"h{number}", b"{}") for number in range(20))
+    silences = [incident(f"h{number}", kind="silence") for number in range(20)]
+    publish(rig, *(incident(f"h{number}", 7200, kind="silence") for number in range(4)))
+    publish(rig, *silences[:15])
+    rig.start("notify")
+    until(lambda: len(hook.taken) == 2)
+    publish(rig, *silences[15:], *(resolved(s, s.start.timestamp() + 180) for s in silences))
+    until(lambda: len(hook.taken) == 3)
+    assert headlines(hook) == [
+        "WARNING: 15 feeds fell silent together. "
+        "That is most of the fleet, so the source or `ingest` has stopped.",
+        "WARNING: 4 feeds fell silent together.",
+        "RESOLVED: 20 feeds fell silent together. "
+        "The source or `ingest` had stopped. Rows are coming again after 3 min.",
+    ]
+
+
+def test_pages_that_release_c624ae2_stored_go_on(rig, hook):
+    """Its `notify` wrote them, with a webhook that answered 503 for the feed `owed`."""
+    rig.create()
+    ensure_topics(rig.admin, rig.settings)
+    lines = (ROOT / "tests/notify/pages-format-1.tsv").read_bytes().splitlines()
+    records = [line.split(b"\t") for line in lines]
+    prefix = f"{rig.name}-notify-".encode()
+    rig.send_all(((prefix + key, value) for key, value in records), pages_topic(rig.settings))
+    page = json.loads(dict(records)[b"alertmanager page open/1"])
+    with closing(Hook()) as manager:
+        rig.start("notify", "--webhook", hook.url, "--alertmanager", manager.url)
+        alerts = until(lambda: manager.taken)[0].body
+        assert {alert["labels"]["feed"] for alert in alerts} == {"open", "owed"}
+        assert page["labels"] in [alert["labels"] for alert in alerts]
+        publish(rig, resolved(msgspec.convert(page["latest"], Incident), resolution="muted"))
+        until(lambda: len(hook.taken) == 3)
+    assert (hook.states("owed"), hook.states("open")) == (["opened", "worse"], ["resolved"])
 
 
 def test_a_fleets_outage_that_is_over_is_one_page_though_alertmanager_restarts_before_its_turn(
@@ -172,7 +259,11 @@ def test_a_fleets_outage_that_is_over_is_one_page_though_alertmanager_restarts_b
         manager.stop()
         until(lambda: notify.metric("notify_failures_total"))
         manager.start()
-        until(lambda: hook.statuses().count("resolved") == 150)
+        until(
+            lambda: (
+                len({a["fingerprint"] for a in hook.alerts() if a["status"] == "resolved"}) == 150
+            )
+        )
     first = hook.taken[0].body["alerts"]
     assert [alert["status"] for alert in first] == ["firing"] * 150
     assert {alert["annotations"]["summary"] for alert in first} == {fleet[0].summary}

@@ -5,6 +5,7 @@ import pytest
 
 from tests.notify.receivers import DAY, HOUR, incident, resolved, worse
 from tracec.consumer.notify.pages import PageTable, read_incident
+from tracec.consumer.notify.reconcile import reopening
 from tracec.schemas import Settings
 
 NOW = 1_800_000_000
@@ -75,6 +76,17 @@ def test_rows_that_are_read_again_page_nobody_again():
     assert owed(table_of(*life, published=NOW + DAY, pages=pages)) == []
     pages.forget(NOW + 2 * DAY)
     assert pages.pages == {}
+
+
+def test_an_incident_that_comes_back_with_its_state_is_open_again():
+    opened = incident("a", 60, NOW)
+    dropped, over = resolved(opened, NOW, "retired"), resolved(opened, NOW)
+    assert owed(table_of(opened, dropped, opened)) == ["opened"]
+    for ended in (dropped, over):
+        pages = table_of(opened, ended)
+        pages.pages[opened.id].unsent.clear()
+        table_of(reopening(opened, ended), pages=pages)
+        assert (owed(pages), pages.live()[0].resolved) == (["opened"], None)
 
 
 def test_a_page_fits_a_record_however_long_its_receiver_is_away():

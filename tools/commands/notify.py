@@ -14,6 +14,8 @@ _FLAGS = {
     "--webhook": "notify.webhook",
     "--webhook-file": "notify.webhook_file",
     "--webhook-format": "notify.webhook_format",
+    "--webhook-groups": "notify.webhook_groups",
+    "--console": "notify.console",
     "--max-age": "notify.max_age",
 }
 

@@ -14,31 +14,54 @@ from tracec.tools.terminal import note
 
 @options.with_settings(options.KAFKA)
 def command(
-    feeds: Annotated[list[str], typer.Argument(metavar="FEED...", help="Names, or patterns.")],
+    feeds: Annotated[
+        list[str], typer.Argument(metavar="FEED...", help="Feeds, hosts, or patterns of them.")
+    ],
     settings: Settings,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only name the feeds.")] = False,
 ) -> None:
     """Forget feeds that are gone for good, and resolve their incidents. Replicas may be running."""
     from tracec.consumer.kafka import topics
+    from tracec.consumer.notify import reconcile
     from tracec.consumer.run.control import commanding
-    from tracec.consumer.run.state.contents import stored_names
+    from tracec.consumer.run.state.contents import stored_names, stored_partitions
+    from tracec.consumer.run.state.editor import open_incidents
     from tracec.consumer.run.state.records import seal
     from tracec.consumer.run.watermarks import ends_of
-    from tracec.core.policy import matches
+    from tracec.core.rows.calendar import instant
+    from tracec.core.series.parts import covers
 
     with commanding(settings) as (admin, control):
-        stored, names = stored_names(admin, settings), set()
-        for given in feeds:
-            # What has been learned cannot be had back, so a name is never also read as a pattern.
-            found = {given} if given in stored else {n for n in stored if matches(n, given)}
-            if not found:
-                raise SnapshotError(f"no feed matches {given!r}; `tracec snapshot list` names them")
-            names |= found
+        # Before the state, so that an incident which opens meanwhile is not taken for a lost one.
+        told = reconcile.last_told(admin, settings, lambda f: any(covers(g, f) for g in feeds))
+        if told is None:
+            note(reconcile.UNREADABLE)
+        firing = {name: each for name, each in (told or {}).items() if each.state != "resolved"}
+        stored = stored_names(admin, settings)
+        names = _meant(feeds, stored | {each.feed for each in firing.values()})
         if not dry_run:
+            firing = {name: each for name, each in firing.items() if each.feed in names}
+            # `run` resolves those that it knows, once the feed has taken its last rows.
+            held = (contents for _, contents in stored_partitions(settings)) if firing else ()
+            lost = reconcile.resolves(firing, open_incidents(held), instant(int(time.time())))
             numbers = range(topics.require_matching(admin, settings).partitions)
             ends = ends_of(admin, settings, settings.topics.rows, numbers)
             order = seal(RetireOrder([ends[number] for number in numbers], time.time()))
-            orders = [(f"retire/{name}".encode(), order) for name in sorted(names)]
+            orders = [(f"retire/{name}".encode(), order) for name in sorted(names & stored)]
             control.write([*control.spent(time.time()), *orders])
+            reconcile.publish(settings, lost)
     for name in sorted(names):
         note(f"{'would retire' if dry_run else 'retiring'} feed {name!r}")
+
+
+def _meant(arguments: list[str], known: set[str]) -> set[str]:
+    from tracec.core.series.parts import covers, wholes_of
+
+    names = set()
+    for given in arguments:
+        # What has been learned cannot be had back, so a name is never also read as a pattern.
+        named = {name for name in known if given in wholes_of(name)}
+        if not (found := named or {name for name in known if covers(given, name)}):
+            raise SnapshotError(f"no feed matches {given!r}; `tracec snapshot list` names them")
+        names |= found
+    return names

@@ -140,6 +140,8 @@ def import_files(
             raise SnapshotError(f"feed {taken[0]!r} already has state; --replace overwrites it")
         placed = {name: editor.add(name, state, partition) for name, state in by_name.items()}
         bare = editor.bare()
+    for warning in editor.warnings:
+        note(warning)
     for name, number in placed.items():
         note(f"imported feed {name!r} into partition {number}")
     if bare:
@@ -180,4 +182,6 @@ def reset(
                 raise _unknown(name)
         if position or everything:
             editor.move(position or "keep")
+    for warning in editor.warnings:
+        note(warning)
     note(f"forgot {len(names):,} feeds; the input position is: {position or 'keep'}")

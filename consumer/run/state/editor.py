@@ -1,7 +1,7 @@
 """Changing stored state, by the consumer's own transaction."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Literal
 
@@ -11,19 +11,21 @@ from msgspec.structs import replace
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.membership import Membership, members_of
-from tracec.consumer.kafka.transaction import Committer, transactional_id
+from tracec.consumer.kafka.transaction import transactional_id
+from tracec.consumer.notify import reconcile
+from tracec.consumer.run.committer import Committer
 from tracec.consumer.run.control import Control
 from tracec.consumer.run.partition import Partition, Step
-from tracec.consumer.run.state.contents import contents_of, settings_last_run
+from tracec.consumer.run.state.contents import Contents, contents_of, settings_last_run
 from tracec.consumer.run.state.records import Change, Records, key_of, page_key
 from tracec.consumer.run.state.restore import Log, StateReader, feed_settings, is_another
 from tracec.consumer.run.state.store import StoredFeed
 from tracec.core.feed import Feed
+from tracec.core.rows.calendar import instant
 from tracec.core.shape import check_feed_name, check_settings
 from tracec.core.snapshots import unseal
 from tracec.schemas.errors import ClusterError, SnapshotError
 from tracec.schemas.messages import Incident
-from tracec.schemas.rows import Tick
 from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import FeedState
 from tracec.schemas.store import Checkpoint
@@ -41,12 +43,14 @@ class Editor:
         self._rows = topics.require_matching(admin, settings)
         self._held = [contents_of(log) for log in logs]
         self._last_run = settings_last_run(self._held, settings)
-        # Of the feeds that were dropped: where they were, and the ends of their open incidents.
+        self._was_open = open_incidents(self._held)
+        self._was_lost = any(each.short for each in self._held) or bool(self.bare())
+        # Where the feeds that were dropped had been.
         self._dropped: list[tuple[int, str]] = []
-        self._resolved: list[Incident] = []
         self._added: list[str] = []
         self._changes: dict[int, list[Change]] = {}
         self._position: Position | None = None
+        self.warnings: list[str] = []
         for was in filter(None, (held.checkpoint for held in self._held)):
             if was.group != settings.consumer.group:
                 raise SnapshotError(
@@ -61,14 +65,11 @@ class Editor:
         """Drop a feed, wherever it is or from one partition, and give the one that held it."""
         found = None
         for number, held in enumerate(self._held):
-            if only in (None, number) and (stored := held.feeds.pop(name, None)):
+            if only in (None, number) and name in held.feeds:
+                del held.feeds[name]
                 self._changes.setdefault(number, []).extend(held.records.pop(name).deletions(name))
                 self._dropped.append((number, name))
                 found = number
-                if isinstance(stored, StoredFeed) and stored.feed.status().incidents:
-                    # Or their pages would go on firing for ever.
-                    said = stored.feed.judge.tick(Tick("retired", int(time.time())))
-                    self._resolved += [each for each in said if isinstance(each, Incident)]
         return found
 
     def add(self, name: str, state: FeedState, number: int | None) -> int:
@@ -78,13 +79,11 @@ class Editor:
         number = next(n for n in (number, self.forget(name), usual) if n is not None)
         if number >= self._rows.partitions:
             raise SnapshotError(f"the input topic has partitions 0 to {self._rows.partitions - 1}")
-        stored, held = StoredFeed(Feed.resume(replace(state, feed=name))), self._held[number]
+        stored, held = StoredFeed(Feed.resume(_renamed(state, name))), self._held[number]
         self._require_usable(stored.feed)
         held.records[name], held.feeds[name] = Records(), stored
         self._changes.setdefault(number, []).extend(stored.snapshot())
         self._added.append(name)
-        still_open = {each.id for each in stored.feed.status().incidents}
-        self._resolved = [each for each in self._resolved if each.id not in still_open]
         return number
 
     def _require_usable(self, feed: Feed) -> None:
@@ -117,9 +116,27 @@ class Editor:
                 self._changes.setdefault(number, [])
         steps = list(map(self._step, self._changes))
         if steps:
-            steps[0].messages.extend(self._resolved)
+            steps[0].messages.extend(self._reconcile())
         self._withdraw_orders()
         committer.commit(steps, self._group.generation)
+
+    def _reconcile(self) -> list[Incident]:
+        """The messages after which the incidents that are open to subscribers are the state's."""
+        held, changed = self._held, {name for _, name in self._dropped} | set(self._added)
+        damaged = {n for h in held for n, f in h.feeds.items() if isinstance(f, SnapshotError)}
+        # Where state is gone, any feed may have gone with it.
+        unknown = self._was_lost or not self.names()
+
+        def wanted(feed: str) -> bool:
+            return feed in changed or (unknown and feed not in damaged)
+
+        told = reconcile.last_told(self._admin, self._settings, wanted)
+        if told is None:
+            self.warnings.append(reconcile.UNREADABLE)
+        told, kept = self._was_open | (told or {}), open_incidents(held)
+        added = (each for each in kept.values() if each.feed in self._added)
+        again = (reconcile.reopening(each, told.get(each.id)) for each in added)
+        return [*reconcile.resolves(told, kept, instant(int(time.time()))), *filter(None, again)]
 
     def _withdraw_orders(self) -> None:
         """What the control topic says of feeds and offsets must not outlive them."""
@@ -168,6 +185,21 @@ class Editor:
         if self._position == "committed":
             known.reverse()
         return next((offset for offset in known if offset is not None), first)
+
+
+def open_incidents(held: Iterable[Contents]) -> dict[str, Incident]:
+    """By id, those of the feeds that can be opened."""
+    sound = (f for each in held for f in each.feeds.values() if isinstance(f, StoredFeed))
+    return {each.id: each for stored in sound for each in stored.feed.status().incidents}
+
+
+def _renamed(state: FeedState, name: str) -> FeedState:
+    """With incidents of its own, or their ends would resolve the pages of the feed it came from."""
+    incidents = []
+    for each in state.ledger.open:
+        rest = each.message.id.removeprefix(each.message.feed)
+        incidents.append(replace(each, message=replace(each.message, feed=name, id=name + rest)))
+    return replace(state, feed=name, ledger=replace(state.ledger, open=incidents))
 
 
 @contextmanager

@@ -1,0 +1,186 @@
+"""When a group of pages is told of, and what is said. No I/O, and no clock.
+
+Groups are not stored. They are found anew from the pages, each of which lists the notices that it
+was part of. So a restart changes nothing, and groups that turn out to be one go on as one. A page
+keeps its resolve until the whole group is over, which keeps it in the group.
+"""
+
+from statistics import median
+
+from msgspec.structs import replace
+
+from tracec.consumer.notify.groups import Group, group_incidents
+from tracec.core.alerts.sentences import duration
+from tracec.schemas.messages import Incident, Phase
+from tracec.schemas.notify import GroupMessage, Notice, Page
+
+# A new page waits until no other has come for this many seconds, but no longer than the second.
+GATHER, LONGEST_GATHER = 2.0, 6.0
+# Seconds from a group's first message to its second, and how each later pause grows. So however
+# slowly an outage spreads, it has five updates at most in its first five hours.
+FIRST_PAUSE, GROWTH = 15.0, 4
+# Seconds that a group must be at rest before it is said to be over, or to be nearly over.
+SETTLE, SETTLE_PARTLY = 10.0, 120.0
+# The fewest silent feeds that point to their source.
+LEAST_SILENT = 3
+WORST_SHOWN, MOST_IDS = 5, 1000
+
+
+class Pacer:
+    """Notes when each page changed, and from that tells which groups are due."""
+
+    def __init__(self) -> None:
+        # By page: what it was owed when last seen, and since when.
+        self._owed: dict[str, tuple[list[bytes], float]] = {}
+        self._groups: list[list[str]] = []
+
+    def due(self, pages: list[Page], now: float) -> list[list[Page]]:
+        by_id = {page.id: page for page in pages}
+        owed = {page.id: self._since(page, now) for page in pages}
+        if owed != self._owed:
+            self._owed, self._groups = owed, _groups_of(pages)
+        new = {page.id: now - owed[page.id][1] for page in pages if _is_new(page)}
+        calm = min(new.values(), default=GATHER) >= GATHER
+
+        def is_due(members: list[Page]) -> bool:
+            waits = [new[page.id] for page in members if page.id in new]
+            gathered = not waits or calm or max(waits) >= LONGEST_GATHER
+            if len(members) == 1:
+                return gathered and bool(members[0].unsent)
+            rest = now - max(owed[page.id][1] for page in members)
+            if all(page.resolved for page in members):
+                return rest >= SETTLE
+            if _closed_at(members[0]):
+                return False
+            if _nearly_over(members):
+                return rest >= SETTLE_PARTLY
+            return gathered and _wants_update(members, now)
+
+        return list(filter(is_due, ([by_id[name] for name in each] for each in self._groups)))
+
+    def _since(self, page: Page, now: float) -> tuple[list[bytes], float]:
+        was = self._owed.get(page.id)
+        return was if was and was[0] == page.unsent and was[1] <= now else (list(page.unsent), now)
+
+
+def _groups_of(pages: list[Page]) -> list[list[str]]:
+    """A group that was said to be nearly over takes no more pages: a relapse is a new page."""
+    apart: dict[float | None, list[Incident]] = {}
+    for page in pages:
+        apart.setdefault(_closed_at(page), []).append(_as_it_stands(page))
+    found = (group for incidents in apart.values() for group in group_incidents(incidents))
+    return [sorted(each.id for each in group.incidents) for group in found]
+
+
+def _wants_update(pages: list[Page], now: float) -> bool:
+    if not (told := {notice for page in pages for notice in page.notices}):
+        return any(map(_is_new, pages))
+    pause = FIRST_PAUSE * GROWTH ** (len(told) - 1)
+    # Once the source is known to have stopped, further silent feeds are no news.
+    if now - max(each.at for each in told) < pause or _told_of_stop(pages):
+        return False
+    graver = _notice(pages, now).critical and not any(each.critical for each in told)
+    return graver or any(map(_is_new, pages))
+
+
+def note_told(pages: list[Page], now: float) -> None:
+    """The receiver has taken what was due for these pages, or has refused it for good."""
+    notice, over = _notice(pages, now), all(page.resolved for page in pages)
+    for page in pages:
+        if len(pages) > 1:
+            page.unsent = page.unsent[-1:] if page.resolved and not over else []
+            page.notices.append(notice)
+        else:
+            del page.unsent[0]
+            page.notices = page.notices or [notice]
+
+
+def message_of(pages: list[Page], next_message: Incident | None) -> GroupMessage:
+    """What is due. A page by itself tells each of its messages in turn, so give the next."""
+    group = Group((next_message,)) if next_message else Group.of(map(_as_it_stands, pages))
+    first = min(pages, key=lambda page: (not page.notices, page.notices[:1], page.id))
+    state: Phase = "resolved" if not group.open else "worse" if first.notices else "opened"
+    # An update shows first what the receiver has not seen.
+    seen = {page.id for page in pages if page.notices}
+    shown = sorted(group.incidents, key=lambda each: (each.state == "resolved", each.id in seen))
+    stopped = _source_stopped(pages)
+    return GroupMessage(
+        id=first.id,
+        state=state,
+        severity=group.severity,
+        summary=group.summary if next_message else _summary(group, stopped),
+        start=group.start,
+        end=group.end,
+        feeds=len(group.feeds),
+        open=len(group.open),
+        streams=group.streams,
+        source_stopped=bool(stopped),
+        worst=[replace(each, excerpts={}) for each in shown[:WORST_SHOWN]],
+        incidents=[each.id for each in shown[:MOST_IDS]],
+    )
+
+
+def _summary(group: Group, stopped: bool | None) -> str:
+    sentences = [group.summary]
+    over = [each for each in group.incidents if each.state == "resolved"]
+    if stopped and not over:
+        sentences.append("That is most of the fleet, so the source or `ingest` has stopped.")
+    elif stopped is None and not over:
+        sentences.append("If that is most of the fleet, the source or `ingest` has stopped.")
+    if over:
+        recovered = [each for each in over if each.resolution == "recovered"]
+        back = 2 * len(recovered) > len(over)
+        # Each feed's own length, since the span of them all is stretched by any straggler.
+        spans = [(each.end or each.at) - each.start for each in (recovered if back else over)]
+        length = duration(round(median(span.total_seconds() for span in spans)))
+        if stopped:
+            sentences.append("The source or `ingest` had stopped.")
+        if group.open:
+            sentences.append(f"{len(over):,} of {len(group.incidents):,} ended after {length}.")
+        elif back and group.silent:
+            sentences.append(f"Rows are coming again after {length}.")
+        else:
+            sentences.append(f"It {'is over' if back else 'was closed'} after {length}.")
+    return " ".join(sentences)
+
+
+def _source_stopped(pages: list[Page]) -> bool | None:
+    """Whether most of the fleet is silent. None if the fleet's size is not known."""
+    silent = {page.latest.feed for page in pages if page.fleet is not None}
+    if len(silent) < LEAST_SILENT:
+        return False
+    fleet = max(page.fleet or 0 for page in pages)
+    return 2 * len(silent) > fleet if fleet else None
+
+
+def _notice(pages: list[Page], now: float) -> Notice:
+    return Notice(
+        at=now,
+        critical=any(page.latest.severity == "critical" for page in pages),
+        nearly_over=_nearly_over(pages),
+        source_stopped=bool(_source_stopped(pages)),
+    )
+
+
+def _nearly_over(pages: list[Page]) -> bool:
+    """Most of them have ended, and the receiver knows of all the rest."""
+    left = [page for page in pages if not page.resolved]
+    known = not any(map(_is_new, left)) or _told_of_stop(pages)
+    return 0 < 4 * len(left) <= len(pages) and known
+
+
+def _told_of_stop(pages: list[Page]) -> bool:
+    return any(each.source_stopped for page in pages for each in page.notices)
+
+
+def _closed_at(page: Page) -> float | None:
+    return next((each.at for each in page.notices if each.nearly_over), None)
+
+
+def _is_new(page: Page) -> bool:
+    return not page.notices and page.has_change
+
+
+def _as_it_stands(page: Page) -> Incident:
+    """With the sentence that tells of the fault, even when it is over."""
+    return replace(page.resolved, summary=page.latest.summary) if page.resolved else page.latest

@@ -1,0 +1,97 @@
+"""Making subscribers agree with stored state, when that has changed behind `run`'s back.
+
+State that is damaged or gone cannot say which incidents it had open. The incidents topic can, and
+so can the pages topic, for a page that has outlasted its messages.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from datetime import datetime, timedelta
+
+import msgspec
+from kafka import TopicPartition, errors
+from msgspec.structs import replace
+
+from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.compacted import latest_values
+from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.workarounds import discard, require_delivered, send
+from tracec.consumer.notify.store import pages_topic
+from tracec.core.alerts.sentences import ending
+from tracec.schemas.messages import Incident
+from tracec.schemas.notify import Page
+from tracec.schemas.settings import Settings
+
+UNREADABLE = (
+    "warning: the incidents topic cannot be read, so a page whose state is damaged or gone may go "
+    "on firing; allow Read on it"
+)
+
+
+def last_told(
+    admin: Client, settings: Settings, wanted: Callable[[str], bool]
+) -> dict[str, Incident] | None:
+    """By id, the last message of each incident of the wanted feeds. None without permission."""
+    told: dict[str, Incident] = {}
+    with suppress(errors.AuthorizationError):
+        told |= {each.id: each for each in _paged(admin, settings) if wanted(each.feed)}
+    try:
+        return told | {each.id: each for each in _published(admin, settings) if wanted(each.feed)}
+    except errors.AuthorizationError:
+        return None
+
+
+def resolves(told: Mapping[str, Incident], kept: Collection[str], now: datetime) -> list[Incident]:
+    """The ends of incidents that were last said to be open, but for those that are `kept`."""
+    lost = (each for each in told.values() if each.state != "resolved" and each.id not in kept)
+    return [_retired(each, now) for each in lost]
+
+
+def reopening(incident: Incident, told: Incident | None) -> Incident | None:
+    """What to publish of an incident that is open in imported state, if anything."""
+    if told is None or told.resolution == "retired":
+        return incident
+    if told.state != "resolved":
+        return None
+    # Later than its end, or it would pass for a repeat by a feed that reads old rows again.
+    return replace(incident, at=max(incident.at, told.at + timedelta(seconds=1)))
+
+
+def publish(settings: Settings, incidents: list[Incident]) -> None:
+    if incidents:
+        with ExitStack() as stack:
+            stack.callback(discard, producer := clients.producer(settings.kafka))
+            topic, encode = settings.topics.incidents, msgspec.json.encode
+            sent = [send(producer, topic, encode(each), each.feed.encode()) for each in incidents]
+            require_delivered(producer, sent, settings.kafka.timeout)
+
+
+def _retired(was: Incident, now: datetime) -> Incident:
+    end = max(now, was.start)
+    summary = ending("retired", was.kind, was.streams, (end - was.start).total_seconds())
+    return replace(was, state="resolved", at=now, end=end, summary=summary, resolution="retired")
+
+
+def _paged(admin: Client, settings: Settings) -> Iterator[Incident]:
+    if topics.describe(admin, settings, topic := pages_topic(settings)):
+        for value in latest_values(admin, settings, topic, lambda: None).values():
+            with suppress(ValueError, RecursionError):
+                page = msgspec.json.decode(value, type=Page)
+                yield page.resolved or page.latest
+
+
+def _published(admin: Client, settings: Settings) -> Iterator[Incident]:
+    name = settings.topics.incidents
+    if not (topic := topics.describe(admin, settings, name).get(name)):
+        return
+    partitions = [TopicPartition(name, number) for number in range(topic.partitions)]
+    ends = {each: topics.offset_range(admin, settings, each)[1] for each in partitions}
+    with ExitStack() as stack:
+        consumer = clients.consumer(settings.kafka, auto_offset_reset="earliest")
+        stack.callback(discard, consumer)
+        consumer.assign(partitions)
+        for records in polls_until(consumer, ends, settings):
+            for record in records:
+                with suppress(ValueError, RecursionError):
+                    yield msgspec.json.decode(record.value or b"", type=Incident)

@@ -1,0 +1,74 @@
+"""Messages for Slack's incoming webhooks, in which users' text can mention and link nothing.
+
+Slack shows the blocks, where that text is `plain_text`. `text` is for notifications, and for the
+chats that copy Slack's format without blocks.
+"""
+
+import html
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from tracec.schemas.messages import Incident
+from tracec.schemas.notify import GroupMessage
+
+_BLOCK_CHARACTERS = 3000
+_STREAMS_SHOWN = 10
+
+
+def incident_body(incident: Incident, links: list[str]) -> bytes:
+    heading = {
+        "opened": incident.severity.upper(),
+        "worse": f"WORSE, {incident.severity.upper()}",
+        "resolved": f"RESOLVED ({incident.resolution})" if incident.resolution else "RESOLVED",
+    }[incident.state]
+    streams = ", ".join(incident.streams[:_STREAMS_SHOWN])
+    if (more := len(incident.streams) - _STREAMS_SHOWN) > 0:
+        streams += f" and {more} more"
+    lines = [f"{heading} {incident.feed}: {incident.summary}", _span(incident.start, incident.end)]
+    lines += [f"Streams: {streams}"] if streams else []
+    return _body([*lines, f"Incident {incident.id}"], links)
+
+
+def group_body(group: GroupMessage, links: list[str]) -> bytes:
+    severity = group.severity.upper()
+    heading = {"opened": severity, "worse": f"UPDATE, {severity}", "resolved": "RESOLVED"}
+    lines = [f"{heading[group.state]}: {group.summary}", _span(group.start, group.end)]
+    shown = [each for each in group.worst if each.state != "resolved"] or group.worst
+    lines += [f"• {each.feed}: {each.summary}" for each in shown]
+    if (more := (group.open or group.feeds) - len(shown)) > 0:
+        lines.append(f"and {more:,} more")
+    return _body(lines, links)
+
+
+def _body(lines: list[str], links: list[str]) -> bytes:
+    # No line may crowd out the rest.
+    most = _BLOCK_CHARACTERS // max(len(lines) - 2, 2)
+    text = "\n".join(_inert(line[:most]) for line in lines)[:_BLOCK_CHARACTERS]
+    parts: list[dict[str, Any]] = [{"type": "plain_text", "text": text, "emoji": False}]
+    marked = (f"<{link}>" for link in links if len(link) + 2 <= _BLOCK_CHARACTERS)
+    parts += [{"type": "mrkdwn", "text": each, "verbatim": True} for each in marked]
+    return msgspec.json.encode(
+        {
+            "text": "\n".join([text, *links]),
+            "blocks": [{"type": "section", "text": part} for part in parts],
+            "mrkdwn": False,
+            "unfurl_links": False,
+            "unfurl_media": False,
+        }
+    )
+
+
+def _inert(line: str) -> str:
+    """On one line, with Slack's markup escaped, and a space of no width in any address."""
+    line = " ".join(line.split())
+    return html.escape(line, quote=False).replace("://", ":\N{ZERO WIDTH SPACE}//")
+
+
+def _span(start: datetime, end: datetime | None) -> str:
+    return f"From {_clock(start)} to {_clock(end)}" if end else f"Since {_clock(start)}"
+
+
+def _clock(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
