@@ -99,6 +99,9 @@ class Notice(Struct, kw_only=True, frozen=True, order=True, omit_defaults=True):
     """When a webhook was told of a group, and the things that it need hear only once."""
 
     at: float
+    # The id of one of its pages, and whether there was no other.
+    first: str
+    alone: bool = False
     critical: bool = False
     nearly_over: bool = False
     source_stopped: bool = False

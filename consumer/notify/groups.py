@@ -7,11 +7,12 @@ Feeds that stop sending are grouped apart from the rest, since the cause lies el
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from itertools import takewhile
+from typing import TypeVar
 
 from tracec.core.alerts.sentences import listed
 from tracec.core.series.parts import wholes_of
@@ -33,6 +34,8 @@ _VERBS = {
     "relation": "left the other streams",
     "missing": "had no values",
 }
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,7 @@ def group_incidents(incidents: Iterable[Incident]) -> list[Group]:
     others = [each for each in in_order if each.kind not in NO_ROWS]
     found = list(_beginning_together(silent))
     for together in _beginning_together(others):
-        causes = _connected(together)
+        causes = connected(together, _traits)
         found += causes if len(causes) <= MOST_CAUSES else [together]
     groups = []
     for members in found:
@@ -156,23 +159,28 @@ def _window(incident: Incident) -> int:
     return next((each.step for each in incident.excerpts.values()), 0)
 
 
-def _connected(incidents: list[Incident]) -> list[list[Incident]]:
-    """The sets that are joined by a stream's name or a host's, found by union-find."""
-    parents = list(range(len(incidents)))
+def _traits(incident: Incident) -> list[Hashable]:
+    return [("host", wholes_of(incident.feed)[-1]), *incident.streams]
+
+
+def connected(items: list[T], keys: Callable[[T], Iterable[Hashable]]) -> list[list[T]]:
+    """The sets of items that are joined by keys in common, found by union-find.
+
+    >>> connected(["ab", "xy", "cd", "bc"], list)
+    [['ab', 'cd', 'bc'], ['xy']]
+    """
+    parents = list(range(len(items)))
 
     def root(number: int) -> int:
         while parents[number] != number:
             parents[number] = number = parents[parents[number]]
         return number
 
-    firsts: dict[tuple[str, str], int] = {}
-    for number, each in enumerate(incidents):
-        for name in [
-            ("host", wholes_of(each.feed)[-1]),
-            *(("stream", stream) for stream in each.streams),
-        ]:
-            parents[root(number)] = root(firsts.setdefault(name, number))
-    sets: dict[int, list[Incident]] = {}
-    for number, each in enumerate(incidents):
+    firsts: dict[Hashable, int] = {}
+    for number, each in enumerate(items):
+        for key in keys(each):
+            parents[root(number)] = root(firsts.setdefault(key, number))
+    sets: dict[int, list[T]] = {}
+    for number, each in enumerate(items):
         sets.setdefault(root(number), []).append(each)
     return list(sets.values())

@@ -9,7 +9,7 @@ from statistics import median
 
 from msgspec.structs import replace
 
-from tracec.consumer.notify.groups import Group, group_incidents
+from tracec.consumer.notify.groups import Group, connected, group_incidents
 from tracec.core.alerts.sentences import duration
 from tracec.schemas.messages import Incident, Phase
 from tracec.schemas.notify import GroupMessage, Notice, Page
@@ -50,7 +50,7 @@ class Pacer:
             rest = now - max(owed[page.id][1] for page in members)
             if all(page.resolved for page in members):
                 return rest >= SETTLE
-            if _closed_at(members[0]):
+            if _is_closed(members[0]):
                 return False
             if _nearly_over(members):
                 return rest >= SETTLE_PARTLY
@@ -64,18 +64,21 @@ class Pacer:
 
 
 def _groups_of(pages: list[Page]) -> list[list[str]]:
-    """A group that was said to be nearly over takes no more pages: a relapse is a new page."""
-    apart: dict[float | None, list[Incident]] = {}
-    for page in pages:
-        apart.setdefault(_closed_at(page), []).append(_as_it_stands(page))
-    found = (group for incidents in apart.values() for group in group_incidents(incidents))
-    return [sorted(each.id for each in group.incidents) for group in found]
+    # A group that was said to be nearly over takes no more pages, so a relapse is a new page.
+    growing = (_as_it_stands(page) for page in pages if not _is_closed(page))
+    found = enumerate(group_incidents(growing))
+    numbers = {each.id: number for number, group in found for each in group.incidents}
+    # Pages that were told of together stay together, however their incidents change.
+    joined = connected(pages, lambda page: [numbers.get(page.id, page.id), *page.notices])
+    return [sorted(page.id for page in members) for members in joined]
 
 
 def _wants_update(pages: list[Page], now: float) -> bool:
     if not (told := {notice for page in pages for notice in page.notices}):
         return any(map(_is_new, pages))
-    pause = FIRST_PAUSE * GROWTH ** (len(told) - 1)
+    # Pages that went out alone count as one message, so that chance makes no alert wait long.
+    count = len({None if each.alone else each for each in told})
+    pause = FIRST_PAUSE * GROWTH ** (count - 1)
     # Once the source is known to have stopped, further silent feeds are no news.
     if now - max(each.at for each in told) < pause or _told_of_stop(pages):
         return False
@@ -156,6 +159,8 @@ def _source_stopped(pages: list[Page]) -> bool | None:
 def _notice(pages: list[Page], now: float) -> Notice:
     return Notice(
         at=now,
+        first=pages[0].id,
+        alone=len(pages) == 1,
         critical=any(page.latest.severity == "critical" for page in pages),
         nearly_over=_nearly_over(pages),
         source_stopped=bool(_source_stopped(pages)),
@@ -173,8 +178,8 @@ def _told_of_stop(pages: list[Page]) -> bool:
     return any(each.source_stopped for page in pages for each in page.notices)
 
 
-def _closed_at(page: Page) -> float | None:
-    return next((each.at for each in page.notices if each.nearly_over), None)
+def _is_closed(page: Page) -> bool:
+    return any(each.nearly_over for each in page.notices)
 
 
 def _is_new(page: Page) -> bool:

@@ -90,6 +90,13 @@ def test_a_straggler_is_named_once_and_does_not_hide_a_relapse(hook):
     assert headlines(hook)[3].startswith("RESOLVED: flow and pressure fell in 20 feeds")
 
 
+def test_a_group_stays_one_when_its_incidents_change(hook):
+    unlike = [incident(f"pump{n}", n, NOW, streams=[f"flow{n}"]) for n in range(4)]
+    run = slack(hook, *unlike).wait(3).take(worse(unlike[0], streams=["flow1"], severity="warning"))
+    run.wait(60).take(*map(resolved, unlike)).wait(30)
+    assert [each[:7] for each in headlines(hook)] == ["WARNING", "RESOLVE"]
+
+
 def test_an_outage_that_is_already_over_is_one_message(hook):
     hosts = fleet(30)
     slack(hook, *hosts, *map(resolved, hosts)).wait(30)
