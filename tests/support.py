@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from urllib.request import urlopen
 
 import msgspec
 import pytest
@@ -52,6 +53,11 @@ def scored(*arguments, **options):
 
 def evaluated(*arguments):
     return json.loads(tracec("evaluate", "--json", *arguments).stdout)
+
+
+def fetched(url):
+    with urlopen(url, timeout=PATIENCE) as response:
+        return response.read().decode()
 
 
 def anchors_of(page):

@@ -44,6 +44,8 @@ class Fleet:
     def take_incident(self, record: Any) -> None:
         if isinstance(message := self._read(record), Incident):
             self.lives.take(message)
+            if not message.excerpts:
+                self.lives.extend(message.id, self._around(message))
 
     def take_window(self, record: Any) -> None:
         if not isinstance(window := self._read(record), Window):

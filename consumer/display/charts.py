@@ -1,6 +1,6 @@
 """The charts of a stream, of a precedent and of rank counts. charts.css styles them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from pathlib import Path
 
@@ -65,7 +65,7 @@ def _lines(xs: Floats, ys: Floats, height: int) -> str:
     return svg.paths(height, band=band, usual=usual, observed=observed)
 
 
-def _shaded(spans: Iterable[Span], x: Axis, bottom: int) -> Iterator[str]:
+def _shaded(spans: list[Span], x: Axis, bottom: int) -> Iterator[str]:
     for start, end in spans:
         left, right = max(start.timestamp(), x.low), min(end.timestamp() if end else x.high, x.high)
         if left <= right:
@@ -81,12 +81,14 @@ def spark(name: str, curve: Curve, height: int = 40) -> str:
     )
 
 
-def stream(name: str, curve: Curve, spans: Iterable[Span], zone: tzinfo, height: int = 150) -> str:
+def stream(name: str, curve: Curve, spans: list[Span], zone: tzinfo, height: int = 150) -> str:
     """A stream against what is ordinary for it, with these spans of time shaded."""
     values = _with_band(curve)
     if np.isnan(values).all():
         return svg.chart(height, f"{name}: no values", [svg.label(50, 60, "no values", "middle")])
-    x, bottom = Axis(curve.start, curve.end), height - _FOOT
+    # What began as the values ended, as a silence does, is given room to be seen.
+    last = any(start.timestamp() >= curve.end - curve.step for start, _ in spans)
+    x, bottom = Axis(curve.start, curve.end + last * (curve.end - curve.start) / 10), height - _FOOT
     y, grid, scale = _value_axis(values, height)
     parts = [
         *_shaded(spans, x, bottom),

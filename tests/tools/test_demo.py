@@ -1,12 +1,11 @@
 import re
 import signal
 import socket
-from urllib.request import urlopen
 
 import pytest
 
 from tests.feeds import alerts, as_csv, grid_rows, run
-from tests.support import PATIENCE, tracec, unavailable, until
+from tests.support import fetched, tracec, unavailable, until
 from tests.tools.terminals import on_terminal
 from tracec.tools.broker import local
 
@@ -16,11 +15,6 @@ NO_PROGRAMS = {"PATH": "/nonexistent"}
 def assert_the_faults_alert(shown):
     assert shown.count(": alerted") == 5
     assert re.search(r"critical +fall in TSD.*, recovered after [\d.]+ h", shown)
-
-
-def fetched(url):
-    with urlopen(url, timeout=PATIENCE) as response:
-        return response.read().decode()
 
 
 @pytest.fixture(scope="module")
