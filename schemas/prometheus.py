@@ -41,6 +41,10 @@ class PrometheusSettings(Section, kw_only=True, frozen=True):
         int, Meta(ge=0, description="Further tries after a passing failure; ingest never gives up.")
     ] = 3
 
+    @property
+    def is_set(self) -> bool:
+        return bool(self.url or self.queries)
+
     def __repr__(self) -> str:
         # The address can hold a password.
         return f"PrometheusSettings(queries={self.queries!r}, ...)"
@@ -50,6 +54,6 @@ class Cursor(Struct, kw_only=True, frozen=True):
     """How far Prometheus has been read. Times are in seconds since 1970."""
 
     format: int = CURSOR_FORMAT
-    step: int
+    step: Annotated[int, Meta(ge=1)]
     # The last step that has been passed on.
     time: int

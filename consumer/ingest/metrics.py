@@ -1,8 +1,10 @@
 """What `ingest` shows Prometheus. Only committed work gets here."""
 
+import copy
+import time
 from collections import Counter as Tally
 from collections.abc import Mapping, Sequence
-from typing import get_args
+from typing import Self, get_args
 
 from kafka import TopicPartition
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
@@ -17,6 +19,9 @@ from tracec.schemas.rows import Reason
 class Metrics:
     def __init__(self) -> None:
         self.ready = False
+        self._held = 0, 0
+        self._reached: float | None = None
+        self._sources: list[Metrics] = []
         client_metrics.disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
 
@@ -31,11 +36,15 @@ class Metrics:
         self._skipped = counter("skipped", "Sound records with nothing to pass on.")
         self._rejected = counter("rejected", "Records rejected, whole or in part.", "reason")
         self._dropped = counter("dropped_values", "Values that a bound kept out.", "bound")
-        self._failures = counter("recoveries", "Fresh starts after Kafka or the registry failed.")
+        self._failures = counter("recoveries", "Fresh starts after Kafka or a source failed.")
         self._lag = gauge("lag_records", "Source records not yet passed on.", "source", "partition")
-        self._feeds = gauge("feeds", "Hosts and devices that count towards ingest.max_feeds.")
-        self._streams = gauge("streams", "Their streams.")
-        gauge("ready", "1 while reading or standing by, else 0.").set_function(lambda: self.ready)
+        feeds = gauge("feeds", "Hosts and devices that count towards ingest.max_feeds.")
+        feeds.set_function(lambda: max(each._held[0] for each in (self, *self._sources)))
+        streams = gauge("streams", "Their streams.")
+        streams.set_function(lambda: max(each._held[1] for each in (self, *self._sources)))
+        behind = gauge("prometheus_lag_seconds", "Age of the last step read from Prometheus.")
+        behind.set_function(self._behind)
+        gauge("ready", "1 while reading or standing by, else 0.").set_function(self.all_ready)
         # From zero, or a rate would miss the first of each.
         for reason in get_args(Reason):
             self._rejected.labels(reason)
@@ -43,8 +52,19 @@ class Metrics:
             self._dropped.labels(bound)
         ProcessCollector(registry=registry)
 
+    def of_a_source(self) -> Self:
+        """The same series, with a readiness and a roster of its own."""
+        self._sources.append(twin := copy.copy(self))
+        return twin
+
+    def all_ready(self) -> bool:
+        return all(each.ready for each in self._sources or [self])
+
     def committed(self, reads: Sequence[Read], outcomes: Sequence[Outcome]) -> None:
-        for source, count in Tally(read.record.topic for read in reads).items():
+        self.passed_on(Tally(read.record.topic for read in reads), outcomes)
+
+    def passed_on(self, records: Mapping[str, int], outcomes: Sequence[Outcome]) -> None:
+        for source, count in records.items():
             self._records.labels(source).inc(count)
         self._rows.inc(sum(len(outcome.rows) for outcome in outcomes))
         self._skipped.inc(sum(not (outcome.rows or outcome.reject) for outcome in outcomes))
@@ -56,10 +76,17 @@ class Metrics:
 
     def hold(self, roster: Roster | None) -> None:
         devices = roster.devices.values() if roster else ()
-        self._feeds.set(len(devices))
-        self._streams.set(sum(len(device.feed_of) for device in devices))
+        self._held = len(devices), sum(len(device.feed_of) for device in devices)
         if roster is None:
+            self._reached = None
             self._lag.clear()
+
+    def reached(self, step: float) -> None:
+        self._reached = step
+
+    def _behind(self) -> float:
+        steps = filter(None, (each._reached for each in self._sources))
+        return max((time.time() - step for step in steps), default=0)
 
     def set_lags(self, lags: Mapping[TopicPartition, int]) -> None:
         for partition, lag in lags.items():

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 from kafka import TopicPartition
 
@@ -14,15 +14,52 @@ from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.reading import polls_until
 from tracec.consumer.kafka.workarounds import ask, discard
+from tracec.core.formats import recognise
 from tracec.core.series.bounds import Roster
-from tracec.core.series.pipeline import Outcome, outcome_of
-from tracec.core.series.reader import Read, Reader
+from tracec.core.series.pipeline import Outcome, Pipeline, outcome_of
+from tracec.core.series.reader import Reader, value_of
+from tracec.schemas.prometheus import Cursor
 from tracec.schemas.settings import Settings
 
+# A histogram's or a service's row needs the steps around it.
+_STEPS = 6
 
-def preview(
-    settings: Settings, count: int, note: Callable[[str], None]
-) -> Iterator[tuple[Read, Outcome]]:
+
+class Preview(NamedTuple):
+    source: str
+    position: int
+    form: str | None
+    # Where its feeds' names came from, in words.
+    origins: str
+    outcome: Outcome
+
+
+def preview(settings: Settings, count: int, note: Callable[[str], None]) -> Iterator[Preview]:
+    if settings.ingest.sources:
+        yield from _of_topics(settings, count, note)
+    if settings.prometheus.is_set:
+        yield from _of_prometheus(settings, note)
+
+
+def _of_prometheus(settings: Settings, note: Callable[[str], None]) -> Iterator[Preview]:
+    """Its latest step. It needs no Kafka."""
+    from tracec.consumer.prometheus.source import SOURCE, Source
+
+    source, pipeline, latest = Source(settings.prometheus, note), Pipeline(settings.ingest), None
+    step = source.start().step
+    end = source.end(step)
+    cursor = Cursor(step=step, time=end - _STEPS * step)
+    while cursor.time < end:
+        steps, cursor = source.read(cursor, end)
+        for at, samples in steps:
+            latest = Preview(SOURCE, at, None, "its labels", pipeline.samples(samples, SOURCE, at))
+    if latest:
+        yield latest
+    else:
+        note(f"Prometheus has nothing for these queries in the last {_STEPS * step} s")
+
+
+def _of_topics(settings: Settings, count: int, note: Callable[[str], None]) -> Iterator[Preview]:
     """Up to `count` records, from each partition in turn."""
     reader = Reader(settings.ingest, Registry(settings.ingest).decoder)
     with clients.administering(settings.kafka) as admin:
@@ -37,7 +74,10 @@ def preview(
         if topics.describe(admin, settings, store.topic_of(settings)):
             roster = store.load(admin, settings, lambda: None)
         for read in map(reader.read, records):
-            yield read, outcome_of(read, roster)
+            record = read.record
+            source, form = f"{record.topic}/{record.partition}", recognise(value_of(record) or b"")
+            origins = ", ".join(dict.fromkeys(each.origin for each in read.readings))
+            yield Preview(source, record.offset, form, origins, outcome_of(read, roster))
 
 
 def _committed(

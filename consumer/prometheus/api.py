@@ -38,9 +38,11 @@ class PrometheusError(InputError):
     away: it may work later. heavy: it may work for a shorter span. refused: it will not work.
     """
 
-    def __init__(self, cause: str, kind: Literal["away", "heavy", "refused"]) -> None:
+    def __init__(
+        self, cause: str, kind: Literal["away", "heavy", "refused"], status: int | None = None
+    ) -> None:
         super().__init__(cause)
-        self.kind = kind
+        self.kind, self.status = kind, status
 
 
 class Answer(NamedTuple, Generic[Data]):
@@ -112,6 +114,10 @@ class Api:
             said = ""
         raise self._refusal(response.status, said)
 
+    def stranger(self) -> PrometheusError:
+        cause = f"what answers at {self.host} is not Prometheus's API; check the address"
+        return PrometheusError(cause, "refused")
+
     def _headers(self) -> urllib3.HTTPHeaderDict:
         """The files are read each time, so a token can be changed without a restart."""
         headers = urllib3.HTTPHeaderDict(self._usual)
@@ -143,13 +149,13 @@ class Api:
         if said:
             cause += f": {said}"
         elif status < 300:
-            cause = f"what answers at {self.host} is not Prometheus's API; check the address"
+            return self.stranger()
         elif status < 400:
             cause += "; redirects are not followed, so give the address that it leads to"
         cause += _ADVICE.get(status, "")
         if status == 504 or (status in (400, 422, 500, 503) and _is_for_size(said)):
             return PrometheusError(cause, "heavy")
-        return PrometheusError(cause, "away" if status in _PASSING else "refused")
+        return PrometheusError(cause, "away" if status in _PASSING else "refused", status)
 
 
 def _is_for_size(said: str) -> bool:

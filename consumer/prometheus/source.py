@@ -127,8 +127,10 @@ class Source:
         self._longest = min(self._longest + 1 + self._longest // 50, _MOST_STEPS)
         self._width = sum(len(series) for _, series in found) or self._width
         self.answered.update(query for query, series in found if series)
-        steps = self._by_step(found, first, last)
-        return Batch(steps, Cursor(step=step, time=last))
+        try:
+            return Batch(self._by_step(found, first, last), Cursor(step=step, time=last))
+        except ValueError:
+            raise self.api.stranger() from None
 
     def _now(self) -> float:
         """By the server's clock: if ours ran ahead, steps would be read before they were filled."""
@@ -184,7 +186,7 @@ class Source:
         try:
             return self.api.get(path, kind, **parameters).data
         except PrometheusError as error:
-            if error.kind == "away":
+            if error.kind == "away" and error.status != 500:
                 raise
             return None
 

@@ -24,6 +24,7 @@ _FLAGS = {
 
 
 @options.with_settings(
+    options.PROMETHEUS,
     _FLAGS,
     options.KAFKA,
     options.METRICS,
@@ -42,7 +43,7 @@ def command(
     records: Annotated[int, typer.Option(min=1, help="Records that a dry run prints.")] = 20,
     as_json: options.Json = False,
 ) -> None:
-    """Turn records of Telegraf, OTLP, Avro and others into rows for `run`, exactly once."""
+    """Turn Prometheus, Telegraf, OTLP, Avro and others into rows for `run`, exactly once."""
     import structlog
 
     from tracec.consumer.ingest.service import ingest, settings_for
@@ -67,18 +68,14 @@ def command(
 
 def _print_preview(settings: Settings, count: int, as_json: bool) -> None:
     from tracec.consumer.ingest.preview import preview
-    from tracec.core.formats import recognise
-    from tracec.core.series.reader import value_of
 
-    for read, outcome in preview(settings, count, note):
-        record, reject = read.record, outcome.reject
-        source, form = f"{record.topic}/{record.partition}", recognise(value_of(record) or b"")
-        origins = ", ".join(dict.fromkeys(each.origin for each in read.readings))
+    for source, position, form, origins, outcome in preview(settings, count, note):
+        reject = outcome.reject
         rows = [(feed, _instant(time), values) for feed, time, values in outcome.rows]
         if as_json:
             line = {
                 "source": source,
-                "position": record.offset,
+                "position": position,
                 "looks_like": form,
                 "feed_from": origins or None,
                 "rows": [{"feed": f, "timestamp": at, "values": v} for f, at, v in rows],
@@ -86,7 +83,7 @@ def _print_preview(settings: Settings, count: int, as_json: bool) -> None:
             }
             print(msgspec.json.encode(line).decode())
             continue
-        lines = [f"{source} at {record.offset}" + (f": {form}" if form else "")]
+        lines = [f"{source} at {position}" + (f": {form}" if form else "")]
         for feed, time, values in rows:
             lines.append(f"  feed {feed} (from {origins}), {time}")
             lines += [f"    {stream} = {value:.15g}" for stream, value in values.items()]

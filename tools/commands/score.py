@@ -1,6 +1,7 @@
 """`tracec score`."""
 
 import gc
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
@@ -70,6 +71,7 @@ def command(
     from tracec.core.feed import Feed
     from tracec.core.shape import shape_of
     from tracec.core.snapshots import unseal
+    from tracec.tools.files.account import listed
     from tracec.tools.sources.choice import read_feeds
 
     state = unseal(_read_once(load_state)) if load_state else None
@@ -79,8 +81,13 @@ def command(
         raise InputError(
             f"a snapshot holds one feed, and these are {len(found):,}; choose with --feed"
         )
+    if not (files or alerts or incidents or as_json) and sys.stdout.isatty():
+        # Weeks of windows would scroll them away.
+        alerts = True
+        note("showing alerts; --incidents shows all that was unusual, and --json every window")
     kinds = (Alert,) * alerts + (Incident,) * incidents or (Window, Alert, Reject)
     show = Printer(shape_of(found[0].run_settings).timezone, as_json)
+    sent = Counter[str]()
     for data in found:
         detector = Feed(
             data.feed or (DEFAULT_FEED if name is None else name), data.run_settings, state
@@ -98,7 +105,12 @@ def command(
             note(
                 f"no window could alert yet: p ≤ {gate:g} needs a longer past, so give it more rows"
             )
-        note(f"{data.feed}: " * bool(data.feed) + summary(detector.status()))
+        for text in (*detector.take_notes(), summary(detector.status())):
+            note(f"{data.feed}: " * bool(data.feed) + text)
+        sent[detector.name] = detector.tally.alerts
+    if len(found) > 1:
+        most = listed([f"{name} ({count:,})" for name, count in (+sent).most_common()], 5)
+        note(f"{len(found):,} feeds, {sent.total():,} alerts" + f": {most}" * bool(most))
     found[0].account.repeat_warnings(note)
 
 

@@ -17,13 +17,14 @@ if TYPE_CHECKING:
 
 _FLAGS = {
     "--source": "ingest.sources",
+    "--port": "console.port",
     "--alertmanager": "notify.alertmanager",
     "--webhook": "notify.webhook",
     "--webhook-file": "notify.webhook_file",
     "--webhook-format": "notify.webhook_format",
 }
 # In the order of their metrics' usual ports.
-_COMMANDS = ("run", "ingest", "notify")
+_COMMANDS = ("run", "ingest", "notify", "console")
 
 
 @options.with_settings(
@@ -82,9 +83,9 @@ def _own_port(bootstrap: str) -> int:
 def _commands(settings: Settings) -> list["Command"]:
     from tracec.tools.children import Command
 
-    notify, prometheus, port = settings.notify, settings.prometheus, settings.metrics.port
+    notify, port = settings.notify, settings.metrics.port
     wanted = {
-        "ingest": settings.ingest.sources or prometheus.url or prometheus.queries,
+        "ingest": settings.ingest.sources or settings.prometheus.is_set,
         "notify": notify.alertmanager or notify.webhook or notify.webhook_file,
     }
     return [

@@ -23,7 +23,7 @@ def read_feeds(
     """As `datasets`, for any source. With no files, it is Prometheus."""
     account, read_as = Account(note, settings.input.strict), settings.input.read_as
     if not paths:
-        if not (settings.prometheus.url or settings.prometheus.queries):
+        if not settings.prometheus.is_set:
             raise InputError("give a FILE to read, or --prometheus URL --query EXPR")
         _require_none(frequency, labels)
         from tracec.tools.sources.history import read_history

@@ -1,0 +1,212 @@
+"""Reading from a server that is slow, away, guarded or something else altogether."""
+
+import threading
+from base64 import b64encode
+
+import pytest
+
+from tests.prometheus.servers import DAY, StandIn, failure, serving, success
+from tracec.consumer.prometheus.promql import parse_duration, parse_query
+from tracec.consumer.prometheus.source import Source, step_for
+from tracec.schemas import TracecError
+from tracec.schemas.prometheus import PrometheusSettings
+from tracec.tools.broker.jvm import free_port
+from tracec.tools.config import load_settings
+
+SECRET = "s3cr3t-t0ken"
+
+
+@pytest.fixture
+def server():
+    with serving(stand_in := StandIn()) as stand_in.address:
+        yield stand_in
+
+
+def read(server, warnings=None, **given):
+    """The samples of the whole history."""
+    usual = {"url": f"http://{server.address}", "queries": ("x",), "history": "1h"}
+    source = Source(
+        PrometheusSettings(**usual | given), ([] if warnings is None else warnings).append
+    )
+    cursor, found = source.start(), []
+    end = source.end(cursor.step)
+    while cursor.time < end:
+        steps, cursor = source.read(cursor, end)
+        found += [sample for _, samples in steps for sample in samples]
+    return found
+
+
+def refusal(server, **given):
+    with pytest.raises(TracecError) as caught:
+        read(server, **given)
+    assert SECRET not in str(caught.value)
+    return str(caught.value)
+
+
+def every_minute(server, span):
+    """Up to the last step that has had time to fill, by the server's clock."""
+    return list(range(server.now - span, server.now - 30, 60))
+
+
+def steps_in(asked):
+    return (int(asked["end"]) - int(asked["start"])) // int(asked["step"]) + 1
+
+
+def test_every_step_comes_once_in_ranges_within_the_limit(server):
+    assert [each.time for each in read(server, history="4w")] == every_minute(server, 28 * DAY)
+    assert 5_000 < max(map(steps_in, server.ranges)) <= 11_000
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        failure(422, "query processing would load too many samples into memory in query execution"),
+        failure(503, "query timed out in expression evaluation"),
+        (504, "upstream request timeout"),
+        None,
+    ],
+)
+def test_a_range_that_is_too_heavy_is_read_in_parts(server, answer):
+    over = threading.Event()
+    server.trouble = lambda asked, _: steps_in(asked) > 40 and (answer or over.wait())
+    found = read(server, retries=0, timeout=30 if answer else 1)
+    over.set()
+    assert [each.time for each in found] == every_minute(server, 3600)
+    assert steps_in(server.ranges[0]) > 40
+
+
+def test_passing_failures_are_tried_again_and_a_mistake_is_not(server):
+    answers = [(503, "Service Unavailable"), (429, "", {"Retry-After": "0"})]
+    server.trouble = lambda *_: answers and answers.pop()
+    assert len(read(server)) == 60
+    server.ranges, server.trouble = [], lambda *_: failure(400, "1:7: parse error: no limit here")
+    assert "query x: Prometheus at 127.0.0.1" in refusal(server)
+    assert len(server.ranges) == 1
+
+
+def test_a_partial_answer_is_asked_for_again_and_a_lasting_warning_is_told_once(server):
+    warnings, answers = [], [success({"result": []}, warnings=["a store is away"])]
+    server.trouble = lambda *_: answers and answers.pop()
+    assert (len(read(server, warnings)), warnings) == (60, [])
+    server.trouble = lambda asked, _: server.matrix(asked, warnings=["a store is away"])
+    assert len(read(server, warnings, history="1d")) == 1440
+    assert warnings == ["Prometheus warns of query x: a store is away"]
+
+
+def test_signing_in(server, tmp_path):
+    (tmp_path / "token").write_text(f"Bearer {SECRET}\n")
+    allowed = f"Bearer {SECRET}", "Basic " + b64encode(f"me:{SECRET}/".encode()).decode()
+    server.trouble = lambda _, headers: headers["Authorization"] not in allowed and (401, "no")
+    assert "401 Unauthorized; give a token or password in prometheus.header_files" in refusal(
+        server
+    )
+    assert read(server, header_files={"authorization": str(tmp_path / "token")})
+    assert read(server, url=f"http://me:{SECRET}%2F@{server.address}/graph")
+    assert "cannot read the file" in refusal(server, header_files={"Authorization": SECRET})
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        ((403, f"{SECRET} may not"), "403 Forbidden"),
+        (failure(401, f"bad token {SECRET}"), "bad token ***"),
+        ((302, "", {"Location": f"/login?{SECRET}"}), "redirects are not followed"),
+        ((200, f"<html>{SECRET}</html>"), "is not Prometheus's API"),
+        (success({"result": [{"values": [[100 * DAY - 60, SECRET]]}]}), "is not Prometheus's API"),
+        ((404, "404 page not found"), "the address that /api/v1 is under"),
+    ],
+)
+def test_an_error_names_the_cause_and_no_secret(server, tmp_path, answer, words):
+    (tmp_path / "token").write_text(f"Bearer {SECRET}")
+    server.trouble = lambda *_: answer
+    assert words in refusal(server, header_files={"Authorization": str(tmp_path / "token")})
+    assert words in refusal(server, url=f"http://me:{SECRET}@{server.address}")
+
+
+def test_settings_that_will_not_do(server):
+    for given, words in (
+        ({"url": f"http://me:{SECRET}@127.0.0.1:{free_port()}", "retries": 0}, "refused"),
+        ({"url": f"https://{server.address}", "retries": 0}, "cannot reach"),
+        ({"url": server.address}, "such as http://HOST:9090"),
+        ({"url": f"http://me:{SECRET}/x@{server.address}"}, "such as http://HOST:9090"),
+        ({"url": None}, "--query needs --prometheus"),
+        ({"queries": ()}, "say what to read"),
+        ({"queries": ("# nothing",)}, "a query is empty"),
+        ({"history": "a month"}, "--history 'a month' is not a duration"),
+        ({"step": "7s"}, "a whole number of times"),
+        ({"ca_file": SECRET}, "prometheus.ca_file"),
+    ):
+        assert words in refusal(server, **given)
+
+
+def test_a_range_holds_exactly_one_step_in_both_major_versions(server):
+    for server.version, span in (("2.42.0", "59999ms"), ("3.1.0", "60000ms")):
+        read(server)
+        assert server.ranges[-1]["query"] == f"last_over_time(x[{span}])"
+
+
+@pytest.mark.parametrize(
+    ("name", "family", "kind"),
+    [("sent", "sent", "counter"), ("sent_total", "sent", "counter"), ("t_sum", "t", "histogram")],
+)
+def test_types_come_from_the_metadata(server, name, family, kind):
+    server.labels["__name__"] = name
+    assert read(server)[0].type == "untyped"
+    server.types[family] = kind
+    assert read(server)[0].type == kind
+
+
+def test_what_is_no_number_is_skipped_and_a_native_histogram_gives_its_totals(server):
+    at = server.now - 60
+    totals = {"count": "4", "sum": "2.5", "buckets": [[0, "0.5", "1", "4"]]}
+    result = [
+        {"metric": {"__name__": "a"}, "values": [[at - 60, "NaN"], [at, "+Inf"]]},
+        {"metric": {"__name__": "t"}, "histograms": [[at, totals]]},
+    ]
+    server.trouble = lambda *_: success({"result": result})
+    found = [(each.name, each.fields["value"], each.type) for each in read(server)]
+    assert found == [("t_count", 4, "histogram"), ("t_sum", 2.5, "histogram")]
+
+
+@pytest.mark.parametrize(
+    ("text", "selector", "whole"),
+    [
+        ("up", "up", True),
+        (' node_load1 {job="a}b", x=~`#`} # mine', 'node_load1 {job="a}b", x=~`#`}', True),
+        ('{job="node"}', '{job="node"}', True),
+        ("job:requests:rate5m", "job:requests:rate5m", True),
+        ("up offset 5m", "up", False),
+        ("up == bool 1", "up", False),
+        ("1e3 * sum without (cpu) (rate(a[5m])) / on (job) b", "a", False),
+        ("histogram_quantile(0.9, sum by (le) (rate(t_bucket[5m])))", "t_bucket", False),
+        ("vector(1)", "", False),
+    ],
+)
+def test_finding_the_selector(text, selector, whole):
+    query = parse_query(text)
+    assert (query.selector, query.is_selector, query.alias) == (selector, whole, "")
+
+
+@pytest.mark.parametrize(
+    ("intervals", "history", "step"),
+    [
+        ([15], "21d", 60),
+        ([15], "2d", 15),
+        ([1], "1h", 1),
+        ([45], "28d", 180),
+        ([15, 60], "1d", 60),
+        ([7], "1d", 60),
+        ([], "1h", 60),
+        ([15], "1y", 60),
+        ([7200], "28d", 3600),
+    ],
+)
+def test_the_step_suits_the_scrapes(intervals, history, step):
+    assert step_for(intervals, parse_duration(history, "")) == step
+
+
+def test_a_querys_commas_are_its_own():
+    one = 'sum by (a, b) (x{c="1,2"})'
+    for text, queries in ((one, (one,)), ('["a", "b"]', ("a", "b"))):
+        settings = load_settings(None, {"TRACEC_PROMETHEUS_QUERIES": text}, {})
+        assert settings.prometheus.queries == queries
