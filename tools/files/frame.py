@@ -15,7 +15,7 @@ from tracec.schemas.settings import Settings
 from tracec.tools.files.account import Account
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.numbers import Numbers, read_column
-from tracec.tools.files.times.sheet import Sheet, refusal, sheets_of
+from tracec.tools.files.times.sheet import Sheet, sheets_of
 
 
 class Frame:
@@ -117,8 +117,7 @@ def open_frame(paths: Iterable[Path], settings: Settings, account: Account) -> F
         check_timezone(name or "UTC", setting)
     sheets = [sheet for path in paths for sheet in sheets_of(path, options, account.note, zone)]
     for sheet in sheets:
-        if np.isnan(sheet.times.clock).all():
-            raise refusal(sheet.untimed(0))
+        account.left_out |= sheet.table.left_out
         if sheet.ending and options.hour_ending is None:
             sheet.table.remarks.append(
                 "its heading says that times end their periods, so each row starts one "

@@ -18,9 +18,9 @@ from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.names import TIME_NAMES
 from tracec.tools.files.cells.numbers import read_column
 from tracec.tools.files.cells.opening import texts
-from tracec.tools.files.cells.table import Block, Table, read_table
+from tracec.tools.files.cells.table import Block, Table, read_table, refusal
 from tracec.tools.files.times.clocks import instants
-from tracec.tools.files.times.sheet import Sheet, refusal
+from tracec.tools.files.times.sheet import Sheet
 
 NOMINAL = 50.0
 # A grid has collapsed long before this; a sample further out is a logger's fault.

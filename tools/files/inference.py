@@ -28,6 +28,7 @@ from tracec.tools.files.frame import open_frame
 from tracec.tools.files.readings import Readings
 from tracec.tools.files.streams import losses
 from tracec.tools.files.streams.choosing import Chooser
+from tracec.tools.files.streams.sentinels import remove_codes
 from tracec.tools.files.streams.spacing import step_of
 from tracec.tools.files.streams.streams import Stream, clean
 from tracec.tools.files.times.placing import GUESSED, place_rows
@@ -91,8 +92,9 @@ class Reading:
         if not chosen:
             raise chooser.nothing_to_watch()
         steps = [step_of(self.frame, self.times, streams) for *_, streams in chosen]
-        sentinels = settings.input.sentinels and not self.neso
-        units = clean(self.frame, every, sentinels, self.account)
+        units = clean(self.frame, every, self.account)
+        if settings.input.sentinels and not self.neso:
+            remove_codes(self.frame, every, self.account)
         # A feed of one row takes the period of the others.
         usual = next(filter(None, steps), None)
         return [

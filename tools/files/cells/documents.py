@@ -1,24 +1,28 @@
 """JSON Lines and whole JSON documents, as flat records and then as columns."""
 
-import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
+from tracec.core.formats import documents
+from tracec.core.formats.sample import Layout, UnreadableError
 from tracec.core.rows.decode import RefusalError, parse_record
-from tracec.core.rows.values import folded
+from tracec.core.rows.values import folded, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_NESTING, REJECT_ROW_LENGTH
 from tracec.schemas.rows import TIME_COLUMN, BadRow
-from tracec.tools.files.cells.names import is_time
+from tracec.tools.files.cells.names import is_identifier, is_time
 from tracec.tools.files.cells.opening import Text
+from tracec.tools.files.cells.table import Block, Table
 
 Record = dict[str, Any]
 _Path = tuple[str, ...]
 
 _BLOCK_RECORDS = 4096
+# A longer list within a record is a waveform or a histogram, and its places are no streams.
+_LONGEST_INNER = 32
 _TIME = re.compile(r"\d{9}|\d{1,4}[-/.]\w+[-/.]\d")
 _ENCODING_HINT = "; the file is not UTF-8, so give its --encoding, such as shift_jis or gbk"
 
@@ -27,26 +31,53 @@ class _Tag(str):
     """A word that stands above a list of readings, and says whose they are."""
 
 
-def json_blocks(
-    text: Text, unusable: list[BadRow], remarks: list[str], tags: set[str]
-) -> Iterator[tuple[list[int], dict[str, Sequence[str]]]]:
-    """Each block's line numbers and columns. A document's records are numbered in their order."""
+def json_blocks(text: Text, table: Table) -> Iterator[Block]:
+    """A document's records are numbered in their order."""
     if text.form == "json lines":
-        records = _lines(text, unusable)
+        records = _lines(text, table)
     else:
-        records = enumerate(_document(text), 1)
-        remarks.append("it is one JSON document, so its longest list of readings is the rows")
-    spellings: dict[str, str] = {}
+        records = enumerate(_document(text, table.left_out), 1)
+        table.remarks.append("it is one JSON document, so its longest list of readings is the rows")
+    spellings, inner = dict[str, str](), dict[str, set[str]]()
     while block := list(islice(records, _BLOCK_RECORDS)):
         columns: dict[str, list[str]] = defaultdict(lambda: [""] * len(block))
         known: dict[_Path, list[list[str]]] = {}
         for row, (_, record) in enumerate(block):
+            if list in map(type, record.values()):
+                record = _spread(record, inner, table.left_out)
             if (keys := tuple(record)) not in known:
                 known[keys] = [columns[name] for name in _names(text.name, keys, spellings)]
-                tags.update(key for key in keys if type(record[key]) is _Tag)
+                table.tags.update(key for key in keys if type(record[key]) is _Tag)
             for column, value in zip(known[keys], record.values(), strict=True):
                 column[row] = value if type(value) is str else _cell(value)
-        yield [number for number, _ in block], dict(columns)
+        yield Block([number for number, _ in block], dict(columns))
+
+
+def _spread(record: Record, inner: dict[str, set[str]], left_out: dict[str, str]) -> Record:
+    """With a member for each number in its lists. `inner` has those that each list first had."""
+    found = {key: value for key, value in record.items() if type(value) is not list}
+    for key in [key for key in record if key not in found and record[key]]:
+        members = dict(_members(key, record[key]))
+        numbers = {name for name, value in members.items() if type(value) in (int, float)}
+        read = inner.setdefault(key, numbers if len(record[key]) <= _LONGEST_INNER else set())
+        found |= {name: value for name, value in members.items() if name in read}
+        if members.keys() - read:
+            left_out[key] = "the rest of a list" if read else "a list that is long, or of words"
+    return found
+
+
+def _members(key: str, items: list[Any]) -> Iterator[tuple[str, Any]]:
+    """Each item is called by its own name, or else by its place."""
+    for place, item in enumerate(items[: _LONGEST_INNER + 1]):
+        flat = _flat(item) if isinstance(item, dict) else {"": item}
+        naming = (
+            n
+            for n in flat
+            if n in ("name", "key") or is_identifier(n) or (n and key.endswith(f"{n}s"))
+        )
+        label = next((n for n in naming if type(flat[n]) in (int, str)), None)
+        own = f"{key}.{flat.pop(label) if label else place}"
+        yield from ((f"{own}.{name}".rstrip("."), value) for name, value in flat.items())
 
 
 def _names(file: str, keys: _Path, spellings: dict[str, str]) -> list[str]:
@@ -59,14 +90,14 @@ def _names(file: str, keys: _Path, spellings: dict[str, str]) -> list[str]:
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, _Tag | list):
-        return str(value) if isinstance(value, str) else "a list"
+    if isinstance(value, _Tag | list | dict):
+        return str(value) if isinstance(value, str) else shown(value)
     if isinstance(value, int) and value.bit_length() > 1000:
         return "Infinity"
     return "" if value is None else str(value).replace("inf", "Infinity")
 
 
-def _lines(text: Text, unusable: list[BadRow]) -> Iterator[tuple[int, Record]]:
+def _lines(text: Text, table: Table) -> Iterator[tuple[int, Record]]:
     for number, line in enumerate(text.lines, 1):
         if not line.strip():
             continue
@@ -75,21 +106,21 @@ def _lines(text: Text, unusable: list[BadRow]) -> Iterator[tuple[int, Record]]:
             if {dict, list}.isdisjoint(map(type, record.values())):
                 yield number, record
             else:
-                yield from ((number, each) for each in _nested(record))
+                yield from ((number, each) for each in _nested(record, table.left_out))
         except RefusalError as error:
             detail = error.detail + _ENCODING_HINT * text.guessed
             row = line.strip()[:REJECT_ROW_LENGTH]
-            unusable.append(BadRow(error.reason, detail, row, text.name, number))
+            table.reject(BadRow(error.reason, detail, row, text.name, number))
 
 
-def _nested(record: Record) -> list[Record]:
+def _nested(record: Record, left_out: dict[str, str]) -> list[Record]:
     """What a line holds. The senders that `ingest` knows are read as it reads them."""
-    from tracec.core.formats import documents
-    from tracec.core.formats.sample import Layout, UnreadableError
-
     if not documents.sender_of(record):
         flat = _flat(record)
-        return ([] if _has_time(flat) else _readings(record)) or [flat]
+        lists = [value for value in flat.values() if type(value) is list]
+        # A time with no number beside it may be that of a batch of readings.
+        batch = _digits(flat) < 2 and any(_has_time(_record(each[0], "")) for each in lists if each)
+        return list(_readings(record, left_out)) if batch or not _has_time(flat) else [flat]
     found: list[Record] = []
     try:
         for part in documents.read(record, Layout()):
@@ -103,14 +134,12 @@ def _nested(record: Record) -> list[Record]:
     return found
 
 
-def _document(text: Text) -> list[Record]:
-    whole = "".join(text.lines)
+def _document(text: Text, left_out: dict[str, str]) -> Iterator[Record]:
     try:
-        document = json.loads(whole)
-    except (ValueError, RecursionError) as error:
-        hint = _ENCODING_HINT * text.guessed
-        raise InputError(f"{text.name} is not valid JSON: {error}{hint}") from None
-    return _readings(document) or ([_flat(document)] if isinstance(document, dict) else [])
+        return _readings(documents.parse(next(text.lines)), left_out)
+    except UnreadableError as error:
+        cause = error.detail.removeprefix("not JSON: ") + _ENCODING_HINT * text.guessed
+        raise InputError(f"{text.name} is not valid JSON: {cause}") from None
 
 
 def _flat(node: Record, prefix: str = "", depth: int = 0) -> Record:
@@ -124,14 +153,58 @@ def _flat(node: Record, prefix: str = "", depth: int = 0) -> Record:
     return found
 
 
-def _readings(document: Any) -> list[Record]:
-    """The records of the longest kind of list, each with the words that stand above it."""
-    found: dict[_Path, list[Record]] = defaultdict(list)
-    for path, record in _walk(document, (), {}):
-        found[path].append(record)
-    timed = [records for records in found.values() if _has_time(records[0], own=True)]
-    lists = timed or found.values()
-    return max(lists, key=lambda records: sum(map(_digits, records)), default=[])
+class _List(NamedTuple):
+    """Items that may be rows, the words that stand above them, and the lists that they are from."""
+
+    path: _Path
+    labels: Record
+    items: list[Any]
+    sources: list[list[Any]]
+
+
+def _readings(document: Any, left_out: dict[str, str]) -> Iterator[Record]:
+    """The records of the longest kind of list, or else the document as one."""
+    kinds: dict[_Path, list[_List]] = defaultdict(list)
+    for each in _walk(document, (), {}):
+        kinds[each.path].append(each)
+    if not (best := max(kinds.values(), key=_merit, default=[])):
+        yield from [_flat(document)] if isinstance(document, dict) else []
+        return
+    yield from _records(best)
+    for source in (source for each in best for source in each.sources):
+        source.clear()
+    for name in islice(_numbers_in(document, ()), 10_000):
+        if len(left_out) < 100 and name.rpartition(".")[2] not in best[0].labels:
+            left_out[name] = "it is outside the list of readings"
+
+
+def _records(lists: list[_List]) -> Iterator[Record]:
+    for path, labels, items, _ in lists:
+        yield from (labels | _record(item, "".join(path[-1:])) for item in items)
+
+
+def _record(item: Any, owner: str) -> Record:
+    """Prometheus gives the time and then the value, and Graphite the other way about."""
+    if not isinstance(item, list):
+        return _flat(item) if isinstance(item, dict) else {}
+    if len(item) != 2:
+        return {f"column {at + 1}": value for at, value in enumerate(item)}
+    time, value = item[::-1] if owner == "datapoints" else item
+    return {TIME_COLUMN: time, "value": value}
+
+
+def _merit(lists: list[_List]) -> tuple[bool, float]:
+    """Whether its records have times, and about how many numbers they hold."""
+    first, count = list(islice(_records(lists), 50)), sum(len(each.items) for each in lists)
+    return _has_time(first[0], own=True), count * sum(map(_digits, first)) / len(first)
+
+
+def _numbers_in(node: Any, path: _Path) -> Iterator[str]:
+    if type(node) in (int, float):
+        yield ".".join(filter(None, path))
+    elif isinstance(node, dict | list) and len(path) < MAX_NESTING:
+        for key, value in node.items() if isinstance(node, dict) else (("", v) for v in node):
+            yield from _numbers_in(value, (*path, key))
 
 
 def _has_time(record: Record, own: bool = False) -> bool:
@@ -139,40 +212,47 @@ def _has_time(record: Record, own: bool = False) -> bool:
     return any(
         _TIME.match(str(value)) and (is_time(key) or "-" in str(value))
         for key, value in record.items()
-        if not (own and type(value) is _Tag)
+        if type(value) is not list and not (own and type(value) is _Tag)
     )
 
 
 def _digits(record: Record) -> int:
-    return sum(str(value)[:1].isdigit() for value in record.values())
+    return sum(type(value) is not list and str(value)[:1].isdigit() for value in record.values())
 
 
-def _walk(node: Any, path: _Path, labels: Record) -> Iterator[tuple[_Path, Record]]:
+def _walk(node: Any, path: _Path, labels: Record) -> Iterator[_List]:
     if len(path) > MAX_NESTING:
         return
     if isinstance(node, list):
-        for item in node:
-            if isinstance(item, dict):
-                yield path, labels | {k: v for k, v in _flat(item).items() if type(v) is not list}
+        if items := [item for item in node if item and isinstance(item, dict | list)]:
+            yield _List(path, labels, items, [node])
+        for item in items:
+            if type(item) is dict and not {dict, list}.isdisjoint(map(type, item.values())):
                 yield from _walk(item, (*path, ""), labels)
-            elif isinstance(item, list):
-                yield path, labels | _pair(item, "".join(path[-1:]))
     elif isinstance(node, dict):
         flat = _flat(node)
         lists = {key: value for key, value in flat.items() if isinstance(value, list) and value}
         labels = labels | _labels(flat) if lists else labels
         names = next((value for key, value in lists.items() if key.endswith("columns")), None)
-        yield from ((path, labels | row) for row in _side_by_side(lists))
-        for key, items in lists.items():
+        if columns := _side_by_side(lists):
+            rows = [
+                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+            ]
+            yield _List(path, labels, rows, list(columns.values()))
+        for items in lists.values():
             if names and all(isinstance(item, list) for item in items):
-                items = [dict(zip(map(str, names), item, strict=False)) for item in items]
-                for item, index in zip(items, lists.get("index", ()), strict=False):
-                    item["index"] = index
-            if len(alike := [k for k, v in lists.items() if _form(v) == _form(lists[key])]) > 1:
+                rows = [dict(zip(map(str, names), item, strict=False)) for item in items]
+                for row, index in zip(rows, lists.get("index", []), strict=False):
+                    row["index"] = index
+                items[:] = rows
+        forms: dict[object, list[str]] = defaultdict(list)
+        for key, items in lists.items():
+            forms[_form(items)].append(key)
+        for alike in forms.values():
+            for key in alike:
                 # Lists of one form, under names of their own, are series.
-                yield from _walk(items, (*path, alike[0]), labels | {"series": _Tag(key)})
-            else:
-                yield from _walk(items, (*path, key), labels)
+                series = {"series": _Tag(key)} if len(alike) > 1 else {}
+                yield from _walk(lists[key], (*path, alike[0]), labels | series)
 
 
 def _form(items: list[Any]) -> object:
@@ -181,26 +261,17 @@ def _form(items: list[Any]) -> object:
 
 
 def _labels(flat: Record) -> Record:
-    """The words of an object, by their last names if unique."""
+    """The words of an object, or else its ids, by their last names if unique."""
     words = {key: _Tag(value) for key, value in flat.items() if isinstance(value, str)}
+    words = words or {k: _Tag(v) for k, v in flat.items() if type(v) is int and is_identifier(k)}
     last = {key: key.rpartition(".")[2] for key in words}
     unique = len(set(last.values())) == len(last)
     return {last[key] if unique else key: value for key, value in words.items()}
 
 
-def _pair(item: list[Any], owner: str) -> Record:
-    """Prometheus gives the time and then the value, and Graphite the other way about."""
-    if len(item) != 2:
-        return {f"column {at + 1}": value for at, value in enumerate(item)}
-    time, value = item[::-1] if owner == "datapoints" else item
-    return {TIME_COLUMN: time, "value": value}
-
-
-def _side_by_side(lists: dict[str, list[Any]]) -> Iterator[Record]:
-    """Rows from lists of plain values that are all as long: a column each."""
-    plain = {k: v for k, v in lists.items() if not any(isinstance(x, dict | list) for x in v)}
+def _side_by_side(lists: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """The lists of plain values that are longest, if there are several: a column each."""
+    plain = {k: v for k, v in lists.items() if {dict, list}.isdisjoint(map(type, v))}
     longest = max(map(len, plain.values()), default=0)
     columns = {key: values for key, values in plain.items() if len(values) == longest}
-    if len(columns) > 1 and not any(key.endswith("columns") for key in columns):
-        for row in zip(*columns.values(), strict=True):
-            yield dict(zip(columns, row, strict=True))
+    return columns if len(columns) > 1 and not any(k.endswith("columns") for k in columns) else {}

@@ -148,7 +148,7 @@ def is_label(name: str) -> bool:
 
 def is_index(name: str) -> bool:
     """Whether it is a data frame's index, or says that it is one."""
-    return bool(re.fullmatch(r"id|index|unnamed:_\d+|", folded(name)))
+    return bool(re.fullmatch(r"id|index|unnamed:_[\d.]+|(index_)?level_\d|", folded(name)))
 
 
 def is_row_number(name: str) -> bool:
@@ -157,6 +157,10 @@ def is_row_number(name: str) -> bool:
 
 def is_quality(name: str) -> bool:
     return bool(_QUALITY.fullmatch(squashed(name))) or words(name)[-1:] == ("qc",)
+
+
+def has_unit(name: str) -> bool:
+    return bool(_BRACKETS.search(normalize("NFKC", name)))
 
 
 def is_place(name: str) -> bool:

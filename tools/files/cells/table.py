@@ -15,6 +15,8 @@ from tracec.tools.files.cells.header import SPACES, Layout, cleaned, find_layout
 from tracec.tools.files.cells.opening import Text
 
 _HEADER_WITHIN = 1000
+# Each is kept, to be shown as a reject.
+_MOST_UNUSABLE = 1_000_000
 _BLOCK_CELLS, _BLOCK_LINES = 100_000, 8192
 
 csv.field_size_limit(MAX_RECORD_BYTES)
@@ -41,10 +43,17 @@ class Table:
     remarks: list[str] = field(default_factory=list)
     # The columns that the file itself marks as labels, whatever they hold.
     tags: set[str] = field(default_factory=set)
+    # What the file holds beside its columns, with why it is not read.
+    left_out: dict[str, str] = field(default_factory=dict)
 
     @property
     def delimiter(self) -> str:
         return self.layout.delimiter if self.layout else ""
+
+    def reject(self, bad: BadRow) -> None:
+        self.unusable.append(bad)
+        if len(self.unusable) > _MOST_UNUSABLE:
+            raise refusal(self.unusable[0], f"; over {_MOST_UNUSABLE:,} lines cannot be read")
 
     def find(self, name: str) -> int | None:
         """The column of that name, or else the one that differs only in case and spacing."""
@@ -69,8 +78,7 @@ def read_table(text: Text, time_column: str | None) -> Table:
         from tracec.tools.files.cells.documents import json_blocks
 
         table = Table(text.name, None)
-        found = json_blocks(text, table.unusable, table.remarks, table.tags)
-        table.blocks = (Block(lines, columns) for lines, columns in found)
+        table.blocks = json_blocks(text, table)
         return table
     start = list(islice(text.lines, _HEADER_WITHIN))
     if not any(map(str.strip, start)):
@@ -201,7 +209,7 @@ class _Body:
         if len(cells) != width and self._layout.delimiter.join(cells) + "\n" in self._layout.above:
             return False
         if any(map(str.strip, cells[width:])) or len(cells) == 1 < width:
-            self._table.unusable.append(misshapen(self._table, number, cells, width))
+            self._table.reject(misshapen(self._table, number, cells, width))
             return False
         return True
 
@@ -213,6 +221,10 @@ class _Body:
                 short += [(at, len(cells))] * (len(cells) < named)
                 rows[at] = (cells + [""] * width)[:width]
         return Block(numbers, dict(zip(self._header, zip(*rows, strict=True), strict=False)), short)
+
+
+def refusal(bad: BadRow, more: str = "") -> InputError:
+    return InputError(f"{bad.source}, line {bad.position}: {bad.detail}{more}")
 
 
 def misshapen(table: Table, line: int, cells: list[str], width: int) -> BadRow:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from functools import cached_property
 
 import numpy as np
@@ -66,7 +67,7 @@ class Chooser:
             how = f"give --feed-column {shown(keys[0])} for a feed each, or " if keys else ""
             raise InputError(
                 f"{self._frame.name} has {len(found):,} streams, and a feed takes {MAX_STREAMS}; "
-                f"{how}choose some with --streams"
+                f"{how}choose some with --streams, which takes patterns such as '*cpu*'"
             )
         return found
 
@@ -129,7 +130,7 @@ class Chooser:
         return list(found.values())
 
     def _named(self, series: list[int], wanted: Sequence[str]) -> list[Stream]:
-        """A name is a stream's, or a column's and then stands for it in each series."""
+        """A name is a stream's, a column's that then stands for it in each series, or a pattern."""
         long = bool(self._account.series_columns)
         offered = {s.name: s for s in self._inferred(series)} if long else {}
         by_fold = {folded(name): stream for name, stream in offered.items()}
@@ -144,9 +145,10 @@ class Chooser:
                 found += usual or [s for s in own if has_numbers(self._frame, column, s.rows, True)]
             elif column is not None:
                 found.append(Stream(name, column, series[0], self._rows[series[0]]))
-            elif not long:
-                found += [s for s in self._inferred(series) if s.name == name and "~" in name]
-        return found
+            else:
+                # A name that was shortened matches only itself.
+                found += (s for s in self._inferred(series) if _matches(name, s))
+        return list({stream.name: stream for stream in found}.values())
 
     def rejoined(self, wanted: Sequence[str], others: list[str]) -> list[str]:
         """The names, with any that a list of names cut at its commas made whole."""
@@ -167,14 +169,15 @@ class Chooser:
             column = frame.find(name)
             if joined and name == FREQUENCY_STREAM:
                 continue
-            if column is None and name not in have:
+            if column is None and not any(_matches(name, stream) for stream in found):
                 every = list(range(len(self._rows)))
                 others = [s.name for s in self._inferred(every)] + frame.names
                 hint = nearest(name, [other for other in others if other not in wanted])
                 if name == FREQUENCY_STREAM:
                     hint = "; give frequency files with --frequency"
                 hint = hint or "; --streams chooses the columns to watch"
-                raise InputError(f"{frame.name} has no column {shown(name)}{hint}")
+                what = "no stream that matches" if set(name) & set("*?") else "no column"
+                raise InputError(f"{frame.name} has {what} {shown(name)}{hint}")
             for sheet in frame.lacking(column)[:1] if column is not None else ():
                 self._account.note(
                     f"{sheet.name} has no column {shown(name)}; its rows count as missing there"
@@ -184,3 +187,9 @@ class Chooser:
         why = [f"{name} ({reason})" for name, reason in self._account.left_out.items()]
         hint = f": it has {listed(why, 6)}; --streams names any column" if why else ""
         return InputError(f"{self._frame.name} has no column of numbers to watch{hint}")
+
+
+def _matches(pattern: str, stream: Stream) -> bool:
+    """Only * and ? are special, since headings often have units in square brackets."""
+    plain = pattern.casefold().replace("[", "[[]")
+    return any(fnmatchcase(name.casefold(), plain) for name in (stream.name, stream.column))

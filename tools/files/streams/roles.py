@@ -1,5 +1,6 @@
 """Which columns measure nothing: they count rows, give the date or identify something."""
 
+import re
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +38,8 @@ class Roles:
         timed = all(as_date(cell) or is_clock(cell) for cell in sample[:4])
         if timed and all(as_date(cell) for cell in sample if cell.isdecimal()):
             return "another time"
-        if all(cell.lower() in STATES for cell in sample) and not names.is_value(name):
+        others = {cell for cell in sample if cell.lower() not in STATES}
+        if others <= {"0", "1"} and others != set(sample) and not names.is_value(name):
             return STATE_WORDS
         # Numbers may be rare among marks of none, so only plain text is settled by a glance.
         words = all(read_cell(cell, ".", {})[1] == WORD and not is_number(cell) for cell in sample)
@@ -53,7 +55,7 @@ class Roles:
         inside = np.diff(self._series[rows]) == 0
         steps, passed = np.diff(values)[inside], np.diff(times)[inside]
         whole, fixed = not (values % 1).any(), not steps.any()
-        if whole and names.is_identifier(name):
+        if whole and (names.is_identifier(name) or self._is_key(name, values, steps)):
             return "an identifier"
         # Beside a long file's column of values, what never changes only describes its series.
         beside = self._series.any() and any(map(names.is_value, self._frame.names))
@@ -63,9 +65,58 @@ class Roles:
             return "a mark of quality"
         if whole and (names.is_calendar(name) or self._is_calendar(name, values, rows)):
             return "part of the date"
-        if whole and _counts_rows(name, every[:_JUDGED], steps):
+        rising = len(steps) > 4 and (steps > 0).all() and np.median(steps) == 1
+        if whole and (_counts_rows(name, every[:_JUDGED], steps) or (rising and self._leads(name))):
             return "it counts rows"
+        if whole and 0 <= values.min() <= values.max() < 10 and self._is_flag(name, values, rows):
+            return "a flag, or a mark of quality"
         return "another time" if _keeps_time(name, values, times, steps, passed) else None
+
+    def _leads(self, name: str) -> bool:
+        """Whether it stands before the time, and the readings after. A table has its keys so."""
+        sheet = self._frame.sheets[0]
+        before = sheet.table.header[: min(sheet.time_columns)] if sheet.table.layout else []
+        return name in before and any(self._varies(n) for n in self._frame.names if n not in before)
+
+    def _varies(self, name: str) -> bool:
+        """Whether it holds numbers, and more than a flag's few."""
+        return sum(map(is_number, set(self._frame.sample(name)))) > 4
+
+    def _is_key(self, name: str, values: Floats, steps: Floats) -> bool:
+        """Whether whole numbers say whose the row is, as a meter's do. A meter may be replaced."""
+        changes, least = np.count_nonzero(steps), values.min()
+        if len(steps) < 2 or least <= 0 or changes > (least >= 1e5) * min(len(steps) / 20, 3):
+            return False
+        padded = any(re.fullmatch(r"0\d{3,}", cell) for cell in self._frame.sample(name))
+        # The size of a disk or a memory is a round number, in one base or the other.
+        serial = least > 2**53 or (least >= 1e9 and (values % 512 * (values % 1000)).all())
+        return bool(padded or serial or self._leads(name))
+
+    def _is_flag(self, name: str, values: Floats, rows: Ints) -> bool:
+        """Whether single digits say something of the reading before them, or of the hour."""
+        usual, frame = np.bincount(values.astype(int)).argmax(), self._frame
+        before = frame.names[: frame.names.index(name)][::-1]
+        steady = (values == usual).mean() >= 0.8
+        if steady and (owner := next(filter(self._varies, before[:3]), None)):
+            unread = np.isnan(frame.numbers(owner).values[rows])
+            if (
+                unread.sum() > 2
+                and (values[unread] != usual).all()
+                and (values != usual).sum() < 3 * unread.sum()
+            ):
+                return True
+            # An on-off signal has zeros, and a measure would have a unit as its neighbour has.
+            if values.all() and (
+                name.startswith(owner) or names.has_unit(owner) > names.has_unit(name)
+            ):
+                return True
+        # A tariff's number is the same at each hour of the week, but for holidays.
+        hours = (24 * self._calendar["weekday"] + self._calendar["hour"])[rows]
+        counts = np.bincount(10 * hours + values.astype(int), minlength=1680).reshape(168, 10)
+        timed = (
+            counts.max(axis=1).sum() >= 0.95 * len(rows) and np.ptp(self._times[rows]) > 13 * DAY
+        )
+        return bool(timed and values.all() and (values == usual).mean() < 0.9)
 
     @cached_property
     def _rows(self) -> Ints:

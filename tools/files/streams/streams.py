@@ -1,7 +1,6 @@
-"""From columns and series to streams, with words, codes and units in their cells settled."""
+"""From columns and series to streams, with words and units in their cells settled."""
 
 from collections import Counter
-from collections.abc import Iterator
 from typing import NamedTuple
 from zlib import crc32
 
@@ -15,7 +14,6 @@ from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD
 from tracec.tools.files.cells.units import base_of
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.streams.sentinels import Sentinel, find_sentinel
 
 
 class Stream(NamedTuple):
@@ -52,12 +50,10 @@ def has_numbers(frame: Frame, column: str, rows: Ints | slice, states: bool) -> 
     return bool((~np.isnan(values) & ~words).sum() > words.sum())
 
 
-def clean(frame: Frame, streams: list[Stream], sentinels: bool, account: Account) -> dict[str, str]:
+def clean(frame: Frame, streams: list[Stream], account: Account) -> dict[str, str]:
     """Make the streams' odd cells missing, and say so. Gives the units that cells name."""
     units = {s.name: unit for s in streams if (unit := _one_unit(frame, s, account))}
     _report_words(frame, streams, account)
-    if sentinels:
-        _remove_sentinels(frame, streams, account)
     return units
 
 
@@ -106,30 +102,3 @@ def _report_words(frame: Frame, streams: list[Stream], account: Account) -> None
         text = f"{odd:,} of {cells:,} cells are not numbers, and count as missing: "
         text += listed(examples, 3, "; ") + "; --missing names the words that mean no reading"
         account.loss(text, words / cells)
-
-
-def _remove_sentinels(frame: Frame, streams: list[Stream], account: Account) -> None:
-    found = list(_sentinels(frame, streams))
-    # A writer that marks one stream's gaps with nines marks the others' so too.
-    nines = any(sentinel.certain and sentinel.code > 0 for _, sentinel in found)
-    removed, kept = [], []
-    for stream, (code, count, certain) in found:
-        text = f"{code:.12g} in {stream.name} ({count:,} cells)"
-        if certain or nines:
-            every = frame.numbers(stream.column).values
-            every[stream.rows] = np.where(every[stream.rows] == code, np.nan, every[stream.rows])
-            account.missing_cells += count
-            removed.append(text)
-        elif count > 1 or code > 9000:
-            kept.append(text)
-    if removed:
-        account.note(f"reading as missing {listed(removed, 5)}; --no-sentinels keeps such codes")
-    if kept:
-        account.note(f"keeping {listed(kept, 5)}; if that is a code for no reading, give --missing")
-
-
-def _sentinels(frame: Frame, streams: list[Stream]) -> Iterator[tuple[Stream, Sentinel]]:
-    for stream in streams:
-        values = frame.numbers(stream.column).values[stream.rows]
-        if len(values := values[~np.isnan(values)]) and (sentinel := find_sentinel(values)):
-            yield stream, sentinel

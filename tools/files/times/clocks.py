@@ -29,7 +29,7 @@ def _offset(clock: int, zone: tzinfo, fold: int = 0) -> int:
     return clock - int((local - EPOCH).total_seconds())
 
 
-def _daily_offsets(clocks: Floats, zone: tzinfo) -> Floats:
+def daily_offsets(clocks: Floats, zone: tzinfo) -> Floats:
     """Each time's offset, or NaN near a change of the clocks."""
     if (fixed := zone.utcoffset(None)) is not None:
         return np.full(len(clocks), fixed.total_seconds())
@@ -49,13 +49,13 @@ def zone_meant(name: str, clocks: Floats, local: str | None) -> str:
     if not region or name == "UTC" or not len(clocks := clocks[~np.isnan(clocks)]):
         return offset_name(offset)
     zone = zone_of(region)
-    near = np.unique(clocks[np.isnan(_daily_offsets(clocks, zone))]).astype(np.int64).tolist()
+    near = np.unique(clocks[np.isnan(daily_offsets(clocks, zone))]).astype(np.int64).tolist()
     if any(not instants(clock, zone) for clock in near):
         return offset_name(offset)
     gaps = np.flatnonzero((np.diff(near) > HOUR) & (np.diff(near) <= 2 * HOUR)).tolist()
     skips = any(not instants((near[at] + near[at + 1]) // 2, zone) for at in gaps)
     summer = offset > min(abbreviations(zone).values())
-    if summer and not np.all(_daily_offsets(clocks, zone) == offset):
+    if summer and not np.all(daily_offsets(clocks, zone) == offset):
         return offset_name(offset)
     return region if skips or summer or own or name in ALL_YEAR else offset_name(offset)
 
@@ -70,9 +70,7 @@ def to_utc(
     starts = times.clock - ending - times.offset
     local = np.flatnonzero(np.isnan(times.offset) & ~np.isnan(times.clock) & only)
     if len(local):
-        starts[local] = (
-            times.clock[local] - ending[local] - _daily_offsets(times.clock[local], zone)
-        )
+        starts[local] = times.clock[local] - ending[local] - daily_offsets(times.clock[local], zone)
     doubtful = local[np.isnan(starts[local])].tolist()
     steps = np.diff(times.clock) if doubtful else np.zeros(0)
     rising = (steps > 0).sum() >= (steps < 0).sum()
@@ -84,7 +82,7 @@ def to_utc(
         if not options:
             times.errors[row] = (
                 f"{instant(int(whole)):%Y-%m-%d %H:%M} does not exist in {zone}, where the "
-                "clocks went forward; check --clock-zone"
+                "clocks went forward; check --timezone, --clock-zone and --hour-ending"
             )
             continue
         starts[row], own = options[0], int(series[row])
@@ -106,25 +104,3 @@ def _starts(clock: int, zone: tzinfo, ending: int) -> list[int]:
         # Some count the hour that ends as the clocks change on the old clock, some on the new.
         options = sorted({*options, *(end - ending for end in instants(clock, zone))})
     return options
-
-
-def clock_change(clocks: Floats) -> tuple[float, str] | None:
-    """When one series' times with no zone look as if the clocks changed, and how."""
-    clocks = clocks[~np.isnan(clocks)]
-    if len(clocks) < 3:
-        return None
-    clocks = clocks if clocks[0] <= clocks[-1] else clocks[::-1]
-    steps = np.diff(clocks)
-    usual = float(np.median(steps))
-    if not 0 < usual <= HOUR:
-        return None
-    slack = min(usual / 2, 300)
-    for at in np.flatnonzero((steps <= 0) | (np.abs(steps - usual - HOUR) < slack)).tolist():
-        time = instant(int(clocks[at + 1]))
-        if time.isoweekday() != 7 or time.hour > 4 or time.month not in (3, 4, 9, 10, 11):
-            continue
-        if steps[at] <= 0:
-            return clocks[at + 1], "repeats"
-        if time.minute * 60 <= usual + slack:
-            return clocks[at + 1] - HOUR, "is skipped"
-    return None

@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import tzinfo
 from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -21,11 +23,12 @@ from tracec.tools.files.account import Note, paced
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.numbers import read_column, settle_decimal
-from tracec.tools.files.cells.opening import texts
-from tracec.tools.files.cells.table import Block, Table, misshapen, read_table
+from tracec.tools.files.cells.opening import Text, texts
+from tracec.tools.files.cells.table import Block, Table, misshapen, read_table, refusal
 from tracec.tools.files.times import clocks, dates, parts
+from tracec.tools.files.times.banners import dated, find_banner
 from tracec.tools.files.times.dates import Times
-from tracec.tools.files.times.reshaping import reshaped
+from tracec.tools.files.times.reshaping import nem12, reshaped
 from tracec.tools.files.times.spellings import are_spans
 from tracec.tools.files.times.timing import find_timing
 from tracec.tools.files.times.zones import REGION_OF, offset_of, zone_in
@@ -38,18 +41,34 @@ def sheets_of(
     path: Path, options: InputSettings, note: Note, local: str | None = None
 ) -> Iterator["Sheet"]:
     for text in texts(path, options, note):
-        yield Sheet(read_table(text, options.time_column), options, local)
+        start = list(islice(text.lines, 1000 * (text.form == "delimited")))
+        whole = text._replace(lines=chain(start, text.lines))
+        banner = find_banner(start)
+        if banner and _has_times(text._replace(lines=iter(start)), options):
+            banner = None
+        if banner:
+            whole = whole._replace(lines=dated(whole, start, banner, options.date_order, note))
+        table = nem12(whole, start) or read_table(whole, options.time_column)
+        yield Sheet(table, options, local, banner or "")
+
+
+def _has_times(text: Text, options: InputSettings) -> bool:
+    with suppress(InputError):
+        return bool(Sheet(read_table(text, options.time_column), options))
+    return False
 
 
 class Sheet:
     """A table read whole. Lines that have no usable cells are in `unusable`.
 
-    `local` is the feed's zone, if that is set.
+    `local` is the feed's zone, if that is set. `banner` is the line that gave the date.
     """
 
-    def __init__(self, table: Table, options: InputSettings, local: str | None = None) -> None:
+    def __init__(
+        self, table: Table, options: InputSettings, local: str | None = None, banner: str = ""
+    ) -> None:
         self.table, self.name, self.unusable = table, table.name, table.unusable
-        self._options, self._local = options, options.clock_zone or local
+        self._options, self._local, self._banner = options, options.clock_zone or local, banner
         self.cells: list[Column] = []
         self.lines, short = self._gather(reshaped(table))
         self._pass_over_footer()
@@ -69,6 +88,8 @@ class Sheet:
         # The rows that may have slid sideways, with how many cells each has.
         self._slid = self._slid_rows(short)
         self.times.refuse(self._slid, lambda _: "it has too few cells")
+        if np.isnan(self.times.clock).all():
+            raise refusal(self.untimed(0))
         self.zone_in_cells = False
         self.zone = self._own_zone()
 
@@ -203,7 +224,7 @@ class Sheet:
             return SETTLEMENT_ZONE
         above = self.table.layout.above if self.table.layout else []
         stated = [found[1] for line in above if (found := _STATED_ZONE.search(line))]
-        zones = map(zone_in, [*map(self._heading, self.time_columns), *stated])
+        zones = map(zone_in, [*map(self._heading, self.time_columns), *stated, self._banner])
         return next(filter(None, zones), None)
 
     def decimal(self) -> str:
@@ -249,7 +270,3 @@ class Sheet:
         for row in np.flatnonzero(kinds)[:1].tolist():
             raise refusal(self.bad_row(row, "bad_value", f"{shown(column[row])} is not a number"))
         return [None if math.isnan(value) else value for value in values.tolist()]
-
-
-def refusal(bad: BadRow) -> InputError:
-    return InputError(f"{bad.source}, line {bad.position}: {bad.detail}")

@@ -37,6 +37,8 @@ _BOTH = {
     for name in (f"{standard}/{summer}", f"{summer}/{standard}", *both.split())
 }
 REGION_OF = {name: zone for zone, _, *names, _ in _REGIONS for name in names if name != "GMT"}
+# A zone for each usual way of changing the clocks.
+CHANGING = (*dict.fromkeys(zone for zone, *_ in _REGIONS), "America/Santiago", "Asia/Jerusalem")
 # Europeans write these for the clock on the wall, summer and winter.
 ALL_YEAR = ("CET", "EET", "WET", "MEZ")
 

@@ -1,0 +1,102 @@
+"""Times whose date or year stands in a banner above the table, as sar and dstat write them."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain, pairwise
+
+import numpy as np
+
+from tracec.core.rows.calendar import DAY, instant
+from tracec.core.rows.times import parse_stamp
+from tracec.schemas.sources import FileDateOrder
+from tracec.tools.files.account import Note
+from tracec.tools.files.cells import names
+from tracec.tools.files.cells.header import is_number
+from tracec.tools.files.cells.opening import Text
+from tracec.tools.files.times.dates import settle_date_order
+from tracec.tools.files.times.spellings import as_date
+
+# With dots, 5.4.17 is a version.
+_DATE = re.compile(
+    r"(?<![\w.-])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?\.\d\d?\.\d{4}"
+    r"|\d\d\.\d\d\.\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}|[A-Za-z]{3,9} \d\d?,? \d{4})(?![-.]?\d)"
+)
+# A time of day in a line's first or second cell, perhaps after a day and month.
+_TIME = re.compile(
+    r'(?:[^,;\t]{0,20}[,;\t])??\s*"?(?P<time>'
+    r"(?:(?P<day>\d\d?[-/.]\d\d?|[A-Za-z]{3} +\d\d?|\d\d?[- ][A-Za-z]{3})\.? )?"
+    r'(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M)?))(?=["\s,;|])'
+)
+_ORDERS: tuple[FileDateOrder, ...] = ("day-first", "month-first")
+_SUMMARY = re.compile(r"[^\d\s,;]+ ?:\s")
+_CELLS = re.compile(r'[^\s,;|"]+')
+
+
+def find_banner(start: list[str]) -> str | None:
+    """The line with a date, in a text that starts so and whose rows have only times of day."""
+    first = next((at for at, line in enumerate(start[:100]) if _TIME.match(line)), 0)
+    if not (above := list(filter(_date_in, start[:first]))):
+        return None
+    rows = list(filter(_TIME.match, start))
+    if 2 * len(rows) <= sum(bool(line.strip()) for line in start[first:]) or _date_in(rows[-1]):
+        return None
+    return max(above, key=lambda line: (names.is_start(line), names.time_rank(line) > -2))
+
+
+def _date_in(line: str) -> str:
+    return next(filter(as_date, (found[0] for found in _DATE.finditer(line))), "")
+
+
+def dated(
+    text: Text, start: list[str], banner: str, given: FileDateOrder | None, note: Note
+) -> Iterator[str]:
+    """The lines with whole times. Joined files repeat the banner, each with its own date."""
+    order = settle_date_order(text.name, [date := _date_in(banner)], given)
+    note(f"{text.name}: its times lack a date or year, so they count from {date}, above them")
+    first = parse_stamp(date, order).clock
+    # The rows need not put day and month as the banner does, but they begin on its day.
+    days = [found["day"] for found in map(_TIME.match, start) if found and found["day"]]
+    fitting = [each for each in _ORDERS if days and _nearest(days[0], first, each) == first]
+    whole = (f"{day}/2000" for day in days)
+    own = fitting[0] if len(fitting) == 1 else settle_date_order(text.name, whole, given)
+    # The last time under each header, since each of sar's tables starts the day again.
+    header, last = "", dict[str, float]()
+    for before, line in pairwise(chain([""], text.lines)):
+        found = _TIME.match(line)
+        if not found and last and line[:5] == banner[:5] and (date := _date_in(line)):
+            first, last, line = parse_stamp(date, order).clock, {}, "\n"
+        elif not found and last and _SUMMARY.match(line):
+            note(f"{text.name}: passing over the lines that start with {line.split()[0]}")
+            line = "\n"
+        elif found:
+            head, rest = line[: found.start("time")], line[found.end() :]
+            if not before.strip() and not any(map(is_number, _CELLS.findall(rest))):
+                header, line = rest.strip(), f"{head}time{rest}"
+            else:
+                # What is no time stays as it is, and is rejected with its line.
+                with suppress(ValueError):
+                    time = _time(found, last.get(header, first), own)
+                    line = f"{head}{np.datetime64(round(time * 1000), 'ms')}{rest}"
+                    last[header] = time
+        yield line
+
+
+def _time(found: re.Match[str], last: float, order: FileDateOrder | None) -> float:
+    stamp, today = parse_stamp(f"1970-01-01 {found['clock']}"), int(last - last % DAY)
+    time = stamp.clock + stamp.fraction
+    if found["day"]:
+        return time + _nearest(found["day"], today, order)
+    # A clock that goes far back has passed midnight.
+    return today + time + DAY * (today + time < last - DAY / 2)
+
+
+@lru_cache(maxsize=16)
+def _nearest(day: str, near: int, order: FileDateOrder | None) -> float:
+    """The midnight of a day and month, in whichever year is nearest; or NaN."""
+    found, year, joint = [], instant(near).year, " " if re.search("[A-Za-z]", day) else "/"
+    for each in (year, year + 1, year - 1):
+        with suppress(ValueError):
+            found.append(parse_stamp(f"{day}{joint}{each}", order).clock)
+    return min(found, key=lambda time: abs(time - near), default=np.nan)
