@@ -19,7 +19,7 @@ from tracec.consumer.kafka.workarounds import discard, within
 from tracec.schemas.messages import Window
 from tracec.schemas.settings import Settings
 
-# The most records that one look reads of a partition: a window of each feed of a large fleet.
+# The most records that one check reads of a partition: a window of each feed of a large fleet.
 LOOK_BACK = 10_000
 
 log = structlog.get_logger()
@@ -37,7 +37,7 @@ class CatchUp:
             discard(self._consumer)
 
     def current(self, feeds: Collection[str]) -> set[str]:
-        """Those of the feeds that have had a recent window since the last look."""
+        """Those of the feeds that have had a recent window since the last check."""
         if not feeds or not self._allowed:
             return set()
         try:
@@ -64,7 +64,7 @@ class CatchUp:
             options = {"auto_offset_reset": "earliest", "fetch_max_wait_ms": 50}
             self._consumer = clients.consumer(settings.kafka, **options)
         consumer = self._consumer
-        # These stop at an open transaction, so the look never waits for one.
+        # These stop at an open transaction, so the check never waits for one.
         ends = within(settings.kafka.timeout, "end offsets", consumer.end_offsets, wanted)
         ends = {where: end for where, end in ends.items() if end != self._seen.get(where, 0)}
         if not ends:

@@ -68,8 +68,9 @@ def _groups_of(pages: list[Page]) -> list[list[str]]:
     growing = (_as_it_stands(page) for page in pages if not _is_closed(page))
     found = enumerate(group_incidents(growing))
     numbers = {each.id: number for number, group in found for each in group.incidents}
+    gravest_first = sorted(pages, key=lambda page: numbers.get(page.id, len(pages)))
     # Pages that were told of together stay together, however their incidents change.
-    joined = connected(pages, lambda page: [numbers.get(page.id, page.id), *page.notices])
+    joined = connected(gravest_first, lambda page: [numbers.get(page.id, page.id), *page.notices])
     return [sorted(page.id for page in members) for members in joined]
 
 

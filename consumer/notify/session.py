@@ -107,10 +107,10 @@ class Session:
         self._commit()
         self._counts.lag = sum(group.lag(self._at(number)) or 0 for number in self._places)
         if time.monotonic() - self._checked > CHECK_SECONDS:
-            self._look_around()
+            self._check()
         return busy
 
-    def _look_around(self) -> None:
+    def _check(self) -> None:
         self._group.require_own_place(self._admin)
         if self._describe() != self._topic:
             raise errors.StaleMetadata("the incidents topic has changed")

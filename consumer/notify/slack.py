@@ -10,6 +10,7 @@ from typing import Any
 
 import msgspec
 
+from tracec.consumer.notify.groups import NO_ROWS
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import GroupMessage
 
@@ -36,7 +37,8 @@ def group_body(group: GroupMessage, links: list[str]) -> bytes:
     heading = {"opened": severity, "worse": f"UPDATE, {severity}", "resolved": "RESOLVED"}
     lines = [f"{heading[group.state]}: {group.summary}", _span(group.start, group.end)]
     shown = [each for each in group.worst if each.state != "resolved"] or group.worst
-    lines += [f"• {each.feed}: {each.summary}" for each in shown]
+    # Of a silent feed there is nothing to add to the heading.
+    lines += [f"• {e.feed}" + ("" if e.kind in NO_ROWS else f": {e.summary}") for e in shown]
     if (more := (group.open or group.feeds) - len(shown)) > 0:
         lines.append(f"and {more:,} more")
     return _body(lines, links)

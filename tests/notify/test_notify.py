@@ -225,6 +225,7 @@ def test_it_says_once_that_the_source_has_stopped_if_most_feeds_are_silent(rig, 
         "RESOLVED: 20 feeds fell silent together. "
         "The source or `ingest` had stopped. Rows are coming again after 3 min.",
     ]
+    assert hook.taken[-1].body["text"].endswith("\n• h19\nand 15 more")
 
 
 def test_pages_that_release_c624ae2_stored_go_on(rig, hook):
