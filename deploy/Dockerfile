@@ -22,7 +22,7 @@ ENV PATH=/opt/tracec/bin:$PATH \
     TRACEC_METRICS_HOST=0.0.0.0 \
     TRACEC_METRICS_PORT=9464
 USER 10001:10001
-EXPOSE 9464
+EXPOSE 9460 9464
 HEALTHCHECK --interval=30s --timeout=10s --start-period=30s CMD ["python3", "-c", \
     "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ['TRACEC_METRICS_PORT']), timeout=5); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
 ENTRYPOINT ["tracec"]

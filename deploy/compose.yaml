@@ -50,7 +50,8 @@ services:
 
   notify:
     <<: *tracec
-    command: [notify, --alertmanager, "http://alertmanager:9093"]
+    command:
+      [notify, --console, &console "http://127.0.0.1:9460", --alertmanager, "http://alertmanager:9093"]
     environment:
       <<: *environment
       TRACEC_METRICS_PORT: "9466"
@@ -58,6 +59,17 @@ services:
       TRACEC_NOTIFY_MAX_AGE: ${TRACEC_NOTIFY_MAX_AGE:-}
     restart: unless-stopped
     stop_grace_period: 60s
+
+  console:
+    <<: *tracec
+    command: [console, --host, 0.0.0.0, --url, *console]
+    ports: ["127.0.0.1:9460:9460"]
+    environment:
+      <<: *environment
+      TRACEC_METRICS_PORT: "9467"
+      # Without a token it is read-only. For its buttons, set this in the shell.
+      TRACEC_CONSOLE_TOKEN: ${TRACEC_CONSOLE_TOKEN:-}
+    restart: unless-stopped
 
   # It starts again until the topics of TRACEC_INGEST_SOURCES exist.
   ingest:

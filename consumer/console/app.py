@@ -92,15 +92,9 @@ def _check() -> Response | None:
 
 def _finish(response: Response) -> Response:
     response.headers.update(_HEADERS)
-    if request.method == "GET" and response.mimetype == "text/html":
-        # An incident that is not found may be only moments old.
-        waiting = response.status_code == 404 and request.endpoint is not None
-        if (
-            refresh := SOON
-            if waiting or not site().followers["incidents"].ready
-            else g.get("refresh")
-        ):
-            response.headers["Refresh"] = str(refresh)
+    refresh = g.get("refresh") if site().followers["incidents"].ready else SOON
+    if refresh and request.method == "GET" and response.mimetype == "text/html":
+        response.headers["Refresh"] = str(refresh)
     return response
 
 

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
@@ -20,7 +21,7 @@ Beat = Callable[[], None]
 
 
 @dataclass
-class Follower:
+class Follower(ABC):
     """Reads one topic in rounds, with a pause after each."""
 
     topic: str
@@ -43,11 +44,11 @@ class Follower:
                 stop.wait(self.pause)
                 beat()
 
+    @abstractmethod
     def _reader(
         self, stack: ExitStack, admin: clients.Client, settings: Settings, beat: Beat
     ) -> Callable[[], None]:
         """What does one round. A topic that `run` has yet to make counts as empty."""
-        raise NotImplementedError
 
 
 @dataclass
@@ -55,6 +56,7 @@ class RecordFollower(Follower):
     take: Callable[[Any], None]
     # It skips what lies further back than this many records, at the start and if it falls behind.
     backlog: float = math.inf
+    missing: bool = False
     _id: str = ""
     _offsets: dict[TopicPartition, int] = field(default_factory=dict)
 
@@ -88,7 +90,9 @@ class RecordFollower(Follower):
     def _unread(
         self, admin: clients.Client, settings: Settings
     ) -> dict[TopicPartition, tuple[int, int]]:
-        if not (topic := topics.describe(admin, settings, self.topic).get(self.topic)):
+        topic = topics.describe(admin, settings, self.topic).get(self.topic)
+        self.missing = not topic
+        if not topic:
             return {}
         if topic.id != self._id:
             self._id, self._offsets = topic.id, {}

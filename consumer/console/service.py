@@ -33,7 +33,10 @@ log = structlog.get_logger()
 
 def site_of(settings: Settings) -> Site:
     check_settings(settings)
-    fleet, access = Fleet(settings.console.memory), Access(settings.console)
+    fleet, access = (
+        Fleet(settings.console.memory),
+        Access(settings.console, settings.notify.console),
+    )
     return Site(settings, access, fleet, followers_of(settings, fleet))
 
 

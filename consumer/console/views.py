@@ -40,9 +40,11 @@ def _paged(items: list[T]) -> Paged:
 
 
 def life_of(incident: str) -> Life:
-    return site().fleet.life(incident) or abort(
-        404, "There is no such incident. It may have aged off the incidents topic."
-    )
+    if not (life := site().fleet.life(incident)):
+        # A page's link can be quicker than the console.
+        g.refresh = SOON
+        abort(404, "There is no such incident. It may have aged off the incidents topic.")
+    return life
 
 
 def latest_messages() -> list[Incident]:

@@ -5,6 +5,7 @@ resources:
   - deployment.yaml
   - service.yaml
   - notify.yaml
+  - console.yaml
   # To read topics of your own, name them in tracec.toml, and add:
   # - ingest.yaml
 

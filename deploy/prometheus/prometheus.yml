@@ -16,6 +16,9 @@ scrape_configs:
   - job_name: tracec-notify
     static_configs:
       - targets: ["notify:9466"]
+  - job_name: tracec-console
+    static_configs:
+      - targets: ["console:9467"]
   # These are found by name, so that one that is not in use is no target that is down.
   - job_name: tracec-ingest
     dns_sd_configs:

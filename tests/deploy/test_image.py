@@ -16,7 +16,7 @@ import pytest
 
 from tests.deploy.stack import WARM_ROWS, Pump
 from tests.notify.receivers import Hook
-from tests.support import ROOT, unavailable, until
+from tests.support import ROOT, fetched, unavailable, until
 from tracec.consumer.kafka import topics
 from tracec.tools.broker.jvm import free_port
 
@@ -121,11 +121,12 @@ def test_the_image_builds_and_runs_unprivileged_with_nowhere_to_write(call, rig,
         topics.create(rig.admin, rig.settings, [source], 1)
         rig.send_all([*pump.rows(WARM_ROWS), *pump.rows(12, tripped=True)], source)
         with ExitStack() as stack:
-            hook, ports = stack.enter_context(closing(Hook())), []
+            hook, ports, console = stack.enter_context(closing(Hook())), [], free_port()
             for words in (
                 ["ingest", "--source", source],
                 image["Cmd"],
                 ["notify", "--webhook", hook.url],
+                ["console", "--port", str(console)],
             ):
                 ports.append(free_port())
                 line = command(*image["Entrypoint"], *words, TRACEC_METRICS_PORT=ports[-1])
@@ -133,6 +134,7 @@ def test_the_image_builds_and_runs_unprivileged_with_nowhere_to_write(call, rig,
                 stack.callback(running.wait, 60)
                 stack.callback(running.send_signal, signal.SIGTERM)
             assert until(lambda: hook.taken, 120)[0].body["streams"][0] == "flow"
-            assert all(map(is_healthy, ports))
+            until(lambda: all(map(is_healthy, ports)))
+            until(lambda: "flow" in fetched(f"http://127.0.0.1:{console}/"))
     finally:
         shutil.rmtree(tmp_path / "store", ignore_errors=True)

@@ -38,5 +38,12 @@ def test_it_installs_into_a_fresh_environment_and_runs_the_demo_there(
     assert call(str(scripts / "tracec"), "demo", cwd=tmp_path).count(": alerted") == 5
     (packages,) = (tmp_path / "env/lib").glob("*/site-packages")
     assert not {"core", "schemas", "consumer", "tools", "tests"} & set(os.listdir(packages))
-    for data in ("core/py.typed", "tools/report/style.css", "tools/evaluation/paper.toml"):
+    for data in (
+        "core/py.typed",
+        "tools/report/style.css",
+        "tools/evaluation/paper.toml",
+        "consumer/display/charts.css",
+        "consumer/console/static/icon.svg",
+        "consumer/console/templates/base.html",
+    ):
         assert (packages / "tracec" / data).exists()

@@ -2,6 +2,7 @@ import json
 import runpy
 import shutil
 import tarfile
+from urllib.parse import urlsplit
 
 import jsonschema
 import pytest
@@ -44,6 +45,10 @@ def test_the_compose_file_fits_its_schema_and_what_it_names_exists(call):
     (manager,) = prometheus["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"]
     assert services["notify"]["command"][-1] == f"http://{manager}"
     assert manager.partition(":")[0] in services
+    # Pages link to the port that is published, and the console knows that address for its own.
+    link = urlsplit(services["notify"]["command"][2])
+    assert services["console"]["ports"] == [f"{link.netloc}:{settings.console.port}"]
+    assert services["console"]["command"][-2:] == ["--url", link.geturl()]
     home = services["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]
     assert (DEPLOY / home.removeprefix("/etc/")).is_file()
 
@@ -77,7 +82,7 @@ def test_the_kubernetes_manifests_build_and_fit_their_schemas(call, tmp_path):
     call("kubernetes-validate", "--strict", tmp_path / "all.yaml")
     objects = {(each["kind"], each["metadata"]["name"]): each for each in yaml.safe_load_all(built)}
     pods = {n: each["spec"]["template"] for (k, n), each in objects.items() if k == "Deployment"}
-    assert set(pods) == {"tracec", "tracec-notify", "tracec-ingest"}
+    assert set(pods) == {"tracec", "tracec-notify", "tracec-ingest", "tracec-console"}
     for name, pod in pods.items():
         # A Deployment's selector cannot be changed once it has been applied.
         selector = {"app.kubernetes.io/name": name}
@@ -86,11 +91,15 @@ def test_the_kubernetes_manifests_build_and_fit_their_schemas(call, tmp_path):
         assert selector.items() <= pod["metadata"]["labels"].items()
         assert ("ConfigMap", pod["spec"]["volumes"][0]["configMap"]["name"]) in objects
         (container,) = pod["spec"]["containers"]
-        variables = {each["name"]: each["value"] for each in container.get("env", ())}
+        variables = {each["name"]: each.get("value", "") for each in container.get("env", ())}
         settings = load_settings(folder / "tracec.toml", variables, {})
         assert container["ports"][0]["containerPort"] == settings.metrics.port
         assert pod["metadata"]["annotations"]["prometheus.io/port"] == str(settings.metrics.port)
     assert [each.name for each in receivers_of(settings)] == ["alertmanager"]
+    (container,) = pods["tracec-console"]["spec"]["containers"]
+    served = objects["Service", "tracec-console"]["spec"]["ports"][1]
+    assert container["ports"][1] == {"name": served["targetPort"], "containerPort": served["port"]}
+    assert served["port"] == settings.console.port == urlsplit(settings.notify.console).port
 
 
 def test_the_dashboards_are_current_and_survive_grafanas_own_model(monkeypatch):
