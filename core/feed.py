@@ -13,7 +13,7 @@ from tracec.core.alerts.evidence import reject_message
 from tracec.core.judge import Placed
 from tracec.core.parts import FeedParts
 from tracec.core.rows.intake import Run
-from tracec.core.rows.windows import as_windows, split_closed
+from tracec.core.rows.windows import as_windows, filled_in, split_closed
 from tracec.schemas.messages import Output
 from tracec.schemas.rows import BadRow, Decoded, Row, Sample, Tick
 
@@ -60,10 +60,8 @@ class Feed(FeedParts):
     def _score(self, runs: list[Run]) -> list[Output]:
         messages: list[Output] = []
         for run in runs:
-            if run.change == "learned":
-                self._new_judge(run.shape)
-            elif run.change == "streams":
-                messages += self._reshape(run.shape)
+            if run.change:
+                messages += self._change(run)
             placed: Iterable[Placed] = self._close_windows(run.rows) if run.rows else ()
             if run.rejects:
                 rejects = [(slot, self._reject(bad)) for slot, bad in run.rejects]
@@ -71,10 +69,28 @@ class Feed(FeedParts):
             messages += map(itemgetter(1), placed)
         return messages
 
+    def _change(self, run: Run) -> list[Output]:
+        match run.change:
+            case "streams":
+                return self._reshape(run.shape)
+            case "back":
+                self._open_rows = []
+                return self.judge.move_back(run.at // run.shape.period)
+            case "released":
+                return self.judge.release(set(run.released), run.at)
+            case "resumed":
+                return self.judge.tick(Tick("resumed", run.at))
+        self._new_judge(run.shape)
+        return []
+
     def _close_windows(self, rows: list[Row]) -> list[Placed]:
+        closed, self._open_rows = split_closed(self._open_rows + rows, self.judge.shape)
+        return self._judge(closed) if closed else []
+
+    def _judge(self, rows: list[Row], until: int | None = None) -> list[Placed]:
         shape = self.judge.shape
-        closed, self._open_rows = split_closed(self._open_rows + rows, shape)
-        return self.judge.take(*as_windows(closed, shape)) if closed else []
+        windows, values = as_windows(rows, shape)
+        return self.judge.take(windows, values, until, filled_in(rows, windows, shape))
 
     def _reject(self, bad: BadRow) -> Output:
         rejected = self.tally.rejected
@@ -89,8 +105,7 @@ class Feed(FeedParts):
         if self._open_rows:
             rows, self._open_rows = self._open_rows, []
             until = self._intake.order.end_window(self.shape.window)
-            placed = self.judge.take(*as_windows(rows, self.shape), until=until)
-            messages += map(itemgetter(1), placed)
+            messages += map(itemgetter(1), self._judge(rows, until))
         return messages
 
     def _push_until_heard(self, items: list[Decoded]) -> list[Output]:

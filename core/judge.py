@@ -18,7 +18,7 @@ from tracec.core.live.results import scores_of
 from tracec.core.live.scorer import LiveScorer
 from tracec.core.paper.scorer import PaperScorer
 from tracec.core.rows.calendar import DAY, instant
-from tracec.core.scoring.arrays import Floats, Ints, State, pack, unpack
+from tracec.core.scoring.arrays import Bools, Floats, Ints, State, pack, unpack
 from tracec.core.scoring.scorer import Scorer, Scores
 from tracec.core.shape import unit_of
 from tracec.schemas.incidents import Ledger
@@ -50,6 +50,7 @@ class Judge:
         self.name, self.shape, self.policy, self.tally = name, shape, policy, tally
         # Called with the times, values and expected values of scored rows, to draw them.
         self.observer: Callable[[Ints, Floats, Floats], None] | None = None
+        self.notes: list[str] = []
         self.selector = state.selector if state else SelectorState()
         self.ledger = state.ledger if state else Ledger()
         arrays = {key: unpack(array) for key, array in state.detector.items()} if state else {}
@@ -64,7 +65,9 @@ class Judge:
         elif arrays:
             self._live = LiveScorer(shape, arrays, policy)
 
-    def take(self, windows: Ints, values: Floats, until: int | None = None) -> list[Placed]:
+    def take(
+        self, windows: Ints, values: Floats, until: int | None = None, filled: Bools | None = None
+    ) -> list[Placed]:
         """Score windows, given by number and by (window, row, stream). NaN is missing.
 
         Rows from the slot `until` on were not yet due, and so are not missing.
@@ -92,6 +95,17 @@ class Judge:
             for incident in list(self.ledger.open):
                 incidents.resolve(now, incident, "retired")
         return now.said
+
+    def release(self, streams: set[str], seconds: int) -> list[Output]:
+        now = self._moment(0, seconds)
+        for each in list(self.ledger.open):
+            if each.message.kind in incidents.ABSENCES and streams >= set(each.message.streams):
+                incidents.resolve(now, each, "retired")
+        return now.said
+
+    def move_back(self, slot: int) -> list[Output]:
+        self.ledger.told, self.ledger.resumed = {}, None
+        return self.tick(Tick("retired", slot * self.shape.period))
 
     def reshape(self, shape: Shape) -> list[Output]:
         """Go on with other streams. Those that stay keep what they know."""

@@ -46,10 +46,15 @@ class FeedParts:
     def learning(self) -> bool:
         return self._intake.learner is not None
 
+    def expects_nothing(self) -> bool:
+        """Whether its source has released every stream, so that its silence is no news."""
+        return self._intake.expects_nothing()
+
     def take_notes(self) -> list[str]:
         """Sentences for a log: what the feed has learned, and streams that came or went."""
-        notes = list(self._intake.notes)
+        notes = [*self._intake.notes, *self.judge.notes]
         self._intake.notes.clear()
+        self.judge.notes.clear()
         return notes
 
     def status(self) -> Status:

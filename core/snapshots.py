@@ -59,7 +59,7 @@ def unseal(data: bytes) -> FeedState:
 def shape_over(state: FeedState, settings: Settings) -> Shape:
     """The shape in which stored state goes on. Raises SnapshotError if it cannot.
 
-    For live, what is not set stays as it was, and the streams may change.
+    For live, what is not set stays as it was, and the streams and reorder_rows may change.
     """
     stored, wanted = state.shape, shape_of(settings)
     if stored.profile == wanted.profile == "live":
@@ -71,7 +71,7 @@ def shape_over(state: FeedState, settings: Settings) -> Shape:
             # NESO's streams are never learned: they are the five, with or without frequency.
             kept.pop("streams", None)
         wanted = replace(wanted, **kept)
-        stored = replace(stored, streams=wanted.streams)
+        stored = replace(stored, streams=wanted.streams, reorder_rows=wanted.reorder_rows)
     require_shape(stored, wanted)
     return wanted
 

@@ -34,6 +34,8 @@ class Track(Struct, array_like=True, gc=False):
     unread: int = 0
     # High for a running total.
     rises: int = 0
+    # Readings running that each ended a silence.
+    skips: int = 0
 
 
 class Rhythm(Struct, kw_only=True):
@@ -54,6 +56,8 @@ class Rhythm(Struct, kw_only=True):
     whole: bool = False
     # The columns that a period waits for.
     awaited: list[int] = field(default_factory=list)
+    # Those that are no longer sent, on purpose.
+    released: list[int] = field(default_factory=list)
     # Readings that came just after their period was closed, by column. They join the next.
     carried: dict[int, Part] = field(default_factory=dict)
     # For each recent record that the rows' fingerprints cannot vouch for, two CRC-32s: of its

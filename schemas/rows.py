@@ -1,4 +1,4 @@
-"""What the decoder makes of one record: a row, a sample, a forecast or a refusal."""
+"""What the decoder makes of one record: a row, a sample, a forecast, a release or a refusal."""
 
 from typing import Literal
 
@@ -34,20 +34,30 @@ Reason = Literal[
 ]
 
 
-class Row(Struct, tag="row", array_like=True, frozen=True, gc=False):
+class _Item(
+    Struct, array_like=True, frozen=True, gc=False, omit_defaults=True, repr_omit_defaults=True
+):
+    pass
+
+
+class Row(_Item, tag="row", frozen=True):
     """One period's values, in the order of the feed's streams. None is missing.
 
     `time` is the period's start in seconds since 1970, UTC. `source` and `position` say where
-    the row came from: a file and its line, or a topic partition and its offset.
+    the row came from: a file and its line, or a topic partition and its offset. `seen` is the
+    consumer's clock when it came, or 0 where there is no clock.
     """
 
     time: int
     values: tuple[float | None, ...]
     source: str = ""
     position: int = 0
+    seen: int = 0
+    # The columns in which no reading was due. Each has its last value, or None.
+    filled: tuple[int, ...] = ()
 
 
-class Sample(Struct, tag="sample", array_like=True, frozen=True, gc=False):
+class Sample(_Item, tag="sample", frozen=True):
     """Readings of any of a feed's streams, by name. `time` keeps its fraction of a second."""
 
     time: float
@@ -55,9 +65,16 @@ class Sample(Struct, tag="sample", array_like=True, frozen=True, gc=False):
     values: tuple[float | None, ...]
     source: str = ""
     position: int = 0
+    seen: int = 0
 
 
-class Forecast(Struct, tag="forecast", array_like=True, frozen=True, gc=False):
+class Released(_Item, tag="released", frozen=True):
+    """Streams that are no longer sent, on purpose. Their absence is no news until they return."""
+
+    names: tuple[str, ...]
+
+
+class Forecast(_Item, tag="forecast", frozen=True):
     """A row that NESO marks as a forecast. It is counted and never scored."""
 
 
@@ -85,4 +102,4 @@ class Tick(Struct, tag="tick", array_like=True, frozen=True, gc=False):
     now: int
 
 
-Decoded = Row | Sample | Forecast | BadRow
+Decoded = Row | Sample | Released | Forecast | BadRow

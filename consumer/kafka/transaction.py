@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-import msgspec
 import structlog
 from kafka import OffsetAndMetadata, TopicPartition
 
@@ -19,12 +18,7 @@ from tracec.consumer.kafka.workarounds import (
     send,
     within,
 )
-from tracec.consumer.run.incident_topic import IncidentTopic
-from tracec.consumer.run.partition import Step
-from tracec.schemas.messages import Alert, Incident, Reject, Window
 from tracec.schemas.settings import Settings
-
-_encode = msgspec.json.Encoder().encode
 
 log = structlog.get_logger()
 
@@ -118,34 +112,3 @@ class Transactor:
         except Exception:  # The broker aborts it in the end, whatever went wrong here.
             pass
         discard(self._producer)
-
-
-class Committer:
-    """Commits the steps of partitions: their messages, their state and their input offsets."""
-
-    def __init__(self, settings: Settings, name: str) -> None:
-        topics = self._topics = settings.topics
-        self._topic_of = {
-            Window: topics.windows,
-            Alert: topics.alerts,
-            Incident: topics.incidents,
-            Reject: topics.rejects,
-        }
-        self._incidents = IncidentTopic(settings)
-        self._transactor = Transactor(settings, name)
-
-    def commit(self, steps: list[Step], generation: Any) -> dict[int, int]:
-        """Commit, if `generation` is still the group's. Gives each state partition's new end."""
-        rows, state = self._topics.rows, self._topics.state
-        messages = self._incidents.sift([each for step in steps for each in step.messages])
-        records = [
-            Record(self._topic_of[type(each)], each.feed.encode() or None, _encode(each))
-            for each in messages
-        ]
-        records += [Record(state, *each, step.partition) for step in steps for each in step.changes]
-        offsets = {TopicPartition(rows, step.partition): step.offset for step in steps}
-        ends = self._transactor.commit(records, offsets, generation)
-        return {where.partition: end for where, end in ends.items()}
-
-    def close(self) -> None:
-        self._transactor.close()

@@ -76,11 +76,17 @@ def see_closed(
 def publish_closed(settings: Settings, incident: Incident) -> None:
     now = max(datetime.now(UTC).replace(microsecond=0), incident.at)
     closed = replace(incident, state="resolved", at=now, end=now, resolution="accepted")
-    value = msgspec.json.encode(replace(closed, summary="An operator called it harmless."))
-    with ExitStack() as stack:
-        stack.callback(discard, producer := clients.producer(settings.kafka))
-        sent = send(producer, settings.topics.incidents, value, incident.feed.encode())
-        require_delivered(producer, [sent], settings.kafka.timeout)
+    publish(settings, [replace(closed, summary="An operator called it harmless.")])
+
+
+def publish(settings: Settings, incidents: list[Incident]) -> None:
+    """From outside `run`, and keyed as it would."""
+    if incidents:
+        with ExitStack() as stack:
+            stack.callback(discard, producer := clients.producer(settings.kafka))
+            topic, encode = settings.topics.incidents, msgspec.json.encode
+            sent = [send(producer, topic, encode(each), each.feed.encode()) for each in incidents]
+            require_delivered(producer, sent, settings.kafka.timeout)
 
 
 def stand_in(name: str) -> Incident:

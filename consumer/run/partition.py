@@ -15,12 +15,14 @@ from tracec.consumer.run.state.store import StoredFeed, digest
 from tracec.core.alerts.evidence import reject_message
 from tracec.core.feed import Feed
 from tracec.core.policy import policy_of
+from tracec.core.rows.calendar import DAY
+from tracec.core.rows.clock import AHEAD
 from tracec.core.rows.decode import Decoder, excerpt
 from tracec.core.shape import check_feed_name, settings_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident, Output, Reject
 from tracec.schemas.policy import Mute, Verdict
-from tracec.schemas.rows import BadRow, Decoded, Reason, Row, Sample, Tick
+from tracec.schemas.rows import BadRow, Decoded, Reason, Released, Row, Sample, Tick
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import Tally
@@ -82,9 +84,13 @@ class Partition:
                 feed = self._feed_for(record, source, may_add_feed)
                 if isinstance(feed, Reject):
                     rejects.append(feed)
+                if not isinstance(feed, Feed):
                     continue
                 found = known[record.key] = feed, batches.setdefault(feed.name, [])
-            found[1].append(found[0].decode(record.value, source, record.offset))
+            item = found[0].decode(record.value, source, record.offset)
+            if isinstance(item, Row | Sample):
+                item = replace(item, seen=_seen(item.time, record.timestamp / 1000, at))
+            found[1].append(item)
         taken = {name: _push(self.feeds[name], batch, at) for name, batch in batches.items()}
         return self._close(taken, rejects)
 
@@ -170,7 +176,7 @@ class Partition:
 
     def _feed_for(
         self, record: Any, source: str, may_add_feed: Callable[[], bool]
-    ) -> Feed | Reject:
+    ) -> Feed | Reject | None:
         """The record's feed, which begins with its first good row; or why it has none."""
 
         def refused(reason: Reason, detail: str, feed: str = "") -> Reject:
@@ -196,6 +202,8 @@ class Partition:
         decoder = Decoder.of(settings_of(name, self.settings))
         if isinstance(first := decoder.record(record.value, source, record.offset), BadRow):
             return refused(first.reason, first.detail, name)
+        if isinstance(first, Released):
+            return None
         if not may_add_feed():
             limit = f"consumer.max_feeds, which is {self.settings.consumer.max_feeds:,}"
             return refused("too_many_feeds", f"{name!r} would pass {limit}")
@@ -219,6 +227,15 @@ class Partition:
                 entries[stored] = stored.journal(items, tick, judged)
         messages += [message for each in taken.values() for message in each.messages]
         return self.step(changes + self.pages.write(entries), messages, list(taken))
+
+
+def _seen(time: float, sent: float, at: Moment) -> int:
+    """The clock for a record. In a backlog, only Kafka's timestamp shows that a row was ahead.
+
+    That is the producer's word, so it counts only if the record can have lain unread since then.
+    """
+    earliest = at.now - min(at.lateness, 365 * DAY)
+    return int(sent if earliest < sent < min(at.now, time - AHEAD) else at.now)
 
 
 def used(tally: Tally) -> int:

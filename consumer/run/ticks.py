@@ -86,7 +86,8 @@ def as_many_as_fit(partition: Partition, due: Due, records: int) -> dict[str, Ti
 def _is_overdue(stored: StoredFeed, settings: ConsumerSettings, horizon: Horizon) -> bool:
     feed = stored.feed
     allowed = patience(stored.rhythm, period_of(feed), settings.silence_after)
-    return feed.shape.profile == "live" and _is_past(stored, allowed, horizon)
+    watched = feed.shape.profile == "live" and not feed.expects_nothing()
+    return watched and _is_past(stored, allowed, horizon)
 
 
 def _is_past(stored: StoredFeed, allowed: float, horizon: Horizon) -> bool:

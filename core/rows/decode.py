@@ -1,4 +1,4 @@
-"""From a record, or a file's row, to a Row, a Sample, a Forecast or a BadRow. It never raises."""
+"""From a record, or a file's row, to one of the types of schemas/rows.py. It never raises."""
 
 import json
 import re
@@ -23,6 +23,7 @@ from tracec.schemas.rows import (
     Decoded,
     Forecast,
     Reason,
+    Released,
     Row,
     Sample,
 )
@@ -101,7 +102,7 @@ class Decoder(NamedTuple):
         """Decode the value of a record.
 
         >>> Decoder(("ND",), "any").record(b'{"timestamp": 0.5, "on": true, "site": "x"}')
-        Sample(time=0.5, names=('on',), values=(1.0,), source='', position=0)
+        Sample(time=0.5, names=('on',), values=(1.0,))
         """
         try:
             fields = parse_record(data)
@@ -122,6 +123,8 @@ class Decoder(NamedTuple):
             return BadRow(error.reason, error.detail, excerpt(as_json(fields)), source, position)
 
     def _item(self, fields: Mapping[str, Any], source: str, position: int) -> Decoded:
+        if len(fields) == 1 and isinstance(released := fields.get("released"), list):
+            return Released(tuple(members.as_name(n) for n in released if isinstance(n, str)))
         layout = members.layout_of(tuple(fields), self.streams, self.time_column)
         day, period, timestamp, indicator = map(fields.get, layout.roles)
         if indicator is not None and is_forecast(indicator):
@@ -153,7 +156,7 @@ def decode_record(
     """Decode the value of a record as a whole row of these streams.
 
     >>> decode_record(b'{"timestamp": "1970-01-01T00:05:00Z", "A": "2"}', ("a", "b"))
-    Row(time=300, values=(2.0, None), source='', position=0)
+    Row(time=300, values=(2.0, None))
     """
     return Decoder(streams).record(data, source, position)
 

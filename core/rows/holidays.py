@@ -27,12 +27,15 @@ def holidays_in(clock: Ints, regions: tuple[str, ...], dates: tuple[date, ...]) 
 
 @lru_cache(maxsize=256)
 def holidays_of(region: str, year: int) -> frozenset[date]:
-    """A region is a country's code, and perhaps a subdivision's: US, GB-SCT, DE-BY."""
+    """A region is a country's code, and perhaps a subdivision, in any case: GB-SCT, DE-Augsburg."""
     import holidays
 
-    country, _, part = region.upper().partition("-")
+    country, _, part = region.partition("-")
     try:
-        return frozenset(holidays.country_holidays(country, subdiv=part or None, years=year))
+        calendar = getattr(holidays, country.upper())
+        names = (*calendar.subdivisions, *calendar.subdivisions_aliases)
+        spelled = {name.casefold(): name for name in names}.get(part.casefold(), part.upper())
+        return frozenset(holidays.country_holidays(country.upper(), spelled or None, years=year))
     except (NotImplementedError, AttributeError, TypeError):
         raise SettingsError(
             f"feed.holidays: {region!r} is neither a region, such as US, GB-ENG or DE-BY, "

@@ -9,7 +9,8 @@ from typing import Any, Literal
 from msgspec.structs import replace
 
 from tracec.core.policy import rules_of
-from tracec.core.rows import beat
+from tracec.core.rows import beat, clock
+from tracec.core.rows.calendar import rfc3339, slot_of
 from tracec.core.rows.decode import as_bad_row
 from tracec.core.rows.learning import Learner
 from tracec.core.rows.order import Order, Refusal, moved, moves_between
@@ -18,7 +19,7 @@ from tracec.core.rows.roster import GONE_ROWS, Roster, listed, no_room, rows_unt
 from tracec.core.shape import format_period, is_plain, learned_shape
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.policy import Policy
-from tracec.schemas.rows import BadRow, Decoded, Forecast, Reason, Row, Sample
+from tracec.schemas.rows import BadRow, Decoded, Forecast, Reason, Released, Row, Sample
 from tracec.schemas.snapshot import FeedState, Plan, Shape
 from tracec.schemas.status import Tally
 
@@ -31,8 +32,12 @@ class Run:
     """What a stretch of records gave, all in one shape."""
 
     shape: Shape
-    # How the feed has just come by that shape, if it is new.
-    change: Literal["learned", "streams"] | None = None
+    # What has happened just before it. The feed has learned that shape, or changed its streams; or
+    # it has come back from the future, has released streams, or is heard after releasing them all.
+    change: Literal["learned", "streams", "back", "released", "resumed"] | None = None
+    # For the last three: when, in seconds since 1970, and all the streams that are released.
+    at: int = 0
+    released: frozenset[str] = frozenset()
     rows: list[Row] = field(default_factory=list)
     # Each with the slot that the feed expected next when it arose.
     rejects: list[tuple[float, BadRow]] = field(default_factory=list)
@@ -79,12 +84,20 @@ class Intake:
         return self._end()
 
     def set_streams(self, streams: tuple[str, ...]) -> None:
+        self._note_pace()
         self.order.move_columns(moves_between(self.shape.streams, streams))
         self._adopt(replace(self.shape, streams=streams))
         self._runs.append(Run(self.shape, "streams"))
 
     def waiting(self) -> int:
         return len(self.learner.samples if self.learner else self.order.waiting)
+
+    def expects_nothing(self) -> bool:
+        """Whether every stream has been released."""
+        if self.learner:
+            return not self.learner.samples
+        order = self.order
+        return isinstance(order, Periods) and len(order.released) == len(self.shape.streams)
 
     def _begin(self, policy: Policy) -> None:
         self._runs = [Run(self.shape)]
@@ -95,8 +108,19 @@ class Intake:
             self._set_rules()
 
     def _end(self) -> list[Run]:
+        self._note_pace()
         runs, self._runs = self._runs, []
         return runs
+
+    def _note_pace(self) -> None:
+        if isinstance(order := self.order, Periods) and order.slowed:
+            names, period = [self.shape.streams[at] for at in order.slowed], self.shape.period
+            gap = round(order.rhythm.tracks[order.slowed[0]].longest + 1) * period
+            self.notes.append(
+                f"readings have slowed from every {format_period(period)} to about every "
+                f"{format_period(gap)}, and the rows between no longer count: {listed(names)}"
+            )
+            order.slowed.clear()
 
     def _adopt(self, shape: Shape) -> None:
         self.shape = shape
@@ -122,12 +146,54 @@ class Intake:
                 self._tally.forecast += 1
             elif isinstance(item, BadRow):
                 self._reject(item)
+            elif isinstance(item, Released):
+                self._release(item.names)
             elif self.learner:
                 self._learn(self.learner, item)
-            elif isinstance(item, Row) and self._rows_fit:
-                self._refuse(self.order.offer(item, self._runs[-1].rows))
             else:
-                self._offer(self._as_sample(item))
+                self._place(item)
+
+    def _place(self, item: Row | Sample) -> None:
+        if item.seen and not self._fits_the_clock(item):
+            return
+        if self.expects_nothing():
+            self._runs.append(Run(self.shape, "resumed", int(item.time)))
+        if isinstance(item, Row) and self._rows_fit:
+            self._refuse(self.order.offer(item, self._runs[-1].rows))
+        else:
+            self._offer(self._as_sample(item))
+
+    def _fits_the_clock(self, item: Row | Sample) -> bool:
+        """Refuse a record that would strand the feed, and follow one that brings it back."""
+        order, period = self.order, self.shape.period
+        if order.next_slot is None:
+            return True
+        expected = order.next_slot * period
+        if clock.leaps_ahead(item.time, item.seen, expected):
+            why = f"it came at {rfc3339(item.seen)}, over a day sooner; check its producer's clock"
+            self._refuse([(item, "stray", f"its time looks wrong: {why}")])
+            return False
+        # A period that has a row is a simulation's, sent again.
+        if (
+            clock.brings_back(item.time, item.seen, expected)
+            and self.shape.profile == "live"
+            and not order.has_row(slot := slot_of(int(item.time), period))
+        ):
+            self.notes.append(f"came back from {rfc3339(expected)}, where wrong dates had put it")
+            self._refuse(order.go_back(slot))
+            self._runs.append(Run(self.shape, "back", slot * period))
+        return True
+
+    def _release(self, names: tuple[str, ...]) -> None:
+        self._tally.accepted += 1
+        if learner := self.learner:
+            self.learner = learner.without(names)
+            self._tally.accepted += len(learner.samples) - len(self.learner.samples)
+        elif isinstance(order := self.order, Periods):
+            order.release({at for at in self._roster.columns(names) if at is not None})
+            released = frozenset(self.shape.streams[at] for at in order.released)
+            at = (order.next_slot or 0) * self.shape.period
+            self._runs.append(Run(self.shape, "released", at, released))
 
     def _offer_run(self, items: list[Any]) -> bool:
         if self.learner or not self.order.is_in_step():
@@ -142,7 +208,8 @@ class Intake:
     def _as_sample(self, item: Row | Sample) -> Sample:
         if isinstance(item, Sample):
             return item
-        return Sample(float(item.time), self.plan.columns, item.values, item.source, item.position)
+        origin = item.source, item.position, item.seen
+        return Sample(float(item.time), self.plan.columns, item.values, *origin)
 
     def _learn(self, learner: Learner, item: Row | Sample) -> None:
         if isinstance(item, Row) and "streams" in self.plan.unset:
@@ -180,7 +247,7 @@ class Intake:
             self.order = Periods(shape, self._tally, None, beat.rhythm_of(times, shape.period))
             self._set_rules()
         for sample in learner.samples:
-            self._offer(sample)
+            self._place(sample)
 
     def _offer(self, sample: Sample) -> None:
         order = self.order

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from tracec.core.rows import pace
 from tracec.core.rows.calendar import slot_of
 from tracec.schemas.limits import MAX_STREAMS
@@ -45,6 +47,16 @@ class Learner:
         else:
             shown = bool(reached & {FEW, ENOUGH, MOST_READINGS}) and self._shows_period()
         self.has_enough |= shown or self._values >= MOST_VALUES
+
+    def without(self, names: Iterable[str]) -> "Learner":
+        """As if these streams had never been sent."""
+        unwanted, samples = set(names), []
+        for each in self.samples:
+            pairs = [p for p in zip(each.names, each.values, strict=True) if p[0] not in unwanted]
+            if pairs:
+                kept, values = zip(*pairs, strict=True)
+                samples.append(replace(each, names=kept, values=values))
+        return Learner(self.given_period, self._rows, samples)
 
     def period(self) -> int | None:
         found = self.given_period or pace.period_of(map(list, self.times.values()))

@@ -80,7 +80,7 @@ def _layout(keys: tuple[Any, ...], streams: tuple[str, ...], time_column: str | 
     roles = day, period, stamp, indicator
     present = tuple(name for name in streams if spelled(name) is not _ABSENT)
     others = {
-        _as_name(key): key
+        as_name(key): key
         for key in keys
         if isinstance(key, str) and key not in roles and not _NO_STREAM.fullmatch(folded(key))
     }
@@ -98,7 +98,7 @@ def _layout(keys: tuple[Any, ...], streams: tuple[str, ...], time_column: str | 
     )
 
 
-def _as_name(key: str) -> str:
+def as_name(key: str) -> str:
     """A key as a stream's name, which must be printable and short."""
     name = _UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", key)
     if len(name) > MAX_NAME_LENGTH:

@@ -35,7 +35,8 @@ def moved(cells: Sequence[T], moves: Moves) -> tuple[T | None, ...]:
 
 
 def moved_row(row: Row, moves: Moves) -> Row:
-    return replace(row, values=moved(row.values, moves))
+    filled = tuple(new for new, old in enumerate(moves) if old in row.filled)
+    return replace(row, values=moved(row.values, moves), filled=filled)
 
 
 class Order:
@@ -96,7 +97,7 @@ class Order:
         if slot in self.waiting:
             return self._again(row, self._fingerprint(self.waiting[slot].row.values))
         if self.next_slot is not None and slot < self.next_slot:
-            if self._has_row(slot):
+            if self.has_row(slot):
                 return self._again(row, self._recent[slot % RECENT])
             return [self._late(row, slot)]
         self.waiting[slot] = Waiting(row)
@@ -134,6 +135,11 @@ class Order:
         first, end = self._ended or (0, 0)
         return first <= slot_of(int(time), self._period) < end
 
+    def go_back(self, slot: int) -> list[Refusal]:
+        """Expect this slot next, and forget the later ones that there have been."""
+        self.next_slot, self._ended, self._ring[:] = slot, None, 0
+        return self._strays(list(self.waiting), "the feed has come back from the future")
+
     def move_columns(self, moves: Moves) -> None:
         for each in self.waiting.values():
             each.row = moved_row(each.row, moves)
@@ -145,7 +151,7 @@ class Order:
     def _narrowed(self, marks: Any) -> Any:
         return (np.maximum(marks, 1) - 1) % self._largest + 1
 
-    def _has_row(self, slot: int, values: tuple[float | None, ...] | None = None) -> bool:
+    def has_row(self, slot: int, values: tuple[float | None, ...] | None = None) -> bool:
         """Whether a recent period has had a row and, if they are given, with these values."""
         recent = self.next_slot is not None and 0 < self.next_slot - slot <= RECENT
         mark = self._recent[slot % RECENT] if recent else 0
@@ -155,7 +161,13 @@ class Order:
         expected = rfc3339((self.next_slot or 0) * self._period)
         if self._ended and self._ended[0] <= slot < self._ended[1]:
             return row, "late", f"its window was scored when rows stopped; next is {expected}"
-        return row, "late", f"the feed has moved on and now expects {expected}"
+        detail = f"the feed has moved on and now expects {expected}"
+        if 0 < (self.next_slot or 0) - slot <= RECENT and not self.has_row(slot):
+            detail += (
+                "; this period was given up while later ones waited, as happens when an agent "
+                "sends its backlog newest first; send it oldest first, or raise feed.reorder_rows"
+            )
+        return row, "late", detail
 
     def _again(self, row: Row, first: int) -> list[Refusal] | None:
         if self._fingerprint(row.values) == first:
@@ -183,10 +195,11 @@ class Order:
         accepted.append(row)
 
     def _take(self, slot: int, accepted: list[Row]) -> None:
-        for other, earlier in self.waiting.items():
-            if other == slot:
-                break
-            earlier.passed += 1
+        if self._overtakes(slot):
+            for other, earlier in self.waiting.items():
+                if other == slot:
+                    break
+                earlier.passed += 1
         self._accept(slot, self._row_of(slot, self.waiting.pop(slot)), accepted)
 
     def _release(self, accepted: list[Row]) -> list[Refusal]:
@@ -202,7 +215,7 @@ class Order:
             if self.next_slot not in (None, first) and self._is_no_gap(first):
                 self._skip_to(first, accepted)
                 continue
-            if len(self.waiting) < self._allowance:
+            if self._waited(first) < self._allowance:
                 return refused
             crowd = self._crowd()
             if len(crowd) < self._allowance or not (len(crowd) > 1 or self._is_ready(first)):
@@ -213,7 +226,13 @@ class Order:
             self._skip_to(first := min(self.waiting), accepted)
             self._take(first, accepted)
 
-    # Where a period is one whole row, these three have nothing to decide. See Periods.
+    # Where a period is one whole row, these have nothing to decide. See Periods.
+    def _waited(self, first: int) -> int:
+        return len(self.waiting)
+
+    def _overtakes(self, slot: int) -> bool:
+        return True
+
     def _is_ready(self, slot: int) -> bool:
         return True
 

@@ -19,6 +19,8 @@ from tracec.schemas.snapshot import OrderState, Shape, Waiting
 from tracec.schemas.status import Tally
 
 _SPLIT_ROWS = 32
+# The most periods and values that wait while a backlog comes newest first.
+MOST_WAITING, _MOST_VALUES = 1024, 65_536
 _time, _values = attrgetter("time"), attrgetter("values")
 
 
@@ -32,7 +34,9 @@ class Periods(Order):
         self.rhythm = rhythm
         # For each column; the owner keeps them up to date.
         self.rules: list[StreamSettings] = []
-        self._awaited = set(rhythm.awaited)
+        # The columns that have been found to have slowed, for the owner to take.
+        self.slowed: list[int] = []
+        self._awaited, self.released = set(rhythm.awaited), set(rhythm.released)
         self._records = RecentRecords(rhythm.records, len(rhythm.tracks))
         # Whole rows on the beat go straight through, and reach the tracks later and together.
         self._straight = 0
@@ -55,6 +59,7 @@ class Periods(Order):
     def state(self) -> OrderState:
         self.catch_up()
         self.rhythm.awaited, self.rhythm.records = sorted(self._awaited), bytes(self._records.marks)
+        self.rhythm.released = sorted(self.released)
         return replace(super().state(), rhythm=self.rhythm)
 
     def is_in_step(self) -> bool:
@@ -103,6 +108,7 @@ class Periods(Order):
             refused = self._came_again(item, again)
         else:
             self._gather(item, slot, readings, whole)
+            self.released.difference_update(columns)
             if not alone:
                 self._records.add(time, readings)
             beat.follow(rhythm, led, time - slot * self._period, self._period)
@@ -115,7 +121,7 @@ class Periods(Order):
         if self._straight and self.next_slot is not None:
             newest = self._newest_straight
             for track, value in zip(self.rhythm.tracks, newest.values, strict=True):
-                track.readings += self._straight
+                track.readings, track.skips = track.readings + self._straight, 0
                 track.slot, track.last, track.at = self.next_slot - 1, value, float(newest.time)
             self._await([(column, 0.0) for column in range(len(newest.values))])
             self._straight = 0
@@ -126,6 +132,21 @@ class Periods(Order):
         self.rhythm.whole, self._phase = False, None
         return refused
 
+    def release(self, columns: set[int]) -> None:
+        """No reading is due in these until one comes."""
+        self.catch_up()
+        self.released |= columns
+        self._awaited -= columns
+        self.rhythm.whole, self._phase = False, None
+
+    def go_back(self, slot: int) -> list[Refusal]:
+        self.catch_up()
+        rhythm = self.rhythm
+        for track in rhythm.tracks:
+            track.slot, track.last, track.at = None, None, -math.inf
+        rhythm.carried, rhythm.whole, self._phase = {}, False, None
+        return super().go_back(slot)
+
     def move_columns(self, moves: Moves) -> None:
         self.catch_up()
         super().move_columns(moves)
@@ -134,7 +155,10 @@ class Periods(Order):
         kept = all(places.get(column) == column for column in range(len(rhythm.tracks)))
         self._records = RecentRecords(bytes(self._records.marks) if kept else b"", len(moves))
         rhythm.tracks = [track or Track() for track in moved(rhythm.tracks, moves)]
-        self._awaited = {places[column] for column in self._awaited if column in places}
+        self._awaited, self.released = (
+            {places[column] for column in each if column in places}
+            for each in (self._awaited, self.released)
+        )
         for each in self.waiting.values():
             each.parts = {places[at]: part for at, part in each.parts.items() if at in places}
             each.whole &= None not in moves
@@ -190,7 +214,7 @@ class Periods(Order):
         rhythm, time = self.rhythm, float(item.time)
         last_times = [rhythm.tracks[column].at for column, _ in readings]
         if readings and time > max(last_times):
-            if self._has_row(slot) and any(rhythm.tracks[at].slot != slot for at, _ in readings):
+            if self.has_row(slot) and any(rhythm.tracks[at].slot != slot for at, _ in readings):
                 rhythm.split = _SPLIT_ROWS
             # A steady feed's rows for a window that ended early are too many to blend into one.
             behind = (self.newest() or 0) - slot
@@ -202,10 +226,10 @@ class Periods(Order):
         elif whole:
             # The beat may have slid to another period since the row first came.
             values = self._spread(readings)
-            if any(self._has_row(near, values) for near in (slot, slot - 1, slot + 1)):
+            if any(self.has_row(near, values) for near in (slot, slot - 1, slot + 1)):
                 return self._came_again(item, "repeated")
             on_beat = time - slot * self._period == rhythm.tracks[0].phase
-            if self._has_row(slot) and (on_beat or time in last_times):
+            if self.has_row(slot) and (on_beat or time in last_times):
                 return self._came_again(item, "revised")
         return [self._late(item, slot)]
 
@@ -227,6 +251,17 @@ class Periods(Order):
         for column, value in readings:
             values[column] = value
         return tuple(values)
+
+    def _waited(self, first: int) -> int:
+        """The periods that have come since the gap last shrank: a backlog may be filling it."""
+        count = len(self.waiting)
+        if count >= min(MOST_WAITING, _MOST_VALUES // len(self.rhythm.tracks)):
+            return count
+        return count - list(self.waiting).index(first)
+
+    def _overtakes(self, slot: int) -> bool:
+        """A period that was itself out of order says nothing against those that came before it."""
+        return not self.waiting[slot].passed
 
     def _is_ready(self, slot: int) -> bool:
         """Whether no more readings are to be expected for a period."""
@@ -253,23 +288,23 @@ class Periods(Order):
         """Whether the periods before this waiting one were never going to have a reading."""
         all_tracks, parts = self.rhythm.tracks, self.waiting[slot].parts
         if not self._awaited and (until := max(map(tracks.holds_until, all_tracks))) > -math.inf:
-            return slot - 1 <= until or len(self.waiting) >= 3
+            return slot - 1 <= until or self._waited(slot) >= 3
         slid = (self._slid_past(column, slot - 1) for column in parts)
         return bool(parts) and slot - 1 == self.next_slot and all(slid) and self._is_ready(slot)
 
     def _skip_to(self, slot: int, accepted: list[Row]) -> None:
         while self.next_slot is not None and self.next_slot < slot:
-            values = self._values_of(self.next_slot, {})
-            if values.count(None) == len(values):
+            row = self._row_at(self.next_slot, {}, next_reading=slot)
+            if row.values.count(None) == len(row.values) and self.released >= set(row.filled):
                 break
-            self._pass_on(self.next_slot, Row(self.next_slot * self._period, values), accepted)
+            self._pass_on(self.next_slot, row, accepted)
         super()._skip_to(slot, accepted)
 
     def _row_of(self, slot: int, entry: Waiting) -> Row:
         rhythm = self.rhythm
         after_gap = all(track.slot != slot - 1 for track in rhythm.tracks)
         rhythm.whole = entry.whole and rhythm.steady and not rhythm.split
-        values = self._values_of(slot, entry.parts, entry.at if rhythm.whole else None)
+        row = self._row_at(slot, entry.parts, slot, entry.at if rhythm.whole else None)
         for column, track in enumerate(rhythm.tracks):
             track.unread += track.slot != slot
             if track.unread > 1 or tracks.is_intermittent(track):
@@ -277,28 +312,41 @@ class Periods(Order):
         doubled = any(part.count > 1 for part in entry.parts.values())
         beat.note_row(rhythm, doubled=doubled, after_gap=after_gap)
         rhythm.split = max(rhythm.split - 1, 0)
-        return Row(entry.row.time, values)
+        return row
 
-    def _values_of(
-        self, slot: int, parts: dict[int, Part], whole_at: float | None = None
-    ) -> tuple[float | None, ...]:
+    def _row_at(
+        self, slot: int, parts: dict[int, Part], next_reading: int, whole_at: float | None = None
+    ) -> Row:
         """A period's row. A whole record's nulls are missing, and nothing stands in for them."""
         rhythm = self.rhythm
         for column, part in rhythm.carried.items():
             tracks.join(parts, column, part)
         rhythm.carried = {}
-        values: list[float | None] = []
+        values: list[float | None] = [None] * len(rhythm.tracks)
+        filled = []
         for column, (track, rules) in enumerate(zip(rhythm.tracks, self.rules, strict=True)):
-            value = None
             if column in parts:
-                value = tracks.aggregated(parts[column], rules)
-                tracks.record(track, slot, parts[column].last, parts[column].at)
+                values[column] = tracks.aggregated(parts[column], rules)
+                if tracks.record(track, slot, parts[column].last, parts[column].at):
+                    self.slowed.append(column)
             elif whole_at is not None:
                 tracks.record(track, slot, None, whole_at)
-            elif slot <= tracks.holds_until(track) or self._slid_past(column, slot):
-                value = tracks.held(track, rules, steady=rhythm.steady)
-            values.append(value)
-        return tuple(values)
+            elif column in self.released:
+                filled.append(column)
+            elif self._is_excused(column, slot, next_reading):
+                if rules.aggregate == "sum" and tracks.is_intermittent(track):
+                    # Nothing happened, which is a value like any other.
+                    values[column] = 0.0
+                else:
+                    values[column] = tracks.held(track, rules)
+                    filled.append(column)
+        return Row(slot * self._period, tuple(values), filled=tuple(filled))
+
+    def _is_excused(self, column: int, slot: int, next_reading: int) -> bool:
+        track = self.rhythm.tracks[column]
+        if slot <= tracks.holds_until(track):
+            return not tracks.is_outage(track, next_reading, self._period)
+        return self._slid_past(column, slot)
 
 
 def _readings(columns: Sequence[int | None], values: tuple[float | None, ...]) -> Readings:

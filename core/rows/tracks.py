@@ -14,6 +14,12 @@ EARLIEST_PHASE, LATEST_PHASE = -0.35, 1.15
 # Readings closer than this have lost none between them, even if a period has no reading.
 NEIGHBOURS = 1.5
 LONGEST_SILENCE = 4096.0
+# Silences that show a habit, and silences running that show a regular stream to have slowed.
+HABIT, SLOWED = 4, 8
+# A gap that outlasts a stream's patience by so many periods and seconds is an outage.
+OUTAGE_PERIODS, OUTAGE_SECONDS = 6, 600
+# `Track.rises` gains 1 with a rise, and loses these with a reset and with any other fall.
+_RESET, _SLIP, _TOTAL = 8, 128, 3
 
 
 def followed(phase: float, error: float, period: int) -> float:
@@ -54,12 +60,20 @@ def aggregated(part: Part, rules: StreamSettings) -> float:
     return part.last
 
 
-def record(track: Track, slot: int, last: float | None, at: float) -> None:
-    """Note that the stream was read in this period."""
-    note_gap(track, 1 if track.slot is None else slot - track.slot)
+def record(track: Track, slot: int, last: float | None, at: float) -> bool:
+    """Note that the stream was read in this period. True if that shows that it has slowed."""
+    periods = 1 if track.slot is None else slot - track.slot
+    note_gap(track, periods)
     if last is not None and track.last is not None and last != track.last:
-        track.rises = min(track.rises + 1, 32) if last > track.last else max(track.rises - 12, 0)
+        step = 1 if last > track.last else -_RESET if 0 <= last < track.last / 2 else -_SLIP
+        track.rises = max(-_SLIP, min(track.rises + step, _SLIP))
     track.slot, track.last, track.at, track.unread = slot, last, at, 0
+    track.skips = track.skips + 1 if periods > 1 else 0
+    if slowed := track.skips >= SLOWED and not is_intermittent(track):
+        # Its past would outweigh its new pace for months, and an old outage set its patience.
+        track.readings = track.silences = HABIT
+        track.longest = min(track.longest, periods - 1.0)
+    return slowed
 
 
 def note_gap(track: Track, periods: int) -> None:
@@ -73,7 +87,7 @@ def note_gap(track: Track, periods: int) -> None:
 
 def is_intermittent(track: Track) -> bool:
     """Whether it is the stream's way to skip periods: it is slow, or it reports on change."""
-    return track.silences >= 4 and 4 * track.silences >= track.readings
+    return track.silences >= HABIT and 4 * track.silences >= track.readings
 
 
 def holds_until(track: Track) -> float:
@@ -90,13 +104,16 @@ def slid_past(track: Track, slot: int, following: Part | None, period: int) -> b
     return following.at - track.at < NEIGHBOURS * period
 
 
-def held(track: Track, rules: StreamSettings, *, steady: bool) -> float | None:
+def is_outage(track: Track, next_reading: int, period: int) -> bool:
+    """Whether the gap up to this slot is so unusual that none of it is an ordinary silence."""
+    return next_reading - 1 - holds_until(track) >= max(OUTAGE_PERIODS, OUTAGE_SECONDS / period)
+
+
+def held(track: Track, rules: StreamSettings) -> float | None:
     """What stands in for a reading that was not due."""
-    if rules.aggregate == "sum":
-        return 0.0 if is_intermittent(track) else None
-    # A polled total has gone on rising, and would seem to have stopped.
-    counter = rules.kind == "counter" or (rules.kind == "auto" and track.rises >= 12)
-    return None if counter and steady else track.last
+    # A total has gone on rising, and would seem to stop and then to jump.
+    total = rules.kind == "counter" or (rules.kind == "auto" and track.rises >= _TOTAL)
+    return None if total or rules.aggregate == "sum" else track.last
 
 
 def _patience(track: Track) -> float:

@@ -7,12 +7,12 @@ from operator import attrgetter
 import numpy as np
 
 from tracec.core.rows.calendar import slot_of
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.scoring.arrays import Bools, Floats, Ints
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.rows import Row
 from tracec.schemas.snapshot import Shape
 
-_values = attrgetter("values")
+_values, _filled = attrgetter("values"), attrgetter("filled")
 
 
 def split_closed(rows: list[Row], shape: Shape) -> tuple[list[Row], list[Row]]:
@@ -44,3 +44,14 @@ def as_windows(rows: list[Row], shape: Shape) -> tuple[Ints, Floats]:
     spread = np.full((len(windows), shape.window, len(shape.streams)), np.nan)
     spread[which, slots % shape.window] = values
     return windows, spread
+
+
+def filled_in(rows: list[Row], windows: Ints, shape: Shape) -> Bools | None:
+    """By (window, row, stream), where no reading was due; or None if that is nowhere."""
+    if not (some := list(filter(_filled, rows))):
+        return None
+    slots = np.repeat([row.time // shape.period for row in some], [len(r.filled) for r in some])
+    columns = [column for row in some for column in row.filled]
+    filled = np.zeros((len(windows), shape.window, len(shape.streams)), bool)
+    filled[np.searchsorted(windows, slots // shape.window), slots % shape.window, columns] = True
+    return filled

@@ -40,11 +40,14 @@ class Desk:
         self.state = {key: value for key, value in self.state.items() if value is not None}
         return step.messages
 
-    def send_all(self, pairs, now=1.0, lateness=0.0):
+    def send_all(self, pairs, now=1.0, lateness=0.0, sent=-1):
         first = self.partition.offset or 0
         records = [
             SimpleNamespace(
-                key=key.encode(), value=row if isinstance(row, bytes) else as_record(row), offset=at
+                key=key.encode(),
+                value=row if isinstance(row, bytes) else as_record(row),
+                offset=at,
+                timestamp=1000 * sent,
             )
             for at, (key, row) in enumerate(pairs, first)
         ]

@@ -126,6 +126,17 @@ def test_settings_that_old_state_cannot_be_carried_to_are_refused_with_the_cause
         desk_of("format-1/live", **variable)
 
 
+def test_a_period_that_is_set_for_one_feed_names_that_feed_and_no_other():
+    desk = Desk()
+    desk.send_all([(n, reading(60 * at, x=1)) for n in ("a", "b c") for at in range(20)])
+    desk.settings = Settings(feeds={"b*": {"period": "PT5M"}, "a": {"reorder_rows": 200}})
+    with pytest.raises(SnapshotError, match=r"feed 'b c': .*`tracec snapshot reset 'b c'`$"):
+        desk.restart()
+    desk.settings = Settings(feeds={"a": {"reorder_rows": 200}})
+    desk.restart()
+    assert (desk.feed("a").shape.reorder_rows, desk.feed("a").tally.accepted) == (200, 20)
+
+
 def test_the_oldest_state_topic_opens_and_goes_on_identically():
     desk = Desk(settings_of("paper"), msgspec.msgpack.decode(stored("state-topic.msgpack.gz")))
     require_goes_on(desk.feed("gb").snapshot(), "paper")

@@ -25,7 +25,7 @@ def judged(monkeypatch):
     """What reaches the judge, in its place: {seconds after START: {stream: value}}."""
     rows = {}
 
-    def take(judge, numbers, values, until=None):
+    def take(judge, numbers, values, until=None, filled=None):
         shape = judge.shape
         for number, window in zip(numbers.tolist(), values.tolist(), strict=True):
             assert number * shape.window * shape.period - START not in rows

@@ -1,23 +1,18 @@
 """`tracec mute`."""
 
-import re
 import time
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import msgspec
 import typer
 
 from tracec.core.series.parts import covers
-from tracec.schemas.errors import SettingsError
 from tracec.schemas.policy import Mute
 from tracec.schemas.settings import Settings
-from tracec.tools import options
+from tracec.tools import options, times
 from tracec.tools.terminal import note
-
-_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
-_PART = r"(\d{1,6}(?:\.\d+)?) ?([smhdw])"
 
 
 def _text(flag: str, metavar: str, description: str) -> typer.models.OptionInfo:
@@ -62,30 +57,12 @@ def command(
 def _times(
     span: str | None, start: str | None, end: str | None, now: datetime
 ) -> tuple[datetime, datetime]:
-    first = now if start is None else _instant(start, "--from")
+    first = now if start is None else times.instant(start, "--from")
     if span is not None and end is None:
-        if not re.fullmatch(f"(?:{_PART} ?)+", span):
-            raise SettingsError(f"--for takes a span such as 90m, 2h or 1d12h, not {span!r}")
-        seconds = sum(float(count) * _UNITS[unit] for count, unit in re.findall(_PART, span))
-        try:
-            return first, first + timedelta(seconds=seconds)
-        except OverflowError:
-            raise SettingsError(f"--for {span} is too long") from None
+        return first, times.shifted(first, span, "--for")
     if end is not None and span is None:
-        return first, _instant(end, "--until")
+        return first, times.instant(end, "--until")
     raise typer.BadParameter("say when the mute ends, with either --for or --until")
-
-
-def _instant(text: str, flag: str) -> datetime:
-    try:
-        if (found := datetime.fromisoformat(text)).tzinfo:
-            return found.astimezone(UTC)
-    except (ValueError, OverflowError):
-        pass
-    raise SettingsError(
-        f"{flag} takes a time with its offset, such as 2026-03-01T22:00Z or "
-        f"2026-03-01T23:00+01:00, not {text!r}"
-    )
 
 
 def _say_if_idle(admin: Any, settings: Settings, mute: Mute) -> None:

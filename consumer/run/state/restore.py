@@ -1,5 +1,6 @@
 """Bringing a partition back from the state topic, or saying why that would be wrong."""
 
+import shlex
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from tracec.schemas.settings import Settings
 from tracec.schemas.store import Checkpoint
 
 _START_OVER = "or learn afresh with `tracec snapshot reset --all --position earliest`"
+_MOST_NAMED = 20
 
 # Called often during long work. It may raise to end that work.
 Beat = Callable[[], None]
@@ -145,13 +147,28 @@ def _drop_feeds_of_rejects(partition: Partition) -> None:
 
 
 def _configure(partition: Partition, where: str, beat: Beat) -> None:
+    unfit: dict[str, SnapshotError] = {}
     for name, stored in partition.feeds.items():
         beat()
         try:
             if messages := stored.configure(partition.settings):
                 partition.unsent[name] = messages
         except SnapshotError as error:
-            raise SnapshotError(f"{where}, feed {name!r}: {error}, {_START_OVER}") from None
+            unfit[name] = error
+    if unfit:
+        raise SnapshotError(f"{where}, {_least_cure(unfit, len(partition.feeds))}")
+
+
+def _least_cure(unfit: dict[str, SnapshotError], feeds: int) -> str:
+    """For feeds whose state cannot go on under the settings."""
+    first, *others = names = sorted(unfit)
+    cause = f"feed {first!r}{f' and {len(others):,} more' if others else ''}: {unfit[first]}"
+    if len(names) == feeds > _MOST_NAMED:
+        return f"{cause}, {_START_OVER}"
+    dashes = ["--"] * any(name.startswith("-") for name in names)
+    words = ["tracec", "snapshot", "reset", *dashes, *names[:_MOST_NAMED]]
+    more = " and so on" * (len(names) > _MOST_NAMED)
+    return f"{cause}, or let only what differs learn afresh, with `{shlex.join(words)}`{more}"
 
 
 def is_another(was: str, now: str) -> bool:
