@@ -1,20 +1,34 @@
 """Files read together as feeds: decoded rows for the detector, or records for Kafka."""
 
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from tracec.core.rows.values import nearest, shown
+from tracec.core.rows.calendar import rfc3339, settlement_of
+from tracec.core.rows.decode import as_json
+from tracec.core.rows.values import folded, nearest, shown
 from tracec.core.scoring.arrays import Floats
 from tracec.core.shape import shape_of
 from tracec.schemas.errors import InputError
-from tracec.schemas.rows import Decoded, Forecast
+from tracec.schemas.rows import (
+    DATE_COLUMN,
+    FORECAST_COLUMN,
+    PERIOD_COLUMN,
+    TIME_COLUMN,
+    BadRow,
+    Decoded,
+    Forecast,
+    Row,
+    Sample,
+)
 from tracec.schemas.settings import DEFAULT_FEED, Settings
-from tracec.tools.files import records
 from tracec.tools.files.account import Note
-from tracec.tools.files.cells.numbers import ABSENT, WORD
+from tracec.tools.files.cells.numbers import ABSENT, WORD, read_number
+from tracec.tools.files.frame import Frame
 from tracec.tools.files.inference import FeedReading, Reading
 
 BATCH_ROWS = 4000
@@ -87,15 +101,16 @@ class Dataset:
         A feed learns any number in a record as a stream, so only NESO's carry their other columns.
         """
         frame, times, streams = self._reading.frame, self._reading.times, self.shape.streams
-        others = records.other_columns(frame, streams) if self.neso else []
+        taken = set(map(folded, ("", TIME_COLUMN, DATE_COLUMN, PERIOD_COLUMN, *streams)))
+        others = [name for name in frame.names if self.neso and folded(name) not in taken]
         settlement = all(sheet.settlement for sheet in frame.sheets) and self.neso
         found = []
         for rows, items in self.readings.batches(BATCH_ROWS):
             for row, time, item in zip(rows.tolist(), times[rows].tolist(), items, strict=True):
                 columns = frame.names if isinstance(item, Forecast) else others
-                extra = records.other_cells(frame, columns, row) if columns else {}
-                found.append(records.encode(item, time, streams, extra, settlement))
-        return found + [records.encode(bad, 0, streams, {}, False) for bad in self._untimed]
+                extra = _cells(frame, columns, row) if columns else {}
+                found.append(_record(item, time, streams, extra, settlement))
+        return found + [_record(bad, 0, streams, {}, False) for bad in self._untimed]
 
     def labels(self, column: str) -> dict[int, bool]:
         """For each row that has a label, by its time: whether it is marked anomalous."""
@@ -112,3 +127,36 @@ class Dataset:
             if long or int(time) not in found:
                 found[int(time)] = bool(mark) or found.get(int(time), False)
         return found
+
+
+def _record(
+    item: Decoded, time: float, streams: tuple[str, ...], extra: dict[str, Any], settlement: bool
+) -> bytes:
+    """A line that is no row is sent on as it is, so that the rejects topic keeps it."""
+    if isinstance(item, BadRow):
+        return item.text.encode(errors="replace")
+    fields: dict[str, Any]
+    if settlement:
+        day, period = settlement_of(int(time))
+        fields = {DATE_COLUMN: day, PERIOD_COLUMN: period}
+    else:
+        exact = datetime.fromtimestamp(time, UTC) if time % 1 else rfc3339(int(time))
+        fields = {TIME_COLUMN: exact}
+    if isinstance(item, Row | Sample):
+        names = item.names if isinstance(item, Sample) else streams
+        fields |= zip(names, map(_compact, item.values), strict=True)
+    else:
+        fields[FORECAST_COLUMN] = "F"
+    return as_json(fields | extra)
+
+
+def _cells(frame: Frame, columns: list[str], row: int) -> dict[str, Any]:
+    sheet, own = frame.place(row)
+    cells = {
+        name: sheet.cells[at][own] for name in columns if (at := sheet.table.find(name)) is not None
+    }
+    return {name: _compact(read_number(cell, sheet.decimal())) for name, cell in cells.items()}
+
+
+def _compact(cell: Any) -> Any:
+    return int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 1e15 else cell

@@ -1,14 +1,13 @@
 """Several files as one table, whose columns are matched by name."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tracec.core.rows.values import folded, nearest, shown
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.scoring.arrays import Ints
 from tracec.core.shape import check_timezone
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
@@ -26,6 +25,7 @@ class Frame:
         self.name = sheets[0].name
         self.edges = np.cumsum([0, *(len(sheet.lines) for sheet in sheets)])
         self.size = int(self.edges[-1])
+        self.lines = joined(sheet.lines for sheet in sheets)
         self.units: dict[str, int] = {}
         # For each name, its column in each file that has one.
         self._columns: dict[str, dict[int, Column]] = {}
@@ -60,16 +60,14 @@ class Frame:
         return [cell for column in list(self._columns[name].values())[:8] for cell in column.sample]
 
     def numbers(self, name: str) -> Numbers:
-        if name not in self._numbers and len(self.sheets) == 1:
-            column, mark = self._columns[name][0], self.sheets[0].decimal
-            self._numbers[name] = read_column(column, mark, self.units, self._missing)
         if name not in self._numbers:
-            found = Numbers(np.full(self.size, np.nan), np.zeros(self.size, np.uint16))
-            for number, column in self._columns[name].items():
-                rows, mark = self.rows_of(number), self.sheets[number].decimal
-                read = read_column(column, mark, self.units, self._missing)
-                found.values[rows], found.kinds[rows] = read
-            self._numbers[name] = found
+            read = [
+                read_column(column, sheet.decimal, self.units, self._missing)
+                if (column := self._columns[name].get(number))
+                else (np.full(len(sheet.lines), np.nan), np.zeros(len(sheet.lines), np.uint16))
+                for number, sheet in enumerate(self.sheets)
+            ]
+            self._numbers[name] = Numbers(*map(joined, zip(*read, strict=True)))
         return self._numbers[name]
 
     def forget(self, name: str) -> None:
@@ -102,13 +100,6 @@ class Frame:
         sheet, own = self.place(row)
         column = self._columns[name].get(self.sheets.index(sheet))
         return column[own].strip() if column else ""
-
-    @cached_property
-    def lines(self) -> Ints:
-        return joined(sheet.lines for sheet in self.sheets)
-
-    def rough_times(self) -> Floats:
-        return joined(sheet.times.rough for sheet in self.sheets)
 
 
 def open_frame(paths: Iterable[Path], settings: Settings, account: Account) -> Frame:

@@ -22,9 +22,8 @@ from tracec.core.shape import (
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS, BadRow
 from tracec.schemas.settings import Settings
-from tracec.tools.files.account import Account, listed
-from tracec.tools.files.cells.opening import Note
-from tracec.tools.files.frame import open_frame
+from tracec.tools.files.account import Account, Note, listed
+from tracec.tools.files.frame import joined, open_frame
 from tracec.tools.files.readings import Readings
 from tracec.tools.files.streams import losses
 from tracec.tools.files.streams.choosing import Chooser
@@ -69,7 +68,7 @@ class Reading:
         common = settings if options.feed_column else settings_of(name, settings)
         self.account = Account(note, options.strict)
         self.frame = open_frame(paths, common, self.account)
-        self.times = self.frame.rough_times()
+        self.times = joined(sheet.times.rough for sheet in self.frame.sheets)
         self._chooser = Chooser(self.frame, self.times, common, labels, self.account)
         self.neso, self._joining = self._chooser.neso, bool(frequency)
         drafts = self._drafts(common)

@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
+from types import NoneType
 from typing import Any, NamedTuple
 
 from tracec.core.formats import documents
@@ -58,7 +59,7 @@ def _spread(record: Record, inner: dict[str, set[str]], left_out: dict[str, str]
     found = {key: value for key, value in record.items() if type(value) is not list}
     for key in [key for key in record if key not in found and record[key]]:
         members = dict(_members(key, record[key]))
-        numbers = {name for name, value in members.items() if type(value) in (int, float)}
+        numbers = {name for name, value in members.items() if type(value) in (int, float, NoneType)}
         read = inner.setdefault(key, numbers if len(record[key]) <= _LONGEST_INNER else set())
         found |= {name: value for name, value in members.items() if name in read}
         if members.keys() - read:
@@ -70,14 +71,11 @@ def _members(key: str, items: list[Any]) -> Iterator[tuple[str, Any]]:
     """Each item is called by its own name, or else by its place."""
     for place, item in enumerate(items[: _LONGEST_INNER + 1]):
         flat = _flat(item) if isinstance(item, dict) else {"": item}
-        naming = (
-            n
-            for n in flat
-            if n in ("name", "key") or is_identifier(n) or (n and key.endswith(f"{n}s"))
-        )
-        label = next((n for n in naming if type(flat[n]) in (int, str)), None)
-        own = f"{key}.{flat.pop(label) if label else place}"
-        yield from ((f"{own}.{name}".rstrip("."), value) for name, value in flat.items())
+        own = ("name", "key", key.rpartition(".")[2].removesuffix("s"))
+        naming = (n for n in flat if (n in own or is_identifier(n)) and type(flat[n]) in (int, str))
+        label = next(naming, None)
+        path = f"{key}.{flat.pop(label) if label else place}"
+        yield from ((f"{path}.{name}".rstrip("."), value) for name, value in flat.items())
 
 
 def _names(file: str, keys: _Path, spellings: dict[str, str]) -> list[str]:
@@ -235,24 +233,25 @@ def _walk(node: Any, path: _Path, labels: Record) -> Iterator[_List]:
         labels = labels | _labels(flat) if lists else labels
         names = next((value for key, value in lists.items() if key.endswith("columns")), None)
         if columns := _side_by_side(lists):
-            rows = [
-                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-            ]
+            rows = _named(columns, zip(*columns.values(), strict=True))
             yield _List(path, labels, rows, list(columns.values()))
-        for items in lists.values():
+        forms: dict[object, list[str]] = defaultdict(list)
+        for key, items in lists.items():
             if names and all(isinstance(item, list) for item in items):
-                rows = [dict(zip(map(str, names), item, strict=False)) for item in items]
+                rows = _named(names, items)
                 for row, index in zip(rows, lists.get("index", []), strict=False):
                     row["index"] = index
                 items[:] = rows
-        forms: dict[object, list[str]] = defaultdict(list)
-        for key, items in lists.items():
             forms[_form(items)].append(key)
         for alike in forms.values():
             for key in alike:
                 # Lists of one form, under names of their own, are series.
                 series = {"series": _Tag(key)} if len(alike) > 1 else {}
                 yield from _walk(lists[key], (*path, alike[0]), labels | series)
+
+
+def _named(names: Iterable[Any], rows: Iterable[Iterable[Any]]) -> list[Record]:
+    return [dict(zip(map(str, names), row, strict=False)) for row in rows]
 
 
 def _form(items: list[Any]) -> object:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tracec.core.rows.values import folded
 from tracec.tools.files.cells import names
+from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.times.spellings import as_date, is_clock
 
 if TYPE_CHECKING:
@@ -16,10 +17,6 @@ if TYPE_CHECKING:
 
 SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|")
-# Loosely: with any separators, a currency or a short unit.
-_NUMBER = re.compile(
-    r"[-+−(]?[$€£¥]?\d*(?:[.,'’\u00a0\u202f]?\d)+(?:[eE][-+]?\d+)?\)?( \D{1,6}|%)?"
-)
 _JUDGED_ROWS, _JUDGED_CELLS, _RUN = 24, 64, 3
 
 
@@ -47,10 +44,6 @@ def cleaned(cells: list[str]) -> list[str]:
     """The names in a header row, with wrapped ones on one line and no mark of a comment."""
     found = [re.sub(r"\s*\n\s*", " ", cell).strip().lstrip("\ufeff") for cell in cells]
     return [name.lstrip("#").strip() or name for name in found]
-
-
-def is_number(cell: str) -> bool:
-    return len(cell) < 60 and bool(_NUMBER.fullmatch(cell.strip()))
 
 
 def find_layout(lines: list[str], time_column: str | None) -> Layout:

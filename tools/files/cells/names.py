@@ -1,6 +1,7 @@
 """What a column's name suggests. The cells decide wherever they can, and names break ties."""
 
 import re
+from collections.abc import Callable
 from functools import lru_cache
 from unicodedata import normalize
 
@@ -11,32 +12,19 @@ TIME_NAMES = ("timestamp", "datetime", "date_time", "dtm", "ts", "time", "date")
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+|#")
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
-_TIME = re.compile(
+_TIME = (
     r"time|^date|date$|stamp|clock|epoch|^(ts|t|dt|dtm|utc|gmt|unix|start|begin|from|when|mtu)$"
     r"|zeit|datum|heure|horodat|fecha|^(hora|ora|data|tijd|tid|dato|czas)$|日時|時刻|时间|время"
 )
-_END = re.compile(r"^(end|ending|ended|stop|to|until|bis|ende|fin|he)$|end(time|date|ing)")
-_START = re.compile(r"start|begin|^(from|von|debut)$")
-_CLERICAL = re.compile(r"creat|updat|publish|modif|insert|ingest|receiv|export|issu|revis")
+_END = r"^(end|ending|ended|stop|to|until|bis|ende|fin|he)$|end(time|date|ing)"
+_CLERICAL = r"creat|updat|publish|modif|insert|ingest|receiv|export|issu|revis"
 _ENTITY = (
     "entity|series|host|server|instance|node|sensor|device|tag|metric|measurement|field|item"
     "|topic|station|site|meter|channel|point|var|variable|parameter|param|signal|machine|asset"
     "|turbine|inverter|plant|pod|container|interface|iface|region|building|room|account|serial"
     "|source|location|loc|customer|gauge|probe|logger|equipment|counter|target|statistic|unit"
 )
-_SERIES = re.compile(rf"({_ENTITY})(name|id|key|no|nr|num|number|code)?|mpan|mprn|esiid|nmi")
-_NUMBERED = re.compile(
-    rf".*({_ENTITY}|pt)(id|no|nr|num|number|code)|mpan|mprn|esiid|nmi|serial|sn|uuid|zip(code)?"
-)
-_LABEL = re.compile(
-    r"(is_?)?(anomal(y|ies|ous)|outlier|label(s|led)?|attack|fault|changepoint)(_(label|flag))?"
-    r"|ground_truth|target|class"
-)
-_ROW_NUMBER = re.compile(r"#|no|nr|n|row|line|rec|record|seq|sequence|sample|scan|entry|idx")
-_QUALITY = re.compile(r"(data)?(validity|quality|qc|qf|qual|qualifier)(code|flag|level)?")
-_CONDITION = re.compile(r"status|state|flag|quality|qualif|valid|dst|mode|note|comment|estimat")
-_VALUE = re.compile(r"(var|metric|tag|num|double|float)?(value|val)|state|reading|wert|valeur|v")
-_PLACE = re.compile(r"lat|latitude|lon|lng|long|longitude|elevation|elev|altitude")
+_METERS = "mpan|mprn|esiid|nmi"
 _UNITS = {
     "year": "year yyyy yy yr jahr annee ano anno",
     "month": "month mo mon monat mois mes mese",
@@ -73,8 +61,16 @@ def squashed(name: str) -> str:
     return "".join(words(name))
 
 
-def _has(pattern: re.Pattern[str], name: str) -> bool:
-    return any(map(pattern.search, words(name)))
+def _has(pattern: str, name: str) -> bool:
+    return any(re.search(pattern, word) for word in words(name))
+
+
+def _like(pattern: str, form: Callable[[str], str] = squashed) -> Callable[[str], bool]:
+    return lambda name: bool(re.fullmatch(pattern, form(name)))
+
+
+def _spaced(name: str) -> str:
+    return " ".join(words(name))
 
 
 def is_time(name: str) -> bool:
@@ -85,10 +81,6 @@ def is_end(name: str) -> bool:
     """Whether it says that its times end their periods, as "Timestamp (Hour Ending)" does."""
     name = re.sub(r"[][()]", " ", name)
     return _has(_END, name) and not is_start(name)
-
-
-def is_start(name: str) -> bool:
-    return _has(_START, name)
 
 
 def time_rank(name: str) -> int:
@@ -121,52 +113,43 @@ def is_calendar(name: str) -> bool:
     return settlement or clock or (bool(telling) and all(map(_CALENDAR.fullmatch, telling)))
 
 
-def names_series(name: str) -> bool:
-    """Whether its words would name entities or metrics, as those of `host` or `VarName` do."""
-    whole = squashed(name)
-    return bool(_SERIES.fullmatch(whole)) and whole not in ("unit", "source")
-
-
-def names_metric(name: str) -> bool:
-    return squashed(name) in ("name", "field", "metric", "metricname", "measurement")
-
-
 def is_identifier(name: str) -> bool:
     """Whether its whole numbers would identify something, as those of `itemid` do."""
-    whole = squashed(name)
-    return words(name)[-1:] == ("id",) or bool(_NUMBERED.fullmatch(whole))
-
-
-def is_condition(name: str) -> bool:
-    """Whether its words would say how a reading is, and not whose it is."""
-    return _has(_CONDITION, name) or words(name)[-1:] in (("cd",), ("qc",))
-
-
-def is_label(name: str) -> bool:
-    return bool(_LABEL.fullmatch(folded(name)))
-
-
-def is_index(name: str) -> bool:
-    """Whether it is a data frame's index, or says that it is one."""
-    return bool(re.fullmatch(r"id|index|unnamed:_[\d.]+|(index_)?level_\d|", folded(name)))
-
-
-def is_row_number(name: str) -> bool:
-    return bool(_ROW_NUMBER.fullmatch("".join(words(name)[:1])))
+    numbered = rf".*({_ENTITY}|pt)(id|no|nr|num|number|code)|{_METERS}|serial|sn|uuid|zip(code)?"
+    return words(name)[-1:] == ("id",) or _like(numbered)(name)
 
 
 def is_quality(name: str) -> bool:
-    return bool(_QUALITY.fullmatch(squashed(name))) or words(name)[-1:] == ("qc",)
+    marks = r"(data)?(validity|quality|qc|qf|qual|qualifier)(code|flag|level)?|qn\d*"
+    return _like(marks)(name) or words(name)[-1:] == ("qc",)
 
 
 def has_unit(name: str) -> bool:
     return bool(_BRACKETS.search(normalize("NFKC", name)))
 
 
-def is_place(name: str) -> bool:
-    return bool(_PLACE.fullmatch(squashed(name)))
-
-
-def is_value(name: str) -> bool:
-    """Whether it says nothing of what was measured, as `_value` does not."""
-    return bool(_VALUE.fullmatch(squashed(name)))
+is_start = _like(r".*(start|begin|\b(from|von|debut)\b).*", _spaced)
+# Its words would name entities or metrics, as those of `host` or `VarName` do.
+names_series = _like(
+    rf"(?!(unit|source)$)({_ENTITY})(name|id|key|no|nr|num|number|code)?|{_METERS}"
+)
+is_day = _like(f".*(dat|day|fecha|日$).*|{_UNITS['day'].replace(' ', '|')}")
+names_metric = _like("name|field|metric|metricname|measurement")
+# Its words would say how a reading is, and not whose it is.
+is_condition = _like(
+    r".*(status|state|flag|quality|qualif|valid|dst|mode|note|comment|estimat|\b(cd|qc)$).*",
+    _spaced,
+)
+is_label = _like(
+    r"(is_?)?(anomal(y|ies|ous)|outlier|label(s|led)?|attack|fault|changepoint)(_(label|flag))?"
+    r"|ground_truth|target|class",
+    folded,
+)
+# It is a data frame's index, or says that it is one.
+is_index = _like(r"id|index|unnamed:_[\d.]+|index_level_\d|", folded)
+is_row_number = _like(
+    "(#|n[or]?|row|line|rec(ord)?|seq(uence)?|sample|scan|entry|idx)( .*)?", _spaced
+)
+is_place = _like("lat|latitude|lon|lng|long|longitude|elevation|elev|altitude")
+# It says nothing of what was measured, as `_value` does not.
+is_value = _like("(var|metric|tag|num|double|float)?(value|val)|state|reading|wert|valeur|v")

@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -17,9 +18,6 @@ from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.sources import DecimalMark
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.units import split_unit
-
-# A number, a missing one, or the text that was there instead.
-Cell = Any
 
 # What a cell holds, beside its value. ABSENT is a word that means so. A unit is FIRST_UNIT or more.
 PLAIN, WORD, ABSENT, TOO_LARGE, STATE, FIRST_UNIT = range(6)
@@ -100,7 +98,7 @@ def settle_decimal(
     return "."
 
 
-def read_number(cell: str, mark: str) -> Cell:
+def read_number(cell: str, mark: str) -> float | str | None:
     """A plain number, None for a missing one, or else the cell itself."""
     text = cell.strip()
     if _GROUPED[mark].fullmatch(text):
@@ -113,9 +111,12 @@ def read_number(cell: str, mark: str) -> Cell:
         return cell
 
 
-def is_odd(cell: Cell) -> bool:
-    """Whether a cell is neither a number nor missing."""
-    return cell is not None and type(cell) is not float
+@lru_cache(maxsize=4096)
+def is_number(cell: str) -> bool:
+    """By either decimal mark, which is not yet settled. A heading such as 10m is none."""
+    lettered = len(cell) >= 60 or re.search(r"\d[^\W\d]+$", cell.strip())
+    read = (read_cell(cell, mark, {}) for mark in ".,")
+    return not lettered and any(kind == TOO_LARGE or (v == v and kind != STATE) for v, kind in read)
 
 
 def read_cell(cell: str, mark: str, units: dict[str, int]) -> tuple[float, int]:
@@ -125,10 +126,10 @@ def read_cell(cell: str, mark: str, units: dict[str, int]) -> tuple[float, int]:
     ((-1200.5, 0), (nan, 1))
     """
     number, unit = read_number(cell, mark), ""
-    if is_odd(number):
+    if isinstance(number, str):
         text, unit = _bare(cell)
         number = read_number(text, mark)
-        if is_odd(number):
+        if isinstance(number, str):
             if text.lower() in STATES:
                 return STATES[text.lower()], STATE
             with suppress(ValueError):

@@ -7,19 +7,20 @@ import io
 import lzma
 import re
 import sys
-import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from itertools import chain
+from lzma import LZMAError
 from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
+from zipfile import BadZipFile, ZipFile
 
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_RECORD_BYTES
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.account import Note as Note
+from tracec.tools.files.account import Note
 from tracec.tools.files.cells.workbooks import parquet_lines, workbook_lines
 from tracec.tools.terminal import printable
 
@@ -41,15 +42,7 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
 }
 _JSON_LIST = re.compile(r"\[\s*([\[{\]]|$)")
 # What the standard library raises for damaged, encrypted or oddly compressed files.
-_UNREADABLE = (
-    OSError,
-    EOFError,
-    ValueError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-)
+_UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, LZMAError, BadZipFile)
 
 
 class Text(NamedTuple):
@@ -81,7 +74,7 @@ def texts(path: Path, options: InputSettings, note: Note) -> Iterator[Text]:
         if not (members := _members(name, stream, options)):
             yield _file(name, stream, options, note)
         for member in members:
-            with zipfile.ZipFile(stream) as archive, archive.open(member) as inner:
+            with ZipFile(stream) as archive, archive.open(member) as inner:
                 yield _file(f"{name}:{printable(member)}", inner, options, note)
 
 
@@ -103,7 +96,7 @@ def _members(name: str, stream: IO[bytes], options: InputSettings) -> list[str]:
     """The data files in a zip. A workbook, which is a zip too, has none."""
     if not _peek(stream).startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return []
-    with zipfile.ZipFile(stream) as archive:
+    with ZipFile(stream) as archive:
         names = sorted(archive.namelist())
         _check(name, options, sum(member.file_size for member in archive.infolist()))
     stream.seek(0)

@@ -11,7 +11,8 @@ from tracec.core.rows.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
 from tracec.schemas.rows import BadRow
-from tracec.tools.files.cells.header import SPACES, Layout, cleaned, find_layout, is_number, reader
+from tracec.tools.files.cells.header import SPACES, Layout, cleaned, find_layout, reader
+from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.cells.opening import Text
 
 _HEADER_WITHIN = 1000

@@ -8,8 +8,7 @@ import numpy as np
 from tracec.core.rows.calendar import DAY
 from tracec.core.scoring.arrays import Floats, Ints
 from tracec.tools.files.cells import names
-from tracec.tools.files.cells.header import is_number
-from tracec.tools.files.cells.numbers import STATES, WORD, read_cell
+from tracec.tools.files.cells.numbers import STATES, WORD, is_number, read_cell
 from tracec.tools.files.frame import Frame, joined
 from tracec.tools.files.times.spellings import as_date, is_clock
 
@@ -59,7 +58,10 @@ class Roles:
             return "an identifier"
         # Beside a long file's column of values, what never changes only describes its series.
         beside = self._series.any() and any(map(names.is_value, self._frame.names))
-        if fixed and (beside or names.is_place(name) or (whole and _tags(name, values))):
+        # InfluxDB numbers its tables.
+        whose = names.squashed(name) in ("table", "pos", "group")
+        whose = whose or (names.names_series(name) and values.max() >= 1000)
+        if fixed and (beside or names.is_place(name) or (whole and whose)):
             return "an identifier"
         if whole and names.is_quality(name) and len(np.unique(values)) <= 8:
             return "a mark of quality"
@@ -94,29 +96,21 @@ class Roles:
 
     def _is_flag(self, name: str, values: Floats, rows: Ints) -> bool:
         """Whether single digits say something of the reading before them, or of the hour."""
-        usual, frame = np.bincount(values.astype(int)).argmax(), self._frame
+        frame, odd = self._frame, values != np.bincount(values.astype(int)).argmax()
         before = frame.names[: frame.names.index(name)][::-1]
-        steady = (values == usual).mean() >= 0.8
-        if steady and (owner := next(filter(self._varies, before[:3]), None)):
+        if odd.mean() <= 0.2 and (owner := next(filter(self._varies, before[:3]), None)):
             unread = np.isnan(frame.numbers(owner).values[rows])
-            if (
-                unread.sum() > 2
-                and (values[unread] != usual).all()
-                and (values != usual).sum() < 3 * unread.sum()
-            ):
-                return True
-            # An on-off signal has zeros, and a measure would have a unit as its neighbour has.
-            if values.all() and (
-                name.startswith(owner) or names.has_unit(owner) > names.has_unit(name)
-            ):
+            # A measure would have a name of its own, and a unit if its neighbour has one.
+            dependent = name.startswith(owner) or names.has_unit(owner) > names.has_unit(name)
+            marks_gaps = odd[unread].all() and unread.sum() > max(2, odd.sum() / 3)
+            # Zeros are of a signal that is on or off, or of a count.
+            if marks_gaps or (dependent and values.all()):
                 return True
         # A tariff's number is the same at each hour of the week, but for holidays.
         hours = (24 * self._calendar["weekday"] + self._calendar["hour"])[rows]
         counts = np.bincount(10 * hours + values.astype(int), minlength=1680).reshape(168, 10)
-        timed = (
-            counts.max(axis=1).sum() >= 0.95 * len(rows) and np.ptp(self._times[rows]) > 13 * DAY
-        )
-        return bool(timed and values.all() and (values == usual).mean() < 0.9)
+        timed = counts.max(axis=1).sum() >= 0.95 * len(rows) and odd.mean() > 0.1
+        return bool(timed and values.all() and np.ptp(self._times[rows]) > 13 * DAY)
 
     @cached_property
     def _rows(self) -> Ints:
@@ -152,12 +146,6 @@ class Roles:
                 if (values == part + first).all() and (named or len(np.unique(part)) > 3):
                     return True
         return False
-
-
-def _tags(name: str, values: Floats) -> bool:
-    """Whether numbers that never change in a series are its name, as InfluxDB's tables are."""
-    whose = names.names_series(name) and values.max() >= 1000
-    return whose or names.squashed(name) in ("table", "pos", "group")
 
 
 def _counts_rows(name: str, in_order: Floats, steps: Floats) -> bool:

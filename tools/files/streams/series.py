@@ -12,10 +12,9 @@ import numpy as np
 from tracec.core.rows.calendar import DAY
 from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Floats, Ints
+from tracec.tools.files.account import Note
 from tracec.tools.files.cells import names
-from tracec.tools.files.cells.header import is_number
-from tracec.tools.files.cells.numbers import STATE, STATES, WORD, read_cell
-from tracec.tools.files.cells.opening import Note
+from tracec.tools.files.cells.numbers import STATE, STATES, WORD, is_number, read_cell
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.times.spellings import as_date, is_clock
 

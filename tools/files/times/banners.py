@@ -13,7 +13,7 @@ from tracec.core.rows.times import parse_stamp
 from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.account import Note
 from tracec.tools.files.cells import names
-from tracec.tools.files.cells.header import is_number
+from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.cells.opening import Text
 from tracec.tools.files.times.dates import settle_date_order
 from tracec.tools.files.times.spellings import as_date
@@ -34,14 +34,13 @@ _SUMMARY = re.compile(r"[^\d\s,;]+ ?:\s")
 _CELLS = re.compile(r'[^\s,;|"]+')
 
 
-def find_banner(start: list[str]) -> str | None:
+def find_banner(start: list[str]) -> str:
     """The line with a date, in a text that starts so and whose rows have only times of day."""
     first = next((at for at, line in enumerate(start[:100]) if _TIME.match(line)), 0)
-    if not (above := list(filter(_date_in, start[:first]))):
-        return None
-    rows = list(filter(_TIME.match, start))
+    above = list(filter(_date_in, start[:first]))
+    rows = list(filter(_TIME.match, start)) if above else []
     if 2 * len(rows) <= sum(bool(line.strip()) for line in start[first:]) or _date_in(rows[-1]):
-        return None
+        return ""
     return max(above, key=lambda line: (names.is_start(line), names.time_rank(line) > -2))
 
 

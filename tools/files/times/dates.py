@@ -21,6 +21,7 @@ from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.account import paced
 from tracec.tools.files.times.spellings import Written, bare, read_time
 
+_TENS = 10 ** np.arange(6)[::-1]
 _SHAPE = str.maketrans("123456789", "0" * 9)
 # A time of day in a cell's shape, and whether it is of twelve hours.
 _CLOCK = re.compile(
@@ -56,9 +57,9 @@ class Times:
         """In UTC if the file says how, and otherwise as written."""
         return np.asarray(self.clock - np.nan_to_num(self.offset) + self.elapsed)
 
-    def refuse(self, rows: Iterable[int], why: Callable[[int], str]) -> None:
+    def refuse(self, rows: Iterable[int], why: str) -> None:
         for row in map(int, rows):
-            self.errors.setdefault(row, why(row))
+            self.errors.setdefault(row, why)
             self.clock[row] = np.nan
 
 
@@ -89,9 +90,8 @@ def read_times(
         days, seconds = _clocks_apart(text, np.array(cells, object), tried)
         known, which = _coded(days)
         found = [Written(np.nan) if isinstance(t, str) else t for t in map(tried, known)]
-        clock, offset, again = np.array([(t.clock, t.offset, t.again) for t in found], float)[
-            which
-        ].T
+        parts = np.array([(t.clock, t.offset, t.again) for t in found], float)
+        clock, offset, again = parts[which].T
         times.clock[at], times.offset[at] = clock + seconds, offset
         times.again.update((at.start + np.flatnonzero(again)).tolist())
         for zone in dict.fromkeys(t.zone for t in found if t.zone and t.offset is None):
@@ -117,9 +117,7 @@ def _clocks_apart(
         rows = np.flatnonzero(which == number)
         chars = cells[rows].astype(f"U{len(shape)}").view(np.int32).reshape(len(rows), -1)
         digits = [chars[:, slice(*clock.span(group))] for group in range(1, 6)]
-        hour, minute, second, part = (
-            (d - 48) @ 10 ** np.arange(d.shape[1])[::-1] for d in digits[:4]
-        )
+        hour, minute, second, part = ((d - 48) @ _TENS[6 - d.shape[1] :] for d in digits[:4])
         for each in digits:
             each[:] = ord("0")
         digits[0][:, -1] = ord("1")

@@ -1,4 +1,4 @@
-"""Times that are spread over columns of numbers: year, month, day, hour, settlement period."""
+"""Times that are spread over columns of numbers: hour, minute, period of the day."""
 
 from collections.abc import Callable
 
@@ -15,6 +15,7 @@ from tracec.tools.files.times.dates import Times
 
 # Numbered periods in a day, with the most that a day of 25 hours has.
 _PER_DAY = {24: 25, 48: 50, 96: 100, 144: 150, 288: 300}
+_NO_TIME = "its hour, minute or period is no time of day"
 
 
 def settlement_times(
@@ -40,26 +41,6 @@ def settlement_times(
     return times
 
 
-def days_from(parts: dict[str, Floats]) -> Times:
-    """Midnight of the day that a year gives with a month and day, or with a day of the year."""
-    year = parts["year"] + np.select([parts["year"] < 70, parts["year"] < 100], [2000, 1900])
-    month, day = (
-        parts.get("month", np.ones_like(year)),
-        parts.get("day", parts.get("yearday", year)),
-    )
-    good = (year > 1900) & (year < 2199) & (month >= 1) & (month <= 12) & (day >= 1)
-    months = np.where(good, 12 * (year - 1970) + month - 1, 0).astype(np.int64)
-    first, after = (
-        (months + more).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-        for more in (0, 1 if "month" in parts else 12)
-    )
-    times = Times.unread(len(year))
-    times.clock = (first + day - 1) * DAY
-    bad = np.flatnonzero(~good | (first + day > after))
-    times.refuse(bad, lambda _: "its year, month and day are not a day of the calendar")
-    return times
-
-
 def add_time_of_day(
     name: str, times: Times, parts: dict[str, Floats], remark: Callable[[str], None]
 ) -> bool:
@@ -73,7 +54,7 @@ def add_time_of_day(
                 "show how long they are; give a whole day, or a column of times"
             )
         times.elapsed = (parts["period"] - np.nanmin(parts["period"]).clip(0, 1)) * DAY / per_day
-        _refuse_unread(times, ~(parts["period"] >= 0))
+        times.refuse(np.flatnonzero(~(parts["period"] >= 0)), _NO_TIME)
         return True
     hour, minute = parts["hour"], parts.get("minute", 0.0)
     if "minute" not in parts and np.nanmax(hour, initial=0) >= 100:
@@ -86,7 +67,7 @@ def add_time_of_day(
     good = (
         (hour >= 0) & (hour <= 25) & (minute >= 0) & (minute < 60) & (second >= 0) & (second < 61)
     )
-    _refuse_unread(times, ~good)
+    times.refuse(np.flatnonzero(~good), _NO_TIME)
     from_one = good.any() and hour[good].min() >= 1 and hour[good].max() >= 24
     if from_one:
         remark("its hours are numbered from 1 to 24, so hour 1 starts at midnight")
@@ -99,7 +80,3 @@ def add_time_of_day(
     times.clock += np.where(counted, 0, seconds)
     times.elapsed = np.where(counted, seconds, 0)
     return bool(from_one)
-
-
-def _refuse_unread(times: Times, bad: np.ndarray) -> None:
-    times.refuse(np.flatnonzero(bad), lambda _: "its hour, minute or period is no time of day")

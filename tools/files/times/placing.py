@@ -11,8 +11,7 @@ from tracec.core.scoring.arrays import Floats, Ints
 from tracec.tools.files.account import Account
 from tracec.tools.files.cells.table import refusal
 from tracec.tools.files.frame import Frame
-from tracec.tools.files.times import clocks
-from tracec.tools.files.times.clocks import HOUR
+from tracec.tools.files.times.clocks import HOUR, daily_offsets, to_utc
 from tracec.tools.files.times.dates import Times
 from tracec.tools.files.times.sheet import Sheet
 from tracec.tools.files.times.zones import CHANGING
@@ -41,7 +40,7 @@ def place_rows(
             said += [f"{used}, as {why}"] * bool(naive or own)
             only = np.array([each == zone for each in zones])[series[rows]]
             ending = (steps * sheet.ending)[series[rows]]
-            found = clocks.to_utc(sheet.times, zone_of(used), ending, series[rows], only)
+            found = to_utc(sheet.times, zone_of(used), ending, series[rows], only)
             np.copyto(starts[rows], found, where=only)
         if np.isnan(starts[rows]).all():
             raise refusal(sheet.untimed(0))
@@ -51,9 +50,8 @@ def place_rows(
 
 def _advise(sheet: Sheet, series: Ints, zone: str | None, account: Account) -> None:
     """Warn if the clock seems to change, but only with options that, when tried, make it even."""
-    times = sheet.times.rough[
-        (series == np.bincount(series).argmax()) & ~np.isnan(sheet.times.clock)
-    ]
+    rough = sheet.times.rough
+    times = rough[(series == np.bincount(series).argmax()) & ~np.isnan(rough)]
     times = times[:: 1 if np.sign(np.diff(times)).sum() >= 0 else -1]
     steps = np.diff(times)
     if not (steps > 0).any() or (usual := float(np.median(steps[steps > 0]))) > HOUR:
@@ -69,16 +67,15 @@ def _advise(sheet: Sheet, series: Ints, zone: str | None, account: Account) -> N
         """The nights with a repeat or a gap; and infinity, if some time never was."""
         tried, zeros = Times.unread(len(times)), np.zeros(len(times), np.int64)
         tried.clock[:] = times
-        starts = clocks.to_utc(tried, zone_of(name), zeros + round(usual) * ending, zeros)
+        starts = to_utc(tried, zone_of(name), zeros + round(usual) * ending, zeros)
         gaps = np.diff(starts[order := np.argsort(starts)])
         even = (gaps > 0) & (gaps < usual + HOUR - slack)
         return {*nights[order[1:][~even]].tolist(), *[np.inf] * bool(tried.errors)}
 
     cures: dict[tuple[int, bool, int], list[str]] = defaultdict(list)
-    for name, ending in product([zone] if zone else CHANGING, {sheet.ending, True}):
-        if not len(odd) or not len(
-            near := odd[np.isnan(clocks.daily_offsets(times[odd], zone_of(name)))]
-        ):
+    zones = [zone] if zone else CHANGING
+    for name, ending in product(zones if len(odd) else (), {sheet.ending, True}):
+        if not len(near := odd[np.isnan(daily_offsets(times[odd], zone_of(name)))]):
             continue
         before, after = uneven(zone or "UTC", sheet.ending), uneven(name, ending)
         cured = {nights[at]: at for at in near[::-1] if nights[at] not in after}

@@ -48,7 +48,7 @@ def _day_across(header: list[str]) -> tuple[str, dict[str, str]] | None:
     numbers = list(map(int, numbered.values()))
     if len(numbers) in (24, 25, 48, 50, 96, 100) and numbers[0] < 2:
         bare = all(name.isdecimal() for name in numbered)
-        daily = any(re.search("dat|day", name, re.IGNORECASE) for name in header)
+        daily = any(map(names.is_day, header))
         if numbers == list(range(numbers[0], numbers[0] + len(numbers))) and (daily or not bare):
             return ("hour" if len(numbers) < 48 else "period"), numbered
     return None

@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import tzinfo
-from functools import cached_property
+from functools import cache
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from tracec.core.rows.calendar import SETTLEMENT_ZONE, zone_of
+from tracec.core.rows.calendar import DAY, SETTLEMENT_ZONE, zone_of
 from tracec.core.rows.decode import as_json, excerpt
 from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Ints
@@ -23,7 +23,7 @@ from tracec.tools.files.account import Note, paced
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.numbers import read_column, settle_decimal
-from tracec.tools.files.cells.opening import Text, texts
+from tracec.tools.files.cells.opening import texts
 from tracec.tools.files.cells.table import Block, Table, misshapen, read_table, refusal
 from tracec.tools.files.times import clocks, dates, parts
 from tracec.tools.files.times.banners import dated, find_banner
@@ -34,6 +34,8 @@ from tracec.tools.files.times.timing import find_timing
 from tracec.tools.files.times.zones import REGION_OF, offset_of, zone_in
 
 _NOT_ISO = re.compile(r"\n(?!\d{4}-)")
+_WRITTEN = ("date", "year", "month", "day", "clock", "zone")
+_IN_PARTS = re.compile(r"(?m)^ *(\d+)(?:\.0+)? +(\d+)(?:\.0+)? +(\d+)(?:\.0+)?")
 _STATED_ZONE = re.compile(r"time ?_?zone\W+(.{2,40})", re.IGNORECASE)
 
 
@@ -43,19 +45,15 @@ def sheets_of(
     for text in texts(path, options, note):
         start = list(islice(text.lines, 1000 * (text.form == "delimited")))
         whole = text._replace(lines=chain(start, text.lines))
-        banner = find_banner(start)
-        if banner and _has_times(text._replace(lines=iter(start)), options):
-            banner = None
+        if banner := find_banner(start):
+            # It counts only if the rows give no times without it.
+            with suppress(InputError):
+                Sheet(read_table(text._replace(lines=iter(start)), options.time_column), options)
+                banner = ""
         if banner:
             whole = whole._replace(lines=dated(whole, start, banner, options.date_order, note))
         table = nem12(whole, start) or read_table(whole, options.time_column)
-        yield Sheet(table, options, local, banner or "")
-
-
-def _has_times(text: Text, options: InputSettings) -> bool:
-    with suppress(InputError):
-        return bool(Sheet(read_table(text, options.time_column), options))
-    return False
+        yield Sheet(table, options, local, banner)
 
 
 class Sheet:
@@ -87,9 +85,11 @@ class Sheet:
         self.times = self._read_times()
         # The rows that may have slid sideways, with how many cells each has.
         self._slid = self._slid_rows(short)
-        self.times.refuse(self._slid, lambda _: "it has too few cells")
+        self.times.refuse(self._slid, "it has too few cells")
         if np.isnan(self.times.clock).all():
             raise refusal(self.untimed(0))
+        # The file's decimal mark is settled only once some number needs it.
+        self.decimal = cache(self._decimal)
         self.zone_in_cells = False
         self.zone = self._own_zone()
 
@@ -138,33 +138,23 @@ class Sheet:
     def _read_times(self) -> Times:
         at, rows = self.timing.columns, len(self.lines)
         if self.timing.form == "epoch":
-            return dates.read_times(self.cells[at["date"]].blocks(), rows, epochs=True)
-        order = self._date_order() if "date" in at else None
+            return dates.read_times(self._joined(), rows, epochs=True)
+        order = self._date_order() if "date" in at else "year-first"
         numbers = {
-            part: read_column(self.cells[column], lambda: ".", {}).values
-            for part, column in at.items()
-            if part not in ("date", "clock", "zone")
+            part: read_column(self.cells[at[part]], lambda: ".", {}).values
+            for part in at.keys() & {"yearday", "hour", "minute", "second", "period"}
         }
         if self.settlement:
             days, periods = self.cells[at["date"]], self.cells[at["period"]]
             self.ending = False
             return parts.settlement_times(days, periods, numbers["period"], order)
-        if self.timing.form == "text":
-            last = self.cells[at.get("clock", at["date"])]
-            spans = are_spans([f" {cell}" for cell in last.sample])
-            return dates.read_times(self._joined(), rows, order, spans)
-        if "date" in at:
-            times = dates.read_times(self.cells[at["date"]].blocks(), rows, order)
-        else:
-            times = parts.days_from(numbers)
-        if "clock" in at:
-            blocks = self.cells[at["clock"]].blocks()
-            dated = ((r, re.sub("(?m)^", "1970-01-01 ", text)) for r, text in blocks)
-            within = dates.read_times(dated, rows)
-            times.clock, times.errors = times.clock + within.clock, within.errors | times.errors
-        elif self.timing.fine and parts.add_time_of_day(
-            self.name, times, numbers, self.table.remarks.append
-        ):
+        last = self.cells[at.get("clock", at.get("date", 0))]
+        spans = are_spans([f" {cell}" for cell in last.sample])
+        times = dates.read_times(self._joined(), rows, order, spans)
+        if (day := numbers.pop("yearday", None)) is not None:
+            times.clock += (day - 1) * DAY
+            times.refuse(np.flatnonzero(~((day >= 1) & (day <= 366))), "it has no day of the year")
+        if numbers and parts.add_time_of_day(self.name, times, numbers, self.table.remarks.append):
             self.ending = False
         return times
 
@@ -184,14 +174,17 @@ class Sheet:
 
     def _joined(self) -> Iterator[tuple[slice, str]]:
         """The time's columns side by side. A date that has a clock beside it drops its midnight."""
-        first, *others = (self.cells[at] for at in self.time_columns)
+        at = self.timing.columns
+        first, *others = (self.cells[at[part]] for part in _WRITTEN if part in at)
         for (rows, text), *rest in zip(first.blocks(), *(c.parts for c in others), strict=True):
-            if "clock" in self.timing.columns:
+            if "clock" in at:
                 text = re.sub(r"(?m)[T ](0?0|12):00(:00(\.0+)?)?( ?AM)? *$", "", text)
+            if "yearday" in at:
+                text = re.sub("(?m)$", " 1 1", text)
             if rest:
                 cells = zip(*(part.split("\n") for part in (text, *rest)), strict=True)
                 text = "\n".join(map(" ".join, cells))
-            yield rows, text
+            yield rows, _IN_PARTS.sub(r"\1-\2-\3", text) if "year" in at else text
 
     def _own_zone(self) -> str | None:
         """The zone that the file names for its clocks. Cells that fix their offsets get them."""
@@ -218,20 +211,13 @@ class Sheet:
     def _stated_zone(self) -> str | None:
         if not np.isnan(self.times.offset[~np.isnan(self.times.clock)]).any():
             return None
-        if "settlementperiod" in (
-            names.squashed(self.table.header[at]) for at in self.time_columns
-        ):
+        if any(names.squashed(self._heading(at)) == "settlementperiod" for at in self.time_columns):
             return SETTLEMENT_ZONE
         above = self.table.layout.above if self.table.layout else []
         stated = [found[1] for line in above if (found := _STATED_ZONE.search(line))]
         zones = map(zone_in, [*map(self._heading, self.time_columns), *stated, self._banner])
         return next(filter(None, zones), None)
 
-    def decimal(self) -> str:
-        """The file's decimal mark, which is settled only once some number needs it."""
-        return self._decimal
-
-    @cached_property
     def _decimal(self) -> str:
         others = [cells for index, cells in enumerate(self.cells) if index not in self.roles]
         if not self.table.layout and not self._options.decimal:

@@ -21,11 +21,9 @@ _EPOCHS = 6.3e8, 4.1e9
 _ZONE_NAME = re.compile(r"tz(cd)?|timezone|zone|utcoffset|offset|gmtoffset")
 _OFFSET = re.compile(r"[-+]\d\d:?\d\d")
 
-Form = Literal["settlement", "text", "epoch", "parts"]
-
 
 class Timing(NamedTuple):
-    form: Form
+    form: Literal["settlement", "text", "epoch", "parts"]
     # By part: date, clock and zone; or year, month, day, yearday, hour, minute, second and period.
     columns: dict[str, int]
     # Whether it tells the time of day, and differs between rows.
