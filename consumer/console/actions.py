@@ -48,7 +48,9 @@ def verdict() -> Response:
     incidents = group_of(incident, latest_messages()).incidents if whole else (incident,)
     with _ordering() as control:
         if word == "none":
-            orders.take_back(control, [e.id for e in incidents if e.id in control.verdicts])
+            # With none to take back, asking for this one's gives the error that says so.
+            judged = [each.id for each in incidents if each.id in control.verdicts]
+            orders.take_back(control, judged or [incident.id])
         else:
             orders.give_verdicts(control, incidents, "real" if word == "real" else "harmless")
     log.info("verdict", word=word, incident=incident.id, incidents=len(incidents), user=g.user)

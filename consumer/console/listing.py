@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from tracec.consumer.notify.groups import Group, group_incidents
 from tracec.core.alerts.sentences import duration
-from tracec.core.policy import matches
 from tracec.core.rows.calendar import SETTLEMENT_ZONE, zone_of
+from tracec.core.series.parts import covers
 from tracec.core.shape import is_neso, settings_of, unit_of
 from tracec.schemas.messages import Incident
 from tracec.schemas.settings import Settings
@@ -16,13 +16,13 @@ RECENT = timedelta(days=1)
 
 
 def named(wanted: str, names: Iterable[str]) -> set[str]:
-    """Those that a name or a pattern matches, or failing that, those that hold it as a part.
+    """Those that a name, a host or a pattern covers, or failing that, those that hold the text.
 
-    >>> named("web-1", ["web-1", "web-10"]), named("DB", ["web-1", "db-1"])
-    ({'web-1'}, {'db-1'})
+    >>> named("web-1", ["web-1:9100", "web-10"]), named("DB", ["web-1", "db-1"])
+    ({'web-1:9100'}, {'db-1'})
     """
     every, part = set(names), wanted.casefold()
-    return {n for n in every if matches(n, wanted)} or {n for n in every if part in n.casefold()}
+    return {n for n in every if covers(wanted, n)} or {n for n in every if part in n.casefold()}
 
 
 def selected(incidents: Collection[Incident], feed: str, stream: str) -> list[Incident]:

@@ -38,10 +38,13 @@ def value_ticks(low: float, high: float, most: int = 4) -> list[tuple[float, str
 
 def time_ticks(low: float, high: float, zone: tzinfo, most: int) -> Iterator[tuple[float, str]]:
     """Round local times between two instants, with their labels."""
-    first = datetime.fromtimestamp(low, zone).replace(hour=0, minute=0, second=0, microsecond=0)
+    start = datetime.fromtimestamp(low, zone)
+    midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)
     step = next((step for step in _STEPS if (high - low) / step <= most), None)
     months = 1 if step else math.ceil((high - low) / (31 * DAY * most))
-    moment = first if step else first.replace(day=1)
+    moment = (
+        start - (start - midnight) % timedelta(seconds=step) if step else midnight.replace(day=1)
+    )
     while moment.timestamp() < high:
         if moment.timestamp() >= low:
             clock = f"{moment:%H:%M:%S}".removesuffix(":00")

@@ -2,15 +2,18 @@
 
 import json
 import re
+import signal
 import socket
 import time
+from contextlib import closing
 from urllib.parse import quote
 
 import msgspec
 
 from tests.browser import new_page
 from tests.console.messages import NASTY, STEP, drawn, window
-from tests.notify.receivers import publish, resolved
+from tests.consumer.rig import Rig
+from tests.notify.receivers import HOUR, publish, resolved
 from tests.support import fetched, until
 from tracec.core.series.parts import covers
 
@@ -72,6 +75,24 @@ def test_on_a_phone_under_a_prefix_one_signs_in_gives_verdicts_and_mutes(rig, br
     assert [each for each in page.asked if not each.startswith(url)] == []
     console.stop()
     assert TOKEN not in console.log
+
+
+def test_while_kafka_is_away_it_shows_what_it_had_and_says_so(own_broker, tmp_path):
+    with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
+        publish(rig, drawn("before", ago=HOUR * 9))
+        console, url = start(rig, kafka_timeout=3)
+        own_broker.process.send_signal(signal.SIGSTOP)
+        try:
+            until(lambda: console.get("/readyz")[0] == 503)
+            assert re.search("Kafka does not answer.*before", fetched(url), re.DOTALL)
+            assert console.get("/healthz")[0] == 200
+        finally:
+            own_broker.process.send_signal(signal.SIGCONT)
+        publish(rig, drawn("since"))
+        until(lambda: console.metric("console_ready") == 4)
+        until(lambda: "feed?name=since" in fetched(url))
+        assert "Kafka does not answer" not in fetched(url)
+        console.stop()
 
 
 def test_a_port_in_use_is_refused(rig):
