@@ -1,5 +1,7 @@
 """From the settings to the policy of one feed, and to the rules of one stream."""
 
+import re
+from collections.abc import Iterable
 from datetime import date
 from fnmatch import fnmatchcase
 from typing import Any
@@ -9,10 +11,19 @@ from msgspec import to_builtins
 
 from tracec.core.rows.holidays import holidays_of
 from tracec.core.scoring.arrays import Ints
+from tracec.core.series import stock
+from tracec.core.series.parts import covers
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.policy import Policy, StreamSettings
+from tracec.schemas.rows import FREQUENCY_STREAM
 from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import Shape
+
+NESO_COLUMN = re.compile(
+    r"ND|TSD|ENGLAND_WALES_DEMAND|EMBEDDED_(WIND|SOLAR)_(GENERATION|CAPACITY)|NON_BM_STOR"
+    r"|PUMP_STORAGE_PUMPING|SCOTTISH_TRANSFER|FREQ_MAX_ABS_DEV"
+    r"|(IFA2?|BRITNED|MOYLE|EAST_WEST|NEMO|NSL|ELECLINK|VIKING|GREENLINK)_FLOW"
+)
 
 
 def policy_of(feed: str, settings: Settings) -> Policy:
@@ -26,19 +37,36 @@ def policy_of(feed: str, settings: Settings) -> Policy:
         streams=settings.feed.stream,
         regions=None if settings.feed.holidays is None else regions,
         holidays=tuple(_day(each) for each in given if each[:1].isdigit()),
-        mutes=tuple(mute for mute in settings.mutes if fnmatchcase(feed, mute.feeds)),
+        mutes=tuple(mute for mute in settings.mutes if covers(mute.feeds, feed)),
         units=settings.feed.units,
         verdicts=tuple(each for each in settings.verdicts if each.feed == feed),
+        stock=settings.profile == "live",
     )
 
 
 def rules_of(stream: str, policy: Policy) -> StreamSettings:
-    """What all the patterns that match a stream say of it. A later one wins."""
-    rules: dict[str, Any] = {}
+    """What all the patterns that match a stream say of it. A later one wins. No field is None."""
+    rules: dict[str, Any] = {"direction": "both", "pages": True, "sparse": False}
+    if policy.stock:
+        rules |= stock.facts_of(stream)
+        rules.pop("unit", None)
     for pattern, said in policy.streams.items():
         if matches(stream, pattern):
             rules |= to_builtins(said)
     return StreamSettings(**rules)
+
+
+def unit_of(stream: str, policy: Policy) -> str:
+    """A stream's unit, or "" if none is known."""
+    given = [unit for pattern, unit in policy.units.items() if matches(stream, pattern)]
+    if given:
+        return policy.units.get(stream, given[-1])
+    neso = "Hz" if stream == FREQUENCY_STREAM else "MW" if NESO_COLUMN.fullmatch(stream) else ""
+    return str(stock.facts_of(stream).get("unit", neso)) if policy.stock else neso
+
+
+def matches_any(name: str, patterns: Iterable[str]) -> bool:
+    return any(matches(name, pattern) for pattern in patterns)
 
 
 def matches(name: str, pattern: str) -> bool:
@@ -73,7 +101,7 @@ def is_muted(stream: str, seconds: float, policy: Policy) -> bool:
 def matters(rules: StreamSettings, observed: float, expected: float) -> bool:
     """Whether a stream's owner wants to hear of this departure."""
     change = observed - expected
-    wanted = {"both": True, "rises": change > 0, "falls": change < 0}[rules.direction]
+    wanted = {"rises": change > 0, "falls": change < 0}.get(rules.direction or "both", True)
     return wanted and abs(change) >= max(rules.min_change, rules.min_share * abs(expected))
 
 

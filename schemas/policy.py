@@ -21,7 +21,7 @@ CHANNELS = {
 }
 
 Direction = Literal["both", "rises", "falls"]
-StreamKind = Literal["auto", "gauge", "counter", "count", "state"]
+StreamKind = Literal["auto", "gauge", "counter", "count", "state", "total"]
 Aggregate = Literal["mean", "last", "sum", "min", "max"]
 
 
@@ -51,9 +51,11 @@ class AlertSettings(Section, kw_only=True, frozen=True):
 
 
 class StreamSettings(Section, kw_only=True, frozen=True, omit_defaults=True):
-    """What is known about the streams whose names match a pattern."""
+    """What is known about the streams whose names match a pattern. It wins over stock defaults."""
 
-    direction: Annotated[Direction, Meta(description="both, or only rises or falls.")] = "both"
+    direction: Annotated[
+        Direction | None, Meta(description="both, or only rises or falls. Unset: stock, or both.")
+    ] = None
     min_change: Annotated[
         float, Meta(ge=0, description="The smallest change that matters, in the stream's unit.")
     ] = 0.0
@@ -61,14 +63,22 @@ class StreamSettings(Section, kw_only=True, frozen=True, omit_defaults=True):
         float, Meta(ge=0, description="The same, as a share of the expected value: 0.1 is 10%.")
     ] = 0.0
     kind: Annotated[
-        StreamKind, Meta(description="gauge, counter (a running total), count, state or auto.")
+        StreamKind,
+        Meta(
+            description="gauge, counter (a running total), count, state, auto, "
+            "or total (a counter, unless it keeps falling)."
+        ),
     ] = "auto"
     aggregate: Annotated[
         Aggregate, Meta(description="Of a period's readings: mean, last, sum, min or max.")
     ] = "mean"
     pages: Annotated[
-        bool, Meta(description="False: its incidents are recorded, but do not alert by themselves.")
-    ] = True
+        bool | None,
+        Meta(description="False: its incidents are recorded, but do not alert by themselves."),
+    ] = None
+    sparse: Annotated[
+        bool | None, Meta(description="True: it is ordinary for it to have no values.")
+    ] = None
 
 
 class Mute(Section, kw_only=True, frozen=True):
@@ -104,3 +114,5 @@ class Policy(Struct, kw_only=True, frozen=True, omit_defaults=True):
     mutes: tuple[Mute, ...] = ()
     units: dict[str, str] = field(default_factory=dict)
     verdicts: tuple[Verdict, ...] = ()
+    # Whether the defaults for stock sources apply, under `streams` and `units`.
+    stock: bool = False

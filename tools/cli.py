@@ -17,6 +17,7 @@ COMMANDS = (
     "up",
     "run",
     "ingest",
+    "defaults",
     "notify",
     "console",
     "incidents",

@@ -37,8 +37,8 @@ LANE_COUNT = len(LANES)
 L_LEVEL, L_STEP, L_SOLO, L_RELATION, L_STUCK, L_COLLAPSE = 0, 2, 4, 5, 7, 8
 # Those from here on remember earlier windows.
 L_SPIKE, L_DRIFT, L_PARTING, L_ERRATIC, L_NOVELTY = 9, 10, 12, 14, 15
-KINDS = ("auto", "gauge", "counter", "count", "state")
-AUTO, GAUGE, COUNTER, COUNT, STATE = range(len(KINDS))
+KINDS = ("auto", "gauge", "counter", "count", "state", "total")
+AUTO, GAUGE, COUNTER, COUNT, STATE, TOTAL = range(len(KINDS))
 # In a batch's `muted`.
 MUTED, MUTED_BEFORE = range(2)
 # What a stream is shown against.

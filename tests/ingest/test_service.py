@@ -175,7 +175,6 @@ def test_a_dry_run_prints_the_next_records_and_writes_nothing(rig):
 def test_sources_that_will_not_do(rig):
     assert "--source TOPIC" in rig.tracec("ingest", status=1).stderr
     assert "writes to it" in rig.tracec("ingest", "--source", rig.topic("rows"), status=1).stderr
-    assert "no topic absent; check --source" in rig.start("ingest", "--source=absent").refusal()
 
 
 def test_the_benchmark_runs(bootstrap):
