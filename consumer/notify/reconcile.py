@@ -16,7 +16,7 @@ from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import latest_values
 from tracec.consumer.kafka.reading import polls_until
-from tracec.consumer.kafka.workarounds import discard, require_delivered, send
+from tracec.consumer.kafka.workarounds import discard
 from tracec.consumer.notify.store import pages_topic
 from tracec.core.alerts.sentences import ending
 from tracec.schemas.messages import Incident
@@ -56,15 +56,6 @@ def reopening(incident: Incident, told: Incident | None) -> Incident | None:
         return None
     # Later than its end, or it would pass for a repeat by a feed that reads old rows again.
     return replace(incident, at=max(incident.at, told.at + timedelta(seconds=1)))
-
-
-def publish(settings: Settings, incidents: list[Incident]) -> None:
-    if incidents:
-        with ExitStack() as stack:
-            stack.callback(discard, producer := clients.producer(settings.kafka))
-            topic, encode = settings.topics.incidents, msgspec.json.encode
-            sent = [send(producer, topic, encode(each), each.feed.encode()) for each in incidents]
-            require_delivered(producer, sent, settings.kafka.timeout)
 
 
 def _retired(was: Incident, now: datetime) -> Incident:

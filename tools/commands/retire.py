@@ -24,6 +24,7 @@ def command(
     from tracec.consumer.kafka import topics
     from tracec.consumer.notify import reconcile
     from tracec.consumer.run.control import commanding
+    from tracec.consumer.run.incident_topic import publish
     from tracec.consumer.run.state.contents import stored_names, stored_partitions
     from tracec.consumer.run.state.editor import open_incidents
     from tracec.consumer.run.state.records import seal
@@ -49,7 +50,7 @@ def command(
             order = seal(RetireOrder([ends[number] for number in numbers], time.time()))
             orders = [(f"retire/{name}".encode(), order) for name in sorted(names & stored)]
             control.write([*control.spent(time.time()), *orders])
-            reconcile.publish(settings, lost)
+            publish(settings, lost)
     for name in sorted(names):
         note(f"{'would retire' if dry_run else 'retiring'} feed {name!r}")
 
