@@ -92,7 +92,7 @@ def _check() -> Response | None:
 
 def _finish(response: Response) -> Response:
     response.headers.update(_HEADERS)
-    refresh = g.get("refresh") if site().followers["incidents"].ready else SOON
+    refresh = SOON if site().is_starting else g.get("refresh")
     if refresh and request.method == "GET" and response.mimetype == "text/html":
         response.headers["Refresh"] = str(refresh)
     return response

@@ -33,10 +33,8 @@ log = structlog.get_logger()
 
 def site_of(settings: Settings) -> Site:
     check_settings(settings)
-    fleet, access = (
-        Fleet(settings.console.memory),
-        Access(settings.console, settings.notify.console),
-    )
+    access = Access(settings.console, settings.notify.console)
+    fleet = Fleet(settings.console.memory)
     return Site(settings, access, fleet, followers_of(settings, fleet))
 
 

@@ -20,6 +20,10 @@ class Site(NamedTuple):
     fleet: Fleet
     followers: dict[str, Follower]
 
+    @property
+    def is_starting(self) -> bool:
+        return not all(each.ready or each.trouble for each in self.followers.values())
+
 
 def site() -> Site:
     found: Site = current_app.extensions["tracec"]

@@ -19,7 +19,7 @@ from tracec.schemas.status import ALPHAS
 
 PER_PAGE = 50
 CHARTED_STREAMS = 9
-# Seconds until the fleet's page loads anew, and until one does that waits for `run`.
+# Seconds until a page of the present loads anew, and until one does that waits for `run`.
 REFRESH, SOON = 60, 3
 
 T = TypeVar("T")
@@ -132,8 +132,8 @@ def _group(member: str) -> str:
 def incident() -> str:
     life, now = life_of(request.args.get("id", "")), datetime.now(UTC)
     message, verdict = life.latest, _verdicts().get(life.latest.id)
-    if life.is_open and verdict and verdict.word == "harmless":
-        g.refresh = SOON
+    if life.is_open:
+        g.refresh = SOON if verdict and verdict.word == "harmless" else REFRESH
     return render_template(
         "incident.html",
         life=life,

@@ -4,17 +4,23 @@ import json
 import re
 import signal
 import socket
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from urllib.parse import quote
 
 import msgspec
+from kafka.errors import TopicAuthorizationFailedError
 
 from tests.browser import new_page
 from tests.console.messages import NASTY, STEP, drawn, window
 from tests.consumer.rig import Rig
 from tests.notify.receivers import HOUR, publish, resolved
-from tests.support import fetched, until
+from tests.support import PATIENCE, fetched, until
+from tracec.consumer.console.app import create_app
+from tracec.consumer.console.service import follow, site_of
+from tracec.consumer.service.health import Pulse
 from tracec.core.series.parts import covers
 
 TOKEN = "a-token-of-some-length"
@@ -93,6 +99,26 @@ def test_while_kafka_is_away_it_shows_what_it_had_and_says_so(own_broker, tmp_pa
         until(lambda: "feed?name=since" in fetched(url))
         assert "Kafka does not answer" not in fetched(url)
         console.stop()
+
+
+def test_it_goes_on_without_a_topic_that_it_may_not_read(rig):
+    def refuse(record):
+        raise TopicAuthorizationFailedError({record.topic})
+
+    rig.send("a", [b"{}"])
+    site, stop = site_of(rig.settings), threading.Event()
+    site.followers["rows"].take = refuse
+    with ThreadPoolExecutor(1) as pool:
+        following = pool.submit(follow, site, Pulse(PATIENCE), stop)
+        try:
+            until(lambda: not site.is_starting)
+            publish(rig, drawn("later"))
+            until(site.fleet.lives.all)
+        finally:
+            stop.set()
+    following.result()
+    text = create_app(site).test_client().get("/").text
+    assert re.search(f"no permission for topic {rig.topic('rows')}.*later", text, re.DOTALL)
 
 
 def test_a_port_in_use_is_refused(rig):
