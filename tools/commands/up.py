@@ -54,7 +54,7 @@ def command(
 
     configure_logs(settings.log)
     log, commands = structlog.get_logger(), _commands(settings)
-    environment = {**os.environ, **variables}
+    environment = {**os.environ, **variables, **_console_address(settings)}
     with ExitStack() as stack:
         if folder:
             port = _own_port(settings.kafka.bootstrap)
@@ -68,6 +68,18 @@ def command(
         log.info("starting", commands=[each.name for each in commands])
         if not run_together(commands, environment, stop_on_signal()):
             raise SystemExit(1)
+
+
+def _console_address(settings: Settings) -> dict[str, str]:
+    """Variables by which pages link to the console."""
+    from tracec.tools.broker.jvm import free_port
+
+    console = settings.console
+    port = console.port or free_port()
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(console.host, console.host)
+    own = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    url = settings.notify.console or console.url or own
+    return {"TRACEC_CONSOLE_PORT": str(port), "TRACEC_NOTIFY_CONSOLE": url}
 
 
 def _own_port(bootstrap: str) -> int:

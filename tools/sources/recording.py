@@ -13,14 +13,14 @@ import zstandard
 from msgspec.structs import replace
 
 from tracec.core.formats import confluent
-from tracec.core.policy import policy_of
+from tracec.core.policy import policy_of, unit_of
 from tracec.core.rows.decode import Decoder
 from tracec.core.rows.intake import Intake
 from tracec.core.rows.values import folded, nearest, shown
 from tracec.core.scoring.arrays import Floats
 from tracec.core.series.parts import covers
 from tracec.core.series.pipeline import Outcome, Pipeline
-from tracec.core.shape import format_period, plan_of, settings_of, shape_of, unit_of
+from tracec.core.shape import format_period, plan_of, settings_of, shape_of
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import TIME_COLUMN, BadRow, Decoded
 from tracec.schemas.settings import Settings
@@ -51,7 +51,8 @@ class _Tape:
 
     def add(self, document: dict[str, Any], source: str, position: int) -> None:
         self.names.update(document)
-        self.times.append(document[TIME_COLUMN])
+        if TIME_COLUMN in document:
+            self.times.append(document[TIME_COLUMN])
         self.sources.append(source)
         self.positions.append(position)
         self._open += _encode(document) + b"\n"
@@ -146,7 +147,7 @@ class Recorded(Dataset):
         feed, learner = self._given.feed, intake.learner
         streams = feed.streams or (tuple(learner.times) if learner else intake.shape.streams)
         period = feed.period or (None if learner else format_period(intake.shape.period))
-        units = {name: unit for name in streams if (unit := unit_of(name, feed.units))}
+        units = {name: unit for name in streams if (unit := unit_of(name, policy))}
         return replace(self._given, feed=replace(feed, streams=streams, period=period, units=units))
 
     @cached_property
@@ -158,7 +159,7 @@ class Recorded(Dataset):
         return self._given if self._given.profile == "live" else self.settings
 
     def __len__(self) -> int:
-        return len(self._tape.times) + len(self.unread)
+        return len(self._tape.sources) + len(self.unread)
 
     def times(self) -> Floats:
         return np.sort(self._tape.times)
