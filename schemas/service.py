@@ -35,7 +35,7 @@ class ConsumerSettings(Section, kw_only=True, frozen=True):
         Annotated[float, Meta(ge=0)] | None,
         Meta(
             description="Seconds without a new row until a live feed is silent; 0 is never. "
-            "Unset: by the feed's own rhythm."
+            "Unset: by how the feed's rows usually arrive."
         ),
     ] = None
     retire_after: Annotated[

@@ -71,7 +71,7 @@ class Chunk(Struct, array_like=True, frozen=True):
     data: bytes
     # The feed's position less its records.
     notes: int = 0
-    rhythm: Arrivals = field(default_factory=Arrivals)
+    arrivals: Arrivals = field(default_factory=Arrivals)
 
 
 class Outcome(Struct, array_like=True, frozen=True, gc=False):
@@ -90,7 +90,7 @@ class Entry(Struct, array_like=True, frozen=True, gc=False):
     items: list[Decoded]
     tick: Tick | None
     # Of these two only the latest is read. The Outcome is nil unless a window or incident came.
-    rhythm: Raw = NIL
+    arrivals: Raw = NIL
     outcome: Raw = NIL
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tracec.core.rows.calendar import DAY
 from tracec.schemas.store import Arrivals
 
-# Arrivals at the clock's pace before a feed has a rhythm.
+# Arrivals at the clock's pace before a feed counts as regular.
 LEAST_BEATS = 4
 # Room for a producer that restarts, however fast its feed is.
 SLACK = 30.0
@@ -29,41 +29,41 @@ class Moment(NamedTuple):
     lateness: float = math.inf
 
 
-def note_arrival(rhythm: Arrivals, at: Moment, row: float, period: int) -> None:
+def note_arrival(arrivals: Arrivals, at: Moment, row: float, period: int) -> None:
     """New rows have come. `row` is the time of the last."""
     now = at.now
-    gap, elapsed = now - rhythm.last, now - rhythm.beat
-    rhythm.last, rhythm.delay, rhythm.told = now, min(rhythm.delay, now - row), None
+    gap, elapsed = now - arrivals.last, now - arrivals.beat
+    arrivals.last, arrivals.delay, arrivals.told = now, min(arrivals.delay, now - row), None
     if elapsed < period / 2:
         return
-    kept_pace = rhythm.beat and 0 < row - rhythm.beat_row <= 2 * elapsed
-    rhythm.beat, rhythm.beat_row = now, row
+    kept_pace = arrivals.beat and 0 < row - arrivals.beat_row <= 2 * elapsed
+    arrivals.beat, arrivals.beat_row = now, row
     # After downtime or in a backlog, the gap was the consumer's and not the feed's.
     if not kept_pace or at.lateness > max(10, gap / 4):
         return
-    if rhythm.beats >= LEAST_BEATS and gap > _allowed(rhythm, period):
-        recent = [each for each in rhythm.lapses if now - each[0] < HABIT_SPAN]
-        rhythm.lapses = lapses = (*recent, (now, gap))[-HABIT:]
+    if arrivals.beats >= LEAST_BEATS and gap > _allowed(arrivals, period):
+        recent = [each for each in arrivals.lapses if now - each[0] < HABIT_SPAN]
+        arrivals.lapses = lapses = (*recent, (now, gap))[-HABIT:]
         gap = min(length for _, length in lapses) if len(lapses) == HABIT else 0.0
     # The first gap is often just the pause between loading history and going live.
-    if rhythm.beats:
-        rhythm.usual = max(gap, rhythm.usual * 0.5 ** (elapsed / HALF_LIFE))
-    rhythm.beats += 1
+    if arrivals.beats:
+        arrivals.usual = max(gap, arrivals.usual * 0.5 ** (elapsed / HALF_LIFE))
+    arrivals.beats += 1
 
 
-def patience(rhythm: Arrivals, period: int, setting: float | None) -> float:
+def patience(arrivals: Arrivals, period: int, setting: float | None) -> float:
     """Seconds after the last arrival at which the feed is overdue; infinite unless it is live."""
-    has_rhythm = rhythm.beats >= LEAST_BEATS and rhythm.delay < LONGEST_DELAY
+    is_regular = arrivals.beats >= LEAST_BEATS and arrivals.delay < LONGEST_DELAY
     if setting is None:
-        return _allowed(rhythm, period) if has_rhythm else math.inf
-    fresh = rhythm.delay < setting + 2 * period + 2 * SLACK
-    return setting if setting and (has_rhythm or fresh) else math.inf
+        return _allowed(arrivals, period) if is_regular else math.inf
+    fresh = arrivals.delay < setting + 2 * period + 2 * SLACK
+    return setting if setting and (is_regular or fresh) else math.inf
 
 
-def _allowed(rhythm: Arrivals, period: int) -> float:
+def _allowed(arrivals: Arrivals, period: int) -> float:
     """Twice the usual gap, and up to four times while that is known from few arrivals.
 
     >>> round(_allowed(Arrivals(beats=1000, usual=60), 60))
     210
     """
-    return (2 + 2 * LEAST_BEATS / rhythm.beats) * rhythm.usual + period + SLACK
+    return (2 + 2 * LEAST_BEATS / arrivals.beats) * arrivals.usual + period + SLACK

@@ -56,7 +56,7 @@ class Partition:
         self.number, self.settings, self._rows = number, settings, rows
         self.feeds: dict[str, StoredFeed] = {}
         self.orphans: dict[str, int] = {}
-        self.pages = SharedJournal()
+        self.shared = SharedJournal()
         # The next input record, and the end of the state partition as this object knows it.
         self.offset: int | None = None
         self.state_end = 0
@@ -112,7 +112,7 @@ class Partition:
             self.unwritten += stored.deletions()
         if names:
             # Or a later feed of the same name would find entries there that seem to be its own.
-            self.unwritten += self.pages.clear()
+            self.unwritten += self.shared.clear()
 
     def renew(self) -> Step | None:
         """Store anew some of the feeds that settings or an upgrade have changed, if any is left."""
@@ -164,7 +164,7 @@ class Partition:
             feeds=len(self.feeds),
             digest=digest(self.feeds.values()),
             orphans=self.orphans,
-            pages=self.pages.count,
+            pages=self.shared.count,
             obeyed=self.obeyed,
         )
         changes, self.unwritten = [*self.unwritten, *changes, (CHECKPOINT, seal(checkpoint))], []
@@ -172,7 +172,7 @@ class Partition:
 
     def state_bytes(self) -> int:
         own = sum(stored.snapshot_bytes + stored.journal_bytes for stored in self.feeds.values())
-        return own + self.pages.bytes
+        return own + self.shared.bytes
 
     def _feed_for(
         self, record: Any, source: str, may_add_feed: Callable[[], bool]
@@ -226,7 +226,7 @@ class Partition:
                 judged = bool(said) and any(type(each) is not Reject for each in said)
                 entries[stored] = stored.journal(items, tick, judged)
         messages += [message for each in taken.values() for message in each.messages]
-        return self.step(changes + self.pages.write(entries), messages, list(taken))
+        return self.step(changes + self.shared.write(entries), messages, list(taken))
 
 
 def _seen(time: float, sent: float, at: Moment) -> int:
@@ -248,13 +248,13 @@ def _push(stored: StoredFeed, batch: list[Decoded], at: Moment) -> _Taken:
     before = used(feed.tally)
     messages = feed.push(batch)
     # A row for a window that a tick has closed is rejected, but it ends the silence all the same.
-    resumed = stored.rhythm.told is not None and any(
+    resumed = stored.arrivals.told is not None and any(
         type(each) is Incident and each.kind == "silence" for each in messages
     )
     if resumed or used(feed.tally) > before:
         for item in reversed(batch):
             if isinstance(item, Row | Sample):
-                note_arrival(stored.rhythm, at, item.time, period_of(feed))
+                note_arrival(stored.arrivals, at, item.time, period_of(feed))
                 break
     return _Taken(batch, None, messages)
 

@@ -24,13 +24,13 @@ def ticks_due(partition: Partition, horizon: Horizon) -> Due:
     settings, now = partition.settings.consumer, horizon.read_to
     soonest = min(filter(None, (SLACK, settings.silence_after, settings.retire_after)))
     for name, stored in partition.feeds.items():
-        rhythm = stored.rhythm
-        if now - rhythm.last < soonest:
+        arrivals = stored.arrivals
+        if now - arrivals.last < soonest:
             continue
-        if not rhythm.last:
+        if not arrivals.last:
             # Imported, or from format 1: its time to retire starts now.
             if settings.retire_after:
-                rhythm.last = now
+                arrivals.last = now
                 yield name, None
         elif settings.retire_after and _is_past(stored, settings.retire_after, horizon):
             yield name, Tick("retired", int(now))
@@ -38,8 +38,8 @@ def ticks_due(partition: Partition, horizon: Horizon) -> Due:
             mutes = stored.feed.judge.policy.mutes
             muted = sum(each.start.timestamp() <= int(now) < each.end.timestamp() for each in mutes)
             # It is told again when maintenance begins or ends, since that changes what is due.
-            if rhythm.told != muted:
-                rhythm.told = muted
+            if arrivals.told != muted:
+                arrivals.told = muted
                 yield name, Tick("overdue", int(now))
 
 
@@ -85,11 +85,11 @@ def as_many_as_fit(partition: Partition, due: Due, records: int) -> dict[str, Ti
 
 def _is_overdue(stored: StoredFeed, settings: ConsumerSettings, horizon: Horizon) -> bool:
     feed = stored.feed
-    allowed = patience(stored.rhythm, period_of(feed), settings.silence_after)
+    allowed = patience(stored.arrivals, period_of(feed), settings.silence_after)
     watched = feed.shape.profile == "live" and not feed.expects_nothing()
     return watched and _is_past(stored, allowed, horizon)
 
 
 def _is_past(stored: StoredFeed, allowed: float, horizon: Horizon) -> bool:
     graced = horizon.since + min(allowed, LONGEST_GRACE)
-    return horizon.read_to > max(stored.rhythm.last + allowed, graced)
+    return horizon.read_to > max(stored.arrivals.last + allowed, graced)

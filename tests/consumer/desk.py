@@ -74,7 +74,7 @@ class Desk:
 
     def require_restores(self):
         def whole(partition):
-            return {n: (each.feed.snapshot(), each.rhythm) for n, each in partition.feeds.items()}
+            return {n: (each.feed.snapshot(), each.arrivals) for n, each in partition.feeds.items()}
 
         before = whole(self.partition)
         assert self.restart() == []

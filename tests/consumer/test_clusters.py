@@ -45,13 +45,13 @@ def test_the_batch_shrinks_for_slowness_alone_and_grows_back():
 
     def commit(seconds, fails=False, rows=None):
         nonlocal now
-        with suppress(errors.KafkaError), pace.timing(rows or pace.rows):
+        with suppress(errors.KafkaError), size.timing(rows or size.rows):
             now += seconds
             if fails:
                 raise errors.KafkaTimeoutError
-        return pace.rows
+        return size.rows
 
-    pace = BatchSize(Settings(), lambda: now)
+    size = BatchSize(Settings(), lambda: now)
     assert commit(1, fails=True) == 20_000
     assert [commit(18, fails=True), commit(12), commit(6)] == [5000, 2500, 2500]
     # A few rows that went quickly say nothing of many.

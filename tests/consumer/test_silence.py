@@ -19,14 +19,14 @@ from tracec.schemas.store import Arrivals
 HOUR = 3600
 
 
-def false_alarms(arrivals, period, rhythm=None):
+def false_alarms(arrivals, period, known=None):
     """The times of arrivals, each (now, time of its last row), that came after being overdue."""
-    rhythm, late = rhythm or Arrivals(), []
+    known, late = known or Arrivals(), []
     for now, row in arrivals:
-        if now - rhythm.last > patience(rhythm, period, None):
+        if now - known.last > patience(known, period, None):
             late.append(now)
-        note_arrival(rhythm, Moment(now, 1), row, period)
-    return late, patience(rhythm, period, None)
+        note_arrival(known, Moment(now, 1), row, period)
+    return late, patience(known, period, None)
 
 
 def steady(times):
@@ -77,11 +77,11 @@ def test_readings_sent_only_on_change_are_seldom_called_silent():
 
 
 def test_a_gap_that_was_the_consumers_own_is_not_learned():
-    rhythm = Arrivals()
-    _, before = false_alarms(steady(range(0, HOUR, 60)), 60, rhythm)
+    known = Arrivals()
+    _, before = false_alarms(steady(range(0, HOUR, 60)), 60, known)
     for hour in range(2, 6):
-        note_arrival(rhythm, Moment(START + hour * HOUR), START + hour * HOUR, 60)
-    assert patience(rhythm, 60, None) == before
+        note_arrival(known, Moment(START + hour * HOUR), START + hour * HOUR, 60)
+    assert patience(known, 60, None) == before
 
 
 def test_the_horizon_waits_for_a_backlog_and_a_stall_is_a_break():
@@ -147,7 +147,7 @@ def test_after_downtime_a_feed_has_its_usual_time_to_come_back():
 
 
 @pytest.mark.parametrize(("after", "expected"), [(20, ["opened"]), (0, []), (HOUR, [])])
-def test_a_setting_takes_the_place_of_the_rhythm(after, expected):
+def test_a_setting_takes_the_place_of_the_usual_gap(after, expected):
     desk, now = pump(consumer=ConsumerSettings(silence_after=after))
     desk.send("history", map(flow, range(100)), now=now)
     assert silences(desk.look(now + 1000)) == expected

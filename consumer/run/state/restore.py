@@ -128,7 +128,9 @@ def rebuild(number: int, log: Log, settings: Settings, rows: Topic, beat: Beat) 
             "match its last checkpoint; `tracec snapshot reset --position keep` goes on with "
             f"what is left, {_START_OVER}"
         )
-    partition.pages = SharedJournal(checkpoint.pages if checkpoint else 0, partition.feeds.values())
+    partition.shared = SharedJournal(
+        checkpoint.pages if checkpoint else 0, partition.feeds.values()
+    )
     _drop_feeds_of_rejects(partition)
     _configure(partition, where, beat)
     if (sealed := seal(feed_settings(settings))) != log.values.get(SETTINGS):

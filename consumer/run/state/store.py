@@ -44,7 +44,7 @@ class StoredFeed:
     """A feed, and where it stands in its round of snapshot and journal."""
 
     def __init__(self, feed: Feed) -> None:
-        self.feed, self.rhythm = feed, Arrivals()
+        self.feed, self.arrivals = feed, Arrivals()
         # No journal can follow what is stored: there is nothing, or it has another shape or format.
         self.needs_snapshot = True
         self.snapshot_bytes = self.journal_bytes = 0
@@ -64,7 +64,11 @@ class StoredFeed:
         if records.snapshot:
             first, data, size = open_snapshot(records.snapshot)
             stored = cls(Feed.resume(unseal(data)))
-            stored.snapshot_bytes, stored._notes, stored.rhythm = size, first.notes, first.rhythm
+            stored.snapshot_bytes, stored._notes, stored.arrivals = (
+                size,
+                first.notes,
+                first.arrivals,
+            )
             stored.needs_snapshot = format_of(records.snapshot[0]) < STORE_FORMAT
         elif format_1:
             stored = cls(Feed(name, settings_for(format_1, Settings())))
@@ -96,7 +100,7 @@ class StoredFeed:
                     self.unfiled.append(raw)
             entries = [entry for entry in found if isinstance(entry, Entry)]
             if entries:
-                self.rhythm = msgspec.msgpack.decode(entries[-1].rhythm, type=Arrivals)
+                self.arrivals = msgspec.msgpack.decode(entries[-1].arrivals, type=Arrivals)
         replay_format_1(feed, [entry for entry in found if isinstance(entry, Format1Entry)])
         replay(feed, entries)
         feed.take_notes()
@@ -123,7 +127,7 @@ class StoredFeed:
         self._snapshot_at, self._filed, self.unfiled = self._position(), 0, []
         self._policy, self._chunk_keys = self.feed.judge.policy, max(self._chunk_keys, len(parts))
         self._vouch()
-        chunks = (Chunk(len(parts), part, self._notes, self.rhythm) for part in parts)
+        chunks = (Chunk(len(parts), part, self._notes, self.arrivals) for part in parts)
         return [(key_of("snapshot", n, self.feed.name), seal(c)) for n, c in enumerate(chunks)]
 
     def journal(self, items: list[Decoded], tick: Tick | None, judged: bool) -> list[Raw]:
@@ -134,7 +138,7 @@ class StoredFeed:
             policy=None if policy is self._policy or policy == self._policy else policy,
             items=items,
             tick=tick,
-            rhythm=Raw(encode(self.rhythm)),
+            arrivals=Raw(encode(self.arrivals)),
             outcome=Raw(encode(outcome_of(feed))) if judged else NIL,
         )
         self._policy = policy
