@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfoNotFoundError
 from msgspec import ValidationError, convert, to_builtins
 from msgspec.structs import asdict, replace
 
-from tracec.core.policy import matches, policy_of
+from tracec.core.policy import NESO_COLUMN, matches, policy_of
 from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE, zone_of
 from tracec.core.rows.values import nearest
 from tracec.schemas.errors import SettingsError
@@ -20,11 +20,6 @@ from tracec.schemas.snapshot import Plan, Shape
 
 _DURATION = re.compile(r"P(?:(\d{1,9})D)?(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9})S)?)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-_NESO_COLUMN = re.compile(
-    r"ND|TSD|ENGLAND_WALES_DEMAND|EMBEDDED_(WIND|SOLAR)_(GENERATION|CAPACITY)|NON_BM_STOR"
-    r"|PUMP_STORAGE_PUMPING|SCOTTISH_TRANSFER|FREQ_MAX_ABS_DEV"
-    r"|(IFA2?|BRITNED|MOYLE|EAST_WEST|NEMO|NSL|ELECLINK|VIKING|GREENLINK)_FLOW"
-)
 _RULE_KEYS = {"feed": FeedSettings.__struct_fields__, "alerts": AlertSettings.__struct_fields__}
 # All that live had in format 1, where they stand for a feed.channels that was not set.
 _FIRST_CHANNELS = ("level", "step", "spike", "solo", "relation", "stuck")
@@ -92,12 +87,12 @@ def learned_shape(shape: Shape, plan: Plan, streams: tuple[str, ...], period: in
 def is_neso(streams: Iterable[str]) -> bool:
     """Whether these are all NESO's columns, with one of the five that are watched by default."""
     names = set(streams)
-    return not names.isdisjoint(NESO_STREAMS) and all(map(_NESO_COLUMN.fullmatch, names))
+    return not names.isdisjoint(NESO_STREAMS) and all(map(NESO_COLUMN.fullmatch, names))
 
 
 def is_plain(shape: Shape) -> bool:
     """Whether each record is one period's whole row, as for paper and for NESO's half hours."""
-    neso = shape.period == SETTLEMENT_PERIOD and any(map(_NESO_COLUMN.fullmatch, shape.streams))
+    neso = shape.period == SETTLEMENT_PERIOD and any(map(NESO_COLUMN.fullmatch, shape.streams))
     return neso or shape.profile == "paper"
 
 
@@ -158,7 +153,7 @@ def check_feed_name(name: str) -> None:
 
 def unit_of(stream: str, units: dict[str, str]) -> str:
     """A stream's unit, or "" if none is known."""
-    neso = "Hz" if stream == FREQUENCY_STREAM else "MW" if _NESO_COLUMN.fullmatch(stream) else ""
+    neso = "Hz" if stream == FREQUENCY_STREAM else "MW" if NESO_COLUMN.fullmatch(stream) else ""
     return units.get(stream, neso)
 
 
@@ -198,7 +193,7 @@ def _streams(feed: FeedSettings) -> tuple[str, ...]:
 
 
 def _timezone(streams: tuple[str, ...]) -> str:
-    return SETTLEMENT_ZONE if any(map(_NESO_COLUMN.fullmatch, streams)) else "UTC"
+    return SETTLEMENT_ZONE if any(map(NESO_COLUMN.fullmatch, streams)) else "UTC"
 
 
 def _seasonality(profile: str, period: int) -> Seasonality:

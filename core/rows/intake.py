@@ -170,7 +170,7 @@ class Intake:
             return True
         expected = order.next_slot * period
         if clock.leaps_ahead(item.time, item.seen, expected):
-            why = f"it came at {rfc3339(item.seen)}, over a day sooner; check its producer's clock"
+            why = f"it was over a day ahead at {rfc3339(item.seen)}; check its producer's clock"
             self._refuse([(item, "stray", f"its time looks wrong: {why}")])
             return False
         # A period that has a row is a simulation's, sent again.
@@ -180,8 +180,8 @@ class Intake:
             and not order.has_row(slot := slot_of(int(item.time), period))
         ):
             self.notes.append(f"came back from {rfc3339(expected)}, where wrong dates had put it")
-            self._refuse(order.go_back(slot))
             self._runs.append(Run(self.shape, "back", slot * period))
+            self._refuse(order.go_back(slot))
         return True
 
     def _release(self, names: tuple[str, ...]) -> None:

@@ -7,6 +7,7 @@ import random
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from tests.feeds import START, grid_rows, incidents, rows_of, settings_of, windows
 from tracec.core import Detector
@@ -17,7 +18,7 @@ from tracec.core.rows.pace import period_of
 from tracec.core.snapshots import unseal
 from tracec.schemas import Incident, Reject, Settings, StreamSettings
 from tracec.schemas.limits import MAX_MAGNITUDE, MAX_STREAMS
-from tracec.schemas.rows import Row, Sample, Tick
+from tracec.schemas.rows import Released, Row, Sample, Tick
 
 
 @pytest.fixture
@@ -333,7 +334,7 @@ def test_the_next_row_ends_a_silence_wherever_in_its_window_the_feed_stopped(row
 
 
 def messy(seed):
-    """Stretches of every kind of source, with records lost, repeated, swapped and wild."""
+    """Stretches of every kind of source, with records lost, repeated, out of order and wild."""
     rng, items, second = random.Random(seed), [], 0.0
     for _ in range(7):
         spacing = rng.choice([60, 60, 60, 63, 20, None])
@@ -346,7 +347,14 @@ def messy(seed):
             at = second + rng.uniform(-jitter, jitter)
             items += [sample(at, **part) for part in parts if rng.random() >= mess]
             if rng.random() < mess:
-                items.insert(-rng.randint(1, 5), rng.choice([*items[-30:], sample(9e8, a=1.0)]))
+                again = [each for each in items[-30:] if type(each) is Sample]
+                items.insert(-rng.randint(1, 5), rng.choice([*again, sample(9e8, a=1.0)]))
+        # The last stretch came backwards, or from the future with or without a clock to show it.
+        last, seen = items[-30:], int(START + second)
+        ahead = [replace(each, time=each.time + 9e7) for each in last]
+        now = [replace(each, seen=seen) for each in (*ahead, sample(second + 60, a=1.0))]
+        items[-30:] = rng.choice([last, last[::-1], now, ahead + now[-1:]])
+        items += [Released(tuple(rng.choice(["a", "abcd"])))] * (rng.random() < 0.4)
         if rng.random() < 0.3:
             items.append(Tick("overdue", int(START + (second := second + 900))))
     return items
@@ -357,7 +365,7 @@ def driven(items, cuts, restore):
     for start, stop in itertools.pairwise([0, *cuts, len(items)]):
         for kind, group in itertools.groupby(items[start:stop], type):
             run = list(group)
-            messages += feed.push(run) if kind is Sample else feed.tick(*run)
+            messages += feed.tick(*run) if kind is Tick else feed.push(run)
         if restore:
             feed = Feed.resume(unseal(feed.snapshot()))
             messages += feed.configure(Settings())
@@ -373,7 +381,8 @@ def test_batching_and_restoring_change_nothing(seed):
     cuts = [1, 5, *sorted(random.Random(seed).sample(range(6, len(items)), 20))]
     assert driven(items, cuts, restore=True) == whole
     scored = [each.id for each in windows(whole[0])]
-    assert sorted(set(scored)) == scored
+    present = [name for name in scored if "/2024-" in name]
+    assert sorted(set(present)) == present != []
 
 
 def test_arrays_become_the_items_that_the_decoder_gives():
