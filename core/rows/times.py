@@ -15,6 +15,7 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
+_MONTH_OF = {name[:end]: n for n, name in enumerate(_MONTHS, 1) for end in range(3, 10)}
 _FLAGS = re.ASCII | re.IGNORECASE
 NUMERIC_DATE = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)(?!\d)", _FLAGS)
 _DATES = (
@@ -76,10 +77,9 @@ def _day(text: str, form: str, parts: tuple[str, ...], order: FileDateOrder | No
             raise ValueError(f"{shown(text)} could be day first or month first; write YYYY-MM-DD")
         form = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}[order]
     year, month, day = (parts[form.index(letter)] for letter in "ymd")
-    named = [n for n, name in enumerate(_MONTHS, 1) if name.startswith(month.lower())]
     century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
     try:
-        found = date(century + int(year), named[0] if named else int(month), int(day))
+        found = date(century + int(year), _MONTH_OF.get(month.lower()) or int(month), int(day))
     except ValueError:
         raise ValueError(f"{shown(text)} is not a day of the calendar") from None
     if not 1900 < found.year < 2199:
@@ -136,7 +136,8 @@ def parse_moment(value: Any) -> tuple[int, float]:
 
 
 @lru_cache(maxsize=1024)
-def _settlement_day(text: str, order: FileDateOrder | None) -> tuple[date, int, int]:
+def settlement_day(text: str, order: FileDateOrder | None) -> tuple[date, int, int]:
+    """The date, when it starts, and how many periods it has."""
     days, seconds = divmod(parse_stamp(text, order).clock, DAY)
     if seconds:
         raise ValueError(f"settlement date {shown(text)} has a time other than midnight")
@@ -153,7 +154,7 @@ def parse_settlement(day: Any, period: Any, order: FileDateOrder | None = None) 
     text = day if type(day) is str else str(day) if isinstance(day, int | date) else ""
     if not 0 < len(text) < 100:
         raise ValueError(f"settlement date {shown(day)} is not a date")
-    found, start, periods = _settlement_day(text, order)
+    found, start, periods = settlement_day(text, order)
     try:
         number = period if type(period) is int else parse_value(period)
     except ValueError:

@@ -95,7 +95,8 @@ def _without_strays(xml: bytes, check: Check, strays: list[str]) -> bytes:
         pattern = re.compile(_CELL % far + rb".*?</(?:\w+:)?c>", re.DOTALL)
         strays += (b"".join(cell).decode() for cell in pattern.findall(xml))
         xml = pattern.sub(b"", xml)
-    return xml
+    # OpenDocument gives no places, but counts the empty rows between.
+    return re.sub(rb'(number-rows-repeated=")\d{4,}', rb"\g<1>1", xml)
 
 
 def _reach(used: dict[int, bytes]) -> tuple[int, bytes]:

@@ -1,11 +1,12 @@
 """Times that are spread over columns of numbers: hour, minute, period of the day."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD
-from tracec.core.rows.times import parse_settlement
+from tracec.core.rows.times import parse_settlement, settlement_day
 from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
@@ -21,23 +22,20 @@ _NO_TIME = "its hour, minute or period is no time of day"
 def settlement_times(
     days: Column, periods: Column, numbers: Floats, order: FileDateOrder | None
 ) -> Times:
-    """Each date is read once. Periods 1 to 46 are in every day, and the core reads the others."""
+    """Each date is read once."""
     times, known = Times.unread(len(days)), dict[str, int]()
     codes = days.codes(known)
-
-    def start(day: str, period: str, row: int = -1) -> float:
+    starts, counts = np.zeros((2, len(known)))
+    for day, code in known.items():
+        with suppress(ValueError):
+            _, starts[code], counts[code] = settlement_day(day, order)
+    times.clock, times.offset[:] = starts[codes] + SETTLEMENT_PERIOD * (numbers - 1), 0
+    sound = (numbers >= 1) & (numbers <= counts[codes]) & (numbers % 1 == 0)
+    for row in np.flatnonzero(~sound).tolist():
         try:
-            return parse_settlement(day, period, order)
+            times.clock[row] = parse_settlement(days[row], periods[row], order)
         except ValueError as error:
-            times.errors[row] = str(error)
-            return np.nan
-
-    firsts = np.array([start(day, "1") for day in known])
-    times.errors.clear()
-    times.clock, times.offset[:] = firsts[codes] + SETTLEMENT_PERIOD * (numbers - 1), 0
-    usual = (numbers >= 1) & (numbers <= 46) & (numbers % 1 == 0) & ~np.isnan(times.clock)
-    for row in np.flatnonzero(~usual).tolist():
-        times.clock[row] = start(days[row], periods[row], row)
+            times.refuse([row], str(error))
     return times
 
 
