@@ -1,5 +1,6 @@
 """The `tracec` command's entry point."""
 
+import gc
 import io
 import os
 import sys
@@ -81,6 +82,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     named = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    if named == ("score",):
+        # It is soon over, and collecting among its imports alone takes a twentieth of its time.
+        gc.disable()
     try:
         build(named or COMMANDS)(prog_name="tracec")
     except TracecError as error:
