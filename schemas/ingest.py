@@ -36,6 +36,13 @@ class IngestSettings(Section, kw_only=True, frozen=True):
     ] = ()
     include: Annotated[tuple[str, ...], Meta(description="Streams to keep, by pattern.")] = ("*",)
     exclude: Annotated[tuple[str, ...], Meta(description="Streams to leave out, by pattern.")] = ()
+    keep: Annotated[
+        tuple[str, ...],
+        Meta(description="Streams to keep although `tracec defaults` leaves them out, by pattern."),
+    ] = ()
+    keep_names: Annotated[
+        bool, Meta(description="Hosts that an earlier version named keep those names and streams.")
+    ] = True
     registry: Annotated[
         str | None, Meta(description="The schema registry's URL, which Avro needs.")
     ] = None

@@ -9,18 +9,37 @@ held against each other, so one device's wrong clock or backlog does not disorde
 import math
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping
-from itertools import islice
-from typing import Any
+from itertools import islice, pairwise
 
 from tracec.core.series.reader import Read
 
 # A record counts once more for each of these, so that batches do not swell memory or a commit.
 _RECORD_BYTES = 256
 _NEIGHBOURS = 9
+# A record of more readings goes on in pieces, which need not share a transaction.
+_PIECE = 1000
 
 
-def weight(record: Any) -> int:
-    return 1 + len(record.value or b"") // _RECORD_BYTES
+def weight(read: Read) -> int:
+    if read.before or read.after:
+        return len(read.readings)
+    return 1 + len(read.record.value or b"") // _RECORD_BYTES
+
+
+def pieces(read: Read, done: int) -> list[Read]:
+    """What is left of a record after `done` readings. A row is cut only if it alone is too much."""
+    readings, total = read.readings, len(read.readings)
+    if total <= _PIECE and not done:
+        return [read]
+    cuts = [done]
+    for at in range(done + 1, total):
+        last, this, size = readings[at - 1], readings[at], at - cuts[-1]
+        if size >= (_PIECE if (last.time, last.feed) != (this.time, this.feed) else 20 * _PIECE):
+            cuts.append(at)
+    return [
+        Read(read.record, readings[start:end], [] if start else read.faults, start, total - end)
+        for start, end in pairwise([*cuts, total])
+    ]
 
 
 class _Lane(deque[float]):
@@ -50,7 +69,7 @@ class Merge:
     def add(self, partition: int, reads: Iterable[Read]) -> None:
         for read in reads:
             self._queues[partition].append(read)
-            self.weights[partition] += weight(read.record)
+            self.weights[partition] += weight(read)
             if feed := read.feed:
                 lanes = self._lanes.setdefault(feed, {})
                 if (lane := lanes.get(partition)) is None:
@@ -62,11 +81,18 @@ class Merge:
         queue = self._queues[partition]
         return queue[0].record.offset if queue else None
 
-    def take(self, most: int, limits: Mapping[int, float], complete: Collection[int]) -> list[Read]:
+    def take(
+        self,
+        most: int,
+        limits: Mapping[int, float],
+        complete: Collection[int],
+        overdue: Mapping[int, float],
+    ) -> list[Read]:
         """The next records, up to a weight of `most`, and only from below the offsets in `limits`.
 
         A partition is `complete` if all that could come before those records has been added.
-        Any other must keep enough in its queue to show what it has coming.
+        Any other must keep enough in its queue to show what it has coming. A record below its
+        `overdue` offset waits for no newer one, or a clock that is put back would hold it as long.
         """
         taken: list[Read] = []
         heads = {p: self._head(p) for p, queue in enumerate(self._queues) if queue}
@@ -74,12 +100,14 @@ class Merge:
         while heads and most > 0 and not self.starved:
             first = min(heads.values())[1]
             partition = self._mover(first, heads)
+            if partition is None and self._queues[first][0].record.offset < overdue[first]:
+                partition = first
             if partition is None or self._queues[partition][0].record.offset >= limits[partition]:
                 # It stays, and so does any partition that waits for it.
                 del heads[first if partition is None else partition]
                 continue
             taken.append(self._pop(partition))
-            most -= weight(taken[-1].record)
+            most -= weight(taken[-1])
             if self._queues[partition]:
                 heads[partition] = self._head(partition)
             else:
@@ -113,7 +141,7 @@ class Merge:
 
     def _pop(self, partition: int) -> Read:
         read = self._queues[partition].popleft()
-        self.weights[partition] -= weight(read.record)
+        self.weights[partition] -= weight(read)
         if feed := read.feed:
             lanes = self._lanes[feed]
             lane = lanes[partition]

@@ -16,9 +16,11 @@ _encode = msgspec.json.Encoder().encode
 def records_of(settings: Settings, outcomes: Sequence[Outcome], roster: Roster) -> list[Record]:
     """Their rows and rejects, and what the roster has come to remember since the last call."""
     topics = settings.topics
+    # Streams that a change of settings has released do not wait for a record.
+    released = Outcome([], None, [], roster.take_released())
     records = [
         Record(topics.rows, feed.encode(), _encode(document))
-        for outcome in outcomes
+        for outcome in (released, *outcomes)
         for feed, document in outcome.documents()
     ]
     records += [

@@ -25,6 +25,8 @@ _MOST_CACHED = 1000
 _REFUSAL_SECONDS = 10
 # The API's codes for a subject, a version and a schema that it does not have.
 _NOT_FOUND = (40401, 40402, 40403)
+# And for one that this user may not read, though others may be open to it.
+_DENIED = 40301
 
 
 class RegistryAwayError(TracecError):
@@ -117,6 +119,10 @@ class Registry:
         raise RegistryAwayError(f"cannot use the schema registry at {self._url}: {cause}")
 
     def _require_no_verdict(self, error: HTTPError, path: str) -> None:
+        if error.code == 403 and _code_of(error) == _DENIED:
+            raise UnreadableError(
+                "bad_json", "the registry does not let this user read its subject"
+            )
         if error.code in (401, 403):
             raise SettingsError(
                 f"the schema registry at {self._url} refuses us (HTTP {error.code}); "
@@ -124,9 +130,17 @@ class Registry:
             )
         if error.code == 404:
             # Any other 404 is a proxy's or a wrong URL's, but that older registries lack GUIDs.
-            code = msgspec.json.decode(error.read(_LARGEST_ANSWER), type=_Failure).error_code
+            code = _code_of(error)
             if code in _NOT_FOUND or (code and path.startswith("schemas/guids")):
                 raise UnreadableError("bad_json", "the registry does not have it")
+
+
+def _code_of(error: HTTPError) -> int:
+    """The API's own code, or 0 if the answer is someone else's."""
+    try:
+        return msgspec.json.decode(error.read(_LARGEST_ANSWER), type=_Failure).error_code
+    except ValueError:
+        return 0
 
 
 def _address(settings: IngestSettings) -> tuple[str, str | None]:

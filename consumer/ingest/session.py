@@ -97,12 +97,14 @@ class Session:
         if assigned:
             self._offsets = {each: group.committed(each) for each in assigned}
             self._roster = store.load(self._admin, settings, self._tick)
+            self._roster.declare(settings.consumer.group, settings.ingest.sources)
             self._swept = time.monotonic()
             self._metrics.hold(self._roster)
             unread = start_offsets(self._admin, settings, self._offsets)
             self._metrics.set_lags({each: len(span) for each, span in unread.items()})
             starts = {each: span.start for each, span in unread.items()}
-            self._sources = Sources(group, starts, self._reader, settings.ingest.wait)
+            begun = {each: self._roster.places.get(self._place(*each)) for each in assigned}
+            self._sources = Sources(group, starts, begun, self._reader, settings.ingest.wait)
         log.info("assigned", partitions=[f"{each.topic}/{each.partition}" for each in assigned])
 
     def _pass_on(self, sources: Sources, batches: dict[TopicPartition, list[Any]]) -> None:
@@ -112,8 +114,10 @@ class Session:
             return
         reads, offsets = sources.take(self._batch_size.rows), sources.offsets()
         # A move with no records counts too: past an upstream marker, or to where a group starts.
-        if moved := {each: at for each, at in offsets.items() if at != self._offsets[each]}:
-            self._commit(reads, moved)
+        moved = {each: at for each, at in offsets.items() if at != self._offsets[each]}
+        if moved or reads or self._roster.declared:
+            # Only a commit with offsets is refused to a replica that has lost its place.
+            self._commit(reads, moved or offsets)
             self._offsets.update(moved)
         if sources.is_holding:
             self._patience = 0 if reads else HOLDING_SECONDS
@@ -133,15 +137,22 @@ class Session:
             roster.forget_unseen()
             self._swept = time.monotonic()
         outcomes = [outcome_of(read, roster) for read in reads]
+        for read in (read for read in reads if read.before or read.after):
+            record, done = read.record, read.before + len(read.readings)
+            place = (record.offset, done) if read.after else None
+            roster.set_place(self._place(record.topic, record.partition), place)
         self._has_written |= any(outcome.rows for outcome in outcomes)
         changes = bool(roster.changed)
         records = records_of(self._settings, outcomes, roster)
-        with self._batch_size.timing(sum(weight(read.record) for read in reads)):
+        with self._batch_size.timing(sum(map(weight, reads))):
             self._transactor.commit(records, offsets, self._generation)
-        self._metrics.committed(reads, outcomes)
+        self._metrics.committed([read for read in reads if not read.after], outcomes)
         if changes:
             self._metrics.hold(roster)
         self._log_rejects(outcomes)
+
+    def _place(self, topic: str, partition: int) -> str:
+        return f"{self._settings.consumer.group}/{topic}/{partition}"
 
     def _require_registry(self, reads: list[Read]) -> None:
         """Stop at a topic of Avro, or all of it would be rejected. A stray record is no cause."""

@@ -10,7 +10,7 @@ from kafka import OffsetSpec, TopicPartition
 from kafka.coordinator.assignors.abstract import ConsumerProtocolAssignment
 from kafka.coordinator.assignors.range import RangePartitionAssignor
 
-from tracec.consumer.ingest.merge import Merge, weight
+from tracec.consumer.ingest.merge import Merge, pieces, weight
 from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.membership import Member
@@ -118,16 +118,23 @@ class Sources:
     """
 
     def __init__(
-        self, group: Group, starts: dict[TopicPartition, int], reader: Reader, wait: float
+        self,
+        group: Group,
+        starts: dict[TopicPartition, int],
+        begun: dict[TopicPartition, tuple[int, int] | None],
+        reader: Reader,
+        wait: float,
     ) -> None:
-        self._group, self._reader, self._wait = group, reader, wait
+        """`begun` has the offset of a record that is passed on in part, and how much of it."""
+        self._group, self._reader, self._wait, self._begun = group, reader, wait, begun
         self._partitions = list(starts)
         self._numbers = {each: number for number, each in enumerate(starts)}
         self._lookahead = max(_LOOKAHEAD // len(starts), _LEAST_LOOKAHEAD)
         self._merge = Merge(len(starts), self._lookahead)
-        # The ends as last asked for, and as they were at least `wait` before that.
+        # The ends as last asked for, as they were at least `wait` before that, and before that.
         self._ends, self._asked = group.ends(self._partitions), time.monotonic()
         self._limits: dict[int, float] = dict.fromkeys(range(len(starts)), 0)
+        self._overdue = dict(self._limits)
         if len(starts) == 1:
             self._limits[0], self._ends = math.inf, [0]
         # How many records to poll for, which is fewer where they are large.
@@ -141,12 +148,19 @@ class Sources:
 
     def add(self, batches: dict[TopicPartition, list[Any]]) -> bool:
         """Take a poll's records. Gives whether more are likely to be waiting."""
-        records = [record for batch in batches.values() for record in batch]
-        is_full = len(records) >= self.poll_size
-        if records:
-            self.poll_size = max(_POLL * len(records) // sum(map(weight, records)), 1)
+        count, weights = sum(map(len, batches.values())), 0
+        is_full = count >= self.poll_size
         for each, batch in batches.items():
-            self._merge.add(self._numbers[each], map(self._reader.read, batch))
+            offset, done = self._begun[each] or (-1, 0)
+            reads = [
+                piece
+                for record in batch
+                for piece in pieces(self._reader.read(record), done * (record.offset == offset))
+            ]
+            self._merge.add(self._numbers[each], reads)
+            weights += sum(map(weight, reads))
+        if weights:
+            self.poll_size = max(_POLL * count // weights, 1)
         self._hold_those_ahead()
         return is_full
 
@@ -155,11 +169,11 @@ class Sources:
         if not self.is_holding:
             return []
         complete = {n for each, n in self._numbers.items() if position(each) >= self._ends[n]}
-        taken = merge.take(most, self._limits, complete)
+        taken = merge.take(most, self._limits, complete, self._overdue)
         self._hold_those_ahead()
         is_due = time.monotonic() - self._asked >= self._wait
         if is_due and not merge.starved and self.is_holding and len(self._partitions) > 1:
-            self._limits = dict(enumerate(self._ends))
+            self._overdue, self._limits = self._limits, dict(enumerate(self._ends))
             self._ends, self._asked = self._group.ends(self._partitions), time.monotonic()
         return taken
 

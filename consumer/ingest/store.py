@@ -1,10 +1,13 @@
 """The compacted topic in which the roster outlasts a process.
 
-It has one partition. A key is a device; its value is the streams of each of its feeds.
+It has one partition, and each value is compressed JSON. A device's name is the key of its streams.
+Any other key starts with a NUL, which no name has, and says what its value is.
 """
 
 import zlib
 from collections.abc import Callable, Iterator
+from itertools import count, takewhile
+from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct
@@ -12,16 +15,24 @@ from msgspec import Struct
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import ensure_compacted, latest_values
 from tracec.consumer.kafka.transaction import Record
-from tracec.core.series.bounds import Device, Roster
+from tracec.core.series.bounds import Choices, Roster
+from tracec.core.series.devices import Device, Names, Running
+from tracec.core.series.services import Clock, Instance
 from tracec.schemas.errors import SettingsError, SnapshotError
 from tracec.schemas.settings import Settings
 
-FORMAT = 1
+FORMAT = 2
+# A longer value goes on under further keys, so that each fits a broker's usual limit.
+_PIECE_BYTES = 512 << 10
+
+_Kind = Literal["totals", "instance", "choices", "place", "piece"]
 
 
-class _Stored(Struct):
+class _Stored(Struct, omit_defaults=True):
     format: int
-    feeds: list[list[str]]
+    # Format 1: the streams of each numbered feed.
+    feeds: list[list[str]] = []
+    names: Names | None = None
 
 
 def topic_of(settings: Settings) -> str:
@@ -38,31 +49,84 @@ def ensure(admin: Client, settings: Settings) -> None:
 def load(admin: Client, settings: Settings, tick: Callable[[], None]) -> Roster:
     """The roster as committed, once open transactions have ended."""
     topic = topic_of(settings)
-    values = latest_values(admin, settings, topic, tick)
     try:
-        devices = {key.decode(): _opened(value) for key, value in values.items()}
+        return opened(settings, latest_values(admin, settings, topic, tick))
     except (ValueError, zlib.error):
         raise SnapshotError(
             f"topic {topic} holds a record that is damaged or from a newer tracec; "
             "run that version, or delete the topic, which ingest then fills again"
         ) from None
-    return Roster(settings.ingest, devices)
+
+
+def opened(settings: Settings, values: dict[bytes, bytes]) -> Roster:
+    roster = Roster(settings.ingest)
+    devices, decode = roster.devices, msgspec.json.decode
+    for key in [key for key in values if key[:1] != b"\0"]:
+        devices[key.decode()] = Device(key.decode(), _names(_joined(values, key)))
+    for key in [key for key in values if key[:1] == b"\0"]:
+        kind, name, part = decode(key[1:], type=tuple[str, str, str])
+        if kind == "piece":
+            continue
+        data = _joined(values, key)
+        if kind == "choices":
+            roster.choices[name] = decode(data, type=Choices)
+        elif kind == "place":
+            roster.places[name] = decode(data, type=tuple[int, int])
+        elif device := devices.get(name):
+            if kind == "instance":
+                device.service.instances[part] = decode(data, type=Instance)
+            else:
+                device.running, device.service.clock = decode(data, type=tuple[Running, Clock])
+    return roster
 
 
 def changes(settings: Settings, roster: Roster) -> Iterator[Record]:
     """The records that bring the topic up to date."""
-    changed, roster.changed = roster.changed, set()
-    for name in sorted(changed):
-        value = _sealed(roster.devices[name]) if name in roster.devices else None
-        yield Record(topic_of(settings), name.encode(), value, 0)
+    topic = topic_of(settings)
+    for key, value in _changed(roster):
+        if value is None:
+            yield Record(topic, key, None, 0)
+            continue
+        data = zlib.compress(msgspec.json.encode(value), 1)
+        for number, at in enumerate(range(0, len(data), _PIECE_BYTES)):
+            yield Record(topic, _piece(key, number), data[at : at + _PIECE_BYTES], 0)
 
 
-def _sealed(device: Device) -> bytes:
-    return zlib.compress(msgspec.json.encode(_Stored(FORMAT, device.feeds())))
+def _changed(roster: Roster) -> Iterator[tuple[bytes, Any]]:
+    for name in sorted(roster.changed):
+        device = roster.devices.get(name)
+        yield name.encode(), device and _Stored(FORMAT, names=device.names)
+    for name, device in roster.advanced.items():
+        service, is_kept = device.service, roster.devices.get(name) is device
+        yield _key("totals", name), (device.running, service.clock) if is_kept else None
+        for part in sorted(service.changed if is_kept else {*service.changed, *service.instances}):
+            yield _key("instance", name, part), service.instances.get(part) if is_kept else None
+        service.changed.clear()
+    for name in sorted(roster.declared):
+        yield _key("choices", name), roster.choices[name]
+    for name in sorted(roster.placed):
+        yield _key("place", name), roster.places.get(name)
+    for pending in (roster.changed, roster.advanced, roster.declared, roster.placed):
+        pending.clear()
 
 
-def _opened(value: bytes) -> Device:
-    stored = msgspec.json.decode(zlib.decompress(value), type=_Stored)
+def _names(data: bytes) -> Names:
+    stored = msgspec.json.decode(data, type=_Stored)
     if stored.format > FORMAT:
         raise ValueError
-    return Device(stored.feeds)
+    ends = {s: f"/{n}" if n > 1 else "" for n, feed in enumerate(stored.feeds, 1) for s in feed}
+    return stored.names or Names(ends, is_verbatim=True)
+
+
+def _joined(values: dict[bytes, bytes], key: bytes) -> bytes:
+    """Pieces that a longer value has left behind come after the end, and are not read."""
+    pieces = takewhile(bool, (values.get(_piece(key, number), b"") for number in count()))
+    return zlib.decompress(b"".join(pieces))
+
+
+def _key(kind: _Kind, name: str, part: str = "") -> bytes:
+    return b"\0" + msgspec.json.encode((kind, name, part))
+
+
+def _piece(key: bytes, number: int) -> bytes:
+    return _key("piece", key.decode(), str(number)) if number else key

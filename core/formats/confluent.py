@@ -9,7 +9,7 @@ from typing import Any
 from uuid import UUID
 
 from tracec.core.formats.sample import UnreadableError
-from tracec.schemas.errors import SettingsError
+from tracec.schemas.errors import SettingsError, how_to_install
 
 SchemaId = int | UUID
 Decoder = Callable[[bytes], Any]
@@ -43,7 +43,7 @@ def avro_decoder(schema: str, references: Sequence[str] = ()) -> Decoder:
     try:
         import fastavro
     except ImportError:
-        raise SettingsError("Avro needs `pip install 'tracec[ingest]'`") from None
+        raise SettingsError(f"to read Avro, {how_to_install('ingest')}") from None
     # The library has no one error for bad input: it raises whatever the bytes lead it into.
     try:
         named: dict[str, Any] = {}

@@ -1,10 +1,10 @@
 """JSON as known senders write it. Whatever is none of these is read as `nested`."""
 
 import json
+import re
 from base64 import b64decode
 from collections.abc import Callable
 from contextlib import suppress
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 import msgspec
@@ -15,11 +15,13 @@ from tracec.core.formats.sample import (
     Part,
     Sample,
     UnreadableError,
+    decimal_of,
     number_of,
     seconds_of,
     tags_of,
     text_of,
 )
+from tracec.core.rows.values import shown
 from tracec.schemas.limits import MAX_NESTING
 
 Document = dict[str, Any]
@@ -27,6 +29,9 @@ Document = dict[str, Any]
 _decode = msgspec.json.Decoder().decode
 # Parts of an MQTT topic that say nothing of what was measured.
 _ROUTING = {*words.WRAPPERS, "state", "status", "up", "event", "events"}
+# Of up to 14 bytes. Three bytes take no padding, so those must not read like a word.
+_BASE64 = re.compile(r"(?:[\w+/]{4}){0,4}[\w+/]{2}[\w+/=]=|[A-Za-z\d+/]{4}", re.ASCII)
+_WORD = re.compile(r"[A-Z]?[a-z/]*\d*|[A-Z/]+\d*")
 
 
 def parse(data: bytes | str) -> Any:
@@ -106,26 +111,21 @@ def _connect(document: Document, layout: Layout, depth: int) -> list[Part]:
 
 
 def _with_decimals(value: Any, schema: Any) -> Any:
-    """Connect writes a decimal as its unscaled bytes in base64."""
     if value is None or not isinstance(schema, dict):
         return value
     name = schema.get("name")
     if name == "org.apache.kafka.connect.data.Decimal" and isinstance(value, str):
-        return _decimal(value, schema["parameters"]["scale"])
+        return decimal_of(value, schema["parameters"]["scale"])
     if name == "io.debezium.data.VariableScaleDecimal":
-        return _decimal(value["value"], value["scale"])
+        return decimal_of(value["value"], value["scale"])
+    if schema.get("type") == "bytes":
+        return None
     if schema.get("type") == "array":
         return [_with_decimals(item, schema.get("items")) for item in value]
     if schema.get("type") == "struct":
         inner = {each["field"]: each for each in schema.get("fields", ())}
         return {key: _with_decimals(each, inner.get(key)) for key, each in value.items()}
     return value
-
-
-def _decimal(text: str, scale: Any) -> Decimal:
-    if len(text) > 1000:
-        raise ValueError
-    return Decimal(int.from_bytes(b64decode(text), signed=True)).scaleb(-int(scale))
 
 
 def _debezium(document: Document, layout: Layout, depth: int) -> list[Part]:
@@ -138,7 +138,39 @@ def _debezium(document: Document, layout: Layout, depth: int) -> list[Part]:
     stamp = source.get("ts_ms") or document.get("ts_ms")
     outer = Sample("", (), {}, seconds_of(stamp) if stamp else None, kind="row")
     # MongoDB's connector gives the row as text.
-    return nested.read(parse(row) if isinstance(row, str) else row, layout, outer)
+    row = parse(row) if isinstance(row, str) else row
+    if not isinstance(row, dict):
+        return nested.read(row, layout, outer)
+    if document["op"] == "u":
+        row = _without_old_times(row, document.get("before"), layout)
+    return [*nested.read(row, layout, outer), *_undecodable(row, layout)]
+
+
+def _without_old_times(row: Document, before: Any, layout: Layout) -> Document:
+    """An update did not happen when its row was made, nor at an `updated_at` that it left alone."""
+
+    def is_old(column: str) -> bool:
+        word = words.plain(column[:100])
+        is_same = isinstance(before, dict) and before.get(column) == row[column]
+        return word == "created_at" or (word in words.UPDATES and is_same)
+
+    return {name: v for name, v in row.items() if name == layout.time_field or not is_old(name)}
+
+
+def _undecodable(row: Document, layout: Layout) -> list[Part]:
+    """Without the schema, a NUMERIC column has no scale, so its value cannot be known."""
+    return [
+        UnreadableError(
+            "bad_value",
+            f"column {shown(name)} looks like a NUMERIC in base64, whose scale is only in the "
+            "schema. Set the connector's decimal.handling.mode=double, or list the column in "
+            "ingest.exclude",
+            name,
+        )
+        for name, value in row.items()
+        if isinstance(value, str) and _BASE64.fullmatch(value) and not _WORD.fullmatch(value)
+        if name not in layout.tags and not words.is_no_reading(name[:100])
+    ]
 
 
 def _mqtt(document: Document, layout: Layout, depth: int) -> list[Part]:
@@ -173,7 +205,7 @@ def _prometheus(document: Document, layout: Layout, depth: int) -> list[Part]:
         return nested.read(document, layout)
     tags = dict(labels)
     name, fields = text_of(tags.pop("__name__")), _numbers({"value": document["value"]})
-    return [Sample(name, tags_of(tags), fields, seconds_of(stamp, layout.zone))]
+    return [Sample(name, tags_of(tags), fields, seconds_of(stamp, layout.zone), type="untyped")]
 
 
 def _otlp(document: Document, layout: Layout, depth: int) -> list[Part]:

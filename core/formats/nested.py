@@ -20,6 +20,7 @@ from tracec.core.formats.sample import (
     Part,
     Sample,
     UnreadableError,
+    decimal_of,
     number_of,
     seconds_of,
     tags_of,
@@ -84,6 +85,8 @@ def _leaves(node: dict[Any, Any], path: Path, depth: int) -> Iterator[tuple[Path
         if isinstance(value, str) and value[:1] in "{[" and key in words.WRAPPERS:
             with suppress(ValueError, RecursionError):
                 value = msgspec.json.decode(value)
+        if isinstance(value, dict) and value.keys() == {"scale", "value"}:
+            value = _variable_decimal(value)
         if isinstance(value, dict):
             yield from _leaves(value, here, depth)
         elif not isinstance(value, list):
@@ -92,6 +95,15 @@ def _leaves(node: dict[Any, Any], path: Path, depth: int) -> Iterator[tuple[Path
             yield here, objects
         elif len(value) <= _LONGEST_VECTOR and key not in words.TAG_SETS:
             yield from _leaves(dict(enumerate(value)), here, depth)
+
+
+def _variable_decimal(node: dict[str, Any]) -> Any:
+    """Debezium's VariableScaleDecimal as a number, or else the node as it is."""
+    unscaled, scale = node["value"], node["scale"]
+    if isinstance(unscaled, str | bytes) and type(scale) is int:
+        with suppress(ValueError, ArithmeticError):
+            return decimal_of(unscaled, scale)
+    return node
 
 
 @lru_cache(maxsize=4096)

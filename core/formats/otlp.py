@@ -1,25 +1,30 @@
 """OpenTelemetry's metrics, in JSON and in protobuf.
 
-A gauge or a sum gives its value. A histogram or a summary gives its `count` and `sum`.
+A gauge or a sum gives its value. A histogram or a summary gives its `count` and `sum`, and
+its buckets or quantiles in the sample's `point`.
 """
 
+import math
 import re
 from collections.abc import Iterator
-from typing import Any
+from itertools import accumulate
+from typing import Annotated, Any
 
 import msgspec
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from tracec.core.formats.sample import (
     Layout,
+    MetricType,
     Part,
+    Point,
     Sample,
     UnreadableError,
     number_of,
     seconds_of,
     tags_of,
 )
-from tracec.schemas.errors import SettingsError
+from tracec.schemas.errors import SettingsError, how_to_install
 
 # Attributes that describe a resource and do not tell it from others. Many change at a restart or
 # an upgrade, and the streams would start again under new names.
@@ -29,12 +34,29 @@ _DESCRIPTIVE = re.compile(
 )
 # In order: a later one names a resource only if there is no earlier one.
 _IDENTITIES = ("host.name", "k8s.pod.name", "service.instance.id", "host.id")
+_SENDER = (
+    *_IDENTITIES,
+    *("container.id", "process.pid", "deployment.environment", "deployment.environment.name"),
+)
 _NO_RECORDED_VALUE = 1
+_DELTA = (1, "AGGREGATION_TEMPORALITY_DELTA")
+# An exponential histogram changes its buckets as it goes, so it is read into these powers of two.
+_POWERS = range(-20, 37)
 
 
 class _Attribute(Struct):
     key: str = ""
     value: dict[str, Any] | None = None
+
+
+class _Buckets(Struct, rename="camel"):
+    offset: Annotated[int, Meta(ge=-(2**31), lt=2**31)] = 0
+    bucket_counts: list[Any] = []
+
+
+class _Quantile(Struct):
+    quantile: Any = 0
+    value: Any = 0
 
 
 class _Point(Struct, rename="camel"):
@@ -45,14 +67,23 @@ class _Point(Struct, rename="camel"):
     count: Any = 0
     sum: Any = None
     flags: int = 0
+    start_time_unix_nano: int | str = 0
+    explicit_bounds: list[Any] = []
+    bucket_counts: list[Any] = []
+    scale: Annotated[int, Meta(ge=-64, le=64)] = 0
+    positive: _Buckets | None = None
+    quantile_values: list[_Quantile] = []
 
 
 class _Points(Struct, rename="camel"):
     data_points: list[_Point] = []
+    is_monotonic: bool = False
+    aggregation_temporality: int | str = 0
 
 
 class _Metric(Struct, rename="camel"):
     name: str = ""
+    unit: str = ""
     gauge: _Points | None = None
     sum: _Points | None = None
     histogram: _Points | None = None
@@ -97,7 +128,7 @@ def read_protobuf(data: bytes, layout: Layout) -> list[Part]:
         from google.protobuf import json_format, message
         from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
     except ImportError:
-        raise SettingsError("OTLP in protobuf needs `pip install 'tracec[ingest]'`") from None
+        raise SettingsError(f"to read OTLP in protobuf, {how_to_install('ingest')}") from None
     try:
         # On the wire, this is the same as the collector's ExportMetricsServiceRequest.
         document = json_format.MessageToDict(MetricsData.FromString(data))
@@ -124,10 +155,14 @@ def _parts(resource: _ResourceMetrics, layout: Layout) -> Iterator[Part]:
         or name in (identity, "k8s.pod.name")
         or not (name in spare or _DESCRIPTIVE.fullmatch(name))
     }
+    sender = tags_of({name: given.get(name) for name in _SENDER})
     for metric in (metric for scope in resource.scope_metrics for metric in scope.metrics):
         single = metric.gauge or metric.sum
         points = single or metric.histogram or metric.exponential_histogram or metric.summary
-        for point in points.data_points if points else ():
+        if not points:
+            continue
+        kind, is_delta = _type_of(metric), points.aggregation_temporality in _DELTA
+        for point in points.data_points:
             if point.flags & _NO_RECORDED_VALUE:
                 continue
             value = point.as_int if point.as_double is None else point.as_double
@@ -135,9 +170,38 @@ def _parts(resource: _ResourceMetrics, layout: Layout) -> Iterator[Part]:
             fields = {name: n for name, each in found.items() if (n := number_of(each)) is not None}
             try:
                 time = seconds_of(point.time_unix_nano) or None
-                yield Sample(metric.name, tags_of(shared | _values(point.attributes)), fields, time)
             except UnreadableError as error:
                 yield error
+                continue
+            start = (number_of(point.start_time_unix_nano) or 0) / 1e9 or None
+            parts = {} if single else _distribution(point, fields.get("count", 0))
+            tags = tags_of(shared | _values(point.attributes))
+            more = Point(metric.unit, sender, start, is_delta, parts)
+            yield Sample(metric.name, tags, fields, time, type=kind, point=more)
+
+
+def _type_of(metric: _Metric) -> MetricType:
+    if metric.gauge or metric.sum:
+        return "counter" if metric.sum and metric.sum.is_monotonic else "gauge"
+    return "summary" if metric.summary else "histogram"
+
+
+def _distribution(point: _Point, count: float) -> dict[str, float]:
+    if point.quantile_values:
+        pairs = ((number_of(q.quantile), number_of(q.value)) for q in point.quantile_values)
+        return {str(at): value for at, value in pairs if at is not None and value is not None}
+    if not point.positive:
+        below = accumulate(number_of(each) or 0.0 for each in point.bucket_counts)
+        bounds = map(number_of, point.explicit_bounds)
+        return {str(at): n for at, n in zip(bounds, below, strict=False) if at is not None}
+    counts = [0.0] * (len(_POWERS) + 1)
+    for index, each in enumerate(point.positive.bucket_counts, point.positive.offset + 1):
+        # A bucket ends at 2 ** (index / 2 ** scale).
+        power = math.ceil(math.ldexp(index, -point.scale))
+        counts[max(0, min(power - _POWERS[0], len(_POWERS)))] += number_of(each) or 0.0
+    # The rest are zero or negative.
+    counts[0] += max(count - sum(counts), 0)
+    return {str(2.0**power): n for power, n in zip(_POWERS, accumulate(counts), strict=False)}
 
 
 def _values(attributes: list[_Attribute]) -> dict[str, Any]:

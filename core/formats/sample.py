@@ -1,6 +1,7 @@
 """What every format is read into, and the times and numbers that they share."""
 
 import re
+from base64 import b64decode
 from datetime import UTC, date, datetime, tzinfo
 from decimal import Decimal
 from typing import Any, Literal
@@ -21,6 +22,20 @@ NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _IS_NUMBER = re.compile(NUMBER, re.ASCII).fullmatch
 
 
+class Point(Struct, gc=False):
+    """What OTLP says of a sample beyond its tags and fields."""
+
+    unit: str
+    # The attributes that tell its sender from others, whether or not they are among the tags.
+    sender: Tags
+    # When the counting began, if it says.
+    start: float | None
+    # Whether it counts only since the last point.
+    is_delta: bool
+    # By bound, the observations up to it; or by quantile, its value.
+    parts: dict[str, float]
+
+
 class Sample(Struct, gc=False):
     """Numbers that share a measurement, tags and a time."""
 
@@ -38,6 +53,9 @@ class Sample(Struct, gc=False):
     kind: Literal["plain", "path", "row"] = "plain"
     # Set for a metric of Prometheus or OpenTelemetry. x_bucket, x_sum and x_count have x's.
     type: MetricType | None = None
+    point: Point | None = None
+    # The user asked for it by name, so no default leaves it out.
+    chosen: bool = False
 
 
 class Layout(Struct, frozen=True):
@@ -53,9 +71,11 @@ class Layout(Struct, frozen=True):
 class UnreadableError(Exception):
     """Why a record, or one part of it, cannot be used."""
 
-    def __init__(self, reason: Reason, detail: str) -> None:
+    def __init__(self, reason: Reason, detail: str, stream: str = "") -> None:
         self.reason: Reason = reason
         self.detail = detail
+        # Set if this stream is all that is lost.
+        self.stream = stream
 
 
 # One bad line or item does not cost a batch its others.
@@ -71,6 +91,14 @@ def number_of(value: Any) -> float | None:
     if isinstance(value, int | float) and -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
         return float(value)
     return None
+
+
+def decimal_of(unscaled: str | bytes, scale: Any) -> Decimal:
+    """Kafka Connect writes a decimal as its unscaled bytes, which JSON has in base64."""
+    if len(unscaled) > 1000:
+        raise ValueError
+    data = b64decode(unscaled, validate=True) if isinstance(unscaled, str) else unscaled
+    return Decimal(int.from_bytes(data, signed=True)).scaleb(-int(scale))
 
 
 def tags_of(found: dict[Any, Any]) -> Tags:

@@ -36,10 +36,11 @@ PLACES = _ranked(
     "site site_id plant building floor room zone region location rack line channel phase circuit "
     "interface service"
 )
+UPDATES = ("updated_at", "modified_at", "last_updated", "last_modified")
 TIMES = _ranked(
     "timestamp time ts datetime date_time time_stamp event_time event_timestamp timestamp_ms "
     "time_ms ts_ms epoch unix_time measured_at observed_at recorded_at sampled_at read_at "
-    "reading_time created_at updated_at received_at last_seen date t"
+    f"reading_time {' '.join(UPDATES)} created_at received_at last_seen date t"
 )
 MEASUREMENTS = _ranked("metric metric_name measurement name")
 # These name the measurement only beside a value.
@@ -71,3 +72,8 @@ FLEETING = re.compile(
 REMARKS = _ranked(
     "status state level severity message comment note text description unit units uom quality"
 )
+
+
+def is_no_reading(name: str) -> bool:
+    word = plain(name)
+    return word in DEVICES or word in PLACES or word in REMARKS or bool(INCIDENTAL.fullmatch(word))

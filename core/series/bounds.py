@@ -1,23 +1,26 @@
-"""The feeds and streams that are passed on, and the bounds that keep a wild tag from adding more.
+"""The devices and streams that are passed on, within bounds that keep a wild tag from adding more.
 
-The first to come are kept. A device with more streams than one feed can hold goes on in further
-feeds: `web-1`, then `web-1/2`. It does no I/O.
+The first to come are kept. What is no longer passed on, by choice, is released: `run` is told not
+to miss it.
 """
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+from msgspec import Struct
 
 from tracec.core.rows.values import shown
-from tracec.core.series.reader import Reading
+from tracec.core.series.devices import Device, Names
+from tracec.core.series.naming import family_of
 from tracec.schemas.ingest import IngestSettings
-from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS
 
 Bound = Literal["max_feeds", "max_streams", "max_series"]
 
 _TAG = re.compile(r"[{,]([^{},=]++)=([^,}]*+)")
+_MOST_THINNED = 10_000
 
 
 class Excess(NamedTuple):
@@ -28,96 +31,131 @@ class Excess(NamedTuple):
     detail: str
 
 
-class Device:
-    """The streams of one host or device, each with the number of its feed, from 0."""
+class Choices(Struct):
+    """The sources that one reader was last given, and the settings that named their series."""
 
-    def __init__(self, feeds: Sequence[Iterable[str]] = ()) -> None:
-        self.feed_of = {name: number for number, names in enumerate(feeds) for name in names}
-        self.sizes = Counter(self.feed_of.values())
-        self.families = Counter(map(_family, self.feed_of))
-        self.seen: set[str] = set()
-        self.is_split = len(feeds) > 1
-
-    def add(self, stream: str) -> None:
-        number = next(n for n in range(len(self.sizes) + 1) if self.sizes[n] < MAX_STREAMS)
-        self.feed_of[stream] = number
-        self.sizes[number] += 1
-        self.families[_family(stream)] += 1
-        self.is_split |= number > 0
-
-    def feeds(self) -> list[list[str]]:
-        feeds: list[list[str]] = [[] for _ in range(max(self.sizes, default=0) + 1)]
-        for stream, number in self.feed_of.items():
-            feeds[number].append(stream)
-        return feeds
+    sources: list[str]
+    naming: list[str]
 
 
 class Roster:
-    def __init__(self, settings: IngestSettings, devices: dict[str, Device]) -> None:
-        self._settings, self.devices = settings, devices
-        # The devices to store again. Whoever stores them clears this.
+    def __init__(self, settings: IngestSettings, devices: dict[str, Device] | None = None) -> None:
+        self.settings, self.devices = settings, devices or {}
+        # By reader, such as a consumer group.
+        self.choices: dict[str, Choices] = {}
+        # By reader and partition: the offset of a record that is passed on in pieces, and how many
+        # of its readings have been.
+        self.places: dict[str, tuple[int, int]] = {}
+        # To store again, and cleared by whoever does: devices' names and totals, choices, places.
         self.changed: set[str] = set()
+        self.advanced: dict[str, Device] = {}
+        self.declared: set[str] = set()
+        self.placed: set[str] = set()
+        # By feed, the streams that `run` has yet to be told of.
+        self.released: dict[str, list[str]] = {}
+        # What `routes` has worked out from all this, for how many fields, and the most it may.
+        self.routes: dict[Any, Any] = {}
+        self.routed = self.most_routed = 0
+        # The names, without tags, of streams that the defaults for stock sources have left out.
+        self.thinned: set[str] = set()
         self._why = lru_cache(1024)(self._explain)
 
-    def admit(self, reading: Reading) -> tuple[dict[str, dict[str, float]], Excess | None]:
-        """The reading's values by feed, and what was kept out."""
-        name, values, excess = reading.feed, reading.values, None
-        device = self.devices.get(name)
+    def declare(self, reader: str, sources: Sequence[str], queries: Sequence[str] = ()) -> None:
+        """Say what a reader reads, and release what it may have stopped passing on.
+
+        That is all from a source that has gone; or from any, if series are now named otherwise.
+        """
+        settings = self.settings
+        naming = (settings.format, settings.feed, settings.tags, settings.drop_tags, tuple(queries))
+        now, last = Choices(list(sources), list(map(repr, naming))), self.choices.get(reader)
+        if now == last:
+            return
+        self.choices[reader] = now
+        self.declared.add(reader)
+        if last:
+            gone = set(last.sources) - set(now.sources if now.naming == last.naming else ())
+            for device in self.devices.values():
+                if device.names.source in gone:
+                    self._release(device.feeds(device.feed_of))
+
+    def set_place(self, name: str, place: tuple[int, int] | None) -> None:
+        self.placed.add(name)
+        if place:
+            self.places[name] = place
+        else:
+            self.places.pop(name, None)
+
+    def admit(self, name: str, stream: str, time: float, origin: str) -> Excess | None:
+        """Let a stream in, if it is not. Returns what keeps it out."""
+        settings, device = self.settings, self.devices.get(name)
         if device is None:
-            if len(self.devices) >= self._settings.max_feeds:
-                return {}, Excess("max_feeds", len(values), self._too_many_feeds(reading.origin))
-            device = self.devices[name] = Device()
-        if not device.seen.issuperset(values):
-            values, excess = self._add(name, device, values)
-            device.seen.update(values)
-        if not device.is_split:
-            return {name: values} if values else {}, excess
-        feeds: dict[str, dict[str, float]] = defaultdict(dict)
-        for stream, value in values.items():
-            feeds[_feed_name(name, device.feed_of[stream])][stream] = value
-        return feeds, excess
+            if len(self.devices) >= settings.max_feeds:
+                return Excess("max_feeds", 1, self._too_many_feeds(origin))
+            device = self.devices[name] = Device(name, Names(first_time=time))
+        if stream not in device.feed_of:
+            if device.families[family := family_of(stream)] >= settings.max_series:
+                return Excess("max_series", 1, self._why(name, "max_series", family))
+            if len(device.feed_of) >= settings.max_streams:
+                return Excess("max_streams", 1, self._why(name, "max_streams", ""))
+            self._release(device.add(stream, time))
+            self.changed.add(name)
+        device.seen.add(stream)
+        return None
+
+    def leave_out(self, device: Device, streams: Collection[str]) -> None:
+        self._release(device.feeds(streams))
+        self._remove(device, streams)
+
+    def retire(self, device: Device) -> None:
+        self._release(device.feeds(device.feed_of))
+        self._forget(device)
+        self.forget_routes()
+
+    def note_thinned(self, stream: str) -> None:
+        if len(self.thinned) < _MOST_THINNED:
+            self.thinned.add(family_of(stream))
+
+    def forget_routes(self) -> None:
+        self.routes, self.routed = {}, 0
+
+    def take_released(self) -> dict[str, list[str]]:
+        released, self.released = self.released, {}
+        return released
 
     def forget_unseen(self) -> None:
         """Free the places of what has not been seen since the last call.
 
         A device that is only down keeps its streams where they are, while there is room.
         """
-        crowded = 2 * len(self.devices) > self._settings.max_feeds
-        for name, device in list(self.devices.items()):
+        crowded = 2 * len(self.devices) > self.settings.max_feeds
+        for device in list(self.devices.values()):
             if not device.seen and crowded:
-                del self.devices[name]
-                self.changed.add(name)
+                self._forget(device)
             elif 0 < len(device.seen) < len(device.feed_of):
-                kept = [[each for each in feed if each in device.seen] for feed in device.feeds()]
-                self.devices[name] = Device(kept)
-                self.changed.add(name)
+                self._remove(device, device.feed_of.keys() - device.seen)
             device.seen = set()
+        # A stream is seen when its route is worked out.
+        self.forget_routes()
         self._why.cache_clear()
 
-    def _add(
-        self, name: str, device: Device, values: dict[str, float]
-    ) -> tuple[dict[str, float], Excess | None]:
-        refused: list[tuple[Bound, str]] = []
-        for stream in values:
-            if stream in device.feed_of:
-                continue
-            if device.families[_family(stream)] >= self._settings.max_series:
-                refused.append(("max_series", _family(stream)))
-            elif len(device.feed_of) >= self._settings.max_streams:
-                refused.append(("max_streams", ""))
-            else:
-                device.add(stream)
-                self.changed.add(name)
-        if not refused:
-            return values, None
-        bound, family = refused[0]
-        kept = {stream: value for stream, value in values.items() if stream in device.feed_of}
-        return kept, Excess(bound, len(refused), self._why(name, bound, family))
+    def _release(self, feeds: dict[str, list[str]]) -> None:
+        for feed, streams in feeds.items():
+            self.released.setdefault(feed, []).extend(streams)
+
+    def _remove(self, device: Device, streams: Collection[str]) -> None:
+        device.remove(streams)
+        self.changed.add(device.name)
+        self.advanced[device.name] = device
+
+    def _forget(self, device: Device) -> None:
+        del self.devices[device.name]
+        self.changed.add(device.name)
+        self.advanced[device.name] = device
 
     def _explain(self, name: str, bound: Bound, family: str) -> str:
-        streams = [s for s in self.devices[name].feed_of if not family or _family(s) == family]
+        streams = [s for s in self.devices[name].feed_of if not family or family_of(s) == family]
         what = f"{shown(family)} of {shown(name)}" if family else shown(name)
-        limit = f"{what} has reached ingest.{bound} ({getattr(self._settings, bound):,} streams)"
+        limit = f"{what} has reached ingest.{bound} ({getattr(self.settings, bound):,} streams)"
         tags = Counter(tag for tag, _ in {pair for s in streams for pair in _TAG.findall(s)})
         tag, count = (tags.most_common(1) or [("", 0)])[0]
         if count < 2:
@@ -130,13 +168,5 @@ class Roster:
     def _too_many_feeds(self, origin: str) -> str:
         return (
             f"{origin} has a new value, which would pass ingest.max_feeds "
-            f"({self._settings.max_feeds:,}). If it is no device's name, set ingest.feed"
+            f"({self.settings.max_feeds:,}). If it is no device's name, set ingest.feed"
         )
-
-
-def _family(stream: str) -> str:
-    return stream.partition("{")[0]
-
-
-def _feed_name(device: str, number: int) -> str:
-    return f"{device[: MAX_NAME_LENGTH - 3]}/{number + 1}" if number else device

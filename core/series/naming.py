@@ -1,4 +1,7 @@
-"""Which feed a sample belongs to, and what its streams are called. It does no I/O."""
+"""The feed and the streams' names that a sample has as it is written.
+
+A metric of Prometheus or OpenTelemetry is named anew from these, by `targets` and `metrics`.
+"""
 
 import re
 from collections.abc import Callable
@@ -8,7 +11,6 @@ from zlib import crc32
 
 from tracec.core.formats import words
 from tracec.core.formats.sample import Sample, Tags, UnreadableError
-from tracec.core.policy import matches
 from tracec.core.rows.values import folded, nearest
 from tracec.core.shape import check_feed_name
 from tracec.schemas.errors import SettingsError
@@ -16,7 +18,7 @@ from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.limits import MAX_NAME_LENGTH
 from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, TIME_COLUMN
 
-_CACHED = 1 << 16
+_CACHED = 1 << 15
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _RESERVED = {folded(each) for each in (TIME_COLUMN, DATE_COLUMN, PERIOD_COLUMN, FORECAST_COLUMN)}
 _ENVELOPES = re.compile(r"(?:(?:payload|after|tags|labels|fields)\.)*")
@@ -53,7 +55,6 @@ class Naming:
         named = [*(name for name, _ in self._selectors), *settings.tags]
         self.wanted_tags = frozenset({*named, *map(bare, named)})
         self._by_tag = lru_cache(_CACHED)(_by_usual_tag)
-        self._streams = lru_cache(_CACHED)(self._stream_names)
 
     def series(self, sample: Sample, key: Callable[[], str], topic: str) -> Series:
         """`key` gives the record's key as text. It is called only if that is needed."""
@@ -75,24 +76,6 @@ class Naming:
             text, _, name = text.strip("/").rpartition("/")
         return _placed(text or topic, "the key" if text else "the topic's name", name, tags)
 
-    def values(self, series: Series, fields: dict[str, float]) -> dict[str, float]:
-        """The chosen fields, by their streams' names."""
-        names = self._streams(series.name, series.tags, tuple(fields))
-        values = dict(zip(names, fields.values(), strict=True))
-        values.pop("", None)
-        return values
-
-    def _stream_names(self, name: str, tags: Tags, fields: tuple[str, ...]) -> tuple[str, ...]:
-        """With "" for each that is left out."""
-        settings = self._settings
-        kept = tuple(pair for pair in tags if not _any_matches(pair[0], settings.drop_tags))
-        return tuple(
-            each
-            if _any_matches(each, settings.include) and not _any_matches(each, settings.exclude)
-            else ""
-            for each in (stream_name(name, field, kept) for field in fields)
-        )
-
     def _by_selectors(self, sample: Sample, key: Callable[[], str], topic: str) -> Series:
         name, tags, pieces, used = sample.name, dict(sample.tags), [], set()
         known = tags | {"@name": name, "@topic": topic}
@@ -113,6 +96,11 @@ class Naming:
             raise UnreadableError("no_key", f"it has nothing for ingest.feed ({given}){hint}")
         rest = tuple(pair for pair in sample.tags if pair[0] not in used)
         return _placed("/".join(pieces), f"ingest.feed ({given})", name, rest)
+
+
+def family_of(stream: str) -> str:
+    """A stream's name without its tags."""
+    return stream.partition("{")[0]
 
 
 def stream_name(measurement: str, field: str, tags: Tags) -> str:
@@ -160,11 +148,15 @@ def _by_path(path: str, tags: Tags, key: str, topic: str) -> Series:
 
 
 def _placed(feed: str, origin: str, name: str, tags: Tags) -> Series:
+    return Series(checked(feed, origin), origin, name, tags)
+
+
+def checked(feed: str, origin: str) -> str:
     try:
         check_feed_name(feed)
     except SettingsError as error:
         raise UnreadableError("bad_key", f"{origin}: {error}") from None
-    return Series(feed, origin, name, tags)
+    return feed
 
 
 def _selector(text: str) -> tuple[str, int | None]:
@@ -172,7 +164,3 @@ def _selector(text: str) -> tuple[str, int | None]:
     if not found or (found[1].startswith("@") and found[1] not in _SPECIAL):
         raise SettingsError(f"ingest.feed: {text!r} is not a field, or {', '.join(_SPECIAL)}")
     return found[1], int(found[2]) if found[2] else None
-
-
-def _any_matches(name: str, patterns: tuple[str, ...]) -> bool:
-    return any(matches(name, pattern) for pattern in patterns)

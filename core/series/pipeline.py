@@ -10,24 +10,32 @@ from typing import Any, NamedTuple
 
 from tracec.core.alerts.evidence import reject_message
 from tracec.core.formats import confluent
-from tracec.core.formats.sample import Sample
+from tracec.core.formats.sample import Sample, UnreadableError
 from tracec.core.rows.decode import excerpt
 from tracec.core.series.bounds import Excess, Roster
-from tracec.core.series.reader import Read, Reader, SourceRecord
+from tracec.core.series.devices import Device
+from tracec.core.series.reader import Read, Reader, Reading, SourceRecord
+from tracec.core.series.routes import Routes, fields_of, is_unused, routes_of
 from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.messages import Reject
 from tracec.schemas.rows import TIME_COLUMN, BadRow, Reason
 
+# A feed, a time and values.
+Row = tuple[str, float, dict[str, float]]
+_Found = tuple[Device, float, dict[str, float]]
+
 
 class Outcome(NamedTuple):
-    # Each is a feed, a time and values.
-    rows: list[tuple[str, float, dict[str, float]]]
+    rows: list[Row]
     reject: Reject | None
     excesses: list[Excess]
+    # By feed, the streams that are no longer passed on to it.
+    released: dict[str, list[str]]
 
     def documents(self) -> list[tuple[str, dict[str, Any]]]:
-        """The records for `run`, each with its feed."""
-        return [(feed, {TIME_COLUMN: time, **values}) for feed, time, values in self.rows]
+        """The records for `run`, each with its feed. One of `released` streams has no time."""
+        rows = [(feed, {TIME_COLUMN: time, **values}) for feed, time, values in self.rows]
+        return [*((feed, {"released": names}) for feed, names in self.released.items()), *rows]
 
 
 class Pipeline:
@@ -40,7 +48,7 @@ class Pipeline:
         roster: Roster | None = None,
     ) -> None:
         self.reader = Reader(settings, schemas)
-        self.roster = roster or Roster(settings, {})
+        self.roster = roster or Roster(settings)
 
     def record(self, record: Any) -> Outcome:
         """Takes a SourceRecord, or one of Kafka's."""
@@ -51,34 +59,91 @@ class Pipeline:
         record = SourceRecord(b"", topic=source, offset=position)
         return self.pass_on(self.reader.place(samples, record))
 
+    def leaves_out(self, sample: Sample) -> bool:
+        """Whether no sample of this series would give anything, so that none need be made."""
+        readings = self.reader.place([sample], SourceRecord(b"", timestamp=0)).readings
+        return any(is_unused(reading, self.roster) for reading in readings)
+
     def pass_on(self, read: Read) -> Outcome:
         return outcome_of(read, self.roster)
 
 
 def outcome_of(read: Read, roster: Roster) -> Outcome:
-    rows, excesses, feed = [], [], read.feed
+    """Rows within the bounds, and a reject for whatever is left."""
+    found: list[_Found] = []
+    faults, excesses, feed = list(read.faults), [], read.feed
     for reading in read.readings:
-        feeds, excess = roster.admit(reading)
-        rows += [(name, reading.time, values) for name, values in feeds.items()]
-        if excess:
-            excesses.append(excess)
+        routes, refused = routes_of(reading, roster, read.record.topic)
+        if refused:
+            excesses.append(refused[0]._replace(values=len(refused)))
             feed = reading.feed
-    if not read.faults and not excesses:
-        return Outcome(rows, None, excesses)
-    causes = [(fault.reason, fault.detail) for fault in read.faults]
+        try:
+            found += _values(reading, routes, roster)
+        except UnreadableError as error:
+            faults.append(error)
+    rows = [row for each in (_gathered(found) if len(found) > 1 else found) for row in _rows(*each)]
+    released = roster.take_released() if roster.released else {}
+    if not faults and not excesses:
+        return Outcome(rows, None, excesses, released)
+    known = feed if feed in roster.devices else ""
+    return Outcome(rows, _reject(read, known, faults, excesses, bool(rows)), excesses, released)
+
+
+def _values(reading: Reading, routes: Routes, roster: Roster) -> list[_Found]:
+    device, route_of = routes.device, routes.fields.get
+    if device is None:
+        return []
+    values, inputs = {}, []
+    for field, value in fields_of(reading).items():
+        if route := route_of(field):
+            if isinstance(route, str):
+                values[route] = value
+            else:
+                inputs += [(each, value) for each in route]
+    rows = [(reading.time, values)]
+    if inputs and reading.target:
+        roster.advanced[device.name] = device
+        rows += device.derive(reading.target.instance, reading.time, inputs, reading.sample.point)
+    return [(device, time, values) for time, values in rows if values]
+
+
+def _gathered(found: list[_Found]) -> list[_Found]:
+    """One for each device and time, unless that would overwrite a value."""
+    gathered: list[_Found] = []
+    last: dict[tuple[Device, float], dict[str, float]] = {}
+    for device, time, values in found:
+        earlier = last.get((device, time))
+        if earlier and earlier.keys().isdisjoint(values):
+            earlier |= values
+        else:
+            gathered.append((device, time, values))
+            last[device, time] = values
+    return gathered
+
+
+def _rows(device: Device, time: float, values: dict[str, float]) -> list[Row]:
+    if not device.is_split:
+        return [(device.name, time, values)]
+    feeds = device.feeds([stream for stream in values if stream in device.feed_of])
+    return [(feed, time, {name: values[name] for name in names}) for feed, names in feeds.items()]
+
+
+def _reject(
+    read: Read, feed: str, faults: list[UnreadableError], excesses: list[Excess], is_used: bool
+) -> Reject:
+    causes = [(fault.reason, fault.detail) for fault in faults]
     causes += [(_reason(excess), excess.detail) for excess in excesses]
     reason, detail = causes[0]
     if len(causes) > 1:
         detail += f"; {len(causes) - 1:,} more of the record's parts are left out"
-    if rows:
+    if is_used:
         detail += "; the rest of the record is used"
     record = read.record
     source = f"{record.topic}/{record.partition}"
     printable = detail.encode(errors="backslashreplace").decode()
     bad = BadRow(reason, printable, excerpt(record.value), source, record.offset)
-    known = feed if feed in roster.devices else ""
     number = f"{record.topic}.{record.partition}.{record.offset}"
-    return Outcome(rows, reject_message(known, number, bad), excesses)
+    return reject_message(feed, f"{number}.{read.before}" if read.before else number, bad)
 
 
 def _reason(excess: Excess) -> Reason:

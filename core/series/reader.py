@@ -1,4 +1,4 @@
-"""From one Kafka record to the readings in it, each with its feed, time and streams."""
+"""From one Kafka record to the readings in it, each with its feed and its time."""
 
 import math
 from collections.abc import Iterable
@@ -12,12 +12,15 @@ from msgspec import Struct
 from tracec.core import formats
 from tracec.core.formats import confluent, documents
 from tracec.core.formats.sample import Layout, Part, Sample, UnreadableError, text_of
-from tracec.core.series.naming import Naming, bare, usual_tag
+from tracec.core.policy import matches_any
+from tracec.core.series.naming import Naming, Series, bare, usual_tag
+from tracec.core.series.targets import Target, target_of
 from tracec.core.shape import check_timezone
 from tracec.schemas.ingest import IngestSettings
 
 # Confluent's serializers can put the schema's id here, and leave the value bare.
 _VALUE_SCHEMA, _KEY_SCHEMA = "__value_schema_id", "__key_schema_id"
+_HASH_BYTES = 16
 
 
 class SourceRecord(Struct, gc=False):
@@ -34,13 +37,16 @@ class SourceRecord(Struct, gc=False):
 
 
 class Reading(Struct, gc=False):
-    """What a record says of one feed at one time."""
+    """A sample with its feed and its time."""
 
     feed: str
     # Where the feed's name came from, in words.
     origin: str
     time: float
-    values: dict[str, float]
+    sample: Sample
+    series: Series
+    # For a metric of Prometheus or OpenTelemetry.
+    target: Target | None = None
 
 
 class Read(Struct, gc=False):
@@ -49,6 +55,9 @@ class Read(Struct, gc=False):
     record: Any
     readings: list[Reading]
     faults: list[UnreadableError]
+    # For a piece of a large record: the readings that come before it, and those after it.
+    before: int = 0
+    after: int = 0
 
     @property
     def feed(self) -> str:
@@ -64,6 +73,7 @@ class Reader:
         check_timezone(settings.timezone, "ingest.timezone")
         self._format, self._schemas = settings.format, schemas
         self._naming = Naming(settings)
+        self._is_feed_set, self._exclude = bool(settings.feed), settings.exclude
         self._layout = Layout(
             time_field=settings.time_field and bare(settings.time_field),
             tags=self._naming.wanted_tags,
@@ -82,27 +92,35 @@ class Reader:
         readings, faults = [], []
         for part in parts:
             if not isinstance(part, Sample):
-                faults.append(part)
+                if not (part.stream and matches_any(part.stream, self._exclude)):
+                    faults.append(part)
             elif part.fields:
                 try:
                     readings.append(self._reading(part, record))
                 except UnreadableError as error:
                     faults.append(error)
-        if len(readings) != 1 or not readings[0].values:
-            readings = _gathered(readings)
+        if len(readings) > 1:
+            readings.sort(key=attrgetter("time", "feed"))
         return Read(record, readings, faults)
 
     def _reading(self, sample: Sample, record: Any) -> Reading:
-        series = self._naming.series(sample, lambda: self._key(record), record.topic)
+        series = self._naming.series(sample, lambda: self._key(record, sample), record.topic)
         time = sample.time
         if time is None:
             if record.timestamp is None or record.timestamp < 0:
                 raise UnreadableError("bad_time", "it has no time, and Kafka has none for it")
             time = record.timestamp / 1000
-        return Reading(series.feed, series.origin, time, self._naming.values(series, sample.fields))
+        if target := target_of(sample, series, is_placed=self._is_feed_set):
+            return Reading(target.feed, target.origin, time, sample, series, target)
+        return Reading(series.feed, series.origin, time, sample, series)
 
-    def _key(self, record: Any) -> str:
+    def _key(self, record: Any, sample: Sample) -> str:
         """The device that the key names, or "" if it names none."""
+        if sample.point:
+            # The collector's key can be a hash of the resource, in any 16 bytes.
+            text = (record.key or b"").decode(errors="surrogateescape")
+            if len(record.key or b"") == _HASH_BYTES and not text.isprintable():
+                return ""
         key = _framed(record.key, record.headers, _KEY_SCHEMA) or b""
         # As Java's serializers write a whole number.
         is_integer = len(key) in (4, 8) and key[0] < 0x20
@@ -141,17 +159,3 @@ def _device_in(key: Any) -> str:
     # Otherwise it is a table's primary key, and would make a feed of every row.
     field = usual_tag(list(key))
     return text_of(key[field]) if field else ""
-
-
-def _gathered(readings: list[Reading]) -> list[Reading]:
-    """One for each feed and time, unless that would overwrite a value."""
-    gathered: list[Reading] = []
-    last: dict[tuple[str, float], Reading] = {}
-    for reading in readings:
-        earlier = last.get((reading.feed, reading.time))
-        if earlier and earlier.values.keys().isdisjoint(reading.values):
-            earlier.values |= reading.values
-        elif reading.values:
-            gathered.append(reading)
-            last[reading.feed, reading.time] = reading
-    return sorted(gathered, key=attrgetter("time"))

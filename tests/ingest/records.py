@@ -6,12 +6,15 @@ from types import SimpleNamespace
 
 import fastavro
 from google.protobuf.json_format import ParseDict
+from msgspec.structs import replace
 from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
     ExportMetricsServiceRequest,
 )
 
+from tracec.consumer.ingest import store
 from tracec.core.formats.confluent import avro_decoder
-from tracec.core.series.reader import Reader
+from tracec.core.series.pipeline import Pipeline
+from tracec.schemas import Settings
 from tracec.schemas.ingest import IngestSettings
 
 T = 1_797_724_800
@@ -46,16 +49,20 @@ def record(value, key=None, offset=0):
     )
 
 
-def reader(schema=KILN, **settings):
+def pipeline(schema=KILN, **settings):
     decoder = avro_decoder(json.dumps(schema))
-    return Reader(IngestSettings(**settings), lambda _: decoder)
+    return Pipeline(IngestSettings(**settings), lambda _: decoder)
+
+
+def reader(**settings):
+    return pipeline(**settings).reader
 
 
 def rows(value, key=None, **settings):
-    """The feed, time and values of each reading in a record that must be sound."""
-    read = reader(**settings).read(record(value, key))
-    assert [fault.detail for fault in read.faults] == []
-    return [(each.feed, each.time, each.values) for each in read.readings]
+    """The feed, time and values of each row of a record that must be sound."""
+    outcome = pipeline(**settings).record(record(value, key))
+    assert outcome.reject is None
+    return outcome.rows
 
 
 def fault(value, key=None, **settings):
@@ -81,3 +88,15 @@ def otlp(metrics, resource):
 
 def as_protobuf(document):
     return ParseDict(document, ExportMetricsServiceRequest()).SerializeToString()
+
+
+class Topic(dict):
+    """The ingest topic once it is compacted."""
+
+    def restart(self, roster, **changed):
+        """Commit the roster, and give it as the next process would load it."""
+        settings = Settings(ingest=replace(roster.settings, **changed))
+        for each in store.changes(settings, roster):
+            assert len(each.value or b"") < 1_000_000
+            self[each.key] = each.value
+        return store.opened(settings, {key: value for key, value in self.items() if value})

@@ -27,6 +27,8 @@ class _Handler(BaseHTTPRequestHandler):
         for each in server.schemas:
             routes = ("schemas/ids/{id}", "schemas/guids/{guid}", "subjects/{subject}/versions/1")
             if path[1:] in (route.format(**each) for route in routes):
+                if each["subject"] in server.denied:
+                    return self._answer(403, {"error_code": 40301})
                 return self._answer(200, each)
         return self._answer(404, {"error_code": 40403, "message": "Schema not found"})
 
@@ -44,9 +46,10 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def stand_in():
-    """Set `failing` to a status, or `authorization` to the header that reading needs."""
+    """Set `failing` to a status, `authorization` to the header needed, or `denied` to subjects."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.schemas, server.failing, server.authorization = [], None, None
+        server.denied = set()
         server.url = f"http://127.0.0.1:{server.server_address[1]}"
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         try:

@@ -18,6 +18,7 @@ from tests.ingest.records import (
     avro,
     fault,
     otlp,
+    pipeline,
     reader,
     record,
     rows,
@@ -72,7 +73,7 @@ SAMPLES = {
     "one-metric-per-record": whole()[:4],
     "otlp-json": whole(),
     "otlp-proto.hex": whole(),
-    "prometheus-kafka-adapter": whole("kiln-07:9100", "{}{{job=kilns}}")[:4],
+    "prometheus-kafka-adapter": whole("kiln-07:9100")[:4],
     "telegraf-influx": whole(name="kiln.{}"),
     "telegraf-json": whole(name="kiln.{}"),
 }
@@ -106,8 +107,7 @@ OTLP = otlp(
     ],
     {"host.name": "h", "os.type": "linux", "service.instance.id": "9f", "process.pid": "12"},
 )
-FROM_OTLP = {"heat{core=0}": 0, "sent{core=0}": -7, "a.count": 4, "a.sum": 2, "b.count": 0}
-FROM_OTLP |= {"c.count": 1, "c.sum": 3}
+FROM_OTLP = {"heat{core=0}": 0, "sent_total{core=0}": -7, "a_count": 4, "b_count": 0, "c_count": 1}
 TELEGRAF = {"name": "m", "tags": {"host": "h"}, "timestamp": T}
 DECIMALS = {
     "type": "struct",
@@ -302,9 +302,47 @@ def test_unsound_records_say_why(value, expected):
 
 def test_a_bad_line_costs_a_batch_only_itself():
     for batch in (f"?\nm a=1 {T}\nm b\nm c=3 {T}", [{"ts": "?"}, {"a": 1}, {"ts": "?"}, {"c": 3}]):
-        read = reader().read(record(batch))
-        assert [list(each.values.values()) for each in read.readings] == [[1, 3]]
-        assert len(read.faults) == 2
+        outcome = pipeline().record(record(batch))
+        assert [list(values.values()) for _, _, values in outcome.rows] == [[1, 3]]
+        assert "1 more of the record's parts" in outcome.reject.detail
+
+
+@pytest.mark.parametrize(
+    ("before", "times", "expected"),
+    [
+        (None, {"created_at": T - 900, "updated_at": T - 1}, T - 1),
+        (None, {"created_at": T - 900, "updated_at": None}, T),
+        (None, {"createdAt": T - 900}, T),
+        ({"updated_at": T - 900}, {"updated_at": T - 900}, T),
+        ({"measured_at": T - 900}, {"measured_at": T - 900, "updated_at": T}, T - 900),
+    ],
+)
+def test_an_update_has_the_time_of_the_update(before, times, expected):
+    change = CHANGE | {"before": before, "after": {"host": "h", "a": 1, **times}}
+    assert rows(change) == [("h", expected, {"a": 1})]
+
+
+def test_an_unwrapped_row_has_its_last_time_and_its_decimals():
+    row = {"host": "h", "created_at": T - 9, "updated_at": T, "a": {"scale": 1, "value": "ew=="}}
+    assert rows(row) == [("h", T, {"a": 12.3})]
+
+
+@pytest.mark.parametrize("unscaled", ["ew==", "MDk=", "AeJA", "B1vNFQ=="])
+def test_a_numeric_with_no_schema_is_named_and_the_rest_is_used(unscaled):
+    texts = {"host": "K7a2", "door": "open", "mode": "AUTO", "bay": "Bay7"}
+    change = CHANGE | {"after": {"price": unscaled, "a": 1, **texts}}
+    outcome = pipeline().record(record(change))
+    assert outcome.rows == rows(change, exclude=("price",)) == [("K7a2", T, {"a": 1})]
+    assert "column 'price' looks like a NUMERIC" in outcome.reject.detail
+    assert "decimal.handling.mode=double" in outcome.reject.detail
+
+
+@pytest.mark.parametrize("first", [0, 1, 0x7B, 0xFF])
+def test_the_collectors_hash_of_a_resource_is_no_key(first):
+    metric = {"name": "a", "gauge": {"dataPoints": [{"timeUnixNano": NS, "asInt": 1}]}}
+    key = bytes([first]) + random.Random(first).randbytes(15)
+    assert rows(as_protobuf(otlp([metric], {})), key) == [("source", T, {"a": 1})]
+    assert rows(otlp([metric], {}), "kiln-0000-0000-7")[0][0] == "kiln-0000-0000-7"
 
 
 def test_a_format_that_is_set_is_the_only_one_tried():

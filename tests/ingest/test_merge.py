@@ -7,16 +7,17 @@ from collections import defaultdict
 import pytest
 
 from tests.ingest.records import record
-from tracec.consumer.ingest.merge import Merge
+from tracec.consumer.ingest.merge import Merge, pieces
 from tracec.core.series.reader import Read, Reading
 
 NO_LIMITS = defaultdict(lambda: math.inf)
+NONE_OVERDUE = defaultdict(int)
 BY_TIME = [(feed, at) for at in range(400) for feed in "abc"]
 
 
 def reads(samples):
     return [
-        Read(record("", offset=offset), [Reading(feed, "", at, {"x": 1})], [])
+        Read(record("", offset=offset), [Reading(feed, "", at, None, None)], [])
         for offset, (feed, at) in enumerate(samples)
     ]
 
@@ -41,7 +42,7 @@ def merged(partitions, seed):
             merge.add(p, batch)
             polled[p] += len(batch)
             complete = [p for p, each in enumerate(partitions) if polled[p] == len(each)]
-            for read in merge.take(chance.randint(1, 200), NO_LIMITS, complete):
+            for read in merge.take(chance.randint(1, 200), NO_LIMITS, complete, NONE_OVERDUE):
                 times[read.feed].append(read.time)
             held = map(merge.next_offset, range(len(partitions)))
             committed = [end if at is None else at for at, end in zip(held, polled, strict=True)]
@@ -82,6 +83,32 @@ def test_a_record_too_new_to_go_holds_back_its_own_feed_alone():
     merge = Merge(3, 100)
     for number, samples in enumerate(([("a", 1)], [("a", 2)], [("b", 3)])):
         merge.add(number, reads(samples))
-    assert merge.take(9, NO_LIMITS, [0, 1]) == []
-    assert [read.time for read in merge.take(9, {0: 0, 1: 1, 2: 1}, [0, 1, 2])] == [3]
-    assert [read.time for read in merge.take(9, NO_LIMITS, [0, 1, 2])] == [1, 2]
+    assert merge.take(9, NO_LIMITS, [0, 1], NONE_OVERDUE) == []
+    assert [read.time for read in merge.take(9, {0: 0, 1: 1, 2: 1}, [0, 1, 2], NONE_OVERDUE)] == [3]
+    assert [read.time for read in merge.take(9, NO_LIMITS, [0, 1, 2], NONE_OVERDUE)] == [1, 2]
+
+
+def test_a_clock_that_is_put_back_holds_nothing_for_long():
+    """A round is a second, in which `wild` writes to one partition, and a sound host to each."""
+    merge, ends, waits = Merge(3, 10_000), [dict.fromkeys(range(3), 0)] * 3, []
+    for second in range(300):
+        end = dict(ends[-1])
+        wild = ("wild", second - 3600 * (second >= 100))
+        for number in range(3):
+            added = reads([wild] * (second % 3 == number) + [(f"host-{number}", second)])
+            for read in added:
+                read.record.offset += ends[-1][number]
+            merge.add(number, added)
+            end[number] += len(added)
+        taken = merge.take(10_000, ends[-1], range(3), ends[-2])
+        waits += [second - read.time for read in taken if read.feed != "wild"]
+        ends.append(end)
+    assert len(waits) >= 3 * 298
+    assert max(waits) <= 2
+
+
+def test_a_large_record_is_cut_between_its_rows():
+    readings = [Reading("a", "", n // 7, None, None) for n in range(3000)]
+    whole = pieces(Read(record(""), readings, []), 0)
+    assert [len(each.readings) for each in whole] == [1001, 1001, 998]
+    assert pieces(Read(whole[0].record, readings, []), 1001) == whole[1:]

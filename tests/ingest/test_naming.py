@@ -1,9 +1,12 @@
 """Feeds, streams' names and their bounds."""
 
+import gc
+import tracemalloc
+
 import pytest
 
-from tests.ingest.records import T, avro, fault, reader, record, rows
-from tracec.core.series.bounds import Device, Roster
+from tests.ingest.records import T, Topic, avro, fault, reader, record, rows
+from tracec.core.series.bounds import Roster
 from tracec.core.series.pipeline import outcome_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.ingest import IngestSettings
@@ -118,7 +121,7 @@ def test_a_large_host_goes_on_in_further_feeds_up_to_its_bound():
     assert "ingest.max_streams (600 streams), and tag 'cpu' has 60 values" in first.reject.detail
     assert first.reject.detail.endswith("the rest of the record is used")
     # As after a restart, with the lines in another order.
-    again = Roster(IngestSettings(max_streams=600), {"h": Device(roster.devices["h"].feeds())})
+    again = Topic().restart(roster)
     (second,) = outcomes(["\n".join(reversed(line.split("\n")))], again)
     assert sorted(second.rows) == first.rows
     assert not again.changed
@@ -131,3 +134,16 @@ def test_what_has_gone_frees_its_place():
     for expected in ([True, False, False], [True, True, True]):
         roster.forget_unseen()
         assert [bool(each.rows) for each in outcomes(new, roster)] == expected
+
+
+def test_what_a_wild_tag_names_is_not_remembered():
+    fields = ",".join(f"f{n}=1" for n in range(50))
+    roster = Roster(IngestSettings())
+    outcomes([f"procstat,host=h,pid={n} {fields}" for n in range(50)], roster)
+    tracemalloc.start()
+    outcomes([f"procstat,host=h,pid={n} {fields}" for n in range(50, 150)], roster)
+    gc.collect()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    # The tags alone, in caches of a fixed size. The 50 names would take 4,000 bytes.
+    assert held / 100 < 1500

@@ -66,3 +66,14 @@ def test_a_password_is_sent_and_never_shown(server, tmp_path):
     assert "s3cr3t" not in f"{raised.value} {in_url}"
     with pytest.raises(SettingsError, match="takes a URL"):
         Registry(IngestSettings(registry="registry:8081"))
+
+
+def test_a_subject_that_is_denied_costs_only_its_own_records(server):
+    registry, server.denied = Registry(IngestSettings(registry=server.url)), {""}
+    with pytest.raises(UnreadableError) as raised:
+        registry.decoder(2)
+    assert raised.value.detail == "schema 2: the registry does not let this user read its subject"
+    assert registry.decoder(1)(avro(DATUM)[5:]) == DATUM
+    server.failing = 403
+    with pytest.raises(SettingsError, match="refuses us"):
+        registry.decoder(3)

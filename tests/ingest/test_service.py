@@ -158,6 +158,20 @@ def test_live_records_with_a_second_replica_and_a_takeover(rig):
     assert len({each.id for each in rejects}) == 22
 
 
+def test_a_large_record_goes_on_in_pieces_and_none_is_repeated(rig):
+    source, count = rig.source(), 9000
+    lines = "\n".join(f"m,host=h a=1 {T + n}" for n in range(count))
+    rig.send(None, [f"?\n{lines}".encode(), f"m,host=h a=1 {T + count}".encode()], source, 0)
+    small = {"consumer_batch_rows": 1500, "consumer_instance_id": "one"}
+    killed = rig.start(*rig.command(), fault=("SIGKILL", "committed", 3), **small)
+    assert killed.process.wait(120) == -9, killed.log
+    assert 0 < len(rig.written()) < count
+    rig.start(*rig.command(), **small)
+    rig.drain()
+    assert [row["timestamp"] - T for _, row in rig.written()] == list(range(count + 1))
+    assert len(rig.written("rejects")) == 1
+
+
 def test_a_dry_run_prints_the_next_records_and_writes_nothing(rig):
     source, producer = rig.source(2), rig.client("producer")
     for partition, value in enumerate((f"kiln,host=k,zone=2 temp=61.5 {T}".encode(), b"what?")):

@@ -1,0 +1,70 @@
+"""Streams that are made of several running totals: a histogram's mean and quantile, and a sum.
+
+The parts of one scrape may come in any order, and in a record each. A value is given as soon as
+all the parts of the scrape before have come again.
+"""
+
+import math
+
+from msgspec import Struct
+
+QUANTILE = 0.95
+# What a part's name starts with: a bucket's bound, or the value of a label that is summed over.
+BUCKET, TERM = "<", "+"
+_MOST_PARTS = 2048
+
+Parts = dict[str, float]
+
+
+class Group(Struct, array_like=True):
+    time: float = -1e30
+    now: Parts = {}
+    before: Parts = {}
+    # Of a sum.
+    total: float | None = None
+
+    def add(self, part: str, time: float, value: float) -> float | None:
+        """The stream's value, if this part completes it."""
+        if time > self.time:
+            self.time, self.before, self.now = time, self.now, {}
+        if time < self.time or part in self.now or len(self.now) >= _MOST_PARTS:
+            return None
+        self.now[part] = value
+        if len(self.now) != len(self.before) or self.now.keys() != self.before.keys():
+            return None
+        rises = {name: each - self.before[name] for name, each in self.now.items()}
+        if part[0] == TERM:
+            return self._sum(rises)
+        if min(rises.values()) < -1e-6 and "sum" not in rises:
+            # The process has started again.
+            return None
+        return _quantile(rises) if part[0] == BUCKET else _mean(rises)
+
+    def _sum(self, rises: Parts) -> float:
+        """By its rises, so that a term which comes or goes does not bring its whole past."""
+        if self.total is None or math.fsum(rises.values()) < 0:
+            self.total = math.fsum(self.now.values())
+        else:
+            self.total += math.fsum(rises.values())
+        return self.total
+
+
+def _mean(rises: Parts) -> float | None:
+    return rises["sum"] / rises["count"] if len(rises) == 2 and rises["count"] > 1e-6 else None
+
+
+def _quantile(rises: Parts) -> float | None:
+    """As Prometheus estimates it: evenly within a bucket, and at most the last finite bound.
+
+    >>> _quantile({"<0.1": 90, "<0.5": 100, "<inf": 100})
+    0.3
+    """
+    *buckets, (last, count) = sorted((float(name[1:]), rise) for name, rise in rises.items())
+    if not buckets or last < math.inf or count <= 1e-6:
+        return None
+    rank, low, below = QUANTILE * count, min(buckets[0][0], 0), 0.0
+    for bound, within in buckets:
+        if within >= rank:
+            return float(f"{low + (bound - low) * (rank - below) / (within - below):.9g}")
+        low, below = bound, within
+    return low
