@@ -4,12 +4,15 @@ from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
+from tracec.consumer.display import words
 from tracec.consumer.notify.groups import Group, group_incidents
 from tracec.core.alerts.sentences import duration
+from tracec.core.policy import policy_of, unit_of
 from tracec.core.rows.calendar import SETTLEMENT_ZONE, zone_of
 from tracec.core.series.parts import covers
-from tracec.core.shape import is_neso, settings_of, unit_of
+from tracec.core.shape import is_neso, settings_of
 from tracec.schemas.messages import Incident
+from tracec.schemas.policy import Policy
 from tracec.schemas.settings import Settings
 
 RECENT = timedelta(days=1)
@@ -62,16 +65,20 @@ class Local(NamedTuple):
     """How a feed's times and values are written, as in its sentences."""
 
     timezone: str
-    units: dict[str, str]
+    streams: list[str]
+    policy: Policy
 
     @classmethod
     def of(cls, settings: Settings, feed: str, streams: list[str]) -> "Local":
-        own = settings_of(feed, settings).feed
-        return cls(own.timezone or (SETTLEMENT_ZONE if is_neso(streams) else "UTC"), own.units)
+        own, usual = settings_of(feed, settings), SETTLEMENT_ZONE if is_neso(streams) else "UTC"
+        return cls(own.feed.timezone or usual, streams, policy_of(feed, own))
 
     @property
     def zone(self) -> tzinfo:
         return zone_of(self.timezone)
 
     def unit(self, stream: str) -> str:
-        return unit_of(stream, self.units)
+        return unit_of(stream, self.policy)
+
+    def caption(self, stream: str) -> str:
+        return words.caption(stream, self.streams, self.policy)

@@ -132,13 +132,15 @@ def _group(member: str) -> str:
 def incident() -> str:
     life, now = life_of(request.args.get("id", "")), datetime.now(UTC)
     message, verdict = life.latest, _verdicts().get(life.latest.id)
+    recent = site().fleet.feeds.get(message.feed)
+    streams = list(recent.latest.streams) if recent and recent.latest else message.streams
     if life.is_open:
         g.refresh = SOON if verdict and verdict.word == "harmless" else REFRESH
     return render_template(
         "incident.html",
         life=life,
         incident=message,
-        local=Local.of(site().settings, message.feed, message.streams),
+        local=Local.of(site().settings, message.feed, streams),
         group=group_of(message, latest_messages()),
         word=verdict and verdict.word,
         mutes=_mutes(message.feed, now),

@@ -1,9 +1,14 @@
-"""Why an incident did or did not alert, and how it compares with earlier days."""
+"""Captions, why an incident did or did not alert, and how it compares with earlier days."""
+
+from collections.abc import Sequence
 
 from tracec.core.alerts.incidents import ABSENCES
 from tracec.core.alerts.sentences import duration
 from tracec.core.alerts.summary import quantities
+from tracec.core.policy import unit_of
+from tracec.core.series.parts import spoken
 from tracec.schemas.messages import Incident, Precedent
+from tracec.schemas.policy import Policy
 
 RANKS = (
     "p is a window's rank among earlier ones: 0.01 means the top hundredth. The benchmark is what "
@@ -26,6 +31,12 @@ _MEASURES = {
     "below": "The furthest that {} stayed below what was expected{}",
     "still": "The longest that {} did not move{}",
 }
+
+
+def caption(stream: str, streams: Sequence[str], policy: Policy) -> str:
+    """A stream's name as sentences give it among its feed's `streams`, with its unit."""
+    unit = unit_of(stream, policy)
+    return spoken(stream, streams) + f" ({unit})" * bool(unit)
 
 
 def why_withheld(word: str | None) -> str:

@@ -9,8 +9,9 @@ import numpy as np
 from tracec.consumer.display import charts, words
 from tracec.consumer.display.text import escaped
 from tracec.core.alerts.sentences import listed
+from tracec.core.policy import unit_of
 from tracec.core.rows.calendar import DAY, zone_of
-from tracec.core.shape import unit_of
+from tracec.schemas.policy import Policy
 from tracec.tools.evaluation.backtest import Backtest, Evaluation
 from tracec.tools.evaluation.findings import alerts_table, dead_table
 from tracec.tools.evaluation.incidents import median_length
@@ -31,7 +32,7 @@ CURVES = charts.key(observed="measured", usual="expected", during="the incident"
 class Observed(NamedTuple):
     test: Backtest
     trace: Trace
-    units: dict[str, str]
+    policy: Policy
 
 
 def section(feed: Observed, most_charted: int, prefix: str = "") -> Iterator[str]:
@@ -142,14 +143,13 @@ def _panels(feed: Observed, case: Case) -> Iterator[str]:
     count = min(max(len(case.streams) + bool(record), ROW_OF_CHARTS), MOST_CHARTS) - bool(record)
     for name in [*case.streams, *others][:count]:
         curve, is_rate = feed.trace.curve(feed.test.grid, name, start, end)
-        unit = unit_of(name, feed.units)
-        caption = name + f" ({unit})" * bool(unit)
+        caption = words.caption(name, shape.streams, feed.policy)
         caption += f": rise in each {duration(shape.period)}" * is_rate
         yield markup.figure(
             caption, charts.stream(name, curve, [(case.start, case.end)], zone, 130)
         )
     if record:
-        chart = charts.precedent(record, unit_of(record.stream, feed.units), 130)
+        chart = charts.precedent(record, unit_of(record.stream, feed.policy), 130)
         yield markup.figure(words.measure(record), chart + markup.note(words.comparison(record)))
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tracec.consumer.display import charts
 from tracec.consumer.display.text import escaped
+from tracec.core.policy import policy_of
 from tracec.core.rows.calendar import zone_of
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.tools.evaluation.backtest import Evaluation, Request
@@ -58,7 +59,7 @@ def _gather(feeds: list[Dataset], request: Request) -> tuple[list[Evaluation], l
     in_full: list[Observed] = []
     for data, test in backtests(feeds, request, traces):
         results.append(test.whole)
-        in_full.append(Observed(test, traces.pop(data), data.settings.feed.units))
+        in_full.append(Observed(test, traces.pop(data), policy_of(test.whole.feed, data.settings)))
         in_full.sort(key=lambda feed: concern(feed.test.whole), reverse=True)
         del in_full[MOST_FEEDS_IN_FULL:]
     return sorted(results, key=concern, reverse=True), in_full
