@@ -85,6 +85,7 @@ GAPS = marked(KWH, "", now_and_then)
     ("header", "first", "second", "kept"),
     [
         ("t,u,x", KWH, ["00421"] * 400, False),
+        ("t,u,x", KWH, [31245877] * 400, False),
         ("t,u,x", KWH, [871687400000123456] * 400, False),
         ("t,u,x", KWH, [1200023305967] * 300 + [1200023306014] * 100, False),
         ("t,u,x", KWH, ["true", "false", "0", "0"] * 100, False),
@@ -116,7 +117,15 @@ def test_whole_numbers_before_the_time_that_stay_or_count_are_keys(read):
 
 
 @pytest.mark.parametrize(
-    "form", ["{:02}:00-{:02}:00", "{}:00 - {}:00", "{:02} - {:02}", "{:02}.00–{:02}.00", "{1}"]
+    "form",
+    [
+        "{:02}:00-{:02}:00",
+        "{}:00 - {}:00",
+        "{:02} - {:02}",
+        "{:02}.00～{:02}.00",
+        "kWh {}:00",
+        "{1}",
+    ],
 )
 def test_spans_that_head_columns_are_read_by_their_starts(read, form):
     heads = [form.format(hour, hour + 1) for hour in range(24)]
@@ -124,6 +133,13 @@ def test_spans_that_head_columns_are_read_by_their_starts(read, form):
     data = read("\n".join([f"Giorno;{';'.join(heads)};Totale", *rows]), strict=True)
     assert readings(data) == {"value": hourly(A[:24] * 2)}
     assert data.account.left_out == {"Totale": "it is of the whole day"}
+
+
+def test_ranges_that_head_columns_are_no_times_if_the_rows_have_their_own(read):
+    heads = [f"{size}-{size + 1}" for size in range(24)]
+    assert read(table(",".join(["time", *heads]), *[A] * 24)).shape.streams == tuple(heads)
+    text = lines(",".join(["date", *heads]), ISO + ",{a}" * 24)
+    assert read(text).shape.streams == tuple(heads)
 
 
 def test_nem12(read):
@@ -182,6 +198,11 @@ def test_what_a_document_holds_beside_its_readings_is_listed(read):
     assert list(data.account.left_out) == ["meters.peak", "daily.sum"]
 
 
+def test_an_epoch_under_any_name_is_found_below_an_id(read):
+    document = {"system_id": 66, "rows": [{"end_at": t, "a": a} for t, a in hourly(A)]}
+    assert readings(read(json.dumps(document), hour_ending=False)) == {"a": hourly(A)}
+
+
 def test_a_line_may_be_a_batch_with_a_time_of_its_own(read):
     rows = [{"time": t, "a": a} for t, a in hourly(A)]
     batches = [{"time": T0 + 999_999, "rows": rows[at : at + 10]} for at in (0, 10, 20)]
@@ -218,6 +239,7 @@ def sar(banner, clock, *tables):
         ),
         (lines("Exported;20.03.2024\nStart;14.03.2024\n\nNo;Zeit;a;b", "{n};%H:%M;{a};{b}"), 0),
         (lines("Log of March 14, 2024\ntime,a,b", "%b %d %H:%M:%S,{a},{b}"), 0),
+        (lines("Began,2024-03-14,00:00\na,b,time", "{a},{b},%H:%M:%S"), 0),
         # The rows' own dates stand.
         (lines("Printed 2024-05-20\ntime,Year,Month,Day,a,b", "%H:%M,%Y,%m,%d,{a},{b}"), 0),
     ],
@@ -232,6 +254,8 @@ def test_a_banners_date_carries_over_new_year_and_gives_way_to_the_next(read):
     assert [row.time for row in found] == [1_704_063_600 + 3600 * n for n in range(3)]
     days = "".join(sar(date, "%H:%M:%S", ("a", A[:9])) for date in ("03/14/24", "03/16/24"))
     assert readings(read(days)) == {"a": hourly(A[:9]) + hourly(A[:9], 48)}
+    with pytest.raises(TracecError, match="dates or years"):
+        read(f"time,a\n{rows}")
     with pytest.raises(TracecError, match="03/04/24 could be day first"):
         read(sar("03/04/24", "%H:%M:%S", ("a", A)))
 

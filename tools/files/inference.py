@@ -3,6 +3,7 @@
 files ─ Sheet ─ Frame ─ series and streams ─ period and zone ─ Readings
 """
 
+import re
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
@@ -121,11 +122,11 @@ class Reading:
             self.account.note(
                 f"the period is set to {feed.period}, but the rows are {format_period(step)} apart"
             )
-        unnamed = any(sheet.table.layout and not sheet.table.layout.written for sheet in sheets)
-        if unnamed and period == DAY and len(streams) >= 24 and feed.streams is None:
+        vague = sum(bool(re.search(r"^column \d|\d:\d\d", stream.column)) for stream in streams)
+        if period == DAY and vague >= 24 and feed.streams is None:
             self.account.warn(
-                f"{self.frame.name} has no header, and its {len(streams)} numbers a day are read "
-                "as daily streams; if they are times of day, add a header such as date,00:00,00:30"
+                f"{self.frame.name} has {vague} numbers a day, which are read as daily streams; "
+                "if they are times of day, give it a header such as date,00:00,00:30"
             )
         names = [stream.name for stream in streams]
         if (

@@ -208,7 +208,7 @@ def _numbers_in(node: Any, path: _Path) -> Iterator[str]:
 def _has_time(record: Record, own: bool = False) -> bool:
     """With `own`, one that it takes from above does not count."""
     return any(
-        _TIME.match(str(value)) and (is_time(key) or "-" in str(value))
+        _TIME.match(str(value)) and (is_time(key) or key.endswith("_at") or "-" in str(value))
         for key, value in record.items()
         if type(value) is not list and not (own and type(value) is _Tag)
     )

@@ -133,7 +133,6 @@ is_start = _like(r".*(start|begin|\b(from|von|debut)\b).*", _spaced)
 names_series = _like(
     rf"(?!(unit|source)$)({_ENTITY})(name|id|key|no|nr|num|number|code)?|{_METERS}"
 )
-is_day = _like(f".*(dat|day|fecha|日$).*|{_UNITS['day'].replace(' ', '|')}")
 names_metric = _like("name|field|metric|metricname|measurement")
 # Its words would say how a reading is, and not whose it is.
 is_condition = _like(

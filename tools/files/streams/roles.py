@@ -82,7 +82,8 @@ class Roles:
 
     def _varies(self, name: str) -> bool:
         """Whether it holds numbers, and more than a flag's few."""
-        return sum(map(is_number, set(self._frame.sample(name)))) > 4
+        numbers = set(filter(is_number, self._frame.sample(name)))
+        return len(numbers) > 4 or (len(numbers) > 1 and not "".join(numbers).isdecimal())
 
     def _is_key(self, name: str, values: Floats, steps: Floats) -> bool:
         """Whether whole numbers say whose the row is, as a meter's do. A meter may be replaced."""
@@ -91,8 +92,9 @@ class Roles:
             return False
         padded = any(re.fullmatch(r"0\d{3,}", cell) for cell in self._frame.sample(name))
         # The size of a disk or a memory is a round number, in one base or the other.
-        serial = least > 2**53 or (least >= 1e9 and (values % 512 * (values % 1000)).all())
-        return bool(padded or serial or self._leads(name))
+        two, ten = (512, 1000) if least >= 1e9 else (4, 10)
+        serial = least >= (1e9 if changes else 1e6) and (values % two * (values % ten)).all()
+        return bool(padded or serial or least > 2**53 or self._leads(name))
 
     def _is_flag(self, name: str, values: Floats, rows: Ints) -> bool:
         """Whether single digits say something of the reading before them, or of the hour."""

@@ -23,11 +23,11 @@ _DATE = re.compile(
     r"(?<![\w.-])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?\.\d\d?\.\d{4}"
     r"|\d\d\.\d\d\.\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}|[A-Za-z]{3,9} \d\d?,? \d{4})(?![-.]?\d)"
 )
-# A time of day in a line's first or second cell, perhaps after a day and month.
-_TIME = re.compile(
-    r'(?:[^,;\t]{0,20}[,;\t])??\s*"?(?P<time>'
+# A line's first cell that is a time of day, perhaps after a day and month.
+UNDATED = re.compile(
+    r'(?:.*?[,;|\t])?? *"?(?P<time>'
     r"(?:(?P<day>\d\d?[-/.]\d\d?|[A-Za-z]{3} +\d\d?|\d\d?[- ][A-Za-z]{3})\.? )?"
-    r'(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M)?))(?=["\s,;|])'
+    r'(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M)?))(?=["\s,;|]|$)'
 )
 _ORDERS: tuple[FileDateOrder, ...] = ("day-first", "month-first")
 _SUMMARY = re.compile(r"[^\d\s,;]+ ?:\s")
@@ -36,9 +36,9 @@ _CELLS = re.compile(r'[^\s,;|"]+')
 
 def find_banner(start: list[str]) -> str:
     """The line with a date, in a text that starts so and whose rows have only times of day."""
-    first = next((at for at, line in enumerate(start[:100]) if _TIME.match(line)), 0)
+    first = next((n for n, t in enumerate(start[:100]) if UNDATED.match(t) and not _date_in(t)), 0)
     above = list(filter(_date_in, start[:first]))
-    rows = list(filter(_TIME.match, start)) if above else []
+    rows = list(filter(UNDATED.match, start[first:])) if above else []
     if 2 * len(rows) <= sum(bool(line.strip()) for line in start[first:]) or _date_in(rows[-1]):
         return ""
     return max(above, key=lambda line: (names.is_start(line), names.time_rank(line) > -2))
@@ -56,15 +56,15 @@ def dated(
     note(f"{text.name}: its times lack a date or year, so they count from {date}, above them")
     first = parse_stamp(date, order).clock
     # The rows need not put day and month as the banner does, but they begin on its day.
-    days = [found["day"] for found in map(_TIME.match, start) if found and found["day"]]
+    days = [found["day"] for found in map(UNDATED.match, start) if found and found["day"]]
     fitting = [each for each in _ORDERS if days and _nearest(days[0], first, each) == first]
     whole = (f"{day}/2000" for day in days)
     own = fitting[0] if len(fitting) == 1 else settle_date_order(text.name, whole, given)
     # The last time under each header, since each of sar's tables starts the day again.
     header, last = "", dict[str, float]()
     for before, line in pairwise(chain([""], text.lines)):
-        found = _TIME.match(line)
-        if not found and last and line[:5] == banner[:5] and (date := _date_in(line)):
+        found = UNDATED.match(line)
+        if line[:5] == banner[:5] and (date := _date_in(line)):
             first, last, line = parse_stamp(date, order).clock, {}, "\n"
         elif not found and last and _SUMMARY.match(line):
             note(f"{text.name}: passing over the lines that start with {line.split()[0]}")

@@ -2,30 +2,41 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from itertools import chain, islice
 
+from tracec.core.rows.calendar import DAY
 from tracec.schemas.rows import BadRow
 from tracec.tools.files.cells import names
+from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.cells.opening import Text
 from tracec.tools.files.cells.table import Block, Table
-from tracec.tools.files.times.spellings import is_clock
+from tracec.tools.files.times.spellings import as_date, is_clock
 
 _NUMBERED = re.compile(r"(?:h|hh|he|hr|hour|hour ending|p|period|interval|sp)?[ _]?(\d{1,3})", re.I)
-_SUMMARY = re.compile(r"tot(aa?le?)?|summ?e?|gesamt|daily|peak|(max|min)(imum)?|avg|average|mean")
-# A span that heads a column, and the number that a heading gains when it comes twice.
-_SPAN = re.compile(r"(\d\d?)(?:[:.h](\d\d))? ?(?:[-–~/]|to|bis) ?\d\d?(?:[:.h]\d\d)?")
-_AGAIN = re.compile(r" \(2\)$")
+_SUMMARY = re.compile(r"total|sum|daily|peak|(max|min)(imum)?|avg|average|mean")
+# The start of a span, or a time among words. In 00:00-00:15, what follows the dash is no offset.
+_START = re.compile(
+    r"(?:\D* )?([01]?\d|2[0-4])(?:[:.h](\d\d)(?::00)?|(?=\W+\d))( ?[ap]m)?"
+    # A zone stays with its time.
+    r"(?!(?-i: ?[A-Z]{2,3}[CT]$|Z$|\+))(?:\D.*)?",
+    re.IGNORECASE,
+)
 _NEM12_DAY = re.compile(r'"?300"?([,;\t|]) ?"?\d{8}\b')
 _LEAST_TIMES = 12
 
 
 def reshaped(table: Table) -> Iterator[Block]:
     """The table's blocks. Its header is then theirs."""
-    if across := _day_across(table.header):
+    first = list(islice(table.blocks, 1 if len(table.header) > _LEAST_TIMES else 0))
+    table.blocks = chain(first, table.blocks)
+    cells = {name: (c[0], c[:2][-1]) for block in first for name, c in block.columns.items() if c}
+    if across := _day_across(table.header, cells):
         table.remarks.append("each row is a day, with a column for each time")
-        others = [name for name in table.header if name not in across[1]]
-        sums = [name for name in others if any(map(_SUMMARY.fullmatch, names.words(name)))]
-        table.left_out |= dict.fromkeys(sums, "it is of the whole day")
+        # What says whose a day is comes before its times, and its totals mostly after.
+        later = table.header[table.header.index(next(iter(across[1]))) :]
+        sums = [name for name in later if name.strip() and any(map(is_number, cells.get(name, ())))]
+        sums += [name for name in table.header if any(map(_SUMMARY.fullmatch, names.words(name)))]
+        table.left_out |= {name: "it is of the whole day" for name in sums if name not in across[1]}
         table.header = []
         return (_unfolded(block, *across, sums) for block in table.blocks)
     if pairs := _pairs(table.header):
@@ -35,10 +46,21 @@ def reshaped(table: Table) -> Iterator[Block]:
     return table.blocks
 
 
-def _day_across(header: list[str]) -> tuple[str, dict[str, str]] | None:
+def _day_across(
+    header: list[str], cells: dict[str, tuple[str, str]]
+) -> tuple[str, dict[str, str]] | None:
     """The name of a column for the times of day that head columns, and its cell for each."""
-    clocks = {name: start for name in header if is_clock(start := _start(name))}
-    if len(clocks) >= _LEAST_TIMES:
+    # Other things are numbered and ranged too, so most headings count only if rows are whole days.
+    dates = [(as_date(first), as_date(last), first) for first, last in list(cells.values())[:8]]
+    daily = any(date for date, *_ in dates) or "day" in map(names.calendar_unit, header)
+    daily &= not any(
+        is_clock(text) or (a and b and (a.clock - b.clock) % DAY) for a, b, text in dates
+    )
+    clocks = {name: name for name in header if is_clock(name)}
+    for name in header if daily else list(clocks):
+        if start := _START.fullmatch(name):
+            clocks[name] = f"{start[1]}:{start[2] or '00'}{start[3] or ''}"
+    if len(set(clocks.values())) >= max(_LEAST_TIMES, 0.9 * len(clocks)):
         first, *_, last = clocks
         midnight = re.compile(r"(0?0|24):00(:00)?|12:00 ?am", re.IGNORECASE)
         if midnight.fullmatch(last) and not midnight.match(first):
@@ -48,17 +70,9 @@ def _day_across(header: list[str]) -> tuple[str, dict[str, str]] | None:
     numbers = list(map(int, numbered.values()))
     if len(numbers) in (24, 25, 48, 50, 96, 100) and numbers[0] < 2:
         bare = all(name.isdecimal() for name in numbered)
-        daily = any(map(names.is_day, header))
         if numbers == list(range(numbers[0], numbers[0] + len(numbers))) and (daily or not bare):
             return ("hour" if len(numbers) < 48 else "period"), numbered
     return None
-
-
-def _start(heading: str) -> str:
-    """The start of a span. In 00:00-00:15, what follows the dash is no offset."""
-    heading = _AGAIN.sub("", heading)
-    span = _SPAN.fullmatch(heading)
-    return f"{span[1]}:{span[2] or '00'}" if span and int(span[1]) < 24 else heading
 
 
 def _unfolded(block: Block, name: str, times: dict[str, str], sums: list[str]) -> Block:
@@ -95,23 +109,25 @@ def _nem12_days(rows: Iterator[list[str]], table: Table) -> Iterator[Block]:
     nmi, channel, minutes, values, ready = "", "", 0, list[str](), list[Block]()
     for line, row in enumerate(rows, 1):
         kind, *cells = [cell.strip().replace(",", ".") for cell in row] + [""] * 9
+        # A letter for quality follows a day's readings, and N means that there are none.
+        count = 1440 // minutes if minutes and not 1440 % minutes else len(cells)
+        quality = re.match("[AEFNSV]", "".join(cells[count + 1 : count + 2]))
         if kind == "200":
             nmi, channel, minutes = cells[0], cells[3], int(cells[7]) if cells[7].isdecimal() else 0
-        elif kind == "300":
-            # A letter for quality follows the readings, and N means that there are none.
-            values = list(takewhile(lambda cell: not cell[:1].isalpha(), cells[1:]))
-            if len(values) * minutes != 1440:
-                detail = f"its readings do not make a day of {minutes} minutes each"
-                table.reject(BadRow("bad_columns", detail, ",".join(row)[:100], table.name, line))
-                continue
-            values = [""] * len(values) if cells[len(values) + 1][0] == "N" else values
+        elif kind == "300" and quality:
+            values = [""] * count if quality[0] == "N" else cells[1 : count + 1]
             times = [f"{cells[0]} {at // 60:02}:{at % 60:02}" for at in range(0, 1440, minutes)]
             yield from ready
-            columns = {"nmi": [nmi] * len(times), "metric": [channel] * len(times), "time": times}
-            ready = [Block([line] * len(times), {**columns, "value": values})]
-        elif kind == "400" and cells[2] == "N" and (cells[0] + cells[1]).isdecimal():
-            part = slice(int(cells[0] or 1) - 1, int(cells[1] or 0))
+            columns = {"nmi": [nmi] * count, "metric": [channel] * count, "time": times}
+            ready = [Block([line] * count, {**columns, "value": values})]
+        elif kind == "400" and cells[2] == "N" and cells[0].isdecimal() and cells[1].isdecimal():
+            part = slice(int(cells[0]) - 1, int(cells[1]))
             values[part] = [""] * len(values[part])
+        elif kind not in ("", "100", "400", "500", "900"):
+            # It may have been meant to name another channel.
+            minutes, values = minutes * (kind == "300"), []
+            detail = "it is no record of NEM12, or no whole day of the channel named above it"
+            table.reject(BadRow("bad_columns", detail, ",".join(row)[:100], table.name, line))
     yield from ready
 
 

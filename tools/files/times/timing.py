@@ -11,6 +11,7 @@ from tracec.schemas.rows import DATE_COLUMN, PERIOD_COLUMN
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.table import Table
+from tracec.tools.files.times.banners import UNDATED
 from tracec.tools.files.times.dates import refuse_day_numbers
 from tracec.tools.files.times.spellings import EPOCH, as_date, is_clock
 from tracec.tools.files.times.zones import ZONE, zone_in
@@ -36,7 +37,7 @@ def find_timing(table: Table, cells: list[Column], given: str | None) -> Timing:
     day, period = table.find(DATE_COLUMN), table.find(PERIOD_COLUMN)
     if day is not None and period is not None and folded(given or DATE_COLUMN) == "settlement_date":
         return Timing("settlement", {"date": day, "period": period})
-    finder = _Finder(table.header, cells)
+    finder = _Finder(table, cells)
     found = list(finder.candidates())
     if given:
         named = table.require(given)
@@ -67,8 +68,9 @@ def _is_epoch(cell: str) -> bool:
 
 
 class _Finder:
-    def __init__(self, header: list[str], cells: list[Column]) -> None:
-        self._header, self._samples = header, [column.sample for column in cells]
+    def __init__(self, table: Table, cells: list[Column]) -> None:
+        self._header, self._samples = table.header, [column.sample for column in cells]
+        self._first = next((name for name in table.header if name not in table.tags), "")
         # A number that could be a date, such as 20240314, is one only if its whole column is.
         self._dates = [
             at
@@ -77,7 +79,7 @@ class _Finder:
         ]
         self._clocks = [at for at, s in enumerate(self._samples) if _mostly(is_clock, s)]
         self._parts: dict[str, int] = {}
-        for at, name in enumerate(header):
+        for at, name in enumerate(table.header):
             unit = names.calendar_unit(name)
             if unit and at not in self._dates and _mostly(_WHOLE.fullmatch, self._samples[at]):
                 # The second MM is the minute.
@@ -110,7 +112,8 @@ class _Finder:
         name = self._header[at]
         if self._dates and folded(name) not in names.TIME_NAMES:
             return False
-        first = at == 0 and not names.is_identifier(name) and len(set(self._samples[at])) > 1
+        first = name == self._first and not names.is_identifier(name)
+        first = first and len(set(self._samples[at])) > 1
         return first or names.is_time(name) or names.is_index(name) or name.startswith("column ")
 
     def _within_day(self) -> dict[str, int]:
@@ -161,10 +164,10 @@ def _last_resort(table: Table, column: int, sample: list[str]) -> Timing:
     """A column that is named as the time, but whose cells are mostly no dates."""
     name = table.header[column]
     refuse_day_numbers(table.name, sample)
-    if _mostly(is_clock, sample):
+    if _mostly(lambda cell: is_clock(cell) or UNDATED.fullmatch(cell), sample):
         raise InputError(
-            f"{table.name}: {shown(name)} has times of day such as {shown(sample[0])}, "
-            "and no column has their dates; add one"
+            f"{table.name}: {shown(name)} has times such as {shown(sample[0])}, and no column has "
+            "their dates or years; add one, or a line above the header such as Date: 2024-03-14"
         )
     if not _mostly(EPOCH.fullmatch, sample):
         return Timing("text", {"date": column})
