@@ -5,6 +5,7 @@ import re
 from base64 import b64decode
 from collections.abc import Callable
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import msgspec
@@ -22,10 +23,11 @@ from tracec.core.formats.sample import (
     text_of,
 )
 from tracec.core.rows.values import shown
-from tracec.schemas.limits import MAX_NESTING
+from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NESTING
 
 Document = dict[str, Any]
 
+_NUMBERS = frozenset({int, float, bool, Decimal})
 _decode = msgspec.json.Decoder().decode
 # Parts of an MQTT topic that say nothing of what was measured.
 _ROUTING = {*words.WRAPPERS, "state", "status", "up", "event", "events"}
@@ -80,7 +82,11 @@ def _telegraf(document: Document, layout: Layout, depth: int) -> list[Part]:
     given, tags, stamp = document["fields"], document["tags"], document.get("timestamp")
     if not isinstance(given, dict) or not isinstance(tags, dict):
         return nested.read(document, layout)
-    fields = _numbers({name: v for name, v in given.items() if not isinstance(v, str)})
+    fields = {
+        name: float(value)
+        for name, value in given.items()
+        if type(value) in _NUMBERS and -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE
+    }
     tags = tags | {name: given[name] for name in layout.tags if name in given}
     time = None if stamp is None else seconds_of(stamp, layout.zone)
     return [Sample(text_of(document["name"]), tags_of(tags), fields, time)]

@@ -43,6 +43,8 @@ class Roster:
         self.settings, self.devices = settings, devices or {}
         # By reader, such as a consumer group.
         self.choices: dict[str, Choices] = {}
+        # This reader's. The devices of other readers are not its to forget.
+        self._sources: Sequence[str] = ()
         # By reader and partition: the offset of a record that is passed on in pieces, and how many
         # of its readings have been.
         self.places: dict[str, tuple[int, int]] = {}
@@ -65,7 +67,7 @@ class Roster:
 
         That is all from a source that has gone; or from any, if series are now named otherwise.
         """
-        settings = self.settings
+        settings, self._sources = self.settings, sources
         naming = (settings.format, settings.feed, settings.tags, settings.drop_tags, tuple(queries))
         now, last = Choices(list(sources), list(map(repr, naming))), self.choices.get(reader)
         if now == last:
@@ -128,8 +130,10 @@ class Roster:
         A device that is only down keeps its streams where they are, while there is room.
         """
         crowded = 2 * len(self.devices) > self.settings.max_feeds
+        others = {source for each in self.choices.values() for source in each.sources}
+        others.difference_update(self._sources)
         for device in list(self.devices.values()):
-            if not device.seen and crowded:
+            if not device.seen and crowded and device.names.source not in others:
                 self._forget(device)
             elif 0 < len(device.seen) < len(device.feed_of):
                 self._remove(device, device.feed_of.keys() - device.seen)

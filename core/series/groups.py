@@ -38,7 +38,9 @@ class Group(Struct, array_like=True):
         if min(rises.values()) < -1e-6 and "sum" not in rises:
             # The process has started again.
             return None
-        return _quantile(rises) if part[0] == BUCKET else _mean(rises)
+        found = _quantile(rises) if part[0] == BUCKET else _mean(rises)
+        # Further digits are the noise of subtracting large totals, and would pass for changes.
+        return found and float(f"{found:.6g}")
 
     def _sum(self, rises: Parts) -> float:
         """By its rises, so that a term which comes or goes does not bring its whole past."""
@@ -56,8 +58,8 @@ def _mean(rises: Parts) -> float | None:
 def _quantile(rises: Parts) -> float | None:
     """As Prometheus estimates it: evenly within a bucket, and at most the last finite bound.
 
-    >>> _quantile({"<0.1": 90, "<0.5": 100, "<inf": 100})
-    0.3
+    >>> _quantile({"<1": 90, "<5": 100, "<inf": 100})
+    3.0
     """
     *buckets, (last, count) = sorted((float(name[1:]), rise) for name, rise in rises.items())
     if not buckets or last < math.inf or count <= 1e-6:
@@ -65,6 +67,6 @@ def _quantile(rises: Parts) -> float | None:
     rank, low, below = QUANTILE * count, min(buckets[0][0], 0), 0.0
     for bound, within in buckets:
         if within >= rank:
-            return float(f"{low + (bound - low) * (rank - below) / (within - below):.9g}")
+            return low + (bound - low) * (rank - below) / (within - below)
         low, below = bound, within
     return low

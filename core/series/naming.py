@@ -111,10 +111,11 @@ def stream_name(measurement: str, field: str, tags: Tags) -> str:
     alone = not measurement or field == "value"
     name = (measurement or field or "value") if alone else f"{measurement}.{field}"
     if tags:
-        name += "{" + ",".join(f"{tag}={value}" for tag, value in tags) + "}"
+        name += "{" + ",".join(map("=".join, tags)) + "}"
     elif folded(name) in _RESERVED:
         name += ".value"
-    name = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], name)
+    if not name.isprintable():
+        name = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], name)
     if len(name) > MAX_NAME_LENGTH:
         name = f"{name[: MAX_NAME_LENGTH - 9]}~{crc32(name.encode()):08x}"
     return name

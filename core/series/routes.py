@@ -104,7 +104,8 @@ class _Router:
         self._tags = self._undropped(reading.series.tags)
         is_stock = target or stock.INPUTS.get(sample.name) in sample.fields
         is_verbatim = device and device.names.is_verbatim
-        self._is_thinned = is_stock and not sample.chosen and not is_verbatim
+        is_chosen = sample.chosen or "*" not in self._settings.include
+        self._is_thinned = is_stock and not is_chosen and not is_verbatim
 
     def device(self) -> Device | None:
         return self._roster.devices.get(self._reading.feed)
@@ -155,16 +156,13 @@ class _Router:
         return tuple(pair for pair in tags if not matches_any(pair[0], self._settings.drop_tags))
 
     def _is_wanted(self, stream: str, written: str) -> bool:
-        settings, roster = self._settings, self._roster
-
-        def is_in(patterns: tuple[str, ...]) -> bool:
-            return matches_any(stream, patterns) or matches_any(written, patterns)
-
-        if is_in(settings.include) and not is_in(settings.exclude):
-            is_chosen = "*" not in settings.include or is_in(settings.keep)
-            if is_chosen or not (self._is_thinned and stock.is_left_out(stream)):
+        settings, names = self._settings, {stream, written}
+        is_included = "*" in settings.include or _any_in(names, settings.include)
+        if is_included and not _any_in(names, settings.exclude):
+            is_thinned = self._is_thinned and stock.is_left_out(stream)
+            if not is_thinned or _any_in(names, settings.keep):
                 return True
-            roster.note_thinned(stream)
+            self._roster.note_thinned(stream)
         self._leave_out(stream)
         return False
 
@@ -213,3 +211,7 @@ def _uses_of(metric: Metric, tags: Tags) -> list[_Use]:
 
 def _bound(text: str) -> float | None:
     return float("inf") if text.lower() in ("+inf", "inf") else number_of(text)
+
+
+def _any_in(names: set[str], patterns: tuple[str, ...]) -> bool:
+    return bool(patterns) and any(matches_any(name, patterns) for name in names)

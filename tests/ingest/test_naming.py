@@ -147,3 +147,14 @@ def test_what_a_wild_tag_names_is_not_remembered():
     tracemalloc.stop()
     # The tags alone, in caches of a fixed size. The 50 names would take 4,000 bytes.
     assert held / 100 < 1500
+
+
+def test_a_reader_does_not_forget_the_devices_of_another():
+    roster = Roster(IngestSettings(max_feeds=1))
+    roster.declare("topics", ["source"])
+    outcomes(["m,host=h a=1"], roster)
+    roster = Topic().restart(roster)
+    for name, source, expected in (("prometheus", "prometheus", ["h"]), ("topics", "source", [])):
+        roster.declare(name, [source])
+        roster.forget_unseen()
+        assert list(roster.devices) == expected

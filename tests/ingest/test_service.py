@@ -1,14 +1,20 @@
 """`tracec ingest` as a process, on real Kafka."""
 
+import itertools
 import json
 import math
 import random
+from base64 import b64decode
 from collections import defaultdict
 
 import msgspec
+from kafka import TopicPartition
 
 from tests.ingest.records import T, as_bytes
+from tests.ingest.test_changes import RELEASE
+from tests.ingest.test_instances import DEPLOYED, outcomes
 from tests.support import until
+from tracec.consumer.ingest import store
 from tracec.core.feed import Feed
 from tracec.schemas import Reject, Window
 from tracec.tools.benchmark import ingest as benchmark
@@ -170,6 +176,42 @@ def test_a_large_record_goes_on_in_pieces_and_none_is_repeated(rig):
     rig.drain()
     assert [row["timestamp"] - T for _, row in rig.written()] == list(range(count + 1))
     assert len(rig.written("rejects")) == 1
+
+
+def test_a_device_whose_clock_is_put_back_holds_up_no_partition(rig):
+    """It goes on writing times that are earlier than its last record in partition 0."""
+    source = rig.source(3)
+    rig.start(*rig.command(), ingest_wait=0.2).ready()
+    times = itertools.count(T - 3600)
+
+    def sound_host_is_through():
+        for number in (1, 2):
+            rig.send(None, [f"m,host=wild a=1 {next(times)}".encode()], source, number)
+        return rig.offsets().get(TopicPartition(source, 0)) == 2
+
+    sound_host_is_through()
+    rig.send(None, [f"m,host={host} a=1 {T}".encode() for host in ("wild", "sound")], source, 0)
+    until(sound_host_is_through)
+    assert next(times) < T
+
+
+def test_a_service_gives_the_same_rows_however_ingest_is_killed(rig):
+    """The first start finds the ingest topic as the last release left it."""
+    source, state = rig.source(), f"{rig.name}.state.ingest"
+    store.ensure(rig.admin, rig.settings)
+    rig.send_all([(key, b64decode(value)) for key, value in RELEASE["topic"]], state, 0)
+    rig.send(None, list(map(as_bytes, [*DEPLOYED, RELEASE["records"][0]])), source, 0)
+    small = {"consumer_batch_rows": 60, "consumer_instance_id": "one"}
+    for step, count in (("committed", 2), ("offsets-sent", 2)):
+        killed = rig.start(*rig.command(), fault=("SIGKILL", step, count), **small)
+        assert killed.process.wait(120) == -9, killed.log
+    rig.start(*rig.command(), **small)
+    rig.drain()
+    written = rig.written()
+    ((_, _, verbatim),) = RELEASE["rows"][0]
+    assert ("web-1", {"timestamp": T, **verbatim}) in written
+    expected = [each for outcome in outcomes(DEPLOYED) for each in outcome.documents()]
+    assert [each for each in written if each[0] == "shop"] == expected
 
 
 def test_a_dry_run_prints_the_next_records_and_writes_nothing(rig):
