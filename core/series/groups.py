@@ -12,6 +12,8 @@ QUANTILE = 0.95
 # What a part's name starts with: a bucket's bound, or the value of a label that is summed over.
 BUCKET, TERM = "<", "+"
 _MOST_PARTS = 2048
+# A part up to so many seconds old is late. An older one shows that the clock has been put back.
+_LATE = 600
 
 Parts = dict[str, float]
 
@@ -25,7 +27,7 @@ class Group(Struct, array_like=True):
 
     def add(self, part: str, time: float, value: float) -> float | None:
         """The stream's value, if this part completes it."""
-        if time > self.time:
+        if not 0 <= self.time - time <= _LATE:
             self.time, self.before, self.now = time, self.now, {}
         if time < self.time or part in self.now or len(self.now) >= _MOST_PARTS:
             return None

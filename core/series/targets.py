@@ -20,9 +20,9 @@ _SCOPES = (
     ("k8s_cluster_name", "cluster"),
     ("k8s_namespace_name", "namespace", "kubernetes_namespace"),
 )
-# Labels that change at a restart or a deploy.
+# Labels that change at a restart or a deploy, or that only some ways in have.
 _FLEETING = re.compile(
-    r"service_instance_id|process_pid|container_id|k8s_(pod|replicaset)_.*|otel_scope_version"
+    r"service_instance_id|process_pid|container_id|k8s_(pod|replicaset)_.*|otel_scope_.*"
     r"|pod_template_.*|controller_revision_hash|app_kubernetes_io_.*|helm_sh_chart"
 )
 # Labels that tell a service's instances apart.
@@ -32,7 +32,7 @@ _OF_INSTANCE = re.compile(
 )
 # Labels that describe the sender, and so are usually the same throughout its feed.
 _OF_SENDER = re.compile(
-    r"job|instance|url|service_(name|namespace)|host_(name|id)|(k8s|otel_scope)_.*|prometheus"
+    r"job|instance|url|service_(name|namespace)|host_(name|id)|k8s_.*|prometheus"
     r"|(deployment_)?env(ironment)?(_name)?|dc|datacenter"
 )
 # Kubernetes ends a pod's name in five random characters, after a hash if it is a Deployment's.
@@ -84,11 +84,12 @@ def _target(tags: Tags, sender: Tags | None, series: Series, is_placed: bool) ->
     if not is_placed:
         _read_url(labels)
     instance = "" if series.name in ("host", "node") else _instance(labels)
+    is_pod = not is_placed and series.name != "node" and bool(_first(labels, _PODS))
     found = None if is_placed else _take_feed(labels, series.name, bool(instance))
     if not found and not is_placed:
         left = {name if sender is None else metrics.spelled(name) for name, _ in series.tags}
         labels = {name: value for name, value in labels.items() if name in left}
-    if instance:
+    if instance or is_pod:
         # cAdvisor's names for one run of a container.
         own = (*_PODS, *(("id", "name", "image") if series.name == "container" else ()))
         labels = {k: v for k, v in labels.items() if k not in own and not _OF_INSTANCE.fullmatch(k)}
@@ -140,8 +141,7 @@ def _take_feed(labels: dict[str, str], subject: str, has_instances: bool) -> tup
     pod = _take(labels, _PODS)
     if not has_instances:
         if pod and subject != "node":
-            # A StatefulSet's pod keeps its name, and not its address.
-            labels.pop("instance", None)
+            # A StatefulSet's pod keeps its name, and not its address or its node.
             return _scoped(pod, labels), "the pod"
         if _ADDRESS.fullmatch(labels.get("service_instance_id", "")):
             return labels.pop("service_instance_id"), "tag 'service.instance.id'"

@@ -127,7 +127,7 @@ def test_and_so_does_prometheus_itself():
         (sample("hits", TARGET, kind="counter"), "web-1:8000", "hits_total"),
         (sample("hits", {"job": "shop", "env": "test"}), "shop@test", "hits"),
         (sample("sum(hits)", {}, kind="gauge"), "prometheus", "sum(hits)"),
-        (sample("hits", {"pod": "db-0", "namespace": "ns", **TARGET}), "db-0@ns", "hits"),
+        (sample("hits", {"pod": "db-0", "namespace": "ns", "node": "n"}), "db-0@ns", "hits"),
         (sample("node_load1", {"pod": "exporter-x7k2p", **TARGET}), "web-1:8000", "node_load1"),
         (sample("gc", {"quantile": "0.99", **TARGET}), "web-1:8000", "gc_p99"),
         (sample("go_threads", TARGET, chosen=True), "web-1:8000", "go_threads"),
@@ -164,6 +164,13 @@ def test_a_histogram_has_no_mean_without_requests_or_across_a_restart():
         for at, n in enumerate((5, 6, 6, 1, 2))
     ]
     assert found == [None, 0.3, None, None, 0.3]
+
+
+def test_a_histogram_outlives_one_wild_time():
+    one = pipeline()
+    for n, at in enumerate((T, T + 10**8, T + 20, T + 30), 1):
+        outcome = one.record(record(by_telegraf_1(n, at)[-1]))
+    assert outcome.rows[0][2]["wait_seconds_mean"] == 0.2
 
 
 def test_an_exponential_histogram_gives_its_quantile_as_its_scale_changes():
