@@ -13,18 +13,9 @@ from tracec.core.rows.decode import as_json
 from tracec.core.rows.values import folded, nearest, shown
 from tracec.core.scoring.arrays import Floats
 from tracec.core.shape import shape_of
+from tracec.schemas import rows as wire
 from tracec.schemas.errors import InputError
-from tracec.schemas.rows import (
-    DATE_COLUMN,
-    FORECAST_COLUMN,
-    PERIOD_COLUMN,
-    TIME_COLUMN,
-    BadRow,
-    Decoded,
-    Forecast,
-    Row,
-    Sample,
-)
+from tracec.schemas.rows import BadRow, Decoded, Forecast, Row, Sample
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools.files.account import Note
 from tracec.tools.files.cells.numbers import ABSENT, WORD, read_number
@@ -32,6 +23,7 @@ from tracec.tools.files.frame import Frame
 from tracec.tools.files.inference import FeedReading, Reading
 
 BATCH_ROWS = 4000
+_RESERVED = ("", wire.TIME_COLUMN, wire.DATE_COLUMN, wire.PERIOD_COLUMN)
 
 
 def datasets(
@@ -101,10 +93,9 @@ class Dataset:
         A feed learns any number in a record as a stream, so only NESO's carry their other columns.
         """
         frame, times, streams = self._reading.frame, self._reading.times, self.shape.streams
-        taken = set(map(folded, ("", TIME_COLUMN, DATE_COLUMN, PERIOD_COLUMN, *streams)))
+        taken = set(map(folded, (*_RESERVED, *streams)))
         others = [name for name in frame.names if self.neso and folded(name) not in taken]
-        settlement = all(sheet.settlement for sheet in frame.sheets) and self.neso
-        found = []
+        settlement, found = frame.settlement and self.neso, []
         for rows, items in self.readings.batches(BATCH_ROWS):
             for row, time, item in zip(rows.tolist(), times[rows].tolist(), items, strict=True):
                 columns = frame.names if isinstance(item, Forecast) else others
@@ -138,24 +129,21 @@ def _record(
     fields: dict[str, Any]
     if settlement:
         day, period = settlement_of(int(time))
-        fields = {DATE_COLUMN: day, PERIOD_COLUMN: period}
+        fields = {wire.DATE_COLUMN: day, wire.PERIOD_COLUMN: period}
     else:
         exact = datetime.fromtimestamp(time, UTC) if time % 1 else rfc3339(int(time))
-        fields = {TIME_COLUMN: exact}
+        fields = {wire.TIME_COLUMN: exact}
     if isinstance(item, Row | Sample):
         names = item.names if isinstance(item, Sample) else streams
         fields |= zip(names, map(_compact, item.values), strict=True)
     else:
-        fields[FORECAST_COLUMN] = "F"
+        fields[wire.FORECAST_COLUMN] = "F"
     return as_json(fields | extra)
 
 
 def _cells(frame: Frame, columns: list[str], row: int) -> dict[str, Any]:
-    sheet, own = frame.place(row)
-    cells = {
-        name: sheet.cells[at][own] for name in columns if (at := sheet.table.find(name)) is not None
-    }
-    return {name: _compact(read_number(cell, sheet.decimal())) for name, cell in cells.items()}
+    mark = frame.place(row)[0].decimal()
+    return {name: _compact(read_number(frame.cell(name, row), mark)) for name in columns}
 
 
 def _compact(cell: Any) -> Any:

@@ -26,6 +26,7 @@ class Frame:
         self.edges = np.cumsum([0, *(len(sheet.lines) for sheet in sheets)])
         self.size = int(self.edges[-1])
         self.lines = joined(sheet.lines for sheet in sheets)
+        self.settlement = all(sheet.settlement for sheet in sheets)
         self.units: dict[str, int] = {}
         # For each name, its column in each file that has one.
         self._columns: dict[str, dict[int, Column]] = {}

@@ -105,9 +105,7 @@ def _by_minute(table: Table, note: Note) -> Iterator[Block]:
         if not bad.detail.startswith("it has 1 "):
             raise refusal(bad)
     if not kept:
-        raise InputError(
-            f"{table.name} has no frequency near {NOMINAL:g} Hz" + f" ({example})" * bool(odd)
-        )
+        raise InputError(f"{table.name} has no frequency near 50 Hz" + f" ({example})" * bool(odd))
     if odd:
         note(
             f"{table.name}: left out {odd:,} samples that are not frequencies within "

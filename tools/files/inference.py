@@ -5,21 +5,14 @@ files ─ Sheet ─ Frame ─ series and streams ─ period and zone ─ Reading
 
 import re
 from collections.abc import Iterable
-from itertools import chain
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
-from tracec.core.shape import (
-    format_period,
-    is_plain,
-    parse_period,
-    settings_of,
-    shape_of,
-)
+from tracec.core.shape import format_period, is_plain, parse_period, settings_of, shape_of
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS, BadRow
 from tracec.schemas.settings import Settings
@@ -29,28 +22,25 @@ from tracec.tools.files.readings import Readings
 from tracec.tools.files.streams import losses
 from tracec.tools.files.streams.choosing import Chooser
 from tracec.tools.files.streams.sentinels import remove_codes
-from tracec.tools.files.streams.spacing import step_of
-from tracec.tools.files.streams.streams import Stream, clean
+from tracec.tools.files.streams.streams import Stream, clean, step_of
 from tracec.tools.files.times.placing import GUESSED, place_rows
 
 
-class FeedReading(NamedTuple):
+@dataclass
+class FeedReading:
+    """One feed. Each step of the reading fills in more of it."""
+
     # None if no column names it.
     name: str | None
-    # With streams, period and time zone all set.
-    settings: Settings
-    readings: Readings
-    untimed: list[BadRow]
-
-
-class _Draft(NamedTuple):
-    name: str | None
     given: Settings
-    settings: Settings
     series: list[int]
     streams: list[Stream]
+    # With streams, period and time zone all set.
+    settings: Settings = field(init=False)
     # The time between its rows, whatever the period is set to.
-    step: int
+    step: int = field(init=False)
+    readings: Readings = field(init=False)
+    untimed: list[BadRow] = field(default_factory=list)
 
 
 class Reading:
@@ -72,46 +62,35 @@ class Reading:
         self.times = joined(sheet.times.rough for sheet in self.frame.sheets)
         self._chooser = Chooser(self.frame, self.times, common, labels, self.account)
         self.neso, self._joining = self._chooser.neso, bool(frequency)
-        drafts = self._drafts(common)
-        self._place(drafts)
-        self._say_inferred(drafts)
-        self.feeds = self._feeds(drafts)
+        self.feeds: list[FeedReading] = []
+        self._choose(common)
+        self._place()
+        self._say_inferred(self.feeds[0])
+        self._order()
         if frequency:
             self._join(frequency, common)
 
-    def _drafts(self, settings: Settings) -> list[_Draft]:
-        chooser, chosen = self._chooser, []
-        for name, series in chooser.feeds().items():
+    def _choose(self, settings: Settings) -> None:
+        for name, series in (chooser := self._chooser).feeds().items():
             own = settings_of(name, settings) if name else settings
             if streams := chooser.streams(series, _wanted(own, self.neso)):
-                chosen.append((name, own, series, streams))
+                self.feeds.append(FeedReading(name, own, series, streams))
             elif name:
                 self.account.left_out[name] = "a feed with no streams"
-        every = [stream for *_, streams in chosen for stream in streams]
+        self._streams = every = [stream for feed in self.feeds for stream in feed.streams]
         chooser.require(_wanted(settings, self.neso) or (), every, self._joining)
-        if not chosen:
+        if not self.feeds:
             raise chooser.nothing_to_watch()
-        steps = [step_of(self.frame, self.times, streams) for *_, streams in chosen]
+        steps = [step_of(self.frame, self.times, feed.streams) for feed in self.feeds]
         units = clean(self.frame, every, self.account)
         if settings.input.sentinels and not self.neso:
             remove_codes(self.frame, every, self.account)
-        # A feed of one row takes the period of the others.
-        usual = next(filter(None, steps), None)
-        return [
-            self._draft(name, own, series, streams, step or usual, units)
-            for (name, own, series, streams), step in zip(chosen, steps, strict=True)
-        ]
+        for feed, step in zip(self.feeds, steps, strict=True):
+            # A feed of one row takes the period of the others.
+            self._settle(feed, step or next(filter(None, steps), None), units)
 
-    def _draft(
-        self,
-        name: str | None,
-        given: Settings,
-        series: list[int],
-        streams: list[Stream],
-        step: int | None,
-        units: dict[str, str],
-    ) -> _Draft:
-        feed, sheets = given.feed, self.frame.sheets
+    def _settle(self, own: FeedReading, step: int | None, units: dict[str, str]) -> None:
+        given, feed, streams = own.given, own.given.feed, own.streams
         if feed.period is None and step is None:
             raise InputError(
                 f"{self.frame.name} shows no period of a day or less, which is the longest that "
@@ -122,97 +101,85 @@ class Reading:
             self.account.note(
                 f"the period is set to {feed.period}, but the rows are {format_period(step)} apart"
             )
-        vague = sum(bool(re.search(r"^column \d|\d:\d\d", stream.column)) for stream in streams)
+        vague = sum(bool(re.search(r"^column \d|\b\d\d?:\d\d\b", s.column)) for s in streams)
         if period == DAY and vague >= 24 and feed.streams is None:
             self.account.warn(
                 f"{self.frame.name} has {vague} numbers a day, which are read as daily streams; "
                 "if they are times of day, give it a header such as date,00:00,00:30"
             )
-        names = [stream.name for stream in streams]
-        if (
-            self._joining
-            and FREQUENCY_STREAM in (feed.streams or ())
-            and FREQUENCY_STREAM not in names
-        ):
-            names.insert((feed.streams or ()).index(FREQUENCY_STREAM), FREQUENCY_STREAM)
-        own_units = {name: units[name] for name in names if name in units} | feed.units
-        feed = replace(
-            feed, streams=tuple(names), period=feed.period or format_period(period), units=own_units
-        )
+        names, wanted = [stream.name for stream in streams], feed.streams or ()
+        if self._joining and FREQUENCY_STREAM in wanted and FREQUENCY_STREAM not in names:
+            names.insert(wanted.index(FREQUENCY_STREAM), FREQUENCY_STREAM)
+        units = {name: units[name] for name in names if name in units} | feed.units
+        written = feed.period or format_period(period)
+        feed = replace(feed, streams=tuple(names), period=written, units=units)
         if feed.timezone is None:
-            zones = {SETTLEMENT_ZONE if sheet.settlement else sheet.zone for sheet in sheets}
-            shown_zone = zones.pop() if len(zones) == 1 else None
-            feed = replace(
-                feed, timezone=shown_zone or shape_of(replace(given, feed=feed)).timezone
-            )
-        settings = replace(given, feed=feed)
-        return _Draft(name, given, settings, series, streams, min(step or period, period))
+            zones = {SETTLEMENT_ZONE if s.settlement else s.zone for s in self.frame.sheets}
+            zone = zones.pop() if len(zones) == 1 else None
+            feed = replace(feed, timezone=zone or shape_of(replace(given, feed=feed)).timezone)
+        own.settings, own.step = replace(given, feed=feed), min(step or period, period)
 
-    def _say_inferred(self, drafts: list[_Draft]) -> None:
-        account, given, feed = self.account, drafts[0].given.feed, drafts[0].settings.feed
-        settlement = all(sheet.settlement for sheet in self.frame.sheets)
-        said = []
-        if not (
-            settlement or drafts[0].given.input.time_column or account.time_columns == ["timestamp"]
-        ):
+    def _say_inferred(self, first: FeedReading) -> None:
+        account, given, options = self.account, first.given.feed, first.given.input
+        settlement, said = self.frame.settlement, []
+        if not (settlement or options.time_column or account.time_columns == ["timestamp"]):
             said.append(f"times from {' + '.join(account.time_columns)}")
-        if account.series_columns and drafts[0].given.input.series_column is None:
+        if account.series_columns and options.series_column is None:
             said.append(f"a series for each {' and '.join(account.series_columns)}")
         if given.streams is None and not self.neso:
-            every = list(dict.fromkeys(s.name for draft in drafts for s in draft.streams))
+            every = list(dict.fromkeys(stream.name for stream in self._streams))
             left = f" (leaving out {listed(list(account.left_out))})" * bool(account.left_out)
             said.append(f"streams {listed(every, 20)}{left}")
         if given.period is None and not settlement:
-            periods = dict.fromkeys(draft.settings.feed.period or "" for draft in drafts)
+            periods = dict.fromkeys(feed.settings.feed.period or "" for feed in self.feeds)
             said.append(f"period {listed(list(periods))}")
         if given.timezone is None and not settlement:
             guess = " (the times name none; --timezone sets it)" * (GUESSED in account.clock)
-            said.append(f"time zone {feed.timezone}{guess}")
+            said.append(f"time zone {first.settings.feed.timezone}{guess}")
         if said:
             account.tell("not set, so using " + "; ".join(said))
 
-    def _place(self, drafts: list[_Draft]) -> None:
+    def _place(self) -> None:
         series = self._chooser.series
         steps, zones = np.zeros(len(series.cells), np.int64), [""] * len(series.cells)
-        for draft in drafts:
+        for feed in self.feeds:
             # With none of these, UTC is a guess.
-            known = draft.given.feed.timezone or draft.settings.feed.timezone != "UTC"
-            steps[draft.series] = draft.step
-            for number in draft.series if known else ():
-                zones[number] = draft.settings.feed.timezone or ""
-        given = drafts[0].given.input.clock_zone
+            known = feed.given.feed.timezone or feed.settings.feed.timezone != "UTC"
+            steps[feed.series] = feed.step
+            for number in feed.series if known else ():
+                zones[number] = feed.settings.feed.timezone or ""
+        given = self.feeds[0].given.input.clock_zone
         self.times = place_rows(self.frame, series.of_row, zones, steps, given, self.account)
 
-    def _feeds(self, drafts: list[_Draft]) -> list[FeedReading]:
+    def _order(self) -> None:
         frame, series, account = self.frame, self._chooser.series, self.account
-        apart = losses.rows_apart(frame, self.times, [s for draft in drafts for s in draft.streams])
+        apart = losses.rows_apart(frame, self.times, self._streams)
         # A line that names no feed is charged to the first.
-        owner = {number: at for at, draft in enumerate(drafts) for number in draft.series}
-        untimed: list[list[BadRow]] = [[] for _ in drafts]
+        owner = {number: feed for feed in self.feeds for number in feed.series}
         for row in np.flatnonzero(np.isnan(self.times)).tolist():
             sheet, own = frame.place(row)
-            untimed[owner.get(int(series.of_row[row]), 0)].append(sheet.untimed(own))
-        untimed[0] += (bad for sheet in frame.sheets for bad in sheet.unusable)
-        feeds, events, revisions = [], 0, dict[int, int]()
-        for draft, bad in zip(drafts, untimed, strict=True):
-            shape = shape_of(draft.settings)
-            parts = frame, self.times, series.of_row, draft.streams, shape.streams, apart
+            owner.get(int(series.of_row[row]), self.feeds[0]).untimed.append(sheet.untimed(own))
+        self.feeds[0].untimed += (bad for sheet in frame.sheets for bad in sheet.unusable)
+        events, revisions = 0, dict[int, int]()
+        for feed in self.feeds:
+            shape = shape_of(feed.settings)
+            parts = frame, self.times, series.of_row, feed.streams, shape.streams, apart
             readings = Readings(*parts)
             alone = len(series.cells) == 1 and not is_plain(shape)
             if alone and losses.spread_ticks(frame, self.times, readings.revisions, account):
                 readings = Readings(*parts)
             if not is_plain(shape):
-                events += 0 if account.series_columns else readings.drop_events(draft.step)
+                events += 0 if account.series_columns else readings.drop_events(feed.step)
                 readings.sparse = bool(account.series_columns) or readings.density() <= 0.5
             revisions |= readings.revisions
-            feeds.append(FeedReading(draft.name, draft.settings, readings, bad))
+            feed.readings = readings
         if events:
             account.note(f"passing over {events:,} lines with no reading that lie between readings")
-        unread = [*chain(*untimed), *(row for row in apart.values() if isinstance(row, BadRow))]
+        unread = [bad for feed in self.feeds for bad in feed.untimed]
+        unread += (row for row in apart.values() if isinstance(row, BadRow))
         total = frame.size + sum(len(sheet.unusable) for sheet in frame.sheets)
         losses.report_unread(unread, total, account)
         losses.report_revisions(frame, revisions, account)
-        return feeds
 
     def _join(self, paths: list[Path], settings: Settings) -> None:
         from tracec.tools.files.frequency import read_frequency

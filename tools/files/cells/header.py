@@ -2,18 +2,16 @@
 
 import csv
 import re
+from _csv import Reader
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate, islice, pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from tracec.core.rows.values import folded
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.times.spellings import as_date, is_clock
-
-if TYPE_CHECKING:
-    from _csv import Reader
 
 SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|")
@@ -34,7 +32,7 @@ class Layout(NamedTuple):
     anchor: int
 
 
-def reader(lines: Iterable[str], delimiter: str) -> "Reader":
+def reader(lines: Iterable[str], delimiter: str) -> Reader:
     if delimiter == SPACES:
         lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -83,6 +81,10 @@ def find_layout(lines: list[str], time_column: str | None) -> Layout:
 
 def _filled(cells: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in cells)
+
+
+def _half(test: Callable[[str], object], cells: Sequence[str]) -> bool:
+    return 2 * sum(map(bool, map(test, cells))) >= len(cells)
 
 
 def _worth(cells: list[str]) -> int:
@@ -139,12 +141,9 @@ class _Pattern:
         self.width = len(rows[0])
         # A header of numbers, or a title with a date, may be among them.
         columns = list(zip(*rows, strict=True))
-        self._numbers = [at for at, c in enumerate(columns) if 2 * sum(map(is_number, c)) >= len(c)]
-        dates = (
-            at for at, c in enumerate(columns) if 2 * sum(map(bool, map(as_date, c))) >= len(c)
-        )
-        self._date = next(dates, None)
-        self._used = [at for at, c in enumerate(columns) if 2 * _filled(list(c)) >= len(c)]
+        self._numbers = [at for at, c in enumerate(columns) if _half(is_number, c)]
+        self._date = next((at for at, c in enumerate(columns) if _half(as_date, c)), None)
+        self._used = [at for at, c in enumerate(columns) if _half(str.strip, c)]
         self._extent = max(at for at, c in enumerate(columns) if any(map(str.strip, c))) + 1
         self.anchor = self._date if self._date is not None else [*self._numbers, 0][0]
         self._then_clock = all(map(is_clock, columns[min(self.anchor + 1, self.width - 1)]))

@@ -156,16 +156,11 @@ def read_column(
             values[rows] = plain
             continue
         cells, mark = text.split("\n"), decimal()
-        read = {
-            cell: (math.nan, PLAIN)
-            if cell.strip().lower() in words
-            else read_cell(cell, mark, units)
-            for cell in dict.fromkeys(cells)
-        }
+        read = dict.fromkeys(cells, (math.nan, PLAIN))
+        read |= {c: read_cell(c, mark, units) for c in read if c.strip().lower() not in words}
         values[rows], kinds[rows] = zip(*map(read.__getitem__, cells), strict=True)
     codes = [code for word in missing if isinstance(code := read_number(word, "."), float)]
-    if codes:
-        values[np.isin(values, codes)] = np.nan
+    values[np.isin(values, codes)] = np.nan
     return Numbers(values, kinds)
 
 

@@ -130,11 +130,7 @@ def parquet_lines(name: str, stream: IO[bytes], check: Check, note: Note) -> Ite
         check(8 * file.metadata.num_rows * file.metadata.num_columns)
         for number, batch in enumerate(file.iter_batches(_BATCH_ROWS, use_threads=False)):
             table = arrow.Table.from_batches([batch]).flatten()
-            unread = [
-                field.name
-                for field in table.schema
-                if arrow.types.is_nested(field.type) or "binary" in str(field.type)
-            ]
+            unread = [f.name for f in table.schema if f.type.num_fields or "binary" in str(f.type)]
             if unread and not number:
                 note(f"{name}: leaving out {', '.join(unread)}, where cells are lists or bytes")
             out = io.BytesIO()

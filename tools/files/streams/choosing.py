@@ -28,7 +28,7 @@ class Chooser:
     ) -> None:
         self._frame, self._account, self._labels = frame, account, frame.find(labels or "\0")
         found = [frame.find(name) is not None for name in NESO_STREAMS]
-        self.neso = all(found) or (any(found) and all(s.settlement for s in frame.sheets))
+        self.neso = all(found) or (any(found) and frame.settlement)
         options = settings.input
         self._of_feeds = [frame.require(name) for name in options.feed_column or ()]
         if options.series_column is not None:
@@ -37,10 +37,8 @@ class Chooser:
         elif self.neso:
             keys = []
         else:
-            spared = {
-                frame.find(name) or "" for name in (*(settings.feed.streams or ()), labels or "")
-            }
-            keys = find_series(frame, times, self._of_feeds, spared - {""}, account.note)
+            spared = map(frame.find, (*(settings.feed.streams or ()), labels or "\0"))
+            keys = find_series(frame, times, self._of_feeds, set(spared), account.note)
         account.series_columns = keys = [name for name in keys if name not in self._of_feeds]
         self.series = series_by(frame, self._of_feeds + keys)
         # A line with no time, such as one of totals, is of no series.
@@ -48,7 +46,6 @@ class Chooser:
             r if isinstance(r, slice) else r[~np.isnan(times[r])] for r in self.series.rows()
         ]
         self._roles = roles.Roles(frame, times, self.series.of_row)
-        self._watched: list[str] | None = None
 
     def feeds(self) -> dict[str | None, list[int]]:
         """Each feed's series. The feed is None if no column names it."""
@@ -71,24 +68,21 @@ class Chooser:
             )
         return found
 
+    @cached_property
     def _columns(self) -> list[str]:
         """The columns that measure something."""
-        if self._watched is None:
-            frame, why = self._frame, dict[str, str | None]()
-            for name in frame.names:
-                if name not in self.series.columns:
-                    why[name] = "a label" if name == self._labels else self._why_not(name)
-            if all(why.values()):
-                # All that there is to watch is better than nothing.
-                doubts = ("it counts rows", "part of the date", "it has no name", roles.STATE_WORDS)
-                for doubt in doubts if len(why) == 1 else doubts[::2] + doubts[3:]:
-                    why |= {name: None for name in why if why[name] == doubt}
-            self._watched = [name for name in why if not why[name]]
-            for name, reason in why.items():
-                if reason and (name.strip() or reason != "empty"):
-                    frame.forget(name)
-                    self._account.left_out[self._shown(name)] = reason
-        return self._watched
+        others = (name for name in self._frame.names if name not in self.series.columns)
+        why = {n: "a label" if n == self._labels else self._why_not(n) for n in others}
+        if all(why.values()):
+            # All that there is to watch is better than nothing.
+            doubts = ["it counts rows", "it has no name", roles.STATE_WORDS]
+            doubts += ["part of the date"] * (len(why) == 1)
+            why |= {name: None for name in why if why[name] in doubts}
+        for name, reason in why.items():
+            if reason and (name.strip() or reason != "empty"):
+                self._frame.forget(name)
+                self._account.left_out[self._shown(name)] = reason
+        return [name for name in why if not why[name]]
 
     def _why_not(self, name: str) -> str | None:
         if reason := self._roles.by_name(name):
@@ -118,7 +112,7 @@ class Chooser:
         return [min(sample) for sample in samples if len(sample) == 1][:1]
 
     def _inferred(self, series: list[int]) -> list[Stream]:
-        columns, found = self._columns(), dict[str, Stream]()
+        columns, found = self._columns, dict[str, Stream]()
         for number in series:
             for column in columns:
                 stream = self._stream(number, column, alone=len(columns) == 1)

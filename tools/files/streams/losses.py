@@ -15,8 +15,6 @@ from tracec.tools.files.cells.numbers import TOO_LARGE
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.streams.streams import Stream
 
-_ADVICE = {"bad_value": "; --missing names a value that stands for no reading"}
-
 
 def rows_apart(frame: Frame, times: Floats, streams: list[Stream]) -> dict[int, Decoded]:
     """The rows that have a time but must not be scored: forecasts, and values past the limit."""
@@ -63,9 +61,10 @@ def report_unread(bad: list[BadRow], total: int, account: Account) -> None:
     if len(bad) > SMALL_SHARE * total:
         [(reason, _)] = Counter(each.reason for each in bad).most_common(1)
         first = next(each for each in bad if each.reason == reason)
+        advice = "; --missing names a value that stands for no reading" * (reason == "bad_value")
         account.warn(
             f"{len(bad):,} of {total:,} rows cannot be read; the first is {first.source}, "
-            f"line {first.position}: {first.detail}{_ADVICE.get(reason, '')}"
+            f"line {first.position}: {first.detail}{advice}"
         )
 
 

@@ -54,14 +54,13 @@ class Roles:
         inside = np.diff(self._series[rows]) == 0
         steps, passed = np.diff(values)[inside], np.diff(times)[inside]
         whole, fixed = not (values % 1).any(), not steps.any()
-        if whole and (names.is_identifier(name) or self._is_key(name, values, steps)):
-            return "an identifier"
         # Beside a long file's column of values, what never changes only describes its series.
         beside = self._series.any() and any(map(names.is_value, self._frame.names))
         # InfluxDB numbers its tables.
         whose = names.squashed(name) in ("table", "pos", "group")
         whose = whose or (names.names_series(name) and values.max() >= 1000)
-        if fixed and (beside or names.is_place(name) or (whole and whose)):
+        named = whole and (names.is_identifier(name) or self._is_key(name, values, steps))
+        if named or (fixed and (beside or names.is_place(name) or (whole and whose))):
             return "an identifier"
         if whole and names.is_quality(name) and len(np.unique(values)) <= 8:
             return "a mark of quality"

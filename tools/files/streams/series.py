@@ -53,7 +53,7 @@ def series_by(frame: Frame, columns: Sequence[str]) -> Series:
 
 
 def find_series(
-    frame: Frame, times: Floats, fixed: list[str], spared: set[str], note: Note
+    frame: Frame, times: Floats, fixed: list[str], spared: set[str | None], note: Note
 ) -> list[str]:
     """The columns that name series, beyond those `fixed`. The `spared` are not tried."""
     kinds = {name: _kind(frame, name) for name in frame.names if name not in {*fixed, *spared}}
@@ -77,9 +77,8 @@ def _kind(frame: Frame, name: str) -> int | None:
         return None
     if name in frame.tags and not as_date(sample[0]):
         return NAMED if names.names_series(name) or names.names_metric(name) else TEXT
-    if 2 * sum(
-        read_cell(cell, ".", {})[1] not in (WORD, STATE) or is_number(cell) for cell in sample
-    ) > len(sample):
+    numbers = (is_number(c) or read_cell(c, ".", {})[1] not in (WORD, STATE) for c in sample)
+    if 2 * sum(numbers) > len(sample):
         plain = all(cell.lstrip("-").replace(".", "").isalnum() for cell in sample)
         if not plain or names.is_label(name):
             return None
@@ -137,9 +136,8 @@ class _Trial:
         if self._in_order or (first := self._repeats([])) < rows / 5:
             return []
         for limit in (IDENTIFIER, NUMBER):
-            chosen, left = self._fewest(
-                [n for n, kind in self._kinds.items() if kind <= limit], first
-            )
+            candidates = [name for name, kind in self._kinds.items() if kind <= limit]
+            chosen, left = self._fewest(candidates, first)
             if left <= first / 10 and (limit == IDENTIFIER or self._is_full(chosen)):
                 return chosen
             if limit == IDENTIFIER:

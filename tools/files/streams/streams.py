@@ -1,4 +1,4 @@
-"""From columns and series to streams, with words and units in their cells settled."""
+"""From columns and series to streams: their names, their words and units, and their pace."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -6,8 +6,10 @@ from zlib import crc32
 
 import numpy as np
 
+from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD
+from tracec.core.rows.pace import gaps_of, is_exact, period_of
 from tracec.core.rows.values import shown
-from tracec.core.scoring.arrays import Ints
+from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.limits import MAX_NAME_LENGTH
 from tracec.tools.files.account import Account, listed
 from tracec.tools.files.cells import names
@@ -22,6 +24,10 @@ class Stream(NamedTuple):
     series: int
     # Its rows in the frame.
     rows: Ints | slice
+
+
+# So many readings show a stream's period as well as all of them.
+_TELLING = 20_000
 
 
 def stream_name(cells: tuple[str, ...], column: str, alone: bool) -> str:
@@ -102,3 +108,32 @@ def _report_words(frame: Frame, streams: list[Stream], account: Account) -> None
         text = f"{odd:,} of {cells:,} cells are not numbers, and count as missing: "
         text += listed(examples, 3, "; ") + "; --missing names the words that mean no reading"
         account.loss(text, words / cells)
+
+
+def step_of(frame: Frame, times: Floats, streams: list[Stream]) -> int | None:
+    """The core chooses it, as for Kafka. None if rows are too few, or over a day apart."""
+    if frame.settlement:
+        return SETTLEMENT_PERIOD
+    read: list[Floats] = []
+    for stream in streams:
+        values, kinds = (each[stream.rows] for each in frame.numbers(stream.column))
+        own = _earliest(times[stream.rows][~np.isnan(values) | (kinds == WORD)])
+        # Streams are mostly read together, and then share one array.
+        read.append(read[-1] if read and np.array_equal(own, read[-1]) else own)
+    if all(own is read[0] for own in read):
+        read = read[:1]
+    if len({stream.series for stream in streams}) == 1:
+        # Rows on an even beat set the period, unless their streams only take turns in them.
+        rows = _earliest(times[streams[0].rows])
+        fullest = max(np.searchsorted(own, rows[-1:], "right").sum() for own in read)
+        if (fullest > 0.55 * len(rows) and is_exact(gaps_of(rows))) or max(map(len, read)) < 2:
+            read = [rows]
+    spaced = [gaps for gaps in map(gaps_of, read) if len(gaps) > 1]
+    if spaced and min(np.quantile(gaps, 0.1) for gaps in spaced) > 1.5 * DAY:
+        return None
+    return period_of(read)
+
+
+def _earliest(times: Floats) -> Floats:
+    first: Floats = np.sort(times)[:_TELLING]
+    return first[: len(first) - int(np.isnan(first).sum())].copy()

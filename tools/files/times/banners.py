@@ -15,7 +15,7 @@ from tracec.tools.files.account import Note
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.cells.opening import Text
-from tracec.tools.files.times.dates import settle_date_order
+from tracec.tools.files.times.dates import ORDERS, settle_date_order
 from tracec.tools.files.times.spellings import as_date
 
 # With dots, 5.4.17 is a version.
@@ -29,7 +29,6 @@ UNDATED = re.compile(
     r"(?:(?P<day>\d\d?[-/.]\d\d?|[A-Za-z]{3} +\d\d?|\d\d?[- ][A-Za-z]{3})\.? )?"
     r'(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M)?))(?=["\s,;|]|$)'
 )
-_ORDERS: tuple[FileDateOrder, ...] = ("day-first", "month-first")
 _SUMMARY = re.compile(r"[^\d\s,;]+ ?:\s")
 _CELLS = re.compile(r'[^\s,;|"]+')
 
@@ -57,7 +56,7 @@ def dated(
     first = parse_stamp(date, order).clock
     # The rows need not put day and month as the banner does, but they begin on its day.
     days = [found["day"] for found in map(UNDATED.match, start) if found and found["day"]]
-    fitting = [each for each in _ORDERS if days and _nearest(days[0], first, each) == first]
+    fitting = [each for each in ORDERS if days and _nearest(days[0], first, each) == first]
     whole = (f"{day}/2000" for day in days)
     own = fitting[0] if len(fitting) == 1 else settle_date_order(text.name, whole, given)
     # The last time under each header, since each of sar's tables starts the day again.

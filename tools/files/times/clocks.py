@@ -7,15 +7,11 @@ import numpy as np
 from tracec.core.rows.calendar import DAY, EPOCH, instant, zone_of
 from tracec.core.scoring.arrays import Bools, Floats, Ints
 from tracec.tools.files.times.dates import Times
-from tracec.tools.files.times.zones import (
-    ALL_YEAR,
-    REGION_OF,
-    abbreviations,
-    offset_name,
-    offset_of,
-)
+from tracec.tools.files.times.zones import REGION_OF, abbreviations, offset_name, offset_of
 
 HOUR = 3600
+# Europeans write these for the clock on the wall, summer and winter.
+_ALL_YEAR = ("CET", "EET", "WET", "MEZ")
 
 
 def instants(clock: int, zone: tzinfo) -> list[int]:
@@ -57,7 +53,7 @@ def zone_meant(name: str, clocks: Floats, local: str | None) -> str:
     summer = offset > min(abbreviations(zone).values())
     if summer and not np.all(daily_offsets(clocks, zone) == offset):
         return offset_name(offset)
-    return region if skips or summer or own or name in ALL_YEAR else offset_name(offset)
+    return region if skips or summer or own or name in _ALL_YEAR else offset_name(offset)
 
 
 def to_utc(

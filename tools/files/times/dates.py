@@ -29,7 +29,7 @@ _CLOCK = re.compile(
 )
 _PLAIN_DATE = re.compile(r"\d\d?[-/.]\w+[-/.]\d|\d{4}|$")
 _TIME_OF_DAY = re.compile(r"(?<![\d:])\d\d?:\d\d[\d:.]*")
-_PATTERNS: dict[str, FileDateOrder] = {"dd?.mm": "day-first", "mm?.dd": "month-first"}
+ORDERS: dict[FileDateOrder, str] = {"day-first": "dmy", "month-first": "mdy"}
 
 
 @dataclass
@@ -170,14 +170,13 @@ def settle_date_order(
     doubtful = next((text for text, (a, b, _) in dates.items() if a != b and max(a, b) <= 12), None)
     if day_first or month_first or not doubtful:
         return "month-first" if month_first else "day-first" if dates else None
-    for pattern, order in _PATTERNS.items():
-        if re.search(rf"\b{pattern}.yy", heading, re.IGNORECASE):
+    for order, form in ORDERS.items():
+        if re.search(rf"\b{form[0]}{{1,2}}.{form[1] * 2}.yy", heading, re.IGNORECASE):
             return order
     if "." in doubtful:
         # Those who write the month first do not write dots.
         return "day-first"
-    forms: dict[str, FileDateOrder] = {"dmy": "day-first", "mdy": "month-first"}
-    for form, order in forms.items():
+    for order, form in ORDERS.items():
         if remark and set(_steps(dates.values(), form)) == {1}:
             remark(f"reading dates as {order}, so that their days follow on (--date-order chooses)")
             return order

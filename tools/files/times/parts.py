@@ -62,9 +62,8 @@ def add_time_of_day(
         if count in (2, 4, 6, 12):
             minute = (parts["period"] - 1) * 60 / count
     second = parts.get("second", 0.0)
-    good = (
-        (hour >= 0) & (hour <= 25) & (minute >= 0) & (minute < 60) & (second >= 0) & (second < 61)
-    )
+    good = (np.minimum(np.minimum(hour, minute), second) >= 0) & (hour <= 25)
+    good &= (minute < 60) & (second < 61)
     times.refuse(np.flatnonzero(~good), _NO_TIME)
     from_one = good.any() and hour[good].min() >= 1 and hour[good].max() >= 24
     if from_one:

@@ -51,11 +51,10 @@ def _day_across(
 ) -> tuple[str, dict[str, str]] | None:
     """The name of a column for the times of day that head columns, and its cell for each."""
     # Other things are numbered and ranged too, so most headings count only if rows are whole days.
-    dates = [(as_date(first), as_date(last), first) for first, last in list(cells.values())[:8]]
-    daily = any(date for date, *_ in dates) or "day" in map(names.calendar_unit, header)
-    daily &= not any(
-        is_clock(text) or (a and b and (a.clock - b.clock) % DAY) for a, b, text in dates
-    )
+    early = list(cells.values())[:8]
+    steps = [b.clock - a.clock for x, y in early if (a := as_date(x)) and (b := as_date(y))]
+    daily = bool(steps) or "day" in map(names.calendar_unit, header)
+    daily &= not any(step % DAY for step in steps) and not any(is_clock(x) for x, _ in early)
     clocks = {name: name for name in header if is_clock(name)}
     for name in header if daily else list(clocks):
         if start := _START.fullmatch(name):

@@ -71,11 +71,9 @@ class Sheet:
         self.lines, short = self._gather(reshaped(table))
         self._pass_over_footer()
         if not len(self.lines):
-            first = self.unusable[0] if self.unusable else None
-            why = f"; line {first.position}: {first.detail}" if first else ""
-            raise InputError(
-                f"{self.name} has no usable rows{' under its header' * bool(table.layout)}{why}"
-            )
+            why = "".join(f"; line {bad.position}: {bad.detail}" for bad in self.unusable[:1])
+            under = " under its header" * bool(table.layout)
+            raise InputError(f"{self.name} has no usable rows{under}{why}")
         self.timing = find_timing(table, self.cells, options.time_column)
         self.settlement = self.timing.form == "settlement"
         self.time_columns = list(self.timing.columns.values())
@@ -115,14 +113,8 @@ class Sheet:
 
     def _pass_over_footer(self) -> None:
         last = self.lines[-1] if len(self.lines) else np.inf
-        footer = [
-            bad
-            for bad in self.unusable
-            if bad.position > last
-            and bad.reason == "bad_columns"
-            and not bad.text[:1].isdigit()
-            and bad.detail.startswith("it has 1 ")
-        ]
+        after = (bad for bad in self.unusable if bad.position > last and not bad.text[:1].isdigit())
+        footer = [bad for bad in after if bad.detail.startswith("it has 1 ")]
         if footer:
             self.table.remarks.append(f"passing over the text from line {footer[0].position} on")
             del self.unusable[-len(footer) :]
@@ -199,11 +191,9 @@ class Sheet:
             if name not in regional:
                 times.offset[times.zones[name]] = offset_of(name, self._local)
         times.zones = {}
-        if everywhere or regional:
-            # A cell's word on its own zone stands, whatever is set.
-            self.zone_in_cells = True
-            return clocks.zone_meant((regional or named)[0], times.clock, self._local)
-        if stated := self._stated_zone():
+        # A cell's word on its own zone stands, whatever is set.
+        self.zone_in_cells = everywhere or bool(regional)
+        if stated := (regional or named)[0] if self.zone_in_cells else self._stated_zone():
             return clocks.zone_meant(stated, times.clock, self._local)
         regions = {REGION_OF.get(name) for name in named}
         return regions.pop() if len(regions) == 1 else None

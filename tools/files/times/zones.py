@@ -39,8 +39,6 @@ _BOTH = {
 REGION_OF = {name: zone for zone, _, *names, _ in _REGIONS for name in names if name != "GMT"}
 # A zone for each usual way of changing the clocks.
 CHANGING = (*dict.fromkeys(zone for zone, *_ in _REGIONS), "America/Santiago", "Asia/Jerusalem")
-# Europeans write these for the clock on the wall, summer and winter.
-ALL_YEAR = ("CET", "EET", "WET", "MEZ")
 
 _OFFSET = r"(?:UTC|GMT) ?(?P<sign>[-+−]) ?(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d)"
 _IANA = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US)/[\w/+-]+"
