@@ -52,6 +52,7 @@ SERIES = {
     "--registry": "ingest.registry",
     "--include": "ingest.include",
     "--exclude": "ingest.exclude",
+    "--keep": "ingest.keep",
     "--drop-tags": "ingest.drop_tags",
 }
 SOURCES = PROMETHEUS | SERIES | INPUT

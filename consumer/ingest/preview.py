@@ -45,7 +45,11 @@ def _of_prometheus(settings: Settings, note: Callable[[str], None]) -> Iterator[
     """Its latest step. It needs no Kafka."""
     from tracec.consumer.prometheus.source import SOURCE, Source
 
-    source, pipeline, latest = Source(settings.prometheus, note), Pipeline(settings.ingest), None
+    source, pipeline, latest = (
+        Source(settings.prometheus, None, note),
+        Pipeline(settings.ingest),
+        None,
+    )
     step = source.start().step
     end = source.end(step)
     cursor = Cursor(step=step, time=end - _STEPS * step)

@@ -23,6 +23,8 @@ from tracec.schemas.prometheus import PrometheusSettings
 
 Data = TypeVar("Data")
 
+# Proxies refuse one that is much longer.
+_LONGEST_URL = 4000
 _PASSING = frozenset({429, 500, 502, 503, 504})
 # What is left on an address that was copied from the browser or from a script.
 _PAGE = re.compile(r"(/graph|/query|/api/v1(/query(_range)?)?)?/*$")
@@ -97,11 +99,13 @@ class Api:
         self._tick()
         headers = self._headers()
         query = urlencode(self._parameters | parameters, errors="replace")
+        method, url, body = "GET", f"{self._base}{path}?{query}", None
+        if len(url) > _LONGEST_URL:
+            method, url, body = "POST", f"{self._base}{path}?{urlencode(self._parameters)}", query
+            headers["Content-Type"] = "application/x-www-form-urlencoded"
         try:
             # A redirect would carry the headers to another host.
-            response = self._pool.request(
-                "GET", f"{self._base}{path}?{query}", headers=headers, redirect=False
-            )
+            response = self._pool.request(method, url, body, headers=headers, redirect=False)
         except exceptions.HTTPError as error:
             raise self._failure(getattr(error, "reason", None) or error) from None
         try:
@@ -166,6 +170,7 @@ def _pool(settings: PrometheusSettings, scheme: str | None) -> urllib3.PoolManag
     """It goes through the environment's proxy for `scheme`, if there is one."""
     retries = _Retry(
         total=settings.retries,
+        allowed_methods=None,
         status_forcelist=_PASSING,
         backoff_factor=0.5,
         backoff_max=10,

@@ -22,6 +22,7 @@ from tracec.consumer.kafka.membership import Member
 from tracec.consumer.kafka.transaction import Transactor, transactional_id
 from tracec.consumer.prometheus import store
 from tracec.consumer.prometheus.api import PrometheusError
+from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import SOURCE, Batch, Source
 from tracec.core.rows.calendar import DAY, rfc3339
 from tracec.core.series.pipeline import Outcome, Pipeline
@@ -51,6 +52,7 @@ class Follower:
         # The loop tries again itself, so that it can be stopped meanwhile.
         self._source = Source(
             replace(settings.prometheus, retries=0),
+            None,
             lambda text: self._warn("Prometheus warns", cause=text),
             lambda: self._tick(),
         )
@@ -97,6 +99,10 @@ class Follower:
             self._cursor = replace(self._cursor, step=self._source.step or self._cursor.step)
             metrics.reached(self._cursor.time)
         roster = rosters.load(self._admin, settings, self._tick)
+        roster.declare(settings.consumer.group, [SOURCE], settings.prometheus.queries)
+        # A host that an earlier version named has all its series watched.
+        keeps_all = any(device.names.is_verbatim for device in roster.devices.values())
+        self._source.sieve = None if keeps_all else Sieve(settings.ingest)
         self._pipeline, self._swept = Pipeline(settings.ingest, roster=roster), time.monotonic()
         self._stored_types, self._offset, self._is_behind = len(self._source.types), 0, True
         metrics.hold(roster)

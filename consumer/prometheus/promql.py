@@ -18,6 +18,8 @@ _TOKEN = re.compile(
     rf"|{_NAME}(?=\s*+\(|\s++(?i:by|without)\b)|(?i:bool|inf|nan|and|or|unless|atan2)\b"
     rf"|(?P<selector>{_SELECTOR})"
 )
+# Exact names, as in {__name__=~"a|b"}, and in Prometheus 3's {"a.b"}.
+_BY_NAME = re.compile(r"""(__name__\s*=~?|[{,])\s*(["'`])[\w:.|()]+\2\s*[,}]""")
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400, "y": 365 * 86_400}
 _SPAN = re.compile(r"(\d{1,9})([smhdwy])", re.ASCII)
 
@@ -32,6 +34,13 @@ class Query(NamedTuple):
     @property
     def is_selector(self) -> bool:
         return self.text == self.selector
+
+    @property
+    def is_specific(self) -> bool:
+        """Whether it asks for something by name, and not for all that some targets have."""
+        return not (self.is_selector and self.text.startswith("{")) or bool(
+            _BY_NAME.search(self.text)
+        )
 
     @property
     def name(self) -> str:

@@ -17,6 +17,7 @@ from msgspec import Struct
 
 from tracec.consumer.prometheus.api import Api, PrometheusError
 from tracec.consumer.prometheus.promql import Query, parse_duration, parse_query
+from tracec.consumer.prometheus.sieve import Sieve
 from tracec.core.formats.sample import MetricType, Sample, Tags, tags_of
 from tracec.core.rows.calendar import DAY
 from tracec.schemas.errors import SettingsError
@@ -72,6 +73,7 @@ class Source:
     def __init__(
         self,
         settings: PrometheusSettings,
+        sieve: Sieve | None,
         warn: Callable[[str], None],
         tick: Callable[[], None] = lambda: None,
     ) -> None:
@@ -81,6 +83,7 @@ class Source:
         if not settings.queries:
             raise SettingsError("""say what to read from Prometheus, as --query '{job="node"}'""")
         self._settings, self._warn, self.api = settings, warn, Api(settings, tick)
+        self.sieve = sieve
         self.queries = [parse_query(each) for each in dict.fromkeys(settings.queries)]
         self._history = parse_duration(settings.history, "--history")
         self.step = parse_duration(settings.step, "--step") if settings.step else None
@@ -93,7 +96,9 @@ class Source:
         # The queries that have had a result.
         self.answered: set[Query] = set()
         self._warnings: dict[Query, set[str]] = defaultdict(set)
-        self._span, self._longest, self._width = _FIRST_STEPS, _MOST_STEPS, 1
+        # How many series the queries gave of late.
+        self.width = 1
+        self._span, self._longest = _FIRST_STEPS, _MOST_STEPS
         self._left_open: bool | None = None
 
     def start(self) -> Cursor:
@@ -113,7 +118,7 @@ class Source:
         step = after.step
         first = after.time // step * step + step
         while True:
-            count = max(min(self._span, self._longest, _VALUES // self._width), 1)
+            count = max(min(self._span, self._longest, _VALUES // self.width), 1)
             last = min(first + (count - 1) * step, end)
             try:
                 found = [(each, self._range(each, first, last, step)) for each in self.queries]
@@ -125,7 +130,7 @@ class Source:
         self._span = 4 * count
         # Slowly back, in case the server was only busy.
         self._longest = min(self._longest + 1 + self._longest // 50, _MOST_STEPS)
-        self._width = sum(len(series) for _, series in found) or self._width
+        self.width = sum(len(series) for _, series in found) or self.width
         self.answered.update(query for query, series in found if series)
         try:
             return Batch(self._by_step(found, first, last), Cursor(step=step, time=last))
@@ -155,10 +160,12 @@ class Source:
                     break
             width += len(series)
             yield from (max(round(statistics.median_low(each)), 1) for each in gaps)
-        self._width = max(width, 1)
+        self.width = max(width, 1)
 
     def _range(self, query: Query, first: int, last: int, step: int) -> list[_Series]:
-        text = query.text
+        text = (
+            self.sieve.narrowed(query.text) if self.sieve and not query.is_specific else query.text
+        )
         if query.is_selector:
             if self._left_open is None:
                 version = (self._optional("status/buildinfo", dict[str, Any]) or {}).get("version")
@@ -195,19 +202,26 @@ class Source:
     ) -> list[tuple[int, list[Sample]]]:
         # Queries may overlap, and the order of an answer is not promised.
         points: dict[tuple[str, Tags], list[tuple[float, str]]] = {}
-        for query, series in found:
-            for name, tags, kind, values in (p for each in series for p in _parts(query, each)):
+        chosen: set[tuple[str, Tags]] = set()
+        for query, result in found:
+            is_specific = query.is_specific
+            for name, tags, kind, values in (p for each in result for p in _parts(query, each)):
                 points.setdefault((name, tags), values)
+                if is_specific:
+                    chosen.add((name, tags))
                 if kind:
                     self.types.setdefault(name, kind)
         self._learn_types({name for name, _ in points} - self.types.keys())
         steps: dict[float, list[Sample]] = defaultdict(list)
         for (name, tags), values in sorted(points.items()):
-            kind = self.types[name]
-            for at, text in values:
+            kind, named = self.types[name], (name, tags) in chosen
+            series = Sample(name, tags, {"value": 0}, 0, type=kind, chosen=named)
+            for at, text in values[: self.sieve.most_of(series) if self.sieve else None]:
                 # NaN fails this too.
                 if abs(value := float(text)) <= MAX_MAGNITUDE and first <= at <= last:
-                    steps[at].append(Sample(name, tags, {"value": value}, int(at), type=kind))
+                    steps[at].append(
+                        Sample(name, tags, {"value": value}, int(at), type=kind, chosen=named)
+                    )
         return [(int(at), steps[at]) for at in sorted(steps)]
 
     def _learn_types(self, names: set[str]) -> None:

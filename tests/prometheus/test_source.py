@@ -7,8 +7,10 @@ import pytest
 
 from tests.prometheus.servers import DAY, StandIn, failure, serving, success
 from tracec.consumer.prometheus.promql import parse_duration, parse_query
+from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import Source, step_for
 from tracec.schemas import TracecError
+from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.prometheus import PrometheusSettings
 from tracec.tools.broker.jvm import free_port
 from tracec.tools.config import load_settings
@@ -22,11 +24,11 @@ def server():
         yield stand_in
 
 
-def read(server, warnings=None, **given):
+def read(server, warnings=None, sieve=None, **given):
     """The samples of the whole history."""
     usual = {"url": f"http://{server.address}", "queries": ("x",), "history": "1h"}
     source = Source(
-        PrometheusSettings(**usual | given), ([] if warnings is None else warnings).append
+        PrometheusSettings(**usual | given), sieve, ([] if warnings is None else warnings).append
     )
     cursor, found = source.start(), []
     end = source.end(cursor.step)
@@ -154,6 +156,25 @@ def test_types_come_from_the_metadata(server, name, family, kind):
     assert read(server)[0].type == "untyped"
     server.types[family] = kind
     assert read(server)[0].type == kind
+
+
+@pytest.mark.parametrize(
+    ("query", "labels", "settings", "count", "is_narrowed"),
+    [
+        ('{job="a"}', {"__name__": "go_threads"}, {}, 1, True),
+        ('{job="a"}', {"__name__": "go_threads"}, {"keep": ("*eth0*",)}, 1, False),
+        ('{job="a"}', {"__name__": "go_threads"}, {"keep": ("go_*",)}, 180, False),
+        ('{job="a"}', {"__name__": "node_cpu_seconds_total", "mode": "nice"}, {}, 1, False),
+        ('{__name__=~"go_.*"}', {"__name__": "go_threads"}, {}, 1, True),
+        ('{__name__=~"up|go_threads"}', {"__name__": "go_threads"}, {}, 180, False),
+        ('go_threads{job="a"}', {"__name__": "go_threads"}, {}, 180, False),
+    ],
+)
+def test_what_ingest_leaves_out_is_read_once(server, query, labels, settings, count, is_narrowed):
+    server.labels |= labels
+    sieve = Sieve(IngestSettings(**settings))
+    assert len(read(server, sieve=sieve, queries=(query,), history="3h")) == count
+    assert ('{__name__!~"go_threads",' in server.ranges[-1]["query"]) == is_narrowed
 
 
 def test_what_is_no_number_is_skipped_and_a_native_histogram_gives_its_totals(server):

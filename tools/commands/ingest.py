@@ -18,7 +18,7 @@ _FLAGS = {
     f"--{name.replace('_', '-')}": f"ingest.{name}"
     for name in (
         *("format", "feed", "time_field", "tags", "drop_tags"),
-        *("include", "exclude", "registry", "start", "group"),
+        *("include", "exclude", "keep", "registry", "start", "group"),
     )
 }
 

@@ -33,7 +33,8 @@ def command(
             sys.stdout.buffer.write(msgspec.json.encode(seen) + b"\n")
             sys.stdout.flush()
         else:
-            print(*[""] * bool(number), *map(printable, as_lines(seen)), sep="\n", flush=True)
+            lines = as_lines(seen, with_left_out=data is found[-1])
+            print(*[""] * bool(number), *map(printable, lines), sep="\n", flush=True)
     for text in found[0].account.notes:
         note(text)
     found[0].account.repeat_warnings(note)

@@ -3,6 +3,7 @@
 import sys
 import time
 
+from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import SOURCE, Source
 from tracec.core.rows.calendar import rfc3339
 from tracec.schemas.errors import InputError
@@ -13,6 +14,7 @@ from tracec.tools.terminal import note, progress
 
 # Between notes of progress, for a log that has no bar.
 _NOTE_SECONDS = 15
+_MANY_VALUES = 20_000_000
 
 
 def read_history(settings: Settings, account: Account) -> Recording:
@@ -20,9 +22,12 @@ def read_history(settings: Settings, account: Account) -> Recording:
         if text not in account.warnings:
             account.warn(text)
 
-    source, recording = Source(settings.prometheus, warn), Recording(settings, account)
+    source = Source(settings.prometheus, Sieve(settings.ingest), warn)
+    recording = Recording(settings, account)
     cursor = start = source.start()
     end, history = source.end(start.step), settings.prometheus.history
+    if source.width * (end - start.time) > _MANY_VALUES * start.step:
+        note(f"{source.width:,} series take a while; a longer --step than {start.step}s is quicker")
     first, last, told = 0, 0, time.monotonic()
     with progress(f"reading {history} from {source.api.host}", end - start.time) as advance:
         while cursor.time < end:

@@ -116,6 +116,12 @@ class Recording:
         account.time_columns, account.clock = ["each record's own"], "as ingest reads it"
         feeds = listed([each.feed or "" for each in found], 8)
         account.note(f"{len(found):,} feed{'s' * (len(found) > 1)}, as ingest names them: {feeds}")
+        if thinned := sorted(self.pipeline.roster.thinned):
+            account.left_out = dict.fromkeys(thinned, "in whole or part, by `tracec defaults`")
+            account.note(
+                f"the defaults leave out series of {len(thinned):,} metrics; `tracec inspect` "
+                "lists them, and --keep PATTERN keeps them"
+            )
         for reason, count in self._reasons.items():
             lost = f"{count:,} of {self._records:,} records are left out, whole or in part"
             account.loss(f"{lost}; the first is {self._firsts[reason]}", count / self._records)

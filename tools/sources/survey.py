@@ -94,8 +94,8 @@ def _time(time: float, period: int) -> str:
     return rfc3339(round(time - jitter) if abs(jitter) <= period / 10 else math.floor(time))
 
 
-def as_lines(found: Survey) -> Iterator[str]:
-    """For a person to read."""
+def as_lines(found: Survey, with_left_out: bool = True) -> Iterator[str]:
+    """For a person to read. What is left out is the same for all the feeds of one source."""
     others = {"repeated": found.repeated, "forecast": found.forecast, "rejected": found.rejected}
     rows = f"{found.rows:,} from {found.records:,} records"
     rows += "".join(f"; {count:,} {what}" for what, count in others.items() if count)
@@ -111,7 +111,7 @@ def as_lines(found: Survey) -> Iterator[str]:
         "rows": [rows],
         "series by": found.series_columns,
         "streams": [name + units.get(name, "") for name in found.streams],
-        "left out": [f"{name}: {why}" for name, why in found.left_out.items()],
+        "left out": [f"{name}: {why}" for name, why in found.left_out.items()] * with_left_out,
         "rejected": [
             f"{found.reasons[why]:,} as {why}, first {first}"
             for why, first in found.rejects.items()
