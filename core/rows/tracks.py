@@ -19,7 +19,9 @@ HABIT, SLOWED = 4, 8
 # A gap that outlasts a stream's patience by so many periods and seconds is an outage.
 OUTAGE_PERIODS, OUTAGE_SECONDS = 6, 600
 # `Track.rises` gains 1 with a rise, and loses these with a reset and with any other fall.
-_RESET, _SLIP, _TOTAL = 8, 128, 3
+_RESET, _SLIP = 8, 128
+# By kind, the least `rises` at which a stream is taken to climb between its readings.
+_CLIMBS = {"counter": -_SLIP, "age": -_SLIP, "total": -_SLIP // 2, "auto": 3}
 
 
 def followed(phase: float, error: float, period: int) -> float:
@@ -55,7 +57,7 @@ def aggregated(part: Part, rules: StreamSettings) -> float:
         case "max":
             return part.high
         # The mean of a total across its reset, or of two states, is no value of the stream.
-        case "mean" if rules.kind not in ("counter", "state"):
+        case "mean" if rules.kind in ("auto", "gauge", "count"):
             return max(part.low, min(part.total / part.count, part.high))
     return part.last
 
@@ -112,7 +114,7 @@ def is_outage(track: Track, next_reading: int, period: int) -> bool:
 def held(track: Track, rules: StreamSettings) -> float | None:
     """What stands in for a reading that was not due."""
     # A total has gone on rising, and would seem to stop and then to jump.
-    total = rules.kind == "counter" or (rules.kind == "auto" and track.rises >= _TOTAL)
+    total = track.rises >= _CLIMBS.get(rules.kind, math.inf)
     return None if total or rules.aggregate == "sum" else track.last
 
 

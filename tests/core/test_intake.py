@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.feeds import START
+from tracec.core.rows import tracks
 from tracec.core.rows.decode import Decoder
 from tracec.core.rows.holidays import holidays_of
 from tracec.core.rows.intake import Intake
@@ -14,7 +15,8 @@ from tracec.core.rows.periods import MOST_WAITING
 from tracec.core.rows.windows import as_windows, filled_in
 from tracec.core.shape import plan_of, shape_of
 from tracec.schemas import Settings, SettingsError
-from tracec.schemas.policy import Policy
+from tracec.schemas.periods import Part, Track
+from tracec.schemas.policy import Policy, StreamSettings
 from tracec.schemas.rows import Released, Sample
 from tracec.schemas.status import Tally
 
@@ -57,6 +59,23 @@ def test_a_total_that_is_read_at_odd_times_is_never_held_nor_missing():
     taken = Taken([sample(n, total=9 * n, level=rng.random()) for n in minutes])
     rows = list(taken.rows.values())[20:]
     assert {(total is None, filled) for (total, _), filled in rows} == {(False, ()), (True, (0, 1))}
+
+
+@pytest.mark.parametrize(
+    ("kind", "readings", "held"),
+    [
+        ("total", [5], None),
+        ("total", [5, 6, 0], None),
+        ("total", [5, 4, 5], 5),
+        ("gauge", range(9), 8),
+    ],
+)
+def test_a_stream_that_is_named_as_a_total_is_held_only_if_it_falls(kind, readings, held):
+    track, rules = Track(), StreamSettings(kind=kind)
+    for slot, value in enumerate(readings):
+        tracks.record(track, slot, value, slot)
+    assert tracks.held(track, rules) == held
+    assert tracks.aggregated(Part(2, 4, 1, 3, 3, 0), rules) == {"total": 3, "gauge": 2}[kind]
 
 
 def test_a_reading_is_held_over_a_lost_one_but_not_into_an_outage():
