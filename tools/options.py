@@ -70,7 +70,7 @@ Files = Annotated[
 FilesOrPrometheus = Annotated[
     list[Path] | None,
     typer.Argument(
-        metavar="[FILE]...",
+        metavar="FILE",
         help="CSV, JSON, xlsx, Parquet, or records that ingest reads; - is standard input. "
         "Or none, with --prometheus.",
     ),

@@ -105,9 +105,8 @@ class Source:
         """Just before the history."""
         now = self._now()
         step = self.step or step_for(self._intervals(now), self._history)
-        return Cursor(
-            step=step, time=max(self._settled(now, step) - self._history, 0) // step * step
-        )
+        began = max(self._settled(now, step) - self._history, 0)
+        return Cursor(step=step, time=began // step * step)
 
     def end(self, step: int) -> int:
         """The last step whose samples should all have arrived."""
@@ -163,9 +162,9 @@ class Source:
         self.width = max(width, 1)
 
     def _range(self, query: Query, first: int, last: int, step: int) -> list[_Series]:
-        text = (
-            self.sieve.narrowed(query.text) if self.sieve and not query.is_specific else query.text
-        )
+        text = query.text
+        if self.sieve and not query.is_specific:
+            text = self.sieve.narrowed(text)
         if query.is_selector:
             if self._left_open is None:
                 version = (self._optional("status/buildinfo", dict[str, Any]) or {}).get("version")
@@ -206,7 +205,8 @@ class Source:
         for query, result in found:
             is_specific = query.is_specific
             for name, tags, kind, values in (p for each in result for p in _parts(query, each)):
-                points.setdefault((name, tags), values)
+                earlier = points.get((name, tags))
+                points[name, tags] = sorted(dict(values + earlier).items()) if earlier else values
                 if is_specific:
                     chosen.add((name, tags))
                 if kind:
@@ -242,6 +242,8 @@ def _parts(
     """Each has a name, labels, a type if the metadata need not be asked, and values."""
     labels = dict(series.metric)
     metric = labels.pop("__name__", "")
+    if query.alias and not query.is_selector:
+        metric = ""
     name, tags = metric or query.name, tags_of(labels)
     if series.values:
         yield name, tags, None if metric else "gauge", series.values

@@ -1,6 +1,7 @@
 """Which reader a command's arguments call for. Only that one is imported."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from tracec.schemas.errors import InputError
@@ -29,24 +30,23 @@ def read_feeds(
         from tracec.tools.sources.history import read_history
 
         return read_history(settings, account).datasets(name)
-    if read_as == "records" or (read_as is None and not _TABLE.search(paths[0].name)):
-        from tracec.tools.sources.captures import kind_of, read_captures
-        from tracec.tools.sources.recording import NotFoundError
+    if settings.prometheus.is_set:
+        note("files are given, so Prometheus is not read")
+    if read_as == "table" or (read_as is None and _TABLE.search(paths[0].name)):
+        return datasets(paths, settings, note, frequency, labels, name)
+    from tracec.tools.sources.captures import kind_of, read_captures
+    from tracec.tools.sources.recording import NotFoundError
 
-        kind = "records" if read_as else kind_of(paths[0], settings)
-        # What can also be a table stays one for whoever speaks of it in a table's names.
-        prefer_table |= bool(frequency or labels or _laid_out(settings))
-        if kind == "records" or (kind == "either" and not prefer_table):
-            _require_none(frequency, labels)
-            try:
+    kind = "records" if read_as else kind_of(paths[0], settings)
+    if kind == "records":
+        _require_none(frequency, labels)
+        return read_captures(paths, settings, account).datasets(name)
+    if kind == "either":
+        # It stays a table for whoever speaks of it in a table's flags or names.
+        if not (prefer_table or frequency or labels or _laid_out(settings)):
+            with suppress(NotFoundError):
                 return read_captures(paths, settings, account).datasets(name)
-            except NotFoundError:
-                if kind == "records":
-                    raise
-        if kind == "either":
-            note(
-                f"{paths[0]} is read as a table; --read-as records names its series as ingest does"
-            )
+        note(f"{paths[0]} is read as a table; --read-as records gives ingest's names")
     return datasets(paths, settings, note, frequency, labels, name)
 
 
