@@ -59,7 +59,7 @@ def prometheus(folder, history, targets=(), interval="1s", flags=()):
 
 
 @contextmanager
-def serving(answer):
+def serving(answer, tls=None):
     """Gives HOST:PORT. `answer(path, parameters, headers)` gives a status, a body and headers."""
 
     class Handler(BaseHTTPRequestHandler):
@@ -78,6 +78,8 @@ def serving(answer):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         try:
             yield f"127.0.0.1:{server.server_port}"

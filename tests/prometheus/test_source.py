@@ -1,5 +1,7 @@
 """Reading from a server that is slow, away, guarded or something else altogether."""
 
+import ssl
+import subprocess
 import threading
 from base64 import b64encode
 
@@ -70,7 +72,7 @@ def test_every_step_comes_once_in_ranges_within_the_limit(server):
 )
 def test_a_range_that_is_too_heavy_is_read_in_parts(server, answer):
     over = threading.Event()
-    server.trouble = lambda asked, _: steps_in(asked) > 40 and (answer or over.wait())
+    server.trouble = lambda asked, _: steps_in(asked) > 40 and (answer or not over.wait())
     found = read(server, retries=0, timeout=30 if answer else 1)
     over.set()
     assert [each.time for each in found] == every_minute(server, 3600)
@@ -123,6 +125,27 @@ def test_an_error_names_the_cause_and_no_secret(server, tmp_path, answer, words)
     server.trouble = lambda *_: answer
     assert words in refusal(server, header_files={"Authorization": str(tmp_path / "token")})
     assert words in refusal(server, url=f"http://me:{SECRET}@{server.address}")
+
+
+def test_a_private_certificate_is_trusted_only_with_its_file(tmp_path):
+    key, certificate = tmp_path / "key", tmp_path / "certificate"
+    make = (
+        "openssl req -x509 -newkey ed25519 -nodes -subj /CN=a -addext subjectAltName=IP:127.0.0.1"
+    )
+    subprocess.run([*make.split(), "-keyout", key, "-out", certificate], check=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    with serving(server := StandIn(), context) as server.address:
+        given = {"url": f"https://{server.address}", "retries": 0}
+        assert "see prometheus.ca_file" in refusal(server, **given)
+        assert read(server, ca_file=str(certificate), **given)
+
+
+def test_the_environments_proxy_is_used(server, monkeypatch):
+    monkeypatch.setenv("http_proxy", f"http://me:{SECRET}@{server.address}")
+    monkeypatch.setenv("no_proxy", "")
+    server.trouble = lambda _, headers: not headers["Proxy-Authorization"] and (407, "")
+    assert read(server, url=f"http://127.0.0.1:{free_port()}")
 
 
 def test_settings_that_will_not_do(server):
