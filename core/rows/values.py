@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from numbers import Real
 from typing import Any
 from unicodedata import normalize
@@ -72,6 +73,16 @@ def folded(name: str) -> str:
     'settlement_date'
     """
     return "_".join(normalize("NFKC", name).replace("_", " ").casefold().split())
+
+
+def matches(pattern: str, *names: str) -> bool:
+    """Whether any name fits. Only * and ? are special, since names have units in square brackets.
+
+    >>> matches("*cpu [%]", "Web1.CPU [%]")
+    True
+    """
+    plain = pattern.casefold().replace("[", "[[]")
+    return any(fnmatchcase(name.casefold(), plain) for name in names)
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

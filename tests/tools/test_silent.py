@@ -73,6 +73,7 @@ def test_a_code_that_one_stream_shows_holds_for_the_others_and_a_doubt_is_said(r
     )
     found = readings(read(table("time,a,b,c", often, once, [-200] * 400)))
     assert [len(each) for each in found.values()] == [384, 399, 0]
+    assert read(table("time,a", often) + "Total,-700\n").decoded()[7].values == (None,)
     (note,) = read(table("time,a", marked(wave(80, 20), 30_000, now_and_then))).account.notes
     assert note.startswith("keeping 30000 in a (16 cells)")
 
@@ -177,7 +178,7 @@ def test_a_records_inner_lists_are_read_or_listed(read, whole):
             "phases": [{"phase": "L1", "volts": a, "state": "ok"}, {"phase": "L2", "volts": b}][
                 ::step
             ],
-            "load": [a, b],
+            "load": [a, str(b)],
             "wave": list(range(100)),
         }
         for (t, a), b, step in zip(hourly(A), B, [1, -1] * 15, strict=True)

@@ -84,7 +84,7 @@ class Reading:
         steps = [step_of(self.frame, self.times, feed.streams) for feed in self.feeds]
         units = clean(self.frame, every, self.account)
         if settings.input.sentinels and not self.neso:
-            remove_codes(self.frame, every, self.account)
+            remove_codes(self.frame, self.times, every, self.account)
         for feed, step in zip(self.feeds, steps, strict=True):
             # A feed of one row takes the period of the others.
             self._settle(feed, step or next(filter(None, steps), None), units)

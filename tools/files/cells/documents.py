@@ -4,13 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from types import NoneType
 from typing import Any, NamedTuple
 
 from tracec.core.formats import documents
 from tracec.core.formats.sample import Layout, UnreadableError
 from tracec.core.rows.decode import RefusalError, parse_record
-from tracec.core.rows.values import folded, shown
+from tracec.core.rows.values import folded, shown, spells_value
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_NESTING, REJECT_ROW_LENGTH
 from tracec.schemas.rows import TIME_COLUMN, BadRow
@@ -59,7 +58,7 @@ def _spread(record: Record, inner: dict[str, set[str]], left_out: dict[str, str]
     found = {key: value for key, value in record.items() if type(value) is not list}
     for key in [key for key in record if key not in found and record[key]]:
         members = dict(_members(key, record[key]))
-        numbers = {name for name, value in members.items() if type(value) in (int, float, NoneType)}
+        numbers = {n for n, v in members.items() if spells_value(str(v)) and "tags" not in key}
         read = inner.setdefault(key, numbers if len(record[key]) <= _LONGEST_INNER else set())
         found |= {name: value for name, value in members.items() if name in read}
         if members.keys() - read:

@@ -2,12 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from functools import cached_property
 
 import numpy as np
 
-from tracec.core.rows.values import folded, nearest, shown
+from tracec.core.rows.values import folded, matches, nearest, shown
 from tracec.core.scoring.arrays import Floats
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_STREAMS
@@ -141,7 +140,7 @@ class Chooser:
                 found.append(Stream(name, column, series[0], self._rows[series[0]]))
             else:
                 # A name that was shortened matches only itself.
-                found += (s for s in self._inferred(series) if _matches(name, s))
+                found += (s for s in self._inferred(series) if matches(name, s.name, s.column))
         return list({stream.name: stream for stream in found}.values())
 
     def rejoined(self, wanted: Sequence[str], others: list[str]) -> list[str]:
@@ -163,7 +162,7 @@ class Chooser:
             column = frame.find(name)
             if joined and name == FREQUENCY_STREAM:
                 continue
-            if column is None and not any(_matches(name, stream) for stream in found):
+            if column is None and not any(matches(name, s.name, s.column) for s in found):
                 every = list(range(len(self._rows)))
                 others = [s.name for s in self._inferred(every)] + frame.names
                 hint = nearest(name, [other for other in others if other not in wanted])
@@ -181,9 +180,3 @@ class Chooser:
         why = [f"{name} ({reason})" for name, reason in self._account.left_out.items()]
         hint = f": it has {listed(why, 6)}; --streams names any column" if why else ""
         return InputError(f"{self._frame.name} has no column of numbers to watch{hint}")
-
-
-def _matches(pattern: str, stream: Stream) -> bool:
-    """Only * and ? are special, since headings often have units in square brackets."""
-    plain = pattern.casefold().replace("[", "[[]")
-    return any(fnmatchcase(name.casefold(), plain) for name in (stream.name, stream.column))

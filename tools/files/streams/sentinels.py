@@ -30,11 +30,12 @@ class _Suspect(NamedTuple):
     doubtful: bool
 
 
-def remove_codes(frame: Frame, streams: list[Stream], account: Account) -> None:
+def remove_codes(frame: Frame, times: Floats, streams: list[Stream], account: Account) -> None:
     found: list[tuple[Stream, _Suspect]] = []
     for stream in streams:
         values = frame.numbers(stream.column).values[stream.rows]
-        if len(values := values[~np.isnan(values)]):
+        # A line of totals has no time, and would hide the code.
+        if len(values := values[~np.isnan(values + times[stream.rows])]):
             ends = dict.fromkeys((min(float(values.min()), 0), max(float(values.max()), 0)))
             found += [(stream, each) for end in ends if end and (each := _suspect(values, end))]
     # A writer marks all of its streams' gaps alike, and with nines as many as each has room for.
