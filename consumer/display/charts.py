@@ -11,7 +11,7 @@ from tracec.consumer.display.curves import Curve
 from tracec.consumer.display.svg import Axis
 from tracec.consumer.display.text import escaped
 from tracec.consumer.display.ticks import time_ticks, value_ticks
-from tracec.consumer.display.words import measured
+from tracec.consumer.display.words import LENGTHS, measured
 from tracec.core.scoring.arrays import Floats
 from tracec.schemas.messages import Precedent
 
@@ -102,7 +102,7 @@ def stream(name: str, curve: Curve, spans: list[Span], zone: tzinfo, height: int
 def precedent(record: Precedent, unit: str, height: int = 150) -> str:
     """A bar for each earlier day's record, and a line across them for this incident."""
     days = np.array(record.days, float)
-    size, suffix = _time_unit(record.value) if record.measure == "still" else (1, "")
+    size, suffix = _time_unit(record.value) if record.measure in LENGTHS else (1, "")
     y, parts, scale = _value_axis(np.array([*days, record.value, 0]) / size, height)
     # This incident's bar keeps a width that is easy to see.
     x, zero = Axis(0, max(len(days), 7), 0, 93), float(y(0))

@@ -15,9 +15,10 @@ RANKS = (
     "a feed that never changed its ways would give."
 )
 _WITHHELD = {
-    "routine": "The stream has gone about this far, for about this long, on several earlier days.",
-    "brief": "It has not lasted long enough to wake a person.",
-    "small": "The change is small beside the stream's usual level.",
+    "mild": "It is unusual enough to record, but not as rare as alerts.once_in asks of an alert.",
+    "routine": "The stream has been about this unusual on several earlier days.",
+    "brief": "It has not lasted, and is not far beyond what earlier days have brought.",
+    "small": "It has not lasted, and is small beside the most that the stream has been.",
     "young": "The stream has little history, so only a gross fault that lasts would alert.",
     "budget": "The feed had already sent all the alerts that alerts.budget allows in a day.",
     "harmless": "An operator called the like of it harmless.",
@@ -30,7 +31,11 @@ _MEASURES = {
     "above": "The furthest that {} stayed above what was expected{}",
     "below": "The furthest that {} stayed below what was expected{}",
     "still": "The longest that {} did not move{}",
+    "nothing": "The longest that {} stayed at next to nothing{}",
+    "surprise": "How unusual {} was at its worst{}",
 }
+# The measures that are in seconds.
+LENGTHS = ("still", "nothing")
 
 
 def caption(stream: str, streams: Sequence[str], policy: Policy) -> str:
@@ -68,17 +73,19 @@ def measure(record: Precedent) -> str:
 
 
 def measured(record: Precedent, value: float, unit: str) -> str:
-    return duration(value) if record.measure == "still" else quantities(value, value, unit)[0]
+    if record.measure == "surprise":
+        return f"a score of {value:,.1f}"
+    return duration(value) if record.measure in LENGTHS else quantities(value, value, unit)[0]
 
 
 def comparison(record: Precedent) -> str:
     """
     >>> comparison(Precedent("cpu", "high", 600, 99, [40, None, 98, 61], matched=1))
-    '1 of the 3 earlier days went about as far.'
+    '1 of the 3 earlier days went as far.'
     """
     days = sum(day is not None for day in record.days)
     if not days:
         return "There is no earlier day to compare it with."
     if days == 1:
-        return f"The one earlier day {'went about' if record.matched else 'did not go'} as far."
-    return f"{record.matched or 'None'} of the {days} earlier days went about as far."
+        return f"The one earlier day {'went' if record.matched else 'did not go'} as far."
+    return f"{record.matched or 'None'} of the {days} earlier days went as far."
