@@ -84,6 +84,9 @@ def test_choosing_feeds_and_streams(tmp_path):
     text = lines(LINE, ["a:9100", "a:9200", "b"])
     assert list(contents(read(tmp_path, text, name="a"))) == ["a:9100", "a:9200"]
     assert list(contents(read(tmp_path, text, ingest=IngestSettings(feed=("@name",))))) == ["kiln"]
+    flows = sorted(text + lines(LINE.replace("temp_c", "flow")), key=lambda line: line[-10:])
+    (only,) = read(tmp_path, flows, feed=FeedSettings(streams=("*.FLOW",)), name="b")
+    assert (only.shape.streams, len(only.decoded())) == (("kiln.flow",), 20)
     for settings, words in (
         ({"name": "c"}, "no feed 'c'; the feeds are a:9100, a:9200, b"),
         ({"feed": FeedSettings(streams=("kiln.temp",))}, "kiln.temp_c"),

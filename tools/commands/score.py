@@ -1,6 +1,5 @@
 """`tracec score`."""
 
-import gc
 import sys
 from collections import Counter
 from collections.abc import Iterator
@@ -66,8 +65,6 @@ def command(
     ] = None,
 ) -> None:
     """Score files or Prometheus with no broker: the same messages as the consumer gives."""
-    # Rows make no cycles, and the collector would walk all of them again and again.
-    gc.disable()
     from tracec.core.feed import Feed
     from tracec.core.shape import shape_of
     from tracec.core.snapshots import unseal

@@ -16,7 +16,7 @@ from tracec.core.formats import confluent
 from tracec.core.policy import policy_of, unit_of
 from tracec.core.rows.decode import Decoder
 from tracec.core.rows.intake import Intake
-from tracec.core.rows.values import folded, nearest, shown
+from tracec.core.rows.values import folded, matches, nearest, shown
 from tracec.core.scoring.arrays import Floats
 from tracec.core.series.parts import covers
 from tracec.core.series.pipeline import Outcome, Pipeline
@@ -50,8 +50,8 @@ class _Tape:
         self._open = bytearray()
 
     def add(self, document: dict[str, Any], source: str, position: int) -> None:
-        self.names.update(document)
         if TIME_COLUMN in document:
+            self.names.update(document)
             self.times.append(document[TIME_COLUMN])
         self.sources.append(source)
         self.positions.append(position)
@@ -104,12 +104,13 @@ class Recording:
         if name is not None and not names:
             hint = nearest(name, every) or f"; the feeds are {listed(every)}"
             raise NotFoundError(f"there is no feed {shown(name)}{hint}")
-        own = {each: settings_of(each, self._settings) for each in names}
         found = [
-            Recorded(n, self._tapes[n], own[n], account) for n in names if self._has(n, own[n])
+            Recorded(each, self._tapes[each], own, account)
+            for each in names
+            if (own := self._settings_of(each))
         ]
         if not found:
-            wanted = (own[names[0]].feed.streams or ("",))[0]
+            wanted = (settings_of(names[0], self._settings).feed.streams or ("",))[0]
             hint = nearest(wanted, sorted(self._tapes[names[0]].names))
             raise NotFoundError(f"no feed has any of feed.streams, such as {shown(wanted)}{hint}")
         found[0].unread = self._unread
@@ -127,9 +128,21 @@ class Recording:
             account.loss(f"{lost}; the first is {self._firsts[reason]}", count / self._records)
         return [*found]
 
-    def _has(self, feed: str, settings: Settings) -> bool:
-        wanted, names = settings.feed.streams, self._tapes[feed].names
-        return wanted is None or not set(map(folded, wanted)).isdisjoint(map(folded, names))
+    def _settings_of(self, feed: str) -> Settings | None:
+        """With the patterns in feed.streams spelled out. None if it has none of those streams."""
+        own, names = (
+            settings_of(feed, self._settings),
+            sorted(self._tapes[feed].names - {TIME_COLUMN}),
+        )
+        if own.feed.streams is None:
+            return own
+        streams: list[str] = []
+        for each in own.feed.streams:
+            is_pattern = each not in names and ("*" in each or "?" in each)
+            streams += [name for name in names if matches(each, name)] if is_pattern else [each]
+        if set(map(folded, streams)).isdisjoint(map(folded, names)):
+            return None
+        return replace(own, feed=replace(own.feed, streams=tuple(dict.fromkeys(streams))))
 
 
 class Recorded(Dataset):
@@ -180,6 +193,11 @@ class Recorded(Dataset):
 
     def _batches(self, settings: Settings, size: int) -> Iterator[list[Decoded]]:
         tape = self._tape
-        items = map(Decoder.of(settings).record, tape, tape.sources, tape.positions)
+        items: Iterator[Decoded] = map(
+            Decoder.of(settings).record, tape, tape.sources, tape.positions
+        )
+        if self._given.feed.streams:
+            # A record of other streams than those chosen is no fault.
+            items = filter(lambda item: getattr(item, "reason", "") != "no_values", items)
         while batch := list(islice(items, size)):
             yield batch
