@@ -17,6 +17,8 @@ from tests.tools.test_exports import read as read
 from tracec.core.rows.decode import decode_record
 from tracec.schemas import TracecError
 from tracec.tools.files import account
+from tracec.tools.files.times.dates import read_times
+from tracec.tools.files.times.spellings import read_time
 from tracec.tools.sources.survey import survey
 
 
@@ -364,6 +366,17 @@ def test_a_long_read_says_how_far_it_is(read, monkeypatch, capsys):
 @pytest.mark.parametrize("time", ["Thu, 14 Mar 2024 00:00:00 GMT", "20240314T010000+0100"])
 def test_a_record_takes_the_spellings_that_a_file_does(time):
     assert decode_record(json.dumps({"timestamp": time, "a": 1}).encode(), ("a",)).time == T0
+
+
+@pytest.mark.parametrize(
+    "form", [ISO, "%Y-%m-%d %H:%M", "%m/%d/%Y %I:%M:%S.%f %p", "%d.%m.%Y %H:%M - 01.01.2030 %M:%H"]
+)
+def test_a_block_of_times_reads_as_its_cells_do(form):
+    chance = random.Random(4)
+    cells = [f"{START + timedelta(seconds=chance.uniform(0, 1e8)):{form}}" for _ in range(300)]
+    order = "day-first" if form.startswith("%d") else "month-first"
+    found = read_times([(slice(0, 300), "\n".join(cells))], 300, order)
+    assert found.clock == pytest.approx([read_time(c, order).clock for c in cells], rel=0, abs=1e-6)
 
 
 # Streams, period, first time and rows, as each file should be read.

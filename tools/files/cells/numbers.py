@@ -178,8 +178,5 @@ def _plain(text: str, decimal: Callable[[], str]) -> Floats | None:
         values = np.array(_decode_numbers("[" + text.replace("\n", ",") + "]"), float)
     except ValueError:
         return None
-    if not len(values) or (np.abs(values) > MAX_MAGNITUDE).any():
-        return None
     # Adding zero turns −0 into 0, so that a repeat is seen as one.
-    values += 0.0
-    return values
+    return values + 0.0 if len(values) and not (np.abs(values) > MAX_MAGNITUDE).any() else None

@@ -148,10 +148,8 @@ class _Body:
         if set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
             return []
         cells = text.removesuffix("\n").replace("\n", delimiter).split(delimiter)
-        anchors = cells[self._anchor :: width]
-        if not "0" <= min(anchors) <= max(anchors) < ":":
-            return []
-        return [cells[column::width] for column in range(width)]
+        columns = [cells[column::width] for column in range(width)]
+        return columns if "0" <= min(keys := columns[self._anchor]) <= max(keys) < ":" else []
 
     def _sections(self, lines: list[str]) -> Iterator[Block]:
         numbers: list[int] = []

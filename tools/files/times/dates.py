@@ -23,6 +23,7 @@ from tracec.tools.files.times.spellings import Written, bare, read_time
 
 _TENS = 10 ** np.arange(6)[::-1]
 _SHAPE = str.maketrans("123456789", "0" * 9)
+_ISO = re.compile(r"0000-00-00[T ]00:00(?::00)?(Z?)\n")
 # A time of day in a cell's shape, and whether it is of twelve hours.
 _CLOCK = re.compile(
     r"(?<![-+0:])(00?):(00)(?::(00)(?:[.,](0{1,6})(0*))?)?(?![0:])( ?[ap]\.? ?m)?", re.I
@@ -80,13 +81,12 @@ def read_times(
             return str(error)
 
     for at, text in paced(blocks, "reading times", lambda block: block[0].stop - block[0].start):
-        cells = text.split("\n")
         with suppress(ValueError):
-            numbers = np.array(cells if epochs else ["nan"], float)
-            seconds = numbers / 1000.0 ** np.searchsorted([1e11, 1e14, 1e17], numbers, "right")
+            seconds, in_utc = _at_once(text, epochs)
             if ((seconds >= EARLIEST) & (seconds <= LATEST)).all():
-                times.clock[at], times.offset[at] = seconds, 0
+                times.clock[at], times.offset[at] = seconds, 0 if in_utc else np.nan
                 continue
+        cells = text.split("\n")
         days, seconds = _clocks_apart(text, np.array(cells, object), tried)
         known, which = _coded(days)
         found = [Written(np.nan) if isinstance(t, str) else t for t in map(tried, known)]
@@ -100,6 +100,16 @@ def read_times(
         for row in np.flatnonzero(np.isnan(clock)).tolist():
             times.errors[at.start + row] = str(tried(cells[row]))
     return times
+
+
+def _at_once(text: str, epochs: bool) -> tuple[Floats, bool]:
+    """Epochs, or ISO times that are all alike, and whether they are in UTC. Raises ValueError."""
+    if epochs:
+        numbers = np.array(text.split("\n"), float)
+        return numbers / 1000.0 ** np.searchsorted([1e11, 1e14, 1e17], numbers, "right"), True
+    if not (iso := _ISO.match(shape := f"{text}\n".translate(_SHAPE))) or shape.replace(iso[0], ""):
+        raise ValueError
+    return np.array(text.replace("Z", "").split("\n"), "datetime64[s]").astype(float), bool(iso[1])
 
 
 def _clocks_apart(
