@@ -84,14 +84,14 @@ def _by_minute(table: Table, note: Note) -> Iterator[Block]:
     blocks = (block for block in table.blocks if {time, value} <= block.columns.keys())
     for lines, cells, _ in paced(blocks, f"reading {table.name}", lambda block: len(block.lines)):
         # Near 50, a comma can only be the decimal mark.
-        (column := Column()).add([cell.replace(",", ".") for cell in cells[value]])
-        numbers, kinds = read_column(column, lambda: ".", {})
+        (column := Column()).add(cells[value])
+        numbers, kinds = read_column(Column(column.parts[0].replace(",", ".")), lambda: ".", {})
         deviations = np.abs(numbers - NOMINAL).round(6)
         wrong = (deviations > PLAUSIBLE) | (np.isnan(numbers) & (kinds > 0))
         for row in np.flatnonzero(wrong).tolist():
             odd, example = odd + 1, example or f"line {lines[row]}: {shown(cells[value][row])}"
         if len(rows := np.flatnonzero(deviations <= PLAUSIBLE)):
-            stamps = np.array(cells[time], object)[rows]
+            stamps = np.array(list(cells[time]), object)[rows]
             minutes = np.array([s[: s.find(":") + 3] if ":" in s else s for s in stamps], object)
             # In a file that is sorted by the clock, the hour that repeats has each time twice.
             run = np.cumsum(minutes != np.roll(minutes, 1))

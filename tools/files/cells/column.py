@@ -16,20 +16,19 @@ _PLACES, _AT_EACH = 8, 8
 
 
 class Column:
-    def __init__(self) -> None:
+    def __init__(self, text: str | None = None) -> None:
         # Each is a block of cells, a line for each.
-        self.parts: list[str] = []
-        self._ends = [0]
+        self.parts = [] if text is None else [text]
+        self._ends = [0] if text is None else [0, text.count("\n") + 1]
         self._open: tuple[int, list[str]] = -1, []
 
-    def add(self, cells: Sequence[str]) -> None:
-        if not cells:
-            return
-        text = "\n".join(cells)
-        if text.count("\n") >= len(cells):
+    def add(self, cells: "Sequence[str] | Column") -> None:
+        text = "\n".join(cells.parts if isinstance(cells, Column) else cells)
+        if not isinstance(cells, Column) and text.count("\n") >= len(cells):
             text = "\n".join(cell.replace("\n", " ") for cell in cells)
-        self.parts.append(text)
-        self._ends.append(len(self) + len(cells))
+        if cells:
+            self.parts.append(text)
+            self._ends.append(len(self) + len(cells))
 
     def __len__(self) -> int:
         return self._ends[-1]

@@ -2,15 +2,18 @@
 
 import csv
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from typing import NamedTuple
+
+import numpy as np
 
 from tracec.core.rows.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
 from tracec.schemas.rows import BadRow
+from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.header import SPACES, Layout, cleaned, find_layout, reader
 from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.cells.opening import Text
@@ -25,7 +28,7 @@ csv.field_size_limit(MAX_RECORD_BYTES)
 
 class Block(NamedTuple):
     lines: Sequence[int]
-    columns: dict[str, Sequence[str]]
+    columns: Mapping[str, Sequence[str] | Column]
     # The rows that end before the last name, by their place here, with how many cells they have.
     short: Sequence[tuple[int, int]] = ()
 
@@ -127,7 +130,7 @@ class _Body:
         size = max(100, min(_BLOCK_LINES, _BLOCK_CELLS // max(len(self._header), 1)))
         while lines := list(islice(rest, size)):
             text = "".join(lines)
-            if columns := self._plain(lines, text):
+            if columns := self._plain(len(lines), text):
                 numbers = range(self._read + 1, self._read + 1 + len(lines))
                 yield Block(numbers, dict(zip(self._header, columns, strict=True)))
             else:
@@ -140,16 +143,23 @@ class _Body:
                 yield from self._sections(lines)
             self._read += len(lines)
 
-    def _plain(self, lines: list[str], text: str) -> list[list[str]]:
-        """The columns, in a third of the time, if every line is just its cells and is data."""
+    def _plain(self, rows: int, text: str) -> list[Column]:
+        """The columns, with no object for a cell, if every line is just its cells and is data."""
         delimiter, width = self._layout.delimiter, len(self._header)
         if '"' in text or delimiter == SPACES or self._under_header or self._anchor >= width:
             return []
-        if set(map(str.count, lines, repeat(delimiter))) != {width - 1}:
+        data = np.frombuffer((text.removesuffix("\n") + "\n").encode(errors="replace"), np.uint8)
+        ends = np.flatnonzero((data == ord(delimiter)) | (data == ord("\n"))).astype(np.int32)
+        if len(ends) != rows * width or (data[ends[width - 1 :: width]] != ord("\n")).any():
             return []
-        cells = text.removesuffix("\n").replace("\n", delimiter).split(delimiter)
-        columns = [cells[column::width] for column in range(width)]
-        return columns if "0" <= min(keys := columns[self._anchor]) <= max(keys) < ":" else []
+        # Each cell, with the delimiter after it, moves to its place among its column's.
+        ends, sizes = (a.reshape(rows, -1).T.ravel() for a in (ends, np.diff(ends, prepend=-1)))
+        placed = np.cumsum(sizes, dtype=np.int32) - 1
+        data = data.take(np.repeat(ends - placed, sizes) + np.arange(len(data), dtype=np.int32))
+        data[placed] = ord("\n")
+        keys = data[(placed - sizes + 1).reshape(width, rows)[self._anchor]].tobytes()
+        parts = np.split(data, placed[rows - 1 : -1 : rows] + 1) if keys.isdigit() else []
+        return [Column(part[:-1].tobytes().decode()) for part in parts]
 
     def _sections(self, lines: list[str]) -> Iterator[Block]:
         numbers: list[int] = []

@@ -28,12 +28,8 @@ def split_unit(text: str) -> tuple[str, str] | None:
     if not found or not (unit := found["before"] + (found["unit"] or "")):
         return None
     # Letters straight after digits are more often a name or a flag.
-    known = (
-        unit[0] in "%°‰" + _CURRENCY or _BASE.fullmatch(base := base_of(unit)[0]) or base != unit
-    )
-    if not found["gap"] and not known:
-        return None
-    return found["sign"] + found["number"], unit
+    known = unit[0] in "%°‰" + _CURRENCY or _BASE.fullmatch(unit) or base_of(unit)[0] != unit
+    return (found["sign"] + found["number"], unit) if found["gap"] or known else None
 
 
 @lru_cache(maxsize=1024)

@@ -150,12 +150,9 @@ class Roles:
 
 
 def _counts_rows(name: str, in_order: Floats, steps: Floats) -> bool:
-    least = 0.8 if names.is_row_number(name) else 0.98
-    for each in (np.diff(in_order), steps):
-        enough = len(each) >= (1 if least < 0.98 else 5)
-        if enough and max((each == 1).mean(), (each == -1).mean() * (least < 0.98)) >= least:
-            return True
-    return False
+    least = 0.8 if (named := names.is_row_number(name)) else 0.98
+    enough = (each for each in (np.diff(in_order), steps) if len(each) >= (1 if named else 5))
+    return any(max((each == 1).mean(), named * (each == -1).mean()) >= least for each in enough)
 
 
 def _keeps_time(name: str, values: Floats, times: Floats, steps: Floats, passed: Floats) -> bool:

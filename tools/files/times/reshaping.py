@@ -29,7 +29,7 @@ def reshaped(table: Table) -> Iterator[Block]:
     """The table's blocks. Its header is then theirs."""
     first = list(islice(table.blocks, 1 if len(table.header) > _LEAST_TIMES else 0))
     table.blocks = chain(first, table.blocks)
-    cells = {name: (c[0], c[:2][-1]) for block in first for name, c in block.columns.items() if c}
+    cells = {n: (c[0], c[min(len(c), 2) - 1]) for b in first for n, c in b.columns.items() if c}
     if across := _day_across(table.header, cells):
         table.remarks.append("each row is a day, with a column for each time")
         # What says whose a day is comes before its times, and its totals mostly after.
