@@ -257,6 +257,8 @@ def test_a_banners_date_carries_over_new_year_and_gives_way_to_the_next(read):
     assert [row.time for row in found] == [1_704_063_600 + 3600 * n for n in range(3)]
     days = "".join(sar(date, "%H:%M:%S", ("a", A[:9])) for date in ("03/14/24", "03/16/24"))
     assert readings(read(days)) == {"a": hourly(A[:9]) + hourly(A[:9], 48)}
+    with pytest.raises(TracecError, match="check --date-order"):
+        read(days, date_order="day-first")
     with pytest.raises(TracecError, match="dates or years"):
         read(f"time,a\n{rows}")
     with pytest.raises(TracecError, match="03/04/24 could be day first"):

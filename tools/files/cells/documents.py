@@ -72,8 +72,7 @@ def _members(key: str, items: list[Any]) -> Iterator[tuple[str, Any]]:
         flat = _flat(item) if isinstance(item, dict) else {"": item}
         own = ("name", "key", key.rpartition(".")[2].removesuffix("s"))
         naming = (n for n in flat if (n in own or is_identifier(n)) and type(flat[n]) in (int, str))
-        label = next(naming, None)
-        path = f"{key}.{flat.pop(label) if label else place}"
+        path = f"{key}.{flat.pop(label) if (label := next(naming, None)) else place}"
         yield from ((f"{path}.{name}".rstrip("."), value) for name, value in flat.items())
 
 

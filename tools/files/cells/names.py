@@ -17,7 +17,6 @@ _TIME = (
     r"|zeit|datum|heure|horodat|fecha|^(hora|ora|data|tijd|tid|dato|czas)$|日時|時刻|时间|время"
 )
 _END = r"^(end|ending|ended|stop|to|until|bis|ende|fin|he)$|end(time|date|ing)"
-_CLERICAL = r"creat|updat|publish|modif|insert|ingest|receiv|export|issu|revis"
 _ENTITY = (
     "entity|series|host|server|instance|node|sensor|device|tag|metric|measurement|field|item"
     "|topic|station|site|meter|channel|point|var|variable|parameter|param|signal|machine|asset"
@@ -87,7 +86,7 @@ def time_rank(name: str) -> int:
     """How likely a column of times is to say when its row was measured. Higher is likelier."""
     if (known := folded(name)) in TIME_NAMES[:-1]:
         return 10 - TIME_NAMES.index(known)
-    if _has(_CLERICAL, name):
+    if _has("creat|updat|publish|modif|insert|ingest|receiv|export|issu|revis", name):
         return -2
     return -1 if is_end(name) else int(is_time(name))
 

@@ -132,7 +132,9 @@ def _file(name: str, stream: IO[bytes], options: InputSettings, note: Note) -> T
     if form != "json document":
         return Text(name, chain.from_iterable(_lines(name, text)), form, guessed)
     most = options.max_expanded * 10**6 // _DOCUMENT_COST
-    if len(whole := text.read(most + 1)) > most:
+    with text:
+        whole = text.read(most + 1)
+    if len(whole) > most:
         raise InputError(
             f"{name} is one JSON document of more than the limit of {most / 1e6:g} MB; "
             "save it as JSON Lines, or raise --max-expanded if there is the memory"

@@ -166,9 +166,8 @@ class _Trial:
         valued = any(
             self._kinds.get(n, NUMBER) == NUMBER for n in self._frame.names if n not in columns
         )
-        return (
-            bool(2 * len(self._times) >= series * times) and times > 2 and valued and not one_each
-        )
+        full = bool(2 * len(self._times) >= series * times)
+        return full and times > 2 and valued and not one_each
 
     def splits(self, name: str, chosen: list[str]) -> bool:
         """Whether a column parts series that have no times in common."""

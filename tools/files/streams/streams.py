@@ -37,9 +37,8 @@ def stream_name(cells: tuple[str, ...], column: str, alone: bool) -> str:
     ('web1.cpu', 'co2.lab')
     """
     parts = [cell for cell in cells if cell]
-    return fitted(
-        ".".join(parts if parts and alone and names.is_value(column) else [*parts, column])
-    )
+    bare = parts and alone and names.is_value(column)
+    return fitted(".".join(parts if bare else [*parts, column]))
 
 
 def fitted(name: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from tracec.core.rows.calendar import DAY, instant
 from tracec.core.rows.times import parse_stamp
+from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.account import Note
 from tracec.tools.files.cells import names
@@ -53,7 +54,7 @@ def dated(
     """The lines with whole times. Joined files repeat the banner, each with its own date."""
     order = settle_date_order(text.name, [date := _date_in(banner)], given)
     note(f"{text.name}: its times lack a date or year, so they count from {date}, above them")
-    first = parse_stamp(date, order).clock
+    first = _midnight(text.name, date, order)
     # The rows need not put day and month as the banner does, but they begin on its day.
     days = [found["day"] for found in map(UNDATED.match, start) if found and found["day"]]
     fitting = [each for each in ORDERS if days and _nearest(days[0], first, each) == first]
@@ -64,7 +65,7 @@ def dated(
     for before, line in pairwise(chain([""], text.lines)):
         found = UNDATED.match(line)
         if line[:5] == banner[:5] and (date := _date_in(line)):
-            first, last, line = parse_stamp(date, order).clock, {}, "\n"
+            first, last, line = _midnight(text.name, date, order), {}, "\n"
         elif not found and last and _SUMMARY.match(line):
             note(f"{text.name}: passing over the lines that start with {line.split()[0]}")
             line = "\n"
@@ -79,6 +80,13 @@ def dated(
                     line = f"{head}{np.datetime64(round(time * 1000), 'ms')}{rest}"
                     last[header] = time
         yield line
+
+
+def _midnight(file: str, date: str, order: FileDateOrder | None) -> int:
+    try:
+        return parse_stamp(date, settle_date_order(file, [date], order)).clock
+    except ValueError as error:
+        raise InputError(f"{file}: {error}; check --date-order") from None
 
 
 def _time(found: re.Match[str], last: float, order: FileDateOrder | None) -> float:
