@@ -19,7 +19,6 @@ from tracec.schemas.rows import BadRow, Decoded, Forecast, Row, Sample
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools.files.account import Note
 from tracec.tools.files.cells.numbers import ABSENT, WORD, read_number
-from tracec.tools.files.frame import Frame
 from tracec.tools.files.inference import FeedReading, Reading
 
 BATCH_ROWS = 4000
@@ -99,7 +98,8 @@ class Dataset:
         for rows, items in self.readings.batches(BATCH_ROWS):
             for row, time, item in zip(rows.tolist(), times[rows].tolist(), items, strict=True):
                 columns = frame.names if isinstance(item, Forecast) else others
-                extra = _cells(frame, columns, row) if columns else {}
+                mark = frame.place(row)[0].decimal() if columns else "."
+                extra = {n: _compact(read_number(frame.cell(n, row), mark)) for n in columns}
                 found.append(_record(item, time, streams, extra, settlement))
         return found + [_record(bad, 0, streams, {}, False) for bad in self._untimed]
 
@@ -126,10 +126,9 @@ def _record(
     """A line that is no row is sent on as it is, so that the rejects topic keeps it."""
     if isinstance(item, BadRow):
         return item.text.encode(errors="replace")
-    fields: dict[str, Any]
     if settlement:
         day, period = settlement_of(int(time))
-        fields = {wire.DATE_COLUMN: day, wire.PERIOD_COLUMN: period}
+        fields: dict[str, Any] = {wire.DATE_COLUMN: day, wire.PERIOD_COLUMN: period}
     else:
         exact = datetime.fromtimestamp(time, UTC) if time % 1 else rfc3339(int(time))
         fields = {wire.TIME_COLUMN: exact}
@@ -139,11 +138,6 @@ def _record(
     else:
         fields[wire.FORECAST_COLUMN] = "F"
     return as_json(fields | extra)
-
-
-def _cells(frame: Frame, columns: list[str], row: int) -> dict[str, Any]:
-    mark = frame.place(row)[0].decimal()
-    return {name: _compact(read_number(frame.cell(name, row), mark)) for name in columns}
 
 
 def _compact(cell: Any) -> Any:

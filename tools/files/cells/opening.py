@@ -8,7 +8,7 @@ import lzma
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from itertools import chain
@@ -25,21 +25,12 @@ from tracec.tools.files.cells.workbooks import parquet_lines, workbook_lines
 from tracec.tools.terminal import printable
 
 _SAMPLE = 1 << 16
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# Those of UTF-32 come first, since one begins as UTF-16's does.
+_MARKS = {"utf-32": (b"\xff\xfe\0\0", b"\0\0\xfe\xff"), "utf-16": (b"\xff\xfe", b"\xfe\xff")}
 _DATA_MEMBER = re.compile(r"\.(csv|tsv|txt|dat|(nd)?jsonl?|lp|xlsx|parquet)(\.gz)?$", re.IGNORECASE)
 # A JSON document is held whole, as objects that take many times the room of its text.
 _DOCUMENT_COST = 8
-_COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 _JSON_LIST = re.compile(r"\[\s*([\[{\]]|$)")
 # What the standard library raises for damaged, encrypted or oddly compressed files.
 _UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, LZMAError, BadZipFile)
@@ -111,10 +102,10 @@ def _members(name: str, stream: IO[bytes], options: InputSettings) -> list[str]:
 
 def _file(name: str, stream: IO[bytes], options: InputSettings, note: Note) -> Text:
     check = partial(_check, name, options)
-    for magic, expand in _COMPRESSED.items():
+    for magic, module in _COMPRESSED.items():
         if _peek(stream).startswith(magic):
             # Expanding is quick beside reading, so what is too large is refused before any of that.
-            packed, stream = expand(stream), io.BytesIO()
+            packed, stream = module.open(stream), io.BytesIO()
             while stream.write(packed.read(1 << 20)):
                 check(stream.tell())
             stream.seek(0)
@@ -143,9 +134,8 @@ def _file(name: str, stream: IO[bytes], options: InputSettings, note: Note) -> T
 
 
 def _peek(stream: IO[bytes]) -> bytes:
-    start = stream.tell()
     sample = stream.read(_SAMPLE)
-    stream.seek(start)
+    stream.seek(0)
     return sample
 
 
@@ -171,11 +161,10 @@ def _lines(name: str, text: IO[str]) -> Iterator[list[str]]:
 
 
 def _encoding(name: str, sample: bytes, given: str | None, note: Note) -> str:
-    for mark, codec in _MARKS:
-        if sample.startswith(mark):
-            return codec
-    if given:
-        return given
+    if sample.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
+    if codec := next((codec for codec in _MARKS if sample.startswith(_MARKS[codec])), given):
+        return codec
     even, odd = sample[0::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) / 4 > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"

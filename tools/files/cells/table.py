@@ -65,9 +65,7 @@ class Table:
             return self.header.index(name)
         found = [at for at, column in enumerate(self.header) if folded(column) == folded(name)]
         if len(found) > 1:
-            raise InputError(
-                f"{self.name} has {len(found)} columns named {shown(name)}; rename one"
-            )
+            raise InputError(f"{self.name} has several columns named {shown(name)}; rename one")
         return found[0] if found else None
 
     def require(self, name: str) -> int:

@@ -141,11 +141,10 @@ class Roles:
         if values.min() < 0 or values.max() > 2200:
             return False
         for unit, every in self._calendar.items():
-            part = every[rows]
-            named = names.calendar_unit(name) == unit
-            for first in (0, 1) if unit in ("weekday", "hour") else (0,):
-                if (values == part + first).all() and (named or len(np.unique(part)) > 3):
-                    return True
+            part, firsts = every[rows], (0, 1) if unit in ("weekday", "hour") else (0,)
+            same = any((values == part + first).all() for first in firsts)
+            if same and (names.calendar_unit(name) == unit or len(np.unique(part)) > 3):
+                return True
         return False
 
 

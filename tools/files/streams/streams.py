@@ -13,8 +13,7 @@ from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.limits import MAX_NAME_LENGTH
 from tracec.tools.files.account import Account, listed
 from tracec.tools.files.cells import names
-from tracec.tools.files.cells.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD
-from tracec.tools.files.cells.units import base_of
+from tracec.tools.files.cells.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD, base_of
 from tracec.tools.files.frame import Frame
 
 

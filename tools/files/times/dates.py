@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from tracec.core.rows.calendar import DAY, EARLIEST, LATEST
 from tracec.core.rows.spellings import respelled
 from tracec.core.rows.times import NUMERIC_DATE
-from tracec.core.rows.values import shown
 from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
@@ -216,13 +215,3 @@ def _steps(dates: Iterable[tuple[int, int, int]], form: str) -> list[int]:
     except ValueError:
         return []
     return [later - earlier for earlier, later in pairwise(sorted(days))]
-
-
-def refuse_day_numbers(name: str, cells: list[str]) -> None:
-    """A spreadsheet's day numbers would pass for seconds in January 1970."""
-    with suppress(ValueError):
-        if cells and all(10_000 < float(cell.replace(",", ".")) < 100_000 for cell in cells):
-            raise InputError(
-                f"{name}: {shown(cells[0])} looks like a spreadsheet's day number; "
-                "format that column as dates and save it again"
-            )

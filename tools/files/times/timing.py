@@ -12,7 +12,6 @@ from tracec.tools.files.cells import names
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.table import Table
 from tracec.tools.files.times.banners import UNDATED
-from tracec.tools.files.times.dates import refuse_day_numbers
 from tracec.tools.files.times.spellings import EPOCH, as_date, is_clock
 from tracec.tools.files.times.zones import ZONE, zone_in
 
@@ -45,8 +44,17 @@ def find_timing(table: Table, cells: list[Column], given: str | None) -> Timing:
     if found:
         return max(found, key=finder.merit)
     known = (table.find(name) for name in ([given] if given else names.TIME_NAMES))
-    if (column := next((at for at in known if at is not None), None)) is None:
-        raise InputError(_why_none(table, cells))
+    column = next((at for at in known if at is not None), None)
+    timed = [at for at, name in enumerate(table.header) if names.is_time(name) and cells[at].sample]
+    for sample in (cells[at].sample for at in (timed[:1] if column is None else [column])):
+        # They would pass for seconds in January 1970.
+        if sample and all(re.fullmatch(r"[1-9]\d{4}([.,]\d*)?", cell) for cell in sample):
+            raise InputError(
+                f"{table.name}: {shown(sample[0])} looks like a spreadsheet's day number; "
+                "format that column as dates and save it again"
+            )
+    if column is None:
+        raise InputError(_why_none(table, cells, timed))
     return _last_resort(table, column, cells[column].sample)
 
 
@@ -163,7 +171,6 @@ class _Finder:
 def _last_resort(table: Table, column: int, sample: list[str]) -> Timing:
     """A column that is named as the time, but whose cells are mostly no dates."""
     name = table.header[column]
-    refuse_day_numbers(table.name, sample)
     if _mostly(lambda cell: is_clock(cell) or UNDATED.fullmatch(cell), sample):
         raise InputError(
             f"{table.name}: {shown(name)} has times such as {shown(sample[0])}, and no column has "
@@ -180,19 +187,17 @@ def _last_resort(table: Table, column: int, sample: list[str]) -> Timing:
     return Timing("epoch", {"date": column})
 
 
-def _why_none(table: Table, cells: list[Column]) -> str:
+def _why_none(table: Table, cells: list[Column], timed: list[int]) -> str:
     header = table.header
     if _mostly(as_date, header[1:]):
         return f"{table.name} has its times across the top; transpose it, to have a row for each"
     if len(header) == 1 and table.layout:
         return f"{table.name} has one column; separate times from values with , ; | tabs or spaces"
-    for at, name in enumerate(header):
-        if names.is_time(name) and cells[at].sample:
-            refuse_day_numbers(table.name, cells[at].sample)
-            return (
-                f"{table.name} has no column of dates: {shown(name)} holds "
-                f"{shown(cells[at].sample[0])}; write times as ISO 8601, such as 2024-03-14T09:30Z"
-            )
+    for at in timed[:1]:
+        return (
+            f"{table.name} has no column of dates: {shown(header[at])} holds "
+            f"{shown(cells[at].sample[0])}; write times as ISO 8601, such as 2024-03-14T09:30Z"
+        )
     columns = ", ".join(map(shown, header[:6])) + (", …" if len(header) > 6 else "")
     what = "is one JSON document with no list of" if not table.layout else "has no column of"
     hint = "; --time-column names one that counts seconds" * bool(table.layout)

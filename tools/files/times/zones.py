@@ -1,9 +1,9 @@
 """Time zones as files name them: by abbreviation, by offset or by IANA name."""
 
 import re
+from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from tracec.core.rows.calendar import zone_of
 
@@ -68,10 +68,9 @@ def zone_in(text: str) -> str | None:
         seconds = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
         return offset_name(seconds if found["sign"] == "+" else -seconds)
     if found["iana"]:
-        try:
-            return ZoneInfo(found["iana"]).key
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            return None
+        with suppress(KeyError, ValueError, OSError):
+            return str(zone_of(found["iana"]))
+        return None
     return _BOTH.get(found[0], found[0])
 
 
