@@ -32,10 +32,11 @@ def key(**meanings: str) -> str:
 
 
 def time_grid(x: Axis, top: int, bottom: int, zone: tzinfo, most: int) -> Iterator[str]:
-    """A narrow chart hides the labels that are `spare`."""
+    """A narrow chart hides the labels that are `spare`, among which is never the first date."""
     ticks = list(time_ticks(x.low, x.high, zone, most))
+    date = next((number for number, (_, words) in enumerate(ticks) if ":" not in words), 0)
     for number, (time, words) in enumerate(ticks):
-        spare = " spare" * bool(number % -(-len(ticks) // 4))
+        spare = " spare" * bool((number - date) % -(-len(ticks) // 4))
         side = "start" if x(time) < 4 else "end" if x(time) > 96 else "middle"
         yield svg.rule(x(time), top, x(time), bottom + 3, "grid")
         yield svg.label(x(time), bottom + 16, words, side + spare)
@@ -103,13 +104,16 @@ def precedent(record: Precedent, unit: str, height: int = 150) -> str:
     """A bar for each earlier day's record, and a line across them for this incident."""
     days = np.array(record.days, float)
     size, suffix = _time_unit(record.value) if record.measure in LENGTHS else (1, "")
-    y, parts, scale = _value_axis(np.array([*days, record.value, 0]) / size, height)
+    low, high = np.nanmin([*days, record.value]), np.nanmax([*days, record.value])
+    # From zero, 49.8 Hz would look the same as 50.
+    base = low - (high - low) / 4 if 0 < high - low < high / 4 else 0
+    y, parts, scale = _value_axis(np.array([low, high, base]) / size, height)
     # This incident's bar keeps a width that is easy to see.
-    x, zero = Axis(0, max(len(days), 7), 0, 93), float(y(0))
+    x, foot = Axis(0, max(len(days), 7), 0, 93), float(y(base / size))
     first = int(x.high) - len(days)
 
     def bar(left: svg.Place, right: svg.Place, value: float, kind: str, when: str) -> str:
-        top, bottom = sorted((zero, float(y(value / size))))
+        top, bottom = sorted((foot, float(y(value / size))))
         drawing = svg.box(left, right, top, max(bottom, top + 2), kind)
         return svg.titled(f"{when}: {measured(record, value, unit)}", drawing)
 

@@ -75,6 +75,13 @@ def test_an_incident_has_its_charts_its_precedent_and_why_it_did_or_did_not_aler
     assert in_order(Page(fleet.get("/incident?id=old")).text, "nothing to draw", "“unheard-of”")
 
 
+def test_a_small_change_in_a_large_value_stands_out_from_its_earlier_days():
+    record = Precedent("hz", "low", 60, 49.8, [49.99, 49.98], 0)
+    page = Page(console(incident("a", id="a", precedent=record)).get("/incident?id=a"))
+    *days, now = (int(each["height"]) for each in page.elements["rect"])
+    assert min(days) > 3 * now
+
+
 def test_a_link_that_is_quicker_than_its_incident_loads_again(fleet):
     answer = fleet.get("/incident?id=soon")
     assert (answer.status_code, answer.headers["Refresh"]) == (404, "3")

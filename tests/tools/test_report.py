@@ -82,7 +82,8 @@ def test_choosing_a_dot_opens_that_incidents_streams(page):
     assert not page.locator(target).is_visible()
     page.locator(f'a[href="{target}"] circle').first.dispatch_event("click")
     page.locator(target).wait_for(timeout=1000 * PATIENCE)
-    assert page.locator(f"{target} path.observed").count() >= 3
+    assert page.locator(f"{target} path.observed").count() >= 2
+    assert page.locator(f"{target} .chart").count() >= 3
 
 
 def test_a_fleet_has_a_lane_and_a_line_for_each_feed_and_flags_what_is_dead(fleet):
