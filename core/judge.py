@@ -6,24 +6,28 @@ from contextlib import contextmanager
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.alerts import absences, bar, evidence, incidents, ranking, watch
+from tracec.core import format2
+from tracec.core.alerts import absences, decisions, dial, evidence, incidents, ranking
 from tracec.core.alerts.budget import budget_period
 from tracec.core.alerts.incidents import Moment
+from tracec.core.alerts.scene import Scene
 from tracec.core.alerts.summary import summarise
 from tracec.core.format1 import migration
 from tracec.core.format1.scorer import CHANNELS as FIRST_CHANNELS
 from tracec.core.format1.scorer import FirstScorer
+from tracec.core.live import storage
 from tracec.core.live.entry import machine_code
 from tracec.core.live.results import scores_of
+from tracec.core.live.room import Batch
 from tracec.core.live.scorer import LiveScorer
 from tracec.core.paper.scorer import PaperScorer
+from tracec.core.policy import unit_of
 from tracec.core.rows.calendar import DAY, instant
 from tracec.core.scoring.arrays import Bools, Floats, Ints, State, pack, unpack
 from tracec.core.scoring.scorer import Scorer, Scores
-from tracec.core.shape import unit_of
 from tracec.schemas.incidents import Ledger
 from tracec.schemas.messages import Output, Window
-from tracec.schemas.policy import USUAL_GATE, Policy
+from tracec.schemas.policy import CHANNELS, USUAL_GATE, Policy
 from tracec.schemas.rows import Tick
 from tracec.schemas.snapshot import Array, FeedState, SelectorState, Shape
 from tracec.schemas.status import Status, Tally
@@ -31,6 +35,11 @@ from tracec.schemas.status import Status, Tally
 # Values in one pass of a scorer: enough to repay its overhead, few enough for the cache.
 _PASS_CELLS = 20_000
 _PASS_WINDOWS = 64
+
+CLOCK_NOTE = (
+    "the feed's day has moved by an hour, as when the clocks change, and tracec has followed it; "
+    "set feed.timezone (--timezone) to the zone that it lives in"
+)
 
 # A message and the slot that the feed expected next when it arose, which orders the output.
 Placed = tuple[float, Output]
@@ -50,6 +59,7 @@ class Judge:
         self.name, self.shape, self.policy, self.tally = name, shape, policy, tally
         # Called with the times, values and expected values of scored rows, to draw them.
         self.observer: Callable[[Ints, Floats, Floats], None] | None = None
+        # Sentences for a log, until they are taken.
         self.notes: list[str] = []
         self.selector = state.selector if state else SelectorState()
         self.ledger = state.ledger if state else Ledger()
@@ -63,14 +73,16 @@ class Judge:
         elif migration.is_format_1(arrays):
             self._ranked = FirstScorer(self._first_shape(), arrays)
         elif arrays:
-            self._live = LiveScorer(shape, arrays, policy)
+            memory = (format2.opened if format2.wrote(arrays) else storage.opened)(arrays, shape)
+            self._live = LiveScorer(shape, memory, policy)
 
     def take(
         self, windows: Ints, values: Floats, until: int | None = None, filled: Bools | None = None
     ) -> list[Placed]:
         """Score windows, given by number and by (window, row, stream). NaN is missing.
 
-        Rows from the slot `until` on were not yet due, and so are not missing.
+        Rows from the slot `until` on were not yet due, and so are not missing. Nor was a
+        reading due where `filled` is true, and a value there is no evidence.
         """
         step = max(_PASS_CELLS // values[0].size, _PASS_WINDOWS)
         placed = []
@@ -79,7 +91,9 @@ class Judge:
             if self._ranked and (self._replaying or self.shape.profile == "paper"):
                 placed += self._by_rank(*part, self._ranked)
             else:
-                placed += self._by_evidence(*part, until)
+                placed += self._by_evidence(
+                    *part, until, None if filled is None else filled[start : start + step]
+                )
         return placed
 
     def tick(self, tick: Tick) -> list[Output]:
@@ -92,20 +106,22 @@ class Judge:
         elif tick.event == "judged":
             incidents.close_harmless(now)
         else:
-            for incident in list(self.ledger.open):
-                incidents.resolve(now, incident, "retired")
+            self._retire(now)
         return now.said
 
     def release(self, streams: set[str], seconds: int) -> list[Output]:
-        now = self._moment(0, seconds)
-        for each in list(self.ledger.open):
-            if each.message.kind in incidents.ABSENCES and streams >= set(each.message.streams):
-                incidents.resolve(now, each, "retired")
+        """These streams are no longer sent, on purpose, so their absence is over."""
+        absences.release(now := self._moment(0, seconds), streams)
         return now.said
 
     def move_back(self, slot: int) -> list[Output]:
-        self.ledger.told, self.ledger.resumed = {}, None
-        return self.tick(Tick("retired", slot * self.shape.period))
+        """Go on from an earlier slot, with all that has been learned."""
+        now = self._moment(slot // self.shape.window, slot * self.shape.period)
+        self._retire(now)
+        self.ledger.told, self.ledger.lapsed, self.ledger.resumed = {}, {}, None
+        self.selector.episode_window = None
+        self._scorer().move_back(slot)
+        return now.said
 
     def reshape(self, shape: Shape) -> list[Output]:
         """Go on with other streams. Those that stay keep what they know."""
@@ -114,7 +130,7 @@ class Judge:
         scorer.reshape(shape)
         self.shape = shape
         ledger.told = {name: slot for name, slot in ledger.told.items() if name in shape.streams}
-        for incident in list(ledger.open):
+        for incident in [*ledger.open, *ledger.closed]:
             incident.calm = {name: n for name, n in incident.calm.items() if name in shape.streams}
             if not incident.calm and incident.message.kind != "silence":
                 incidents.resolve(now, incident, "retired")
@@ -163,36 +179,66 @@ class Judge:
         self._live.configure(self.policy)
         return self._live
 
+    def _retire(self, now: Moment) -> None:
+        for incident in [*self.ledger.open, *self.ledger.closed]:
+            incidents.resolve(now, incident, "retired")
+
     def _first_shape(self) -> Shape:
-        channels = tuple(name for name in self.shape.channels if name in FIRST_CHANNELS)
-        return replace(self.shape, channels=channels or FIRST_CHANNELS)
+        chosen = self.shape.channels
+        channels = tuple(name for name in FIRST_CHANNELS if name in chosen)
+        every = not channels or chosen == CHANNELS["live"]
+        return replace(self.shape, channels=FIRST_CHANNELS if every else channels)
 
     def _moment(self, number: int, seconds: int | None = None) -> Moment:
         end = (number + 1) * self.shape.window * self.shape.period if seconds is None else seconds
         parts = self.policy, self.ledger, self.selector, self.tally
         return Moment(self.name, self.shape, *parts, number=number, at=instant(end))
 
-    def _by_evidence(self, windows: Ints, values: Floats, until: int | None) -> list[Placed]:
-        shape, alerts, ledger = self.shape, self.policy.alerts, self.ledger
-        seconds = shape.window * shape.period
-        batch = self._scorer().score(windows, values, until)
-        found = scores_of(batch, len(shape.channels))
+    def _by_evidence(
+        self, windows: Ints, values: Floats, until: int | None, filled: Bools | None
+    ) -> list[Placed]:
+        shape = self.shape
+        batch, moments = self._decide(windows, values, until, filled)
+        found = scores_of(batch, shape.channels)
         messages = self._windows(shape, windows, values, found, batch.values)
-        notable = watch.notable(batch, bar.shift(alerts.once_in, seconds))
-        if alerts.gate is not None:
-            notable.update(found.places[ranking.candidates(found, alerts.gate)].tolist())
         by_place = dict(zip(found.places.tolist(), messages, strict=True))
+        days = dial.incident_days(self.policy.alerts.once_in)
         placed: list[Placed] = []
         for place, number in enumerate(windows.tolist()):
             window, closed_at = by_place.get(place), (number + 1) * shape.window
             if window:
-                self.tally.expected_incidents += seconds / (alerts.once_in * DAY)
-            if place in notable or ledger.open or ledger.told:
-                watch.watch(now := self._moment(number), batch, place, window)
+                self.tally.expected_incidents += shape.window * shape.period / (days * DAY)
+            if now := moments.get(place):
                 placed += ((closed_at, each) for each in self._said(now, window))
             elif window:
                 placed.append((closed_at, window))
         return placed
+
+    def _decide(
+        self, windows: Ints, values: Floats, until: int | None, filled: Bools | None
+    ) -> tuple[Batch, dict[int, Moment]]:
+        """Score windows, and give what was decided at those that needed a look, by their place."""
+        scorer, ledger, moments = self._scorer(), self.ledger, {}
+
+        def is_busy() -> bool:
+            return bool(ledger.open or ledger.closed or ledger.told)
+
+        def look(batch: Batch, place: int) -> bool:
+            def message() -> Window:
+                part = slice(place, place + 1)
+                found = scores_of(batch, self.shape.channels, part)
+                parts = self.name, self.shape, windows[part], values[part], found
+                return evidence.window_messages(*parts)[0]
+
+            now = moments[place] = self._moment(int(windows[place]))
+            decisions.follow(now, Scene(scorer, batch, place, message))
+            return is_busy()
+
+        shift = scorer.clock_shift()
+        batch = scorer.score(windows, values, until, filled, look, is_busy())
+        if scorer.clock_shift() != shift:
+            self.notes.append(CLOCK_NOTE)
+        return batch, moments
 
     def _by_rank(self, windows: Ints, values: Floats, scorer: Scorer) -> list[Placed]:
         found, paper = scorer.score(windows, values), self.shape.profile == "paper"
@@ -209,7 +255,7 @@ class Judge:
         for index in chosen:
             now, window = self._moment(numbers[index]), messages[index]
             if (alert := ranking.choose(now, window)) and paper:
-                unit = unit_of(window.lead_stream, self.policy.units)
+                unit = unit_of(window.lead_stream, self.policy)
                 summary = summarise(window, shape.timezone, unit)
                 now.said.append(evidence.alert_message(window, *alert, summary))
             closed_at, _ = placed[index + added]

@@ -13,7 +13,7 @@ from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE, z
 from tracec.core.rows.values import nearest
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS, RANKED_SCORES
-from tracec.schemas.policy import CHANNELS, AlertSettings
+from tracec.schemas.policy import CHANNELS, STAND_INS, AlertSettings
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
 from tracec.schemas.settings import FeedSettings, Seasonality, Settings
 from tracec.schemas.snapshot import Plan, Shape
@@ -131,7 +131,8 @@ def settings_for(shape: Shape, settings: Settings, plan: Plan | None = None) -> 
     """The settings, changed so that they give this shape; or, with a plan, so that they did."""
     fields = asdict(shape) | {"period": format_period(shape.period)}
     del fields["profile"]
-    if shape.channels == CHANNELS[shape.profile] or (
+    # Format 2 had the channels that now have stand-ins too.
+    if set(shape.channels) in ({*CHANNELS[shape.profile]}, {*CHANNELS["live"], *STAND_INS}) or (
         not plan and shape.channels == _FIRST_CHANNELS
     ):
         fields["channels"] = None
@@ -149,12 +150,6 @@ def check_feed_name(name: str) -> None:
         raise SettingsError(f"a feed's name takes 1 to {MAX_NAME_LENGTH} characters")
     if _CONTROL.search(name):
         raise SettingsError(f"a feed's name must be text without control characters: {name!r}")
-
-
-def unit_of(stream: str, units: dict[str, str]) -> str:
-    """A stream's unit, or "" if none is known."""
-    neso = "Hz" if stream == FREQUENCY_STREAM else "MW" if NESO_COLUMN.fullmatch(stream) else ""
-    return units.get(stream, neso)
 
 
 def parse_period(text: str) -> int:
@@ -229,8 +224,9 @@ def _channels(settings: Settings) -> tuple[str, ...]:
     known, chosen = CHANNELS[settings.profile], settings.feed.channels
     if chosen is None:
         return known
-    if not chosen or not set(chosen) <= set(known):
+    allowed = (*known, *STAND_INS) if settings.profile == "live" else known
+    if not chosen or not set(chosen) <= set(allowed):
         raise SettingsError(
             f"feed.channels for {settings.profile} must be some of {', '.join(known)}"
         )
-    return tuple(name for name in known if name in chosen)
+    return tuple(name for name in allowed if name in chosen)

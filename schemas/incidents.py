@@ -2,7 +2,7 @@
 
 from msgspec import Struct, field
 
-from tracec.schemas.messages import Incident
+from tracec.schemas.messages import Extent, Incident
 
 
 class Open(Struct, kw_only=True):
@@ -15,12 +15,21 @@ class Open(Struct, kw_only=True):
     calm: dict[str, int]
     last_troubled: int
     last_alert: int | None = None
-    # The strongest evidence so far.
-    peak: float = 0.0
+    extent: Extent | None = None
+    # The last window in which a stream was at nothing, once that has alerted.
+    outage: int | None = None
+    # Its alert waits to see if a fall to nothing lasts, and so is critical.
+    owed: bool = False
+    # The calm windows that it takes to end, if it may be flapping.
+    patience: int = 0
 
 
 class Ledger(Struct, kw_only=True, omit_defaults=True):
     open: list[Open] = field(default_factory=list)
+    # Called harmless and resolved, but not yet over.
+    closed: list[Open] = field(default_factory=list)
+    # By stream, the last troubled window of an incident that alerted and has lately ended.
+    lapsed: dict[str, int] = field(default_factory=dict)
     # By stream, the slot at which began an absence that is already told.
     told: dict[str, int] = field(default_factory=dict)
     # When the last silence ended, in seconds since 1970: the gap that it left is no news.

@@ -63,14 +63,20 @@ class Precedent(Struct, frozen=True, gc=False):
 
     stream: str
     measure: Annotated[
-        str, Meta(description="high, low, above (expected), below (expected) or still.")
+        str, Meta(description="high, low, above, below, surprise, still or nothing.")
     ]
-    seconds: Annotated[float, Meta(description="How long a level had to be held; 0 for still.")]
-    value: Annotated[float, Meta(description="In the stream's unit; for still, in seconds.")]
+    seconds: Annotated[float, Meta(description="How long a level had to be held, or 0.")]
+    value: Annotated[
+        float,
+        Meta(
+            description="In the stream's unit for high and low, in usual misses for above and "
+            "below, and in seconds for still and nothing."
+        ),
+    ]
     days: Annotated[
         list[float | None], Meta(description="Each earlier day's record, oldest first.")
     ]
-    matched: Annotated[int, Meta(description="How many of those days went about as far.")]
+    matched: Annotated[int, Meta(description="How many of those days went as far.")]
 
 
 class Excerpt(Struct, frozen=True, gc=False):

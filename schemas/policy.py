@@ -14,11 +14,10 @@ DEFAULT_ONCE_IN = 90.0
 
 CHANNELS = {
     "paper": ("local", "copula", "temporal"),
-    "live": (
-        *("level", "step", "spike", "solo", "relation", "stuck"),
-        *("collapse", "erratic", "drift", "parting", "novelty"),
-    ),
+    "live": ("level", "step", "spike", "relation", "stuck", "collapse", "erratic", "novelty"),
 }
+# Settings may still name these channels of live. Each is scored by the one that does its work.
+STAND_INS = {"solo": "relation", "parting": "relation", "drift": "level"}
 
 Direction = Literal["both", "rises", "falls"]
 StreamKind = Literal["auto", "gauge", "counter", "count", "state", "total"]

@@ -80,6 +80,8 @@ class SelectorState(Struct, kw_only=True):
     # What the budget renews with: the day's ordinal, or for paper the block of 48 rows.
     block: int | None = None
     used: int = 0
+    # Alerts for a fall to nothing that went when it was spent.
+    over: int = 0
     # The episode's last window past the gate, and the score and p of its last alert.
     episode_window: int | None = None
     episode_score: float = 0.0

@@ -21,6 +21,7 @@ _WITHHELD = {
     "small": "It has not lasted, and is small beside the most that the stream has been.",
     "young": "The stream has little history, so only a gross fault that lasts would alert.",
     "budget": "The feed had already sent all the alerts that alerts.budget allows in a day.",
+    "replaced": "The stream went when others came, or when its source restarted.",
     "harmless": "An operator called the like of it harmless.",
     "recorded": "The stream is set to be recorded without alerting, by pages = false.",
     "gate": "This feed alerts by rank, through alerts.gate, and no window ranked high enough.",

@@ -22,5 +22,5 @@ def renew(state: SelectorState, shape: Shape, window: int) -> date:
     """Start the budget afresh if this window lies in a new period. Gives its day."""
     block, day = budget_period(shape, window)
     if block != state.block:
-        state.block, state.day, state.used = block, day, 0
+        state.block, state.day, state.used, state.over = block, day, 0, 0
     return day

@@ -1,202 +1,222 @@
-"""Incidents of values: when one opens, gets worse and ends."""
-
-from typing import NamedTuple
+"""Incidents of values: when one opens, alerts, gets worse and ends."""
 
 from msgspec.structs import replace
 
-from tracec.core.alerts import bar, incidents, sentences
+from tracec.core.alerts import dial, incidents, telling, waking
 from tracec.core.alerts.incidents import ABSENCES, Moment
-from tracec.core.alerts.summary import rarity
-from tracec.core.live import score, trouble
-from tracec.core.live.memory import BY_OTHERS, BY_STILLNESS, LANES, Record
-from tracec.core.policy import matters, rules_of
+from tracec.core.alerts.scene import Scene
+from tracec.core.live import trouble
+from tracec.core.live.memory import HOUR, LADDER, LANES
+from tracec.core.live.precedent import NEXT_TO_NOTHING
+from tracec.core.live.room import BY_OTHERS, Finding
+from tracec.core.policy import matters
 from tracec.core.rows.calendar import instant
-from tracec.core.shape import unit_of
 from tracec.schemas.incidents import Open
-from tracec.schemas.messages import Severity, Window
+from tracec.schemas.messages import Severity
 
-# An incident is critical if it is this many times rarer than the dial, or a fall to nearly nothing.
-CRITICAL_TIMES, NEARLY_NOTHING = 100, 0.05
-# Streams that follow within this time, or one window, belong to the same incident.
-JOIN_SECONDS, JOIN_WINDOWS = 3600, 3
-# A fault that is still setting in, for the shorter of these, sends no second alert.
-ONSET_SECONDS, ONSET_WINDOWS = 3 * 3600, 3
-# With a low dial, an incident may be too mild for the scorer to hold. This much more is a surge.
-MUCH_MORE = 4.0
-# A further stream is named if one of its lanes has this surprise.
+# Within this time of an alert, what else goes wrong or comes back is taken for the same fault.
+SAME_FAULT = trouble.ECHO_HOURS * HOUR
+# After that, it alerts again if it goes this many times as far.
+SURGE = 2.5
+# A further stream is named if it has this surprise of its own.
 NAMED = 7.0
-RELATED = ("solo", "relation", "parting")
-
-
-class Scene(NamedTuple):
-    """One scored window, as the kernel saw it."""
-
-    window: Window
-    verdict: Record
-    # By stream.
-    findings: dict[str, Record]
-    muted: set[str]
 
 
 def follow(now: Moment, scene: Scene) -> None:
-    """Take each open incident through this window, and then see if another opens."""
-    for incident in [each for each in now.ledger.open if each.message.kind not in ABSENCES]:
+    """Take each incident through this window, and then see if another opens."""
+    ledger = now.ledger
+    ledger.lapsed = {n: at for n, at in ledger.lapsed.items() if _is_recent(now, at)}
+    for incident in [*_of_values(now), *ledger.closed]:
         _go_on(now, incident, scene)
-    claimed = {
-        n for each in now.ledger.open if each.message.kind not in ABSENCES for n in each.calm
-    }
-    free = [name for name in scene.findings if name not in claimed and _counts(now, scene, name)]
-    if free and _case(scene, free) >= bar_at(now, scene.verdict):
-        _open(now, scene, _involved(scene, free))
+    claimed = {name for each in (*_of_values(now), *ledger.closed) for name in each.calm}
+    if scene.summary.notable and (streams := _unusual(now, scene, set(scene.names) - claimed)):
+        _open(now, scene, streams)
 
 
-def bar_at(now: Moment, verdict: Record, times: float = 1) -> float:
-    shift = bar.shift(now.policy.alerts.once_in * times, now.seconds)
-    return float(verdict["bar"] + verdict["slope"] * shift)
+def _of_values(now: Moment) -> list[Open]:
+    return [each for each in now.ledger.open if each.message.kind not in ABSENCES]
 
 
-def _counts(now: Moment, scene: Scene, name: str) -> bool:
+def _is_recent(now: Moment, window: int | None) -> bool:
+    return window is not None and (now.number - window - 1) * now.seconds < SAME_FAULT
+
+
+def _unusual(now: Moment, scene: Scene, names: set[str]) -> list[str]:
+    """Those of them that make an incident, the gravest first."""
+    found, once_in = scene.findings, now.policy.alerts.once_in
+    counting = [name for name in scene.names if name in names and _counts(scene, name)]
+    least = min(dial.strictness(once_in), 1.0)
+    down = [name for name in counting if found[name].outage >= least]
+    news = [name for name in counting if max(found[name].news, found[name].sharp) >= least]
+    passes = counting and scene.passes(counting, dial.incident_days(once_in), now.seconds)
+    groups = (scene.involved(down) if down else [], scene.involved(counting) if passes else [])
+    return list(dict.fromkeys([*groups[0], *groups[1], *down, *news]))
+
+
+def _counts(scene: Scene, name: str) -> bool:
     found = scene.findings[name]
-    settled = found["accepted"] or (found["held"] and found["calm"])
-    if not found["scored"] or name in scene.muted or settled:
+    settled = found.accepted or (found.held and found.calm)
+    if not (found.scored or found.outage >= 1) or name in scene.muted or settled:
         return False
-    policy = now.policy
-    return not policy.streams or matters(
-        rules_of(name, policy), found["observed"], found["expected"]
-    )
-
-
-def _case(scene: Scene, names: list[str]) -> float:
-    """The score if only these streams were other than usual."""
-    evidence = [f["evidence" if n in names else "usual_score"] for n, f in scene.findings.items()]
-    return score.case(evidence, len(evidence), scene.verdict)
-
-
-def _involved(scene: Scene, names: list[str]) -> list[str]:
-    """The one most to blame, and those caught up with it."""
-    found, verdict = scene.findings, scene.verdict
-    lead, *rest = sorted(names, key=lambda n: -(found[n]["evidence"] + found[n]["blame"]))
-    own_bar = trouble.stream_bar(verdict["bar"], verdict["middle"])
-    worst = found[lead]["evidence"]
-    return [lead, *(n for n in rest if trouble.is_caught(found[n]["evidence"], worst, own_bar))]
-
-
-def _named(scene: Scene, streams: list[str]) -> list[str]:
-    """Those that are at fault themselves, and not just out of line with one that is."""
-    lead, *rest = streams
-    related = scene.findings[lead]["against"] == BY_OTHERS
-    lanes = [at for at, lane in enumerate(LANES) if related or lane not in RELATED]
-    return [lead, *(n for n in rest if scene.findings[n]["surprises"][lanes].max() >= NAMED)]
+    return matters(scene.rules[name], found.observed, found.expected)
 
 
 def _open(now: Moment, scene: Scene, streams: list[str]) -> None:
-    soon = min(JOIN_WINDOWS, max(1, JOIN_SECONDS // now.seconds))
-    for young in now.ledger.open:
-        if young.message.kind not in ABSENCES and now.number - young.opened <= soon:
-            young.calm |= dict.fromkeys(streams, 0)
-            _worsen(now, young, scene, _involved(scene, _troubled(scene, young) or streams))
-            incidents.publish(now, young)
+    for earlier in _of_values(now):
+        troubled = earlier.last_troubled == now.number
+        if now.number - earlier.opened <= 1 or (troubled and _is_recent(now, earlier.last_alert)):
+            earlier.calm |= dict.fromkeys(streams, 0)
+            _judge(now, earlier, scene, streams, joined=True)
             return
-    seen, summary = describe(now, scene, named := _named(scene, streams))
-    severity = _severity(now, scene, streams, seen)
-    incident = incidents.begin(now, seen.kind, severity, seen.since, named, summary)
-    incident.calm = dict.fromkeys(streams, 0)
-    incident.peak = float(scene.findings[streams[0]]["evidence"])
-    _alert(now, incident, scene, streams[0])
-    incidents.publish(now, incident)
+    lead = scene.findings[streams[0]]
+    since = instant(lead.since * now.shape.period)
+    incident = incidents.begin(now, telling.kind_of(lead), "warning", since, streams, "")
+    # One that is back so soon may be flapping, and must stay away for longer to be over.
+    lapses = [now.number - now.ledger.lapsed[name] for name in streams if name in now.ledger.lapsed]
+    incident.patience = min(2 * max(lapses, default=0), int(SAME_FAULT / now.seconds))
+    incident.message = replace(incident.message, streams=[])
+    _judge(now, incident, scene, streams, joined=True)
 
 
 def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
-    age, resolution = now.number - incident.opened, "recovered"
+    resolution, extent = "recovered", incident.extent
+    lead = extent and scene.findings.get(extent.stream)
+    if incident.owed and extent and lead and not lead.down and extent.stream not in scene.muted:
+        # It came back before it had lasted, and alerts as the brief fault that it was.
+        incident.owed = False
+        if incident in now.ledger.open and not incidents.refusal(now, False, False):
+            incident.message = replace(incident.message, state="worse", at=now.at)
+            _alert(now, incident, scene, extent.stream)
+            drawn = telling.excerpts_of(now, scene, incident.message.streams)
+            incidents.publish(now, incident, None, drawn)
     for name in list(incident.calm):
-        found = scene.findings[name]
-        if found["scored"]:
-            incident.calm[name] = incident.calm[name] + 1 if found["calm"] else 0
-        # The scorer accepts a change at that age. If it did not hold the stream, we do soon after.
-        accepted = found["accepted"] or trouble.is_overdue(age - ONSET_WINDOWS - 1, now.seconds)
-        over = found["released"] if found["held"] else incident.calm[name] >= trouble.CALM_WINDOWS
-        if name in scene.muted or accepted or over:
+        if ending := _ending(now, incident, name, scene):
             del incident.calm[name]
-            resolution = "muted" if name in scene.muted else "accepted" if accepted else resolution
+            resolution = resolution if ending == "recovered" else ending
+            if incident.message.alerted:
+                now.ledger.lapsed[name] = incident.last_troubled
     if not incident.calm:
-        recovered = incidents.end_of(now, incident.last_troubled)
-        incidents.resolve(
-            now, incident, resolution, recovered if resolution == "recovered" else None
-        )
-    elif troubled := _troubled(scene, incident):
+        end = incidents.end_of(now, incident.last_troubled) if resolution == "recovered" else None
+        drawn = telling.excerpts_of(now, scene, incident.message.streams)
+        incidents.resolve(now, incident, resolution, end, drawn)
+        return
+    found = scene.findings
+    troubled = {n for n, calm in incident.calm.items() if not calm and found[n].z == found[n].z}
+    if troubled:
         incident.last_troubled = now.number
         now.decide("same_episode")
-        if counting := [name for name in troubled if _counts(now, scene, name)]:
-            _still_troubled(now, incident, scene, _involved(scene, counting))
+        if extent and extent.stream in troubled:
+            incident.extent = telling.extent_of(now, scene, extent.stream, extent)
+        if scene.summary.notable and (streams := _unusual(now, scene, troubled)):
+            _judge(now, incident, scene, streams, joined=False)
 
 
-def _troubled(scene: Scene, incident: Open) -> list[str]:
-    return [n for n, calm in incident.calm.items() if not calm and scene.findings[n]["scored"]]
+def _ending(now: Moment, incident: Open, name: str, scene: Scene) -> str | None:
+    """Count this window for or against one of its streams. Gives why that leaves, if it does."""
+    found, extent = scene.findings[name], incident.extent
+    if name in scene.muted:
+        return "muted"
+    old = found.accepted or trouble.is_overdue(now.number - incident.opened - 1, now.seconds)
+    if incident.outage is not None and extent and extent.stream == name:
+        # A fall to nothing is never accepted, though the scorer learns to live with it.
+        if not found.observed > NEXT_TO_NOTHING * extent.usual:
+            incident.calm[name], incident.outage = 0, now.number
+            return None
+        if incident.outage == now.number - 1 and not found.held and old:
+            return "recovered"
+        old &= not _is_recent(now, incident.outage)
+    if found.scored:
+        incident.calm[name] = incident.calm[name] + 1 if found.calm else 0
+    if old:
+        return "recovered" if found.released else "accepted"
+    calm = incident.calm[name] >= max(trouble.CALM_WINDOWS, incident.patience)
+    return "recovered" if calm and (found.released or not found.held) else None
 
 
-def _still_troubled(now: Moment, incident: Open, scene: Scene, streams: list[str]) -> None:
-    found, was = scene.findings[streams[0]], incident.message
-    beyond = found["evidence"] >= incident.peak + MUCH_MORE
-    incident.peak = max(incident.peak, float(found["evidence"]))
-    if _case(scene, streams) < bar_at(now, scene.verdict):
-        return
-    surges = bool(found["surge"] if found["held"] else beyond)
-    severity = _severity(now, scene, streams, _departure(now, scene, streams[0]))
-    withheld = not was.alerted and now.policy.alerts.gate is None and incidents.has_place(now)
-    if surges or withheld or (severity, was.severity) == ("critical", "warning"):
-        _worsen(now, incident, scene, streams)
-        sent = [each.last_alert for each in now.ledger.open if each.last_alert is not None]
-        onset = min(ONSET_WINDOWS, ONSET_SECONDS // now.seconds)
-        if incident.last_alert is None or (surges and now.number - max(sent) > onset):
-            _alert(now, incident, scene, streams[0])
-        incidents.publish(now, incident)
-
-
-def _worsen(now: Moment, incident: Open, scene: Scene, streams: list[str]) -> None:
+def _judge(now: Moment, incident: Open, scene: Scene, streams: list[str], joined: bool) -> None:
+    """Publish the incident if it is new or worse, with an alert if it deserves one."""
     was = incident.message
-    every = list(dict.fromkeys([*_named(scene, streams), *was.streams]))
-    seen, summary = describe(now, scene, every)
-    severity = "critical" if was.severity == "critical" else _severity(now, scene, streams, seen)
-    incidents.worsen(now, incident, severity=severity, streams=every, summary=summary)
+    lead, reason = waking.withheld(now, scene, incident, streams)
+    if was.state == "resolved":
+        if not reason:
+            # It has outgrown its verdict, or that was taken back. It opens anew.
+            now.ledger.closed.remove(incident)
+        return
+    found, first = scene.findings[lead], not was.streams
+    down = not reason and found.outage >= 1
+    # An outage that was setting in when the alert went has been told.
+    began = now.number - found.nothing_rows // now.shape.window - 1
+    untold = not _is_recent(now, incident.outage) and began > (incident.last_alert or 0)
+    again = (down and untold) or (
+        _has_surged(incident, lead, found) and not _is_recent(now, incident.last_alert)
+    )
+    alerts = not reason and (not was.alerted or again)
+    incident.owed = alerts and not was.alerted and waking.is_falling(now, found)
+    if incident.owed:
+        alerts, reason = False, "brief"
+    if alerts and (reason := incidents.refusal(now, down, spare=was.alerted and not down)):
+        alerts = False
+        if reason == "budget" and was.withheld != reason:
+            now.decide("over_budget")
+    critical = was.severity == "critical" or (
+        (alerts or (was.alerted and not reason)) and waking.is_critical(now, scene, lead)
+    )
+    severity: Severity = "critical" if critical else "warning"
+    withheld = None if alerts or was.alerted else reason
+    if (alerts and found.down) or (down and (alerts or was.alerted)):
+        incident.outage = now.number
+    # A window that passes for less than an earlier one did is no news of the incident.
+    told = withheld != was.withheld and withheld != "mild"
+    if not (joined or alerts or told or severity != was.severity):
+        return
+    named = [lead, *_named(scene, lead, streams)]
+    if was.alerted and not alerts and severity == was.severity and incident.extent:
+        # What joins a fault does not take its place in the page.
+        lead = incident.extent.stream if incident.extent.stream in streams else lead
+    named = list(dict.fromkeys([lead, *named, *was.streams]))
+    incident.extent = telling.extent_of(now, scene, lead, incident.extent)
+    before = telling.precedent_of(now, scene, lead, not withheld)
+    incident.message = replace(
+        was,
+        state="opened" if first else "worse",
+        at=now.at,
+        severity=severity,
+        streams=named,
+        summary=telling.sentence(now, scene, incident.extent, before, named[1:]),
+        withheld=withheld,
+        extent=incident.extent,
+    )
+    if alerts:
+        _alert(now, incident, scene, lead)
+    incidents.publish(now, incident, before, telling.excerpts_of(now, scene, named))
 
 
 def _alert(now: Moment, incident: Open, scene: Scene, lead: str) -> None:
-    if now.policy.alerts.gate is not None or now.decision == "alerted":
-        return
-    again = incident.last_alert is not None
-    # A second alert on the day of the first leaves a place for some other incident.
-    same_day = again and (now.number - (incident.last_alert or 0)) * now.seconds < 43_200
-    if not incidents.has_place(now, spare=same_day and incident.message.severity != "critical"):
-        now.decide("over_budget")
-        return
-    channel = LANES[scene.findings[lead]["lead"]]
+    channel = _channel(now, scene.findings[lead])
     evidence = replace(scene.window, lead_stream=lead, lead_channel=channel)
-    incidents.alert(now, incident, evidence, "escalation" if again else "gate")
-    now.decide("alerted")
+    incidents.alert(now, incident, evidence, "escalation" if incident.message.alerted else "gate")
 
 
-def _severity(now: Moment, scene: Scene, streams: list[str], seen: sentences.Departure) -> Severity:
-    gone = abs(seen.observed) < NEARLY_NOTHING * seen.expected
-    rare = _case(scene, streams) >= bar_at(now, scene.verdict, CRITICAL_TIMES)
-    return "critical" if gone or rare else "warning"
+def _has_surged(incident: Open, name: str, found: Finding) -> bool:
+    told = incident.message.extent
+    change = abs(found.observed - found.expected)
+    return bool(told and told.stream == name and change >= SURGE * abs(told.worst - told.usual))
 
 
-def describe(now: Moment, scene: Scene, streams: list[str]) -> tuple[sentences.Departure, str]:
-    seen = _departure(now, scene, streams[0])
-    text = sentences.departure(seen, streams[1:], now.shape.timezone)
-    return seen, f"{text}; {rarity(scene.window)}."
+def _named(scene: Scene, lead: str, streams: list[str]) -> list[str]:
+    """Those that are at fault themselves, and not just out of line with one that is."""
+    related = scene.findings[lead].against == BY_OTHERS
+    return [
+        name
+        for name, found in ((name, scene.findings[name]) for name in streams)
+        if related or found.own_surprise >= NAMED or max(found.news, found.outage) >= 1
+    ]
 
 
-def _departure(now: Moment, scene: Scene, name: str) -> sentences.Departure:
-    found = scene.findings[name]
-    return sentences.Departure(
-        stream=name,
-        unit=unit_of(name, now.policy.units),
-        observed=float(found["observed"]),
-        expected=float(found["expected"]),
-        since=instant(int(found["since"]) * now.shape.period),
-        before=float(found["before"]),
-        still=found["against"] == BY_STILLNESS,
-        by_others=found["against"] == BY_OTHERS,
-        rate=bool(found["is_counter"]),
-    )
+def _channel(now: Moment, found: Finding) -> str:
+    """What precedent finds is put down to the channel that is most like its measure."""
+    name = LANES[found.lead]
+    if found.calm or found.own_surprise < NAMED:
+        like = "novelty" if found.measure < LADDER else "stuck"
+        name = "collapse" if found.outage >= 1 else like if found.news >= 1 else name
+    return name if name in now.shape.channels else LANES[found.lead]

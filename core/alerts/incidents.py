@@ -2,14 +2,13 @@
 
     opened ─→ worse ─→ … ─→ resolved: recovered, accepted, muted or retired
 
-`departures.py` and `absences.py` say when each step is taken. An incident alerts when it opens, if
-the day's budget has a place, or later when it has; and again if it surges. Either way it is
-published. A feed that dies alerts whatever the budget has left, and spends none of it.
+`departures.py` and `absences.py` say when each step is taken, and `waking.py` which deserve an
+alert. Every incident is published, with or without one. A feed that dies alerts whatever the budget
+has left, and a fall to nothing may overdraw it.
 """
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
 
 from msgspec.structs import replace
 
@@ -17,13 +16,27 @@ from tracec.core.alerts import sentences
 from tracec.core.alerts.budget import renew
 from tracec.core.alerts.evidence import alert_message
 from tracec.core.rows.calendar import instant, rfc3339
+from tracec.core.series.parts import spoken
 from tracec.schemas.incidents import Ledger, Open
-from tracec.schemas.messages import Budget, Decision, Incident, Output, Rule, Severity, Window
+from tracec.schemas.messages import (
+    Alert,
+    Budget,
+    Decision,
+    Excerpt,
+    Incident,
+    Output,
+    Precedent,
+    Rule,
+    Severity,
+    Window,
+)
 from tracec.schemas.policy import Policy
 from tracec.schemas.snapshot import SelectorState, Shape
 from tracec.schemas.status import Tally
 
 ABSENCES = ("missing", "gap", "silence")
+# Alerts for a fall to nothing that a feed may send in a day, once its budget is spent.
+OVERDRAFT = 3
 _WEIGHT: dict[Decision, int] = {"none": 0, "same_episode": 1, "over_budget": 2, "alerted": 3}
 
 
@@ -77,28 +90,46 @@ def begin(
     return incident
 
 
-def worsen(now: Moment, incident: Open, **changes: Any) -> None:
-    incident.message = replace(incident.message, state="worse", at=now.at, **changes)
+def publish(
+    now: Moment,
+    incident: Open,
+    precedent: Precedent | None = None,
+    excerpts: dict[str, Excerpt] | None = None,
+) -> None:
+    """The ledger is journalled with every window, so it keeps no precedent and no excerpts."""
+    message = replace(incident.message, extent=incident.extent)
+    now.said.append(replace(message, precedent=precedent, excerpts=excerpts or {}))
 
 
-def publish(now: Moment, incident: Open) -> None:
-    now.said.append(incident.message)
-
-
-def resolve(now: Moment, incident: Open, resolution: str, end: datetime | None = None) -> None:
+def resolve(
+    now: Moment,
+    incident: Open,
+    resolution: str,
+    end: datetime | None = None,
+    excerpts: dict[str, Excerpt] | None = None,
+) -> None:
     was = incident.message
-    end = max(end or now.at, was.start)
-    summary = sentences.ending(resolution, was.kind, was.streams, (end - was.start).total_seconds())
+    if was.state == "resolved":
+        now.ledger.closed.remove(incident)
+        return
+    end, names = max(end or now.at, was.start), [spoken(n, now.shape.streams) for n in was.streams]
+    summary = sentences.ending(resolution, was.kind, names, (end - was.start).total_seconds())
     now.ledger.open.remove(incident)
-    now.said.append(
-        replace(was, state="resolved", at=now.at, end=end, summary=summary, resolution=resolution)
+    # Subscribers know only the four resolutions.
+    resolution = "accepted" if resolution == "harmless" else resolution
+    incident.message = replace(
+        was, state="resolved", at=now.at, end=end, summary=summary, resolution=resolution
     )
+    publish(now, incident, None, excerpts)
 
 
 def close_harmless(now: Moment) -> None:
-    harmless = {each.incident for each in now.policy.verdicts if each.word == "harmless"}
-    for incident in [each for each in now.ledger.open if each.message.id in harmless]:
-        resolve(now, incident, "accepted")
+    """Its streams are followed in silence until they recover, or they would open another."""
+    words = {each.incident: each.word for each in now.policy.verdicts}
+    for incident in [each for each in now.ledger.open if words.get(each.message.id) == "harmless"]:
+        resolve(now, incident, "harmless")
+        if incident.message.kind not in ABSENCES:
+            now.ledger.closed.append(incident)
 
 
 def has_place(now: Moment, spare: int = 0) -> bool:
@@ -106,16 +137,29 @@ def has_place(now: Moment, spare: int = 0) -> bool:
     return now.budget.used + spare < now.policy.alerts.budget
 
 
+def refusal(now: Moment, outage: bool, spare: bool) -> str | None:
+    """Why an alert that is deserved cannot go. With `spare`, it must leave a place for another."""
+    alerts = now.policy.alerts
+    if alerts.gate is not None:
+        return "gate"
+    # An alert has its window's id, so a second one waits for the next.
+    sent = any(isinstance(each, Alert) and each.lead_channel != "missing" for each in now.said)
+    room = has_place(now, spare) or (outage and alerts.budget and now.budget.over < OVERDRAFT)
+    return None if room and not sent else "budget"
+
+
 def alert(now: Moment, incident: Open, evidence: Window, rule: Rule, charged: bool = True) -> None:
     """Send an alert for the incident as it stands."""
-    day = renew(now.budget, now.shape, now.number)
-    now.budget.used += charged
+    day, place = renew(now.budget, now.shape, now.number), has_place(now)
+    now.budget.used += charged and place
+    now.budget.over += charged and not place
     now.tally.alerts += 1
-    incident.message, incident.last_alert = replace(incident.message, alerted=True), now.number
+    message = incident.message = replace(incident.message, alerted=True, withheld=None)
+    incident.last_alert = now.number
     budget = Budget(day, now.budget.used, now.policy.alerts.budget)
-    now.said.append(
-        alert_message(evidence, rule, budget, incident.message.summary, incident.message)
-    )
+    now.said.append(alert_message(evidence, rule, budget, message.summary, message))
+    if evidence.channels:
+        now.decide("alerted")
 
 
 def end_of(now: Moment, number: int) -> datetime:

@@ -1,60 +1,83 @@
-"""What an incident says. Each word follows from the numbers beside it."""
+"""What an incident says, to someone who has just been woken. Each word follows from its numbers."""
 
+import math
 from datetime import datetime
 from typing import NamedTuple
 
 from tracec.core.alerts.summary import quantities
 from tracec.core.rows.calendar import zone_of
+from tracec.schemas.messages import Precedent
 
 NAMED = 3
 
 
 class Departure(NamedTuple):
-    """How one stream differs from what was expected of it."""
+    """How one stream differs from what is usual for it."""
 
-    stream: str
+    subject: str
+    kind: str
     unit: str
-    observed: float
-    expected: float
+    worst: float
+    usual: float
     # When this began, and the value just before; NaN if there was none.
     since: datetime
     before: float
-    # It has not changed since then; the other streams are what it is expected from; it is a rate.
-    still: bool = False
-    by_others: bool = False
-    rate: bool = False
-
-    @property
-    def kind(self) -> str:
-        if self.still or self.observed == self.expected:
-            return "stuck" if self.still else "erratic"
-        return "relation" if self.by_others else "rise" if self.observed > self.expected else "fall"
+    # The streams that it has parted from, if its kind is relation; else those that went with it.
+    company: list[str]
 
 
-def departure(seen: Departure, others: list[str], timezone: str) -> str:
+def departure(seen: Departure, past: Precedent, timezone: str) -> str:
     """
     >>> since = datetime.fromisoformat("2024-03-01T09:00Z")
-    >>> departure(Departure("flow", "", 5.0, 20.0, since, before=19.0), ["head"], "UTC")
-    'flow fell from 1 Mar 2024 09:00 UTC, along with head: 5 against 20 expected, 15 less'
+    >>> seen = Departure("cpu", "rise", "%", 98.0, 12.04, since, 11.0, [])
+    >>> print(*departure(seen, Precedent("cpu", "high", 3600, 97, [61, 40], 0), "UTC").split(": "))
+    cpu rose to 98 %, where 12 % is usual, starting 1 Mar 2024 09:00 UTC the highest that it has \
+held for 60 min in 2 days; before that, 61 %.
     """
-    change, moved = seen.observed - seen.expected, seen.observed - seen.before
-    if seen.still:
-        verb = "stopped moving"
-    elif not change:
-        verb = "was unsteady"
-    elif moved * change > 0 and abs(moved) >= abs(change) / 3:
-        verb = "rose" if change > 0 else "fell"
+    change, moved = seen.worst - seen.usual, seen.worst - seen.before
+    worst, usual = quantities(seen.worst, _rounded(seen.usual, change), seen.unit)
+    company = f", along with {listed(seen.company)}" if seen.company else ""
+    if seen.kind == "relation":
+        text = f"{seen.subject} parted from {listed(seen.company) or 'the other streams'}"
+        text, company = f"{text} and reached {worst}, where {usual} would fit", ""
+    elif seen.kind == "stuck":
+        text = f"{seen.subject} stopped moving at {worst}"
+    elif seen.kind == "erratic":
+        text = f"{seen.subject} became unsteady around {usual}"
     else:
-        # It was the expectation that moved, as when a job does not run.
-        verb = "was too high" if change > 0 else "was too low"
-    subject = f"{seen.stream}'s rate" if seen.rate else seen.stream
-    company = f", along with {listed(others)}" if others else ""
-    observed, expected = quantities(seen.observed, seen.expected, seen.unit)
-    text = f"{subject} {verb} from {local_time(seen.since, timezone)}{company}: "
-    text += f"{observed} against {expected} expected"
-    text += " from the other streams" if seen.by_others else ""
-    size, _ = quantities(abs(change), 0.0, seen.unit)
-    return f"{text}, {size} {'more' if change > 0 else 'less'}" if change else text
+        verb = "rose to" if change > 0 else "fell to"
+        if seen.worst and moved / change < 1 / 3:
+            # It was the expectation that moved, as when a job does not run.
+            verb = "was high at" if change > 0 else "was low at"
+        text = f"{seen.subject} {verb} {worst}, where {usual} is usual"
+    since = local_time(seen.since, timezone)
+    return f"{text}{company}, starting {since}: {_precedent(past, seen.unit)}."
+
+
+def _precedent(past: Precedent, unit: str) -> str:
+    days = [each for each in past.days if each is not None]
+    span = f"in {len(days)} days" if len(days) > 1 else "so far"
+    if past.matched and len(days) > 1:
+        return f"it has gone as far on {past.matched} of the last {len(days)} days"
+    if past.matched or not days:
+        return "it is too new to say how rare that is"
+    if past.measure in ("still", "nothing"):
+        state = "still" if past.measure == "still" else "at or near zero"
+        longest = f"before that, {duration(max(days))} at most" if max(days) else "it never was"
+        return f"it has been {state} for {duration(past.value)}; {longest} {span}"
+    held = f" that it has held for {duration(past.seconds)}" if past.seconds else ""
+    if past.measure in ("high", "low"):
+        best = max(days) if past.measure == "high" else min(days)
+        _, before = quantities(past.value, best, unit)
+        return f"the {past.measure}est{held} {span}; before that, {before}"
+    if past.measure == "surprise":
+        return f"its most surprising turn {span}"
+    return f"the furthest {past.measure} its usual course{held} {span}"
+
+
+def _rounded(usual: float, change: float) -> float:
+    """Digits of an expectation that are far finer than the departure from it are noise."""
+    return round(usual, 2 - math.floor(math.log10(abs(change)))) + 0.0 if change else usual
 
 
 def absence(kind: str, streams: list[str], start: datetime, end: datetime, timezone: str) -> str:
@@ -70,6 +93,8 @@ def ending(resolution: str, kind: str, streams: list[str], seconds: float) -> st
     names, length = listed(streams), duration(seconds)
     if resolution == "accepted":
         return f"The change in {names} has held for {length}, and is accepted as the new normal."
+    if resolution == "harmless":
+        return f"The incident in {names} is closed after {length}, since it was called harmless."
     if resolution == "muted":
         return f"The incident in {names} is closed after {length}, since it is muted."
     if resolution == "retired":

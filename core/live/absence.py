@@ -1,38 +1,57 @@
-"""Absence as evidence: a run of missing rows, against the stream's longest earlier ones."""
+"""Absence as evidence: the readings that a stream has missed, against the most that it has before.
 
+A missing row counts by the share of like days that had a value at that time, so what sleeps at
+night is missed only by day.
+"""
+
+from tracec.core.live import precedent
 from tracec.core.live.compiled import compiled
-from tracec.core.live.memory import ABSENCES, DAY, Record
+from tracec.core.live.maths import known
+from tracec.core.live.memory import ABSENT, DAY, DAYS, HOUR, Feed, Stream
 from tracec.core.live.reading import FIRST_SCORE
+from tracec.core.live.room import Finding
+from tracec.core.scoring.arrays import Floats
 
-# An unusual absence has at least this many rows and seconds, and this many times the usual.
-MIN_ROWS, MIN_SECONDS, TIMES_USUAL = 6, 600, 3
-# One absence makes the usual in a young feed. An older one needs one more for each such span,
-# so that an outage or two do not excuse the next.
-DAYS_AN_EXAMPLE = 14
-MEMORY_DAYS = 90
+# An unusual absence has at least this many rows and seconds.
+MIN_ROWS, MIN_SECONDS = 6.0, 600.0
 
 
 @compiled
-def miss(feed: Record, s: Record, found: Record, rows: int, until: int) -> None:
-    """Count missing rows that end before the slot `until`."""
+def miss(feed: Feed, s: Stream, history: Floats, found: Finding, rows: int, clock: int) -> None:
+    """Count the missing rows up to the feed's slot, whose local time is `clock`."""
     if not s.seen or rows <= 0:
         return
     s.absent += rows
-    examples = min(s.seen * feed.period // (DAYS_AN_EXAMPLE * DAY), ABSENCES - 1)
-    least = max(MIN_ROWS, MIN_SECONDS / feed.period, TIMES_USUAL * s.absences[examples])
-    if s.seen >= FIRST_SCORE and s.absent >= max(least, found.absent_rows):
-        found.absent_since, found.absent_rows = until - s.absent, s.absent
+    # Further back, a long gap repeats its last week.
+    week = min(rows, max(7 * DAY // feed.period, 1))
+    stride = max(DAY // max(feed.times, 1) // feed.period, 1) if feed.times else week
+    for back in range(0, week, stride):
+        share = _share_present(feed, s, history, clock - back * feed.period)
+        s.missed += share * min(stride, week - back) * rows / week
+    usual = max(s.often[ABSENT] if s.filed else 0.0, 0.0 if s.days else s.unfiled[ABSENT])
+    least = max(MIN_ROWS, MIN_SECONDS / feed.period, precedent.TIMES_LONGER * usual)
+    if s.seen >= FIRST_SCORE and s.missed >= least and s.absent >= found.absent_rows:
+        found.absent_since, found.absent_rows = feed.slot + 1 - s.absent, s.absent
         found.still_absent = True
+        found.replaced = abs(feed.restarted - found.absent_since) <= 2 + HOUR / feed.period
 
 
 @compiled
-def attend(feed: Record, s: Record, found: Record) -> None:
-    """Count a row that has a value, and rank the absence that it ends among the longest."""
-    s.seen += 1
-    found.still_absent = False
-    length, s.absent = float(s.absent), 0
-    if length or s.absences[0]:
-        keep = 1 - feed.period / max(MEMORY_DAYS * DAY, 400 * feed.period)
-        for place in range(ABSENCES):
-            kept = s.absences[place] * keep
-            s.absences[place], length = max(kept, length), min(kept, length)
+def _share_present(feed: Feed, s: Stream, history: Floats, clock: int) -> float:
+    day, time = clock // DAY, clock % DAY * feed.times // DAY
+    off = feed.weekly and (day + 3) % 7 >= 5
+    present = days = 0.0
+    for earlier in range(max(s.first_day + 1, feed.day - DAYS + 1), min(day, feed.day)):
+        if feed.times:
+            # Other days matter only where there are no like ones.
+            weight = 1.0 if feed.off[earlier % DAYS] == off else 1e-6
+            present += weight * known(history[earlier % DAYS * feed.times + time])
+            days += weight
+    return present / days if days else 1.0
+
+
+@compiled
+def attend(s: Stream, found: Finding) -> None:
+    """Count a row that has a value, and put the absence that it ends on record."""
+    precedent.note(s, ABSENT, s.missed)
+    s.seen, s.absent, s.missed, found.still_absent = s.seen + 1, 0, 0.0, False

@@ -14,13 +14,16 @@ from tracec.schemas.settings import Settings
 def _windows(arrays: tuple[Memory, Room], start: int, stop: int, due: int) -> None:
     memory, room = arrays
     for w in range(start, stop):
-        kernel.window(memory, room.batch, w, room.rows, room.work, due)
+        kernel.window(memory, room, w, due)
+        if room.batch.summaries[w].notable:
+            break
 
 
 @cache
 def machine_code() -> Binder:
     """Given `(memory, room)`, it gives a function of `(start, stop, due)` that takes those windows.
 
-    Every feed's arrays must have the types and the number of axes that a new feed's have.
+    It stops early after a notable one. Every feed's arrays must have the types and the number of
+    axes that a new feed's have.
     """
     return load(_windows, like=(storage.new(shape_of(Settings())), new_room(2, 2, 2)))

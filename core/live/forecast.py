@@ -10,10 +10,12 @@ import numpy as np
 
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import known
-from tracec.core.live.memory import PREDICTORS, STEP, Record
+from tracec.core.live.memory import PREDICTORS, STEP, Stream
+from tracec.core.live.records import Table
+from tracec.core.live.room import Row
 
 RIDGE = 0.003
-# Rows further out than this many yardsticks count for less, so that a fault bends no fit.
+# Rows further out than this many scales count for less, so that a fault bends no fit.
 HUBER = 2.5
 # After this many rows of coasting, the track is drawn to the season.
 LONG_COAST = 12
@@ -23,7 +25,7 @@ _EYE = np.eye(PREDICTORS)
 
 
 @compiled
-def predict(s: Record, row: Record) -> None:
+def predict(s: Stream, row: Row) -> None:
     x = row.predictors
     # The usual step into this time of day, and how the last like day and the last three differed.
     x[0] = s.usual_step if row.opens else 0.0
@@ -42,7 +44,7 @@ def predict(s: Record, row: Record) -> None:
 
 
 @compiled
-def advance(s: Record, row: Record) -> None:
+def advance(s: Stream, row: Row) -> None:
     clean, step = row.value, row.moved - row.predictors[0]
     if row.wild or not known(clean):
         s.coasting += 1
@@ -60,14 +62,14 @@ def advance(s: Record, row: Record) -> None:
 
 
 @compiled
-def learn(s: Record, row: Record) -> None:
+def learn(s: Stream, row: Row) -> None:
     """Add a row to the upper triangle of the predictors' products, and to those with the step."""
     if row.wild or not known(row.miss):
         return
-    yardstick = row.yardstick[STEP]
-    weight = min(1.0, HUBER * yardstick / (abs(row.miss) + 1e-300))
+    scale = row.scale[STEP]
+    weight = min(1.0, HUBER * scale / (abs(row.miss) + 1e-300))
     # A row that a habit excuses says little about the others.
-    weight *= min(1.0, 2 * s.long[STEP] / yardstick) if s.long[STEP] else 1.0
+    weight *= min(1.0, 2 * s.long[STEP] / scale) if s.long[STEP] else 1.0
     for one in range(PREDICTORS):
         term = weight * weight * row.predictors[one]
         for other in range(one, PREDICTORS):
@@ -75,7 +77,7 @@ def learn(s: Record, row: Record) -> None:
         s.products[one, PREDICTORS] += term * row.moved
 
 
-def refit(streams: Record, keep: float) -> None:
+def refit(streams: Table[Stream], keep: float) -> None:
     products = streams["products"]
     upper = products[:, :, :PREDICTORS]
     diagonal = upper.diagonal(axis1=1, axis2=2)

@@ -5,121 +5,123 @@ import math
 from tracec.core.live import (
     absence,
     channels,
+    clock,
     forecast,
     learning,
+    precedent,
     reading,
     relations,
     score,
     seasonal,
     showing,
+    summary,
     trouble,
-    verdict,
-    yardsticks,
 )
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import fill, known
-from tracec.core.live.memory import (
-    DAY,
-    DAYS,
-    HOUR,
-    HOURS,
-    MUTED,
-    MUTED_BEFORE,
-    OPINIONS,
-    SEEDS,
-    Batch,
-    Memory,
-    Record,
-)
-from tracec.core.live.relations import STEPS, VALUES
+from tracec.core.live.memory import COUNTER, HOUR, L_RELATION, OPINIONS, SEEDS, Feed, Memory, Stream
+from tracec.core.live.room import MUTED, MUTED_BEFORE, Room, Row
 from tracec.core.scoring.arrays import Floats
 
 
 @compiled
-def window(memory: Memory, batch: Batch, w: int, rows: Record, work: Floats, due: int) -> None:
+def window(memory: Memory, room: Room, w: int, due: int) -> None:
     """Take the batch's window `w`. Rows from the slot `due` on cannot be missing yet."""
-    feed, streams, found = memory.feed[0], memory.streams, batch.findings[w]
-    first = batch.windows[w] * rows.shape[1]
+    feed, streams, batch = memory.feed[0], memory.streams, room.batch
+    found, width = batch.findings[w], len(room.rows[0])
+    first = batch.windows[w] * width
+    gap, feed.slot = first - feed.slot, first - 1
     for j in range(len(streams)):
-        gap = first - feed.slot - batch.muted[w, j, MUTED_BEFORE]
-        absence.miss(feed, streams[j], found[j], gap, first)
-        if first > feed.slot:
-            streams[j].raw = streams[j].previous = streams[j].last_move = math.nan
-            streams[j].coasting += min(first - feed.slot, channels.COAST)
-    for r in range(rows.shape[1]):
+        s, before = streams[j], batch.clock[w, 0] + feed.shift - feed.period
+        rows = gap - batch.muted[w, j, MUTED_BEFORE]
+        absence.miss(feed, s, memory.history[j], found[j], rows, before)
+        if gap > 0:
+            _skip(s, gap)
+        precedent.file(feed, s, memory.precedent[:, j], room.work[0])
+        fill(room.lanes[j].sizes, 0.0)
+    for r in range(width):
         feed.slot = first + r
-        _row(memory, batch, w, r, rows[:, r], work, feed.slot < due)
+        _read(memory, room, w, r, feed.slot < due)
+        _measure(memory, room, w, r)
     feed.slot = min(feed.slot + 1, due)
     for j in range(len(streams)):
-        _weigh(feed, streams[j], rows[j], found[j], batch.verdicts[w])
-        if streams[j].held and found[j].scored:
-            trouble.fade(streams[j], found[j], feed, score.unit(len(streams)))
-    muted = batch.muted[w, :, MUTED]
-    opens = verdict.reach(memory, found, batch.verdicts[w], muted)
-    _learn(memory, rows, found, muted, opens)
+        _weigh(memory, room, w, j)
+    opens = summary.reach(memory, found, batch.summaries[w], batch.muted[w, :, MUTED])
+    _learn(memory, room, w, opens)
+    feed.windows += 1
 
 
 @compiled
-def _turn_clock(memory: Memory, seconds: int, holiday: bool) -> bool:
-    """Clear the days and hours that come round again. True if this opens a cell of history."""
-    feed, streams = memory.feed[0], memory.streams
-    day, hour, times = seconds // DAY, seconds // HOUR, max(feed.times, 1)
-    for new in range(max(feed.day + 1, day - DAYS + 1), day + 1):
-        feed.off[new % DAYS] = (feed.weekly and (new + 3) % 7 >= 5) or (holiday and new == day)
-        for j in range(len(streams)):
-            fill(memory.history[j, new % DAYS * times : (new % DAYS + 1) * times], math.nan)
-    for new in range(max(feed.hour + 1, hour - HOURS + 1), hour + 1):
-        for j in range(len(streams)):
-            yardsticks.forget_hour(streams[j], new)
-    was = feed.cell
-    feed.day, feed.hour = max(feed.day, day), max(feed.hour, hour)
-    feed.cell = feed.day % DAYS * times + seconds % DAY * times // DAY
-    return bool(feed.cell != was)
+def _skip(s: Stream, rows: int) -> None:
+    """The next row does not follow on from the last."""
+    s.previous = s.last_move = math.nan
+    s.coasting += min(rows, int(channels.COAST))
 
 
 @compiled
-def _row(
-    memory: Memory, batch: Batch, w: int, r: int, rows: Record, work: Floats, due: bool
-) -> None:
-    feed, streams, found = memory.feed[0], memory.streams, batch.findings[w]
-    opens = _turn_clock(memory, batch.clock[w, r], batch.holidays[w, r])
+def _read(memory: Memory, room: Room, w: int, r: int, due: bool) -> None:
+    """Turn the clock to row `r`, and its raw values into readings."""
+    feed, streams, batch = memory.feed[0], memory.streams, room.batch
+    was, values, found = feed.cell, batch.values[w, r], batch.findings[w]
+    clock.turn(memory, batch.clock[w, r] + feed.shift, batch.holidays[w, r])
     for j in range(len(streams)):
-        s, row, raw = streams[j], rows[j], batch.values[w, r, j]
-        row.slot, row.cell, row.hour = feed.slot, feed.cell, feed.hour
-        muted = batch.muted[w, j, MUTED] > 0
-        row.opens, row.holiday, row.wild = opens, batch.holidays[w, r], muted
-        if known(raw):
-            absence.attend(feed, s, found[j])
-            found[j].present = True
-        elif due and not muted:
-            absence.miss(feed, s, found[j], 1, feed.slot + 1)
-        if reading.changes_kind(s, raw) or not s.shape[0]:
-            learning.start(s, memory.history[j])
-            if s.seen > 1:
-                relations.forget(streams, memory.scatter)
-        if opens and feed.times:
+        s = streams[j]
+        if known(values[j]):
+            rate = reading.rate(feed, s, values[j])
+            kind = reading.kind_of(s)
+            if not s.seen:
+                feed.restarted = feed.slot
+            if kind != s.read_as or not s.seen:
+                s.read_as = kind
+                learning.start(memory, j)
+            absence.attend(s, found[j])
+            values[j], found[j].present = rate if kind == COUNTER else values[j], True
+        elif batch.filled[w, r, j]:
+            s.absent, s.missed, found[j].still_absent = 0, 0.0, False
+        elif due and not batch.muted[w, j, MUTED]:
+            absence.miss(feed, s, memory.history[j], found[j], 1, batch.clock[w, r] + feed.shift)
+    if feed.cell != was and clock.follows(memory, batch.moves[w], values, room.work[0]):
+        clock.turn(memory, batch.clock[w, r] + feed.shift, batch.holidays[w, r])
+        was = -1
+        for j in range(len(streams)):
+            _skip(streams[j], HOUR // feed.period)
+    for j in range(len(streams)):
+        row = room.rows[j][r]
+        row.slot, row.cell, row.hour, row.opens = feed.slot, feed.cell, feed.hour, feed.cell != was
+        row.holiday, row.wild = batch.holidays[w, r], batch.muted[w, j, MUTED] > 0
+        row.filled, row.read_as = batch.filled[w, r, j], streams[j].read_as
+
+
+@compiled
+def _measure(memory: Memory, room: Room, w: int, r: int) -> None:
+    feed, streams, batch, work = memory.feed[0], memory.streams, room.batch, room.work
+    for j in range(len(streams)):
+        s, row = streams[j], room.rows[j][r]
+        if row.opens and feed.times and s.seen:
             seasonal.recall(feed, s, memory.history[j], memory.doubted[j], work)
             s.clean += s.job_step
         elif not feed.times:
             s.still_share = (s.stills + 0.5) / (s.stills + s.moves + 1)
-        _measure(feed, s, row, reading.read(s, raw), found[j].lanes, work[0])
+        counts = not (row.wild or row.filled)
+        lanes = room.lanes[-1 if row.filled else j].sizes
+        _own(feed, s, row, batch.values[w, r, j], lanes, work[0])
+        if counts and known(row.value):
+            precedent.take(feed, s, row, batch.findings[w][j])
         batch.values[w, r, j], batch.expected[w, r, j] = row.value, row.expected
-    if len(streams) > 1:
-        relations.leave(streams, rows, memory.precision[STEPS], STEPS)
-        relations.leave(streams, rows, memory.precision[VALUES], VALUES)
+    if len(streams) > 1 and feed.weights[L_RELATION]:
+        rows = room.rows[:, r]
+        relations.leave(streams, rows, memory.precision)
         for j in range(len(streams)):
-            channels.related(streams[j], rows[j], found[j].lanes, work[0])
+            channels.related(streams[j], rows[j], work[0])
 
 
 @compiled
-def _measure(
-    feed: Record, s: Record, row: Record, value: float, lanes: Floats, work: Floats
-) -> None:
+def _own(feed: Feed, s: Stream, row: Row, value: float, lanes: Floats, work: Floats) -> None:
+    """Measure a row against its stream's own past."""
     fill(row.signal, math.nan)
     fill(row.z, math.nan)
     row.value = row.expected = row.forecast = row.miss = math.nan
-    row.previous, row.novelty, row.is_rate = s.previous, 0.0, s.is_counter > 0
-    muted = row.wild
+    row.previous, row.novelty, muted = s.previous, 0.0, row.wild
     if s.rows < SEEDS:
         if known(value) and not muted:
             reading.seed(s, value)
@@ -138,50 +140,45 @@ def _measure(
 
 
 @compiled
-def _weigh(feed: Record, s: Record, rows: Record, found: Record, whole: Record) -> None:
-    channels.close(s, rows, found)
-    score.weigh(feed, s, found)
-    showing.show(s, rows, found)
-    found.scored = known(found.observed) and s.rows >= reading.FIRST_SCORE
-    found.score, found.usual_score, found.is_counter = found.evidence, s.usual_score, s.is_counter
-    whole.absence |= found.absent_rows > 0
+def _weigh(memory: Memory, room: Room, w: int, j: int) -> None:
+    feed, s, lanes = memory.feed[0], memory.streams[j], room.lanes[j]
+    found, whole = room.batch.findings[w][j], room.batch.summaries[w]
+    channels.close(s, room.rows[j], lanes.sizes)
+    score.weigh(feed, s, lanes, found)
+    found.scored = showing.has_value(room.rows[j]) and s.rows >= reading.FIRST_SCORE
     s.warm |= found.scored
     found.present &= s.warm > 0
-    found.held = s.held
+    if found.present:
+        precedent.compare(feed, s, memory.precedent[:, j], found, room.work[0])
+    showing.show(feed, s, room.rows[j], found, memory.excerpts[:, j], room.batch.windows[w])
+    memory.excerpted[room.batch.windows[w] % len(memory.excerpted)] = room.batch.windows[w]
+    found.score, found.usual_score, found.held = found.evidence, s.usual_score, s.held > 0
+    found.calm &= max(found.news, found.outage) < 1
+    whole.notable |= (
+        found.absent_rows > 0 or max(found.news, found.outage, found.sharp) >= feed.look_news
+    )
     if found.scored:
-        showing.gather(feed, found, whole)
+        showing.gather(lanes, whole)
+        if s.held:
+            found.score = trouble.faded(feed, s, found.score, score.unit(len(memory.streams)))
 
 
 @compiled
-def _learn(memory: Memory, rows: Record, found: Record, muted: Record, opens: int) -> None:
-    feed, streams = memory.feed[0], memory.streams
-    bar, seconds = trouble.stream_bar(feed.bar, feed.middle), rows.shape[1] * feed.period
+def _learn(memory: Memory, room: Room, w: int, opens: int) -> None:
+    feed, streams, found = memory.feed[0], memory.streams, room.batch.findings[w]
     for j in range(len(streams)):
-        s = streams[j]
-        if muted[j]:
-            trouble.release(s)
-            s.stillness = 0.0
+        s, rows = streams[j], room.rows[j]
+        if room.batch.muted[w, j, MUTED]:
+            s.held, s.stillness, s.roughness = 0, 0.0, 1.0
             continue
-        if s.held and found[j].scored:
-            trouble.grow_older(s, found[j])
-        elif found[j].scored:
-            evidence = found[j].evidence
-            caught = opens >= 0 and trouble.is_caught(evidence, found[opens].evidence, bar)
-            if j == opens or caught:
-                trouble.hold(s, found[j])
-            else:
-                weight = 0.02 if s.usual_score else 1.0
-                s.usual_score += weight * min(evidence + 0.5 - s.usual_score, 5.0)
-        learning.learn(feed, s, rows[j], found[j], memory.history[j], memory.doubted[j])
-        if s.held and s.calm == 1:
-            channels.settle(s)
-        if s.held and s.calm >= trouble.calm_needed(s.troubled, seconds):
-            trouble.release(s)
-            found[j].released = True
-        elif s.held and trouble.is_overdue(s.age, seconds):
-            trouble.accept(s, memory.history[j], memory.doubted[j])
-            relations.forget(streams, memory.scatter)
-            found[j].accepted = True
-    for r in range(rows.shape[1] if len(streams) > 1 and opens < 0 else 0):
-        relations.learn(streams, rows[:, r], memory.scatter[STEPS], STEPS)
-        relations.learn(streams, rows[:, r], memory.scatter[VALUES], VALUES)
+        if found[j].scored:
+            worst = found[opens].evidence if opens >= 0 else math.inf
+            trouble.follow(feed, s, found[j], j == opens, worst)
+        evidence = found[j].evidence * found[j].scored
+        learning.learn(
+            feed, s, rows, room.lanes[j].sizes, evidence, memory.history[j], memory.doubted[j]
+        )
+        if s.held:
+            learning.end_trouble(memory, j, rows, found[j], room.work[0])
+    for r in range(len(room.rows[0]) if len(streams) > 1 and opens < 0 else 0):
+        relations.learn(streams, room.rows[:, r], memory.scatter)

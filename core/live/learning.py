@@ -2,21 +2,47 @@
 
 import math
 
-from tracec.core.live import channels, forecast, reading, seasonal, tails, trouble, yardsticks
+from tracec.core.live import (
+    channels,
+    forecast,
+    precedent,
+    reading,
+    relations,
+    scales,
+    seasonal,
+    tails,
+    trouble,
+)
 from tracec.core.live.compiled import compiled
-from tracec.core.live.maths import fill, known
-from tracec.core.live.memory import HOUR, HOURS, PREDICTORS, Record
-from tracec.core.scoring.arrays import Floats
+from tracec.core.live.maths import fill, known, midmean
+from tracec.core.live.memory import (
+    ABOVE,
+    DAYS,
+    FLAT,
+    HOUR,
+    HOURS,
+    PRECEDENT_DAYS,
+    PREDICTORS,
+    Feed,
+    Memory,
+    Stream,
+)
+from tracec.core.live.records import Table
+from tracec.core.live.room import Finding, Row
+from tracec.core.scoring.arrays import Bools, Floats
 
-# What a window counts for in the lanes' tails when it opens a short trouble, and later in it.
-ONSET_WEIGHT, TROUBLE_WEIGHT = 0.7, 0.1
-# A stream that moves in less than this share of its rows has little but trouble to learn from.
-RARELY = 0.1
+# What a window counts for in the lanes' tails, once a short trouble is under way.
+TROUBLE_WEIGHT = 0.1
 
 
 @compiled
-def start(s: Record, history: Floats) -> None:
+def start(memory: Memory, j: int) -> None:
     """Forget all that depends on how the stream is read."""
+    feed, s, history = memory.feed[0], memory.streams[j], memory.history[j]
+    if s.rows:
+        relations.forget(memory.streams, memory.scatter)
+    precedent.start(feed, s, memory.precedent[:, j])
+    s.first_day, s.least, s.changed = feed.day, math.nan, 0
     s.rows = s.coasting = s.held = s.like_days = 0
     s.previous = s.last_move = math.nan
     s.offset = s.stills = s.moves = s.stillness = s.last_z = s.usual_score = 0.0
@@ -30,40 +56,99 @@ def start(s: Record, history: Floats) -> None:
     fill(s.coefficients, 0.0)
     for predictor in range(PREDICTORS):
         fill(s.products[predictor], 0.0)
-    for hour in range(24):
-        fill(s.by_hour[hour], 1.0)
     for hour in range(HOURS):
-        yardsticks.forget_hour(s, hour)
-    channels.settle(s)
+        scales.forget_hour(s, hour)
+    s.roughness = 1.0
     tails.start(s)
 
 
 @compiled
 def learn(
-    feed: Record, s: Record, rows: Record, found: Record, history: Floats, doubted: Record
+    feed: Feed,
+    s: Stream,
+    rows: Table[Row],
+    lanes: Floats,
+    evidence: float,
+    history: Floats,
+    doubted: Bools,
 ) -> None:
     troubled = bool(s.held) and not s.calm
-    short = s.age * len(rows) * feed.period < trouble.SHORT_HOURS * HOUR
-    rare = s.moves < RARELY * s.stills
-    measured = False
+    short = s.age * len(rows) * feed.period < trouble.ECHO_HOURS * HOUR
+    rare = channels.is_mostly_still(s)
+    measured, today = False, feed.day % PRECEDENT_DAYS
+    if short or not s.held:
+        feed.surprises[today] = max(feed.surprises[today], evidence)
     for row in rows:
         # A stream can turn out to be a counter in mid-window.
-        if not known(row.forecast) or not known(row.value) or row.is_rate != s.is_counter:
+        if not known(row.forecast) or not known(row.value) or row.read_as != s.read_as:
             continue
         measured = True
         s.rows += 1
         seasonal.remember(s, row, history, doubted, troubled or row.wild)
-        if s.held:
-            trouble.note(s, row)
         if short or not troubled:
-            yardsticks.note_swings(s, row)
+            scales.note_swings(s, row)
             channels.learn_range(feed, s, row)
         if not troubled or (short and rare):
             reading.learn_grain(s, row)
             channels.learn_stillness(feed, s, row)
             seasonal.learn(feed, s, row)
-            yardsticks.learn(feed, s, row, rare)
+            scales.learn(feed, s, row, rare)
             forecast.learn(s, row)
     if measured and s.rows > reading.FIRST_SCORE / 2 and (short or not s.held):
-        weight = 1.0 if not troubled else TROUBLE_WEIGHT if s.age else ONSET_WEIGHT
-        tails.count(s, found.lanes, weight)
+        weight = TROUBLE_WEIGHT if troubled and s.age else 1.0
+        tails.count(s, lanes, weight)
+
+
+@compiled
+def end_trouble(memory: Memory, j: int, rows: Table[Row], found: Finding, work: Floats) -> None:
+    """See if a held stream has recovered, has changed for good, or is back from such a change."""
+    feed, s, row = memory.feed[0], memory.streams[j], rows[len(rows) - 1]
+    seconds, change = len(rows) * feed.period, row.value - row.expected
+    for each in rows:
+        if known(each.value):
+            row, change = each, each.value - each.expected
+    if s.calm == 1:
+        # Or a fault that is over would be told again.
+        s.roughness = 1.0
+    if s.calm >= trouble.calm_needed(s.troubled, seconds):
+        s.held, found.released = 0, True
+    elif s.changed and 2 * abs(row.value - _former(memory, j, row, work)) < abs(change):
+        _accept(memory, j, row)
+        s.changed, found.released, found.accepted = 0, True, True
+    elif known(change) and trouble.is_overdue(s.age, seconds):
+        _accept(memory, j, row)
+        # A modest rise is growth, and a fall back from it would be a fault.
+        s.changed, found.accepted = not 0 < change < row.expected / 2, True
+    elif 2 * s.age * len(rows) > s.climbed:
+        # The trouble is most of its life, so it is the start that was odd.
+        start(memory, j)
+        found.accepted = True
+
+
+@compiled
+def _former(memory: Memory, j: int, row: Row, work: Floats) -> float:
+    """What the stream was at this time of day, before its accepted change."""
+    history, times, count = memory.history[j], max(memory.feed[0].times, 1), 0
+    for age in range(1, DAYS):
+        cell = row.cell - age * times
+        work[count] = history[cell]
+        count += memory.doubted[j, cell] and known(history[cell])
+    return midmean(work, count)
+
+
+@compiled
+def _accept(memory: Memory, j: int, row: Row) -> None:
+    """Trust what came in the trouble, and doubt what came before. Doing it again undoes it."""
+    s, doubted = memory.streams[j], memory.doubted[j]
+    for cell in range(len(doubted)):
+        doubted[cell] = not doubted[cell]
+    precedent.step_off(s, ABOVE)
+    s.settled = s.days + int(precedent.FEW)
+    relations.forget(memory.streams, memory.scatter)
+    s.opinions[FLAT] = s.mean = s.centre = s.clean = row.value
+    s.offset = s.stillness = s.stills = s.moves = 0.0
+    s.coasting, s.held, s.roughness = 0, 0, 1.0
+    fill(s.samples, 0.0)
+    # It learns its sizes afresh, and is not scored until it has.
+    s.rows = len(s.seeds)
+    fill(s.seeds, 0.0)

@@ -3,8 +3,12 @@
 import math
 
 from tracec.core.live.compiled import compiled
-from tracec.core.live.memory import DAY, Record
+from tracec.core.live.memory import DAY, Feed
 from tracec.core.scoring.arrays import Floats
+
+# Keeps a divisor from zero.
+TINY = 1e-30
+LEAST_ROWS_A_DAY = 48.0
 
 
 @compiled
@@ -53,6 +57,6 @@ def midmean(values: Floats, count: int) -> float:
 
 
 @compiled
-def forgetting(feed: Record, days: float, rows: float) -> float:
-    """A row's weight in a mean that remembers that many days, and at least that many rows."""
-    return 1 / max(rows, days * DAY / float(feed.period))
+def forgetting(feed: Feed, days: float) -> float:
+    """A row's weight in a mean that remembers that many days. A slow feed's day is stretched."""
+    return 1 / (days * max(DAY / feed.period, LEAST_ROWS_A_DAY))

@@ -1,4 +1,4 @@
-"""What is left of each stream after regressing it on all the others, for steps and for values.
+"""What is left of each stream's value after regressing it on all the others.
 
 With u the standardised row and P the inverse of the streams' correlation matrix, stream j leaves
 (P u)ⱼ / Pⱼⱼ. A stream that is missing or in trouble is given what the others suggest for it, so its
@@ -8,95 +8,95 @@ fault does not disturb theirs.
 import numpy as np
 
 from tracec.core.live.compiled import compiled
-from tracec.core.live.maths import fill, known
-from tracec.core.live.memory import SOLO, Memory, Record
+from tracec.core.live.maths import TINY, fill, known
+from tracec.core.live.memory import RELATION, SEEDS, Memory, Stream
+from tracec.core.live.records import Table
+from tracec.core.live.room import Row
 from tracec.core.scoring.arrays import Floats
 
-STEPS, VALUES = range(2)
-RIDGE = 0.0003
+# Added to the diagonal, with this share of the streams for each row that it has seen.
+RIDGE, YOUNG_RIDGE = 0.0003, 0.1
 # Rows whose mean z² is beyond this count for less.
 HUBER = 9.0
-SWEEPS = 3
 # A value this many deviations out is no guide to the others.
 OUT_OF_RANGE = 20.0
-# With more streams unknown, what the rest suggest for them is too loose to judge them by.
-MOST_UNKNOWN = 1.0
 
 
 @compiled
-def _weighed(precision: Floats, rows: Record) -> float:
+def _left(precision: Floats, rows: Table[Row], j: int) -> float:
     total = 0.0
     for other in range(len(rows)):
-        total += precision[other] * rows[other].standard
-    return total
+        total += precision[j, other] * rows[other].standard
+    return float(total / precision[j, j])
 
 
 @compiled
-def leave(streams: Record, rows: Record, precision: Floats, part: int) -> None:
-    """Put each stream's leftover in its row, as the signal SOLO or RELATION."""
+def leave(streams: Table[Stream], rows: Table[Row], precision: Floats) -> None:
+    """Put each stream's leftover in its row, as the signal RELATION."""
     unknown = 0
     for j in range(len(rows)):
         s, row = streams[j], rows[j]
-        row.centred[part] = (row.value if part == VALUES else row.miss) - s.centre[part]
-        row.unknown = not known(row.centred[part]) or row.wild or (s.held and not s.calm)
-        row.unknown |= abs(row.centred[part]) * s.inverse[part] > OUT_OF_RANGE
-        row.standard = 0.0 if row.unknown else row.centred[part] * s.inverse[part]
-        unknown += row.unknown and s.inverse[part] > 0
-    for _ in range(SWEEPS if unknown else 0):
+        row.centred = row.value - s.centre
+        row.unknown = row.wild or (s.held > 0 and not s.calm)
+        row.unknown |= not abs(row.centred) * s.inverse <= OUT_OF_RANGE
+        row.standard = 0.0 if row.unknown else row.centred * s.inverse
+        unknown += row.unknown and s.inverse > 0
+    for _ in range(min(unknown, 2)):
         for j in range(len(rows)):
-            if rows[j].unknown:
-                rows[j].standard -= _weighed(precision[j], rows) / precision[j, j]
+            if rows[j].unknown and streams[j].inverse:
+                rows[j].standard -= _left(precision, rows, j)
     for j in range(len(rows)):
-        inverse, row = streams[j].inverse[part], rows[j]
-        if inverse and (not row.unknown or unknown <= MOST_UNKNOWN):
-            suggested = row.standard - _weighed(precision[j], rows) / precision[j, j]
-            row.signal[SOLO + part] = row.centred[part] - suggested / inverse
+        inverse, row = streams[j].inverse, rows[j]
+        # With two streams unknown, what the rest suggest for them is too loose to judge them by.
+        if inverse and (not row.unknown or unknown == 1):
+            row.signal[RELATION] = (
+                row.centred - (row.standard - _left(precision, rows, j)) / inverse
+            )
         if row.unknown:
-            row.centred[part] = row.standard / inverse if inverse else 0.0
+            row.centred = row.standard / inverse if inverse else 0.0
 
 
 @compiled
-def learn(streams: Record, rows: Record, scatter: Floats, part: int) -> None:
+def learn(streams: Table[Stream], rows: Table[Row], scatter: Floats) -> None:
     count, squares, judged = len(rows), 0.0, 0
     for j in range(count):
-        z = rows[j].z[SOLO + part]
+        z = rows[j].z[RELATION]
         if known(z) and not streams[j].held:
             squares += z * z
             judged += 1
     weight = 1.0 if squares <= HUBER * judged else HUBER * judged / squares
     scatter[count, count] += weight
     for j in range(count):
-        term = weight * rows[j].centred[part]
+        term = weight * rows[j].centred
         scatter[count, j] += term
-        for other in range(j + 1):
-            scatter[j, other] += term * rows[other].centred[part]
+        for other in range(j + 1 if term else 0):
+            scatter[j, other] += term * rows[other].centred
 
 
 @compiled
-def forget(streams: Record, scatter: Floats) -> None:
+def forget(streams: Table[Stream], scatter: Floats) -> None:
     """A stream has changed its ways, and so has what the others can tell from it."""
-    for part in range(2):
-        for j in range(len(streams) + 1):
-            fill(scatter[part, j], 0.0)
-        for j in range(len(streams)):
-            streams[j].inverse[part] = streams[j].samples[SOLO + part] = 0.0
+    for j in range(len(streams) + 1):
+        fill(scatter[j], 0.0)
+    for j in range(len(streams)):
+        streams[j].inverse = streams[j].samples[RELATION] = 0.0
 
 
 def refit(memory: Memory, keep: float) -> None:
     streams, scatter = memory.streams, memory.scatter
     count = len(streams)
-    weight = scatter[0, count, count]
-    if count == 1 or weight <= max(24, 3 * count):
+    weight = scatter[count, count]
+    if count == 1 or weight <= 2 * (SEEDS + count):
         return
-    shift = scatter[:, count, :count] / weight
-    lower = np.tril(scatter[:, :count, :count] / weight - shift[:, :, None] * shift[:, None])
-    streams["centre"] += shift.T
-    scatter[:, :count, :count], scatter[:, count, :count] = lower * weight, 0
-    deviation = np.sqrt(np.maximum(lower.diagonal(axis1=1, axis2=2), 0))
-    varies = deviation > 1e-9 * np.abs(streams["centre"].T) + 1e-30
+    shift = scatter[count, :count] / weight
+    lower = np.tril(scatter[:count, :count] / weight - np.outer(shift, shift))
+    streams["centre"] += shift
+    scatter[:count, :count], scatter[count, :count] = lower * weight, 0
+    deviation = np.sqrt(np.maximum(lower.diagonal(), 0))
+    varies = deviation > 1e-9 * np.abs(streams["centre"]) + TINY
     inverse = varies / np.where(varies, deviation, 1)
-    correlation = (lower + lower.swapaxes(1, 2)) * inverse[:, :, None] * inverse[:, None]
-    correlation[:, range(count), range(count)] = 1 + RIDGE + count / weight / 10
+    correlation = (lower + lower.T) * np.outer(inverse, inverse)
+    np.fill_diagonal(correlation, 1 + RIDGE + YOUNG_RIDGE * count / weight)
     memory.precision[:] = np.linalg.inv(correlation)
-    streams["inverse"] = (inverse * (varies.sum(axis=1, keepdims=True) > 1)).T
+    streams["inverse"] = inverse * (varies.sum() > 1)
     scatter *= keep

@@ -11,68 +11,77 @@ import math
 
 from tracec.core.live import tails
 from tracec.core.live.compiled import compiled
-from tracec.core.live.memory import L_NOVELTY, L_SPIKE, L_STEP, L_STUCK, Record
+from tracec.core.live.memory import (
+    L_COLLAPSE,
+    L_NOVELTY,
+    L_RELATION,
+    L_SPIKE,
+    L_STEP,
+    L_STUCK,
+    Feed,
+    Stream,
+)
+from tracec.core.live.room import Finding, Lanes, Summary
 
-WEIGHTS = {
-    "level": 0.3,
-    "step": 1.0,
-    "spike": 0.9,
-    "collapse": 0.9,
-    "stuck": 2.3,
-    "erratic": 1.15,
-    "drift": 0.25,
-    "solo": 0.5,
-    "parting": 0.4,
-    "novelty": 3.1,
-    "relation": 1.0,
-}
+# Other channels weigh 1. The season is often wrong for hours, and two channels go by it. A frozen
+# value and a broken relation each show in one channel alone.
+SEASON_WEIGHT, LONE_WEIGHT = 0.25, 1.6
 BETA = 0.67
 # No tail is known this far out, so surprise beyond it grows as its log.
 FAR = 13.0
-# Novelty adds a little for any size, and its weight times the log of how far it is beyond both
-# these deviations and these times its own shoulder, up to a limit.
-NOVELTY_NEAR, NOVELTY_FROM, NOVELTY_SHOULDERS, NOVELTY_MOST = 0.25, 3.9, 1.9, 20.0
+# Novelty adds its weight times the log of how far it is beyond this many deviations, or twice its
+# own shoulder, up to a limit.
+NOVELTY_WEIGHT, NOVELTY_FROM, NOVELTY_MOST = 3.1, 3.5, 20.0
+# And this share of the log of any size, which orders the windows in which nothing else stirs.
+NOVELTY_NEAR = 0.3
 # In a feed of this many streams, half of the score listens to how many of them are disturbed.
 MANY_STREAMS, MOST_BREADTH, BROAD_BETA = 22.0, 0.7, 0.16
-# A window's excess over the usual score is carried on, up to a limit, and fades at this rate.
+# A window's excess over the usual score, between these limits, is carried on, fading at this rate.
 LASTING_FROM, LASTING_MOST, LASTING_RATE = 0.4, 5.0, 0.4
-# What that adds to a window that is itself raised, and to any.
-WITH_NOW, ALONE = 0.45, 0.38
+# What that adds to any window, and more to one that is itself raised.
+CARRIED, WITH_NOW = 0.4, 0.45
 # The share of it that counts towards an incident.
-LASTING_SHARE = 0.6
+LASTING_SHARE = 0.8
 # A stream is calm when no lane that sees this window alone is more surprised. Once it is, a relapse
 # takes more, or ordinary noise would keep a fast feed's incident open.
 CALM, RELAPSE = 5.2, 0.5
 
 
+def weight_of(channel: str) -> float:
+    weights = dict.fromkeys(("level", "collapse"), SEASON_WEIGHT) | {"novelty": NOVELTY_WEIGHT}
+    return LONE_WEIGHT if channel in ("stuck", "relation") else weights.get(channel, 1.0)
+
+
 @compiled
-def weigh(feed: Record, s: Record, found: Record) -> None:
+def weigh(feed: Feed, s: Stream, lanes: Lanes, found: Finding) -> None:
     """A stream's evidence in a window, from its lanes."""
     total = most = now = 0.0
     found.lead = L_NOVELTY
     for lane in range(L_NOVELTY):
         if not feed.weights[lane]:
             continue
-        surprise = tails.surprise(s, lane, found.lanes[lane])
+        surprise = tails.surprise(s, lane, lanes.sizes[lane])
         if surprise > FAR:
             surprise = FAR + FAR / 2 * math.log(surprise / FAR)
-        found.surprises[lane] = surprise
+        lanes.surprises[lane] = surprise
         term = feed.weights[lane] * (math.exp(BETA * surprise) - 1) if surprise else 0.0
         total += term
         if term > most or found.lead == L_NOVELTY:
             most, found.lead = term, lane
-        if lane < L_SPIKE:
+        if not L_RELATION <= lane < L_STUCK:
+            found.own_surprise = max(found.own_surprise, surprise)
+        if lane <= L_COLLAPSE:
             now = max(now, surprise)
     if feed.weights[L_NOVELTY]:
-        novelty = min(found.lanes[L_NOVELTY], NOVELTY_MOST)
-        far = max(novelty / max(NOVELTY_FROM, NOVELTY_SHOULDERS * s.shoulder[L_NOVELTY]), 1.0)
+        novelty = min(lanes.sizes[L_NOVELTY], NOVELTY_MOST)
+        far = max(novelty / max(NOVELTY_FROM, 2 * s.shoulder[L_NOVELTY]), 1.0)
         near = NOVELTY_NEAR * math.log(1 + novelty)
-        found.surprises[L_NOVELTY] = near + feed.weights[L_NOVELTY] * math.log(far)
-    found.evidence = math.log(1 + total) / BETA + found.surprises[L_NOVELTY]
+        lanes.surprises[L_NOVELTY] = near + feed.weights[L_NOVELTY] * math.log(far)
+    found.evidence = math.log(1 + total) / BETA + lanes.surprises[L_NOVELTY]
     found.calm = now < CALM + (RELAPSE if s.held and s.calm else 0.0)
     # A fault also disturbs its partners' relations, but not their own lanes.
-    step = max(found.surprises[L_STEP], found.surprises[L_STEP + 1])
-    found.blame = (step + found.surprises[L_SPIKE] + found.surprises[L_STUCK]) / 2
+    step = max(lanes.surprises[L_STEP], lanes.surprises[L_STEP + 1])
+    found.blame = (step + lanes.surprises[L_SPIKE] + lanes.surprises[L_STUCK]) / 2
 
 
 @compiled
@@ -100,11 +109,12 @@ def excess(score: float, middle: float) -> float:
 
 @compiled
 def carried(score: float, middle: float, lasting: float) -> float:
-    return WITH_NOW * math.sqrt(excess(score, middle) * lasting) + ALONE * lasting
+    return WITH_NOW * math.sqrt(excess(score, middle) * lasting) + CARRIED * lasting
 
 
-def case(evidence: list[float], streams: int, verdict: Record) -> float:
-    """The score that some streams' evidence gives, to set beside the bar."""
+def case(evidence: list[float], summary: Summary) -> float:
+    """The score that the streams' evidence gives, to set beside the bar."""
     sharp = sum(math.exp(BETA * each) for each in evidence)
-    score = blend(sharp, sum(math.exp(BROAD_BETA * each) for each in evidence), streams)
-    return score + LASTING_SHARE * carried(score, verdict["middle"], verdict["lasting"])
+    broad = sum(math.exp(BROAD_BETA * each) for each in evidence)
+    score = blend(sharp, broad, len(evidence))
+    return score + LASTING_SHARE * carried(score, summary.middle, summary.lasting)

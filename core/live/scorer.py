@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from tracec.core.alerts import bar
+from tracec.core.alerts import bar, dial
 from tracec.core.live import forecast, relations, score, storage, tails
 from tracec.core.live.entry import machine_code
-from tracec.core.live.memory import DAY, KINDS, SCORE_BIN_WIDTH, Batch, Memory
+from tracec.core.live.memory import DAY, KINDS, SCORE_BIN_WIDTH, Memory
+from tracec.core.live.past import Past
 from tracec.core.live.reading import FIRST_SCORE
-from tracec.core.live.room import new_room
+from tracec.core.live.room import Batch, new_room
 from tracec.core.policy import muted_rows, rules_of
 from tracec.core.rows.calendar import wall_clock
 from tracec.core.rows.holidays import NESO_REGION, holidays_in
-from tracec.core.scoring.arrays import Floats, Ints, State
+from tracec.core.rows.summer_time import recent_changes
+from tracec.core.scoring.arrays import Bools, Floats, Ints, State
 from tracec.core.shape import is_neso
 from tracec.schemas.policy import Policy
 from tracec.schemas.snapshot import Shape
@@ -26,20 +29,25 @@ BLOCK = 84
 FIT_MEMORY, TAIL_MEMORY, BAR_MEMORY = (28, 1000), (60, 500), (180, 500)
 _NEVER = 2**62
 
+Look = Callable[[Batch, int], bool]
+_Bound = tuple[Batch, Callable[[int, int, int], None]]
+
 
 class LiveScorer:
     """Its state has a fixed size, however long the feed runs."""
 
     # The last batch of one window, and the kernel as bound to it.
-    _single: tuple[Batch, Callable[[int, int, int], None]] | None
+    _single: _Bound | None
+    # The one record of `memory.feed`, by its fields' names.
+    _feed: Any
 
-    def __init__(self, shape: Shape, state: State | None, policy: Policy) -> None:
+    def __init__(self, shape: Shape, memory: Memory | None, policy: Policy) -> None:
         self._policy = policy
-        self._use(shape, storage.opened(state, shape) if state else storage.new(shape))
+        self._use(shape, memory or storage.new(shape))
 
     @property
     def state(self) -> State:
-        return storage.stored(self._memory)
+        return storage.stored(self.memory)
 
     def configure(self, policy: Policy) -> None:
         if policy is not self._policy:
@@ -47,10 +55,10 @@ class LiveScorer:
             self._apply_policy()
 
     def reshape(self, shape: Shape) -> None:
-        self._use(shape, storage.moved(self._memory, self._shape, shape))
+        self._use(shape, storage.moved(self.memory, self._shape, shape))
 
     def warmup(self) -> float:
-        return min(int(self._memory.streams["rows"].max()) / FIRST_SCORE, 1.0)
+        return min(int(self.memory.streams["rows"].max()) / FIRST_SCORE, 1.0)
 
     def heard_until(self) -> int | None:
         """The end of the newest scored row, in seconds since 1970."""
@@ -62,42 +70,60 @@ class LiveScorer:
         return float(own) if self._feed["scored"] else None
 
     def readings(self) -> dict[str, Reading]:
-        newest = self._memory.streams[["latest", "latest_expected", "band"]].tolist()
+        newest = self.memory.streams[["latest", "latest_expected", "band"]].tolist()
         return {
             name: Reading(*(v if v == v else None for v in (seen, due, due - band, due + band)))
             for name, (seen, due, band) in zip(self._shape.streams, newest, strict=True)
             if due == due
         }
 
-    def score(self, windows: Ints, values: Floats, until: int | None = None) -> Batch:
+    def past(self, stream: int) -> Past:
+        return Past(self.memory, stream)
+
+    def clock_shift(self) -> int:
+        """Seconds by which the feed's day has been seen to move."""
+        return int(self._feed["shift"])
+
+    def move_back(self, slot: int) -> None:
+        """Go on from an earlier slot, with nothing forgotten."""
+        clock = wall_clock(np.array([slot * self._shape.period]), self._shape.timezone)
+        storage.move_back(self.memory, slot, int(clock[0]) // DAY)
+
+    def score(
+        self,
+        windows: Ints,
+        values: Floats,
+        until: int | None = None,
+        filled: Bools | None = None,
+        look: Look | None = None,
+        eager: bool = False,
+    ) -> Batch:
         """Score and then learn windows, given by number and by (window, row, stream).
 
-        The next call may write over the result.
+        `look` is called straight after each notable window, and after the next if it is `eager`,
+        which is what it returns. The next call may write over the result.
         """
-        count = len(windows)
-        # A live feed brings one window at a time, and making its arrays would cost more than it.
-        if count == 1 and self._single:
-            batch, run = self._single
-            batch.findings.view(np.uint8).fill(0)
-            batch.verdicts.view(np.uint8).fill(0)
-        else:
-            room = new_room(*values.shape)
-            batch, run = room.batch, machine_code()((self._memory, room))
-            self._single = (batch, run) if count == 1 else None
-        self._fill(batch, windows, values)
-        feed, done, due = self._feed, 0, _NEVER if until is None else until
-        while done < count:
-            stop = min(count, done + int(feed["next_refit"] - feed["windows"]))
-            run(done, stop, due)
-            feed["windows"] += stop - done
-            if feed["windows"] == feed["next_refit"]:
+        batch, run = self._room_for(values.shape)
+        self._fill(batch, windows, values, filled)
+        feed, notable, due = (
+            self._feed,
+            batch.summaries["notable"],
+            _NEVER if until is None else until,
+        )
+        first, done = int(feed["windows"]), 0
+        while done < len(windows):
+            refit_at = int(feed["next_refit"]) - first
+            run(done, done + 1 if eager else min(len(windows), refit_at), due)
+            done = int(feed["windows"]) - first
+            if look and (eager or notable[done - 1]):
+                eager = look(batch, done - 1)
+            if done == refit_at:
                 self._refit()
-            done = stop
         return batch
 
     def adopt_ranks(self, scores: Floats) -> None:
         """Go on from another scorer's ranks, with its scores brought to the scale of our own."""
-        ranked, own = self._memory.ranked, int(self._feed["scored"])
+        ranked, own = self.memory.ranked, int(self._feed["scored"])
         if not 2 <= own < len(scores):
             return
         (low, high), (our_low, our_high) = (
@@ -108,7 +134,7 @@ class LiveScorer:
         self._feed["scored"] = len(scores)
 
     def _use(self, shape: Shape, memory: Memory) -> None:
-        self._shape, self._memory, self._feed = shape, memory, memory.feed[0]
+        self._shape, self.memory, self._feed = shape, memory, memory.feed[0]
         self._single = None
         self._middles = np.arange(shape.window) * shape.period + shape.period // 2
         self._apply_policy()
@@ -116,22 +142,40 @@ class LiveScorer:
     def _apply_policy(self) -> None:
         usual = (NESO_REGION,) if is_neso(self._shape.streams) else ()
         self._regions = usual if self._policy.regions is None else self._policy.regions
-        kinds = [rules_of(name, self._policy).kind for name in self._shape.streams]
-        self._memory.streams["kind"] = list(map(KINDS.index, kinds))
+        self.rules = {name: rules_of(name, self._policy) for name in self._shape.streams}
+        self.memory.streams["kind"] = [KINDS.index(each.kind) for each in self.rules.values()]
+        alerts, seconds = self._policy.alerts, self._shape.window * self._shape.period
+        self._feed["look_shift"] = bar.shift(dial.incident_days(alerts.once_in), seconds)
+        self._feed["look_news"] = min(dial.strictness(alerts.once_in), 1.0)
+        self._feed["look_p"] = alerts.gate or 0.0
 
-    def _fill(self, batch: Batch, windows: Ints, values: Floats) -> None:
+    def _room_for(self, shape: tuple[int, ...]) -> _Bound:
+        # A live feed brings one window at a time, and making its arrays would cost more than it.
+        if shape[0] == 1 and self._single:
+            for results in (self._single[0].findings, self._single[0].summaries):
+                results[:].view(np.uint8).fill(0)
+            return self._single
+        room = new_room(*shape)
+        bound = room.batch, machine_code()((self.memory, room))
+        self._single = bound if shape[0] == 1 else None
+        return bound
+
+    def _fill(self, batch: Batch, windows: Ints, values: Floats, filled: Bools | None) -> None:
         shape, policy = self._shape, self._policy
         batch.windows[:], batch.values[:] = windows, values
+        batch.filled[:] = False if filled is None else filled
         # A row a day starts at midnight UTC; its middle says which local day it stands for.
         middles = np.add.outer(windows * (shape.window * shape.period), self._middles)
         clock = wall_clock(middles.ravel(), shape.timezone)
         batch.clock[:] = clock.reshape(middles.shape)
         batch.holidays.flat[:] = holidays_in(clock, self._regions, policy.holidays)
+        if shape.timezone == "UTC":
+            batch.moves[:] = recent_changes(middles[:, -1])
         slot = int(self._feed["slot"])
         batch.muted[:] = muted_rows(windows, slot, shape, policy) if policy.mutes else 0
 
     def _refit(self) -> None:
-        memory, feed = self._memory, self._feed
+        memory, feed = self.memory, self._feed
         windows, seconds = int(feed["windows"]), self._shape.window * self._shape.period
         fit, tail, scores = (
             math.exp((feed["last_refit"] - windows) / max(least, days * DAY / seconds))

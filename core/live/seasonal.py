@@ -17,28 +17,34 @@ from tracec.core.live.memory import (
     LEVEL,
     LIKE_DAY,
     OPINIONS,
+    WEEK,
     WEEKDAY,
-    Record,
+    Feed,
+    Stream,
 )
-from tracec.core.live.yardsticks import WINSOR
-from tracec.core.scoring.arrays import Floats
+from tracec.core.live.room import Row
+from tracec.core.live.scales import WINSOR
+from tracec.core.scoring.arrays import Bools, Floats
 
 ANY_DAYS, LIKE_DAYS, STEP_DAYS = 7, 9, 14
 FLAT_DAYS, ERROR_DAYS = 2.0, 7.0
-# A weekly job has come in three of four weeks, at least this many yardsticks out.
+# A weekly job has come in three of four weeks, at least this many scales out.
 JOB_WEEKS, JOB_SIZE = 3, 4.0
 
 
 @compiled
-def recall(feed: Record, s: Record, history: Floats, doubted: Record, work: Floats) -> None:
+def recall(feed: Feed, s: Stream, history: Floats, doubted: Bools, work: Floats) -> None:
     """Form the opinions for the feed's present cell. `work` is room for three short lists."""
     any_day, like_day, steps = work[0], work[1], work[2]
     today = feed.day % DAYS
     days = like = stepped = 0
+    odd = math.nan
     for age in range(1, DAYS):
         day = today - age + (DAYS if age > today else 0)
         cell = feed.cell + (day - today) * feed.times
         if not known(history[cell]) or doubted[cell]:
+            if feed.off[day] == feed.off[today] and feed.day - s.first_day < 2 * WEEK:
+                odd = history[cell] if known(history[cell]) else odd
             continue
         if days < ANY_DAYS:
             any_day[days] = history[cell]
@@ -53,12 +59,17 @@ def recall(feed: Record, s: Record, history: Floats, doubted: Record, work: Floa
             stepped += 1
             if stepped == STEP_DAYS:
                 break
+    if not like and days and known(odd):
+        # A first weekend may have been taken for trouble, but is all that the second can go by.
+        like_day[0], like = odd, 1
     before, s.opinions[ANY_DAY] = s.opinions[ANY_DAY], midmean(any_day, days)
     if not stepped and known(s.opinions[ANY_DAY] - before):
         # On a first Saturday, the other days' curve is better than none.
         steps[0], stepped = s.opinions[ANY_DAY] - before, 1
     s.opinions[LIKE_DAY] = midmean(like_day, like) if like else s.opinions[ANY_DAY]
     s.like_days = like
+    # One odd day among several is no guide.
+    s.least = like_day[int(like >= 4)] if like else any_day[0] if days else math.nan
     s.spread_below = (like_day[like // 2] - like_day[1]) / 1.2 if like >= 4 else 0.0
     s.spread_above = (like_day[like - 2] - like_day[(like - 1) // 2]) / 1.2 if like >= 4 else 0.0
     _recall_steps(s, steps, stepped)
@@ -66,7 +77,7 @@ def recall(feed: Record, s: Record, history: Floats, doubted: Record, work: Floa
 
 
 @compiled
-def _recall_steps(s: Record, steps: Floats, count: int) -> None:
+def _recall_steps(s: Stream, steps: Floats, count: int) -> None:
     """The usual step into this time of day, and how the last like days differed from it."""
     first, second, third = steps[0], steps[1], steps[2]
     stills = 2 * (s.stills + 0.5) / (s.stills + s.moves + 1)
@@ -84,9 +95,7 @@ def _recall_steps(s: Record, steps: Floats, count: int) -> None:
 
 
 @compiled
-def _recall_weekday(
-    feed: Record, s: Record, history: Floats, doubted: Record, work: Floats
-) -> None:
+def _recall_weekday(feed: Feed, s: Stream, history: Floats, doubted: Bools, work: Floats) -> None:
     every, trusted, next_day = work[0], work[1], work[2]
     weeks = sound = after = 0
     holiday = feed.off[feed.day % DAYS] and (feed.day + 3) % 7 < 5
@@ -115,7 +124,7 @@ def _recall_weekday(
 
 
 @compiled
-def _weekly_step(feed: Record, history: Floats, steps: Floats) -> float:
+def _weekly_step(feed: Feed, history: Floats, steps: Floats) -> float:
     weeks = 0
     for age in range(7, DAYS, 7):
         cell = feed.cell - age * feed.times
@@ -125,7 +134,7 @@ def _weekly_step(feed: Record, history: Floats, steps: Floats) -> float:
 
 
 @compiled
-def _began_sharply(feed: Record, history: Floats, lift: float) -> bool:
+def _began_sharply(feed: Feed, history: Floats, lift: float) -> bool:
     """A job sets in within two hours. A slow stream that was high three Fridays running did not."""
     back, sharp = max(feed.times // 12, 1), 0
     for age in range(7, DAYS, 7):
@@ -138,7 +147,7 @@ def _began_sharply(feed: Record, history: Floats, lift: float) -> bool:
 
 
 @compiled
-def expect(s: Record) -> float:
+def expect(s: Stream) -> float:
     flat = float(s.opinions[FLAT])
     if not known(s.opinions[ANY_DAY]):
         return flat
@@ -158,7 +167,7 @@ def expect(s: Record) -> float:
 
 
 @compiled
-def remember(s: Record, row: Record, history: Floats, doubted: Record, doubt: bool) -> None:
+def remember(s: Stream, row: Row, history: Floats, doubted: Bools, doubt: bool) -> None:
     """Put a row in its cell of history, which holds the mean of the rows that share it."""
     if not s.cell_rows or not known(history[row.cell]):
         s.cell_sum = s.cell_rows = 0.0
@@ -170,13 +179,13 @@ def remember(s: Record, row: Record, history: Floats, doubted: Record, doubt: bo
 
 
 @compiled
-def learn(feed: Record, s: Record, row: Record) -> None:
+def learn(feed: Feed, s: Stream, row: Row) -> None:
     limit = WINSOR * s.long[LEVEL] if s.long[LEVEL] else math.inf
     seasonal = known(row.opinions[ANY_DAY])
     # With no day to go by, the flat mean is all there is, and must follow the day's own curve.
-    weight = max(1 / (s.rows if seasonal else min(s.rows, 24)), forgetting(feed, FLAT_DAYS, 48))
+    weight = max(1 / (s.rows if seasonal else min(s.rows, 24)), forgetting(feed, FLAT_DAYS))
     reach = max(limit, 2 * math.sqrt(s.variance))
     s.opinions[FLAT] += weight * clip(row.value - s.opinions[FLAT], reach)
     for opinion in range(OPINIONS if seasonal and not s.job else 0):
         error = min(abs(row.value - row.opinions[opinion]), 3 * limit)
-        s.errors[opinion] += forgetting(feed, ERROR_DAYS, 200) * (error - s.errors[opinion])
+        s.errors[opinion] += forgetting(feed, ERROR_DAYS) * (error - s.errors[opinion])

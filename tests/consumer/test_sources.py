@@ -83,3 +83,25 @@ def test_releasing_every_stream_ends_a_silence_and_starts_no_other():
     assert desk.look(at(1100)) == []
     assert windows(desk.send("f", rows(1200, 1240), now=at(1240)))
     assert [each.kind for each in incidents(desk.look(at(1250)))] == ["silence"]
+
+
+@pytest.mark.parametrize("released", [True, False])
+def test_a_released_stream_is_not_missed_through_the_feeds_own_gaps(released):
+    desk = warm()
+    desk.send("f", [b'{"released": ["b"]}'] * released, now=at(1000))
+    later = [row for n, row in enumerate(rows(1000, 1200, names="a")) if n % 20 > 1]
+    assert bool(incidents(desk.send("f", later, now=at(1200)))) != released
+
+
+def test_a_source_that_slows_is_neither_stuck_nor_missing_and_its_counter_is_still_watched():
+    rng, total, records = random.Random(0), 0.0, []
+    for n in range(6000):
+        total += 0 if n >= 5900 else rng.gauss(1000, 20)
+        if n < 3000 or n % 5 == 0:
+            records.append(reading(at(n), total=total, level=rng.gauss(50, 1)))
+    desk = Desk()
+    found = [e for e in incidents(desk.send("f", records)) if e.at.timestamp() > at(3100)]
+    assert {(each.streams[0], each.at.timestamp() > at(5900)) for each in found} == {
+        ("total", True)
+    }
+    assert found[-1].alerted

@@ -55,5 +55,6 @@ class Plant:
     def alerts_from(self, day):
         return self.alerts_in(slice(self.span(day).start, len(self.days)))
 
-    def life(self):
-        return [(each.state, each.resolution or each.kind) for each in self.incidents]
+    def life(self, alerted=False):
+        told = [each for each in self.incidents if each.alerted or not alerted]
+        return [(each.state, each.resolution or each.kind) for each in told]

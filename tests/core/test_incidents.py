@@ -33,17 +33,20 @@ def with_faults(plant, *faults):
 def test_a_healthy_feed_is_quiet(period, streams, days):
     plant = Plant(days, period)
     plant.run({str(n): plant.flow() for n in range(streams)})
-    assert len(plant.alerts) <= 1 + plant.feed.tally.expected_incidents
-    assert plant.feed.tally.expected_incidents == pytest.approx(days / 90, rel=0.02)
+    assert len(plant.alerts) <= 1 + days / 90
+    assert plant.feed.tally.incidents <= plant.feed.tally.expected_incidents
+    assert plant.feed.tally.expected_incidents == pytest.approx(days / 14, rel=0.02)
 
 
 def test_the_dial_sets_how_often_chance_alerts_and_leaves_the_scores_alone():
     plant = Plant(400)
     noise = {"a": plant.random.standard_t(4, len(plant.days))}
-    counts, scores = [], []
+    counts, new, scores = [], [], []
     for once_in in (3, 30, 3000):
-        counts.append(len(plant.run(noise, once_in=once_in).alerts))
+        new.append(len(plant.run(noise, once_in=once_in).alerts))
+        counts.append(len(plant.run(noise, once_in=once_in, every_incident=True).alerts))
         scores.append([window.score for window in windows(plant.said)])
+    assert counts[0] > new[0] >= new[1] > 3 * new[2]
     assert counts[0] > 3 * counts[1] > 3 * counts[2]
     assert 400 / 3 / 4 < counts[0] < 400 / 3 * 2
     assert scores[0] == scores[1] == scores[2]
@@ -57,7 +60,8 @@ def test_a_fault_is_one_incident_for_as_long_as_it_lasts(plant):
     assert (alert.incident, alert.severity) == (opened.id, "critical") == (resolved.id, "critical")
     assert (opened.start, opened.end, opened.alerted) == (plant.time(trip.start), None, True)
     assert timedelta(0) <= resolved.end - plant.time(trip.stop) <= timedelta(hours=3)
-    assert alert.summary.startswith("flow fell from 10 Feb 2024 09:00 UTC: 0 against")
+    assert alert.summary.startswith("flow fell to 0, where ")
+    assert "starting 10 Feb 2024 09:00 UTC: the lowest in 4" in alert.summary
 
 
 def test_the_noise_of_a_fast_feed_does_not_keep_its_incident_open():
@@ -114,16 +118,14 @@ def test_trouble_does_not_become_the_yardstick(plant, trouble):
     assert len(plant.alerts) == 3
 
 
-def test_a_fault_that_repeats_is_not_learned():
+def test_a_fault_that_repeats_for_two_days_is_not_learned():
     plant = Plant(20, 300)
-    plant.run(
-        {"flow": with_faults(plant, *((0.5, 17, 3.5 * n, 0.5) for n in range(13)))}, budget=99
-    )
-    assert len(plant.alerts) == 13
+    plant.run({"flow": with_faults(plant, *((0.5, 17, 7 * n, 0.5) for n in range(7)))}, budget=99)
+    assert len(plant.alerts) == 7
 
 
 def test_separate_incidents_share_the_budget_and_the_rest_are_still_published(plant):
-    plant.run({"flow": with_faults(plant, *((0, 40, hour, 1) for hour in (1, 9, 17)))})
+    plant.run({"flow": with_faults(plant, *((0.3, 40, hour, 1) for hour in (1, 9, 17)))})
     assert [alert.budget.used for alert in plant.alerts] == [1, 2]
     assert [each.alerted for each in plant.incidents if each.state == "opened"] == [
         True,
@@ -134,11 +136,12 @@ def test_separate_incidents_share_the_budget_and_the_rest_are_still_published(pl
 
 
 def test_a_withheld_incident_alerts_when_the_budget_renews(plant):
-    plant.run({"flow": with_faults(plant, (0, 40, 1, 1), (0, 40, 17, 20))}, budget=1)
+    plant.run({"flow": with_faults(plant, (0, 40, 1, 1), (0.3, 40, 17, 20))}, budget=1)
     assert [alert.budget.day.day for alert in plant.alerts] == [10, 11]
     assert [(each.state, each.alerted) for each in plant.incidents[2:]] == [
         ("opened", False),
         ("worse", True),
+        *[("worse", True)] * (len(plant.incidents) - 5),
         ("resolved", True),
     ]
 
@@ -157,7 +160,7 @@ def test_a_spent_budget_does_not_hide_a_gap(plant, budget, sent):
 
 def test_a_missing_stream_is_named_and_its_return_resolves(plant):
     plant.run({"a": plant.flow(), "b": with_faults(plant, (np.nan, 40, 8, 30))})
-    assert plant.life() == [("opened", "missing"), ("resolved", "recovered")]
+    assert plant.life(alerted=True) == [("opened", "missing"), ("resolved", "recovered")]
     assert [(alert.lead_stream, alert.lead_channel) for alert in plant.alerts] == [("b", "missing")]
 
 
@@ -187,11 +190,11 @@ def test_what_is_muted_neither_alerts_nor_is_learned(plant, factor):
 
 
 def test_a_mute_covers_its_streams_alone_and_a_fault_that_outlasts_it_alerts(plant):
-    streams = {name: with_faults(plant, (0, 40, 12, 9)) for name in ("pump", "fan")}
-    plant.run(streams, mutes=[plant.mute(plant.span(40, 11, 5), streams="p*")])
+    streams = {name: with_faults(plant, (0, 40, 12, 12)) for name in ("pump", "fan")}
+    plant.run(streams, mutes=[plant.mute(plant.span(40, 11, 9), streams="p*")])
     assert [(each.lead_stream, each.start.hour) for each in plant.alerts] == [
         ("fan", 12),
-        ("pump", 16),
+        ("pump", 20),
     ]
 
 
@@ -254,9 +257,9 @@ def test_push_gives_incidents_only_when_asked(plant):
 
 
 SENTENCE = re.compile(
-    r"(\w+) (rose|fell|was too high|was too low|stopped moving) from [^,]*?"
-    r"(?:, along with [^:]*)?: "
-    r"(\S+) against (\S+) expected(?: from the other streams)?(?:, (\S+) (more|less))?;"
+    r"(\w+) (rose to|fell to|was high at|was low at|stopped moving at|parted from .* and reached) "
+    r"(\S+?),(?: where (\S+) (?:is usual|would fit),)? "
+    r"(?:along with .*, )?starting (.*?) UTC: .*\.$"
 )
 
 
@@ -276,21 +279,19 @@ def test_the_words_agree_with_the_numbers(seed):
             values[span] + plant.noise(30)[span],
         )
         values[span] = faults[random.integers(3)]
-    assert plant.run(streams, once_in=5).alerts
-    for alert in plant.alerts:
-        name, verb, *figures, word = SENTENCE.match(alert.summary).groups()
-        observed, expected, size = (float((each or "0").replace(",", "")) for each in figures)
-        seen = alert.streams[alert.lead_stream]
-        assert name == alert.lead_stream
-        assert (observed, expected) == pytest.approx((seen.observed, seen.expected), rel=1e-3)
-        assert size == pytest.approx(abs(seen.observed - seen.expected), rel=1e-3)
-        assert word == ("more" if observed > expected else "less")
-        first = next(e for e in plant.incidents if e.id == alert.incident and e.at == alert.end)
-        start = int((first.start - plant.time(0)).total_seconds()) // plant.period
-        row = start + list(streams[name][start:]).index(seen.observed)
-        if verb == "stopped moving":
-            assert first.state == "worse" or streams[name][start + 1] == seen.observed
-        else:
-            assert (verb in ("rose", "was too high")) == (observed > expected)
-        if verb in ("rose", "fell") and first.state == "opened":
-            assert (streams[name][row] > streams[name][start - 1]) == (verb == "rose")
+    assert plant.run(streams).alerts
+    for told in (each for each in plant.incidents if each.state != "resolved"):
+        name, verb, worst, usual, _ = SENTENCE.match(told.summary).groups()
+        extent, past = told.extent, told.precedent
+        assert name == extent.stream == told.streams[0]
+        assert extent.worst in streams[name]
+        assert float(worst.replace(",", "")) == pytest.approx(extent.worst, rel=1e-3)
+        if usual:
+            change = extent.worst - extent.usual
+            assert float(usual.replace(",", "")) == pytest.approx(
+                extent.usual, rel=1e-3, abs=abs(change) / 100
+            )
+            assert verb.startswith("parted") or (verb in ("rose to", "was high at")) == (change > 0)
+        if past and past.matched:
+            assert f"as far on {past.matched} of the last {len(past.days)} days" in told.summary
+        assert (told.withheld is None) == told.alerted

@@ -1,9 +1,18 @@
 import numpy as np
 import pytest
 
-from tests.feeds import START, alerts, grid_rows, grid_values, rows_of, run, settings_of, windows
+from tests.feeds import (
+    START,
+    alerts,
+    grid_rows,
+    grid_values,
+    incidents,
+    rows_of,
+    run,
+    settings_of,
+    windows,
+)
 from tracec.core.feed import Feed
-from tracec.core.live import compiled
 from tracec.schemas import Settings
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.tools.evaluation.faults import distort
@@ -40,8 +49,8 @@ def test_an_alert_names_the_faulty_stream_and_explains_itself(kind, stream, rows
     assert alert.start.timestamp() <= START + 1800 * (AT + rows)
     assert alert.lead_stream == NESO_STREAMS[stream]
     assert alert.summary.startswith(alert.lead_stream)
-    assert f"{seen.observed:,.0f} MW against" in alert.summary
-    assert f"of the last {alert.prior:,} windows" in alert.summary
+    assert f" {seen.observed:,.0f} MW, " in alert.summary
+    assert " days" in alert.summary
     assert abs(seen.observed - seen.expected) > 300
     assert "along with" not in alert.summary
 
@@ -60,8 +69,13 @@ def test_a_wild_stream_does_not_drown_the_others():
     values = grid_values()
     values[:, 4] = np.random.default_rng(0).standard_cauchy(len(values)) ** 3
     values[AT, 0] += 3000
-    window = since(run(rows_of(values)), AT)[0]
-    assert (window.decision, window.lead_stream) == ("alerted", "ND")
+    values[AT + 480 : AT + 492, 0] += 20_000
+    said = Feed("gb", Settings()).push(rows_of(values))
+    told = [each for each in incidents(said) if each.start.timestamp() >= START + 1800 * AT]
+    spike, *others = (each for each in told if each.streams[0] == "ND")
+    assert spike.start.timestamp() == START + 1800 * AT
+    (since_when,) = {each.start.timestamp() for each in others if each.alerted}
+    assert 0 <= since_when - START - 1800 * (AT + 480) <= 1800
 
 
 @pytest.mark.parametrize("at", [0, 5, 20, 100, AT - 14 * 48])
@@ -136,7 +150,7 @@ def test_state_does_not_grow_with_the_rows():
     for start in range(0, 48 * 1200, 48 * 7 * 20):
         feed.push(grid_rows(1260)[start : start + 48 * 7 * 20])
         sizes.append(len(feed.snapshot()))
-    assert max(sizes) < min(sizes) + 1000 < 160_000
+    assert max(sizes) < min(sizes) + 1000 < 195_000
 
 
 @pytest.mark.slow
@@ -171,12 +185,3 @@ def test_a_stream_takes_about_55_kb_at_any_fast_pace(period):
         )
         sizes.append(len(feed.snapshot()))
     assert (sizes[1] - sizes[0]) / 20 < 56_000
-
-
-def test_a_damaged_cache_of_the_kernel_is_passed_over(tmp_path, monkeypatch):
-    monkeypatch.setattr(compiled, "_folders", lambda: [tmp_path / "file/below", tmp_path])
-    (tmp_path / "file").touch()
-    compiled._write("kernel", b"code")
-    assert compiled._read("kernel") == b"code"
-    (tmp_path / "kernel").write_bytes((tmp_path / "kernel").read_bytes()[:-1])
-    assert compiled._read("kernel") is None

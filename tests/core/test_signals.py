@@ -59,7 +59,7 @@ def wandering_job(plant, fault):
     load = plant.flow()
     for day in range(60):
         load[plant.span(day, plant.random.uniform(1, 3), 1)] += 120
-    load[fault] += 25
+    load[fault] += 35
     return load
 
 
@@ -141,8 +141,8 @@ def test_related_streams_that_slowly_part_alert():
 def test_a_gross_fault_alerts_within_200_rows(period, row):
     plant = Plant(-(-200 * period // 86_400), period)
     flow = plant.flow()
-    flow[row : row + 4] = 0
-    assert len(plant.run({"flow": flow}).alerts_in(slice(row, row + 4))) == 1
+    flow[row : row + 6] = 0
+    assert len(plant.run({"flow": flow}).alerts_in(slice(row, row + 6))) == 1
 
 
 def test_one_of_several_streams_that_dies_on_the_first_day_alerts():

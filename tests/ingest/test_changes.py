@@ -86,7 +86,6 @@ def test_what_a_change_of_settings_leaves_out_is_released_once(changed, sources,
 
 
 @pytest.mark.parametrize("is_deliberate", [True, False])
-@pytest.mark.xfail(reason="the kernel does not take released streams yet")
 def test_only_a_stream_that_stops_by_itself_is_missed(is_deliberate):
     chance, current, documents = random.Random(3), pipeline(), []
     for row in range(700):

@@ -162,7 +162,6 @@ def three_weeks(step, seed=0):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="a constant that steps by one is no incident yet")
 def test_three_weeks_of_deploys_page_nobody_and_one_workers_stop_alerts():
     values, stop = three_weeks(300)
     documents = [each for outcome in outcomes(values) for each in outcome.documents()]

@@ -34,7 +34,7 @@ def inspected(server, *arguments):
 
 
 def test_one_command_finds_the_outage_in_three_weeks(past):
-    *_, alert = scored("--prometheus", past.url, "--query", SHOP, "--history", "28d", "--alerts")
+    (alert,) = scored("--prometheus", past.url, "--query", SHOP, "--history", "28d", "--alerts")
     assert alert.feed == "web-2"
     assert past.outage[0] <= alert.end.timestamp() <= past.outage[1]
     assert alert.summary.startswith("shop_requests_total")

@@ -1,0 +1,48 @@
+"""Knowing the like of an incident that an operator has judged. The latest verdict wins."""
+
+from tracec.core.alerts.incidents import Moment
+from tracec.core.alerts.scene import Scene
+from tracec.core.live.room import BY_STILLNESS
+from tracec.schemas.incidents import Open
+from tracec.schemas.policy import Verdict
+
+# A departure is like a harmless one up to this many times its size or length, and like a real one
+# down to that share of its size.
+LIKE = 2.0
+
+
+def word_on(now: Moment, scene: Scene, incident: Open, name: str) -> str | None:
+    for verdict in reversed(now.policy.verdicts):
+        if name in verdict.streams and _fits(now, scene, incident, verdict, name):
+            return verdict.word
+    return None
+
+
+def _fits(now: Moment, scene: Scene, incident: Open, verdict: Verdict, name: str) -> bool:
+    """Its other streams are judged with its leading one, unless they are news by themselves."""
+    was, itself = verdict.extent, verdict.incident == incident.message.id
+    if was is None or was.stream not in scene.findings:
+        return itself
+    found, own = scene.findings[was.stream], scene.findings[name]
+    if name != was.stream and not itself and (was.stream not in incident.calm or own.outage >= 1):
+        return False
+    then, change = was.worst - was.usual, found.observed - found.expected
+    still = found.against == BY_STILLNESS
+    # A fault may add to a stream or multiply it, so its size is taken both ways.
+    scaled = then * found.expected / was.usual if was.usual * found.expected > 0 else then
+    least, most = sorted((abs(then), abs(scaled)))
+    alike = still == (verdict.kind == "stuck") and (still or change * then > 0)
+    if verdict.word == "real":
+        return alike and (still or LIKE * abs(change) >= least)
+    # No dip excuses an outage.
+    graver = found.outage >= 1 and LIKE * abs(was.worst) > abs(was.usual) / LIKE
+    if graver or (not still and abs(change) > LIKE * most):
+        return False
+    longer = found.rows * now.shape.period > LIKE * max(was.seconds, now.seconds)
+    return itself or (alike and not (longer and max(found.news, found.outage) >= 1))
+
+
+def excuses_absence(now: Moment, streams: list[str]) -> bool:
+    """Whether the absence of each of these streams has been called harmless."""
+    words = {n: v.word for v in now.policy.verdicts if v.kind == "missing" for n in v.streams}
+    return all(words.get(name) == "harmless" for name in streams)

@@ -1,0 +1,103 @@
+"""The feed's clock: its day, hour and cell of history, and following a change to summer time.
+
+A feed with no time zone runs on UTC. For some days after a large zone has changed its clocks, each
+row is set against its like days both as they lie and as moved by that hour. If the moved day fits
+far better, the feed's clock moves too.
+"""
+
+import math
+
+from tracec.core.live import scales
+from tracec.core.live.compiled import compiled
+from tracec.core.live.maths import fill, known, midmean
+from tracec.core.live.memory import (
+    DAY,
+    DAYS,
+    HOUR,
+    HOURS,
+    LEVEL,
+    PRECEDENT_DAYS,
+    STEP,
+    Feed,
+    Memory,
+)
+from tracec.core.scoring.arrays import Bools, Floats
+
+# The moved day must have under half the squared error, less this. In squared usual misses.
+CLEAR_BY = 50.0
+# Only a row for which the two differ by this many usual misses can tell them apart.
+APART = 2.0
+
+
+@compiled
+def turn(memory: Memory, seconds: int, holiday: bool) -> None:
+    """Clear the days and hours that come round again."""
+    feed, streams = memory.feed[0], memory.streams
+    day, hour, times = seconds // DAY, seconds // HOUR, max(feed.times, 1)
+    for new in range(max(feed.day + 1, day - DAYS + 1), day + 1):
+        feed.off[new % DAYS] = (feed.weekly and (new + 3) % 7 >= 5) or (holiday and new == day)
+        for j in range(len(streams)):
+            fill(memory.history[j, new % DAYS * times : (new % DAYS + 1) * times], math.nan)
+    for new in range(max(feed.day + 1, day - PRECEDENT_DAYS + 1), day + 1):
+        feed.surprises[new % PRECEDENT_DAYS] = 0
+    for new in range(max(feed.hour + 1, hour - HOURS + 1), hour + 1):
+        for j in range(len(streams)):
+            scales.forget_hour(streams[j], new)
+    feed.day, feed.hour = max(feed.day, day), max(feed.hour, hour)
+    feed.cell = day % DAYS * times + seconds % DAY * times // DAY
+
+
+@compiled
+def follows(memory: Memory, move: int, values: Floats, work: Floats) -> bool:
+    """Weigh one row for and against a change of `move` seconds. True if the clock has moved."""
+    feed, streams, errors = memory.feed[0], memory.streams, memory.feed[0].clock_errors
+    if move != feed.move:
+        feed.move, feed.move_at, feed.moved = move, feed.slot, 0
+    # Clocks change at any hour of the first day, so until then nothing counts against a move.
+    early = (feed.slot - feed.move_at) * feed.period < DAY and not feed.moved
+    if feed.slot == feed.move_at or (early and errors[1] > errors[0]):
+        errors[0] = errors[1] = 0.0
+    # A move that was made too soon can be taken back.
+    other = -move if feed.moved else move
+    if not move or feed.times * HOUR < DAY or abs(feed.shift + other) > HOUR:
+        return False
+    for j in range(len(streams)):
+        s, history, doubted = streams[j], memory.history[j], memory.doubted[j]
+        if not s.warm or not s.long[LEVEL] or not s.long[STEP]:
+            continue
+        cells = feed.cell, feed.cell + other * feed.times // DAY
+        here, there = (
+            _usual(feed, history, doubted, cells[0], work),
+            _usual(feed, history, doubted, cells[1], work),
+        )
+        _weigh(errors, values[j], here, there, s.long[LEVEL])
+        here -= _usual(feed, history, doubted, cells[0] - 1, work)
+        there -= _usual(feed, history, doubted, cells[1] - 1, work)
+        if feed.times * feed.period >= DAY:
+            _weigh(errors, values[j] - s.previous, here, there, s.long[STEP])
+    if errors[0] < 2 * errors[1] + CLEAR_BY:
+        return False
+    feed.shift, feed.moved = feed.shift + other, 1 - feed.moved
+    errors[0], errors[1] = errors[1], errors[0]
+    return True
+
+
+@compiled
+def _weigh(errors: Floats, value: float, here: float, there: float, scale: float) -> None:
+    apart = abs(here - there) / scale
+    if known(value) and apart > APART:
+        # A fault is far from both, and must not count for the nearer.
+        errors[0] += min(abs(value - here) / scale, apart) ** 2
+        errors[1] += min(abs(value - there) / scale, apart) ** 2
+
+
+@compiled
+def _usual(feed: Feed, history: Floats, doubted: Bools, cell: int, work: Floats) -> float:
+    """At that cell's time of day, on the like days before it."""
+    count = 0
+    for age in range(1, DAYS - 1):
+        then = (cell - age * feed.times) % len(history)
+        if feed.off[(feed.day - age) % DAYS] == feed.off[feed.day % DAYS] and not doubted[then]:
+            work[count] = history[then]
+            count += known(history[then])
+    return midmean(work, count)

@@ -1,0 +1,49 @@
+"""NumPy records that a type checker can see into: a class names the fields, and gives the dtype.
+
+The kernel reads a record's fields as attributes, as if it were an instance of that class.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any, Protocol, TypeVar, dataclass_transform, overload
+
+import numpy as np
+
+T = TypeVar("T", covariant=True)
+
+_DTYPES: dict[type, np.dtype[Any]] = {}
+
+
+class Table(Protocol[T]):
+    """An array of records. A field's name gives that field of them all."""
+
+    @overload
+    def __getitem__(self, index: int) -> T: ...
+    @overload
+    def __getitem__(self, index: Any) -> Any: ...
+    def __setitem__(self, index: Any, value: Any) -> None: ...
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[T]: ...
+
+
+def array(*shape: int, of: type = np.float64) -> Any:
+    """A field that is an array."""
+    return field(metadata={"dtype": (of, shape)})
+
+
+@dataclass_transform(field_specifiers=(array,))
+def record(kind: type[T]) -> type[T]:
+    made: Any = dataclass(eq=False, repr=False)(kind)
+    spelled = [(each.name, each.metadata.get("dtype", each.type)) for each in fields(made)]
+    _DTYPES[kind] = np.dtype(spelled, align=True)
+    return kind
+
+
+def table(kind: type[T], *shape: int) -> Any:
+    """That many records, all zero."""
+    return np.zeros(shape, _DTYPES[kind])
+
+
+def copies(kind: type[T], records: Any) -> list[T]:
+    """Some records as plain Python objects, which are far quicker to read."""
+    return [kind(*each) for each in records.tolist()]

@@ -1,0 +1,194 @@
+"""Who is woken: what is new alerts, and what a stream has often done is only recorded."""
+
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from tests.core.plant import Plant
+from tracec.schemas import StreamSettings
+
+
+def ended(plant):
+    """Each incident as it last stood."""
+    return list({each.id: each for each in plant.incidents}.values())
+
+
+def test_a_brief_burst_is_news_a_few_times_and_then_routine():
+    plant = Plant(70, 300)
+    disk, days = 10 + plant.noise(), range(30, 68, 3)
+    for day in days:
+        disk[plant.span(day, plant.random.integers(24), 0)] = plant.random.normal(1000, 50)
+    bursts = [each for each in plant.run({"disk": disk}).incidents if each.extent.worst > 500]
+    reasons = [each.withheld for each in bursts if each.state == "opened"]
+    assert reasons == [None] * 3 + ["routine"] * (len(days) - 3)
+    assert {each.severity for each in bursts} == {"warning"}
+
+
+def test_the_same_burst_alerts_when_it_lasts_and_every_incident_sets_precedent_aside():
+    plant = Plant(50, 300)
+    disk = 10 + plant.noise()
+    for day in range(10, 45, 2):
+        disk[plant.span(day, plant.random.integers(24), 0)] = 1000
+    long = plant.span(47, 9, 3)
+    disk[long] = 1000 + plant.noise(50)[long]
+    assert plant.run({"disk": disk}).alerts_from(25) == plant.alerts_in(long) != []
+    assert "that it has held for 15 min" in plant.alerts[-1].summary
+    assert ended(plant)[-1].severity == "critical"
+    assert len(plant.run({"disk": disk}, every_incident=True).alerts_from(25)) >= 10
+
+
+def test_a_level_that_is_ordinary_for_minutes_alerts_after_hours_each_time():
+    plant = Plant(45, 300)
+    cpu = np.where(plant.random.random(len(plant.days)) < 0.04, 98, 10) + plant.noise(0.5)
+    pinned = [plant.span(day, 9, 8) for day in (30, 36, 42)]
+    for span in pinned:
+        cpu[span] = 98 + plant.noise(0.5)[span]
+    plant.run({"cpu": cpu})
+    assert [len(plant.alerts_in(span)) for span in pinned] == [1, 1, 1]
+    assert len(plant.alerts_from(14)) == 3
+    last = next(each for each in ended(plant) if each.id == plant.alerts[-1].incident)
+    assert last.end >= plant.time(pinned[-1].stop)
+
+
+def test_a_steady_stream_alerts_among_many_wild_ones():
+    plant = Plant(25)
+    streams = {f"s{n}": plant.random.lognormal(5, 1.5, len(plant.days)) for n in range(40)}
+    streams["s7"] = plant.random.lognormal(5, 0.3, len(plant.days))
+    streams["s7"][plant.span(20, 9, 3)] = 0
+    streams["s7"][plant.span(23, 9, 6)] = 150
+    assert [each.lead_stream for each in plant.run(streams).alerts_from(10)] == ["s7", "s7"]
+
+
+def test_an_outage_alerts_however_many_there_have_lately_been():
+    plant = Plant(70)
+    flow, stops = plant.flow(), [plant.span(d, d * 7 % 20, 3) for d in (50, 51, 55, 58, 62, 66)]
+    for span in stops:
+        flow[span] = 0
+    plant.run({"flow": flow})
+    assert [[a.severity for a in plant.alerts_in(span)] for span in stops] == [["critical"]] * 6
+
+
+@pytest.mark.parametrize("offset", range(4))
+@pytest.mark.parametrize(("rows", "severity"), [(1, "warning"), (30, "critical")])
+def test_a_fall_to_nothing_alerts_once_and_is_critical_if_it_lasts(offset, rows, severity):
+    plant = Plant(21, 60)
+    flow, first = plant.flow(), plant.span(20, 12).start + offset
+    flow[first : first + rows] = 0
+    assert [each.severity for each in plant.run({"flow": flow}).alerts] == [severity]
+    assert ended(plant)[-1].severity == severity
+
+
+@pytest.mark.parametrize(("name", "level", "noise"), [("cpu_pct", 0.1, 0.01), ("cap", 2e6, 2)])
+def test_what_is_small_and_brief_is_only_recorded(name, level, noise):
+    plant = Plant(40, 300)
+    values = level + plant.noise(noise)
+    values[plant.span(35, 9, 0)] = level + 0.38 + level / 500
+    plant.run({name: values})
+    assert (plant.alerts, ended(plant)[-1].withheld) == ([], "small")
+
+
+def test_a_small_change_that_lasts_in_a_steady_stream_alerts():
+    plant = Plant(40, 300)
+    hertz = 50 + plant.noise(0.02)
+    hertz[fault := plant.span(35, 9, 2)] -= 0.2
+    assert [each.severity for each in plant.run({"hz": hertz}).alerts_in(fault)] == ["warning"]
+
+
+def test_a_count_that_has_never_moved_alerts_when_it_loses_one():
+    plant = Plant(22, 60)
+    workers = np.where(plant.days < 21, 2.0, 1.0)
+    assert len(plant.run({"workers": workers}).alerts_from(21)) == len(plant.alerts) == 1
+
+
+def test_a_young_stream_alerts_only_for_a_gross_fault_that_lasts():
+    plant = Plant(6, 300)
+    flow = plant.flow()
+    flow[plant.span(2, 9, 0)] *= 5
+    flow[plant.span(3, 9, 2)] *= 0.7
+    stops = plant.span(4, 9, 2), plant.span(5, 3, 2)
+    flow[stops[0]] = flow[stops[1]] = 0
+    assert plant.run({"flow": flow}).alerts == [plant.alerts_in(span)[0] for span in stops]
+    assert [each.withheld for each in ended(plant) if not each.alerted][:2] == ["young"] * 2
+
+
+def test_a_cascade_is_one_incident_that_alerts_again_for_its_outage():
+    plant = Plant(40, 600)
+    streams = {name: 50 + plant.noise(3) for name in ("queue", "latency", "errors")}
+    for hour, values in zip((9, 10.5, 12), streams.values(), strict=True):
+        values[plant.span(36, hour, 16 - hour)] += 60
+    streams["requests"] = plant.flow()
+    streams["requests"][plant.span(36, 13, 3)] = 0
+    first, second = plant.run(streams).alerts_from(30)
+    assert (first.lead_stream, second.lead_stream) == ("queue", "requests")
+    assert (first.incident, second.rule) == (second.incident, "escalation")
+    assert {*next(e for e in ended(plant) if e.id == first.incident).streams} == {*streams}
+
+
+def test_a_fault_that_flaps_is_soon_one_incident():
+    plant = Plant(22, 60)
+    latency, flaps = 100 + plant.noise(5), plant.span(20, 1, 8)
+    latency[flaps] *= np.where(plant.hours[flaps] % 1 < 0.25, 5, 1)
+    plant.run({"latency": latency}, budget=9)
+    assert len([each for each in ended(plant) if each.extent.worst > 400]) == len(plant.alerts) == 2
+
+
+def test_outages_overdraw_a_spent_budget_by_three():
+    plant = Plant(41, 300)
+    streams = {name: plant.flow() for name in "abcdef"}
+    for number, values in enumerate(streams.values()):
+        values[plant.span(40, 4 * number, 1)] = 0
+    plant.run(streams, budget=1)
+    assert [each.budget.used for each in plant.alerts] == [1] * 4
+    assert [each.withheld for each in ended(plant) if each.extent.worst == 0][4:] == ["budget"] * 2
+
+
+def test_a_stream_that_does_not_page_is_recorded():
+    plant = Plant(40)
+    flow = plant.flow()
+    flow[plant.span(35, 9, 3)] = 0
+    plant.run({"flow": flow}, feed={"stream": {"flow": StreamSettings(pages=False)}})
+    assert (plant.alerts, ended(plant)[-1].withheld) == ([], "recorded")
+
+
+def test_a_repair_after_a_week_is_quiet_and_a_relapse_alerts():
+    plant = Plant(50)
+    heat, hot, again = 50 + plant.flow() / 10, plant.span(35, 10, 168), plant.span(44, 13, 6)
+    for span in (hot, again):
+        heat[span] = 100 + plant.noise(0.2)[span]
+    assert [each.start.day for each in plant.run({"heat": heat}).alerts] == [5, 14]
+
+
+def test_a_fall_to_nothing_stays_open_until_it_is_over():
+    plant = Plant(50)
+    flow = plant.flow()
+    flow[outage := plant.span(30, 10, 240)] = 0
+    (alert,) = plant.run({"flow": flow}).alerts
+    last = next(each for each in ended(plant) if each.id == alert.incident)
+    assert last.resolution == "recovered"
+    assert timedelta(0) <= last.at - plant.time(outage.stop) <= timedelta(hours=6)
+
+
+def test_an_incident_carries_its_precedent_and_what_to_draw():
+    plant = Plant(40, 300)
+    flow = plant.flow()
+    flow[fault := plant.span(35, 14, 3)] += 200
+    (alert,) = plant.run({"flow": flow}).alerts
+    told = next(each for each in plant.incidents if each.id == alert.incident)
+    past, drawn = told.precedent, told.excerpts["flow"]
+    assert (past.measure, past.matched, len(past.days)) == ("high", 0, 35)
+    assert max(past.days) == pytest.approx(flow[: fault.start - 170].max())
+    assert drawn.start + timedelta(seconds=64 * drawn.step) == told.at
+    assert drawn.observed[-1] == pytest.approx(told.extent.worst)
+    inside = np.abs(np.subtract(drawn.observed, drawn.expected)) < drawn.band
+    assert inside[:-1].mean() > 0.9 > inside[-1]
+    assert plant.feed.judge.ledger.open == []
+
+
+def test_a_broken_relation_names_the_streams_that_parted():
+    plant = Plant()
+    inflow, fault = plant.flow() + plant.noise().cumsum(), plant.span(50, 8, 8)
+    outflow = inflow + plant.noise(0.5)
+    outflow[fault] -= 6 * np.sin(np.linspace(0, np.pi, 24))
+    (alert,) = plant.run({"in": inflow, "out": outflow, "other": plant.flow()}).alerts_in(fault)
+    assert alert.summary.startswith(("in parted from out and", "out parted from in and"))
