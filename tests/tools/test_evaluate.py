@@ -195,7 +195,7 @@ def test_incidents_have_lengths_and_are_set_against_the_dial(tmp_path):
     assert segment.alerts == whole.alerts_sent >= 3
     assert segment.dial == whole.dial
     assert (whole.dial.incidents, whole.dial.absences) == (len(whole.incidents), 1)
-    assert whole.dial.expected == pytest.approx(segment.windows / 12 / 90, abs=1e-6)
+    assert whole.dial.expected == pytest.approx(segment.windows / 12 / 14, abs=1e-6)
     assert whole.alerts_a_year == pytest.approx(whole.alerts_sent * 12 * 365.25 / segment.windows)
 
 

@@ -1,24 +1,28 @@
 """The tables that an operator reads first: alerts a year, incidents, dead streams and the fleet."""
 
+from collections import Counter
 from datetime import datetime, timedelta
 
+from tracec.consumer.display.words import why_withheld
+from tracec.core.alerts.dial import incident_days
 from tracec.core.alerts.sentences import listed
 from tracec.tools.evaluation.backtest import Evaluation
 from tracec.tools.evaluation.dead import LEAST_ROWS, Dead
-from tracec.tools.evaluation.incidents import CONFIDENCE, Dial, median_length
-from tracec.tools.evaluation.text import Table, duration, local, yes
+from tracec.tools.evaluation.incidents import Dial, Life, median_length
+from tracec.tools.evaluation.text import Table, duration, local
 
-MOST_INCIDENTS = 50
+MOST_INCIDENTS = 25
 
 
 def alerts_table(whole: Evaluation) -> Table:
     header = ["segment", "watched", "alerts", "a year"]
     note = "Alerts over the time that was scored."
     if whole.dial:
-        header += ["incidents", "of absence", "dial allows", f"{CONFIDENCE:.0%} range", "observed"]
+        header += ["incidents", "of absence", "usual for noise", "so these are"]
+        days = incident_days(whole.alerts.once_in)
         note += (
-            f" The dial allows chance one incident in {whole.alerts.once_in:g} days, by estimate. "
-            "More than its range means real faults, or an estimate that is too low for this feed."
+            " An alert wakes a person; an incident only records something unusual. Noise alone "
+            f"opens about one in {days:g} days, so more than that means faults or a bursty signal."
         )
     segments = whole.detector.segments
     parts = [(s.name, s.seconds, s.alerts, s.alerts_a_year, s.dial) for s in segments]
@@ -36,25 +40,39 @@ def alerts_table(whole: Evaluation) -> Table:
 def _dial_cells(dial: Dial | None) -> list[str]:
     if not dial:
         return []
-    counts = f"{dial.incidents:,}", f"{dial.absences:,}", f"{dial.expected:,.1f}"
-    return [*counts, f"{dial.low:,} to {dial.high:,}", dial.verdict]
+    verdict = "as many" if dial.verdict == "within" else dial.verdict
+    return [f"{dial.incidents:,}", f"{dial.absences:,}", f"{dial.low:,} to {dial.high:,}", verdict]
 
 
-def incidents_table(whole: Evaluation) -> Table:
-    gravest = sorted(whole.incidents, key=lambda life: (life.severity != "critical", -life.seconds))
+def incident_tables(whole: Evaluation) -> list[Table]:
+    """Those that alerted; then the reasons of the others, and the longest of them."""
+    alerted = [life for life in whole.incidents if life.alerted]
+    others = [life for life in whole.incidents if not life.alerted]
+    counts = Counter(life.withheld for life in others).most_common()
+    reasons = [[word or "none", f"{count:,}", why_withheld(word)] for word, count in counts]
+    tables = [
+        _incidents("Incidents that alerted", alerted, whole.settings.timezone),
+        Table("Why the others did not", "", ["reason", "incidents", "meaning"], reasons),
+        _incidents("Incidents that did not alert", others, whole.settings.timezone),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _incidents(title: str, lives: list[Life], zone: str) -> Table:
+    gravest = sorted(lives, key=lambda life: (life.severity != "critical", -life.seconds))
     shown = sorted(gravest[:MOST_INCIDENTS], key=lambda life: life.opened)
-    note = f"The median length is {duration(median_length(whole.incidents))}."
-    if len(shown) < len(whole.incidents):
-        note += f" These are the {len(shown)} gravest of {len(whole.incidents):,}; --json has all."
+    note = f"The median length is {duration(median_length(lives))}."
+    if len(shown) < len(lives):
+        note += f" These are the {len(shown)} gravest of {len(lives):,}; --json has all."
     rows = [
         [
-            *(local(life.start, whole.settings.timezone), duration(life.seconds), life.kind),
-            *(life.severity, yes(life.alerted), life.resolution or "open", listed(life.streams)),
+            *(local(life.start, zone), duration(life.seconds), life.kind),
+            *(life.withheld or life.severity, life.resolution or "open", listed(life.streams)),
         ]
         for life in shown
     ]
-    header = ["start", "length", "kind", "severity", "alerted", "outcome", "streams"]
-    return Table("Incidents", note, header, rows)
+    standing = "reason" if lives and lives[0].withheld else "severity"
+    return Table(title, note, ["start", "length", "kind", standing, "outcome", "streams"], rows)
 
 
 def dead_table(whole: Evaluation) -> Table:

@@ -1,4 +1,4 @@
-"""A feed's incidents from start to end, and their number beside what the dial allows chance."""
+"""A feed's incidents from start to end, and their number beside what chance would give."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -16,7 +16,7 @@ CONFIDENCE = 0.95
 
 
 class Life(Struct, kw_only=True):
-    """One incident: the sentence that opened it, and the rest as it last stood."""
+    """One incident as it last stood, with the sentence of its first alert if it had one."""
 
     id: str
     kind: str
@@ -29,11 +29,13 @@ class Life(Struct, kw_only=True):
     streams: list[str]
     summary: str
     alerted: bool
+    # Why it never alerted.
+    withheld: str | None = None
     resolution: str | None
 
 
 class Dial(Struct, kw_only=True):
-    """How the estimate behind `alerts.once_in` held. Real faults count against it too."""
+    """How many incidents there were, beside the estimate for chance. Real faults count too."""
 
     incidents: int
     # Those of them that were gaps or missing streams.
@@ -60,12 +62,18 @@ def lives(messages: Iterable[Incident], until: datetime) -> list[Life]:
             end=last.end,
             seconds=((last.end or max(until, last.start)) - last.start).total_seconds(),
             streams=last.streams,
-            summary=first.summary,
+            summary=next((m for m in told if m.alerted), _latest(told)).summary,
             alerted=last.alerted,
+            withheld=last.withheld,
             resolution=last.resolution,
         )
-        for first, last in ((told[0], told[-1]) for told in by_id.values())
+        for told in by_id.values()
+        for first, last in [(told[0], told[-1])]
     ]
+
+
+def _latest(told: list[Incident]) -> Incident:
+    return told[-2] if told[-1].state == "resolved" and len(told) > 1 else told[-1]
 
 
 def median_length(incidents: list[Life]) -> float | None:

@@ -9,7 +9,7 @@ from tracec.core.feed import Feed
 from tracec.core.policy import policy_of
 from tracec.core.rows.calendar import slot_of
 from tracec.core.rows.intake import Intake
-from tracec.core.rows.windows import as_windows, split_closed
+from tracec.core.rows.windows import as_windows, filled_in, split_closed
 from tracec.core.scoring.arrays import Bools, Floats, Ints
 from tracec.core.shape import plan_of, shape_of
 from tracec.schemas.messages import Alert, Incident, Output, Reject, Window
@@ -116,7 +116,8 @@ class Subject(NamedTuple):
         feed = Feed(self.name, self.settings)
         shape, until = feed.shape, slot_of(rows[-1].time, feed.shape.period) + 1
         closed = split_closed(rows, shape)[0] if shape.profile == "paper" else rows
-        placed = feed.judge.take(*as_windows(closed, shape), until=until)
+        windows, values = as_windows(closed, shape)
+        placed = feed.judge.take(windows, values, until, filled_in(closed, windows, shape))
         return Replay.of([message for _, message in placed], feed.status())
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from tracec.core.alerts.budget import BLOCK_ROWS
+from tracec.core.alerts.dial import incident_days
 from tracec.core.rows.calendar import DAY, instant
 from tracec.core.scoring.arrays import Floats, Ints
 from tracec.schemas.messages import Window
@@ -132,7 +133,9 @@ class Measure(Struct):
             segment.top = [_top(run, index, leads) for index in run.best_first()[:top]]
             if shape.profile == "live":
                 own = list(compress(found, span.holds(opened, shape)))
-                segment.dial = dial(own, segment.seconds / (self.alerts.once_in * DAY))
+                segment.dial = dial(
+                    own, segment.seconds / (incident_days(self.alerts.once_in) * DAY)
+                )
             segments.append(segment)
         return segments
 
