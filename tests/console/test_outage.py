@@ -1,0 +1,56 @@
+"""From an outage to a page, a chart and a verdict, with real Kafka and Chromium."""
+
+import json
+import re
+
+from tests.browser import new_page
+from tests.deploy.stack import WARM_ROWS, Pump
+from tests.notify.receivers import Hook
+from tests.support import PATIENCE, until
+from tracec.tools.broker.jvm import free_port
+
+
+def test_an_outage_on_200_hosts_is_a_few_messages_whose_link_leads_to_a_verdict(rig, browser):
+    hosts, slack, port = [f"web-{n:03}" for n in range(200)], Hook(), free_port()
+    rig.set(feed_period="PT1M", feed_streams="flow,heat", consumer_silence_after=0)
+    pumps = [Pump(rig, name, minutes_ago=24 * 60) for name in hosts]
+
+    def send(count, tripped=False):
+        rig.send_all(row for pump in pumps for row in pump.rows(count, tripped))
+        rig.settle(PATIENCE)
+
+    def texts():
+        return [post.body["text"] for post in slack.taken]
+
+    run = rig.start()
+    send(WARM_ROWS)
+    rig.start("console", "--port", str(port)).ready()
+    url = f"http://127.0.0.1:{port}"
+    rig.start(
+        "notify", "--webhook", slack.url, "--webhook-format", "slack", "--console", url
+    ).ready()
+    send(16, tripped=True)
+    until(lambda: any("200 feeds" in text for text in texts()), what=texts)
+
+    page = new_page(browser)
+    page.goto(re.search(rf"{url}/incident\S+", texts()[0])[0])
+    page.locator("path.observed").first.wait_for()
+    assert page.locator("figcaption").first.inner_text() == "flow"
+    judged = page.locator("a.name").inner_text()
+    page.get_by_role("button", name="Harmless").click()
+    # The page loads itself again until `run` has closed the incident.
+    page.get_by_text(re.compile("^accepted .* ago")).wait_for()
+    send(200)
+    until(lambda: texts()[-1].startswith("RESOLVED"), what=texts)
+    print(*texts(), sep="\n\n")
+    assert len(texts()) <= 8
+
+    run.stop()
+    # So that nothing but the verdict can keep the same fault from alerting again.
+    rig.start(alerts_every_incident="true")
+    pumps = [pump for pump in pumps if pump.name in (judged, hosts[hosts.index(judged) - 1])]
+    send(16, tripped=True)
+    still_open = map(json.loads, rig.tracec("incidents").stdout.splitlines())
+    reasons = {each["feed"]: each["withheld"] for each in still_open if "flow" in each["streams"]}
+    assert reasons == {pump.name: "harmless" if pump.name == judged else None for pump in pumps}
+    slack.close()
