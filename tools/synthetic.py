@@ -18,7 +18,7 @@ _FAULTS = (
     ("stuck", 2, 14, 0),
     ("dropout", 1, 3, 0),
     ("relation", 0, 18, 2500),
-    ("shift", 2, 8, 1800),
+    ("shift", 2, 8, 1200),
 )
 _FIRST_FAULT_DAY, _DAYS_BETWEEN_FAULTS = 150, 17
 

@@ -112,7 +112,7 @@ SERIES = (
     Series("incidents_total", "Incidents opened.", lambda s: s.tally.incidents, urgent=True),
     Series(
         "incidents_expected_total",
-        "What chance alone would open in the time watched, by alerts.once_in.",
+        "What chance alone would open in the time watched.",
         lambda s: s.tally.expected_incidents,
     ),
     Series(

@@ -84,9 +84,10 @@ def _reason(now: Moment, scene: Scene, incident: Open, name: str, passes: bool) 
     own = sorted(past.records(SURPRISE), reverse=True) or [0.0]
     if not lasts and found.evidence < ABOUT * _often(own, precedent.FEW):
         return "routine"
-    if found.sharp >= strict or (passes and _is_rare(found.evidence, past, strict)):
+    # What lasts needs half as much.
+    if found.sharp * (1 + lasts) >= strict or (passes and _is_rare(found.evidence, past, strict)):
         return None
-    return "routine" if lasts or own[0] >= found.evidence else "brief"
+    return "routine" if own[0] >= found.evidence else "noisy" if lasts else "brief"
 
 
 def _is_rare(evidence: float, past: Past, strict: float) -> bool:
