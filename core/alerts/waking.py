@@ -14,6 +14,7 @@ from tracec.core.alerts import dial, verdicts
 from tracec.core.alerts.incidents import Moment
 from tracec.core.alerts.scene import Scene
 from tracec.core.live import precedent
+from tracec.core.live.maths import TINY
 from tracec.core.live.memory import (
     ABOVE,
     BLOCKS,
@@ -34,13 +35,15 @@ from tracec.schemas.incidents import Open
 GROSS = 3.0
 # What is brief is routine within this factor of the evidence that it has had on a few days.
 ABOUT = 1.05
-# Evidence must pass the feed's days that come often: by this many times the lead that those have
-# over the median day beyond mere noise's, and by this for each factor of e that it lacks in days.
-MARGIN, DOUBT = 6.0, 3.0
+# Evidence must pass the feed's days that come often: by this many times the square of the lead that
+# those have over the median day, beyond noise's; and by this for each factor of e that it lacks in
+# days.
+MARGIN, DOUBT = 4.0, 3.0
 # As shares of the most that the stream has been.
 SMALL, LARGE = 0.03, 0.5
 # A departure lasts once it has this many blocks of rows, or hours. To be critical takes longer.
 LASTING, CRITICAL_TIMES = 3, 4
+# A fall to nothing that has gone on for this long is critical at once.
 OUTAGE_SECONDS = 180
 _PERCENT = re.compile(r"%|percent|(?<![a-z])pct(?![a-z])", re.IGNORECASE)
 
@@ -84,8 +87,7 @@ def _reason(now: Moment, scene: Scene, incident: Open, name: str, passes: bool) 
     own = sorted(past.records(SURPRISE), reverse=True) or [0.0]
     if not lasts and found.evidence < ABOUT * _often(own, precedent.FEW):
         return "routine"
-    # What lasts needs half as much.
-    if found.sharp * (1 + lasts) >= strict or (passes and _is_rare(found.evidence, past, strict)):
+    if found.sharp >= strict or (passes and _is_rare(found.evidence, past, strict)):
         return None
     return "routine" if own[0] >= found.evidence else "noisy" if lasts else "brief"
 
@@ -95,7 +97,7 @@ def _is_rare(evidence: float, past: Past, strict: float) -> bool:
     days = sorted(past.feeds_surprises(), reverse=True) or [0.0]
     often = _often(days, precedent.MANY)
     wildness = max(often - median(days) - precedent.NOISE_LEAD, 0)
-    margin = MARGIN * wildness + DOUBT * math.log(PRECEDENT_DAYS / len(days))
+    margin = MARGIN * wildness**2 + DOUBT * math.log(PRECEDENT_DAYS / len(days))
     return evidence >= often + strict * margin
 
 
@@ -118,7 +120,7 @@ def size(now: Moment, scene: Scene, name: str) -> float:
         full = max(
             full, _often(sorted(past.records(measure), reverse=True) or [0.0], precedent.FEW)
         )
-    return abs(found.observed - found.expected) / max(full, abs(found.expected), 1e-30)
+    return abs(found.observed - found.expected) / max(full, abs(found.expected), TINY)
 
 
 def _is_gross(found: Finding, past: Past, strict: float) -> bool:

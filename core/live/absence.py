@@ -6,8 +6,8 @@ night is missed only by day.
 
 from tracec.core.live import precedent
 from tracec.core.live.compiled import compiled
-from tracec.core.live.maths import known
-from tracec.core.live.memory import ABSENT, DAY, DAYS, HOUR, Feed, Stream
+from tracec.core.live.maths import TINY, is_weekend, known
+from tracec.core.live.memory import ABSENT, DAY, DAYS, HOUR, WEEK, Feed, Stream
 from tracec.core.live.reading import FIRST_SCORE
 from tracec.core.live.room import Finding
 from tracec.core.scoring.arrays import Floats
@@ -23,7 +23,7 @@ def miss(feed: Feed, s: Stream, history: Floats, found: Finding, rows: int, cloc
         return
     s.absent += rows
     # Further back, a long gap repeats its last week.
-    week = min(rows, max(7 * DAY // feed.period, 1))
+    week = min(rows, max(WEEK * DAY // feed.period, 1))
     stride = max(DAY // max(feed.times, 1) // feed.period, 1) if feed.times else week
     for back in range(0, week, stride):
         share = _share_present(feed, s, history, clock - back * feed.period)
@@ -39,12 +39,12 @@ def miss(feed: Feed, s: Stream, history: Floats, found: Finding, rows: int, cloc
 @compiled
 def _share_present(feed: Feed, s: Stream, history: Floats, clock: int) -> float:
     day, time = clock // DAY, clock % DAY * feed.times // DAY
-    off = feed.weekly and (day + 3) % 7 >= 5
+    off = feed.weekly and is_weekend(day)
     present = days = 0.0
     for earlier in range(max(s.first_day + 1, feed.day - DAYS + 1), min(day, feed.day)):
         if feed.times:
             # Other days matter only where there are no like ones.
-            weight = 1.0 if feed.off[earlier % DAYS] == off else 1e-6
+            weight = 1.0 if feed.off[earlier % DAYS] == off else TINY
             present += weight * known(history[earlier % DAYS * feed.times + time])
             days += weight
     return present / days if days else 1.0

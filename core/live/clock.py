@@ -9,7 +9,7 @@ import math
 
 from tracec.core.live import scales
 from tracec.core.live.compiled import compiled
-from tracec.core.live.maths import fill, known, midmean
+from tracec.core.live.maths import fill, is_weekend, known, midmean
 from tracec.core.live.memory import (
     DAY,
     DAYS,
@@ -35,7 +35,7 @@ def turn(memory: Memory, seconds: int, holiday: bool) -> None:
     feed, streams = memory.feed[0], memory.streams
     day, hour, times = seconds // DAY, seconds // HOUR, max(feed.times, 1)
     for new in range(max(feed.day + 1, day - DAYS + 1), day + 1):
-        feed.off[new % DAYS] = (feed.weekly and (new + 3) % 7 >= 5) or (holiday and new == day)
+        feed.off[new % DAYS] = (feed.weekly and is_weekend(new)) or (holiday and new == day)
         for j in range(len(streams)):
             fill(memory.history[j, new % DAYS * times : (new % DAYS + 1) * times], math.nan)
     for new in range(max(feed.day + 1, day - PRECEDENT_DAYS + 1), day + 1):

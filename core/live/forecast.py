@@ -9,16 +9,17 @@ forecasts, so a fault is measured against where the stream should be, and its en
 import numpy as np
 
 from tracec.core.live.compiled import compiled
-from tracec.core.live.maths import known
+from tracec.core.live.maths import TINY, known
 from tracec.core.live.memory import PREDICTORS, STEP, Stream
 from tracec.core.live.records import Table
 from tracec.core.live.room import Row
 
-RIDGE = 0.003
+# Added to the diagonal, as a share of each entry and of their mean.
+RIDGE, EVEN_RIDGE = 0.003, 0.0001
 # Rows further out than this many scales count for less, so that a fault bends no fit.
 HUBER = 2.5
-# After this many rows of coasting, the track is drawn to the season.
-LONG_COAST = 12
+# The offset from the season fades over this many rows. So does the track, after as many coasting.
+FADE_ROWS = 8.0
 # A predictor that is nearly always nil could get any coefficient.
 LARGEST = 2.5
 _EYE = np.eye(PREDICTORS)
@@ -48,17 +49,17 @@ def advance(s: Stream, row: Row) -> None:
     clean, step = row.value, row.moved - row.predictors[0]
     if row.wild or not known(clean):
         s.coasting += 1
-        pull = 0.1 if s.coasting > LONG_COAST else 0.0
+        pull = 1 / FADE_ROWS if s.coasting > FADE_ROWS else 0.0
         clean, step = row.forecast + pull * (row.expected - row.forecast), 0.0
         # A fit may be unstable when it feeds on itself.
-        reach = abs(s.clean - row.expected) + 3 * (s.long[STEP] + abs(row.predictors[0]))
+        reach = abs(s.clean - row.expected) + HUBER * (s.long[STEP] + abs(row.predictors[0]))
         clean = min(max(clean, row.expected - reach), row.expected + reach)
     elif s.coasting:
         s.coasting, s.lagged[0], step = 0, 0.0, 0.0
     s.lagged[1], s.lagged[0] = s.lagged[0], step
     s.lagged[2], s.lagged[3] = row.predictors[0], row.predictors[2]
     s.clean = clean
-    s.offset += (clean - row.expected - s.offset) / 8
+    s.offset += (clean - row.expected - s.offset) / FADE_ROWS
 
 
 @compiled
@@ -67,7 +68,7 @@ def learn(s: Stream, row: Row) -> None:
     if row.wild or not known(row.miss):
         return
     scale = row.scale[STEP]
-    weight = min(1.0, HUBER * scale / (abs(row.miss) + 1e-300))
+    weight = min(1.0, HUBER * scale / (abs(row.miss) + TINY))
     # A row that a habit excuses says little about the others.
     weight *= min(1.0, 2 * s.long[STEP] / scale) if s.long[STEP] else 1.0
     for one in range(PREDICTORS):
@@ -82,7 +83,7 @@ def refit(streams: Table[Stream], keep: float) -> None:
     upper = products[:, :, :PREDICTORS]
     diagonal = upper.diagonal(axis1=1, axis2=2)
     share = RIDGE + 2 / np.maximum(streams["rows"], 1)[:, None]
-    ridge = diagonal * share + 1e-4 * diagonal.mean(axis=1, keepdims=True) + 1e-100
+    ridge = diagonal * share + EVEN_RIDGE * diagonal.mean(axis=1, keepdims=True) + TINY
     square = upper + upper.swapaxes(1, 2) + (ridge - diagonal)[:, :, None] * _EYE
     solved = np.linalg.solve(square, products[:, :, PREDICTORS:])[:, :, 0]
     streams["coefficients"] = solved.clip(-LARGEST, LARGEST)

@@ -101,7 +101,7 @@ def _measure(memory: Memory, room: Room, w: int, r: int) -> None:
             seasonal.recall(feed, s, memory.history[j], memory.doubted[j], work)
             s.clean += s.job_step
         elif not feed.times:
-            s.still_share = (s.stills + 0.5) / (s.stills + s.moves + 1)
+            s.still_share = seasonal.still_share(s)
         counts = not (row.wild or row.filled)
         lanes = room.lanes[-1 if row.filled else j].sizes
         _own(feed, s, row, batch.values[w, r, j], lanes, work[0])

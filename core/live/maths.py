@@ -3,11 +3,12 @@
 import math
 
 from tracec.core.live.compiled import compiled
-from tracec.core.live.memory import DAY, Feed
+from tracec.core.live.memory import DAY, WEEK, Feed
 from tracec.core.scoring.arrays import Floats
 
 # Keeps a divisor from zero.
 TINY = 1e-30
+# A day of slower rows has too few to learn from.
 LEAST_ROWS_A_DAY = 48.0
 
 
@@ -54,6 +55,12 @@ def midmean(values: Floats, count: int) -> float:
     for index in range(cut, count - cut):
         total += values[index]
     return total / (count - 2 * cut) if count else math.nan
+
+
+@compiled
+def is_weekend(day: int) -> bool:
+    """Of a day counted from 1970, which began on a Thursday."""
+    return (day + 3) % WEEK >= 5
 
 
 @compiled

@@ -49,7 +49,7 @@ SHORTEST_BLOCK = 10
 FEW, MANY = 3.0, 7.0
 # The news that is enough: past the highest day at the shortest duration, or past what has come
 # often at any. A stream that is YOUNG days old needs twice as much, and a younger one far more.
-PAST_RECORD, PAST_OFTEN, YOUNG = 0.6, 2.2, 7.0
+PAST_RECORD, PAST_OFTEN, YOUNG = 0.6, 2.4, 7.0
 # And for evidence, in which the days that come often lead the median day by this in mere noise.
 PAST_SURPRISE, NOISE_LEAD = 8.0, 1.8
 # Records that lie close together are set against this share of a day's range, and of the record.

@@ -23,10 +23,12 @@ from tracec.schemas.policy import Policy
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import Reading
 
-# In windows. A young feed refits whenever it has grown by an eighth, and a fast one daily at least.
-BLOCK = 84
-# What the regressions, the lanes' tails and the bar remember: days, and at least so many windows.
-FIT_MEMORY, TAIL_MEMORY, BAR_MEMORY = (28, 1000), (60, 500), (180, 500)
+# Windows between refits. A young feed refits whenever it has grown by one part in so many, and a
+# fast one daily at least.
+BLOCK, PARTS = 84, 8
+# The days that the regressions, the lanes' tails and the bar remember, and the least in windows.
+MEMORY_DAYS = (28, 60, 180)
+LEAST_WINDOWS = 700
 _NEVER = 2**62
 
 Look = Callable[[Batch, int], bool]
@@ -178,8 +180,8 @@ class LiveScorer:
         memory, feed = self.memory, self._feed
         windows, seconds = int(feed["windows"]), self._shape.window * self._shape.period
         fit, tail, scores = (
-            math.exp((feed["last_refit"] - windows) / max(least, days * DAY / seconds))
-            for days, least in (FIT_MEMORY, TAIL_MEMORY, BAR_MEMORY)
+            math.exp((feed["last_refit"] - windows) / max(LEAST_WINDOWS, days * DAY / seconds))
+            for days in MEMORY_DAYS
         )
         forecast.refit(memory.streams, fit)
         relations.refit(memory, fit)
@@ -187,8 +189,11 @@ class LiveScorer:
         unit = score.unit(len(memory.streams))
         feed["bar"], feed["slope"] = bar.fit(feed["scores"], SCORE_BIN_WIDTH, unit, seconds)
         feed["scores"] *= scores
-        longest = max(BLOCK, min(windows // 16, DAY // seconds))
+        longest = max(BLOCK, min(windows // (2 * PARTS), DAY // seconds))
         # A stream that is still learning counts as a young feed.
         rows = memory.streams["rows"][memory.streams["absent"] == 0]
         young = min(windows, int(rows.min(initial=_NEVER)) // self._shape.window)
-        feed["last_refit"], feed["next_refit"] = windows, windows + min(max(2, young // 8), longest)
+        feed["last_refit"], feed["next_refit"] = (
+            windows,
+            windows + min(max(2, young // PARTS), longest),
+        )

@@ -9,14 +9,17 @@ weekday keeps bringing the same: then they are a weekly job.
 import math
 
 from tracec.core.live.compiled import compiled
-from tracec.core.live.maths import clip, forgetting, known, median, midmean
+from tracec.core.live.maths import TINY, clip, forgetting, is_weekend, known, median, midmean
 from tracec.core.live.memory import (
     ANY_DAY,
+    DAY,
     DAYS,
     FLAT,
+    HOUR,
     LEVEL,
     LIKE_DAY,
     OPINIONS,
+    SEEDS,
     WEEK,
     WEEKDAY,
     Feed,
@@ -26,8 +29,16 @@ from tracec.core.live.room import Row
 from tracec.core.live.scales import WINSOR
 from tracec.core.scoring.arrays import Bools, Floats
 
-ANY_DAYS, LIKE_DAYS, STEP_DAYS = 7, 9, 14
-FLAT_DAYS, ERROR_DAYS = 2.0, 7.0
+# How many days each opinion goes by. A step is noisier than a level, and takes more.
+ANY_DAYS, LIKE_DAYS, STEP_DAYS = WEEK, 9, 2 * WEEK
+FLAT_DAYS = 2.0
+# From this many like days on, the furthest on each side is left out as odd.
+SEVERAL = 4
+# The second furthest of those lies about this many usual misses from the middle.
+SPREAD = 1.2
+# One odd step would echo at that time of day for most of a week, so it counts as at most this many
+# times the range of the middle half.
+ECHO = 2.5
 # A weekly job has come in three of four weeks, at least this many scales out.
 JOB_WEEKS, JOB_SIZE = 3, 4.0
 
@@ -68,27 +79,33 @@ def recall(feed: Feed, s: Stream, history: Floats, doubted: Bools, work: Floats)
         steps[0], stepped = s.opinions[ANY_DAY] - before, 1
     s.opinions[LIKE_DAY] = midmean(like_day, like) if like else s.opinions[ANY_DAY]
     s.like_days = like
-    # One odd day among several is no guide.
-    s.least = like_day[int(like >= 4)] if like else any_day[0] if days else math.nan
-    s.spread_below = (like_day[like // 2] - like_day[1]) / 1.2 if like >= 4 else 0.0
-    s.spread_above = (like_day[like - 2] - like_day[(like - 1) // 2]) / 1.2 if like >= 4 else 0.0
+    s.least = like_day[int(like >= SEVERAL)] if like else any_day[0] if days else math.nan
+    s.spread_below = (like_day[like // 2] - like_day[1]) / SPREAD if like >= SEVERAL else 0.0
+    s.spread_above = (
+        (like_day[like - 2] - like_day[(like - 1) // 2]) / SPREAD if like >= SEVERAL else 0.0
+    )
     _recall_steps(s, steps, stepped)
     _recall_weekday(feed, s, history, doubted, work)
+
+
+@compiled
+def still_share(s: Stream) -> float:
+    """Of all its rows, with half a row on each side so that neither is ever impossible."""
+    return (s.stills + 1 / 2) / (s.stills + s.moves + 1)
 
 
 @compiled
 def _recall_steps(s: Stream, steps: Floats, count: int) -> None:
     """The usual step into this time of day, and how the last like days differed from it."""
     first, second, third = steps[0], steps[1], steps[2]
-    stills = 2 * (s.stills + 0.5) / (s.stills + s.moves + 1)
+    stills = 2 * still_share(s)
     for index in range(count):
         stills += steps[index] == 0
     s.still_share = stills / (count + 2)
     s.usual_step = midmean(steps, count) if count else 0.0
     s.last_day_step = s.last_days_step = 0.0
     if count >= 3:
-        # Clipped, or one odd step would echo at that time of day for most of a week.
-        reach = 2.5 * (steps[count - 1 - (count + 1) // 4] - steps[(count + 1) // 4])
+        reach = ECHO * (steps[count - 1 - (count + 1) // 4] - steps[(count + 1) // 4])
         s.last_day_step = clip(first - s.usual_step, reach)
         earlier = clip(second - s.usual_step, reach) + clip(third - s.usual_step, reach)
         s.last_days_step = (s.last_day_step + earlier) / 3
@@ -98,8 +115,8 @@ def _recall_steps(s: Stream, steps: Floats, count: int) -> None:
 def _recall_weekday(feed: Feed, s: Stream, history: Floats, doubted: Bools, work: Floats) -> None:
     every, trusted, next_day = work[0], work[1], work[2]
     weeks = sound = after = 0
-    holiday = feed.off[feed.day % DAYS] and (feed.day + 3) % 7 < 5
-    for age in range(7, DAYS if feed.weekly and not holiday else 0, 7):
+    holiday = feed.off[feed.day % DAYS] and not is_weekend(feed.day)
+    for age in range(WEEK, DAYS if feed.weekly and not holiday else 0, WEEK):
         cell = feed.cell - age * feed.times
         if known(history[cell]):
             every[weeks] = trusted[sound] = history[cell]
@@ -126,7 +143,7 @@ def _recall_weekday(feed: Feed, s: Stream, history: Floats, doubted: Bools, work
 @compiled
 def _weekly_step(feed: Feed, history: Floats, steps: Floats) -> float:
     weeks = 0
-    for age in range(7, DAYS, 7):
+    for age in range(WEEK, DAYS, WEEK):
         cell = feed.cell - age * feed.times
         steps[weeks] = float(history[cell]) - float(history[cell - 1])
         weeks += known(steps[weeks])
@@ -136,8 +153,8 @@ def _weekly_step(feed: Feed, history: Floats, steps: Floats) -> float:
 @compiled
 def _began_sharply(feed: Feed, history: Floats, lift: float) -> bool:
     """A job sets in within two hours. A slow stream that was high three Fridays running did not."""
-    back, sharp = max(feed.times // 12, 1), 0
-    for age in range(7, DAYS, 7):
+    back, sharp = max(2 * feed.times * HOUR // DAY, 1), 0
+    for age in range(WEEK, DAYS, WEEK):
         cell = feed.cell - age * feed.times
         usual = history[cell + feed.times] - history[cell + feed.times - back]
         sharp += (
@@ -158,7 +175,7 @@ def expect(s: Stream) -> float:
         least = min(least, s.errors[opinion])
     total = weights = 0.0
     for opinion in range(OPINIONS):
-        ratio = (least + 1e-300) / (s.errors[opinion] + 1e-300)
+        ratio = (least + TINY) / (s.errors[opinion] + TINY)
         square = ratio * ratio
         weight = square * square * square * square
         total += weight * (s.opinions[opinion] - flat)
@@ -183,9 +200,9 @@ def learn(feed: Feed, s: Stream, row: Row) -> None:
     limit = WINSOR * s.long[LEVEL] if s.long[LEVEL] else math.inf
     seasonal = known(row.opinions[ANY_DAY])
     # With no day to go by, the flat mean is all there is, and must follow the day's own curve.
-    weight = max(1 / (s.rows if seasonal else min(s.rows, 24)), forgetting(feed, FLAT_DAYS))
+    weight = max(1 / (s.rows if seasonal else min(s.rows, 2 * SEEDS)), forgetting(feed, FLAT_DAYS))
     reach = max(limit, 2 * math.sqrt(s.variance))
     s.opinions[FLAT] += weight * clip(row.value - s.opinions[FLAT], reach)
     for opinion in range(OPINIONS if seasonal and not s.job else 0):
-        error = min(abs(row.value - row.opinions[opinion]), 3 * limit)
-        s.errors[opinion] += forgetting(feed, ERROR_DAYS) * (error - s.errors[opinion])
+        error = min(abs(row.value - row.opinions[opinion]), WINSOR * limit)
+        s.errors[opinion] += forgetting(feed, WEEK) * (error - s.errors[opinion])

@@ -119,7 +119,7 @@ def show(
     found.since = min(found.since, feed.slot - lasted)
     last = row.slot
     for later in rows:
-        goes_on = later.away_since == row.away_since and known(later.z[LEVEL])
+        goes_on = (later.wild or later.away_since == row.away_since) and known(later.z[LEVEL])
         last = later.slot if goes_on or found.against == BY_OTHERS else last
     found.rows = max(lasted, last + 1 - found.since, len(rows) * (found.against == BY_OTHERS))
 

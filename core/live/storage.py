@@ -14,6 +14,7 @@ from tracec.core.live.memory import (
     PRECEDENT_DAYS,
     RELATION,
     TIMES_OF_DAY,
+    WEEK,
     Feed,
     Memory,
     Stream,
@@ -112,7 +113,7 @@ def move_back(memory: Memory, slot: int, day: int) -> None:
     feed, streams = memory.feed, memory.streams
     slots, days = int(feed["slot"][0]) - slot, int(feed["day"][0]) - day
     # The newest day on record becomes the last one of its weekday before today.
-    days += (-days - 1) % 7 + 1
+    days += (-days - 1) % WEEK + 1
     times = memory.history.shape[1] // DAYS
     for ring, step in (
         (memory.history, times),
