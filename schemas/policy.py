@@ -45,7 +45,7 @@ class AlertSettings(Section, kw_only=True, frozen=True):
         Meta(description="With a gate: the gate of a day's last alert. Unset: a tenth of it."),
     ] = None
     every_incident: Annotated[
-        bool, Meta(description="For live: alert on each incident, whatever its precedent.")
+        bool, Meta(description="For live: alert on all that is as rare as once_in, new or not.")
     ] = False
 
 

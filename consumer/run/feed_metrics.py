@@ -112,7 +112,7 @@ SERIES = (
     Series("incidents_total", "Incidents opened.", lambda s: s.tally.incidents, urgent=True),
     Series(
         "incidents_expected_total",
-        "What chance alone would open in the time watched.",
+        "One for each 14 days watched, or each alerts.once_in days if that is less.",
         lambda s: s.tally.expected_incidents,
     ),
     Series(

@@ -24,6 +24,8 @@ TITLES = {"fleet": "fleet", "detector": "feed", "service": "service"}
 DEPLOYMENT = "cluster, namespace, job, deployment"
 SINCE = "Totals run from the feed's start, so a daily batch is a step and a replay is a slope."
 GOOD_IF_ANY = ("red", "green")
+# Most incidents wake nobody, so only those that do may colour a panel.
+ALERTED = 'alerted="true"'
 
 
 def ready_tile(title: str, reading: str, metric: str):
@@ -41,17 +43,21 @@ def replicas_tile():
     return ready_tile("Replicas ready", reading, "tracec_ready")
 
 
-def incidents_table(height: int, selector: str = ""):
-    labels = ["severity", "feed", "stream", "kind", "summary"]
+def incidents_table(reading: str, height: int, selector: str):
+    labels = ["severity", "alerted", "feed", "stream", "kind", "summary"]
     return table(
         "Open incidents",
-        "What is wrong now, the newest first. Those that were past the budget are here too.",
+        reading,
         (24, height),
-        f"1000 * max by ({', '.join(labels)}) (tracec_incident_info{selector})",
+        f"1000 * max by ({', '.join(labels)}) (tracec_incident_info{{{selector}}})",
         labels,
         "since",
         "dateTimeAsIso",
     )
+
+
+def count_alerted(selector: str) -> str:
+    return f"count(max by (id) (tracec_incident_info{{{ALERTED}, {selector}}}))"
 
 
 def fleet_panels():
@@ -59,9 +65,9 @@ def fleet_panels():
     for severity, colour in (("critical", "red"), ("warning", "orange")):
         yield tile(
             f"Open: {severity}",
-            f"Incidents that are open now, and whose severity is {severity}.",
+            f"Open incidents that have alerted, and whose severity is {severity}.",
             4,
-            f'sum(tracec_incidents_open{{severity="{severity}"}}) or 0 * sum(tracec_ready)',
+            count_alerted(f'severity="{severity}"') + " or 0 * sum(tracec_ready)",
             ("green", colour),
         )
     for state, title, reading, colours in (
@@ -75,7 +81,8 @@ def fleet_panels():
         ("watching", "Well", "Feeds that are being judged, and have nothing open.", ("blue",)),
     ):
         yield tile(title, reading, 4, f'sum(tracec_feeds_by_state{{state="{state}"}})', colours)
-    yield incidents_table(9)
+    reading = "Those that have alerted, the newest first. A feed's dashboard has its others too."
+    yield incidents_table(reading, 9, ALERTED)
     yield table(
         "Worst feeds",
         "The highest score of the last 12 windows, as a share of the score that opens an incident. "
@@ -118,10 +125,10 @@ def fleet_panels():
 
 def feed_panels():
     yield tile(
-        "Open incidents",
-        "Of any severity. Their sentences are in the table below.",
+        "Open alerts",
+        "Open incidents that have alerted. Their sentences are in the table below.",
         6,
-        f"sum({of_feed('incidents_open', 'severity')}) or 0 * {of_feed('warmup_ratio')}",
+        count_alerted('feed="$feed"') + f" or 0 * {of_feed('warmup_ratio')}",
         ("green", "red"),
     )
     yield tile(
@@ -135,12 +142,13 @@ def feed_panels():
     yield tile("Age of the newest row", reading, 6, of_feed("newest_row_age_seconds")).unit("s")
     reading = "The feed gives no windows until this reaches 100%."
     yield tile("Warm-up", reading, 6, of_feed("warmup_ratio")).unit("percentunit")
-    yield incidents_table(5, '{feed="$feed"}')
+    reading = "What is unusual now, the newest first, whether or not it has alerted."
+    yield incidents_table(reading, 5, 'feed="$feed"')
     yield (
         against_band(
             "$stream",
-            "The newest scored row, against the band in which it is ordinary. Red marks an open "
-            "incident. Time is when Prometheus looked, so of a batch only the last row shows.",
+            "The newest scored row, against its ordinary band. Red marks an incident that has "
+            "alerted. Time is when Prometheus looked, so of a batch only the last row shows.",
             (24, 8),
             {
                 name: of_feed(f"stream_{name}", also=', stream=~"$stream"')
@@ -163,9 +171,9 @@ def feed_panels():
         },
     )
     yield against_benchmark(
-        "Incidents, against what chance allows",
-        "The dashed line is what alerts.once_in allows a healthy feed. Real faults add to it; a "
-        f"steady climb with no cause means that the feed is too noisy for its bar. {SINCE}",
+        "Incidents, against what chance would open",
+        "The dashed line is one in 14 days, or in alerts.once_in days if that is less. A bursty "
+        f"feed climbs well above it, which does no harm while it does not alert. {SINCE}",
         (12, 8),
         of_feed("incidents_total"),
         of_feed("incidents_expected_total"),
@@ -195,7 +203,7 @@ def feed_panels():
         over_time(
             "Budget use",
             "Alerts on the day of the newest row, by the rows' own time. Past the limit, incidents "
-            "are still published, but do not alert, unless the feed has died.",
+            "are still published, but only a fall to zero or a dead feed can alert.",
             (6, 8),
             {"used": of_feed("budget_used"), "limit": of_feed("budget_limit")},
         )
@@ -326,7 +334,8 @@ def build(name: str, panels) -> str:
         everything = model.VariableOption(text="All", value="$__all")
         board.with_variable(streams.multi(True).include_all(True).current(everything))
         marks = dashboard.AnnotationQuery().name("Incidents").datasource(SOURCE).icon_color("red")
-        board.annotation(marks.expr(of_feed("incident_info", "severity, kind, stream, summary")))
+        alerted = of_feed("incident_info", "severity, kind, stream, summary", f", {ALERTED}")
+        board.annotation(marks.expr(alerted))
     for number, each in enumerate(panels, 1):
         board.with_panel(each.id(number))
     document = json.loads(json.dumps(board.build(), cls=JSONEncoder))

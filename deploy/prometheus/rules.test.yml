@@ -43,16 +43,18 @@ tests:
               runbook_url: docs/runbook.md#a-new-alert
       - {eval_time: 190m, alertname: TracecNewAlert, exp_alerts: []}
 
-  - name: a feed past the cap pages with its own deployment's sentence
+  - name: a feed past the cap pages with the sentence that alerted in its own deployment
     interval: 5m
     input_series:
       - series: 'tracec_alerts_total{feed="f500", job="a"}'
         values: _x5 3x10
       - series: 'tracec_budget_used{feed="f500", job="a"}'
         values: _x5 1x10
-      - series: 'tracec_incident_info{feed="f500", job="a", summary="flow fell to 0."}'
+      - series: 'tracec_incident_info{feed="f500", job="a", alerted="true", summary="flow fell to 0."}'
         values: _x5 1x10
-      - series: 'tracec_incident_info{feed="f500", job="b", summary="heat rose."}'
+      - series: 'tracec_incident_info{feed="f500", job="a", alerted="false", summary="hum rose."}'
+        values: _x5 1x10
+      - series: 'tracec_incident_info{feed="f500", job="b", alerted="true", summary="heat rose."}'
         values: _x5 1x10
       - series: 'tracec_alerts_total{feed="calm", job="a"}'
         values: _x5 3x10

@@ -187,8 +187,8 @@ groups:
           summary: >-
             tracec has sent an alert for feed {{ $labels.feed }}.
             {{- range printf "max by (summary) (tracec_incident_info{cluster=%q, namespace=%q,
-            job=%q, deployment=%q, feed=%q})" $labels.cluster $labels.namespace $labels.job
-            $labels.deployment $labels.feed | query | sortByLabel "summary" }}
+            job=%q, deployment=%q, feed=%q, alerted='true'})" $labels.cluster $labels.namespace
+            $labels.job $labels.deployment $labels.feed | query | sortByLabel "summary" }}
             {{ .Labels.summary }}{{ end }}
           runbook_url: docs/runbook.md#a-new-alert
 
