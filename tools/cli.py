@@ -36,6 +36,7 @@ COMMANDS = (
     "snapshot",
     "broker",
     "benchmark",
+    "scoreboard",
 )
 
 

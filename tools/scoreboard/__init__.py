@@ -1,0 +1,1 @@
+"""The detection figures of docs/results.md, measured on the test data."""
