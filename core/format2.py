@@ -52,7 +52,7 @@ def opened(old: State, shape: Shape) -> Memory:
     streams["read_as"] = np.where(old["streams.is_counter"], COUNTER, GAUGE)
     streams["read_at"], streams["missed"] = feed["slot"] - 1, streams["absent"]
     streams["first_day"] = feed["day"] - streams["seen"] * shape.period // DAY
-    streams["least"], streams["fractions"] = np.nan, streams["grain"] % 1 != 0
+    streams["least"], streams["wavers"] = np.nan, streams["grain"] % 1 != 0
     _fill_precedent(memory, shape)
     # Its second longest absence stands for each day's.
     memory.precedent[:, :, ABSENT] = streams["often"][:, ABSENT] = old["streams.absences"][:, 1]

@@ -15,6 +15,7 @@ class Open(Struct, kw_only=True):
     calm: dict[str, int]
     last_troubled: int
     last_alert: int | None = None
+    alerted_for: list[str] = field(default_factory=list)
     extent: Extent | None = None
     # The last window in which a stream was at nothing, once that has alerted.
     outage: int | None = None

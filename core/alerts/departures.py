@@ -49,8 +49,8 @@ def _unusual(now: Moment, scene: Scene, names: set[str]) -> list[str]:
     down = [name for name in counting if found[name].outage >= least]
     news = [name for name in counting if max(found[name].news, found[name].sharp) >= least]
     passes = counting and scene.passes(counting, dial.incident_days(once_in), now.seconds)
-    groups = (scene.involved(down) if down else [], scene.involved(counting) if passes else [])
-    return list(dict.fromkeys([*groups[0], *groups[1], *down, *news]))
+    down.sort(key=lambda name: -found[name].evidence)
+    return list(dict.fromkeys([*down, *(scene.involved(counting) if passes else []), *news]))
 
 
 def _counts(scene: Scene, name: str) -> bool:
@@ -144,10 +144,7 @@ def _judge(now: Moment, incident: Open, scene: Scene, streams: list[str], joined
         return
     found, first = scene.findings[lead], not was.streams
     down = not reason and found.outage >= 1
-    # An outage that was setting in when the alert went has been told.
-    began = now.number - found.nothing_rows // now.shape.window - 1
-    untold = not _is_recent(now, incident.outage) and began > (incident.last_alert or 0)
-    again = (down and untold) or (
+    again = (down and not _is_told(now, incident, lead, found)) or (
         _has_surged(incident, lead, found) and not _is_recent(now, incident.last_alert)
     )
     alerts = not reason and (not was.alerted or again)
@@ -195,6 +192,13 @@ def _alert(now: Moment, incident: Open, scene: Scene, lead: str) -> None:
     channel = _channel(now, scene.findings[lead])
     evidence = replace(scene.window, lead_stream=lead, lead_channel=channel)
     incidents.alert(now, incident, evidence, "escalation" if incident.message.alerted else "gate")
+
+
+def _is_told(now: Moment, incident: Open, name: str, found: Finding) -> bool:
+    """Whether the incident has lately had an outage, or alerted as this one set in."""
+    began = now.number - found.nothing_rows // now.shape.window - 1
+    setting_in = began <= (incident.last_alert or 0) and name in incident.alerted_for
+    return setting_in or _is_recent(now, incident.outage)
 
 
 def _has_surged(incident: Open, name: str, found: Finding) -> bool:

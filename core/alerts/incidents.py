@@ -155,7 +155,7 @@ def alert(now: Moment, incident: Open, evidence: Window, rule: Rule, charged: bo
     now.budget.over += charged and not place
     now.tally.alerts += 1
     message = incident.message = replace(incident.message, alerted=True, withheld=None)
-    incident.last_alert = now.number
+    incident.last_alert, incident.alerted_for = now.number, message.streams
     budget = Budget(day, now.budget.used, now.policy.alerts.budget)
     now.said.append(alert_message(evidence, rule, budget, message.summary, message))
     if evidence.channels:

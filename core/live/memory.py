@@ -101,7 +101,8 @@ class Stream:
     fell_from: float
     fell_at: int
     rises: float
-    fractions: bool
+    # It has had a fraction, or a small fall.
+    wavers: bool
     ticks: float
     resets: float
     slips: float

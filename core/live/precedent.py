@@ -186,7 +186,7 @@ def compare(feed: Feed, s: Stream, past: Floats, found: Finding, work: Floats) -
     # A level that has been accepted is no news, though few days have it on record yet.
     if s.days < s.settled:
         return
-    if found.still_rows > s.records[STILL] * RATIO / 2:
+    if found.still_rows > s.records[STILL]:
         longer = found.still_rows / max(TIMES_LONGER * s.often[STILL], STILL_BLOCKS * block)
         found.news, found.measure, found.measured = longer, STILL, found.still_rows
     for measure in range(0 if s.kind == STATE else LADDER):

@@ -28,7 +28,7 @@ from tracec.core.live.room import Row
 FIRST_SCORE = 48
 # A total rises at least this often, and this many times for each reset and each other fall.
 RISES, RISES_A_RESET, RISES_A_SLIP = 16.0, 8.0, 200.0
-# What has fractions and rises in under this share of its rows, as a disk's use does, is a gauge.
+# What rises in under this share of its rows, as a disk's use does, is a gauge if it wavers.
 BUSY = 0.05
 # A change of this share of a value is nothing, however steady it has been.
 TRIFLE = 0.002
@@ -64,7 +64,8 @@ def rate(feed: Feed, s: Stream, raw: float) -> float:
         s.rises += 1
         s.last_rise = step / rows
         s.ticks += _keeps_time(s.last_rise / feed.period)
-    s.raw, s.read_at, s.fractions = raw, feed.slot, s.fractions or raw % 1 != 0
+    s.wavers |= raw % 1 != 0 or (step < 0 and raw > s.raw / 2)
+    s.raw, s.read_at = raw, feed.slot
     return step / rows if step >= 0 and regular else math.nan
 
 
@@ -90,7 +91,7 @@ def kind_of(s: Stream) -> int:
         return GAUGE
     if s.resets > 1 and s.ticks > (1 - CLOCKWORK) * s.rises:
         return AGE
-    busy = s.resets > 0 or s.rises >= BUSY * s.seen or not s.fractions
+    busy = s.rises >= BUSY * s.seen or not s.wavers
     return COUNTER if trusted or busy else GAUGE
 
 

@@ -192,3 +192,12 @@ def test_a_broken_relation_names_the_streams_that_parted():
     outflow[fault] -= 6 * np.sin(np.linspace(0, np.pi, 24))
     (alert,) = plant.run({"in": inflow, "out": outflow, "other": plant.flow()}).alerts_in(fault)
     assert alert.summary.startswith(("in parted from out and", "out parted from in and"))
+
+
+def test_an_outage_just_after_another_streams_alert_has_its_own():
+    plant = Plant(41, 300)
+    streams = {name: plant.flow() for name in "abc"}
+    for values, (hour, factor) in zip(streams.values(), ((9, 2), (9.4, 0), (12, 0)), strict=True):
+        values[plant.span(40, hour, 16 - hour)] *= factor
+    first, second = plant.run(streams, budget=9).alerts
+    assert (first.lead_stream, second.lead_stream, second.incident) == ("a", "b", first.incident)
