@@ -19,6 +19,8 @@ class Open(Struct, kw_only=True):
     extent: Extent | None = None
     # The last window in which a stream was at nothing, once that has alerted.
     outage: int | None = None
+    # The streams that are at nothing now, with what was expected of them.
+    down: dict[str, float] = field(default_factory=dict)
     # Its alert waits to see if a fall to nothing lasts, and so is critical.
     owed: bool = False
     # The calm windows that it takes to end, if it may be flapping.

@@ -1,22 +1,19 @@
-"""Incidents of values: when one opens, alerts, gets worse and ends."""
+"""Incidents of values: when one opens, alerts and gets worse."""
 
 from msgspec.structs import replace
 
-from tracec.core.alerts import dial, incidents, telling, waking
-from tracec.core.alerts.incidents import ABSENCES, Moment
+from tracec.core.alerts import dial, endings, incidents, telling, waking
+from tracec.core.alerts.incidents import ABSENCES, SAME_FAULT, Moment
 from tracec.core.alerts.scene import Scene
-from tracec.core.live import trouble
-from tracec.core.live.memory import HOUR, LADDER, LANES
-from tracec.core.live.precedent import NEXT_TO_NOTHING
+from tracec.core.live.maths import known
+from tracec.core.live.memory import LADDER, LANES
 from tracec.core.live.room import BY_OTHERS, Finding
 from tracec.core.policy import matters
 from tracec.core.rows.calendar import instant
 from tracec.schemas.incidents import Open
 from tracec.schemas.messages import Severity
 
-# Within this time of an alert, what else goes wrong or comes back is taken for the same fault.
-SAME_FAULT = trouble.ECHO_HOURS * HOUR
-# After that, it alerts again if it goes this many times as far.
+# Hours after its alert, a fault alerts again if it goes this many times as far.
 SURGE = 2.5
 # A further stream is named if it has this surprise of its own.
 NAMED = 7.0
@@ -25,7 +22,7 @@ NAMED = 7.0
 def follow(now: Moment, scene: Scene) -> None:
     """Take each incident through this window, and then see if another opens."""
     ledger = now.ledger
-    ledger.lapsed = {n: at for n, at in ledger.lapsed.items() if _is_recent(now, at)}
+    ledger.lapsed = {n: at for n, at in ledger.lapsed.items() if now.is_recent(at)}
     for incident in [*_of_values(now), *ledger.closed]:
         _go_on(now, incident, scene)
     claimed = {name for each in (*_of_values(now), *ledger.closed) for name in each.calm}
@@ -35,10 +32,6 @@ def follow(now: Moment, scene: Scene) -> None:
 
 def _of_values(now: Moment) -> list[Open]:
     return [each for each in now.ledger.open if each.message.kind not in ABSENCES]
-
-
-def _is_recent(now: Moment, window: int | None) -> bool:
-    return window is not None and (now.number - window - 1) * now.seconds < SAME_FAULT
 
 
 def _unusual(now: Moment, scene: Scene, names: set[str]) -> list[str]:
@@ -64,7 +57,7 @@ def _counts(scene: Scene, name: str) -> bool:
 def _open(now: Moment, scene: Scene, streams: list[str]) -> None:
     for earlier in _of_values(now):
         troubled = earlier.last_troubled == now.number
-        if now.number - earlier.opened <= 1 or (troubled and _is_recent(now, earlier.last_alert)):
+        if now.number - earlier.opened <= 1 or (troubled and now.is_recent(earlier.last_alert)):
             earlier.calm |= dict.fromkeys(streams, 0)
             _judge(now, earlier, scene, streams, joined=True)
             return
@@ -79,7 +72,7 @@ def _open(now: Moment, scene: Scene, streams: list[str]) -> None:
 
 
 def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
-    resolution, extent = "recovered", incident.extent
+    extent = incident.extent
     lead = extent and scene.findings.get(extent.stream)
     if incident.owed and extent and lead and not lead.down and extent.stream not in scene.muted:
         # It came back before it had lasted, and alerts as the brief fault that it was.
@@ -89,20 +82,9 @@ def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
             _alert(now, incident, scene, extent.stream)
             drawn = telling.excerpts_of(now, scene, incident.message.streams)
             incidents.publish(now, incident, None, drawn)
-    for name in list(incident.calm):
-        if ending := _ending(now, incident, name, scene):
-            del incident.calm[name]
-            resolution = resolution if ending == "recovered" else ending
-            if incident.message.alerted:
-                now.ledger.lapsed[name] = incident.last_troubled
-    if not incident.calm:
-        end = incidents.end_of(now, incident.last_troubled) if resolution == "recovered" else None
-        drawn = telling.excerpts_of(now, scene, incident.message.streams)
-        incidents.resolve(now, incident, resolution, end, drawn)
+    if endings.ends(now, incident, scene):
         return
-    found = scene.findings
-    troubled = {n for n, calm in incident.calm.items() if not calm and found[n].z == found[n].z}
-    if troubled:
+    if troubled := _troubled(incident, scene):
         incident.last_troubled = now.number
         now.decide("same_episode")
         if extent and extent.stream in troubled:
@@ -111,26 +93,8 @@ def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
             _judge(now, incident, scene, streams, joined=False)
 
 
-def _ending(now: Moment, incident: Open, name: str, scene: Scene) -> str | None:
-    """Count this window for or against one of its streams. Gives why that leaves, if it does."""
-    found, extent = scene.findings[name], incident.extent
-    if name in scene.muted:
-        return "muted"
-    old = found.accepted or trouble.is_overdue(now.number - incident.opened - 1, now.seconds)
-    if incident.outage is not None and extent and extent.stream == name:
-        # A fall to nothing is never accepted, though the scorer learns to live with it.
-        if not found.observed > NEXT_TO_NOTHING * extent.usual:
-            incident.calm[name], incident.outage = 0, now.number
-            return None
-        if incident.outage == now.number - 1 and not found.held and old:
-            return "recovered"
-        old &= not _is_recent(now, incident.outage)
-    if found.scored:
-        incident.calm[name] = incident.calm[name] + 1 if found.calm else 0
-    if old:
-        return "recovered" if found.released else "accepted"
-    calm = incident.calm[name] >= max(trouble.CALM_WINDOWS, incident.patience)
-    return "recovered" if calm and (found.released or not found.held) else None
+def _troubled(incident: Open, scene: Scene) -> set[str]:
+    return {n for n, calm in incident.calm.items() if not calm and known(scene.findings[n].z)}
 
 
 def _judge(now: Moment, incident: Open, scene: Scene, streams: list[str], joined: bool) -> None:
@@ -145,12 +109,16 @@ def _judge(now: Moment, incident: Open, scene: Scene, streams: list[str], joined
     found, first = scene.findings[lead], not was.streams
     down = not reason and found.outage >= 1
     again = (down and not _is_told(now, incident, lead, found)) or (
-        _has_surged(incident, lead, found) and not _is_recent(now, incident.last_alert)
+        _has_surged(incident, lead, found) and not now.is_recent(incident.last_alert)
     )
     alerts = not reason and (not was.alerted or again)
-    incident.owed = alerts and not was.alerted and waking.is_falling(now, found)
-    if incident.owed:
-        alerts, reason = False, "brief"
+    if alerts and not was.alerted and waking.is_falling(now, found):
+        alerts, reason, incident.owed = False, "brief", True
+    elif incident.owed and reason and joined:
+        # What joins it meanwhile must not take the place of the alert that is owed.
+        return
+    else:
+        incident.owed = False
     if alerts and (reason := incidents.refusal(now, down, spare=was.alerted and not down)):
         alerts = False
         if reason == "budget" and was.withheld != reason:
@@ -160,16 +128,17 @@ def _judge(now: Moment, incident: Open, scene: Scene, streams: list[str], joined
     )
     severity: Severity = "critical" if critical else "warning"
     withheld = None if alerts or was.alerted else reason
-    if (alerts and found.down) or (down and (alerts or was.alerted)):
+    if (alerts and (down or found.down)) or (down and was.alerted and not again):
         incident.outage = now.number
+        incident.down.setdefault(lead, found.expected)
     # A window that passes for less than an earlier one did is no news of the incident.
     told = withheld != was.withheld and withheld != "mild"
     if not (joined or alerts or told or severity != was.severity):
         return
     named = [lead, *_named(scene, lead, streams)]
-    if was.alerted and not alerts and severity == was.severity and incident.extent:
+    if was.alerted and not alerts and severity == was.severity and (extent := incident.extent):
         # What joins a fault does not take its place in the page.
-        lead = incident.extent.stream if incident.extent.stream in streams else lead
+        lead = extent.stream if extent.stream in _troubled(incident, scene) else lead
     named = list(dict.fromkeys([lead, *named, *was.streams]))
     incident.extent = telling.extent_of(now, scene, lead, incident.extent)
     before = telling.precedent_of(now, scene, lead, not withheld)
@@ -196,15 +165,19 @@ def _alert(now: Moment, incident: Open, scene: Scene, lead: str) -> None:
 
 def _is_told(now: Moment, incident: Open, name: str, found: Finding) -> bool:
     """Whether the incident has lately had an outage, or alerted as this one set in."""
+    if incident.message.alerted and not incident.alerted_for:
+        # Format 2 kept neither, and alerted for an outage at once.
+        return incident.message.kind == "fall" and name in incident.message.streams
     began = now.number - found.nothing_rows // now.shape.window - 1
     setting_in = began <= (incident.last_alert or 0) and name in incident.alerted_for
-    return setting_in or _is_recent(now, incident.outage)
+    return setting_in or now.is_recent(incident.outage)
 
 
 def _has_surged(incident: Open, name: str, found: Finding) -> bool:
     told = incident.message.extent
     change = abs(found.observed - found.expected)
-    return bool(told and told.stream == name and change >= SURGE * abs(told.worst - told.usual))
+    moved = told and told.stream == name and told.worst != found.observed
+    return bool(told and moved and change >= SURGE * abs(told.worst - told.usual))
 
 
 def _named(scene: Scene, lead: str, streams: list[str]) -> list[str]:

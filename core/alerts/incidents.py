@@ -2,9 +2,9 @@
 
     opened ─→ worse ─→ … ─→ resolved: recovered, accepted, muted or retired
 
-`departures.py` and `absences.py` say when each step is taken, and `waking.py` which deserve an
-alert. Every incident is published, with or without one. A feed that dies alerts whatever the budget
-has left, and a fall to nothing may overdraw it.
+`departures.py`, `endings.py` and `absences.py` say when each step is taken, and `waking.py` which
+deserve an alert. Every incident is published, with or without one. A feed that dies alerts whatever
+the budget has left, and a fall to nothing may overdraw it.
 """
 
 from dataclasses import dataclass, field
@@ -15,6 +15,8 @@ from msgspec.structs import replace
 from tracec.core.alerts import sentences
 from tracec.core.alerts.budget import renew
 from tracec.core.alerts.evidence import alert_message
+from tracec.core.live.memory import HOUR
+from tracec.core.live.trouble import ECHO_HOURS
 from tracec.core.rows.calendar import instant, rfc3339
 from tracec.core.series.parts import spoken
 from tracec.schemas.incidents import Ledger, Open
@@ -37,6 +39,8 @@ from tracec.schemas.status import Tally
 ABSENCES = ("missing", "gap", "silence")
 # Alerts for a fall to nothing that a feed may send in a day, once its budget is spent.
 OVERDRAFT = 3
+# Within this time of an alert, what else goes wrong or comes back is taken for the same fault.
+SAME_FAULT = ECHO_HOURS * HOUR
 _WEIGHT: dict[Decision, int] = {"none": 0, "same_episode": 1, "over_budget": 2, "alerted": 3}
 
 
@@ -60,6 +64,9 @@ class Moment:
     def seconds(self) -> int:
         """Of a window."""
         return self.shape.window * self.shape.period
+
+    def is_recent(self, window: int | None) -> bool:
+        return window is not None and (self.number - window - 1) * self.seconds < SAME_FAULT
 
     def decide(self, decision: Decision) -> None:
         self.decision = max(self.decision, decision, key=_WEIGHT.__getitem__)
@@ -118,7 +125,12 @@ def resolve(
     # Subscribers know only the four resolutions.
     resolution = "accepted" if resolution == "harmless" else resolution
     incident.message = replace(
-        was, state="resolved", at=now.at, end=end, summary=summary, resolution=resolution
+        was,
+        state="resolved",
+        at=max(now.at, was.at),
+        end=end,
+        summary=summary,
+        resolution=resolution,
     )
     publish(now, incident, None, excerpts)
 
@@ -127,8 +139,10 @@ def close_harmless(now: Moment) -> None:
     """Its streams are followed in silence until they recover, or they would open another."""
     words = {each.incident: each.word for each in now.policy.verdicts}
     for incident in [each for each in now.ledger.open if words.get(each.message.id) == "harmless"]:
-        resolve(now, incident, "harmless")
-        if incident.message.kind not in ABSENCES:
+        if incident.message.kind in ABSENCES:
+            resolve(now, incident, "harmless")
+        else:
+            resolve(now, incident, "harmless", min(now.at, end_of(now, incident.last_troubled)))
             now.ledger.closed.append(incident)
 
 

@@ -31,6 +31,15 @@ def _left(precision: Floats, rows: Table[Row], j: int) -> float:
 
 
 @compiled
+def _is_alone(precision: Floats, rows: Table[Row], j: int) -> bool:
+    """Whether the streams that say most of this one have no values."""
+    lost = 0.0
+    for other in range(len(rows)):
+        lost += 0.0 if known(rows[other].value) else abs(precision[j, other])
+    return bool(2 * lost > precision[j, j])
+
+
+@compiled
 def leave(streams: Table[Stream], rows: Table[Row], precision: Floats) -> None:
     """Put each stream's leftover in its row, as the signal RELATION."""
     unknown = 0
@@ -48,7 +57,11 @@ def leave(streams: Table[Stream], rows: Table[Row], precision: Floats) -> None:
     for j in range(len(rows)):
         inverse, row = streams[j].inverse, rows[j]
         # With two streams unknown, what the rest suggest for them is too loose to judge them by.
-        if inverse and (not row.unknown or unknown == 1):
+        if (
+            inverse
+            and (not row.unknown or unknown == 1)
+            and not (unknown and _is_alone(precision, rows, j))
+        ):
             row.signal[RELATION] = (
                 row.centred - (row.standard - _left(precision, rows, j)) / inverse
             )

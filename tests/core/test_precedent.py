@@ -201,3 +201,40 @@ def test_an_outage_just_after_another_streams_alert_has_its_own():
         values[plant.span(40, hour, 16 - hour)] *= factor
     first, second = plant.run(streams, budget=9).alerts
     assert (first.lead_stream, second.lead_stream, second.incident) == ("a", "b", first.incident)
+
+
+def test_what_joins_an_outage_neither_takes_its_page_nor_keeps_it_open():
+    plant = Plant()
+    flow, errors = plant.flow(), np.zeros(len(plant.days))
+    flow[plant.span(40, 9, 10)], errors[plant.span(40, 13, 3)] = 0, 50
+    (alert,) = plant.run({"flow": flow, "errors": errors}).alerts
+    *_, joined, last = (each for each in plant.incidents if each.id == alert.incident)
+    assert (joined.streams, joined.extent.stream) == (["flow", "errors"], "flow")
+    assert (last.resolution, last.at.day) == ("recovered", 11)
+
+
+@pytest.mark.parametrize(("then", "days"), [(np.nan, 4), (0, 29)])
+def test_an_outage_that_never_ends_is_closed_at_last(then, days):
+    plant = Plant(75)
+    flow = plant.flow()
+    flow[plant.span(40, 9, 6)], flow[plant.span(40, 15).start :] = 0, then
+    plant.run({"flow": flow, "other": plant.flow()})
+    last = next(each for each in ended(plant) if each.id == plant.alerts[0].incident)
+    assert (last.resolution, (last.end - last.start).days) == ("accepted", days)
+
+
+def test_a_frozen_sensor_alerts_once_whatever_its_season_does():
+    plant = Plant(50)
+    flow, frozen = plant.flow(), plant.span(40, 8, 72)
+    flow[frozen] = flow[frozen.start]
+    assert len(plant.run({"flow": flow}).alerts) == 1
+
+
+def test_streams_that_go_one_by_one_have_an_alert_each_and_blame_no_other():
+    plant = Plant(44)
+    streams = {name: plant.flow() for name in "abcde"}
+    for number, name in enumerate("abcd"):
+        streams[name][plant.span(40, 2 + 4 * number).start :] = np.nan
+    plant.run(streams)
+    assert [each.lead_stream for each in plant.alerts] == list("abcd")
+    assert len({each.id for each in plant.alerts}) == 4
