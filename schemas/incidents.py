@@ -31,6 +31,8 @@ class Ledger(Struct, kw_only=True, omit_defaults=True):
     open: list[Open] = field(default_factory=list)
     # Called harmless and resolved, but not yet over.
     closed: list[Open] = field(default_factory=list)
+    # How long those went on in the end, in seconds, by id. Their verdicts know only the start.
+    lengths: dict[str, float] = field(default_factory=dict)
     # By stream, the last troubled window of an incident that alerted and has lately ended.
     lapsed: dict[str, int] = field(default_factory=dict)
     # By stream, the slot at which began an absence that is already told.

@@ -52,6 +52,8 @@ def test_the_outage_in_the_example_topic_pages_once_and_resolves(tmp_path):
         until(shown)
         tried = rig.tracec(*arguments_of("tracec ingest", port)).stdout
         up.stop()
-    assert opened.startswith("opened critical web-2 http.requests fell")
+    # By where the window ends, the incident may have opened just before it had lasted.
+    assert opened.split(" ", 1)[0] in ("opened", "worse")
+    assert opened.split(" ", 1)[1].startswith("critical web-2 http.requests fell")
     assert resolved.startswith("resolved critical web-2 http.requests recovered")
     assert '"http.latency_ms"' in tried

@@ -61,7 +61,10 @@ class Webhook:
         if not self._slack:
             return self._with_link(msgspec.json.encode(group), worst)
         links = self._links(worst)
-        return slack.incident_body(alone, links[:1]) if alone else slack.group_body(group, links)
+        if not alone:
+            return slack.group_body(group, links)
+        # An incident may get worse before it alerts, but its page is new all the same.
+        return slack.incident_body(msgspec.structs.replace(alone, state=group.state), links[:1])
 
     def _with_link(self, message: bytes, incident: str) -> bytes:
         if not self._console:

@@ -118,6 +118,7 @@ def resolve(
     was = incident.message
     if was.state == "resolved":
         now.ledger.closed.remove(incident)
+        now.ledger.lengths[was.id] = incident.extent.seconds if incident.extent else 0
         return
     end, names = max(end or now.at, was.start), [spoken(n, now.shape.streams) for n in was.streams]
     summary = sentences.ending(resolution, was.kind, names, (end - was.start).total_seconds())
@@ -138,6 +139,7 @@ def resolve(
 def close_harmless(now: Moment) -> None:
     """Its streams are followed in silence until they recover, or they would open another."""
     words = {each.incident: each.word for each in now.policy.verdicts}
+    now.ledger.lengths = {name: n for name, n in now.ledger.lengths.items() if name in words}
     for incident in [each for each in now.ledger.open if words.get(each.message.id) == "harmless"]:
         if incident.message.kind in ABSENCES:
             resolve(now, incident, "harmless")

@@ -38,7 +38,8 @@ def _fits(now: Moment, scene: Scene, incident: Open, verdict: Verdict, name: str
     graver = found.outage >= 1 and LIKE * abs(was.worst) > abs(was.usual) / LIKE
     if graver or (not still and abs(change) > LIKE * most):
         return False
-    longer = found.rows * now.shape.period > LIKE * max(was.seconds, now.seconds)
+    length = max(was.seconds, now.ledger.lengths.get(verdict.incident, 0), now.seconds)
+    longer = found.rows * now.shape.period > LIKE * length
     return itself or (alike and not (longer and max(found.news, found.outage) >= 1))
 
 

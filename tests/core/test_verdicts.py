@@ -75,3 +75,10 @@ def test_real_keeps_what_had_become_routine_alerting():
     assert last.withheld == "routine"
     desk.say((last, "real"))
     assert len(alerts(desk.until(59))) == 4
+
+
+@pytest.mark.parametrize(("hours", "sent"), [(8, 0), (20, 1)])
+def test_a_verdict_given_early_covers_as_long_as_its_incident_went_on(hours, sent):
+    desk = Desk((0, 39, 8), (0, 52, hours))
+    desk.say((incidents(desk.until(39.06))[-1], "harmless"))
+    assert len(alerts(desk.until(54))) == sent

@@ -248,3 +248,9 @@ def test_bad_settings_are_named_and_not_quoted(settings, cause):
     with pytest.raises(SettingsError, match=cause) as error:
         Run(**settings)
     assert "secret" not in str(error.value)
+
+
+def test_slack_shows_a_page_as_new_though_its_incident_got_worse_before_it_alerted(hook):
+    first = worse(incident("a", 60, NOW))
+    Run(first, webhook=hook.url, webhook_format="slack").wait(3)
+    assert [post.body["text"].split()[0] for post in hook.taken] == ["CRITICAL"]
