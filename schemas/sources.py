@@ -6,7 +6,6 @@ from msgspec import Meta
 
 from tracec.schemas.section import Section
 
-DateOrder = Literal["day-first", "month-first"]
 FileDateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
 

@@ -1,6 +1,5 @@
 """Putting rows on the input topic, and reading messages back."""
 
-import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -9,7 +8,7 @@ import msgspec
 from kafka import TopicPartition
 
 from tracec.consumer.kafka import clients, topics
-from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.reading import endless, polls_until, reader_of
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send
 from tracec.core.shape import check_feed_name
 from tracec.schemas.messages import Output
@@ -61,18 +60,12 @@ def subscribe(
     settings: Settings, names: Sequence[str], from_start: bool, to_end: bool
 ) -> Iterator[list[Output]]:
     """Committed messages, a poll at a time. `to_end` stops at what was committed at the start."""
-    with clients.administering(settings.kafka) as admin, ExitStack() as stack:
-        found = topics.require(admin, settings, *names)
-        partitions = [TopicPartition(n, p) for n in found for p in range(found[n].partitions)]
-        consumer = clients.consumer(settings.kafka, auto_offset_reset="earliest")
-        stack.callback(discard, consumer)
-        consumer.assign(partitions)
-        # High watermarks: an open transaction must not hide what was committed after it began.
-        ranges = {each: topics.offset_range(admin, settings, each) for each in partitions}
-        for partition, (first, end) in ranges.items():
-            consumer.seek(partition, first if from_start else end)
-        ends = {each: end if to_end else math.inf for each, (_, end) in ranges.items()}
-        for records in polls_until(consumer, ends, settings):
+    with (
+        clients.administering(settings.kafka) as admin,
+        reader_of(admin, settings, topics.require(admin, settings, *names), from_start) as reader,
+    ):
+        consumer, ends = reader
+        for records in polls_until(consumer, ends if to_end else endless(ends), settings):
             messages: list[Output] = []
             for record in records:
                 try:

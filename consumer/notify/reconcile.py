@@ -5,18 +5,17 @@ so can the pages topic, for a page that has outlasted its messages.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import msgspec
-from kafka import TopicPartition, errors
+from kafka import errors
 from msgspec.structs import replace
 
-from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import latest_values
-from tracec.consumer.kafka.reading import polls_until
-from tracec.consumer.kafka.workarounds import discard
+from tracec.consumer.kafka.reading import polls_until, reader_of
 from tracec.consumer.notify.store import pages_topic
 from tracec.core.alerts.sentences import ending
 from tracec.schemas.messages import Incident
@@ -73,15 +72,9 @@ def _paged(admin: Client, settings: Settings) -> Iterator[Incident]:
 
 
 def _published(admin: Client, settings: Settings) -> Iterator[Incident]:
-    name = settings.topics.incidents
-    if not (topic := topics.describe(admin, settings, name).get(name)):
+    if not (found := topics.describe(admin, settings, settings.topics.incidents)):
         return
-    partitions = [TopicPartition(name, number) for number in range(topic.partitions)]
-    ends = {each: topics.offset_range(admin, settings, each)[1] for each in partitions}
-    with ExitStack() as stack:
-        consumer = clients.consumer(settings.kafka, auto_offset_reset="earliest")
-        stack.callback(discard, consumer)
-        consumer.assign(partitions)
+    with reader_of(admin, settings, found) as (consumer, ends):
         for records in polls_until(consumer, ends, settings):
             for record in records:
                 with suppress(ValueError, RecursionError):

@@ -1,6 +1,5 @@
 """The incidents topic: writing to it where a deployment allows that, and finding an incident."""
 
-import math
 import time
 from collections.abc import Generator
 from contextlib import ExitStack, closing, suppress
@@ -9,11 +8,10 @@ from typing import Any
 
 import msgspec
 import structlog
-from kafka import TopicPartition
 from msgspec.structs import replace
 
 from tracec.consumer.kafka import clients, topics
-from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.reading import endless, polls_until, reader_of
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident, Output
@@ -115,13 +113,8 @@ def _follow(
     admin: clients.Client, settings: Settings, name: str
 ) -> Generator[Incident | None, None, None]:
     """An incident's latest message: at the topic's present end, and then after each poll."""
-    topic, key = (
-        settings.topics.incidents,
-        name.rpartition("/incident/")[0].encode(errors="replace"),
-    )
-    count = topics.require(admin, settings, topic)[topic].partitions
-    partitions = [TopicPartition(topic, number) for number in range(count)]
-    ends = {each: topics.offset_range(admin, settings, each)[1] for each in partitions}
+    found = topics.require(admin, settings, settings.topics.incidents)
+    key = name.rpartition("/incident/")[0].encode(errors="replace")
     latest = None
 
     def note(records: list[Any]) -> None:
@@ -131,13 +124,10 @@ def _follow(
                 if (message := msgspec.json.decode(record.value or b"", type=Incident)).id == name:
                     latest = message
 
-    with ExitStack() as stack:
-        consumer = clients.consumer(settings.kafka, auto_offset_reset="earliest")
-        stack.callback(discard, consumer)
-        consumer.assign(partitions)
+    with reader_of(admin, settings, found) as (consumer, ends):
         for records in polls_until(consumer, ends, settings):
             note(records)
         yield latest
-        for records in polls_until(consumer, dict.fromkeys(ends, math.inf), settings):
+        for records in polls_until(consumer, endless(ends), settings):
             note(records)
             yield latest
