@@ -23,6 +23,10 @@ def ensure_compacted(admin: clients.Client, settings: Settings, topic: str) -> N
             "make it with one partition and cleanup.policy=compact"
         )
     topics.require(admin, settings, topic)
+    require_compacted(admin, settings, topic)
+
+
+def require_compacted(admin: clients.Client, settings: Settings, topic: str) -> None:
     resources = [ConfigResource(ConfigResourceType.TOPIC, topic)]
     found = ask(admin, settings.kafka.timeout, "describe_configs", resources, False, "all")
     # A cluster that does not say, or may not be asked, is taken on trust.

@@ -14,6 +14,7 @@ from kafka import TopicPartition, errors
 
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.compacted import require_compacted
 from tracec.consumer.kafka.reading import polls_until
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send
 from tracec.consumer.run.state.records import Change, open_value
@@ -130,6 +131,9 @@ class Control:
             producer = self._client("producer")
             sent = [send(producer, self._at.topic, value, key, 0) for key, value in changes]
             require_delivered(producer, sent, self._settings.kafka.timeout)
+
+    def require_compacted(self) -> None:
+        require_compacted(self._admin, self._settings, self._at.topic)
 
     def spent(self, now: float) -> list[Change]:
         """Deletions of the orders that are long past."""

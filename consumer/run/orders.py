@@ -61,6 +61,8 @@ def give_verdicts(
     control: Control, incidents: Iterable[Incident], word: Literal["harmless", "real"]
 ) -> dict[str, VerdictOrder]:
     """Each replaces any earlier verdict on its incident. Gives the orders, by incident."""
+    # A verdict must outlast the usual week of retention.
+    control.require_compacted()
     orders = {}
     for each in incidents:
         verdict = Verdict(
@@ -80,7 +82,10 @@ def take_back(control: Control, incidents: list[str]) -> None:
     """Withdraw the verdicts on these incidents. One that a verdict has closed stays closed."""
     for name in incidents:
         if name not in control.verdicts:
-            raise SettingsError(f"there is no verdict on {name!r}; see `tracec verdict --list`")
+            raise SettingsError(
+                f"there is no verdict on {name!r} to take back; see `tracec verdict --list`. "
+                "One that is in the settings must be removed there"
+            )
     _store(control, "verdict", dict.fromkeys(incidents))
 
 

@@ -8,7 +8,9 @@ from typer.testing import CliRunner
 
 from tests.consumer.desk import Desk
 from tests.feeds import grid_rows, incidents
+from tests.notify.receivers import incident
 from tests.support import until
+from tracec.consumer.kafka import topics
 from tracec.consumer.run import control, incident_topic, orders
 from tracec.consumer.run.state.records import seal
 from tracec.schemas import Settings, SettingsError, Verdict
@@ -98,6 +100,14 @@ def test_a_page_is_closed_though_run_does_not_know_its_incident(rig):
     }
     with pytest.raises(SettingsError, match="FEED/incident/TIME/KIND"):
         incident_topic.stand_in("a/incident/yesterday/fall")
+
+
+def test_a_verdict_is_refused_where_it_would_expire_unnoticed(rig):
+    name = control.control_topic(rig.settings)
+    topics.create(rig.admin, rig.settings, [name], 1, {"cleanup.policy": "delete"})
+    rig.create()
+    incident_topic.publish(rig.settings, [fault := incident("a", id="a/incident/x")])
+    assert "cleanup.policy=compact" in rig.tracec("verdict", fault.id, "real", status=1).stderr
 
 
 def test_verdicts_lapse_with_age_and_number_and_the_next_order_deletes_them(rig, monkeypatch):
