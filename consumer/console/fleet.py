@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from tracec.consumer.console.feeds import KEPT_WINDOWS, Feeds
 from tracec.consumer.console.lives import MOST_CURVES, Life, Lives, extended
@@ -79,6 +80,9 @@ class Fleet:
         """Topics may be shared, so tracec's other messages are no fault."""
         with suppress(ValueError, RecursionError):
             message: Output = _decode(record.value or b"")
+            if isinstance(message, Incident) and (life := self.lives.get(message.id)):
+                # `verdict --force` closes an incident by its id, and knows none of its streams.
+                message = replace(message, streams=message.streams or life.latest.streams)
             if not isinstance(message, Incident | Window) or is_drawable(message):
                 return message
         self.unreadable += 1

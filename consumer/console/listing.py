@@ -28,8 +28,7 @@ def named(wanted: str, names: Iterable[str]) -> set[str]:
     return {n for n in every if covers(wanted, n)} or {n for n in every if part in n.casefold()}
 
 
-def selected(incidents: Collection[Incident], feed: str, stream: str) -> list[Incident]:
-    feeds = named(feed, (each.feed for each in incidents))
+def selected(incidents: Collection[Incident], feeds: set[str], stream: str) -> list[Incident]:
     found = [each for each in incidents if each.feed in feeds]
     if not stream:
         return found

@@ -48,10 +48,17 @@ class Life(NamedTuple):
         return 1200 + 32 * days + names + steps + curves
 
 
+def without_curves(message: Incident) -> Incident:
+    """One excerpt stays, empty, since grouping asks it for the length of a window."""
+    first = list(message.excerpts.items())[:1]
+    empty = {name: replace(each, observed=[], expected=[], band=[]) for name, each in first}
+    return replace(message, excerpts=empty)
+
+
 def _go_on(life: Life | None, message: Incident) -> Life:
     """The last message wins: after a snapshot is imported, what was resolved may be open again."""
     if life is None or message.state == "opened":
-        life = Life(replace(message, alerted=False), message.summary, (), {})
+        life = Life(replace(without_curves(message), alerted=False), message.summary, (), {})
     was, steps = life.latest, life.steps
     step = Step(
         message.at, message.state, message.severity, message.alerted > was.alerted, message.summary
@@ -62,13 +69,11 @@ def _go_on(life: Life | None, message: Incident) -> Life:
     for name, excerpt in message.excerpts.items():
         with suppress(ValueError):
             curves[name] = of_excerpt(excerpt)
-    # Grouping asks an excerpt for the length of a window.
-    first = list(message.excerpts.items() or was.excerpts.items())[:1]
     latest = replace(
         message,
         precedent=message.precedent or was.precedent,
         extent=message.extent or was.extent,
-        excerpts={name: replace(e, observed=[], expected=[], band=[]) for name, e in first},
+        excerpts=without_curves(message).excerpts or was.excerpts,
     )
     headline = life.headline if message.state == "resolved" else message.summary
     return Life(latest, headline, (*steps, step), _together(curves, life.curves, message.streams))

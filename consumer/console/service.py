@@ -3,9 +3,10 @@
 import logging
 import socket
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import structlog
@@ -19,6 +20,7 @@ from tracec.consumer.console.following import Follower, followers_of
 from tracec.consumer.console.metrics import Metrics
 from tracec.consumer.console.site import Site
 from tracec.consumer.kafka import clients
+from tracec.consumer.run.control import RETRY_SECONDS
 from tracec.consumer.service.health import Pulse, serving
 from tracec.consumer.service.restarts import run_sessions
 from tracec.core.shape import check_settings
@@ -55,24 +57,25 @@ def console(settings: Settings, stop: threading.Event) -> None:
 
 
 def follow(site: Site, pulse: Pulse, stop: threading.Event) -> None:
-    """Only the incidents are a must. Without another topic, the pages say what they lack."""
+    """Only the incidents are a must. Without another topic, the pages say so until it comes."""
     settings = site.settings
 
     def work(follower: Follower) -> None:
         needed = follower is site.followers["incidents"]
         own = pulse if needed else Pulse(settings.consumer.stall_timeout)
 
-        def session(beat: Callable[[], None]) -> None:
-            follower.session(admin, settings, beat, stop)
-
-        try:
-            with clients.administering(settings.kafka) as admin:
-                run_sessions(session, admin=admin, progress=follower, pulse=own, stop=stop)
-        except ClusterError as error:
-            if needed or isinstance(error, clients.UnreachableError):
-                raise
-            follower.ready, follower.trouble = False, str(error)
-            log.warning("going on without a topic", topic=follower.topic, cause=str(error))
+        while not stop.is_set():
+            try:
+                with clients.administering(settings.kafka) as admin:
+                    session = partial(follower.session, admin, settings, stop=stop)
+                    run_sessions(session, admin=admin, progress=follower, pulse=own, stop=stop)
+            except ClusterError as error:
+                if needed:
+                    raise
+                if follower.trouble != str(error):
+                    log.warning("going on without a topic", topic=follower.topic, cause=str(error))
+                follower.ready, follower.trouble = False, str(error)
+                stop.wait(RETRY_SECONDS)
 
     with ThreadPoolExecutor(len(site.followers)) as pool:
         workers = [pool.submit(work, each) for each in site.followers.values()]

@@ -67,9 +67,9 @@ def fleet() -> str:
         return _group(request.args["with"])
     query = {name: request.args.get(name, "").strip() for name in ("feed", "stream", "show")}
     lives, feeds, now = site().fleet.lives.all(), site().fleet.feeds.all(), datetime.now(UTC)
-    found = selected([life.latest for life in lives.values()], query["feed"], query["stream"])
-    opened = [each for each in found if each.state != "resolved"]
     names = named(query["feed"], {*feeds, *(life.latest.feed for life in lives.values())})
+    found = selected([life.latest for life in lives.values()], names, query["stream"])
+    opened = [each for each in found if each.state != "resolved"]
     if query["show"] == "feeds":
         rows: list[object] = [*_feed_rows(names, feeds, opened, query["stream"])]
     else:

@@ -19,7 +19,7 @@ _WITHHELD = {
     "routine": "The stream has been about this unusual on several earlier days.",
     "brief": "It has not lasted, and is not far beyond what earlier days have brought.",
     "noisy": "It is new for this stream, but the feed is often nearly as unusual.",
-    "small": "It has not lasted, and is small beside the most that the stream has been.",
+    "small": "It is small beside the most that the stream has been.",
     "young": "The stream has little history, so only a gross fault that lasts would alert.",
     "budget": "The feed had already sent all the alerts that alerts.budget allows in a day.",
     "replaced": "The stream went when others came, or when its source restarted.",

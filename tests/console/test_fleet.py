@@ -102,3 +102,10 @@ def test_what_is_no_message_is_counted_and_a_bad_excerpt_loses_only_its_chart():
     }
     give(fleet, replace(good, excerpts=bad | good.excerpts))
     assert list(fleet.life(good.id).curves) == ["flow", "pressure"]
+
+
+def test_an_incident_that_is_closed_by_its_id_alone_is_closed_here_too():
+    fleet, opened = Fleet(10), drawn("a")
+    give(fleet, opened, replace(resolved(opened), streams=[], excerpts={}))
+    assert not fleet.life(opened.id).is_open
+    assert fleet.life(opened.id).latest.streams == opened.streams

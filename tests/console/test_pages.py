@@ -60,6 +60,18 @@ def test_filters_take_a_name_a_part_or_a_pattern(fleet, query, feeds):
     assert named == [link("feed", name=name) for name in feeds]
 
 
+def test_a_healthy_feeds_name_does_not_bring_up_the_incidents_of_a_longer_name():
+    client = console(drawn("web-10"), window("web-1", 7_000_000, {"flow": 100.0}))
+    for show in ("", "feeds"):
+        assert "web-10" not in Page(client.get(f"/?feed=web-1&show={show}")).text
+
+
+def test_harmless_promises_no_quiet_for_a_feed_that_stops():
+    client = console(incident("a", kind="silence", id="a"), drawn("b", id="b"))
+    assert "will still alert" in Page(client.get("/incident?id=a")).text
+    assert "stops alerting" in Page(client.get("/incident?id=b")).text
+
+
 def test_a_group_lists_all_its_members_page_by_page(fleet):
     assert link("", {"with": "web-7/1"}) in fleet.get(link("incident", id="web-7/1")[1:]).text
     pages = (Page(fleet.get(f"/?with=web-7/1&page={n}")) for n in (1, 2, 99, "x"))

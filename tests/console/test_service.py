@@ -101,23 +101,26 @@ def test_while_kafka_is_away_it_shows_what_it_had_and_says_so(own_broker, tmp_pa
         console.stop()
 
 
-def test_it_goes_on_without_a_topic_that_it_may_not_read(rig):
+def test_it_goes_on_without_a_topic_that_it_may_not_read(rig, monkeypatch):
     def refuse(record):
         raise TopicAuthorizationFailedError({record.topic})
 
     rig.send("a", [b"{}"])
     site, stop = site_of(rig.settings), threading.Event()
     site.followers["rows"].take = refuse
+    monkeypatch.setattr("tracec.consumer.console.service.RETRY_SECONDS", 0.2)
     with ThreadPoolExecutor(1) as pool:
         following = pool.submit(follow, site, Pulse(PATIENCE), stop)
         try:
             until(lambda: not site.is_starting)
             publish(rig, drawn("later"))
             until(site.fleet.lives.all)
+            text = create_app(site).test_client().get("/").text
+            site.followers["rows"].take = site.fleet.take_row
+            until(lambda: site.fleet.feeds.get("a") and not site.followers["rows"].trouble)
         finally:
             stop.set()
     following.result()
-    text = create_app(site).test_client().get("/").text
     assert re.search(f"no permission for topic {rig.topic('rows')}.*later", text, re.DOTALL)
 
 

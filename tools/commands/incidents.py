@@ -37,7 +37,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """List the incidents that are open now, or were in a span of time, the gravest first."""
-    from tracec.consumer.console.listing import selected
+    from tracec.consumer.console.listing import named, selected
     from tracec.consumer.notify.groups import group_incidents
 
     now = datetime.now(UTC)
@@ -45,7 +45,8 @@ def command(
     if start and end and end < start:
         raise SettingsError(f"--until {until} comes before --since {since}")
     lives = _lives(settings)
-    every = selected([life.latest for life in lives.values()], feed, stream)
+    latest = [life.latest for life in lives.values()]
+    every = selected(latest, named(feed, (each.feed for each in latest)), stream)
     found = [each for each in every if _was_open(each, start, end) and each.alerted >= alerted]
     for heading, did in (("Alerted", True), ("Did not alert", False)):
         groups = group_incidents(each for each in found if each.alerted == did)
@@ -82,14 +83,14 @@ def _was_open(incident: Incident, start: datetime | None, end: datetime | None) 
 
 def _lives(settings: Settings) -> dict[str, "Life"]:
     from tracec.consumer.console.fleet import is_drawable
-    from tracec.consumer.console.lives import Lives
+    from tracec.consumer.console.lives import Lives, without_curves
     from tracec.tools.transport import subscribe
 
     lives = Lives(float("inf"))
     for messages in subscribe(settings, [settings.topics.incidents], from_start=True, to_end=True):
         for message in messages:
             if isinstance(message, Incident) and is_drawable(message):
-                lives.take(message)
+                lives.take(without_curves(message))
     return lives.all()
 
 
