@@ -187,6 +187,11 @@ def _streams(feed: FeedSettings) -> tuple[str, ...]:
     return streams
 
 
+def timezone_of(feed: str, streams: Iterable[str], settings: Settings) -> str:
+    """The zone of a feed that is known only by its messages."""
+    return settings_of(feed, settings).feed.timezone or _timezone(tuple(streams))
+
+
 def _timezone(streams: tuple[str, ...]) -> str:
     return SETTLEMENT_ZONE if any(map(NESO_COLUMN.fullmatch, streams)) else "UTC"
 

@@ -4,14 +4,14 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import msgspec
 
 from tracec.consumer.display.text import printable as printable
 from tracec.schemas.errors import TracecError
-from tracec.schemas.messages import Alert, Incident, Output, Reject
+from tracec.schemas.messages import Alert, Incident, Output, Reject, Window
 from tracec.schemas.status import Status
 
 _encode_lines = msgspec.json.Encoder().encode_lines
@@ -49,12 +49,10 @@ def progress(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
 class Printer:
     """Prints messages: JSON Lines when piped, a table on a terminal."""
 
-    def __init__(self, timezone: str = "UTC", as_json: bool = False) -> None:
-        # Here, since it loads NumPy.
-        from tracec.core.rows.calendar import zone_of
-
-        self._table = sys.stdout.isatty() and not as_json
-        self._zone = zone_of(timezone)
+    def __init__(
+        self, timezone: Callable[[Window | Incident], str] = lambda _: "UTC", as_json: bool = False
+    ) -> None:
+        self._table, self._timezone = sys.stdout.isatty() and not as_json, timezone
         self._widths = {"feed": 10, "time": 0}
         # The heads that were printed last, with their widths, and the lines since then.
         self._heads: object = None
@@ -83,11 +81,11 @@ class Printer:
             )
             grades = state, message.severity, alerted
             return self._row(
-                _INCIDENT_HEADS, message.feed, self._time(message.at), *grades, message.summary
+                _INCIDENT_HEADS, message.feed, self._time(message), *grades, message.summary
             )
         self._seconds |= message.end - message.start < _SHORT
         decision = "" if message.decision == "none" else message.decision.replace("_", " ")
-        cells = self._time(message.start), f"{message.score:.2f}", f"{message.p:.4f}", decision
+        cells = self._time(message), f"{message.score:.2f}", f"{message.p:.4f}", decision
         lead = f"{message.lead_stream} ({message.lead_channel})"
         return self._row(_WINDOW_HEADS, message.feed, *cells, lead)
 
@@ -102,9 +100,14 @@ class Printer:
         self._heads, self._lines = now, 0
         return f"{columns.format('feed', *heads, **widths)}\n{line}"
 
-    def _time(self, time: datetime) -> str:
+    def _time(self, message: Window | Incident) -> str:
+        # Here, since it loads NumPy.
+        from tracec.core.rows.calendar import zone_of
+
+        time = message.at if isinstance(message, Incident) else message.start
+        time = time.astimezone(zone_of(self._timezone(message)))
         self._seconds |= bool(time.second)
-        return f"{time.astimezone(self._zone):%Y-%m-%d %H:%M{':%S' * self._seconds} %Z}"
+        return f"{time:%Y-%m-%d %H:%M{':%S' * self._seconds} %Z}"
 
 
 def row_counts(status: Status) -> dict[str, int]:

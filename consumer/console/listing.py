@@ -8,9 +8,9 @@ from tracec.consumer.display import words
 from tracec.consumer.notify.groups import Group, group_incidents
 from tracec.core.alerts.sentences import duration
 from tracec.core.policy import policy_of, unit_of
-from tracec.core.rows.calendar import SETTLEMENT_ZONE, zone_of
+from tracec.core.rows.calendar import zone_of
 from tracec.core.series.parts import covers
-from tracec.core.shape import is_neso, settings_of
+from tracec.core.shape import settings_of, timezone_of
 from tracec.schemas.messages import Incident
 from tracec.schemas.policy import Policy
 from tracec.schemas.settings import Settings
@@ -69,8 +69,8 @@ class Local(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings, feed: str, streams: list[str]) -> "Local":
-        own, usual = settings_of(feed, settings), SETTLEMENT_ZONE if is_neso(streams) else "UTC"
-        return cls(own.feed.timezone or usual, streams, policy_of(feed, own))
+        policy = policy_of(feed, settings_of(feed, settings))
+        return cls(timezone_of(feed, streams, settings), streams, policy)
 
     @property
     def zone(self) -> tzinfo:

@@ -42,10 +42,12 @@ def test_incidents_lists_what_is_open_or_was_in_a_span(rig):
 
 def test_tail_has_heads_that_line_up_and_seconds_for_short_windows(rig):
     short = window("a-feed-with-a-long-name", 7_000_000, {"flow": 1.0})
-    rig.send_all([(short.feed, msgspec.json.encode(short))], rig.topic("windows"))
+    both = short, window("grid", 7_000_000, {"ND": 1.0})
+    rig.send_all([(short.feed, msgspec.json.encode(each)) for each in both], rig.topic("windows"))
     publish(rig, replace(drawn("a"), alerted=False, withheld="brief"))
-    options = "--from-start", "--exit-at-end", "--timezone", "UTC"
-    heads, line = shown(rig, "tail", *options).splitlines()
+    options = "--from-start", "--exit-at-end"
+    heads, line, grid = shown(rig, "tail", *options).splitlines()
     assert heads.index("start") == line.index("2023-03-28 10:40:00 UTC")
+    assert "11:40:00 BST" in grid
     heads, line = shown(rig, "tail", "--incidents", *options).splitlines()
     assert heads.index("alerted") == line.index("no: brief")

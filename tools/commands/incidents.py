@@ -97,11 +97,12 @@ def _lives(settings: Settings) -> dict[str, "Life"]:
 def _lines(
     group: "Group", lives: dict[str, "Life"], settings: Settings, now: datetime
 ) -> list[str]:
-    from tracec.consumer.console.listing import Local, lasted
+    from tracec.consumer.console.listing import lasted
     from tracec.core.alerts.sentences import local_time
+    from tracec.core.shape import timezone_of
 
     worst, more = group.incidents[0], len(group.incidents) - SHOWN
-    began = local_time(group.start, Local.of(settings, worst.feed, worst.streams).timezone)
+    began = local_time(group.start, timezone_of(worst.feed, worst.streams, settings))
     state = f"{worst.resolution or 'resolved'} after" if group.end else "open for"
     grade = group.severity if worst.alerted else worst.withheld or "–"
     title = group.summary if len(group.incidents) > 1 else worst.feed

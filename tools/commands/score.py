@@ -83,7 +83,8 @@ def command(
         alerts = True
         note("showing alerts; --incidents shows all that was unusual, and --json every window")
     kinds = (Alert,) * alerts + (Incident,) * incidents or (Window, Alert, Reject)
-    show = Printer(shape_of(found[0].run_settings).timezone, as_json)
+    timezone = shape_of(found[0].run_settings).timezone
+    show = Printer(lambda _: timezone, as_json)
     sent = Counter[str]()
     for data in found:
         detector = Feed(

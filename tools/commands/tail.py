@@ -32,7 +32,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Print committed windows and alerts, or the kinds of message asked for."""
-    from tracec.core.shape import shape_of
+    from tracec.core.shape import check_settings, timezone_of
     from tracec.tools.transport import subscribe
 
     topics = settings.topics
@@ -45,6 +45,7 @@ def command(
         Reject: topics.rejects,
     }
     names = sorted({topic_of[kind] for kind in wanted})
-    show = Printer(shape_of(settings).timezone, as_json)
+    check_settings(settings)
+    show = Printer(lambda each: timezone_of(each.feed, each.streams, settings), as_json)
     for messages in subscribe(settings, names, from_start, exit_at_end):
         show([m for m in messages if type(m) in wanted and feed in (None, m.feed)])
