@@ -175,7 +175,8 @@ def test_an_incident_that_was_open_at_the_upgrade_goes_on_and_resolves():
     assert [w.id for w in windows(messages)] == [
         each["id"] for each in was["messages"] if each["type"] == "window"
     ]
-    assert {each.incident for each in alerts(messages)} <= {old["id"]}
+    # Its outage goes on for 22 rows more, and has been told.
+    assert alerts(messages) == []
     last = [each for each in incidents(messages) if each.id == old["id"]][-1]
     assert (last.state, last.resolution) == ("resolved", "recovered")
     require_no_fall(before["tally"], desk.feed("host").tally)
