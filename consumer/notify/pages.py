@@ -22,7 +22,7 @@ FIRST_START_SECONDS = 3600
 MOST_UNSENT_BYTES = 200_000
 MOST_MESSAGE_BYTES = 80_000
 
-Verdict = Literal["news", "history", "repeat", "not_alerted"]
+Outcome = Literal["news", "history", "repeat", "not_alerted"]
 
 _decode = msgspec.json.Decoder(Output).decode
 
@@ -54,7 +54,7 @@ class PageTable:
 
     def take(
         self, incident: Incident, raw: bytes, *, partition: int, published: float, began: float
-    ) -> Verdict:
+    ) -> Outcome:
         """Enter a message. `began` is when its partition was first read."""
         page, ends = self.pages.get(incident.id), incident.state == "resolved"
         if page is None:

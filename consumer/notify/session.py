@@ -161,12 +161,12 @@ class Session:
             return
         if found:
             published = record.timestamp / 1000 if (record.timestamp or 0) > 0 else time.time()
-            verdict = self._table.take(
+            outcome = self._table.take(
                 *found, partition=place.partition, published=published, began=place.began
             )
-            if verdict == "history" and not self._counts.read[verdict]:
+            if outcome == "history" and not self._counts.read[outcome]:
                 log.info("passing over history; --from-start would send it", id=found[0].id)
-            self._counts.read[verdict] += 1
+            self._counts.read[outcome] += 1
 
     def _commit(self) -> None:
         if not self._table.changed and self._places == self._stored:
