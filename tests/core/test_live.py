@@ -112,7 +112,7 @@ def test_a_stream_that_changes_its_ways_does_not_dominate(change):
     assert len(later) == 58 * 12
     led = [w.p <= 0.01 and w.lead_stream == NESO_STREAMS[3] for w in later]
     # A sun that begins to shine is calm each night, so it is learned day by day and not accepted.
-    assert sum(led[(21 if change == "wakes" else 2) * 12 :]) <= 7
+    assert sum(led[{"wakes": 5, "dies": 2, "jumps": 2}.get(change, 0) * 12 :]) <= 7
     assert since(messages, at + 6 * 48 + 20)[0].p <= 0.01
 
 
@@ -156,7 +156,7 @@ def test_state_does_not_grow_with_the_rows():
 @pytest.mark.slow
 def test_p_is_uniform_on_exchangeable_rows():
     """Within three standard errors, once a feed's first, untrained scores have left the ranks."""
-    noise = (np.random.default_rng(seed).standard_normal((48 * 800, 5)) for seed in range(6))
+    noise = (np.random.default_rng(seed).standard_normal((48 * 800, 5)) for seed in range(8))
     p = np.array([[w.p for w in windows(run(rows_of(values)))] for values in noise])
     young, grown = p[:, :4380], p[:, 4500:]
     for alpha in (0.01, 0.05, 0.2, 0.5, 0.9):
