@@ -6,7 +6,6 @@ from typing import Annotated
 import msgspec
 import typer
 
-from tracec.core.rows.calendar import rfc3339
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 from tracec.schemas.store import VerdictOrder
@@ -77,5 +76,7 @@ def command(
 
 
 def _print(order: VerdictOrder) -> None:
+    from tracec.core.rows.calendar import rfc3339
+
     fields = msgspec.to_builtins(order.verdict) | {"given": rfc3339(int(order.given))}
     print(msgspec.json.encode(fields).decode())
