@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-VERDICTS = ("news", "history", "repeat", "not_alerted", "unreadable")
+OUTCOMES = ("news", "history", "repeat", "not_alerted", "unreadable")
 
 
 @dataclass
@@ -79,6 +79,6 @@ class Metrics:
             labels=["receiver", "outcome"],
         )
         for receiver, counts in self.counts.items():
-            for verdict in VERDICTS:
-                read.add_metric([receiver, verdict], counts.read[verdict])
+            for outcome in OUTCOMES:
+                read.add_metric([receiver, outcome], counts.read[outcome])
         yield read
