@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from uuid import uuid4
 
-from kafka import OffsetAndMetadata, errors
+from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.workarounds import discard, require_delivered
@@ -62,15 +62,29 @@ class Deployment:
 
     def drain(self) -> float:
         """Seconds until all that was sent has been committed."""
-        return wait_for(self._has_caught_up, self._services, "catch up")
+        return wait_for(lambda: self._has_reached(self._sent), self._services, "catch up")
 
-    def _has_caught_up(self) -> bool:
+    def drain_transactions(self) -> None:
+        """The same for what `ingest` has put in one partition, where a marker comes last."""
+        rows = TopicPartition(self.settings.topics.rows, 0)
+        _, end = topics.offset_range(self._cluster.admin, self.settings, rows)
+        wait_for(lambda: self._has_reached(end - 1), self._services, "catch up")
+
+    def ingest_into(self, topic: str) -> None:
+        """Make the input topic a source, which `ingest` reads as this deployment's group."""
+        self.variables |= {
+            "TRACEC_INGEST_SOURCES": self.settings.topics.rows,
+            "TRACEC_INGEST_GROUP": self.settings.consumer.group,
+            "TRACEC_TOPICS_ROWS": topic,
+        }
+
+    def _has_reached(self, count: int) -> bool:
         group = self.settings.consumer.group
         try:
             offsets = self._cluster.admin.list_group_offsets(group)[group].values()
         except errors.RetriableError:
             return False
-        return bool(sum(each.offset for each in offsets) == self._sent)
+        return bool(sum(each.offset for each in offsets) >= count)
 
     @contextmanager
     def started(self, command: Sequence[str], replicas: int = 1) -> Iterator[list[Service]]:

@@ -31,12 +31,8 @@ def _rate(cluster: Cluster, command: tuple[str, ...], pairs: list[tuple[bytes, b
     source = cluster.deploy(topics_partitions=PARTITIONS)
     source.send(pairs)
     topics = source.settings.topics
-    source.variables |= {
-        "TRACEC_INGEST_SOURCES": topics.rows,
-        "TRACEC_INGEST_GROUP": source.settings.consumer.group,
-        "TRACEC_TOPICS_ROWS": topics.windows,
-        "TRACEC_TOPICS_WINDOWS": topics.alerts,
-    }
+    source.ingest_into(topics.windows)
+    source.variables["TRACEC_TOPICS_WINDOWS"] = topics.alerts
     with source.started(command) as services:
         wait_for(lambda: services[0].is_assigned, services, "join its group")
         return len(pairs) / source.drain()

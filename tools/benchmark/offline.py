@@ -1,6 +1,7 @@
 """The figures that need no broker."""
 
 import math
+import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -22,14 +23,20 @@ PROFILES = (Settings(profile="paper"), Settings(profile="live"))
 
 
 def seconds(*works: Callable[[], object], rounds: int = 5) -> list[float]:
-    """The best time of each. They take turns, so that a slow spell of the machine hits them all."""
+    """The least CPU time of each. They take turns, so that a slow spell hits them all."""
     best = [math.inf] * len(works)
     for _ in range(rounds):
         for number, work in enumerate(works):
-            began = time.perf_counter()
+            began = _cpu_seconds()
             work()
-            best[number] = min(best[number], time.perf_counter() - began)
+            best[number] = min(best[number], _cpu_seconds() - began)
     return best
+
+
+def _cpu_seconds() -> float:
+    """With that of the commands that have ended."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def _command(*arguments: object) -> None:

@@ -9,13 +9,13 @@ from typing import NamedTuple
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import Settings
 from tracec.tools import synthetic
-from tracec.tools.benchmark import Figure, fleet, ingest, offline, state, streaming
+from tracec.tools.benchmark import Figure, fleet, hosts, ingest, offline, state, streaming
 from tracec.tools.benchmark.deployment import Cluster
 from tracec.tools.broker.local import local_broker
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.terminal import note
 
-_NEED_KAFKA = {"backlog", "fleet", "ingest", "latency", "replicas"}
+_NEED_KAFKA = {"backlog", "fleet", "hosts", "ingest", "latency", "replicas"}
 
 
 class Choice(NamedTuple):
@@ -25,10 +25,12 @@ class Choice(NamedTuple):
     feeds: int | None
     rounds: int
     bootstrap: str | None
+    host: Path | None = None
 
 
 def measure(choice: Choice) -> Iterator[Figure]:
     parts, files = choice.parts, choice.files
+    capture = hosts.read_capture(choice.host) if choice.host else []
     with ExitStack() as stack:
         if not files:
             files = [Path(stack.enter_context(tempfile.TemporaryDirectory()), "rows.csv")]
@@ -44,7 +46,12 @@ def measure(choice: Choice) -> Iterator[Figure]:
             yield from offline.commands()
         if _NEED_KAFKA.intersection(parts):
             bootstrap = choice.bootstrap or stack.enter_context(local_broker())
-            yield from _through_kafka(Cluster(stack, bootstrap), choice, rows)
+            cluster = Cluster(stack, bootstrap)
+            yield from _through_kafka(cluster, choice, rows)
+            if "hosts" in parts:
+                count = choice.feeds or hosts.HOSTS
+                yield from hosts.through_kafka(cluster, capture, count, choice.against)
+                yield hosts.aged(capture)
 
 
 def _through_kafka(cluster: Cluster, choice: Choice, rows: list[Row]) -> Iterator[Figure]:

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from urllib.request import urlopen
 
 from tracec.schemas.errors import TracecError
@@ -67,6 +68,20 @@ class Service:
         with urlopen(self._url, timeout=60) as response:
             page = response.read().decode()
         return sum(map(float, re.findall(rf"^{name}(?:{{.*}})? (\S+)$", page, re.MULTILINE)))
+
+    def cpu_seconds(self) -> float:
+        user, system = self._stat()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+    def resident_bytes(self) -> int:
+        return int(self._stat()[21]) * os.sysconf("SC_PAGE_SIZE")
+
+    def _stat(self) -> list[str]:
+        """Linux's figures after the process's name. Asking the process would add to them."""
+        try:
+            return Path(f"/proc/{self._process.pid}/stat").read_text().rpartition(")")[2].split()
+        except OSError as error:
+            raise TracecError(f"measuring a process needs Linux's /proc: {error}") from None
 
     def kill(self) -> None:
         self._process.kill()

@@ -3,7 +3,8 @@
 import gc
 import tempfile
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,24 +12,26 @@ import numpy as np
 from tracec.consumer.run.state.store import StoredFeed
 from tracec.core.feed import Feed
 from tracec.core.rows.calendar import DAY, rfc3339
+from tracec.core.snapshots import unseal
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import FeedSettings, Settings
 from tracec.tools.benchmark import OTHER, Figure
 from tracec.tools.benchmark.process import complete
 
-PERIOD = 300
+START, PERIOD = 1_704_067_200, 300
 # Long enough to fill every history, and the ranks.
 DAYS = 70
 
 
 def sizes(against: Path | None, days: int = DAYS) -> Iterator[Figure]:
     """Part of a feed's state is shared by its streams, so both a narrow and a wide one count."""
+    times = range(START, START + days * DAY, PERIOD)
     for count in (5, 20):
-        names, rows = tuple(f"s{number}" for number in range(count)), _rows(count, days)
+        names, rows = tuple(f"s{number}" for number in range(count)), made_up(times, count)
         settings = Settings(feed=FeedSettings(streams=names, period="PT5M"))
         stored = _fed(settings, rows)
         found = {
-            "in memory": _memory(settings, rows),
+            "in memory": _kept_bytes(partial(_fed, settings, rows)),
             "in a snapshot": len(stored.feed.snapshot()),
             "on the state topic": sum(len(value or b"") for _, value in stored.snapshot()),
         }
@@ -39,11 +42,17 @@ def sizes(against: Path | None, days: int = DAYS) -> Iterator[Figure]:
             yield Figure(name, size / count / 1e3, "kB", *baseline)
 
 
-def _rows(streams: int, days: int) -> list[Row]:
-    times = 1_704_067_200 + np.arange(0, days * DAY, PERIOD)
-    noise = np.random.default_rng(0).standard_normal((len(times), streams))
-    values = (50 + 20 * np.sin(2 * np.pi * times / DAY)[:, None] + noise).round(4)
-    return list(map(Row, times.tolist(), map(tuple, values.tolist())))
+def made_up(times: range, streams: int) -> list[Row]:
+    """A daily wave, with noise."""
+    noise = np.random.default_rng(times.start).standard_normal((len(times), streams))
+    values = (50 + 20 * np.sin(2 * np.pi * np.array(times) / DAY)[:, None] + noise).round(4)
+    return list(map(Row, times, map(tuple, values.tolist())))
+
+
+def restored_bytes(feed: Feed) -> int:
+    """The memory of a copy, since tracing every allocation of a long life would take minutes."""
+    snapshot = feed.snapshot()
+    return _kept_bytes(lambda: Feed.resume(unseal(snapshot)))
 
 
 def _fed(settings: Settings, rows: list[Row]) -> StoredFeed:
@@ -52,11 +61,11 @@ def _fed(settings: Settings, rows: list[Row]) -> StoredFeed:
     return StoredFeed(feed)
 
 
-def _memory(settings: Settings, rows: list[Row]) -> int:
+def _kept_bytes(make: Callable[[], object]) -> int:
     """Every allocation that one more feed keeps. An earlier one has filled the shared caches."""
     tracemalloc.start()
     try:
-        _kept = _fed(settings, rows)
+        _kept = make()
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
     finally:

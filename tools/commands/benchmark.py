@@ -11,7 +11,7 @@ import typer
 from tracec.tools import options
 
 USUAL_PARTS = ("state", "core", "scaling", "commands", "backlog", "fleet", "ingest", "latency")
-PARTS = (*USUAL_PARTS, "replicas")
+PARTS = (*USUAL_PARTS, "hosts", "replicas")
 
 
 def command(
@@ -20,14 +20,21 @@ def command(
         typer.Argument(metavar="[FILE]...", help="NESO demand files. Unset: four made-up years."),
     ] = None,
     only: Annotated[
-        str, typer.Option(metavar="A,B", help="The parts to run. There is also: replicas.")
+        str, typer.Option(metavar="A,B", help="The parts to run. There are also: hosts, replicas.")
     ] = ",".join(USUAL_PARTS),
     against: Annotated[
         str | None,
-        typer.Option(metavar="PROGRAM", help="Another install's tracec, for state and fleet."),
+        typer.Option(
+            metavar="PROGRAM", help="Another install's tracec, for state, fleet and hosts."
+        ),
     ] = None,
     feeds: Annotated[
-        int | None, typer.Option(min=1, help="Unset: 1,000 for fleet, and 10,000 for replicas.")
+        int | None,
+        typer.Option(min=1, help="Unset: 100 for hosts, 1,000 for fleet, and 10,000 for replicas."),
+    ] = None,
+    host: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For hosts: 20 minutes of one host, in Telegraf's JSON."),
     ] = None,
     rounds: Annotated[int, typer.Option(min=1, help="For core: take the best of this many.")] = 5,
     bootstrap: Annotated[
@@ -43,11 +50,13 @@ def command(
     parts, program = only.split(","), against and shutil.which(against)
     if not set(parts) <= set(PARTS):
         raise typer.BadParameter(f"--only takes some of {', '.join(PARTS)}")
+    if ("hosts" in parts) != bool(host):
+        raise typer.BadParameter("--host FILE and --only hosts go together")
     if against and not program:
         raise typer.BadParameter(f"--against {against} is no program; give a .venv/bin/tracec")
     interrupt_on_signal()
     other = Path(program) if program else None
-    for figure in measure(Choice(parts, files or [], other, feeds, rounds, bootstrap)):
+    for figure in measure(Choice(parts, files or [], other, feeds, rounds, bootstrap, host)):
         if as_json or not sys.stdout.isatty():
             print(msgspec.json.encode(figure._asdict()).decode(), flush=True)
             continue
