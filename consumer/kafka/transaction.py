@@ -14,6 +14,7 @@ from tracec.consumer.kafka.workarounds import (
     discard,
     names_the_generation,
     never_guess,
+    partition_of,
     require_delivered,
     send,
     within,
@@ -88,10 +89,15 @@ class Transactor:
         producer, timeout = self._producer, self._timeout
         producer.begin_transaction()
         sent, last = [], {}
+        # The client would hash the key and sort the topic's partitions again for each record.
+        chosen: dict[tuple[str, bytes | None], int | None] = {}
         for topic, key, value, partition in records:
-            sent.append(send(producer, topic, value, key, partition))
+            place = chosen.get((topic, key)) if partition is None else partition
+            sent.append(send(producer, topic, value, key, place))
             if partition is not None:
                 last[TopicPartition(topic, partition)] = sent[-1]
+            elif place is None and key is not None:
+                chosen[topic, key] = partition_of(sent[-1])
         require_delivered(producer, sent, timeout)
         # No sooner: a record that arrived after an abort would open a transaction that never ends.
         self._may_abort = True

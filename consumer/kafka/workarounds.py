@@ -207,6 +207,12 @@ def send(
         raise errors.UnknownTopicOrPartitionError(str(error)) from None
 
 
+def partition_of(future: Any) -> int | None:
+    """Where the client has put a record. It says so itself only once the record is delivered."""
+    partition: int | None = future._produce_future.topic_partition.partition
+    return partition
+
+
 def require_delivered(producer: Any, futures: Iterable[Any], seconds: float) -> None:
     """Raise unless every record was acknowledged.
 

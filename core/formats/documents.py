@@ -39,8 +39,10 @@ _WORD = re.compile(r"[A-Z]?[a-z/]*\d*|[A-Z/]+\d*")
 def parse(data: bytes | str) -> Any:
     """One JSON value, or a list of those on several lines."""
     try:
-        with suppress(ValueError):
+        try:
             return _decode(data)
+        except ValueError:
+            pass
         try:
             # Slower, but it takes NaN and a byte-order mark, which real producers send.
             return json.loads(data)
@@ -240,6 +242,8 @@ _SENDERS = (
 
 
 def sender_of(document: Any) -> Sender | None:
-    if not isinstance(document, dict):
-        return None
-    return next((sender for sender in _SENDERS if document.keys() >= sender.keys), None)
+    if isinstance(document, dict):
+        for sender in _SENDERS:
+            if document.keys() >= sender.keys:
+                return sender
+    return None

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from tracec.core.rows.calendar import LATEST
 from tracec.core.rows.times import parse_epoch, parse_stamp
 from tracec.core.rows.values import shown
 from tracec.schemas.limits import MAX_MAGNITUDE
@@ -103,11 +104,13 @@ def decimal_of(unscaled: str | bytes, scale: Any) -> Decimal:
 
 def tags_of(found: dict[Any, Any]) -> Tags:
     """Sorted, as text, and without the empty ones, which every format treats as absent."""
-    pairs = ((str(name), text_of(value)) for name, value in found.items())
-    return tuple(sorted(pair for pair in pairs if pair[1]))
+    pairs = [(str(name), text) for name, value in found.items() if (text := text_of(value))]
+    return tuple(sorted(pairs))
 
 
 def text_of(value: Any) -> str:
+    if type(value) is str:
+        return value
     if isinstance(value, bool):
         return str(value).lower()
     return "" if value is None or isinstance(value, dict | list | bytes) else str(value)
@@ -119,6 +122,8 @@ def seconds_of(value: Any, zone: tzinfo = UTC) -> float:
     >>> seconds_of(1797724800250), seconds_of("2026-12-20 01:00:00.25+01:00")
     (1797724800.25, 1797724800.25)
     """
+    if type(value) is int and 0 <= value <= LATEST:
+        return value
     try:
         if isinstance(value, str) and _IS_NUMBER(value):
             value = int(value) if value.isdigit() and len(value) < 30 else float(value)

@@ -207,8 +207,8 @@ class Order:
         while True:
             while self.next_slot in self.waiting and self._is_ready(self.next_slot):
                 self._take(self.next_slot, accepted)
-            overtaken = [s for s, w in self.waiting.items() if w.passed >= self._allowance]
-            refused += self._strays(overtaken, f"{self._allowance} other rows passed it")
+            if overtaken := [s for s, w in self.waiting.items() if w.passed >= self._allowance]:
+                refused += self._strays(overtaken, f"{self._allowance} other rows passed it")
             if not self.waiting:
                 return refused
             first = min(self.waiting)

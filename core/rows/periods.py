@@ -172,12 +172,14 @@ class Periods(Order):
         return rhythm.tracks[0].phase if rhythm.whole and not busy else None
 
     def _await(self, readings: Readings) -> None:
+        awaited = self._awaited
         for column, _ in readings:
-            if not tracks.is_intermittent(self.rhythm.tracks[column]):
-                self._awaited.add(column)
+            if column not in awaited and not tracks.is_intermittent(self.rhythm.tracks[column]):
+                awaited.add(column)
 
     def _gather(self, item: Row | Sample, slot: int, readings: Readings, whole: bool) -> None:
         time, entry = float(item.time), self.waiting.get(slot)
+        is_first = entry is None
         if entry is None:
             row = Row(slot * self._period, self._spread(readings), item.source, item.position)
             entry = self.waiting[slot] = Waiting(row, at=time, whole=whole)
@@ -185,11 +187,12 @@ class Periods(Order):
             # The period's first record waits for all of them.
             self._tally.accepted += 1
             entry.whole = False
-            if any(column not in entry.parts for column, _ in readings):
-                self.rhythm.split = _SPLIT_ROWS
+        parts, had = entry.parts, len(entry.parts)
         for column, value in readings:
-            if column not in entry.parts or entry.parts[column].at != time:
-                tracks.gather(entry.parts, column, value, time)
+            if column not in parts or parts[column].at != time:
+                tracks.gather(parts, column, value, time)
+        if not is_first and len(parts) > had:
+            self.rhythm.split = _SPLIT_ROWS
 
     def _again_in(
         self, entry: Waiting | None, time: float, readings: Readings, whole: bool
@@ -198,6 +201,8 @@ class Periods(Order):
         if entry is None:
             return None
         known = [(entry.parts[at], value) for at, value in readings if at in entry.parts]
+        if readings and not known:
+            return None
         same = [part.last == value for part, value in known if part.at == time]
         if whole and entry.whole and time == entry.at and (same or not readings):
             return "repeated" if self._spread(readings) == entry.row.values else "revised"
@@ -271,6 +276,8 @@ class Periods(Order):
                 return True
             if owed and owed <= entry.parts.keys():
                 return True
+        if len(self.waiting) == 1:
+            return False
         # Only what came afterwards shows that the source has moved on: the rest may be astray.
         arrivals = list(self.waiting)
         later = [self.waiting[at].parts for at in arrivals[arrivals.index(slot) :] if at > slot]

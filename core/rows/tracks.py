@@ -57,7 +57,7 @@ def aggregated(part: Part, rules: StreamSettings) -> float:
         case "max":
             return part.high
         # The mean of a total across its reset, or of two states, is no value of the stream.
-        case "mean" if rules.kind in ("auto", "gauge", "count"):
+        case "mean" if part.count > 1 and rules.kind in ("auto", "gauge", "count"):
             return max(part.low, min(part.total / part.count, part.high))
     return part.last
 

@@ -10,8 +10,9 @@ from tests.feeds import grid_rows
 from tests.support import tracec, until
 from tracec.schemas import TracecError
 from tracec.tools import synthetic
-from tracec.tools.benchmark import fleet, state
+from tracec.tools.benchmark import fleet, hosts, state
 from tracec.tools.benchmark.deployment import Cluster
+from tracec.tools.benchmark.process import TRACEC
 
 
 def test_it_gives_each_figure_beside_its_baseline(tmp_path):
@@ -56,3 +57,40 @@ def test_a_process_that_ends_is_reported_with_its_last_words(bootstrap):
         deployment = Cluster(stack, bootstrap).deploy()
         with pytest.raises(TracecError, match="has ended: no luck"):
             stack.enter_context(deployment.running([sys.executable, "-c", "exit('no luck')"]))
+
+
+def _capture(path, periods=hosts.WARM + hosts.TIMED):
+    fields = {"cpu": "usage_user", "mem": "used_percent"}
+    metrics = (
+        {"name": name, "fields": {field: 40 + n % 7}, "tags": {"host": "a"}, "timestamp": 10 * n}
+        for n in range(170_000_000, 170_000_000 + periods)
+        for name, field in fields.items()
+    )
+    path.write_text("\n".join(map(json.dumps, metrics)))
+    return path
+
+
+def test_hosts_are_scored_by_the_time_that_they_are_taken(bootstrap, tmp_path):
+    capture = hosts.read_capture(_capture(tmp_path / "host.json"))
+    with ExitStack() as stack:
+        install = hosts.Hosts(stack, Cluster(stack, bootstrap), TRACEC)
+        install.take([pair for period in capture for pair in hosts.copies(period, 3, 0)])
+        assert install.run.metric("tracec_feeds") == 3
+        assert install.run.metric("tracec_windows_total") >= 3
+        assert install.ingest.cpu_seconds() > 0
+        reported = install.run.metric("process_resident_memory_bytes")
+        assert install.run.resident_bytes() == pytest.approx(reported, rel=0.1)
+
+
+def test_a_host_does_not_grow_with_its_age(tmp_path):
+    figure = hosts.aged(hosts.read_capture(_capture(tmp_path / "host.json")), days=1)
+    assert figure.name.startswith("a host's 2 streams")
+    assert figure.value == pytest.approx(figure.baseline, rel=0.1)
+
+
+def test_a_capture_that_is_short_or_of_another_format_is_refused(tmp_path):
+    with pytest.raises(TracecError, match="must hold 104 periods"):
+        hosts.read_capture(_capture(tmp_path / "host.json", periods=5))
+    (tmp_path / "host.lp").write_text("cpu,host=a usage_user=1 1\n")
+    with pytest.raises(TracecError, match="as lines of Telegraf's JSON"):
+        hosts.read_capture(tmp_path / "host.lp")

@@ -2,6 +2,7 @@
 
 import gzip
 import time
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import groupby
@@ -47,7 +48,7 @@ def read_capture(path: Path) -> Capture:
         data = path.read_bytes()
         text = gzip.decompress(data) if path.suffix == ".gz" else data
         metrics = msgspec.json.Decoder(_Metric).decode_lines(text)
-    except (OSError, EOFError, ValueError) as error:
+    except (OSError, EOFError, ValueError, zlib.error) as error:
         raise InputError(f"cannot read {path} as lines of Telegraf's JSON: {error}") from None
     metrics.sort(key=lambda each: each.timestamp)
     periods = [list(own) for _, own in groupby(metrics, lambda each: each.timestamp // PERIOD)]
@@ -82,7 +83,7 @@ def through_kafka(
         installs = [Hosts(stack, cluster, program) for program in programs]
 
         def send(periods: Capture) -> None:
-            pairs = [pair for period in periods for pair in _copies(period, hosts, shift)]
+            pairs = [pair for period in periods for pair in copies(period, hosts, shift)]
             # They take turns, so that a slow spell of the machine hits both.
             for each in installs:
                 each.take(pairs)
@@ -109,7 +110,7 @@ def through_kafka(
         yield Figure(f"{hosts:,} hosts, {name}", values[0], unit, *baseline)
 
 
-def _copies(period: list[_Metric], hosts: int, shift: int) -> Iterator[tuple[bytes, bytes]]:
+def copies(period: list[_Metric], hosts: int, shift: int) -> Iterator[tuple[bytes, bytes]]:
     for name in (f"host-{number}" for number in range(hosts)):
         for each in period:
             copy = _Metric(

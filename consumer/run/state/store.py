@@ -32,8 +32,8 @@ from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.store import NIL, STORE_FORMAT, Arrivals, Chunk, Entry, Format1Entry
 
-# A snapshot is due after this many rows, or later if it is so large that it would cost more
-# than SNAPSHOT_BYTES_PER_ROW. More rows make for cheaper writing and a slower restore.
+# A snapshot is due after this many rows, or later if it has more than SNAPSHOT_BYTES_PER_ROW
+# to encode and compress. More rows make for cheaper writing and a slower restore.
 SNAPSHOT_ROWS = 256
 SNAPSHOT_BYTES_PER_ROW = 2048
 
@@ -54,7 +54,7 @@ class StoredFeed:
         self.mark = 0
         # The last that was stored.
         self._policy = feed.judge.policy
-        self._notes = self._snapshot_at = self._filed = 0
+        self._notes = self._snapshot_at = self._filed = self._plain_bytes = 0
         # How many keys of each kind it has ever used.
         self._chunk_keys = self._journal_keys = 0
 
@@ -69,6 +69,7 @@ class StoredFeed:
                 first.notes,
                 first.arrivals,
             )
+            stored._plain_bytes = len(data)
             stored.needs_snapshot = format_of(records.snapshot[0]) < STORE_FORMAT
         elif format_1:
             stored = cls(Feed(name, settings_for(format_1, Settings())))
@@ -116,12 +117,13 @@ class StoredFeed:
 
     def ripeness(self) -> float:
         """From 1 up, a snapshot is due."""
-        interval = max(SNAPSHOT_ROWS, self.snapshot_bytes / SNAPSHOT_BYTES_PER_ROW)
+        interval = max(SNAPSHOT_ROWS, self._plain_bytes / SNAPSHOT_BYTES_PER_ROW)
         return (self._position() - self._snapshot_at) / interval
 
     def snapshot(self) -> list[Change]:
         """Start a new round."""
-        data = zstandard.compress(self.feed.snapshot(), 1)
+        plain = self.feed.snapshot()
+        data, self._plain_bytes = zstandard.compress(plain, 1), len(plain)
         parts = [data[start : start + RECORD_BYTES] for start in range(0, len(data), RECORD_BYTES)]
         self.snapshot_bytes, self.journal_bytes, self.needs_snapshot = len(data), 0, False
         self._snapshot_at, self._filed, self.unfiled = self._position(), 0, []
