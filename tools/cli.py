@@ -1,5 +1,6 @@
 """The `tracec` command's entry point."""
 
+import atexit
 import gc
 import io
 import os
@@ -86,6 +87,8 @@ def main() -> None:
     if named == ("score",):
         # It is soon over, and collecting among its imports alone takes a twentieth of its time.
         gc.disable()
+        # Python would still collect on its way out.
+        atexit.register(gc.freeze)
     try:
         build(named or COMMANDS)(prog_name="tracec")
     except TracecError as error:
