@@ -14,10 +14,10 @@ from tracec.consumer.run.state.shared_journal import SharedJournal
 from tracec.consumer.run.state.store import StoredFeed, digest
 from tracec.core.alerts.evidence import reject_message
 from tracec.core.feed import Feed
-from tracec.core.policy import policy_of
 from tracec.core.rows.calendar import DAY
 from tracec.core.rows.clock import AHEAD
 from tracec.core.rows.decode import Decoder, excerpt
+from tracec.core.series.parts import covers
 from tracec.core.shape import check_feed_name, settings_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident, Output, Reject
@@ -132,10 +132,10 @@ class Partition:
     def set_mutes(self, mutes: tuple[Mute, ...]) -> None:
         """Each feed's journal has the change with its next entry, which is soon enough."""
         if mutes != self.settings.mutes:
-            self.settings = settings = replace(self.settings, mutes=mutes)
+            self.settings = replace(self.settings, mutes=mutes)
             for name, stored in self.feeds.items():
-                judge = stored.feed.judge
-                judge.policy = replace(judge.policy, mutes=policy_of(name, settings).mutes)
+                judge, own = stored.feed.judge, (each for each in mutes if covers(each.feeds, name))
+                judge.policy = replace(judge.policy, mutes=tuple(own))
 
     def set_verdicts(self, verdicts: tuple[Verdict, ...]) -> None:
         """They are journalled as mutes are."""
