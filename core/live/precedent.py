@@ -167,7 +167,8 @@ def _is_under(s: Stream, row: Row, share: float) -> bool:
         return False
     if not known(s.least):
         # With no day to go by, a stream that has idled at zero can only set a precedent.
-        return (s.lowest > 0 or (s.lowest == 0 and share == LITTLE)) and row.value <= share * s.mean
+        idles = s.lowest == 0 and not s.often[LOW] < 0
+        return s.lowest >= 0 and (share == LITTLE or not idles) and row.value <= share * s.mean
     return abs(row.value) < share * min(s.least, row.expected)
 
 

@@ -238,3 +238,11 @@ def test_streams_that_go_one_by_one_have_an_alert_each_and_blame_no_other():
     plant.run(streams)
     assert [each.lead_stream for each in plant.alerts] == list("abcd")
     assert len({each.id for each in plant.alerts}) == 4
+
+
+def test_one_zero_on_a_streams_first_day_does_not_hide_its_outage():
+    plant = Plant(1, 60)
+    flow = 200 + plant.noise(30)
+    flow[30], flow[600:640] = 0, 0
+    (alert,) = plant.run({"flow": flow}).alerts
+    assert (alert.severity, alert.summary[:14]) == ("critical", "flow fell to 0")
