@@ -191,6 +191,8 @@ def ask(admin: Any, seconds: float, method: str, *arguments: Any, **options: Any
         try:
             return within(left, method, lambda: getattr(admin, method)(*arguments, **options))
         except (errors.RetriableError, errors.UnknownBrokerIdError):
+            # It finds a partition's leader afresh, but its list of brokers may be minutes old.
+            admin._manager.cluster.request_update()
             time.sleep(0.1)
             # The last try needs time to be answered, or its timeout would hide the cause.
             if (left := deadline - time.monotonic()) < 0.5:

@@ -282,3 +282,22 @@ def test_end_offsets_stops_at_an_open_transaction_and_offset_range_does_not(rig,
     partition = rig.partition("rows")
     assert made(clients.consumer(rig.settings.kafka)).end_offsets([partition]) == {partition: 0}
     assert topics.offset_range(rig.admin, rig.settings, partition) == (0, 2)
+
+
+def test_the_admin_client_learns_again_of_a_broker_that_it_had_seen_go(rig, monkeypatch):
+    rig.send("gb", [b"row"])
+    cluster, send_to = rig.admin._manager.cluster, rig.admin._manager.send
+
+    def only_if_known(request, node_id=None, **options):
+        """As when there is no connection to it yet."""
+        if node_id is not None and not cluster._brokers:
+            raise errors.UnknownBrokerIdError(node_id)
+        return send_to(request, node_id=node_id, **options)
+
+    def refreshed():
+        cluster._brokers = known
+
+    known, cluster._brokers = cluster._brokers, {}
+    monkeypatch.setattr(rig.admin._manager, "send", only_if_known)
+    monkeypatch.setattr(cluster, "request_update", refreshed)
+    assert topics.offset_range(rig.admin, rig.settings, rig.partition("rows")) == (0, 1)
