@@ -125,7 +125,7 @@ def nab_score(raw: float, events: int) -> float | None:
 
 
 def _series(listing: Path) -> Iterator[tuple[Path, float]]:
-    for line in filter(str.strip, read_file(listing).decode(errors="replace").splitlines()):
+    for line in filter(str.strip, read_file(listing).decode("utf-8-sig", "replace").splitlines()):
         name, _, start = line.partition("\t")
         try:
             yield listing.with_name(name), datetime.fromisoformat(start).timestamp()
