@@ -295,3 +295,25 @@ def test_the_words_agree_with_the_numbers(seed):
         if past and past.matched:
             assert f"as far on {past.matched} of the last {len(past.days)} days" in told.summary
         assert (told.withheld is None) == told.alerted
+
+
+def test_a_silence_keeps_its_length_when_the_rows_that_it_held_back_come(plant):
+    rows, feed = plant.rows({"flow": plant.flow()}), Feed("plant", plant.settings(["flow"]))
+    feed.push(rows[:2000])
+    feed.tick(Tick("overdue", rows[2009].time))
+    (over,) = incidents(feed.push(rows[2000:2012]))
+    assert (over.end - over.start, over.summary) == (
+        timedelta(hours=3),
+        "Rows are coming again after 3 h.",
+    )
+
+
+def test_settings_may_name_a_channel_that_has_a_stand_in(plant):
+    streams = {"a": with_faults(plant, (0.5, 40, 12, 3)), "b": plant.flow()}
+    named, plain = (
+        windows(plant.run(streams, feed={"channels": channels}).said)
+        for channels in (("drift", "solo"), ("level", "relation"))
+    )
+    assert [each.score for each in named] == [each.score for each in plain]
+    assert {each.lead_channel for each in named} == set(named[0].channels) == {"drift", "solo"}
+    assert named[500].channels["drift"] == plain[500].channels["level"]
