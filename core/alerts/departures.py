@@ -119,14 +119,13 @@ def _judge(now: Moment, incident: Open, scene: Scene, streams: list[str], joined
         return
     else:
         incident.owed = False
+    # By what it deserves, whether or not the budget or a gate lets the alert go.
+    critical = was.severity == "critical" or (not reason and waking.is_critical(now, scene, lead))
+    severity: Severity = "critical" if critical else "warning"
     if alerts and (reason := incidents.refusal(now, down, spare=was.alerted and not down)):
         alerts = False
         if reason == "budget" and was.withheld != reason:
             now.decide("over_budget")
-    critical = was.severity == "critical" or (
-        (alerts or (was.alerted and not reason)) and waking.is_critical(now, scene, lead)
-    )
-    severity: Severity = "critical" if critical else "warning"
     withheld = None if alerts or was.alerted else reason
     if (alerts and (down or found.down)) or (down and was.alerted and not again):
         incident.outage = now.number
