@@ -68,7 +68,7 @@ def test_each_outage_pages_once_and_resolves_and_maintenance_and_history_page_no
             return rig.start(*command, metrics_port=ports["tracec-notify"])
 
         def expect(**feeds):
-            until(lambda: feeds.items() <= pages(hook).items(), 60, lambda: pages(hook))
+            until(lambda: feeds.items() <= pages(hook).items(), what=lambda: pages(hook))
 
         notify = start_notify()
         rig.start("ingest", "--source", source, metrics_port=ports["tracec-ingest"])
@@ -107,7 +107,8 @@ def test_each_outage_pages_once_and_resolves_and_maintenance_and_history_page_no
         rig.settle()
         notify = start_notify()
         expect(killed=[OVER], twice=[OVER, FIRING], feed500=[FIRING])
-        far.run(), twice.run()
+        # A fault that came back so soon may be flapping, and must stay away for longer.
+        far.run(), twice.run(), twice.run(), twice.run()
         expect(twice=[OVER, OVER], feed500=[OVER])
 
         # Otherwise it would fall silent again, seconds after its last row.
