@@ -13,7 +13,7 @@ from tracec.core.policy import is_muted
 from tracec.core.rows.calendar import instant, rfc3339
 from tracec.core.series.parts import spoken
 from tracec.schemas.incidents import Open
-from tracec.schemas.messages import Alert, Severity, Stream, Window
+from tracec.schemas.messages import Severity, Stream, Window
 
 
 def follow(now: Moment, scene: Scene) -> None:
@@ -68,15 +68,14 @@ def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
         incidents.resolve(now, incident, "retired")
     elif trouble.is_overdue(now.number - incident.opened, now.seconds):
         incidents.resolve(now, incident, "accepted")
-    elif incident.message.withheld == "budget" and incidents.has_place(now) and not _sent(now):
+    elif (
+        incident.message.withheld == "budget"
+        and incidents.has_place(now)
+        and not now.has_sent(absence=True)
+    ):
         incident.message = replace(incident.message, state="worse", at=now.at)
         incidents.alert(now, incident, _evidence(now, incident, now.at), "gate")
         incidents.publish(now, incident)
-
-
-def _sent(now: Moment) -> bool:
-    """An alert's id is its time and kind, so a second one waits for the next window."""
-    return any(isinstance(each, Alert) and each.lead_channel == "missing" for each in now.said)
 
 
 def overdue(now: Moment, heard_until: int | None) -> None:

@@ -68,6 +68,11 @@ class Moment:
     def is_recent(self, window: int | None) -> bool:
         return window is not None and (self.number - window - 1) * self.seconds < SAME_FAULT
 
+    def has_sent(self, *, absence: bool) -> bool:
+        """A window has one id for an alert of absence and one for the rest, so a second waits."""
+        leads = (each.lead_channel for each in self.said if isinstance(each, Alert))
+        return any((lead == "missing") == absence for lead in leads)
+
     def decide(self, decision: Decision) -> None:
         self.decision = max(self.decision, decision, key=_WEIGHT.__getitem__)
 
@@ -158,10 +163,8 @@ def refusal(now: Moment, outage: bool, spare: bool) -> str | None:
     alerts = now.policy.alerts
     if alerts.gate is not None:
         return "gate"
-    # An alert has its window's id, so a second one waits for the next.
-    sent = any(isinstance(each, Alert) and each.lead_channel != "missing" for each in now.said)
     room = has_place(now, spare) or (outage and alerts.budget and now.budget.over < OVERDRAFT)
-    return None if room and not sent else "budget"
+    return None if room and not now.has_sent(absence=False) else "budget"
 
 
 def alert(now: Moment, incident: Open, evidence: Window, rule: Rule, charged: bool = True) -> None:
