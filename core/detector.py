@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self, overload
 
 from tracec.core.feed import Feed
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
 from tracec.schemas.messages import Incident, Message, Output
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 

@@ -6,25 +6,25 @@ from contextlib import contextmanager
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core import format2
 from tracec.core.alerts import absences, decisions, dial, evidence, incidents, ranking
 from tracec.core.alerts.budget import budget_period
 from tracec.core.alerts.incidents import Moment
 from tracec.core.alerts.scene import Scene
 from tracec.core.alerts.summary import summarise
-from tracec.core.format1 import migration
-from tracec.core.format1.scorer import CHANNELS as FIRST_CHANNELS
-from tracec.core.format1.scorer import FirstScorer
+from tracec.core.arrays import Bools, Floats, Ints, State, pack, unpack
+from tracec.core.config.policy import unit_of
 from tracec.core.live import storage
 from tracec.core.live.entry import machine_code
 from tracec.core.live.results import scores_of
 from tracec.core.live.room import Batch
 from tracec.core.live.scorer import LiveScorer
 from tracec.core.paper.scorer import PaperScorer
-from tracec.core.policy import unit_of
-from tracec.core.rows.calendar import DAY, instant
-from tracec.core.scoring.arrays import Bools, Floats, Ints, State, pack, unpack
-from tracec.core.scoring.scorer import Scorer, Scores
+from tracec.core.scores import Scorer, Scores
+from tracec.core.state.migrations import format2
+from tracec.core.state.migrations.format1 import migration
+from tracec.core.state.migrations.format1.scorer import CHANNELS as FIRST_CHANNELS
+from tracec.core.state.migrations.format1.scorer import FirstScorer
+from tracec.core.times.calendar import DAY, instant
 from tracec.schemas.incidents import Ledger
 from tracec.schemas.messages import Output, Window
 from tracec.schemas.policy import CHANNELS, USUAL_GATE, Policy

@@ -102,7 +102,7 @@ def load_settings(
             raise SettingsError(f"mutes: the one that starts at {mute.start} must end after that")
     if settings.feeds:
         # Here, since it loads NumPy.
-        from tracec.core.shape import check_settings
+        from tracec.core.config.shape import check_settings
 
         check_settings(settings)
     return settings
@@ -143,8 +143,8 @@ def _from_file(file: Path) -> dict[str, Any]:
 
 def _with_offsets(mute: Any, zone: Any) -> Any:
     """A mute's TOML dates, and its times with no offset, are in the file's feed.timezone."""
-    from tracec.core.rows.calendar import zone_of
-    from tracec.core.shape import check_timezone
+    from tracec.core.config.shape import check_timezone
+    from tracec.core.times.calendar import zone_of
 
     check_timezone(zone := zone if isinstance(zone, str) else "UTC", "feed.timezone")
     for key in ("start", "end") if isinstance(mute, dict) else ():

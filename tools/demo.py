@@ -18,9 +18,9 @@ from tracec.consumer.service.health import Pulse, serving
 from tracec.consumer.service.logs import configure_logs
 from tracec.core.alerts.sentences import listed
 from tracec.core.alerts.summary import local_span
+from tracec.core.config.shape import shape_of
 from tracec.core.feed import Feed
-from tracec.core.rows.calendar import instant
-from tracec.core.shape import shape_of
+from tracec.core.times.calendar import instant
 from tracec.schemas.connection import KafkaSettings, TopicSettings
 from tracec.schemas.messages import Alert, Incident, Output
 from tracec.schemas.service import LogSettings

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from tracec.core.rows import calendar
-from tracec.core.scoring.arrays import Floats
+from tracec.core.arrays import Floats
+from tracec.core.times import calendar
 from tracec.schemas.rows import DATE_COLUMN, NESO_STREAMS, PERIOD_COLUMN, Row
 from tracec.tools.evaluation.faults import distort
 

@@ -102,7 +102,7 @@ class Printer:
 
     def _time(self, message: Window | Incident) -> str:
         # Here, since it loads NumPy.
-        from tracec.core.rows.calendar import zone_of
+        from tracec.core.times.calendar import zone_of
 
         time = message.at if isinstance(message, Incident) else message.start
         time = time.astimezone(zone_of(self._timezone(message)))

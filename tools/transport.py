@@ -10,7 +10,7 @@ from kafka import TopicPartition
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.reading import endless, polls_until, reader_of
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send
-from tracec.core.shape import check_feed_name
+from tracec.core.config.shape import check_feed_name
 from tracec.schemas.messages import Output
 from tracec.schemas.settings import Settings
 from tracec.tools.terminal import note

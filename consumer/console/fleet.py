@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from tracec.consumer.console.feeds import KEPT_WINDOWS, Feeds
 from tracec.consumer.console.lives import MOST_CURVES, Life, Lives, extended
 from tracec.consumer.display.curves import Curve
-from tracec.core.shape import check_feed_name
+from tracec.core.config.shape import check_feed_name
 from tracec.schemas.errors import TracecError
 from tracec.schemas.messages import Incident, Output, Window
 from tracec.schemas.policy import Mute, Verdict

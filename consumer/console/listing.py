@@ -7,10 +7,10 @@ from typing import NamedTuple
 from tracec.consumer.display import words
 from tracec.consumer.notify.groups import Group, group_incidents
 from tracec.core.alerts.sentences import duration
-from tracec.core.policy import policy_of, unit_of
-from tracec.core.rows.calendar import zone_of
-from tracec.core.series.parts import covers
-from tracec.core.shape import settings_of, timezone_of
+from tracec.core.config.names import covers
+from tracec.core.config.policy import policy_of, unit_of
+from tracec.core.config.shape import settings_of, timezone_of
+from tracec.core.times.calendar import zone_of
 from tracec.schemas.messages import Incident
 from tracec.schemas.policy import Policy
 from tracec.schemas.settings import Settings

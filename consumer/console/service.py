@@ -23,7 +23,7 @@ from tracec.consumer.kafka import clients
 from tracec.consumer.run.control import RETRY_SECONDS
 from tracec.consumer.service.health import Pulse, serving
 from tracec.consumer.service.restarts import run_sessions
-from tracec.core.shape import check_settings
+from tracec.core.config.shape import check_settings
 from tracec.schemas.errors import ClusterError, SettingsError
 from tracec.schemas.settings import Settings
 

@@ -11,8 +11,8 @@ from tracec.consumer.console.lives import Life
 from tracec.consumer.console.site import site
 from tracec.consumer.display.charts import Span
 from tracec.consumer.notify.groups import group_incidents
-from tracec.core.policy import matches
-from tracec.core.series.parts import covers
+from tracec.core.config.names import covers
+from tracec.core.config.policy import matches
 from tracec.schemas.messages import Incident, Stream
 from tracec.schemas.policy import Mute, Verdict
 from tracec.schemas.status import ALPHAS

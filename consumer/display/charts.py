@@ -12,7 +12,7 @@ from tracec.consumer.display.svg import Axis
 from tracec.consumer.display.text import escaped
 from tracec.consumer.display.ticks import time_ticks, value_ticks
 from tracec.consumer.display.words import LENGTHS, measured
-from tracec.core.scoring.arrays import Floats
+from tracec.core.arrays import Floats
 from tracec.schemas.messages import Precedent
 
 STYLE = Path(__file__).with_name("charts.css")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.arrays import Floats, Ints
 from tracec.schemas.messages import Excerpt
 
 MOST_POINTS = 280

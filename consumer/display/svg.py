@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tracec.consumer.display.text import escaped
-from tracec.core.scoring.arrays import Floats
+from tracec.core.arrays import Floats
 
 Place = Floats | float
 # Of a character, at the charts' size of text.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from datetime import datetime, timedelta, tzinfo
 
-from tracec.core.rows.calendar import DAY
+from tracec.core.times.calendar import DAY
 
 _PREFIXES = ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k"))
 _STEPS = (

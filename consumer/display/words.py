@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from tracec.core.alerts.incidents import ABSENCES
 from tracec.core.alerts.sentences import duration
 from tracec.core.alerts.summary import quantities
-from tracec.core.policy import unit_of
-from tracec.core.series.parts import spoken
+from tracec.core.config.names import spoken
+from tracec.core.config.policy import unit_of
 from tracec.schemas.messages import Incident, Precedent
 from tracec.schemas.policy import Policy
 

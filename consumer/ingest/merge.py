@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Collection, Iterable, Mapping
 from itertools import islice, pairwise
 
-from tracec.core.series.reader import Read
+from tracec.core.reading.reader import Read
 
 # A record counts once more for each of these, so that batches do not swell memory or a commit.
 _RECORD_BYTES = 256

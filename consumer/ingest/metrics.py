@@ -10,9 +10,9 @@ from kafka import TopicPartition
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 from prometheus_client import metrics as client_metrics
 
-from tracec.core.series.bounds import Bound, Roster
-from tracec.core.series.pipeline import Outcome
-from tracec.core.series.reader import Read
+from tracec.core.reading.bounds import Bound, Roster
+from tracec.core.reading.pipeline import Outcome
+from tracec.core.reading.reader import Read
 from tracec.schemas.rows import Reason
 
 

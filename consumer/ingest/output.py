@@ -6,8 +6,8 @@ import msgspec
 
 from tracec.consumer.ingest import store
 from tracec.consumer.kafka.transaction import Record
-from tracec.core.series.bounds import Roster
-from tracec.core.series.pipeline import Outcome
+from tracec.core.reading.bounds import Roster
+from tracec.core.reading.pipeline import Outcome
 from tracec.schemas.settings import Settings
 
 _encode = msgspec.json.Encoder().encode

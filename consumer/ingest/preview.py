@@ -14,10 +14,10 @@ from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.reading import polls_until
 from tracec.consumer.kafka.workarounds import ask, discard
-from tracec.core.formats import recognise
-from tracec.core.series.bounds import Roster
-from tracec.core.series.pipeline import Outcome, Pipeline, outcome_of
-from tracec.core.series.reader import Reader, value_of
+from tracec.core.reading.bounds import Roster
+from tracec.core.reading.formats import recognise
+from tracec.core.reading.pipeline import Outcome, Pipeline, outcome_of
+from tracec.core.reading.reader import Reader, value_of
 from tracec.schemas.prometheus import Cursor
 from tracec.schemas.settings import Settings
 

@@ -12,8 +12,8 @@ from urllib.request import Request, urlopen
 import msgspec
 from msgspec import Struct
 
-from tracec.core.formats.confluent import NO_REGISTRY, Decoder, SchemaId, avro_decoder
-from tracec.core.formats.sample import UnreadableError
+from tracec.core.reading.formats.confluent import NO_REGISTRY, Decoder, SchemaId, avro_decoder
+from tracec.core.reading.formats.sample import UnreadableError
 from tracec.schemas.errors import SettingsError, TracecError
 from tracec.schemas.ingest import IngestSettings
 

@@ -18,7 +18,7 @@ from tracec.consumer.kafka.compacted import ensure_compacted
 from tracec.consumer.kafka.transaction import transactional_id
 from tracec.consumer.service.health import Pulse, serving
 from tracec.consumer.service.restarts import run_sessions
-from tracec.core.series.reader import Reader
+from tracec.core.reading.reader import Reader
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 

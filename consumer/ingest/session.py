@@ -20,10 +20,10 @@ from tracec.consumer.ingest.sources import Group, Sources, require_sources, star
 from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.transaction import Transactor
-from tracec.core.formats.confluent import NO_REGISTRY
-from tracec.core.rows.calendar import DAY
-from tracec.core.series.pipeline import Outcome, outcome_of
-from tracec.core.series.reader import Read, Reader
+from tracec.core.reading.formats.confluent import NO_REGISTRY
+from tracec.core.reading.pipeline import Outcome, outcome_of
+from tracec.core.reading.reader import Read, Reader
+from tracec.core.times.calendar import DAY
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 

@@ -15,7 +15,7 @@ from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.membership import Member
 from tracec.consumer.kafka.workarounds import ask
-from tracec.core.series.reader import Read, Reader
+from tracec.core.reading.reader import Read, Reader
 from tracec.schemas.errors import ClusterError
 from tracec.schemas.settings import Settings
 

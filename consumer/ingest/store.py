@@ -15,9 +15,9 @@ from msgspec import Struct
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import ensure_compacted, latest_values
 from tracec.consumer.kafka.transaction import Record
-from tracec.core.series.bounds import Choices, Roster
-from tracec.core.series.devices import Device, Names, Running
-from tracec.core.series.services import Clock, Instance
+from tracec.core.reading.bounds import Choices, Roster
+from tracec.core.reading.devices import Device, Names, Running
+from tracec.core.reading.services import Clock, Instance
 from tracec.schemas.errors import SettingsError, SnapshotError
 from tracec.schemas.settings import Settings
 

@@ -10,7 +10,7 @@ import kafka
 from kafka import errors
 
 from tracec.consumer.kafka import signin, workarounds
-from tracec.core.rows.values import nearest
+from tracec.core.values import nearest
 from tracec.schemas.connection import KafkaSettings
 from tracec.schemas.errors import ClusterError, SettingsError
 

@@ -15,7 +15,7 @@ from itertools import takewhile
 from typing import TypeVar
 
 from tracec.core.alerts.sentences import listed
-from tracec.core.series.parts import wholes_of
+from tracec.core.config.names import wholes_of
 from tracec.schemas.messages import Incident, Severity
 
 # Incidents begin together if each starts this soon after the last: in seconds, or in windows.

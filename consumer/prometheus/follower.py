@@ -24,8 +24,8 @@ from tracec.consumer.prometheus import store
 from tracec.consumer.prometheus.api import PrometheusError
 from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import SOURCE, Batch, Source
-from tracec.core.rows.calendar import DAY, rfc3339
-from tracec.core.series.pipeline import Outcome, Pipeline
+from tracec.core.reading.pipeline import Outcome, Pipeline
+from tracec.core.times.calendar import DAY, rfc3339
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.prometheus import Cursor
 from tracec.schemas.settings import Settings

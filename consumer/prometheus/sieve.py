@@ -5,8 +5,8 @@ from collections import defaultdict
 
 from msgspec.structs import replace
 
-from tracec.core.formats.sample import Sample, Tags
-from tracec.core.series.pipeline import Pipeline
+from tracec.core.reading.formats.sample import Sample, Tags
+from tracec.core.reading.pipeline import Pipeline
 from tracec.schemas.ingest import IngestSettings
 
 _PLAIN_NAME = re.compile(r"[\w:]+", re.ASCII)

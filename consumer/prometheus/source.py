@@ -18,8 +18,8 @@ from msgspec import Struct
 from tracec.consumer.prometheus.api import Api, PrometheusError
 from tracec.consumer.prometheus.promql import Query, parse_duration, parse_query
 from tracec.consumer.prometheus.sieve import Sieve
-from tracec.core.formats.sample import MetricType, Sample, Tags, tags_of
-from tracec.core.rows.calendar import DAY
+from tracec.core.reading.formats.sample import MetricType, Sample, Tags, tags_of
+from tracec.core.times.calendar import DAY
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.prometheus import Cursor, PrometheusSettings

@@ -12,7 +12,7 @@ from tracec.consumer.ingest.store import topic_of as ingest_topic_of
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import latest_values
 from tracec.consumer.kafka.transaction import Record
-from tracec.core.formats.sample import MetricType
+from tracec.core.reading.formats.sample import MetricType
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.prometheus import CURSOR_FORMAT, Cursor
 from tracec.schemas.settings import Settings

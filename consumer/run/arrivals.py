@@ -7,7 +7,7 @@ not, and a day's rows that come together each day count as one arrival.
 import math
 from typing import NamedTuple
 
-from tracec.core.rows.calendar import DAY
+from tracec.core.times.calendar import DAY
 from tracec.schemas.store import Arrivals
 
 # Arrivals at the clock's pace before a feed counts as regular.

@@ -19,7 +19,7 @@ from tracec.consumer.kafka.reading import polls_until
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send
 from tracec.consumer.run.state.records import Change, open_value
 from tracec.consumer.run.watermarks import ends_of
-from tracec.core.rows.calendar import DAY
+from tracec.core.times.calendar import DAY
 from tracec.schemas.errors import ClusterError, SnapshotError
 from tracec.schemas.policy import Mute, Verdict
 from tracec.schemas.settings import Settings

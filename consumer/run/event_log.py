@@ -7,8 +7,8 @@ from typing import Any
 import structlog
 
 from tracec.consumer.run.partition import Partition, Step
+from tracec.core.config.shape import settings_of
 from tracec.core.rows.decode import absent_streams
-from tracec.core.shape import settings_of
 from tracec.schemas.messages import Alert, Incident, Reject
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 

@@ -12,13 +12,13 @@ from tracec.consumer.run.arrivals import Moment, note_arrival
 from tracec.consumer.run.state.records import CHECKPOINT, Change, seal
 from tracec.consumer.run.state.shared_journal import SharedJournal
 from tracec.consumer.run.state.store import StoredFeed, digest
-from tracec.core.alerts.evidence import reject_message
+from tracec.core.config.names import covers
+from tracec.core.config.shape import check_feed_name, settings_of
 from tracec.core.feed import Feed
-from tracec.core.rows.calendar import DAY
+from tracec.core.rejects import excerpt, reject_message
 from tracec.core.rows.clock import AHEAD
-from tracec.core.rows.decode import Decoder, excerpt
-from tracec.core.series.parts import covers
-from tracec.core.shape import check_feed_name, settings_of
+from tracec.core.rows.decode import Decoder
+from tracec.core.times.calendar import DAY
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident, Output, Reject
 from tracec.schemas.policy import Mute, Verdict

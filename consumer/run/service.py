@@ -12,8 +12,8 @@ from tracec.consumer.run.metrics import Metrics
 from tracec.consumer.run.session import Session, TopicChangedError
 from tracec.consumer.service.health import Pulse
 from tracec.consumer.service.restarts import run_sessions
+from tracec.core.config.shape import check_settings
 from tracec.core.judge import warm_up
-from tracec.core.shape import check_settings
 from tracec.schemas.settings import Settings
 
 log = structlog.get_logger()

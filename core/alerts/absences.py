@@ -7,11 +7,11 @@ from msgspec.structs import replace
 from tracec.core.alerts import incidents, sentences, telling, verdicts
 from tracec.core.alerts.incidents import ABSENCES, Moment
 from tracec.core.alerts.scene import Scene
+from tracec.core.config.names import spoken
+from tracec.core.config.policy import is_muted
 from tracec.core.live import trouble
 from tracec.core.live.room import Finding
-from tracec.core.policy import is_muted
-from tracec.core.rows.calendar import instant, rfc3339
-from tracec.core.series.parts import spoken
+from tracec.core.times.calendar import instant, rfc3339
 from tracec.schemas.incidents import Open
 from tracec.schemas.messages import Severity, Stream, Window
 

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from tracec.core.arrays import Floats
 from tracec.core.live.memory import DAY
-from tracec.core.scoring.arrays import Floats
 from tracec.schemas.policy import DEFAULT_ONCE_IN
 
 # The tail's slope is measured between this share of the scores and e⁻² of it.

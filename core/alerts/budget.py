@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from tracec.core.rows.calendar import civil_day
+from tracec.core.times.calendar import civil_day
 from tracec.schemas.snapshot import SelectorState, Shape
 
 BLOCK_ROWS = 48

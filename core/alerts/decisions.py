@@ -6,7 +6,7 @@ from tracec.core.alerts import absences, departures, incidents, ranking, telling
 from tracec.core.alerts.evidence import alert_message
 from tracec.core.alerts.incidents import ABSENCES, Moment
 from tracec.core.alerts.scene import Scene
-from tracec.core.policy import matters
+from tracec.core.config.policy import matters
 from tracec.schemas.messages import Incident
 
 

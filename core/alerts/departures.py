@@ -5,11 +5,11 @@ from msgspec.structs import replace
 from tracec.core.alerts import dial, endings, incidents, telling, waking
 from tracec.core.alerts.incidents import ABSENCES, SAME_FAULT, Moment
 from tracec.core.alerts.scene import Scene
+from tracec.core.config.policy import matters
 from tracec.core.live.maths import known
 from tracec.core.live.memory import LADDER, LANES
 from tracec.core.live.room import BY_OTHERS, Finding
-from tracec.core.policy import matters
-from tracec.core.rows.calendar import instant
+from tracec.core.times.calendar import instant
 from tracec.schemas.incidents import Open
 from tracec.schemas.messages import Severity
 

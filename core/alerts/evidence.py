@@ -2,17 +2,14 @@
 
 from datetime import timedelta
 from typing import Any
-from zlib import crc32
 
 import msgspec
 import numpy as np
 
-from tracec.core.rows.calendar import EPOCH
-from tracec.core.scoring.arrays import Floats, Ints
-from tracec.core.scoring.scorer import Scores
-from tracec.schemas.limits import REJECT_ROW_LENGTH
-from tracec.schemas.messages import Alert, Budget, Channel, Incident, Reject, Rule, Stream, Window
-from tracec.schemas.rows import BadRow
+from tracec.core.arrays import Floats, Ints
+from tracec.core.scores import Scores
+from tracec.core.times.calendar import EPOCH
+from tracec.schemas.messages import Alert, Budget, Channel, Incident, Rule, Stream, Window
 from tracec.schemas.snapshot import Shape
 
 
@@ -89,17 +86,3 @@ def alert_message(
     if incident:
         fields |= {"incident": incident.id, "severity": incident.severity}
     return Alert(**fields, rule=rule, budget=budget, summary=summary)
-
-
-def reject_message(feed: str, number: int | str, bad: BadRow) -> Reject:
-    """`number` tells this reject from the feed's others, and is the same on a replay."""
-    text = bad.text[:REJECT_ROW_LENGTH]
-    return Reject(
-        feed=feed,
-        id=f"{feed}/reject/{number}-{crc32(text.encode()):08x}",
-        reason=bad.reason,
-        detail=bad.detail,
-        source=bad.source,
-        position=bad.position,
-        row=text,
-    )

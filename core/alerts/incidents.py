@@ -15,10 +15,10 @@ from msgspec.structs import replace
 from tracec.core.alerts import sentences
 from tracec.core.alerts.budget import renew
 from tracec.core.alerts.evidence import alert_message
+from tracec.core.config.names import spoken
 from tracec.core.live.memory import HOUR
 from tracec.core.live.trouble import ECHO_HOURS
-from tracec.core.rows.calendar import instant, rfc3339
-from tracec.core.series.parts import spoken
+from tracec.core.times.calendar import instant, rfc3339
 from tracec.schemas.incidents import Ledger, Open
 from tracec.schemas.messages import (
     Alert,

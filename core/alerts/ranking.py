@@ -4,7 +4,7 @@ import numpy as np
 
 from tracec.core.alerts.incidents import Moment
 from tracec.core.alerts.selection import Candidate, select
-from tracec.core.scoring.scorer import Scores
+from tracec.core.scores import Scores
 from tracec.schemas.messages import Budget, Rule, Window
 from tracec.schemas.status import ALPHAS, RECENT_SCORES, Tally
 

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from tracec.core.alerts.summary import quantities
-from tracec.core.rows.calendar import zone_of
+from tracec.core.times.calendar import zone_of
 from tracec.schemas.messages import Precedent
 
 NAMED = 3

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from tracec.core.rows.calendar import zone_of
+from tracec.core.times.calendar import zone_of
 from tracec.schemas.messages import Window
 
 DEPARTURES = {

@@ -5,6 +5,8 @@ import math
 from tracec.core.alerts import sentences
 from tracec.core.alerts.incidents import Moment
 from tracec.core.alerts.scene import Scene
+from tracec.core.config.names import spoken
+from tracec.core.config.policy import unit_of
 from tracec.core.live import precedent
 from tracec.core.live.memory import (
     BELOW,
@@ -18,9 +20,7 @@ from tracec.core.live.memory import (
     TROUGH,
 )
 from tracec.core.live.room import BY_OTHERS, BY_STILLNESS, Finding
-from tracec.core.policy import unit_of
-from tracec.core.rows.calendar import instant
-from tracec.core.series.parts import spoken
+from tracec.core.times.calendar import instant
 from tracec.schemas.messages import Excerpt, Extent, Precedent
 
 # Streams with an excerpt in each message.

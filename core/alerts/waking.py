@@ -13,6 +13,7 @@ from statistics import median
 from tracec.core.alerts import dial, verdicts
 from tracec.core.alerts.incidents import Moment
 from tracec.core.alerts.scene import Scene
+from tracec.core.config.policy import unit_of
 from tracec.core.live import precedent
 from tracec.core.live.maths import TINY
 from tracec.core.live.memory import (
@@ -28,7 +29,6 @@ from tracec.core.live.memory import (
 )
 from tracec.core.live.past import Past
 from tracec.core.live.room import Finding
-from tracec.core.policy import unit_of
 from tracec.schemas.incidents import Open
 
 # A young stream alerts only at this many times its highest value, or that share of its lowest.

@@ -4,13 +4,13 @@ A missing row counts by the share of like days that had a value at that time, so
 night is missed only by day.
 """
 
+from tracec.core.arrays import Floats
 from tracec.core.live import precedent
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import TINY, is_weekend, known
 from tracec.core.live.memory import ABSENT, DAY, DAYS, HOUR, WEEK, Feed, Stream
 from tracec.core.live.reading import FIRST_SCORE
 from tracec.core.live.room import Finding
-from tracec.core.scoring.arrays import Floats
 
 # An unusual absence has at least this many rows and seconds.
 MIN_ROWS, MIN_SECONDS = 6.0, 600.0

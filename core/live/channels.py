@@ -12,6 +12,7 @@ novelty   value − the mean of three months, in their deviations, as the window
 
 import math
 
+from tracec.core.arrays import Floats
 from tracec.core.live import reading, scales, tails
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import clip, forgetting, known
@@ -39,7 +40,6 @@ from tracec.core.live.memory import (
 from tracec.core.live.records import Table
 from tracec.core.live.room import Row
 from tracec.core.live.scales import EXCUSED, LONG_DAYS, measure
-from tracec.core.scoring.arrays import Floats
 
 # No scale is under this share of the stream's smallest step, unless that step is over the second
 # share of the value itself, as an on/off signal's is.

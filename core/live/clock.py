@@ -7,6 +7,7 @@ far better, the feed's clock moves too.
 
 import math
 
+from tracec.core.arrays import Bools, Floats
 from tracec.core.live import scales
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import fill, is_weekend, known, midmean
@@ -21,7 +22,6 @@ from tracec.core.live.memory import (
     Feed,
     Memory,
 )
-from tracec.core.scoring.arrays import Bools, Floats
 
 # The moved day must have under half the squared error, less this. In squared usual misses.
 CLEAR_BY = 50.0

@@ -2,11 +2,11 @@
 
 from functools import cache
 
+from tracec.core.config.shape import shape_of
 from tracec.core.live import kernel, storage
 from tracec.core.live.compiled import Binder, compiled, load
 from tracec.core.live.memory import Memory
 from tracec.core.live.room import Room, new_room
-from tracec.core.shape import shape_of
 from tracec.schemas.settings import Settings
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from tracec.core.arrays import Floats
 from tracec.core.live import (
     absence,
     channels,
@@ -21,7 +22,6 @@ from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import fill, known
 from tracec.core.live.memory import COUNTER, HOUR, L_RELATION, OPINIONS, SEEDS, Feed, Memory, Stream
 from tracec.core.live.room import MUTED, MUTED_BEFORE, Room, Row
-from tracec.core.scoring.arrays import Floats
 
 
 @compiled

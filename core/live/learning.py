@@ -2,6 +2,7 @@
 
 import math
 
+from tracec.core.arrays import Bools, Floats
 from tracec.core.live import (
     channels,
     forecast,
@@ -29,7 +30,6 @@ from tracec.core.live.memory import (
 )
 from tracec.core.live.records import Table
 from tracec.core.live.room import Finding, Row
-from tracec.core.scoring.arrays import Bools, Floats
 
 # What a window counts for in the lanes' tails, once a short trouble is under way.
 TROUBLE_WEIGHT = 0.1

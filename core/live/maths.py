@@ -2,9 +2,9 @@
 
 import math
 
+from tracec.core.arrays import Floats
 from tracec.core.live.compiled import compiled
 from tracec.core.live.memory import DAY, WEEK, Feed
-from tracec.core.scoring.arrays import Floats
 
 # Keeps a divisor from zero.
 TINY = 1e-30

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracec.core.arrays import Bools, Floats, Ints
 from tracec.core.live.records import Table, array, record
-from tracec.core.scoring.arrays import Bools, Floats, Ints
 
 DAY, HOUR, WEEK = 86_400, 3_600, 7
 # Of history: today and four weeks.

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracec.core.arrays import Floats
 from tracec.core.live.channels import LARGE
 from tracec.core.live.memory import DAY, EXCERPT_WINDOWS, PRECEDENT_DAYS, Memory
-from tracec.core.scoring.arrays import Floats
 
 
 class Past(NamedTuple):

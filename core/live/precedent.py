@@ -12,6 +12,7 @@ whether or not they alerted, and one spell of trouble counts as one day, however
 
 import math
 
+from tracec.core.arrays import Floats
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import TINY, fill, known, median
 from tracec.core.live.memory import (
@@ -39,7 +40,6 @@ from tracec.core.live.memory import (
 )
 from tracec.core.live.room import Finding, Row
 from tracec.core.live.scales import EXCUSED
-from tracec.core.scoring.arrays import Floats
 
 # Each duration is this many times the last, and is made of so many blocks.
 RATIO = BLOCKS // 2

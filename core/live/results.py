@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
+from tracec.core.arrays import Ints
 from tracec.core.live.memory import LANES
 from tracec.core.live.room import Batch
-from tracec.core.scoring.arrays import Ints
-from tracec.core.scoring.scorer import Scores
+from tracec.core.scores import Scores
 from tracec.schemas.policy import STAND_INS
 
 

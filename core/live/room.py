@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracec.core.arrays import Bools, Floats, Ints
 from tracec.core.live.memory import LANE_COUNT, OPINIONS, PRECEDENT_DAYS, PREDICTORS, SIGNALS
 from tracec.core.live.records import Table, array, record, table
-from tracec.core.scoring.arrays import Bools, Floats, Ints
 
 # In a batch's `muted`.
 MUTED, MUTED_BEFORE = range(2)

@@ -7,6 +7,7 @@ hour on most days is a habit, such as a job whose start wanders, and sets the sc
 
 import math
 
+from tracec.core.arrays import Floats
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import TINY, forgetting, known, sort
 from tracec.core.live.memory import (
@@ -23,7 +24,6 @@ from tracec.core.live.memory import (
 )
 from tracec.core.live.reading import FIRST_SCORE, rounding
 from tracec.core.live.room import Row
-from tracec.core.scoring.arrays import Floats
 
 LONG_DAYS, RECENT_SHARE = 14.0, 0.3
 # A row counts as at most this many times the usual. A stream that hardly ever moves has few rows

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from tracec.core.alerts import bar, dial
+from tracec.core.arrays import Bools, Floats, Ints, State
+from tracec.core.config.policy import muted_rows, rules_of
+from tracec.core.config.shape import is_neso
 from tracec.core.live import forecast, relations, score, storage, tails
 from tracec.core.live.entry import machine_code
 from tracec.core.live.memory import DAY, KINDS, SCORE_BIN_WIDTH, Memory
 from tracec.core.live.past import Past
 from tracec.core.live.reading import FIRST_SCORE
 from tracec.core.live.room import Batch, new_room
-from tracec.core.policy import muted_rows, rules_of
-from tracec.core.rows.calendar import wall_clock
-from tracec.core.rows.holidays import NESO_REGION, holidays_in
-from tracec.core.rows.summer_time import recent_changes
-from tracec.core.scoring.arrays import Bools, Floats, Ints, State
-from tracec.core.shape import is_neso
+from tracec.core.times.calendar import wall_clock
+from tracec.core.times.holidays import NESO_REGION, holidays_in
+from tracec.core.times.summer_time import recent_changes
 from tracec.schemas.policy import Policy
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import Reading

@@ -8,6 +8,7 @@ weekday keeps bringing the same: then they are a weekly job.
 
 import math
 
+from tracec.core.arrays import Bools, Floats
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import TINY, clip, forgetting, is_weekend, known, median, midmean
 from tracec.core.live.memory import (
@@ -27,7 +28,6 @@ from tracec.core.live.memory import (
 )
 from tracec.core.live.room import Row
 from tracec.core.live.scales import WINSOR
-from tracec.core.scoring.arrays import Bools, Floats
 
 # How many days each opinion goes by. A step is noisier than a level, and takes more.
 ANY_DAYS, LIKE_DAYS, STEP_DAYS = WEEK, 9, 2 * WEEK

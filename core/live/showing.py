@@ -2,6 +2,7 @@
 
 import math
 
+from tracec.core.arrays import Floats
 from tracec.core.live import precedent
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import fill, known
@@ -30,7 +31,6 @@ from tracec.core.live.room import (
     Row,
     Summary,
 )
-from tracec.core.scoring.arrays import Floats
 
 # Half the width of the ordinary band, in usual misses.
 BAND = 4.0

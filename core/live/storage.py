@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tracec.core.alerts.bar import UNKNOWN
+from tracec.core.arrays import State
 from tracec.core.live.memory import (
     DAY,
     DAYS,
@@ -22,7 +23,6 @@ from tracec.core.live.memory import (
 from tracec.core.live.precedent import durations
 from tracec.core.live.records import table
 from tracec.core.live.score import weight_of
-from tracec.core.scoring.arrays import State
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.limits import RANKED_SCORES
 from tracec.schemas.policy import STAND_INS

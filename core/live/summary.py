@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from tracec.core.arrays import Floats, Ints
 from tracec.core.live import score
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import clip
 from tracec.core.live.memory import SCORE_BIN_WIDTH, SCORE_BINS, Feed, Memory, Stream
 from tracec.core.live.records import Table
 from tracec.core.live.room import Finding, Summary
-from tracec.core.scoring.arrays import Floats, Ints
 
 NO_STREAM = -1
 # The weight of a window in the feed's usual score.

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from tracec.core.arrays import Floats
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import TINY, fill
 from tracec.core.live.memory import BINS, LANE_COUNT, SEEDS, Stream
 from tracec.core.live.records import Table
-from tracec.core.scoring.arrays import Floats
 
 # The histogram's layout, which is part of the stored format.
 LOWEST, BIN_WIDTH = 0.125, math.log(2) / 3.5

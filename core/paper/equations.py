@@ -5,8 +5,8 @@ Residuals come as (window, row, stream).
 
 import numpy as np
 
-from tracec.core.scoring.arrays import Floats, fold
-from tracec.core.scoring.regimes import MAD_TO_SIGMA, Typical
+from tracec.core.arrays import Floats, fold
+from tracec.core.paper.regimes import MAD_TO_SIGMA, Typical
 
 K = 40
 CLIP = 10.0

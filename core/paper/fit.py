@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tracec.core.arrays import Floats
 from tracec.core.paper.equations import FLOOR
-from tracec.core.scoring.arrays import Floats
 
 MIN_ROWS = 50
 

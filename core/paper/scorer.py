@@ -4,13 +4,13 @@ from datetime import timedelta
 
 import numpy as np
 
+from tracec.core.arrays import Floats, Ints, State
 from tracec.core.paper import equations
 from tracec.core.paper.fit import MIN_ROWS, fit_ar1, fit_dependence
-from tracec.core.rows import calendar
-from tracec.core.scoring.arrays import Floats, Ints, State
-from tracec.core.scoring.ranks import growing_rank, trailing_rank
-from tracec.core.scoring.regimes import new_history, typical
-from tracec.core.scoring.scorer import Scores, furthest
+from tracec.core.paper.ranks import growing_rank, trailing_rank
+from tracec.core.paper.regimes import new_history, typical
+from tracec.core.scores import Scores, furthest
+from tracec.core.times import calendar
 from tracec.schemas.policy import CHANNELS
 from tracec.schemas.rows import FREQUENCY_STREAM
 from tracec.schemas.snapshot import Shape

@@ -10,7 +10,8 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from tracec.core.rows import pace, tracks
+from tracec.core.rows import tracks
+from tracec.core.times import pace
 from tracec.schemas.periods import Rhythm, Track
 
 # `Rhythm.unrest` rises by these, falls by 1 with each row, and ends `steady` at _UNEVEN.

@@ -3,7 +3,7 @@
 Being ahead of the clock is not enough to be wrong: a simulation walks into the future row by row.
 """
 
-from tracec.core.rows.calendar import DAY
+from tracec.core.times.calendar import DAY
 
 # More than any mistake of time zone. A clock that is out by less costs less than a day's rows.
 AHEAD = DAY

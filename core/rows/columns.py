@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tracec.core.scoring.arrays import Floats
+from tracec.core.arrays import Floats
 from tracec.schemas.rows import Row, Sample
 
 

@@ -8,13 +8,14 @@ from typing import Any, Literal, NamedTuple
 
 import msgspec
 
+from tracec.core.config.shape import is_plain, shape_of
+from tracec.core.rejects import excerpt
 from tracec.core.rows import members
-from tracec.core.rows.calendar import rfc3339
 from tracec.core.rows.members import RefusalError as RefusalError
-from tracec.core.rows.times import parse_moment, parse_settlement
-from tracec.core.rows.values import nearest, shown
-from tracec.core.shape import is_plain, shape_of
-from tracec.schemas.limits import MAX_NESTING, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
+from tracec.core.times.calendar import rfc3339
+from tracec.core.times.parsing import parse_moment, parse_settlement
+from tracec.core.values import nearest, shown
+from tracec.schemas.limits import MAX_NESTING, MAX_RECORD_BYTES
 from tracec.schemas.rows import (
     DATE_COLUMN,
     PERIOD_COLUMN,
@@ -33,13 +34,6 @@ _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _SIGNS_OF_ANOTHER_FORMAT = ("bad_json", "bad_time", "bad_columns", "no_values")
 _USE_INGEST = "put it on a topic of its own, and read that with `tracec ingest --source TOPIC`"
 _decode_json = msgspec.json.Decoder().decode
-
-
-def excerpt(data: bytes | None) -> str:
-    """The start of a record, as text."""
-    return (data or b"")[: 4 * REJECT_ROW_LENGTH].decode(errors="backslashreplace")[
-        :REJECT_ROW_LENGTH
-    ]
 
 
 def is_forecast(indicator: Any) -> bool:
@@ -203,6 +197,6 @@ def _time_of(day: Any, period: Any, timestamp: Any) -> tuple[int, float]:
 
 def _format_of(data: bytes | None) -> str | None:
     # Loaded by the first record that is not tracec's own.
-    from tracec.core.formats import recognise
+    from tracec.core.reading.formats import recognise
 
     return recognise(data) if data else None

@@ -8,15 +8,15 @@ from typing import Any, Literal
 
 from msgspec.structs import replace
 
-from tracec.core.policy import rules_of
+from tracec.core.config.policy import rules_of
+from tracec.core.config.shape import format_period, is_plain, learned_shape
 from tracec.core.rows import beat, clock
-from tracec.core.rows.calendar import rfc3339, slot_of
 from tracec.core.rows.decode import as_bad_row
 from tracec.core.rows.learning import Learner
 from tracec.core.rows.order import Order, Refusal, moved, moves_between
 from tracec.core.rows.periods import Periods
 from tracec.core.rows.roster import GONE_ROWS, Roster, listed, no_room, rows_until_gone
-from tracec.core.shape import format_period, is_plain, learned_shape
+from tracec.core.times.calendar import rfc3339, slot_of
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.policy import Policy
 from tracec.schemas.rows import BadRow, Decoded, Forecast, Reason, Released, Row, Sample

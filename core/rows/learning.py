@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from tracec.core.rows import pace
-from tracec.core.rows.calendar import slot_of
+from tracec.core.times import pace
+from tracec.core.times.calendar import slot_of
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.rows import Sample
 

@@ -8,8 +8,8 @@ from zlib import crc32
 
 import numpy as np
 
-from tracec.core.rows.values import folded, parse_value, spells_value
-from tracec.core.shape import is_neso
+from tracec.core.config.shape import is_neso
+from tracec.core.values import folded, parse_value, spells_value
 from tracec.schemas import rows
 from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
 from tracec.schemas.rows import NESO_STREAMS, Reason

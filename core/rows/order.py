@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.rows.calendar import DAY, rfc3339, slot_of
+from tracec.core.times.calendar import DAY, rfc3339, slot_of
 from tracec.schemas.rows import Reason, Row, Sample
 from tracec.schemas.snapshot import OrderState, Shape, Waiting
 from tracec.schemas.status import Tally

@@ -8,9 +8,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from tracec.core.rows import beat, tracks
-from tracec.core.rows.calendar import slot_of
 from tracec.core.rows.order import Moves, Order, Refusal, moved
 from tracec.core.rows.repeats import Again, Readings, RecentRecords
+from tracec.core.times.calendar import slot_of
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.periods import Part, Rhythm, Track
 from tracec.schemas.policy import StreamSettings

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from tracec.core.rows import tracks
-from tracec.core.rows.calendar import DAY
-from tracec.core.rows.values import folded, shown
+from tracec.core.times.calendar import DAY
+from tracec.core.values import folded, shown
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.periods import Track
 from tracec.schemas.rows import Sample

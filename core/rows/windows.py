@@ -6,8 +6,8 @@ from operator import attrgetter
 
 import numpy as np
 
-from tracec.core.rows.calendar import slot_of
-from tracec.core.scoring.arrays import Bools, Floats, Ints
+from tracec.core.arrays import Bools, Floats, Ints
+from tracec.core.times.calendar import slot_of
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.rows import Row
 from tracec.schemas.snapshot import Shape

@@ -21,7 +21,7 @@ from tests.support import PATIENCE, fetched, until
 from tracec.consumer.console.app import create_app
 from tracec.consumer.console.service import follow, site_of
 from tracec.consumer.service.health import Pulse
-from tracec.core.series.parts import covers
+from tracec.core.config.names import covers
 
 TOKEN = "a-token-of-some-length"
 

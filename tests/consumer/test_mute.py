@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from tests.consumer.desk import Desk
 from tests.feeds import alerts, grid_rows
-from tracec.core.rows.calendar import instant, rfc3339
+from tracec.core.times.calendar import instant, rfc3339
 from tracec.schemas import Mute, Settings, SettingsError
 from tracec.schemas.rows import Row
 from tracec.tools.cli import build

@@ -11,7 +11,7 @@ from tests.feeds import START, alerts, grid_rows, incidents, windows
 from tests.support import until
 from tracec.consumer.run.arrivals import Moment, note_arrival, patience
 from tracec.consumer.run.watermarks import Horizon, Watermarks
-from tracec.core.rows.calendar import DAY, instant
+from tracec.core.times.calendar import DAY, instant
 from tracec.schemas import FeedSettings, Mute, Settings
 from tracec.schemas.service import ConsumerSettings
 from tracec.schemas.store import Arrivals

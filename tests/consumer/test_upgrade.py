@@ -27,7 +27,7 @@ from tracec.consumer.run.state import replay
 from tracec.consumer.run.state.records import CHECKPOINT, format_of, open_value
 from tracec.consumer.run.state.restore import StateReader, checkpoint_of
 from tracec.core import Detector
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
 from tracec.schemas import AlertSettings, Incident, Settings, SnapshotError
 from tracec.schemas import messages as todays
 from tracec.schemas.rows import Row

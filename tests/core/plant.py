@@ -3,9 +3,9 @@
 import numpy as np
 
 from tests.feeds import START, alerts, incidents, rows_of
+from tracec.core.config.shape import format_period
 from tracec.core.feed import Feed
-from tracec.core.rows.calendar import instant
-from tracec.core.shape import format_period
+from tracec.core.times.calendar import instant
 from tracec.schemas import AlertSettings, FeedSettings, Mute, Settings
 
 

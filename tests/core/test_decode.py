@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from tests.feeds import run, settings_of
 from tracec.core.feed import Feed
-from tracec.core.rows import calendar
 from tracec.core.rows.decode import Decoder, decode_record
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
+from tracec.core.times import calendar
 from tracec.schemas.limits import MAX_RECORD_BYTES
 from tracec.schemas.rows import BadRow, Forecast, Row, Sample
 from tracec.schemas.settings import Settings

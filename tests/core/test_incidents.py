@@ -12,7 +12,7 @@ from tests.core.plant import Plant
 from tests.feeds import alerts, incidents, windows
 from tracec.core import Detector
 from tracec.core.feed import Feed
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
 from tracec.schemas import Incident, SettingsError, StreamSettings
 from tracec.schemas.rows import Tick
 

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from tests.feeds import START
+from tracec.core.config.shape import plan_of, shape_of
 from tracec.core.rows import tracks
 from tracec.core.rows.decode import Decoder
-from tracec.core.rows.holidays import holidays_of
 from tracec.core.rows.intake import Intake
 from tracec.core.rows.periods import MOST_WAITING
 from tracec.core.rows.windows import as_windows, filled_in
-from tracec.core.shape import plan_of, shape_of
+from tracec.core.times.holidays import holidays_of
 from tracec.schemas import Settings, SettingsError
 from tracec.schemas.periods import Part, Track
 from tracec.schemas.policy import Policy, StreamSettings

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.feeds import START, grid_rows, run, windows
+from tracec.core.config.shape import shape_of
 from tracec.core.rows.order import RECENT, Order
-from tracec.core.shape import shape_of
 from tracec.schemas import Settings
 from tracec.schemas.rows import Row
 from tracec.schemas.status import Tally

@@ -8,7 +8,7 @@ from tests.feeds import grid_rows, grid_values, rows_of, run, settings_of, windo
 from tests.support import scored
 from tracec.core.paper import equations
 from tracec.core.paper.fit import fit_ar1, fit_dependence
-from tracec.core.scoring.regimes import new_history, typical
+from tracec.core.paper.regimes import new_history, typical
 
 
 @pytest.mark.parametrize(

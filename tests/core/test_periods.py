@@ -14,8 +14,8 @@ from tracec.core import Detector
 from tracec.core.feed import Feed
 from tracec.core.judge import Judge
 from tracec.core.rows.columns import items_of
-from tracec.core.rows.pace import period_of
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
+from tracec.core.times.pace import period_of
 from tracec.schemas import Incident, Reject, Settings, StreamSettings
 from tracec.schemas.limits import MAX_MAGNITUDE, MAX_STREAMS
 from tracec.schemas.rows import Released, Row, Sample, Tick

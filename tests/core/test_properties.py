@@ -21,7 +21,7 @@ from tests.feeds import (
     windows,
 )
 from tracec.core.feed import Feed
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
 from tracec.schemas import Incident, Message
 from tracec.schemas.rows import BadRow, Forecast, Row
 

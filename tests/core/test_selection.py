@@ -4,8 +4,8 @@ import pytest
 
 from tests.feeds import START, settings_of
 from tracec.core.alerts.selection import Candidate, select
-from tracec.core.rows.calendar import midnight
-from tracec.core.shape import shape_of
+from tracec.core.config.shape import shape_of
+from tracec.core.times.calendar import midnight
 from tracec.schemas import AlertSettings
 from tracec.schemas.snapshot import SelectorState
 

@@ -3,10 +3,10 @@ from datetime import date
 import pytest
 
 from tests.feeds import settings_of
+from tracec.core.config.shape import check_settings, settings_for, shape_of
+from tracec.core.config.shape import settings_of as own_settings
 from tracec.core.feed import Feed
-from tracec.core.rows.calendar import midnight
-from tracec.core.shape import check_settings, settings_for, shape_of
-from tracec.core.shape import settings_of as own_settings
+from tracec.core.times.calendar import midnight
 from tracec.schemas import AlertSettings, Settings, SettingsError
 
 

@@ -7,7 +7,7 @@ from tests.feeds import PROFILES, START, grid_rows, settings_of
 from tests.stored import require_goes_on, stored
 from tracec.core import Detector
 from tracec.core.feed import Feed
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
 from tracec.schemas import AlertSettings, Settings, SnapshotError
 from tracec.schemas.rows import Row
 

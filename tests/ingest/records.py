@@ -12,8 +12,8 @@ from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import (
 )
 
 from tracec.consumer.ingest import store
-from tracec.core.formats.confluent import avro_decoder
-from tracec.core.series.pipeline import Pipeline
+from tracec.core.reading.formats.confluent import avro_decoder
+from tracec.core.reading.pipeline import Pipeline
 from tracec.schemas import Settings
 from tracec.schemas.ingest import IngestSettings
 

@@ -10,9 +10,9 @@ import pytest
 
 from tests.ingest.records import T, Topic, pipeline, record
 from tracec.core import Detector
-from tracec.core.series.bounds import Roster
-from tracec.core.series.pipeline import Pipeline
-from tracec.core.series.reader import SourceRecord
+from tracec.core.reading.bounds import Roster
+from tracec.core.reading.pipeline import Pipeline
+from tracec.core.reading.reader import SourceRecord
 from tracec.schemas import Incident
 from tracec.schemas.ingest import IngestSettings
 

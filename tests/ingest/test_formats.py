@@ -23,11 +23,11 @@ from tests.ingest.records import (
     record,
     rows,
 )
-from tracec.core.formats import recognise
-from tracec.core.formats.confluent import avro_decoder
-from tracec.core.formats.sample import UnreadableError
-from tracec.core.series.bounds import Roster
-from tracec.core.series.pipeline import outcome_of
+from tracec.core.reading.bounds import Roster
+from tracec.core.reading.formats import recognise
+from tracec.core.reading.formats.confluent import avro_decoder
+from tracec.core.reading.formats.sample import UnreadableError
+from tracec.core.reading.pipeline import outcome_of
 from tracec.schemas.ingest import IngestSettings
 
 NS = f"{T}000000000"

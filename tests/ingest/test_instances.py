@@ -11,7 +11,7 @@ from tests.ingest.records import T, Topic, otlp, pipeline, record
 from tests.ingest.test_metrics import sample
 from tracec.consumer.ingest import store
 from tracec.core import Detector
-from tracec.core.series.pipeline import Pipeline
+from tracec.core.reading.pipeline import Pipeline
 from tracec.schemas import Alert
 
 DAY = 86_400

@@ -8,7 +8,7 @@ import pytest
 
 from tests.ingest.records import record
 from tracec.consumer.ingest.merge import Merge, pieces
-from tracec.core.series.reader import Read, Reading
+from tracec.core.reading.reader import Read, Reading
 
 NO_LIMITS = defaultdict(lambda: math.inf)
 NONE_OVERDUE = defaultdict(int)

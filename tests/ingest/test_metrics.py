@@ -7,10 +7,10 @@ from collections import defaultdict
 import pytest
 
 from tests.ingest.records import T, Topic, as_protobuf, attributes, otlp, pipeline, record, rows
-from tracec.core.formats.sample import Sample
-from tracec.core.policy import policy_of, rules_of, unit_of
-from tracec.core.series.parts import covers
-from tracec.core.series.pipeline import Pipeline
+from tracec.core.config.names import covers
+from tracec.core.config.policy import policy_of, rules_of, unit_of
+from tracec.core.reading.formats.sample import Sample
+from tracec.core.reading.pipeline import Pipeline
 from tracec.schemas import FeedSettings, Settings, StreamSettings
 
 SCRAPED = "host=web-1,url=http://localhost:8000/metrics"

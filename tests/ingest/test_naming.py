@@ -6,8 +6,8 @@ import tracemalloc
 import pytest
 
 from tests.ingest.records import T, Topic, avro, fault, reader, record, rows
-from tracec.core.series.bounds import Roster
-from tracec.core.series.pipeline import outcome_of
+from tracec.core.reading.bounds import Roster
+from tracec.core.reading.pipeline import outcome_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.ingest import IngestSettings
 

@@ -7,7 +7,7 @@ import pytest
 from tests.ingest.records import KILN, T, avro
 from tests.ingest.registry import stand_in
 from tracec.consumer.ingest.registry import Registry, RegistryAwayError
-from tracec.core.formats.sample import UnreadableError
+from tracec.core.reading.formats.sample import UnreadableError
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.ingest import IngestSettings
 

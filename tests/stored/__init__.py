@@ -11,7 +11,7 @@ import pytest
 
 from tests.feeds import settings_of
 from tracec.core import Detector
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
 
 FOLDER = Path(__file__).parent
 # Each as format-N/PROFILE.

@@ -23,7 +23,7 @@ from tests.feeds import PROFILES, START, grid_rows
 from tracec.consumer.kafka.compacted import latest_values
 from tracec.consumer.run.control import control_topic
 from tracec.consumer.run.state.restore import StateReader
-from tracec.core.rows.calendar import rfc3339
+from tracec.core.times.calendar import rfc3339
 from tracec.schemas.rows import Row
 from tracec.tools.synthetic import as_record
 from tracec.tools.transport import subscribe

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.feeds import START
-from tracec.core.rows.calendar import rfc3339
+from tracec.core.times.calendar import rfc3339
 
 
 def fleet_csv(outage="outage"):

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support import tracec
-from tracec.core.shape import settings_of
+from tracec.core.config.shape import settings_of
 from tracec.schemas import SettingsError
 from tracec.tools.cli import COMMANDS
 from tracec.tools.config import load_settings

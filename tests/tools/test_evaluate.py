@@ -11,8 +11,8 @@ from sklearn.metrics import average_precision_score
 from tests.feeds import START, as_csv, grid_rows, grid_values, rows_of, settings_of
 from tests.support import evaluated, tracec
 from tests.tools.fleet import fleet_csv
-from tracec.core.rows.calendar import instant
-from tracec.core.shape import shape_of
+from tracec.core.config.shape import shape_of
+from tracec.core.times.calendar import instant
 from tracec.schemas import Settings, TracecError
 from tracec.schemas.policy import CHANNELS
 from tracec.schemas.rows import Sample

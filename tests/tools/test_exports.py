@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tracec.core.rows.calendar import rfc3339
 from tracec.core.rows.decode import decode_record
+from tracec.core.times.calendar import rfc3339
 from tracec.schemas import FeedSettings, Settings, TracecError
 from tracec.schemas.rows import NESO_STREAMS, Forecast, Row, Sample
 from tracec.schemas.sources import InputSettings

@@ -4,7 +4,7 @@ from tests.feeds import grid_rows
 from tests.support import until
 from tests.tools.portal import LocalPortal
 from tracec.consumer.kafka import topics
-from tracec.core.rows.calendar import settlement_of
+from tracec.core.times.calendar import settlement_of
 from tracec.schemas.rows import NESO_STREAMS, Row
 from tracec.tools.synthetic import as_record
 

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tracec.core.rows.calendar import rfc3339, settlement_of
+from tracec.core.times.calendar import rfc3339, settlement_of
 from tracec.schemas import Settings, TracecError
 from tracec.schemas.sources import InputSettings
 from tracec.tools.files.dataset import Dataset

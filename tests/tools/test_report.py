@@ -7,8 +7,8 @@ from tests.browser import chromium
 from tests.feeds import START, alerts, as_csv, grid_rows, incidents, rows_of, run, settings_of
 from tests.support import PATIENCE, tracec
 from tests.tools.fleet import fleet_csv
+from tracec.core.config.shape import shape_of
 from tracec.core.feed import Feed
-from tracec.core.shape import shape_of
 from tracec.tools.evaluation.runs import Grid
 from tracec.tools.report.trace import Trace
 

@@ -9,8 +9,8 @@ import pytest
 
 from tests.feeds import PROFILES, alerts, as_csv, grid_rows, grid_values, rows_of, run, settings_of
 from tests.support import ROOT, messages_in, scored, tracec
-from tracec.core.rows.calendar import rfc3339
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
+from tracec.core.times.calendar import rfc3339
 from tracec.schemas import Window
 from tracec.tools.commands.score import _stored_settings
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support import tracec
-from tracec.core.rows.calendar import DAY, rfc3339
+from tracec.core.times.calendar import DAY, rfc3339
 from tracec.schemas import Settings
 from tracec.schemas.rows import Row
 from tracec.tools.evaluation.incidents import YEAR

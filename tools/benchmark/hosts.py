@@ -12,9 +12,9 @@ from typing import Any
 import msgspec
 
 from tracec.core.feed import Feed
-from tracec.core.rows.calendar import DAY
-from tracec.core.series.pipeline import Pipeline
-from tracec.core.series.reader import SourceRecord
+from tracec.core.reading.pipeline import Pipeline
+from tracec.core.reading.reader import SourceRecord
+from tracec.core.times.calendar import DAY
 from tracec.schemas.errors import InputError
 from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.rows import Sample

@@ -11,8 +11,8 @@ import numpy as np
 
 from tracec.consumer.run.state.store import StoredFeed
 from tracec.core.feed import Feed
-from tracec.core.rows.calendar import DAY, rfc3339
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
+from tracec.core.times.calendar import DAY, rfc3339
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import FeedSettings, Settings
 from tracec.tools.benchmark import OTHER, Figure

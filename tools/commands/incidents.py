@@ -99,7 +99,7 @@ def _lines(
 ) -> list[str]:
     from tracec.consumer.console.listing import lasted
     from tracec.core.alerts.sentences import local_time
-    from tracec.core.shape import timezone_of
+    from tracec.core.config.shape import timezone_of
 
     worst, more = group.incidents[0], len(group.incidents) - SHOWN
     began = local_time(group.start, timezone_of(worst.feed, worst.streams, settings))

@@ -69,7 +69,7 @@ def _say_if_idle(admin: Any, settings: Settings, mute: Mute) -> None:
     from kafka.errors import AuthorizationError
 
     from tracec.consumer.run.state.contents import stored_names
-    from tracec.core.series.parts import covers
+    from tracec.core.config.names import covers
 
     with suppress(AuthorizationError):
         if not any(covers(mute.feeds, name) for name in stored_names(admin, settings)):

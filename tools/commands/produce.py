@@ -19,7 +19,7 @@ def command(
     frequency: options.FrequencyFiles = None,
 ) -> None:
     """Put the rows of files on the input topic, in time order."""
-    from tracec.core.shape import check_feed_name
+    from tracec.core.config.shape import check_feed_name
     from tracec.tools.sources.choice import read_feeds
 
     # A deployment may already watch such a file under a table's names.
@@ -57,7 +57,7 @@ def _flags_for_run(data: "Dataset", given: Settings) -> str:
     """What `run` would not learn from the records."""
     from msgspec.structs import replace
 
-    from tracec.core.shape import shape_of
+    from tracec.core.config.shape import shape_of
     from tracec.schemas.rows import NESO_STREAMS
 
     shape, feed, flags = data.shape, data.settings.feed, []

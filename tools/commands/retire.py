@@ -29,8 +29,8 @@ def command(
     from tracec.consumer.run.state.editor import open_incidents
     from tracec.consumer.run.state.records import seal
     from tracec.consumer.run.watermarks import ends_of
-    from tracec.core.rows.calendar import instant
-    from tracec.core.series.parts import covers
+    from tracec.core.config.names import covers
+    from tracec.core.times.calendar import instant
 
     with commanding(settings) as (admin, control):
         # Before the state, so that an incident which opens meanwhile is not taken for a lost one.
@@ -56,7 +56,7 @@ def command(
 
 
 def _meant(arguments: list[str], known: set[str]) -> set[str]:
-    from tracec.core.series.parts import covers, wholes_of
+    from tracec.core.config.names import covers, wholes_of
 
     names = set()
     for given in arguments:

@@ -30,8 +30,8 @@ _read_once = cache(read_file)
 
 def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
     """What is not set follows the loaded state, and is not inferred anew from the files."""
-    from tracec.core.shape import settings_for
-    from tracec.core.snapshots import unseal
+    from tracec.core.config.shape import settings_for
+    from tracec.core.state.snapshots import unseal
 
     if not arguments["load_state"]:
         return None
@@ -65,9 +65,9 @@ def command(
     ] = None,
 ) -> None:
     """Score files or Prometheus with no broker: the same messages as the consumer gives."""
+    from tracec.core.config.shape import shape_of
     from tracec.core.feed import Feed
-    from tracec.core.shape import shape_of
-    from tracec.core.snapshots import unseal
+    from tracec.core.state.snapshots import unseal
     from tracec.tools.files.account import listed
     from tracec.tools.sources.choice import read_feeds
 

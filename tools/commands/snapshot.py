@@ -24,7 +24,7 @@ _Partition = Annotated[int | None, typer.Option(min=0, help="Where to look, if i
 
 
 def _outline(stored: "StoredFeed") -> dict[str, Any]:
-    from tracec.core.rows.calendar import rfc3339
+    from tracec.core.times.calendar import rfc3339
 
     status = stored.feed.status()
     return {
@@ -129,7 +129,7 @@ def import_files(
 ) -> None:
     """Load snapshots from `export` or `score --save-state`. The group must be stopped."""
     from tracec.consumer.run.state.editor import editing
-    from tracec.core.snapshots import unseal
+    from tracec.core.state.snapshots import unseal
 
     states = [unseal(read_file(file)) for file in files]
     by_name = {state.feed if feed is None else feed: state for state in states}

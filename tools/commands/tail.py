@@ -32,7 +32,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Print committed windows and alerts, or the kinds of message asked for."""
-    from tracec.core.shape import check_settings, timezone_of
+    from tracec.core.config.shape import check_settings, timezone_of
     from tracec.tools.transport import subscribe
 
     topics = settings.topics

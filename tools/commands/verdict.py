@@ -76,7 +76,7 @@ def command(
 
 
 def _print(order: VerdictOrder) -> None:
-    from tracec.core.rows.calendar import rfc3339
+    from tracec.core.times.calendar import rfc3339
 
     fields = msgspec.to_builtins(order.verdict) | {"given": rfc3339(int(order.given))}
     print(msgspec.json.encode(fields).decode())

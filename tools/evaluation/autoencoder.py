@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from tracec.core.scoring.arrays import Floats, runs
+from tracec.core.arrays import Floats, runs
 
 SEQUENCE = 48
 EPOCHS = 40

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from tracec.core.rows.calendar import instant, slot_of
+from tracec.core.times.calendar import instant, slot_of
 from tracec.schemas.errors import InputError
 from tracec.schemas.policy import USUAL_GATE, AlertSettings
 from tracec.schemas.rows import Row

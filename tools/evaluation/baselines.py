@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracec.core.arrays import Floats, Ints, runs
 from tracec.core.paper.equations import K
+from tracec.core.paper.ranks import growing_rank
+from tracec.core.paper.regimes import new_history, typical
 from tracec.core.paper.scorer import FIT_DAYS, MIN_PRIOR
-from tracec.core.rows.calendar import DAY, civil_day, is_weekend, midnight, wall_clock
-from tracec.core.scoring.arrays import Floats, Ints, runs
-from tracec.core.scoring.ranks import growing_rank
-from tracec.core.scoring.regimes import new_history, typical
+from tracec.core.times.calendar import DAY, civil_day, is_weekend, midnight, wall_clock
 from tracec.tools.evaluation.runs import Grid, Run
 from tracec.tools.terminal import note, progress
 

@@ -6,8 +6,8 @@ from datetime import datetime
 import numpy as np
 from msgspec import Struct
 
-from tracec.core.rows.calendar import instant
-from tracec.core.scoring.arrays import Ints
+from tracec.core.arrays import Ints
+from tracec.core.times.calendar import instant
 from tracec.tools.evaluation.runs import Grid
 
 # A last spell is death if it has this many rows, and is this many times any earlier one.

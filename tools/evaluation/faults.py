@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.rows.calendar import slot_of, zone_of
-from tracec.core.rows.values import folded, nearest, shown
-from tracec.core.scoring.arrays import Floats
+from tracec.core.arrays import Floats
+from tracec.core.times.calendar import slot_of, zone_of
+from tracec.core.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import Row
 from tracec.schemas.snapshot import Shape

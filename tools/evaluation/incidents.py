@@ -8,7 +8,7 @@ from typing import Literal
 from msgspec import Struct
 
 from tracec.core.alerts.incidents import ABSENCES
-from tracec.core.rows.calendar import DAY
+from tracec.core.times.calendar import DAY
 from tracec.schemas.messages import Incident, Severity
 
 YEAR = 365.25 * DAY

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
-from tracec.core.rows.calendar import SETTLEMENT_ZONE, civil_day, midnight, zone_of
-from tracec.core.scoring.arrays import Bools, Ints
+from tracec.core.arrays import Bools, Ints
+from tracec.core.times.calendar import SETTLEMENT_ZONE, civil_day, midnight, zone_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.schemas.section import Section

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from tracec.core.rows.calendar import slot_of
-from tracec.core.scoring.arrays import Bools, Floats
+from tracec.core.arrays import Bools, Floats
+from tracec.core.times.calendar import slot_of
 from tracec.schemas.messages import Alert
 from tracec.schemas.rows import Row
 from tracec.schemas.snapshot import Shape

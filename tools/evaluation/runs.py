@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracec.core.arrays import Bools, Floats, Ints
+from tracec.core.config.policy import policy_of
+from tracec.core.config.shape import plan_of, shape_of
 from tracec.core.feed import Feed
-from tracec.core.policy import policy_of
-from tracec.core.rows.calendar import slot_of
 from tracec.core.rows.intake import Intake
 from tracec.core.rows.windows import as_windows, filled_in, split_closed
-from tracec.core.scoring.arrays import Bools, Floats, Ints
-from tracec.core.shape import plan_of, shape_of
+from tracec.core.times.calendar import slot_of
 from tracec.schemas.messages import Alert, Incident, Output, Reject, Window
 from tracec.schemas.rows import Decoded, Row
 from tracec.schemas.settings import Settings

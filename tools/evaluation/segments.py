@@ -11,8 +11,8 @@ from msgspec import Struct
 
 from tracec.core.alerts.budget import BLOCK_ROWS
 from tracec.core.alerts.dial import incident_days
-from tracec.core.rows.calendar import DAY, instant
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.arrays import Floats, Ints
+from tracec.core.times.calendar import DAY, instant
 from tracec.schemas.messages import Window
 from tracec.schemas.policy import AlertSettings
 from tracec.schemas.snapshot import Shape

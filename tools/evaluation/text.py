@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from tracec.core.rows.calendar import DAY, zone_of
+from tracec.core.times.calendar import DAY, zone_of
 from tracec.tools.terminal import printable
 
 

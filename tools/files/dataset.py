@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from tracec.core.rows.calendar import rfc3339, settlement_of
+from tracec.core.arrays import Floats
+from tracec.core.config.shape import shape_of
 from tracec.core.rows.decode import as_json
-from tracec.core.rows.values import folded, nearest, shown
-from tracec.core.scoring.arrays import Floats
-from tracec.core.shape import shape_of
+from tracec.core.times.calendar import rfc3339, settlement_of
+from tracec.core.values import folded, nearest, shown
 from tracec.schemas import rows as wire
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import BadRow, Decoded, Forecast, Row, Sample

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from tracec.core.rows.values import folded, nearest, shown
-from tracec.core.scoring.arrays import Ints
-from tracec.core.shape import check_timezone
+from tracec.core.arrays import Ints
+from tracec.core.config.shape import check_timezone
+from tracec.core.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
 from tracec.tools.files.account import Account

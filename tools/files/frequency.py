@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.rows.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE, zone_of
-from tracec.core.rows.values import shown
+from tracec.core.times.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE, zone_of
+from tracec.core.values import shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, TIME_COLUMN
 from tracec.schemas.sources import InputSettings

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
-from tracec.core.shape import format_period, is_plain, parse_period, settings_of, shape_of
+from tracec.core.config.shape import format_period, is_plain, parse_period, settings_of, shape_of
+from tracec.core.times.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS, BadRow
 from tracec.schemas.settings import Settings

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from tracec.core.arrays import Bools, Floats, Ints
 from tracec.core.rows.columns import items_of
-from tracec.core.scoring.arrays import Bools, Floats, Ints
 from tracec.schemas.rows import Decoded, Sample
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.streams.streams import Stream

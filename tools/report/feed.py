@@ -9,8 +9,8 @@ import numpy as np
 from tracec.consumer.display import charts, words
 from tracec.consumer.display.text import escaped
 from tracec.core.alerts.sentences import listed
-from tracec.core.policy import unit_of
-from tracec.core.rows.calendar import DAY, zone_of
+from tracec.core.config.policy import unit_of
+from tracec.core.times.calendar import DAY, zone_of
 from tracec.schemas.policy import Policy
 from tracec.tools.evaluation.backtest import Backtest, Evaluation
 from tracec.tools.evaluation.findings import alerts_table, dead_table

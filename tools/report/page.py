@@ -5,8 +5,8 @@ from pathlib import Path
 
 from tracec.consumer.display import charts
 from tracec.consumer.display.text import escaped
-from tracec.core.policy import policy_of
-from tracec.core.rows.calendar import zone_of
+from tracec.core.config.policy import policy_of
+from tracec.core.times.calendar import zone_of
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.tools.evaluation.backtest import Evaluation, Request
 from tracec.tools.evaluation.findings import concern, fleet_table, has_stopped

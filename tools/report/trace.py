@@ -3,7 +3,7 @@
 import numpy as np
 
 from tracec.consumer.display.curves import Curve, thinned
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.arrays import Floats, Ints
 from tracec.tools.evaluation.runs import Grid
 
 

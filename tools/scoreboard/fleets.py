@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from tracec.core.rows.calendar import DAY
+from tracec.core.times.calendar import DAY
 from tracec.schemas.settings import Settings
 from tracec.tools.evaluation.faults import with_faults
 from tracec.tools.evaluation.incidents import YEAR

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.rows.calendar import DAY, wall_clock, zone_of
-from tracec.core.scoring.arrays import Ints
+from tracec.core.arrays import Ints
+from tracec.core.times.calendar import DAY, wall_clock, zone_of
 from tracec.schemas.settings import Settings
 from tracec.tools.evaluation.backtest import Request, Result, evaluate
 from tracec.tools.evaluation.recall import FaultResult

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.scoring.arrays import Bools, Floats, Ints
+from tracec.core.arrays import Bools, Floats, Ints
 from tracec.tools.evaluation.recall import average_precision
 
 BLOCK_ROWS = 4

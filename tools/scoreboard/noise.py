@@ -7,9 +7,9 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.signal import lfilter
 
-from tracec.core.rows.calendar import DAY
-from tracec.core.scoring.arrays import Floats
-from tracec.core.shape import format_period
+from tracec.core.arrays import Floats
+from tracec.core.config.shape import format_period
+from tracec.core.times.calendar import DAY
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import Settings
 from tracec.tools.evaluation.incidents import a_year

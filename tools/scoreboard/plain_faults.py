@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tracec.core.rows.calendar import DAY
-from tracec.core.scoring.arrays import Floats, Ints, runs
+from tracec.core.arrays import Floats, Ints, runs
+from tracec.core.times.calendar import DAY
 from tracec.schemas.rows import Row
 from tracec.tools.evaluation.faults import Fault
 

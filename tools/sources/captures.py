@@ -13,10 +13,10 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from tracec.core import formats
-from tracec.core.formats import confluent, documents
-from tracec.core.formats.sample import UnreadableError
-from tracec.core.series.reader import SourceRecord
+from tracec.core.reading import formats
+from tracec.core.reading.formats import confluent, documents
+from tracec.core.reading.formats.sample import UnreadableError
+from tracec.core.reading.reader import SourceRecord
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
 from tracec.tools.files.account import Account

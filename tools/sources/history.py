@@ -5,7 +5,7 @@ import time
 
 from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import SOURCE, Source
-from tracec.core.rows.calendar import rfc3339
+from tracec.core.times.calendar import rfc3339
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
 from tracec.tools.files.account import Account

@@ -12,15 +12,15 @@ import numpy as np
 import zstandard
 from msgspec.structs import replace
 
-from tracec.core.formats import confluent
-from tracec.core.policy import policy_of, unit_of
+from tracec.core.arrays import Floats
+from tracec.core.config.names import covers
+from tracec.core.config.policy import policy_of, unit_of
+from tracec.core.config.shape import format_period, plan_of, settings_of, shape_of
+from tracec.core.reading.formats import confluent
+from tracec.core.reading.pipeline import Outcome, Pipeline
 from tracec.core.rows.decode import Decoder
 from tracec.core.rows.intake import Intake
-from tracec.core.rows.values import folded, matches, nearest, shown
-from tracec.core.scoring.arrays import Floats
-from tracec.core.series.parts import covers
-from tracec.core.series.pipeline import Outcome, Pipeline
-from tracec.core.shape import format_period, plan_of, settings_of, shape_of
+from tracec.core.values import folded, matches, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import TIME_COLUMN, BadRow, Decoded
 from tracec.schemas.settings import Settings

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from tracec.core.policy import policy_of
-from tracec.core.rows.calendar import rfc3339
+from tracec.core.config.policy import policy_of
+from tracec.core.config.shape import plan_of
 from tracec.core.rows.intake import Intake, Run
-from tracec.core.shape import plan_of
+from tracec.core.times.calendar import rfc3339
 from tracec.schemas.status import Tally
 from tracec.tools.files.dataset import Dataset
 

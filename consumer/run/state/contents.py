@@ -18,7 +18,7 @@ from tracec.consumer.run.state.restore import (
     records_of,
 )
 from tracec.consumer.run.state.store import StoredFeed
-from tracec.core.shape import settings_for
+from tracec.core.config.shape import settings_for
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.settings import Settings
 from tracec.schemas.store import Checkpoint

@@ -20,10 +20,10 @@ from tracec.consumer.run.state.contents import Contents, contents_of, settings_l
 from tracec.consumer.run.state.records import Change, Records, key_of, page_key
 from tracec.consumer.run.state.restore import Log, StateReader, feed_settings, is_another
 from tracec.consumer.run.state.store import StoredFeed
+from tracec.core.config.shape import check_feed_name, check_settings
 from tracec.core.feed import Feed
-from tracec.core.rows.calendar import instant
-from tracec.core.shape import check_feed_name, check_settings
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
+from tracec.core.times.calendar import instant
 from tracec.schemas.errors import ClusterError, SnapshotError
 from tracec.schemas.messages import Incident
 from tracec.schemas.settings import Settings

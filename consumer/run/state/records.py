@@ -10,7 +10,7 @@ import msgspec
 import zstandard
 from msgspec import Raw
 
-from tracec.core.snapshots import newer_format
+from tracec.core.state.snapshots import newer_format
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.store import STORE_FORMAT, Chunk, Entry, Format1Entry, Sealed
 

@@ -22,9 +22,9 @@ from tracec.consumer.run.state.records import (
     seal,
 )
 from tracec.consumer.run.state.replay import outcome_of, replay, replay_format_1
+from tracec.core.config.shape import settings_for
 from tracec.core.feed import Feed
-from tracec.core.shape import settings_for
-from tracec.core.snapshots import unseal
+from tracec.core.state.snapshots import unseal
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.messages import Output
 from tracec.schemas.rows import Decoded, Tick

@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from tracec.core.scoring.arrays import Ints
+from tracec.core.arrays import Ints
 
 _CELL = re.compile(r"^[^\S\n]*(\S.*)", re.MULTILINE)
 _PLACES, _AT_EACH = 8, 8

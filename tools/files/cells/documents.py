@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from tracec.core.formats import documents
-from tracec.core.formats.sample import Layout, UnreadableError
+from tracec.core.reading.formats import documents
+from tracec.core.reading.formats.sample import Layout, UnreadableError
 from tracec.core.rows.decode import RefusalError, parse_record
-from tracec.core.rows.values import folded, shown, spells_value
+from tracec.core.values import folded, shown, spells_value
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_NESTING, REJECT_ROW_LENGTH
 from tracec.schemas.rows import TIME_COLUMN, BadRow

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from unicodedata import normalize
 
-from tracec.core.rows.values import folded
+from tracec.core.values import folded
 
 # Best first.
 TIME_NAMES = ("timestamp", "datetime", "date_time", "dtm", "ts", "time", "date")

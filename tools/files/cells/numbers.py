@@ -11,8 +11,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from tracec.core.rows.values import MISSING, parse_value, shown
-from tracec.core.scoring.arrays import Floats
+from tracec.core.arrays import Floats
+from tracec.core.values import MISSING, parse_value, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.sources import DecimalMark

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.rows.values import folded, nearest, shown
+from tracec.core.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
 from tracec.schemas.rows import BadRow

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import IO, Any
 
-from tracec.core.rows.values import nearest, shown
+from tracec.core.values import nearest, shown
 from tracec.schemas.errors import InputError, TracecError, how_to_install
 from tracec.tools.files.account import Note, listed
 

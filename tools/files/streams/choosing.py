@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tracec.core.rows.values import folded, matches, nearest, shown
-from tracec.core.scoring.arrays import Floats
+from tracec.core.arrays import Floats
+from tracec.core.values import folded, matches, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from tracec.core.rows.calendar import rfc3339
+from tracec.core.arrays import Floats
 from tracec.core.rows.decode import is_forecast, is_unfilled
-from tracec.core.rows.values import shown
-from tracec.core.scoring.arrays import Floats
+from tracec.core.times.calendar import rfc3339
+from tracec.core.values import shown
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.rows import FORECAST_COLUMN, BadRow, Decoded, Forecast
 from tracec.tools.files.account import SMALL_SHARE, Account

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tracec.core.rows.calendar import DAY
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.arrays import Floats, Ints
+from tracec.core.times.calendar import DAY
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import STATES, WORD, is_number, read_cell
 from tracec.tools.files.frame import Frame, joined

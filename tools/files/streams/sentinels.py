@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.scoring.arrays import Floats
+from tracec.core.arrays import Floats
 from tracec.tools.files.account import Account, listed
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.streams.streams import Stream

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.rows.calendar import DAY
-from tracec.core.rows.values import shown
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.arrays import Floats, Ints
+from tracec.core.times.calendar import DAY
+from tracec.core.values import shown
 from tracec.tools.files.account import Note
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import STATE, STATES, WORD, is_number, read_cell

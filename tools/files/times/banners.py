@@ -8,8 +8,8 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from tracec.core.rows.calendar import DAY, instant
-from tracec.core.rows.times import parse_stamp
+from tracec.core.times.calendar import DAY, instant
+from tracec.core.times.parsing import parse_stamp
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.account import Note

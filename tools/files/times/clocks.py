@@ -4,8 +4,8 @@ from datetime import tzinfo
 
 import numpy as np
 
-from tracec.core.rows.calendar import DAY, EPOCH, instant, zone_of
-from tracec.core.scoring.arrays import Bools, Floats, Ints
+from tracec.core.arrays import Bools, Floats, Ints
+from tracec.core.times.calendar import DAY, EPOCH, instant, zone_of
 from tracec.tools.files.times.dates import Times
 from tracec.tools.files.times.zones import REGION_OF, abbreviations, offset_name, offset_of
 

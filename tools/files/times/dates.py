@@ -11,10 +11,10 @@ from itertools import islice, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from tracec.core.rows.calendar import DAY, EARLIEST, LATEST
-from tracec.core.rows.spellings import respelled
-from tracec.core.rows.times import NUMERIC_DATE
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.arrays import Floats, Ints
+from tracec.core.times.calendar import DAY, EARLIEST, LATEST
+from tracec.core.times.parsing import NUMERIC_DATE
+from tracec.core.times.spellings import respelled
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.account import paced

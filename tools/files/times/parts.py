@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from tracec.core.rows.calendar import DAY, SETTLEMENT_PERIOD
-from tracec.core.rows.times import parse_settlement, settlement_day
-from tracec.core.rows.values import shown
-from tracec.core.scoring.arrays import Floats
+from tracec.core.arrays import Floats
+from tracec.core.times.calendar import DAY, SETTLEMENT_PERIOD
+from tracec.core.times.parsing import parse_settlement, settlement_day
+from tracec.core.values import shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.cells.column import Column

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from tracec.core.rows.calendar import DAY, instant, zone_of
-from tracec.core.scoring.arrays import Floats, Ints
+from tracec.core.arrays import Floats, Ints
+from tracec.core.times.calendar import DAY, instant, zone_of
 from tracec.tools.files.account import Account
 from tracec.tools.files.cells.table import refusal
 from tracec.tools.files.frame import Frame

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
-from tracec.core.rows.calendar import DAY
+from tracec.core.times.calendar import DAY
 from tracec.schemas.rows import BadRow
 from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import is_number

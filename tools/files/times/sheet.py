@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tracec.core.rows.calendar import DAY, SETTLEMENT_ZONE, zone_of
-from tracec.core.rows.decode import as_json, excerpt
-from tracec.core.rows.values import shown
-from tracec.core.scoring.arrays import Ints
+from tracec.core.arrays import Ints
+from tracec.core.rejects import excerpt
+from tracec.core.rows.decode import as_json
+from tracec.core.times.calendar import DAY, SETTLEMENT_ZONE, zone_of
+from tracec.core.values import shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS
 from tracec.schemas.rows import FORECAST_COLUMN, TIME_COLUMN, BadRow, Reason

@@ -5,9 +5,9 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from tracec.core.rows.spellings import COMPACT
-from tracec.core.rows.times import parse_stamp, split_epoch
-from tracec.core.rows.values import shown
+from tracec.core.times.parsing import parse_stamp, split_epoch
+from tracec.core.times.spellings import COMPACT
+from tracec.core.values import shown
 from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.times.zones import ZONE, zone_in
 

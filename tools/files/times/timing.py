@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
-from tracec.core.rows.calendar import DAY
-from tracec.core.rows.values import folded, shown
+from tracec.core.times.calendar import DAY
+from tracec.core.values import folded, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import DATE_COLUMN, PERIOD_COLUMN
 from tracec.tools.files.cells import names

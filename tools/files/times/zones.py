@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
 
-from tracec.core.rows.calendar import zone_of
+from tracec.core.times.calendar import zone_of
 
 # A zone that keeps these clocks; then its standard time, summer time and the two together.
 _REGIONS = (

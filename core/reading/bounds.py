@@ -1,0 +1,176 @@
+"""The devices and streams that are passed on, within bounds that keep a wild tag from adding more.
+
+The first to come are kept. What is no longer passed on, by choice, is released: `run` is told not
+to miss it.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
+
+from msgspec import Struct
+
+from tracec.core.reading.devices import Device, Names
+from tracec.core.reading.naming import family_of
+from tracec.core.values import shown
+from tracec.schemas.ingest import IngestSettings
+
+Bound = Literal["max_feeds", "max_streams", "max_series"]
+
+_TAG = re.compile(r"[{,]([^{},=]++)=([^,}]*+)")
+_MOST_THINNED = 10_000
+
+
+class Excess(NamedTuple):
+    """Values that a bound kept out."""
+
+    bound: Bound
+    values: int
+    detail: str
+
+
+class Choices(Struct):
+    """The sources that one reader was last given, and the settings that named their series."""
+
+    sources: list[str]
+    naming: list[str]
+
+
+class Roster:
+    def __init__(self, settings: IngestSettings, devices: dict[str, Device] | None = None) -> None:
+        self.settings, self.devices = settings, devices or {}
+        # By reader, such as a consumer group.
+        self.choices: dict[str, Choices] = {}
+        # This reader's. The devices of other readers are not its to forget.
+        self._sources: Sequence[str] = ()
+        # By reader and partition: the offset of a record that is passed on in pieces, and how many
+        # of its readings have been.
+        self.places: dict[str, tuple[int, int]] = {}
+        # To store again, and cleared by whoever does: devices' names and totals, choices, places.
+        self.changed: set[str] = set()
+        self.advanced: dict[str, Device] = {}
+        self.declared: set[str] = set()
+        self.placed: set[str] = set()
+        # By feed, the streams that `run` has yet to be told of.
+        self.released: dict[str, list[str]] = {}
+        # What `routes` has worked out from all this, for how many fields, and the most it may.
+        self.routes: dict[Any, Any] = {}
+        self.routed = self.most_routed = 0
+        # The names, without tags, of streams that the defaults for stock sources have left out.
+        self.thinned: set[str] = set()
+        self._why = lru_cache(1024)(self._explain)
+
+    def declare(self, reader: str, sources: Sequence[str], queries: Sequence[str] = ()) -> None:
+        """Say what a reader reads, and release what it may have stopped passing on.
+
+        That is all from a source that has gone; or from any, if series are now named otherwise.
+        """
+        settings, self._sources = self.settings, sources
+        naming = (settings.format, settings.feed, settings.tags, settings.drop_tags, tuple(queries))
+        now, last = Choices(list(sources), list(map(repr, naming))), self.choices.get(reader)
+        if now == last:
+            return
+        self.choices[reader] = now
+        self.declared.add(reader)
+        if last:
+            gone = set(last.sources) - set(now.sources if now.naming == last.naming else ())
+            for device in self.devices.values():
+                if device.names.source in gone:
+                    self._release(device.feeds(device.feed_of))
+
+    def set_place(self, name: str, place: tuple[int, int] | None) -> None:
+        self.placed.add(name)
+        if place:
+            self.places[name] = place
+        else:
+            self.places.pop(name, None)
+
+    def admit(self, name: str, stream: str, time: float, origin: str) -> Excess | None:
+        """Let a stream in, if it is not. Returns what keeps it out."""
+        settings, device = self.settings, self.devices.get(name)
+        if device is None:
+            if len(self.devices) >= settings.max_feeds:
+                return Excess("max_feeds", 1, self._too_many_feeds(origin))
+            device = self.devices[name] = Device(name, Names(first_time=time))
+        if stream not in device.feed_of:
+            if device.families[family := family_of(stream)] >= settings.max_series:
+                return Excess("max_series", 1, self._why(name, "max_series", family))
+            if len(device.feed_of) >= settings.max_streams:
+                return Excess("max_streams", 1, self._why(name, "max_streams", ""))
+            self._release(device.add(stream, time))
+            self.changed.add(name)
+        device.seen.add(stream)
+        return None
+
+    def leave_out(self, device: Device, streams: Collection[str]) -> None:
+        self._release(device.feeds(streams))
+        self._remove(device, streams)
+
+    def retire(self, device: Device) -> None:
+        self._release(device.feeds(device.feed_of))
+        self._forget(device)
+        self.forget_routes()
+
+    def note_thinned(self, stream: str) -> None:
+        if len(self.thinned) < _MOST_THINNED:
+            self.thinned.add(family_of(stream))
+
+    def forget_routes(self) -> None:
+        self.routes, self.routed = {}, 0
+
+    def take_released(self) -> dict[str, list[str]]:
+        released, self.released = self.released, {}
+        return released
+
+    def forget_unseen(self) -> None:
+        """Free the places of what has not been seen since the last call.
+
+        A device that is only down keeps its streams where they are, while there is room.
+        """
+        crowded = 2 * len(self.devices) > self.settings.max_feeds
+        others = {source for each in self.choices.values() for source in each.sources}
+        others.difference_update(self._sources)
+        for device in list(self.devices.values()):
+            if not device.seen and crowded and device.names.source not in others:
+                self._forget(device)
+            elif 0 < len(device.seen) < len(device.feed_of):
+                self._remove(device, device.feed_of.keys() - device.seen)
+            device.seen = set()
+        # A stream is seen when its route is worked out.
+        self.forget_routes()
+        self._why.cache_clear()
+
+    def _release(self, feeds: dict[str, list[str]]) -> None:
+        for feed, streams in feeds.items():
+            self.released.setdefault(feed, []).extend(streams)
+
+    def _remove(self, device: Device, streams: Collection[str]) -> None:
+        device.remove(streams)
+        self.changed.add(device.name)
+        self.advanced[device.name] = device
+
+    def _forget(self, device: Device) -> None:
+        del self.devices[device.name]
+        self.changed.add(device.name)
+        self.advanced[device.name] = device
+
+    def _explain(self, name: str, bound: Bound, family: str) -> str:
+        streams = [s for s in self.devices[name].feed_of if not family or family_of(s) == family]
+        what = f"{shown(family)} of {shown(name)}" if family else shown(name)
+        limit = f"{what} has reached ingest.{bound} ({getattr(self.settings, bound):,} streams)"
+        tags = Counter(tag for tag, _ in {pair for s in streams for pair in _TAG.findall(s)})
+        tag, count = (tags.most_common(1) or [("", 0)])[0]
+        if count < 2:
+            return f"{limit}, the last {shown(streams[-1])}; choose fewer with ingest.exclude"
+        return (
+            f"{limit}, and tag {shown(tag)} has {count:,} values among them. Leave the tag out "
+            "with ingest.drop_tags, name feeds by it with ingest.feed, or use ingest.exclude"
+        )
+
+    def _too_many_feeds(self, origin: str) -> str:
+        return (
+            f"{origin} has a new value, which would pass ingest.max_feeds "
+            f"({self.settings.max_feeds:,}). If it is no device's name, set ingest.feed"
+        )

@@ -1,0 +1,133 @@
+"""All that is remembered of one host, device or service: its streams, their feeds, and totals."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from itertools import count
+from typing import Any
+
+from msgspec import Struct
+
+from tracec.core.reading.formats.sample import Point
+from tracec.core.reading.groups import Group
+from tracec.core.reading.naming import family_of
+from tracec.core.reading.services import Input, Rows, Service
+from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_STREAMS
+
+# A subject moves to a feed of its own only if it has this many streams, and only within so many
+# seconds of the device's first reading, while nothing has been learned.
+_LARGE_SUBJECT, _YOUNG = 32, 600
+_SUBJECT = re.compile(r"(?:(?:node|system|container)[_.])?([A-Za-z]{1,20})")
+
+
+class Names(Struct, omit_defaults=True):
+    # By stream, what its feed's name adds to the device's: "", "/2", "::disk" or "::disk/2".
+    ends: dict[str, str] = {}
+    # The first value of each label that describes the sender. Only another is put in a name.
+    sender: dict[str, str] = {}
+    # Whether it was named by a version that took each sample as it is written.
+    is_verbatim: bool = False
+    first_time: float = 0.0
+    source: str = ""
+
+
+class Running(Struct, omit_defaults=True):
+    groups: dict[str, Group] = {}
+    # Of counters that report only their rises.
+    totals: dict[str, float] = {}
+
+
+class Device:
+    def __init__(self, name: str, names: Names) -> None:
+        self.name, self.names, self.feed_of = name, names, names.ends
+        self.running, self.service = Running(), Service()
+        self.seen: set[str] = set()
+        self._count()
+
+    def add(self, stream: str, time: float) -> dict[str, list[str]]:
+        """Give the stream a feed. Returns those that move to make room, by their old feeds."""
+        moved: dict[str, list[str]] = {}
+        is_young = not self.names.is_verbatim and time - self.names.first_time < _YOUNG
+        if is_young and self._sizes[""] >= MAX_STREAMS and _part(stream) not in self._sizes:
+            moved = self._divide(stream)
+        self._place(stream, _part(stream) if _part(stream) in self._sizes else "")
+        self.families[family_of(stream)] += 1
+        return moved
+
+    def remove(self, streams: Collection[str]) -> None:
+        for stream in streams:
+            del self.feed_of[stream]
+            self.seen.discard(stream)
+        clock = self.service.clock
+        held: list[dict[str, Any]] = [self.running.groups, self.running.totals, clock.totals]
+        for values in (*held, *(step.rises for step in clock.steps.values())):
+            for key in [key for key in values if key.partition("\0")[0] not in self.feed_of]:
+                del values[key]
+        self._count()
+
+    def feeds(self, streams: Collection[str]) -> dict[str, list[str]]:
+        feeds = defaultdict(list)
+        for stream in streams:
+            end = self.feed_of[stream]
+            name = self.name[: MAX_NAME_LENGTH - max(len(end), 3)] if end else self.name
+            feeds[name + end].append(stream)
+        return feeds
+
+    def derive(
+        self, instance: str, time: float, values: list[tuple[Input, float]], point: Point | None
+    ) -> Rows:
+        """The rows that these values complete, of streams that are not passed on as they come."""
+        if instance:
+            rows = self.service.add(instance, time, values, point)
+            return [(at, self._grouped(at, row)) for at, row in rows]
+        row = {each.key: value for each, value in values}
+        if point and point.is_delta:
+            totals = self.running.totals
+            for key in [each.key for each, _ in values if each.is_counter]:
+                row[key] = totals[key] = totals.get(key, 0.0) + row[key]
+        return [(time, self._grouped(time, row))]
+
+    def _grouped(self, time: float, row: dict[str, float]) -> dict[str, float]:
+        groups, values = self.running.groups, {}
+        for key, given in row.items():
+            stream, _, part = key.partition("\0")
+            value: float | None = given
+            if part:
+                group = groups.get(stream) or groups.setdefault(stream, Group())
+                value = group.add(part, time, given)
+            if value is not None and abs(value) <= MAX_MAGNITUDE and stream in self.feed_of:
+                values[stream] = value
+        return values
+
+    def _divide(self, newcomer: str) -> dict[str, list[str]]:
+        parts = {stream: _part(stream) for stream, end in self.feed_of.items() if "::" not in end}
+        sizes = Counter([*parts.values(), _part(newcomer)])
+        part, size = sizes.most_common(1)[0]
+        if size < _LARGE_SUBJECT or len(sizes) == 1:
+            return {}
+        moved = self.feeds([stream for stream in parts if parts[stream] == part])
+        for stream in (stream for streams in moved.values() for stream in streams):
+            self._sizes[self.feed_of[stream]] -= 1
+            self._place(stream, part)
+        return moved
+
+    def _place(self, stream: str, part: str) -> None:
+        ends = (f"{part}/{number}" if number > 1 else part for number in count(1))
+        end = self.feed_of[stream] = next(each for each in ends if self._sizes[each] < MAX_STREAMS)
+        self._sizes[end] += 1
+        self.is_split |= bool(end)
+
+    def _count(self) -> None:
+        self._sizes = Counter(self.feed_of.values())
+        self.families = Counter(map(family_of, self.feed_of))
+        self.is_split = any(self._sizes)
+
+
+def _part(stream: str) -> str:
+    """What the stream measures, as the end of a feed's name.
+
+    >>> _part("node_disk_io_now{device=sda}"), _part("cpu.idle")
+    ('::disk', '::cpu')
+    """
+    found = _SUBJECT.match(stream)
+    return f"::{found[1] if found else 'other'}"

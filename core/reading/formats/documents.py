@@ -1,0 +1,249 @@
+"""JSON as known senders write it. Whatever is none of these is read as `nested`."""
+
+import json
+import re
+from base64 import b64decode
+from collections.abc import Callable
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import msgspec
+
+from tracec.core.reading.formats import nested, otlp, words
+from tracec.core.reading.formats.sample import (
+    Layout,
+    Part,
+    Sample,
+    UnreadableError,
+    decimal_of,
+    number_of,
+    seconds_of,
+    tags_of,
+    text_of,
+)
+from tracec.core.values import shown
+from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NESTING
+
+Document = dict[str, Any]
+
+_NUMBERS = frozenset({int, float, bool, Decimal})
+_decode = msgspec.json.Decoder().decode
+# Parts of an MQTT topic that say nothing of what was measured.
+_ROUTING = {*words.WRAPPERS, "state", "status", "up", "event", "events"}
+# Of up to 14 bytes. Three bytes take no padding, so those must not read like a word.
+_BASE64 = re.compile(r"(?:[\w+/]{4}){0,4}[\w+/]{2}[\w+/=]=|[A-Za-z\d+/]{4}", re.ASCII)
+_WORD = re.compile(r"[A-Z]?[a-z/]*\d*|[A-Z/]+\d*")
+
+
+def parse(data: bytes | str) -> Any:
+    """One JSON value, or a list of those on several lines."""
+    try:
+        try:
+            return _decode(data)
+        except ValueError:
+            pass
+        try:
+            # Slower, but it takes NaN and a byte-order mark, which real producers send.
+            return json.loads(data)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+        return [json.loads(line) for line in data.splitlines() if line.strip()]
+    except RecursionError:
+        raise UnreadableError("too_large", f"nested more than {MAX_NESTING} deep") from None
+    except ValueError as error:
+        raise UnreadableError("bad_json", f"not JSON: {str(error)[:200]}") from None
+
+
+def read(document: Any, layout: Layout, depth: int = 0) -> list[Part]:
+    """The samples in a decoded document, be it from JSON or from Avro."""
+    if depth > MAX_NESTING:
+        raise UnreadableError("too_large", f"nested more than {MAX_NESTING} deep")
+    if isinstance(document, dict) and document.keys() == {"metrics"}:
+        # Telegraf's batch.
+        document = document["metrics"]
+    if isinstance(document, list) and any(isinstance(item, dict) for item in document):
+        parts: list[Part] = []
+        for item in document:
+            try:
+                parts += read(item, layout, depth + 1)
+            except UnreadableError as error:
+                parts.append(error)
+        return parts
+    if sender := sender_of(document):
+        return sender.read(document, layout, depth + 1)
+    parts = nested.read(document, layout)
+    named = any(isinstance(part, Sample) and part.name for part in parts)
+    if not named and all(isinstance(part, Sample) and not part.fields for part in parts):
+        raise UnreadableError("no_values", "it holds no number to watch")
+    return parts
+
+
+def _telegraf(document: Document, layout: Layout, depth: int) -> list[Part]:
+    given, tags, stamp = document["fields"], document["tags"], document.get("timestamp")
+    if not isinstance(given, dict) or not isinstance(tags, dict):
+        return nested.read(document, layout)
+    fields = {
+        name: float(value)
+        for name, value in given.items()
+        if type(value) in _NUMBERS and -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE
+    }
+    tags = tags | {name: given[name] for name in layout.tags if name in given}
+    time = None if stamp is None else seconds_of(stamp, layout.zone)
+    return [Sample(text_of(document["name"]), tags_of(tags), fields, time)]
+
+
+def _collectd(document: Document, layout: Layout, depth: int) -> list[Part]:
+    names, values, stamp = document["dsnames"], document["values"], document.get("time")
+    if not (isinstance(names, list) and isinstance(values, list) and len(names) == len(values)):
+        raise UnreadableError("bad_value", "collectd's dsnames and values do not pair up")
+    # As collectd names them itself: plugin-instance, then type-instance.
+    plugin, kind = (
+        "-".join(filter(None, map(text_of, (document.get(of), document.get(f"{of}_instance")))))
+        for of in ("plugin", "type")
+    )
+    fields = _numbers(dict(zip(map(text_of, names), values, strict=True)))
+    time = None if stamp is None else seconds_of(stamp)
+    return [Sample(f"{plugin}.{kind}", tags_of({"host": document.get("host")}), fields, time)]
+
+
+def _connect(document: Document, layout: Layout, depth: int) -> list[Part]:
+    try:
+        payload = _with_decimals(document["payload"], document["schema"])
+    except (ValueError, ArithmeticError, LookupError, TypeError, AttributeError, RecursionError):
+        raise UnreadableError("bad_value", "the payload does not fit Connect's schema") from None
+    if payload is None:
+        raise UnreadableError("tombstone", "the envelope has no payload")
+    return read(parse(payload) if isinstance(payload, str) else payload, layout, depth)
+
+
+def _with_decimals(value: Any, schema: Any) -> Any:
+    if value is None or not isinstance(schema, dict):
+        return value
+    name = schema.get("name")
+    if name == "org.apache.kafka.connect.data.Decimal" and isinstance(value, str):
+        return decimal_of(value, schema["parameters"]["scale"])
+    if name == "io.debezium.data.VariableScaleDecimal":
+        return decimal_of(value["value"], value["scale"])
+    if schema.get("type") == "bytes":
+        return None
+    if schema.get("type") == "array":
+        return [_with_decimals(item, schema.get("items")) for item in value]
+    if schema.get("type") == "struct":
+        inner = {each["field"]: each for each in schema.get("fields", ())}
+        return {key: _with_decimals(each, inner.get(key)) for key, each in value.items()}
+    return value
+
+
+def _debezium(document: Document, layout: Layout, depth: int) -> list[Part]:
+    row, source = document["after"], document["source"]
+    if not isinstance(source, dict):
+        return nested.read(document, layout)
+    # A deletion is no reading.
+    if row is None:
+        return []
+    stamp = source.get("ts_ms") or document.get("ts_ms")
+    outer = Sample("", (), {}, seconds_of(stamp) if stamp else None, kind="row")
+    # MongoDB's connector gives the row as text.
+    row = parse(row) if isinstance(row, str) else row
+    if not isinstance(row, dict):
+        return nested.read(row, layout, outer)
+    if document["op"] == "u":
+        row = _without_old_times(row, document.get("before"), layout)
+    return [*nested.read(row, layout, outer), *_undecodable(row, layout)]
+
+
+def _without_old_times(row: Document, before: Any, layout: Layout) -> Document:
+    """An update did not happen when its row was made, nor at an `updated_at` that it left alone."""
+
+    def is_old(column: str) -> bool:
+        word = words.plain(column[:100])
+        is_same = isinstance(before, dict) and before.get(column) == row[column]
+        return word == "created_at" or (word in words.UPDATES and is_same)
+
+    return {name: v for name, v in row.items() if name == layout.time_field or not is_old(name)}
+
+
+def _undecodable(row: Document, layout: Layout) -> list[Part]:
+    """Without the schema, a NUMERIC column has no scale, so its value cannot be known."""
+    return [
+        UnreadableError(
+            "bad_value",
+            f"column {shown(name)} looks like a NUMERIC in base64, whose scale is only in the "
+            "schema. Set the connector's decimal.handling.mode=double, or list the column in "
+            "ingest.exclude",
+            name,
+        )
+        for name, value in row.items()
+        if isinstance(value, str) and _BASE64.fullmatch(value) and not _WORD.fullmatch(value)
+        if name not in layout.tags and not words.is_no_reading(name[:100])
+    ]
+
+
+def _mqtt(document: Document, layout: Layout, depth: int) -> list[Part]:
+    topic, payload = text_of(document["topic"]), document["payload"]
+    client = text_of(document.get("clientid") or document.get("client_id"))
+    if isinstance(payload, str):
+        with suppress(ValueError):
+            if number_of(payload) is None:
+                payload = b64decode(payload, validate=True).decode()
+        payload = parse(payload)
+    levels = topic.split("/")
+    if client in levels:
+        levels = levels[levels.index(client) + 1 :]
+    elif not client:
+        # The topic is then all that names the device; a bare number's last level names the stream.
+        cut = len(levels) - (len(levels) > 1 and not isinstance(payload, dict | list))
+        client, levels = "/".join(levels[:cut]), levels[cut:]
+    stamp = document.get("timestamp") or document.get("publish_received_at")
+    outer = Sample(
+        name=".".join(level for level in levels if level and level not in _ROUTING),
+        tags=tags_of({name: document.get(name) for name in layout.tags}),
+        fields={},
+        time=seconds_of(stamp, layout.zone) if stamp else None,
+        client=client,
+    )
+    return nested.read(payload, layout, outer)
+
+
+def _prometheus(document: Document, layout: Layout, depth: int) -> list[Part]:
+    labels, stamp = document["labels"], document["timestamp"]
+    if not isinstance(labels, dict) or "__name__" not in labels:
+        return nested.read(document, layout)
+    tags = dict(labels)
+    name, fields = text_of(tags.pop("__name__")), _numbers({"value": document["value"]})
+    return [Sample(name, tags_of(tags), fields, seconds_of(stamp, layout.zone), type="untyped")]
+
+
+def _otlp(document: Document, layout: Layout, depth: int) -> list[Part]:
+    return otlp.read_json(document, layout)
+
+
+def _numbers(found: dict[str, Any]) -> dict[str, float]:
+    return {name: n for name, value in found.items() if (n := number_of(value)) is not None}
+
+
+class Sender(NamedTuple):
+    keys: set[str]
+    description: str
+    read: Callable[[Document, Layout, int], list[Part]]
+
+
+_SENDERS = (
+    Sender({"name", "tags", "fields"}, "Telegraf's JSON", _telegraf),
+    Sender({"schema", "payload"}, "Kafka Connect's JSON envelope", _connect),
+    Sender({"op", "after", "source"}, "a Debezium change event", _debezium),
+    Sender({"dsnames", "values", "plugin"}, "collectd's JSON", _collectd),
+    Sender({"topic", "payload"}, "an MQTT bridge's JSON", _mqtt),
+    Sender({"labels", "value", "timestamp"}, "the Prometheus adapter's JSON", _prometheus),
+    Sender({"resourceMetrics"}, "OTLP metrics in JSON", _otlp),
+)
+
+
+def sender_of(document: Any) -> Sender | None:
+    if isinstance(document, dict):
+        for sender in _SENDERS:
+            if document.keys() >= sender.keys:
+                return sender
+    return None

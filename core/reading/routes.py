@@ -1,0 +1,218 @@
+"""Which stream each field of a series goes to. It is worked out once, and kept in the roster."""
+
+from sys import intern
+from typing import NamedTuple
+from zlib import crc32
+
+from msgspec import Struct
+
+from tracec.core.config import stock
+from tracec.core.config.policy import matches_any
+from tracec.core.reading import groups
+from tracec.core.reading.bounds import Excess, Roster
+from tracec.core.reading.devices import Device
+from tracec.core.reading.formats.sample import Tags, number_of
+from tracec.core.reading.metrics import Metric, metrics_of, spelled
+from tracec.core.reading.naming import stream_name
+from tracec.core.reading.reader import Reading
+from tracec.core.reading.services import INSTANCES, Input
+from tracec.core.reading.targets import Target, is_fleeting
+
+# Routes are kept for this many fields, and so many more for each stream that has been let in.
+_FIELDS, _FIELDS_A_STREAM = 100_000, 30
+# Of a summary's quantiles, those from here up are kept, but for its maximum.
+_HIGH_QUANTILE = 0.9
+
+
+class Routes(Struct, gc=False):
+    device: Device | None
+    # By field: a stream that takes it as it is, "" for none, or else what it goes into.
+    fields: dict[str, str | tuple[Input, ...]]
+
+
+class _Use(NamedTuple):
+    stream: str
+    # Of the stream's group, if it has one.
+    part: str = ""
+    is_counter: bool = False
+
+
+def routes_of(reading: Reading, roster: Roster, source: str) -> tuple[Routes, list[Excess]]:
+    """For each of its fields that is within the bounds; and what keeps the others out."""
+    device = roster.devices.get(reading.series.feed)
+    if device and device.names.is_verbatim and _keeps_its_names(device, reading, roster):
+        reading.feed, reading.target = device.name, None
+    key = reading.feed, reading.series
+    routes: Routes | None = roster.routes.get(key)
+    fields = fields_of(reading)
+    if routes and fields.keys() <= routes.fields.keys():
+        return routes, []
+    routes = routes or Routes(None, {})
+    router, known = _Router(reading, roster), len(routes.fields)
+    for field in fields:
+        if field not in routes.fields and (route := router.route(field)) is not None:
+            routes.fields[intern(field)] = route
+    routes.device = router.device()
+    if routes.device and not routes.device.names.source:
+        routes.device.names.source = source
+        roster.changed.add(reading.feed)
+    # What a bound refuses is not remembered, or a wild tag would fill the memory.
+    if routes.device and (known or not router.excesses):
+        _make_room(roster, len(routes.fields) - known)
+        roster.routes[key] = routes
+    return routes, router.excesses
+
+
+def is_unused(reading: Reading, roster: Roster) -> bool:
+    """By the settings and the defaults alone. It is never so of a device that the roster has."""
+    if reading.feed in roster.devices or reading.series.feed in roster.devices:
+        return False
+    router = _Router(reading, roster)
+    return not any(router.uses(field)[1] for field in fields_of(reading))
+
+
+def fields_of(reading: Reading) -> dict[str, float]:
+    fields, point = reading.sample.fields, reading.sample.point
+    return fields | point.parts if point and point.parts and reading.target else fields
+
+
+def _keeps_its_names(device: Device, reading: Reading, roster: Roster) -> bool:
+    """An earlier version's names stay, unless they are of one instance, which a deploy ends."""
+    target = reading.target
+    is_instance = target and target.instance and target.feed != device.name
+    if roster.settings.keep_names and not (is_instance and is_fleeting(device.name)):
+        return True
+    roster.retire(device)
+    return False
+
+
+def _make_room(roster: Roster, fields: int) -> None:
+    roster.routed += fields
+    if roster.routed > roster.most_routed:
+        streams = sum(len(device.feed_of) for device in roster.devices.values())
+        roster.most_routed = _FIELDS + _FIELDS_A_STREAM * streams
+        if roster.routed > roster.most_routed:
+            roster.forget_routes()
+
+
+class _Router:
+    """Routes the fields of one reading, and lets their streams in."""
+
+    def __init__(self, reading: Reading, roster: Roster) -> None:
+        self._reading, self._roster, self._settings = reading, roster, roster.settings
+        self.excesses: list[Excess] = []
+        sample, target, device = reading.sample, reading.target, self.device()
+        self._tags = self._undropped(reading.series.tags)
+        is_stock = target or stock.INPUTS.get(sample.name) in sample.fields
+        is_verbatim = device and device.names.is_verbatim
+        is_chosen = sample.chosen or "*" not in self._settings.include
+        self._is_thinned = is_stock and not is_chosen and not is_verbatim
+
+    def device(self) -> Device | None:
+        return self._roster.devices.get(self._reading.feed)
+
+    def uses(self, field: str) -> tuple[list[_Use], list[_Use]]:
+        """All that the field could go into, and those of them that are wanted."""
+        reading = self._reading
+        # The user's patterns may have been written for this name.
+        written = stream_name(reading.series.name, field, self._tags)
+        uses = [_Use(written)]
+        if reading.target:
+            labels, metrics = self._labels(reading.target), metrics_of(reading.sample, field)
+            uses = [use for metric in metrics for use in _uses_of(metric, labels)]
+        return uses, [use for use in uses if self._is_wanted(use.stream, written)]
+
+    def route(self, field: str) -> str | tuple[Input, ...] | None:
+        """None if a bound keeps it out."""
+        reading, target = self._reading, self._reading.target
+        uses, wanted = self.uses(field)
+        if not wanted:
+            return ""
+        # A count's further uses give a stream only with the other parts, which let it in.
+        if not self._admit(wanted[0].stream):
+            return None
+        point, is_combined = reading.sample.point, bool(target and target.instance)
+        if len(uses) == 1 and not (uses[0].part or is_combined or (point and point.is_delta)):
+            return intern(uses[0].stream)
+        if is_combined and not matches_any(INSTANCES, self._settings.exclude):
+            self._admit(INSTANCES)
+        elif is_combined:
+            self._leave_out(INSTANCES)
+        series = crc32(ascii(reading.sample.tags).encode())
+        keys = [f"{use.stream}\0{use.part}" if use.part else use.stream for use in uses]
+        return tuple(
+            Input(intern(key), use.is_counter, f"{key}\0{series:x}")
+            for key, use in zip(keys, uses, strict=True)
+        )
+
+    def _labels(self, target: Target) -> Tags:
+        device = self.device()
+        first = device.names.sender if device else {}
+        others = [pair for pair in target.sender if first.get(pair[0], pair[1]) != pair[1]]
+        dropped = {spelled(tag) for tag, _ in set(self._reading.series.tags) - set(self._tags)}
+        labels = self._undropped(tuple(sorted([*target.labels, *others])))
+        return tuple(pair for pair in labels if pair[0] not in dropped)
+
+    def _undropped(self, tags: Tags) -> Tags:
+        return tuple(pair for pair in tags if not matches_any(pair[0], self._settings.drop_tags))
+
+    def _is_wanted(self, stream: str, written: str) -> bool:
+        settings, names = self._settings, {stream, written}
+        is_included = "*" in settings.include or _any_in(names, settings.include)
+        if is_included and not _any_in(names, settings.exclude):
+            is_thinned = self._is_thinned and stock.is_left_out(stream)
+            if not is_thinned or _any_in(names, settings.keep):
+                return True
+            self._roster.note_thinned(stream)
+        self._leave_out(stream)
+        return False
+
+    def _leave_out(self, stream: str) -> None:
+        if (device := self.device()) and stream in device.feed_of and stream not in device.seen:
+            self._roster.leave_out(device, [stream])
+
+    def _admit(self, stream: str) -> bool:
+        reading, roster = self._reading, self._roster
+        if excess := roster.admit(reading.feed, stream, reading.time, reading.origin):
+            self.excesses.append(excess)
+            return False
+        first = roster.devices[reading.feed].names.sender
+        for label, value in reading.target.sender if reading.target else ():
+            if label not in first:
+                first[label] = value
+                roster.changed.add(reading.feed)
+        return True
+
+
+def _uses_of(metric: Metric, tags: Tags) -> list[_Use]:
+    """A histogram gives its count, its mean and a high quantile, and a summary the same."""
+    name, labels = metric.name, dict(sorted(tags + metric.part))
+    base, _, end = name.rpartition("_")
+
+    def named(family: str, without: str = "") -> str:
+        return stream_name(family, "value", tuple(p for p in labels.items() if p[0] != without))
+
+    if metric.type != "gauge":
+        if end == "bucket" and (bound := _bound(labels.get("le", ""))) is not None:
+            stream = named(f"{base}_p{100 * groups.QUANTILE:g}", "le")
+            return [_Use(stream, f"{groups.BUCKET}{bound}", True)]
+        if (quantile := number_of(labels.get("quantile"))) is not None:
+            stream = named(f"{name}_p{100 * quantile:g}".replace(".", ""), "quantile")
+            return [_Use(stream)] if _HIGH_QUANTILE <= quantile < 1 else []
+        if end == "sum" and base:
+            return [_Use(named(f"{base}_mean"), "sum", True)]
+        if (label := stock.SUM_OVER.get(name)) in labels:
+            return [_Use(named(name, label), groups.TERM + labels[label], True)]
+    stream = named(name)
+    is_total = metric.type == "untyped" and stock.facts_of(stream).get("kind") == "total"
+    own = _Use(stream, "", is_total or metric.type in ("counter", "histogram", "summary"))
+    is_count = end == "count" and base and metric.type != "gauge"
+    return [own, _Use(named(f"{base}_mean"), "count", True)] if is_count else [own]
+
+
+def _bound(text: str) -> float | None:
+    return float("inf") if text.lower() in ("+inf", "inf") else number_of(text)
+
+
+def _any_in(names: set[str], patterns: tuple[str, ...]) -> bool:
+    return bool(patterns) and any(matches_any(name, patterns) for name in names)

@@ -1,0 +1,168 @@
+"""What a metric of Prometheus or OpenTelemetry is about: a scraped target, a host or a service.
+
+The feed is named by what lasts. The same labels give the same feed, whichever way they came.
+"""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from tracec.core.reading import metrics
+from tracec.core.reading.formats.sample import Sample, Tags
+from tracec.core.reading.naming import Series, checked
+
+_PODS = ("k8s_pod_name", "pod", "pod_name", "kubernetes_pod_name")
+_HOSTS = ("host_name", "host", "hostname", "host_id")
+# From each, the first that is given keeps services of one name apart.
+_SCOPES = (
+    ("deployment_environment_name", "deployment_environment", "environment", "env"),
+    ("k8s_cluster_name", "cluster"),
+    ("k8s_namespace_name", "namespace", "kubernetes_namespace"),
+)
+# Labels that change at a restart or a deploy, or that only some ways in have.
+_FLEETING = re.compile(
+    r"service_instance_id|process_pid|container_id|k8s_(pod|replicaset)_.*|otel_scope_.*"
+    r"|pod_template_.*|controller_revision_hash|app_kubernetes_io_.*|helm_sh_chart"
+)
+# Labels that tell a service's instances apart.
+_OF_INSTANCE = re.compile(
+    r"instance|url|address|host_name|hostname|host_id|(k8s_|kubernetes_)?node(_name)?|pod_ip|uid"
+    r"|version"
+)
+# Labels that describe the sender, and so are usually the same throughout its feed.
+_OF_SENDER = re.compile(
+    r"job|instance|url|service_(name|namespace)|host_(name|id)|k8s_.*|prometheus"
+    r"|(deployment_)?env(ironment)?(_name)?|dc|datacenter"
+)
+# Kubernetes ends a pod's name in five random characters, after a hash if it is a Deployment's.
+_GENERATED = re.compile(
+    r"(.+?)(?:-(?=[a-z]*\d|[b-df-hj-np-tv-xz]+-)[a-z\d]{6,10}-[a-z\d]{5}|-[b-df-hj-np-tv-xz\d]{5})"
+)
+_RANDOM_ID = re.compile(r"[\dA-Fa-f]{8}(-?[\dA-Fa-f]{4}){3}-?[\dA-Fa-f]{12}")
+_CONTAINER_ID = re.compile(r"[\da-f]{12}")
+_ADDRESS = re.compile(r".+:\d{1,5}")
+_LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|::1|0\.0\.0\.0")
+
+
+class Target(NamedTuple):
+    feed: str
+    # Where the feed's name came from, in words.
+    origin: str
+    # The labels that tell its streams apart, and those that describe the sender.
+    labels: Tags
+    sender: Tags
+    # Which of a service's instances sent it. Empty if the feed has no instances to combine.
+    instance: str
+
+
+def target_of(sample: Sample, series: Series, *, is_placed: bool) -> Target | None:
+    """None if it is no metric. With `is_placed`, the user has chosen the series' feed."""
+    if not sample.type and not metrics.is_scraped(sample):
+        return None
+    subject = "host" if metrics.is_telegrafs(sample) else sample.name.partition("_")[0]
+    return _target(
+        series.tags if is_placed else sample.tags,
+        sample.point.sender if sample.point else None,
+        series._replace(name=subject if subject in ("host", "node", "container") else ""),
+        is_placed,
+    )
+
+
+def is_fleeting(name: str) -> bool:
+    """Whether it is a name that the next deploy replaces."""
+    is_pod = _GENERATED.fullmatch(name) and not name[-5:].isdigit()
+    return bool(is_pod or _RANDOM_ID.fullmatch(name) or _CONTAINER_ID.fullmatch(name))
+
+
+@lru_cache(1 << 14)
+def _target(tags: Tags, sender: Tags | None, series: Series, is_placed: bool) -> Target:
+    """The series' name is the kind of thing that is measured, if that matters."""
+    labels = dict(tags) if sender is None else {metrics.spelled(k): v for k, v in sender + tags}
+    if labels.get("service_name", "").startswith("unknown_service"):
+        del labels["service_name"]
+    if not is_placed:
+        _read_url(labels)
+    instance = "" if series.name in ("host", "node") else _instance(labels)
+    is_pod = not is_placed and series.name != "node" and bool(_first(labels, _PODS))
+    found = None if is_placed else _take_feed(labels, series.name, bool(instance))
+    if not found and not is_placed:
+        left = {name if sender is None else metrics.spelled(name) for name, _ in series.tags}
+        labels = {name: value for name, value in labels.items() if name in left}
+    if instance or is_pod:
+        # cAdvisor's names for one run of a container.
+        own = (*_PODS, *(("id", "name", "image") if series.name == "container" else ()))
+        labels = {k: v for k, v in labels.items() if k not in own and not _OF_INSTANCE.fullmatch(k)}
+    kept = sorted(pair for pair in labels.items() if not _FLEETING.fullmatch(pair[0]))
+    feed, origin = found or (series.feed, series.origin)
+    return Target(
+        feed=checked(feed, origin),
+        origin=origin,
+        labels=tuple(pair for pair in kept if not _OF_SENDER.fullmatch(pair[0])),
+        sender=tuple(pair for pair in kept if _OF_SENDER.fullmatch(pair[0])),
+        instance=instance,
+    )
+
+
+def _read_url(labels: dict[str, str]) -> None:
+    """Turn the `url` and `host` that Telegraf adds into the `instance` that Prometheus would."""
+    try:
+        url = urlsplit(labels.get("url", ""))
+        name, port = url.hostname, url.port or (443 if url.scheme == "https" else 80)
+    except ValueError:
+        return
+    if name and "instance" not in labels and "host" in labels:
+        agent = labels.pop("host")
+        name = agent if _LOOPBACK.fullmatch(name) else f"[{name}]" if ":" in name else name
+        labels["instance"] = f"{name}:{port}"
+        if not url.query:
+            del labels["url"]
+
+
+def _instance(labels: dict[str, str]) -> str:
+    """What tells the sender from its service's other instances, if they come and go."""
+    given, pod = labels.get("service_instance_id", ""), _first(labels, _PODS)
+    if "service_name" in labels and given and not _ADDRESS.fullmatch(given):
+        return given
+    if _GENERATED.fullmatch(pod):
+        return pod
+    if "job" in labels and _RANDOM_ID.fullmatch(labels.get("instance", "")):
+        return labels["instance"]
+    process = [labels[name] for name in ("container_id", "process_pid") if name in labels]
+    if "service_name" in labels and process:
+        return "/".join([_first(labels, _HOSTS), *process])
+    return ""
+
+
+def _take_feed(labels: dict[str, str], subject: str, has_instances: bool) -> tuple[str, str] | None:
+    """The feed and its origin. The labels that name it are taken out."""
+    if subject == "host":
+        return labels.pop("host"), "tag 'host'"
+    pod = _take(labels, _PODS)
+    if not has_instances:
+        if pod and subject != "node":
+            # A StatefulSet's pod keeps its name, and not its address or its node.
+            return _scoped(pod, labels), "the pod"
+        if _ADDRESS.fullmatch(labels.get("service_instance_id", "")):
+            return labels.pop("service_instance_id"), "tag 'service.instance.id'"
+        if tag := next((name for name in ("instance", *_HOSTS) if name in labels), None):
+            return labels.pop(tag), f"tag {tag!r}"
+    if "service_name" in labels:
+        names = (labels.pop("service_namespace", ""), labels.pop("service_name"))
+        return _scoped("/".join(filter(None, names)), labels), "the service"
+    if workload := _GENERATED.fullmatch(pod):
+        return _scoped(workload[1], labels), "the pod's workload"
+    return (_scoped(labels.pop("job"), labels), "tag 'job'") if "job" in labels else None
+
+
+def _scoped(name: str, labels: dict[str, str]) -> str:
+    scope = ".".join(filter(None, [_take(labels, names) for names in _SCOPES]))
+    return f"{name}@{scope}" if scope else name
+
+
+def _first(labels: dict[str, str], names: tuple[str, ...]) -> str:
+    return next((labels[name] for name in names if name in labels), "")
+
+
+def _take(labels: dict[str, str], names: tuple[str, ...]) -> str:
+    return next((labels.pop(name) for name in names if name in labels), "")

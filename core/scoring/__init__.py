@@ -1,1 +1,0 @@
-"""What both profiles score with: arrays, regimes, exact ranks and the form of their results."""

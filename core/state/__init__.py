@@ -1,0 +1,1 @@
+"""A feed's state as bytes, and what earlier releases stored."""

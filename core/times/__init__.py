@@ -1,0 +1,1 @@
+"""Days, zones and holidays, and reading times as they are written."""

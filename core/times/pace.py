@@ -1,0 +1,77 @@
+"""What the times of readings say of their period, and of where in it they fall."""
+
+import math
+from collections.abc import Iterable
+from statistics import median, median_low
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tracec.core.arrays import Floats
+from tracec.core.times.calendar import DAY
+
+# The periods that people choose, in seconds.
+USUAL = (
+    *(1, 2, 3, 5, 10, 15, 20, 30),
+    *(60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30)),
+    *(3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24)),
+)
+# How far readings may stray from a period, as a share of it, and still be given that period.
+SLACK = 0.1
+
+
+def gaps_of(times: ArrayLike) -> Floats:
+    """The seconds between a stream's readings, in time order."""
+    return np.diff(np.unique(np.asarray(times, float)))
+
+
+def period_of(times_by_stream: Iterable[ArrayLike]) -> int | None:
+    """The period that suits the middle stream, or None if no stream has two readings.
+
+    >>> period_of([[0, 904, 1807, 2712]]), period_of([range(0, 4200, 420)])
+    (900, 600)
+    """
+    spaced = [gaps for gaps in map(gaps_of, times_by_stream) if len(gaps)]
+    telling = [gaps for gaps in spaced if len(gaps) > 1] or spaced
+    return median_low(map(_period, telling)) if telling else None
+
+
+def is_exact(gaps: Floats) -> bool:
+    """Whether a stream keeps so close to one spacing that a few readings show it."""
+    return len(gaps) > 0 and bool(np.mean(np.abs(gaps / np.median(gaps) - 1) <= 0.02) >= 0.75)
+
+
+def is_steady(gaps: Floats, period: int) -> bool:
+    """Whether readings keep to the beat of the period, with at most one to a beat."""
+    beats = gaps / period
+    off_beat = np.abs(beats - np.maximum(np.rint(beats), 1))
+    return not len(gaps) or bool(np.mean(off_beat <= 0.4) >= 0.7 and np.median(off_beat) <= 0.22)
+
+
+def phase_of(times: Iterable[float], period: int, others: Iterable[float]) -> float:
+    """How long after its period's start a stream's reading comes. Early is negative.
+
+    Streams that one poller reads must agree on it, so `others` settle a doubt of one period.
+    """
+    first, *rest = sorted(times)[:6]
+    shifts = [0.0, *(math.remainder(time - first, period) for time in rest)]
+    phase = first % period + median(shifts)
+    for other in others:
+        if abs(shift := math.remainder(phase - other, period)) < period / 4:
+            return other + shift
+    early = min(period / 10 + (max(shifts) - min(shifts)) / 2, period * 0.3)
+    return phase - period * math.floor((phase + early) / period)
+
+
+def _period(gaps: Floats) -> int:
+    typical = float(np.quantile(gaps, 0.5, method="lower"))
+    near = gaps[np.abs(gaps / typical - 1) < 0.5]
+    if len(near) < 0.75 * len(gaps):
+        # Readings on change: a period short enough to keep most of them apart.
+        short = np.quantile(gaps, 0.25, method="lower") * (1 + SLACK)
+        return max((period for period in USUAL if period <= short), default=1)
+    whole = round(typical)
+    if whole and not DAY % whole and np.mean(np.abs(gaps - whole) <= whole / 500) >= 0.75:
+        return whole
+    # Up rather than down: a mean of two readings is real, and a row with none is not.
+    return next((period for period in USUAL if near.mean() <= period * (1 + SLACK)), DAY)
