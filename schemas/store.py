@@ -64,6 +64,8 @@ class Arrivals(Struct, array_like=True, gc=False):
     lapses: tuple[tuple[float, float], ...] = ()
     # Once the feed has been told that it is overdue: how many mutes were in force then.
     told: int | None = None
+    # When it is to be told so again, if no row has come by then.
+    again: float = math.inf
 
 
 class Chunk(Struct, array_like=True, frozen=True):

@@ -1,5 +1,6 @@
 """Which feeds are due a tick: those that are overdue, gone for good, or newly judged."""
 
+import math
 from collections.abc import Iterator
 
 from tracec.consumer.run.arrivals import SLACK, patience
@@ -13,6 +14,8 @@ from tracec.schemas.store import RetireOrder
 # After a break, producers get their usual time to come back, but no more than this. Otherwise a
 # restart each day would hide the silence of a daily feed for ever.
 LONGEST_GRACE = 300.0
+# A silence grows graver with its length, so its feed is told each time it has grown by this factor.
+GROWTH = 1.5
 # About what an overdue feed writes: a window, an alert, an incident and a journal entry.
 RECORDS_PER_TICK = 4
 
@@ -38,8 +41,9 @@ def ticks_due(partition: Partition, horizon: Horizon) -> Due:
             mutes = stored.feed.judge.policy.mutes
             muted = sum(each.start.timestamp() <= int(now) < each.end.timestamp() for each in mutes)
             # It is told again when maintenance begins or ends, since that changes what is due.
-            if arrivals.told != muted:
+            if arrivals.told != muted or now >= arrivals.again:
                 arrivals.told = muted
+                arrivals.again = arrivals.last + GROWTH * (now - arrivals.last)
                 yield name, Tick("overdue", int(now))
 
 
@@ -66,7 +70,10 @@ def judgements(partition: Partition, now: float) -> Due:
         if stored := partition.feeds.get(name):
             judge = stored.feed.judge
             harmless = {each.incident for each in judge.policy.verdicts if each.word == "harmless"}
-            if any(each.message.id in harmless for each in judge.ledger.open):
+            if ended := [each.message for each in judge.ledger.open if each.message.id in harmless]:
+                if any(each.kind == "silence" for each in ended):
+                    # Another tick would open it again.
+                    stored.arrivals.again = math.inf
                 yield name, Tick("judged", int(now))
 
 

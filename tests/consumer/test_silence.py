@@ -13,6 +13,7 @@ from tracec.consumer.run.arrivals import Moment, note_arrival, patience
 from tracec.consumer.run.watermarks import Horizon, Watermarks
 from tracec.core.times.calendar import DAY, instant
 from tracec.schemas import FeedSettings, Mute, Settings
+from tracec.schemas.policy import Verdict
 from tracec.schemas.service import ConsumerSettings
 from tracec.schemas.store import Arrivals
 
@@ -137,6 +138,29 @@ def test_a_feed_that_sends_one_more_row_for_a_closed_window_can_fall_silent_agai
     assert silences(desk.look(now + 400)) == ["opened"]
     assert silences(desk.send("pump", [flow(601)], now=now + 500)) == ["resolved"]
     assert silences(desk.look(now + 1000)) == ["opened"]
+
+
+def test_a_silent_feed_is_told_again_each_time_its_silence_has_grown_by_half():
+    desk, now = pump()
+    told = []
+    for silent in range(400, 3500, 50):
+        steps = len(desk.steps)
+        desk.look(now + silent)
+        told += [silent] * (len(desk.steps) - steps)
+        if silent % 500 == 0:
+            desk.require_restores()
+    assert told == [400, 600, 900, 1350, 2050, 3100]
+    assert silences(each for step in desk.steps for each in step.messages).count("opened") == 1
+
+
+def test_a_silence_that_was_called_harmless_stays_closed():
+    desk, now = pump()
+    (opened,) = incidents(desk.look(now + 400))
+    verdict = Verdict(incident=opened.id, word="harmless", feed="pump", kind="silence")
+    assert silences(desk.judge((verdict,), now + 401)) == ["resolved"]
+    desk.settings = desk.partition.settings
+    desk.require_restores()
+    assert desk.look(now + 9000) == []
 
 
 def test_after_downtime_a_feed_has_its_usual_time_to_come_back():
