@@ -156,7 +156,7 @@ def test_a_silent_feed_is_told_again_each_time_its_silence_has_grown_by_half():
 def test_a_silence_that_was_called_harmless_stays_closed():
     desk, now = pump()
     (opened,) = incidents(desk.look(now + 400))
-    verdict = Verdict(incident=opened.id, word="harmless", feed="pump", kind="silence")
+    verdict = Verdict(incident=opened.id, word="harmless", feed="pump", kind="silence", streams=())
     assert silences(desk.judge((verdict,), now + 401)) == ["resolved"]
     desk.settings = desk.partition.settings
     desk.require_restores()
