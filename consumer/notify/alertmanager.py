@@ -102,7 +102,6 @@ class Alertmanager:
         return changed
 
     def give_up(self, pages: list[Page], now: float) -> None:
-        # An open page stays due, and is tried for as long as it is open.
         for page in pages:
             page.unsent, page.repeat_until = [], None
 

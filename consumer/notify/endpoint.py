@@ -1,7 +1,7 @@
 """HTTP to a receiver: bounded in time, and with no secret in any error.
 
 A webhook's path is often its password, and an answer may quote the request. So errors name the
-host and the status, and nothing else.
+host, the status and a bare code such as Slack's `invalid_blocks`, and nothing else.
 """
 
 import base64
@@ -22,6 +22,7 @@ from tracec.consumer.service.secrets import read_headers
 from tracec.schemas.errors import SettingsError
 
 _MOST_BYTES = 4 << 20
+_CODE, _CODE_BYTES = re.compile(rb"[a-z]+(?:_[a-z]+)+"), 64
 
 
 class DeliveryError(Exception):
@@ -83,15 +84,6 @@ class Endpoint:
             return within(self._timeout, "page", self._exchange, request)
         except SettingsError as error:
             raise DeliveryError(str(error), seen=False) from None
-        except HTTPError as error:
-            error.close()
-            code, asked = error.code, error.headers.get("Retry-After", "")
-            raise DeliveryError(
-                f"{self.host} answered {code} {responses.get(code, '')}".rstrip(),
-                status=code,
-                seen=code != 429,
-                wait=float(asked) if asked.isdecimal() else 0,
-            ) from None
         except URLError as error:
             raise DeliveryError(f"cannot reach {self.host}: {error.reason}", seen=False) from None
         except (KafkaTimeoutError, TimeoutError):
@@ -100,11 +92,17 @@ class Endpoint:
             raise DeliveryError(f"{self.host} broke off ({type(error).__name__})") from None
 
     def _exchange(self, request: Request) -> bytes:
-        with self._opener.open(request, timeout=self._timeout) as response:
-            # The status has said that the message was taken, whatever becomes of the rest.
-            with suppress(OSError, HTTPException):
-                return bytes(response.read(_MOST_BYTES))
-            return b""
+        try:
+            return _body(self._opener.open(request, timeout=self._timeout), _MOST_BYTES)
+        except HTTPError as error:
+            status, asked = error.code, error.headers.get("Retry-After", "")
+            cause = f"{self.host} answered {status} {responses.get(status, '')}".rstrip()
+            code = _body(error, _CODE_BYTES).strip()
+            sent = repr((request.full_url, request.headers)).encode()
+            if _CODE.fullmatch(code) and code not in sent:
+                cause += f": {code.decode()}"
+            wait = float(asked) if asked.isdecimal() else 0
+            raise DeliveryError(cause, status=status, seen=status != 429, wait=wait) from None
 
     def _headers(self) -> dict[str, str]:
         """The files are read each time, so a secret can be changed without a restart."""
@@ -114,3 +112,10 @@ class Endpoint:
             token = base64.b64encode(pair.encode(errors="replace")).decode()
             headers["Authorization"] = f"Basic {token}"
         return headers | read_headers(self._header_files, f"{self._setting}_header_files")
+
+
+def _body(response: Any, most: int) -> bytes:
+    """The status has said what became of the message, whatever becomes of the rest."""
+    with response, suppress(OSError, HTTPException):
+        return bytes(response.read(most))
+    return b""

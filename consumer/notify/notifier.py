@@ -17,8 +17,9 @@ from tracec.schemas.notify import Page
 ROUND_SECONDS = 1.0
 LONGEST_PAUSE = 15.0
 LONGEST_ASKED_PAUSE = 300.0
-# How often a message is offered to a receiver that refuses it outright.
-REFUSALS = 3
+# A message that is refused outright is offered until its incident is over, and at least so many
+# times, which takes about ten minutes.
+REFUSALS, LONGEST_REFUSED_PAUSE = 17, 60.0
 
 log = structlog.get_logger()
 
@@ -136,9 +137,10 @@ class Notifier:
             trouble = self._troubles.setdefault(due.id, _Trouble(now))
             if error.seen:
                 trouble.tries += 1
-                trouble.next_try = now + _pause(trouble.tries)
+                longest = LONGEST_REFUSED_PAUSE if error.refused else LONGEST_PAUSE
+                trouble.next_try = now + _pause(trouble.tries, longest)
             trouble.refusals += error.refused and len(batch) == 1
-            if trouble.refusals >= REFUSALS and any(p.unsent or p.done for p in due.pages):
+            if trouble.refusals >= REFUSALS and all(page.resolved for page in due.pages):
                 log.error("gave up on a message", receiver=name, id=due.id, cause=str(error))
                 self.receiver.give_up(due.pages, now)
                 self._counts.dropped += 1
@@ -146,5 +148,5 @@ class Notifier:
                 del self._troubles[due.id]
 
 
-def _pause(failures: int) -> float:
-    return min(0.25 * 2.0 ** min(failures, 10), LONGEST_PAUSE)
+def _pause(failures: int, longest: float = LONGEST_PAUSE) -> float:
+    return min(0.25 * 2.0 ** min(failures, 10), longest)

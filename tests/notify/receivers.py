@@ -63,11 +63,14 @@ class Post(NamedTuple):
 
 
 class Hook:
-    """A webhook. `answer` gives a post's status, or that and headers; `taken` has those of 200."""
+    """A webhook. `answer` gives a post's status, or that and headers; `taken` has those of 200.
+
+    `text` is the body of each answer.
+    """
 
     def __init__(self):
         self.offered, self.taken, self.answer = [], [], lambda post: 200
-        hook = self
+        hook, self.text = self, b""
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
@@ -83,6 +86,7 @@ class Hook:
                     for name, value in headers.items():
                         self.send_header(name, value)
                     self.end_headers()
+                    self.wfile.write(hook.text)
 
             def log_message(self, *_):
                 pass

@@ -61,9 +61,32 @@ def test_a_message_that_is_refused_holds_up_no_other(hook, status):
     run.take(incident("d", 60, NOW)).wait(16)
     assert hook.states("d") == ["opened"]
     hook.answer = lambda post: 200
-    run.wait(16)
-    assert hook.states("bad") == ([] if status == 400 else ["opened", "resolved"])
-    assert (run.counts.dropped, run.counts.failing) == (2 if status == 400 else 0, 0)
+    run.wait(61)
+    assert hook.states("bad") == ["opened", "resolved"]
+    assert (run.counts.dropped, run.counts.failing) == (0, 0)
+
+
+@pytest.mark.parametrize("form", ["incident", "slack"])
+def test_a_refused_page_is_offered_while_it_is_open_and_for_minutes_if_it_is_over(hook, form):
+    hook.answer = lambda post: 400
+    run = Run(incident("open", 60, NOW), webhook=hook.url, webhook_format=form).wait(3600, 5)
+    assert (run.counts.dropped, run.counts.failing, len(hook.offered) < 70) == (0, 1, True)
+    hook.answer = lambda post: 200 if "open/" in str(post.body) else 400
+    run.take(over := incident("over", 60, run.now, kind="rise", streams=["x"]), resolved(over))
+    assert (len(run.wait(65, 5).pages.live()), len(hook.taken)) == (2, 1)
+    assert run.wait(480, 5).counts.dropped == 0
+    assert run.wait(900, 5).counts.dropped == 2
+    assert len(run.pages.live()) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [(b"invalid_blocks\n", ": invalid_blocks"), (b"path_secret", ""), (b"no such: a_secret", "")],
+)
+def test_the_log_has_slacks_code_and_nothing_that_an_answer_quotes(hook, text, shown):
+    hook.answer, hook.text = lambda post: 400, text
+    run = Run(incident("a", 60, NOW), webhook=f"{hook.url}/path_secret").wait(1)
+    assert run.logs[0]["cause"].endswith(f"answered 400 Bad Request{shown}")
 
 
 def test_a_receiver_that_is_down_is_asked_seldom_and_gets_everything_in_the_end(hook):
@@ -211,7 +234,7 @@ def test_new_pages_go_before_reminders_and_are_counted_while_they_wait(hook):
 
 def test_an_alert_that_alertmanager_refuses_is_picked_out_of_its_batch(hook):
     hook.answer = lambda post: 400 if "'bad'" in str(post.body) else 200
-    run = Run(*lives("a", "bad", "c"), alertmanager=(f"{hook.url}/am/",), linger=5).wait(10)
+    run = Run(*lives("a", "bad", "c"), alertmanager=(f"{hook.url}/am/",), linger=5).wait(700, 2)
     assert {post.path for post in hook.offered} == {"/am/api/v2/alerts"}
     assert {alert["labels"]["feed"] for post in hook.taken for alert in post.body} == {"a", "c"}
     assert all(page.done for page in run.pages.pages.values())

@@ -40,10 +40,11 @@ def test_a_webhook_gets_news_once_across_restarts_and_history_only_when_asked(ri
     assert msgspec.json.decode(msgspec.json.encode(live)) in [post.body for post in hook.taken]
 
     # What a receiver could not take is still owed after a kill.
-    hook.answer = lambda post: 503
+    hook.answer, hook.text = lambda post: 400, b"invalid_payload"
     publish(rig, worse(live), resolved(live))
     notify = rig.start("notify", "--webhook", hook.url)
-    until(lambda: notify.metric("notify_failures_total") > 1)
+    assert notify.wait_for("delivery failed", 4)["cause"].endswith("invalid_payload")
+    assert notify.metric("notify_failures_total") > 3
     notify.kill()
     hook.answer = lambda post: 200
     notify = rig.start("notify", "--webhook", hook.url)
