@@ -21,7 +21,7 @@ from tracec.core.reading.services import Clock, Instance
 from tracec.schemas.errors import SettingsError, SnapshotError
 from tracec.schemas.settings import Settings
 
-FORMAT = 2
+FORMAT = 3
 # A longer value goes on under further keys, so that each fits a broker's usual limit.
 _PIECE_BYTES = 512 << 10
 
@@ -114,6 +114,8 @@ def _names(data: bytes) -> Names:
     stored = msgspec.json.decode(data, type=_Stored)
     if stored.format > FORMAT:
         raise ValueError
+    if stored.names and stored.format == 2:
+        stored.names.is_by_exporter = True
     ends = {s: f"/{n}" if n > 1 else "" for n, feed in enumerate(stored.feeds, 1) for s in feed}
     return stored.names or Names(ends, is_verbatim=True)
 

@@ -99,7 +99,7 @@ class Follower:
             self._cursor = replace(self._cursor, step=self._source.step or self._cursor.step)
             metrics.reached(self._cursor.time)
         roster = rosters.load(self._admin, settings, self._tick)
-        roster.declare(settings.consumer.group, [SOURCE], settings.prometheus.queries)
+        roster.declare(settings.consumer.group, [SOURCE])
         # A host that an earlier version named has all its series watched.
         keeps_all = any(device.names.is_verbatim for device in roster.devices.values())
         self._source.sieve = None if keeps_all else Sieve(settings.ingest)

@@ -96,6 +96,10 @@ unit = "B"
 names = ["cpu.usage_*", "mem.*_percent", "swap.used_percent", "disk.*_percent"]
 unit = "%"
 
+[[streams]]  # Ingest adds this label to a gauge that is named like a counter
+names = ["*{__type__=gauge}"]
+kind = "auto"
+
 # What runs out, or goes wrong, as it rises
 [[streams]]
 names = [
@@ -105,7 +109,8 @@ names = [
   "node_load1", "node_procs_blocked", "node_filefd_allocated", "node_nf_conntrack_entries",
   "node_filesystem_readonly", "process_resident_memory_bytes", "process_open_fds",
   "go_goroutines", "go_memstats_heap_inuse_bytes", "nodejs_eventloop_lag_p99_seconds",
-  "prometheus_notifications_queue_length",
+  "prometheus_notifications_queue_length", "probe_duration_seconds",
+  "kube_deployment_status_replicas_unavailable", "kube_daemonset_status_number_unavailable",
 ]
 kind = "gauge"
 direction = "rises"
@@ -135,7 +140,8 @@ names = [
   "up", "service_instances", "cpu.usage_idle", "mem.available", "system.uptime",
   "node_memory_MemAvailable_bytes", "node_memory_SwapFree_bytes", "node_filesystem_avail_bytes",
   "node_filesystem_files_free", "node_timex_sync_status",
-  "prometheus_config_last_reload_successful",
+  "prometheus_config_last_reload_successful", "probe_success",
+  "kube_deployment_status_replicas_available", "kube_statefulset_status_replicas_ready",
 ]
 kind = "gauge"
 direction = "falls"
@@ -172,6 +178,8 @@ names = [
   "node_disk_written_bytes_total", "node_sockstat_TCP_tw", "node_network_receive_drop_total",
   "node_vmstat_pgmajfault", "node_pressure_cpu_*", "go_memstats_*", "process_cpu_seconds_total",
   "process_open_fds", "jvm_gc_*", "jvm_memory_used_bytes", "nodejs_heap_size_*",
+  "container_last_seen", "kube_*_generation", "kube_*_resource_version", "probe_ip_addr_hash",
+  "probe_ssl_*expiry*",
 ]
 pages = false
 """

@@ -58,24 +58,28 @@ class Roster:
         # What `routes` has worked out from all this, for how many fields, and the most it may.
         self.routes: dict[Any, Any] = {}
         self.routed = self.most_routed = 0
+        # What `identity` has seen of the series that could share a stream.
+        self.claims: dict[Any, Any] = {}
         # The names, without tags, of streams that the defaults for stock sources have left out.
         self.thinned: set[str] = set()
         self._why = lru_cache(1024)(self._explain)
 
-    def declare(self, reader: str, sources: Sequence[str], queries: Sequence[str] = ()) -> None:
+    def declare(self, reader: str, sources: Sequence[str]) -> None:
         """Say what a reader reads, and release what it may have stopped passing on.
 
         That is all from a source that has gone; or from any, if series are now named otherwise.
         """
         settings, self._sources = self.settings, sources
-        naming = (settings.format, settings.feed, settings.tags, settings.drop_tags, tuple(queries))
+        naming = (settings.format, settings.feed, settings.tags, settings.drop_tags)
         now, last = Choices(list(sources), list(map(repr, naming))), self.choices.get(reader)
         if now == last:
             return
         self.choices[reader] = now
         self.declared.add(reader)
         if last:
-            gone = set(last.sources) - set(now.sources if now.naming == last.naming else ())
+            # Format 2 had Prometheus's queries after these.
+            is_alike = now.naming == last.naming[: len(naming)]
+            gone = set(last.sources) - set(now.sources if is_alike else ())
             for device in self.devices.values():
                 if device.names.source in gone:
                     self._release(device.feeds(device.feed_of))

@@ -27,6 +27,10 @@ class Names(Struct, omit_defaults=True):
     sender: dict[str, str] = {}
     # Whether it was named by a version that took each sample as it is written.
     is_verbatim: bool = False
+    # Whether it was named by a version that took each series to be about its exporter.
+    is_by_exporter: bool = False
+    # By the name that several series would share, the label that tells them apart.
+    apart: dict[str, str] = {}
     first_time: float = 0.0
     source: str = ""
 

@@ -12,6 +12,7 @@ from tracec.core.reading.bounds import Excess, Roster
 from tracec.core.reading.devices import Device
 from tracec.core.reading.formats import confluent
 from tracec.core.reading.formats.sample import Sample, UnreadableError
+from tracec.core.reading.identity import identified
 from tracec.core.reading.reader import Read, Reader, Reading, SourceRecord
 from tracec.core.reading.routes import Routes, fields_of, is_unused, routes_of
 from tracec.core.rejects import excerpt, reject_message
@@ -71,7 +72,7 @@ def outcome_of(read: Read, roster: Roster) -> Outcome:
     """Rows within the bounds, and a reject for whatever is left."""
     found: list[_Found] = []
     faults, excesses, feed = list(read.faults), [], read.feed
-    for reading in read.readings:
+    for reading in identified(read.readings, roster):
         routes, refused = routes_of(reading, roster, read.record.topic)
         if refused:
             excesses.append(refused[0]._replace(values=len(refused)))

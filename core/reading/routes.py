@@ -1,5 +1,7 @@
 """Which stream each field of a series goes to. It is worked out once, and kept in the roster."""
 
+from collections.abc import Iterator
+from itertools import count, takewhile
 from sys import intern
 from typing import NamedTuple
 from zlib import crc32
@@ -16,12 +18,14 @@ from tracec.core.reading.metrics import Metric, metrics_of, spelled
 from tracec.core.reading.naming import stream_name
 from tracec.core.reading.reader import Reading
 from tracec.core.reading.services import INSTANCES, Input
-from tracec.core.reading.targets import Target, is_fleeting
+from tracec.core.reading.targets import Target
 
 # Routes are kept for this many fields, and so many more for each stream that has been let in.
 _FIELDS, _FIELDS_A_STREAM = 100_000, 30
 # Of a summary's quantiles, those from here up are kept, but for its maximum.
 _HIGH_QUANTILE = 0.9
+# `run` knows a stream by its name alone, so a gauge that is named like a counter must say so.
+_GAUGE = ("__type__", "gauge")
 
 
 class Routes(Struct, gc=False):
@@ -39,15 +43,14 @@ class _Use(NamedTuple):
 
 def routes_of(reading: Reading, roster: Roster, source: str) -> tuple[Routes, list[Excess]]:
     """For each of its fields that is within the bounds; and what keeps the others out."""
-    device = roster.devices.get(reading.series.feed)
-    if device and device.names.is_verbatim and _keeps_its_names(device, reading, roster):
-        reading.feed, reading.target = device.name, None
     key = reading.feed, reading.series
     routes: Routes | None = roster.routes.get(key)
     fields = fields_of(reading)
     if routes and fields.keys() <= routes.fields.keys():
         return routes, []
     routes = routes or Routes(None, {})
+    if f"{reading.feed}::added" in roster.devices:
+        reading.feed = next((name for name, _ in places_of(reading, roster)), reading.feed)
     router, known = _Router(reading, roster), len(routes.fields)
     for field in fields:
         if field not in routes.fields and (route := router.route(field)) is not None:
@@ -63,6 +66,26 @@ def routes_of(reading: Reading, roster: Roster, source: str) -> tuple[Routes, li
     return routes, router.excesses
 
 
+def places_of(reading: Reading, roster: Roster) -> list[tuple[str, str]]:
+    """The device and the stream of each field that is wanted. It lets none in."""
+    router, places = _Router(reading, roster), []
+    for field in fields_of(reading):
+        for use in router.uses(field)[1][:1]:
+            holders = (
+                device.name
+                for device in takewhile(bool, map(roster.devices.get, names_for(reading.feed)))
+                if device and use.stream in device.feed_of
+            )
+            places.append((next(holders, reading.feed), use.stream))
+    return places
+
+
+def names_for(feed: str) -> Iterator[str]:
+    """A feed takes no rows from its past, so streams that bring theirs go in a further device."""
+    yield from (feed, f"{feed}::added")
+    yield from (f"{feed}::added{number}" for number in count(2))
+
+
 def is_unused(reading: Reading, roster: Roster) -> bool:
     """By the settings and the defaults alone. It is never so of a device that the roster has."""
     if reading.feed in roster.devices or reading.series.feed in roster.devices:
@@ -74,16 +97,6 @@ def is_unused(reading: Reading, roster: Roster) -> bool:
 def fields_of(reading: Reading) -> dict[str, float]:
     fields, point = reading.sample.fields, reading.sample.point
     return fields | point.parts if point and point.parts and reading.target else fields
-
-
-def _keeps_its_names(device: Device, reading: Reading, roster: Roster) -> bool:
-    """An earlier version's names stay, unless they are of one instance, which a deploy ends."""
-    target = reading.target
-    is_instance = target and target.instance and target.feed != device.name
-    if roster.settings.keep_names and not (is_instance and is_fleeting(device.name)):
-        return True
-    roster.retire(device)
-    return False
 
 
 def _make_room(roster: Roster, fields: int) -> None:
@@ -119,7 +132,7 @@ class _Router:
         uses = [_Use(written)]
         if reading.target:
             labels, metrics = self._labels(reading.target), metrics_of(reading.sample, field)
-            uses = [use for metric in metrics for use in _uses_of(metric, labels)]
+            uses = [use for metric in metrics for use in self._uses_of(metric, labels)]
         return uses, [use for use in uses if self._is_wanted(use.stream, written)]
 
     def route(self, field: str) -> str | tuple[Input, ...] | None:
@@ -144,6 +157,14 @@ class _Router:
             Input(intern(key), use.is_counter, f"{key}\0{series:x}")
             for key, use in zip(keys, uses, strict=True)
         )
+
+    def _uses_of(self, metric: Metric, labels: Tags) -> list[_Use]:
+        uses, device = _uses_of(metric, labels), self.device()
+        if metric.type != "gauge" or (device and uses[0].stream in device.feed_of):
+            return uses
+        is_misnamed = stock.facts_of(uses[0].stream).get("kind") == "total"
+        is_misnamed &= metric.name.endswith(("_total", "_count"))
+        return _uses_of(metric, (*labels, _GAUGE)) if is_misnamed else uses
 
     def _labels(self, target: Target) -> Tags:
         device = self.device()

@@ -11,14 +11,24 @@ from urllib.parse import urlsplit
 from tracec.core.reading import metrics
 from tracec.core.reading.formats.sample import Sample, Tags
 from tracec.core.reading.naming import Series, checked
+from tracec.core.reading.subjects import (
+    EXPORTER,
+    NAMESPACES,
+    OWN_ADDRESS,
+    PODS,
+    RANDOM_ID,
+    Subject,
+    subject_of,
+)
 
-_PODS = ("k8s_pod_name", "pod", "pod_name", "kubernetes_pod_name")
+# Stands for the labels by which cAdvisor tells a pod's own cgroup from its pause container's.
+CGROUP = "cgroup"
 _HOSTS = ("host_name", "host", "hostname", "host_id")
 # From each, the first that is given keeps services of one name apart.
 _SCOPES = (
     ("deployment_environment_name", "deployment_environment", "environment", "env"),
     ("k8s_cluster_name", "cluster"),
-    ("k8s_namespace_name", "namespace", "kubernetes_namespace"),
+    NAMESPACES,
 )
 # Labels that change at a restart or a deploy, or that only some ways in have.
 _FLEETING = re.compile(
@@ -30,6 +40,8 @@ _OF_INSTANCE = re.compile(
     r"instance|url|address|host_name|hostname|host_id|(k8s_|kubernetes_)?node(_name)?|pod_ip|uid"
     r"|version"
 )
+# Of those that are dropped, the labels that any restart may change.
+_OF_RUN = re.compile(r"exporter|id|name|uid|pod_ip|service_instance_id|process_pid|container_id")
 # Labels that describe the sender, and so are usually the same throughout its feed.
 _OF_SENDER = re.compile(
     r"job|instance|url|service_(name|namespace)|host_(name|id)|k8s_.*|prometheus"
@@ -39,7 +51,7 @@ _OF_SENDER = re.compile(
 _GENERATED = re.compile(
     r"(.+?)(?:-(?=[a-z]*\d|[b-df-hj-np-tv-xz]+-)[a-z\d]{6,10}-[a-z\d]{5}|-[b-df-hj-np-tv-xz\d]{5})"
 )
-_RANDOM_ID = re.compile(r"[\dA-Fa-f]{8}(-?[\dA-Fa-f]{4}){3}-?[\dA-Fa-f]{12}")
+_TELLING = re.compile(r"(host|node|container|probe|kube_[a-z]+|kubelet(_volume_stats)?)(_|$)")
 _CONTAINER_ID = re.compile(r"[\da-f]{12}")
 _ADDRESS = re.compile(r".+:\d{1,5}")
 _LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|::1|0\.0\.0\.0")
@@ -54,46 +66,100 @@ class Target(NamedTuple):
     sender: Tags
     # Which of a service's instances sent it. Empty if the feed has no instances to combine.
     instance: str
+    # The labels that are in none of these, and how many have been put back since.
+    dropped: Tags = ()
+    put_back: int = 0
+    # What it would be if the series were about its exporter, where it is not.
+    by_exporter: "Target | None" = None
 
 
 def target_of(sample: Sample, series: Series, *, is_placed: bool) -> Target | None:
     """None if it is no metric. With `is_placed`, the user has chosen the series' feed."""
     if not sample.type and not metrics.is_scraped(sample):
         return None
-    subject = "host" if metrics.is_telegrafs(sample) else sample.name.partition("_")[0]
     return _target(
         series.tags if is_placed else sample.tags,
         sample.point.sender if sample.point else None,
-        series._replace(name=subject if subject in ("host", "node", "container") else ""),
+        series._replace(name="host" if metrics.is_telegrafs(sample) else _start_of(sample.name)),
         is_placed,
     )
+
+
+@lru_cache(1 << 14)
+def with_label(target: Target, label: str) -> Target:
+    """With one of its dropped labels put back. An exporter's replicas are combined instead."""
+    back = tuple(pair for pair in target.dropped if pair[0] == label)
+    rest = tuple(pair for pair in target.dropped if pair[0] != label)
+    target = target._replace(dropped=rest, put_back=target.put_back + 1)
+    if label == EXPORTER:
+        return target._replace(instance="/".join([target.instance, *dict(back).values()]))
+    return target._replace(labels=tuple(sorted(target.labels + back)))
+
+
+def is_of_one_run(label: str, value: str) -> bool:
+    is_address = label == "instance" and OWN_ADDRESS.fullmatch(f"{value}:0")
+    return bool(is_address or _OF_RUN.fullmatch(label))
 
 
 def is_fleeting(name: str) -> bool:
     """Whether it is a name that the next deploy replaces."""
     is_pod = _GENERATED.fullmatch(name) and not name[-5:].isdigit()
-    return bool(is_pod or _RANDOM_ID.fullmatch(name) or _CONTAINER_ID.fullmatch(name))
+    return bool(is_pod or RANDOM_ID.fullmatch(name) or _CONTAINER_ID.fullmatch(name))
 
 
-@lru_cache(1 << 14)
+@lru_cache(4096)
+def _start_of(metric: str) -> str:
+    """As much of a metric's name as says what it is about, so that most share a target."""
+    found = _TELLING.match(metric)
+    return found[0] + ":" * (":" in metric) if found else ""
+
+
+@lru_cache(1 << 15)
 def _target(tags: Tags, sender: Tags | None, series: Series, is_placed: bool) -> Target:
-    """The series' name is the kind of thing that is measured, if that matters."""
+    """The series' name is the start of the metric's."""
     labels = dict(tags) if sender is None else {metrics.spelled(k): v for k, v in sender + tags}
     if labels.get("service_name", "").startswith("unknown_service"):
         del labels["service_name"]
     if not is_placed:
         _read_url(labels)
-    instance = "" if series.name in ("host", "node") else _instance(labels)
-    is_pod = not is_placed and series.name != "node" and bool(_first(labels, _PODS))
-    found = None if is_placed else _take_feed(labels, series.name, bool(instance))
+    kind = series.name.partition("_")[0]
+    kind = "" if kind == "host" and "host" not in labels else kind
+    subject = None if is_placed or kind == "host" else subject_of(series.name, labels)
+    if kind == "node" and ":" in series.name and not is_placed:
+        # A recording rule's name starts with the labels that it keeps.
+        subject = subject or Subject(dict(labels), {})
+    left = {name if sender is None else metrics.spelled(name) for name, _ in series.tags}
+    plain = _named(Subject(labels, {}), kind, series, left, is_placed)
+    if subject is None:
+        return plain
+    kind = "" if ":" in series.name else kind
+    return _named(subject, kind, series, left, is_placed)._replace(by_exporter=plain)
+
+
+def _named(subject: Subject, kind: str, series: Series, left: set[str], is_placed: bool) -> Target:
+    """`left` are the labels that remain if the series' own feed has to do."""
+    labels, dropped, name, instance = subject
+    pod = "" if is_placed else _first(labels, PODS)
+    if name:
+        found: tuple[str, str] | None = _scoped(name, labels), "the object that it is about"
+    else:
+        instance = "" if kind in ("host", "node") else _instance(labels)
+        found = None if is_placed else _take_feed(labels, kind, bool(instance))
     if not found and not is_placed:
-        left = {name if sender is None else metrics.spelled(name) for name, _ in series.tags}
         labels = {name: value for name, value in labels.items() if name in left}
-    if instance or is_pod:
-        # cAdvisor's names for one run of a container.
-        own = (*_PODS, *(("id", "name", "image") if series.name == "container" else ()))
-        labels = {k: v for k, v in labels.items() if k not in own and not _OF_INSTANCE.fullmatch(k)}
-    kept = sorted(pair for pair in labels.items() if not _FLEETING.fullmatch(pair[0]))
+    is_one_of_many = bool(instance or (pod and kind != "node"))
+    # cAdvisor's names for one run of a container.
+    own = (*PODS, *(("id", "name", "image") if kind == "container" else ()))
+    for label in list(labels):
+        is_own = is_one_of_many and (label in own or _OF_INSTANCE.fullmatch(label))
+        if is_own or _FLEETING.fullmatch(label):
+            dropped[label] = labels.pop(label)
+    if _ADDRESS.fullmatch(dropped.get("instance", "")):
+        # A pod's ports outlast its address.
+        dropped["instance"], _, dropped["port"] = dropped["instance"].rpartition(":")
+    if kind == "container" and pod and "container" not in labels:
+        dropped[CGROUP] = "pause" if dropped.keys() & {"name", "image"} else "pod"
+    kept = sorted(labels.items())
     feed, origin = found or (series.feed, series.origin)
     return Target(
         feed=checked(feed, origin),
@@ -101,6 +167,7 @@ def _target(tags: Tags, sender: Tags | None, series: Series, is_placed: bool) ->
         labels=tuple(pair for pair in kept if not _OF_SENDER.fullmatch(pair[0])),
         sender=tuple(pair for pair in kept if _OF_SENDER.fullmatch(pair[0])),
         instance=instance,
+        dropped=tuple(sorted(dropped.items())),
     )
 
 
@@ -121,12 +188,12 @@ def _read_url(labels: dict[str, str]) -> None:
 
 def _instance(labels: dict[str, str]) -> str:
     """What tells the sender from its service's other instances, if they come and go."""
-    given, pod = labels.get("service_instance_id", ""), _first(labels, _PODS)
+    given, pod = labels.get("service_instance_id", ""), _first(labels, PODS)
     if "service_name" in labels and given and not _ADDRESS.fullmatch(given):
         return given
     if _GENERATED.fullmatch(pod):
         return pod
-    if "job" in labels and _RANDOM_ID.fullmatch(labels.get("instance", "")):
+    if "job" in labels and RANDOM_ID.fullmatch(labels.get("instance", "")):
         return labels["instance"]
     process = [labels[name] for name in ("container_id", "process_pid") if name in labels]
     if "service_name" in labels and process:
@@ -138,7 +205,7 @@ def _take_feed(labels: dict[str, str], subject: str, has_instances: bool) -> tup
     """The feed and its origin. The labels that name it are taken out."""
     if subject == "host":
         return labels.pop("host"), "tag 'host'"
-    pod = _take(labels, _PODS)
+    pod = _take(labels, PODS)
     if not has_instances:
         if pod and subject != "node":
             # A StatefulSet's pod keeps its name, and not its address or its node.

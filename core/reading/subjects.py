@@ -1,0 +1,81 @@
+"""Series that an exporter gives about something else: a node, a deployment, a site or a container.
+
+Prometheus adds the labels of the scraped target to each, and so they seem to be about the exporter.
+"""
+
+import re
+from typing import NamedTuple
+
+PODS = ("k8s_pod_name", "pod", "pod_name", "kubernetes_pod_name")
+NAMESPACES = ("k8s_namespace_name", "namespace", "kubernetes_namespace")
+# The label that stands for the exporter itself.
+EXPORTER = "exporter"
+# What discovery knows a pod by.
+OWN_ADDRESS = re.compile(r"(?:localhost|\d.*|\[.*\]):\d{1,5}")
+RANDOM_ID = re.compile(r"[\dA-Fa-f]{8}(-?[\dA-Fa-f]{4}){3}-?[\dA-Fa-f]{12}")
+
+_NODES = ("node", "node_name", "kubernetes_node", "kubernetes_io_hostname")
+_OF_TARGET = (*PODS, *_NODES, "instance", "container", "service", "endpoint", "uid")
+_KIND = re.compile(r"kube_([a-z]+)_|kubelet_volume_stats_")
+_CLUSTER_WIDE = ("node", "persistentvolume", "storageclass")
+# A CronJob's jobs and a Deployment's replica sets are its instances.
+_RUN = re.compile(r"(.+)-(?=[a-z]*\d)[a-z\d]{8,10}")
+
+
+class Subject(NamedTuple):
+    # The labels as they would be if the thing had been scraped itself, and those that then go.
+    labels: dict[str, str]
+    dropped: dict[str, str]
+    # Unless the labels name its feed in the usual way.
+    name: str = ""
+    instance: str = ""
+
+
+def subject_of(metric: str, given: dict[str, str]) -> Subject | None:
+    """None if the series is about the target that was scraped.
+
+    >>> subject_of("kube_node_info", {"node": "n1", "pod": "ksm-0", "namespace": "ops"})[:3]
+    ({}, {'namespace': 'ops', 'exporter': 'ksm-0'}, 'n1')
+    """
+    pod, instance = next((given[name] for name in PODS if name in given), ""), given.get("instance")
+    # Without honor_labels, a series' own label gives way to the target's and gets this prefix.
+    exported = {k.removeprefix("exported_"): v for k, v in given.items() if k[:9] == "exported_"}
+    own = {k: v for k, v in given.items() if k[:9] != "exported_"}
+
+    def without(*names: str) -> Subject:
+        dropped = {k: v for k, v in own.items() if k in names and k not in exported}
+        labels = {k: v for k, v in own.items() if k not in dropped} | exported
+        dropped = {k: v for k, v in dropped.items() if k not in PODS}
+        return Subject(labels, dropped | {EXPORTER: pod or instance or ""})
+
+    found = _KIND.match(metric)
+    kind = found and (found[1] or "persistentvolumeclaim")
+    label = "job_name" if kind == "job" else kind
+    if label and kind != "pod" and (name := exported.pop(label, None) or own.pop(label, None)):
+        own.pop(label, None)
+        subject = without(*_OF_TARGET, *(NAMESPACES if kind in _CLUSTER_WIDE else ()))
+        run = _RUN.fullmatch(name) if kind in ("job", "replicaset") else None
+        feed = name if kind == "node" else f"{kind}/{run[1] if run else name}"
+        return subject._replace(name=feed, instance=name if run else "")
+    if "pod" in exported or "instance" in exported:
+        return without(*_OF_TARGET, *NAMESPACES)
+    if metric.startswith("container_"):
+        if pod or not (instance and "id" in own and "name" in own):
+            return None
+        # Docker's, which keeps its name and nothing else when it is made anew.
+        name = f"{own.pop('name')}@{instance.rpartition(':')[0] or instance}"
+        tags = (each for each in own if each.startswith("container_label_"))
+        return without("instance", "id", "image", *tags)._replace(name=name)
+    is_probe = metric.startswith("probe_")
+    if is_probe and "target" in own and OWN_ADDRESS.fullmatch(instance or ""):
+        own["instance"] = own.pop("target")
+    elif not (pod and instance and (is_probe or _is_chosen(metric, instance, pod, own))):
+        return None
+    return without(*PODS, *_NODES, *NAMESPACES, "container")
+
+
+def _is_chosen(metric: str, instance: str, pod: str, labels: dict[str, str]) -> bool:
+    """Whether it was set to name what is asked about, as for any exporter of several targets."""
+    is_own = pod in instance or OWN_ADDRESS.fullmatch(instance) or RANDOM_ID.fullmatch(instance)
+    is_node = any(labels.get(name) == instance.partition(":")[0] for name in (*_NODES, "pod_ip"))
+    return not (is_own or is_node or metric.startswith("kube") or "service_name" in labels)
