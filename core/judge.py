@@ -167,6 +167,7 @@ class Judge:
             budget_used=selector.used if block == selector.block else 0,
             budget_limit=self.policy.alerts.budget,
             readings=self._live.readings() if self._live else {},
+            usual=self._live.usual() if self._live else {},
             incidents=tuple(each.message for each in self.ledger.open),
             bar=self._live.bar(self.policy.alerts.once_in) if self._live else None,
         )

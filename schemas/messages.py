@@ -17,9 +17,18 @@ Profile = Literal["live", "paper"]
 Decision = Literal["none", "alerted", "same_episode", "over_budget"]
 Rule = Literal["gate", "escalation", "reserve", "record"]
 Severity = Literal["warning", "critical"]
+Priority = Literal["normal", "high"]
 Phase = Literal["opened", "worse", "resolved"]
 Instant = Annotated[datetime, Meta(tz=True)]
 Rank = Annotated[float, Meta(gt=0, le=1)]
+Gravity = Annotated[
+    float,
+    Meta(
+        ge=0,
+        description="How far and how long the feed has gone beyond its own past. "
+        "It has one scale for all feeds, and never falls within an incident.",
+    ),
+]
 
 
 class Channel(Struct, frozen=True, gc=False):
@@ -56,6 +65,15 @@ class Extent(Struct, frozen=True, gc=False):
     worst: float
     usual: float
     seconds: float
+
+
+class Move(Struct, frozen=True, gc=False):
+    """One stream's part in an incident."""
+
+    gravity: float
+    change: Annotated[
+        float, Meta(description="How far it has stayed from its usual value, in its own unit.")
+    ]
 
 
 class Precedent(Struct, frozen=True, gc=False):
@@ -129,6 +147,7 @@ class Alert(_Evidence, tag="alert", kw_only=True, frozen=True, gc=False):
     summary: Annotated[str, Meta(description="One sentence for an operator.")]
     incident: Annotated[str | None, Meta(description="Its incident's id; null for paper.")] = None
     severity: Severity | None = None
+    gravity: Gravity | None = None
 
 
 class Reject(_Message, tag="reject", kw_only=True, frozen=True, gc=False):
@@ -167,6 +186,17 @@ class Incident(_Message, tag="incident", kw_only=True, frozen=True, gc=False):
     excerpts: Annotated[
         dict[str, Excerpt], Meta(description="For the first few of its streams, to draw them.")
     ] = field(default_factory=dict)
+    gravity: Gravity = 0.0
+    gravity_parts: Annotated[
+        dict[str, float],
+        Meta(description="What each view adds to it, the most first. They add up to `gravity`."),
+    ] = field(default_factory=dict)
+    moves: Annotated[dict[str, Move], Meta(description="Of its gravest few streams.")] = field(
+        default_factory=dict
+    )
+    priority: Annotated[
+        Priority, Meta(description="High if a stream of high priority or a limit is at stake.")
+    ] = "normal"
 
 
 # Closed, since subscribers decode with it. Incidents have a topic of their own.

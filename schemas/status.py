@@ -75,6 +75,8 @@ class Status(Struct, kw_only=True, frozen=True):
     budget_limit: int
     # By stream; empty for paper.
     readings: dict[str, Reading] = field(default_factory=dict)
+    # Each stream's mean over its last months, with its faults left out; empty for paper.
+    usual: dict[str, float] = field(default_factory=dict)
     # The latest message of each open incident.
     incidents: tuple[Incident, ...] = ()
     # The score at which an incident opens.

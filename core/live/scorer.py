@@ -79,6 +79,12 @@ class LiveScorer:
             if due == due
         }
 
+    def usual(self) -> dict[str, float]:
+        streams = zip(
+            self._shape.streams, self.memory.streams[["mean", "warm"]].tolist(), strict=True
+        )
+        return {name: mean for name, (mean, warm) in streams if warm}
+
     def past(self, stream: int) -> Past:
         return Past(self.memory, stream)
 
