@@ -10,8 +10,9 @@ from tests.support import tracec
 from tracec.core.times.calendar import DAY, rfc3339
 from tracec.schemas import Settings
 from tracec.schemas.rows import Row
+from tracec.tools.evaluation import plain_faults
 from tracec.tools.evaluation.incidents import YEAR
-from tracec.tools.scoreboard import fleets, grid, labelled, noise, plain_faults
+from tracec.tools.scoreboard import fleets, grid, labelled, noise
 from tracec.tools.scoreboard.labels import Labels, Matches
 from tracec.tools.scoreboard.trial import with_mean
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from tracec.core.times.calendar import DAY
 from tracec.schemas.settings import Settings
+from tracec.tools.evaluation import plain_faults
 from tracec.tools.evaluation.faults import with_faults
 from tracec.tools.evaluation.incidents import YEAR
 from tracec.tools.evaluation.runs import Replay, Sent, Subject
-from tracec.tools.scoreboard import plain_faults
 from tracec.tools.scoreboard.trial import Board, Figures, Trial, ratio, read, with_mean
 
 YOUNG = 14 * DAY
