@@ -16,10 +16,10 @@ from tracec.schemas.status import Status
 
 _encode_lines = msgspec.json.Encoder().encode_lines
 _WINDOW_HEADS = ("start", "score", "p", "decision", "led by")
-_INCIDENT_HEADS = ("at", "state", "severity", "alerted", "what happened")
+_INCIDENT_HEADS = ("at", "state", "severity", "gravity", "alerted", "what happened")
 _COLUMNS: dict[tuple[str, ...], str] = {
     _WINDOW_HEADS: "{:<{feed}}  {:<{time}} {:>8} {:>8}  {:<12} {}",
-    _INCIDENT_HEADS: "{:<{feed}}  {:<{time}}  {:<9} {:<9} {:<12} {}",
+    _INCIDENT_HEADS: "{:<{feed}}  {:<{time}}  {:<9} {:<9} {:>7}  {:<12} {}",
 }
 # Windows shorter than this have their seconds shown.
 _SHORT = timedelta(minutes=5)
@@ -79,7 +79,8 @@ class Printer:
                 if message.alerted
                 else "no" + f": {message.withheld}" * bool(message.withheld)
             )
-            grades = state, message.severity, alerted
+            gravity = f"{message.gravity:.1f}" if message.gravity else ""
+            grades = state, message.severity, gravity, alerted
             return self._row(
                 _INCIDENT_HEADS, message.feed, self._time(message), *grades, message.summary
             )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from tracec.consumer.display import words
 from tracec.consumer.notify.groups import Group, group_incidents
 from tracec.core.alerts.sentences import duration
+from tracec.core.alerts.thresholds import ALERT, CRITICAL, alert_threshold
 from tracec.core.config.names import covers
 from tracec.core.config.policy import policy_of, unit_of
 from tracec.core.config.shape import settings_of, timezone_of
@@ -36,10 +37,27 @@ def selected(incidents: Collection[Incident], feeds: set[str], stream: str) -> l
     return [each for each in found if not streams.isdisjoint(each.streams)]
 
 
+def gravity_of(incident: Incident) -> float:
+    """A message of an earlier release has none, and is given the least that its grade implies."""
+    if incident.gravity or not incident.alerted:
+        return incident.gravity
+    return CRITICAL if incident.severity == "critical" else ALERT
+
+
+def gravest_first(incidents: Iterable[Incident]) -> list[Group]:
+    """In the groups that pages would make, with the open before the resolved."""
+
+    def order(incident: Incident) -> tuple[bool, float]:
+        return incident.state == "resolved", -gravity_of(incident)
+
+    groups = (Group(tuple(sorted(g.incidents, key=order))) for g in group_incidents(incidents))
+    return sorted(groups, key=lambda group: order(group.incidents[0]))
+
+
 def group_of(incident: Incident, incidents: Iterable[Incident]) -> Group:
     """As with pages, those that alerted are grouped apart from those that did not."""
     peers = (e for e in incidents if e.alerted == incident.alerted and e.id != incident.id)
-    groups = group_incidents([incident, *peers])
+    groups = gravest_first([incident, *peers])
     return next(group for group in groups if any(each is incident for each in group.incidents))
 
 
@@ -75,6 +93,10 @@ class Local(NamedTuple):
     @property
     def zone(self) -> tzinfo:
         return zone_of(self.timezone)
+
+    @property
+    def threshold(self) -> float:
+        return alert_threshold(self.policy.alerts.once_in)
 
     def unit(self, stream: str) -> str:
         return unit_of(stream, self.policy)

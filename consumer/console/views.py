@@ -6,11 +6,10 @@ from typing import NamedTuple, TypeVar
 from flask import Blueprint, abort, g, render_template, request
 
 from tracec.consumer.console.feeds import ORDINARY_Z, Recent
-from tracec.consumer.console.listing import Local, by_age, group_of, named, selected
+from tracec.consumer.console.listing import Local, by_age, gravest_first, group_of, named, selected
 from tracec.consumer.console.lives import Life
 from tracec.consumer.console.site import site
 from tracec.consumer.display.charts import Span
-from tracec.consumer.notify.groups import group_incidents
 from tracec.core.config.names import covers
 from tracec.core.config.policy import matches
 from tracec.schemas.messages import Incident, Stream
@@ -74,7 +73,7 @@ def fleet() -> str:
         rows: list[object] = [*_feed_rows(names, feeds, opened, query["stream"])]
     else:
         listed = (each for each in found if each.alerted != (query["show"] == "withheld"))
-        rows = [*by_age(group_incidents(listed), now)]
+        rows = [*by_age(gravest_first(listed), now)]
     g.refresh = REFRESH
     return render_template(
         "fleet.html",

@@ -1,8 +1,7 @@
-"""Captions, why an incident did or did not alert, and how it compares with earlier days."""
+"""Captions, what gravity is made of, why an incident did or did not alert, and its precedent."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from tracec.core.alerts.incidents import ABSENCES
 from tracec.core.alerts.sentences import duration
 from tracec.core.alerts.summary import quantities
 from tracec.core.config.names import spoken
@@ -15,29 +14,42 @@ RANKS = (
     "a feed that never changed its ways would give."
 )
 _WITHHELD = {
-    "mild": "It is unusual enough to record, but not as rare as alerts.once_in asks of an alert.",
-    "routine": "The stream has been about this unusual on several earlier days.",
-    "brief": "It has not lasted, and is not far beyond what earlier days have brought.",
-    "noisy": "It is new for this stream, but the feed is often nearly as unusual.",
-    "small": "It is small beside the most that the stream has been.",
-    "young": "The stream has little history, so only a gross fault that lasts would alert.",
-    "budget": "The feed had already sent all the alerts that alerts.budget allows in a day.",
+    "mild": "It is unusual enough to record, but not grave enough to alert.",
+    "brief": "It has not lasted as long as a fault of this stream is set to need.",
+    "recorded": "The stream is set to be recorded, and never to alert by itself.",
+    "harmless": "Someone called the like of it harmless.",
     "replaced": "The stream went when others came, or when its source restarted.",
-    "harmless": "An operator called the like of it harmless.",
-    "recorded": "The stream is set to be recorded without alerting, by pages = false.",
-    "gate": "This feed alerts by rank, through alerts.gate, and no window ranked high enough.",
+    "budget": "The feed had already sent all the alerts that it may send in a day.",
+    "gate": "This feed alerts by rank, and no window ranked high enough.",
+}
+_PARTS = {
+    "high": "higher than its past",
+    "low": "lower than its past",
+    "above": "above what is usual at that time",
+    "below": "below what is usual at that time",
+    "collapse": "fallen to a small share of the usual",
+    "surprise": "an unexpected turn",
+    "still": "unchanged for long",
+    "absent": "no values for long",
+    "state": "a value not seen before",
+    "limit": "past its limit",
+    "time_left": "nearing its limit",
 }
 _MEASURES = {
     "high": "The highest level that {} held{}",
     "low": "The lowest level that {} held{}",
-    "above": "The furthest that {} stayed above what was expected{}",
-    "below": "The furthest that {} stayed below what was expected{}",
+    "above": "The furthest that {} stayed above what is usual{}",
+    "below": "The furthest that {} stayed below what is usual{}",
+    "collapse": "The deepest fall that {} held{}",
     "still": "The longest that {} did not move{}",
+    "absent": "The longest that {} had no values{}",
     "nothing": "The longest that {} stayed at next to nothing{}",
     "surprise": "How unusual {} was at its worst{}",
 }
-# The measures that are in seconds.
-LENGTHS = ("still", "nothing")
+# The measures that are in seconds, and those that are in the stream's unit.
+LENGTHS = ("still", "absent", "nothing")
+_LEVELS = ("high", "low", "above", "below")
+GRAVITY = "Gravity is how far and how long a feed has gone beyond its own past."
 
 
 def caption(stream: str, streams: Sequence[str], policy: Policy) -> str:
@@ -50,22 +62,37 @@ def why_withheld(word: str | None) -> str:
     """The words are an open set, and incidents of earlier releases have none."""
     if word is None:
         return "No reason was recorded."
-    return _WITHHELD.get(word, f"The detector gives the reason as “{word}”.")
+    return _WITHHELD.get(word, f"It was held back as “{word}”.")
 
 
-def why_alerted(incident: Incident) -> str:
+def gravity(value: float) -> str:
+    """Messages of earlier releases have none."""
+    return f"{value:,.1f}" if value else "–"
+
+
+def parts(shares: Mapping[str, float]) -> list[tuple[str, float]]:
+    """What a gravity is made of, the most first, without what would be rounded to nothing."""
+    ordered = sorted(shares.items(), key=lambda pair: -pair[1])
+    return [(_PARTS.get(key, key.replace("_", " ")), n) for key, n in ordered if n >= 0.05]
+
+
+def made_of(shares: Mapping[str, float]) -> str:
+    """
+    >>> made_of({"new_view": 0.5, "low": 2.04, "surprise": 0.01})
+    'lower than its past (2.0), new view (0.5)'
+    """
+    return ", ".join(f"{name} ({share:,.1f})" for name, share in parts(shares))
+
+
+def why_alerted(incident: Incident, threshold: float) -> str:
     """A message gives no reason for an alert, so this says only what its fields show."""
-    if incident.kind in ABSENCES:
-        return "Values stopped coming, for longer than is usual for this feed."
-    record = incident.precedent
-    if not record or not any(day is not None for day in record.days):
-        return "It is far outside what is ordinary for this feed."
-    if not record.matched:
-        return f"It is new: {record.stream} has gone this far on no earlier day that is remembered."
-    return (
-        "It has happened before, but is not taken as routine. What lasts takes many days to become "
-        "so, and a verdict of real or alerts.every_incident sets precedent aside."
-    )
+    if incident.gravity >= threshold:
+        return f"Its gravity passed {threshold:,.1f}, at which this feed alerts."
+    if incident.priority == "high":
+        return "A stream of high priority, or a limit, is at stake."
+    if not incident.gravity:
+        return "It was far outside what is ordinary for this feed."
+    return "Someone called the like of it real, or the feed was set to alert on less."
 
 
 def measure(record: Precedent) -> str:
@@ -75,9 +102,9 @@ def measure(record: Precedent) -> str:
 
 
 def measured(record: Precedent, value: float, unit: str) -> str:
-    if record.measure == "surprise":
-        return f"a score of {value:,.1f}"
-    return duration(value) if record.measure in LENGTHS else quantities(value, value, unit)[0]
+    if record.measure in LENGTHS:
+        return duration(value)
+    return quantities(value, value, unit if record.measure in _LEVELS else "")[0]
 
 
 def comparison(record: Precedent) -> str:

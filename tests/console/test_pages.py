@@ -82,9 +82,20 @@ def test_an_incident_has_its_charts_its_precedent_and_why_it_did_or_did_not_aler
     page = Page(fleet.get("/incident?id=web-1/1"))
     assert page.count("path", "observed") == page.count("path", "band") == 2
     assert page.count("rect", "day") == 89
-    assert in_order(page.text, "None of the 89 earlier days", "Why it alerted It is new")
-    assert "on several earlier days" in Page(fleet.get("/incident?id=batch")).text
+    assert in_order(page.text, "None of the 89 earlier days", "Why it alerted")
+    assert "held back as “routine”" in Page(fleet.get("/incident?id=batch")).text
     assert in_order(Page(fleet.get("/incident?id=old")).text, "nothing to draw", "“unheard-of”")
+
+
+def test_the_gravest_come_first_and_say_what_their_gravity_is_made_of():
+    parts = {"low": 2.5, "unheard_of": 0.5}
+    client = console(
+        drawn("a", ["x"], gravity=2.0, id="a", ago=9 * HOUR),
+        drawn("b", ["y"], gravity=3.0, gravity_parts=parts, id="b"),
+    )
+    assert in_order(Page(client.get("/")).text, "gravity 3.0 b", "gravity 2.0 a")
+    text = Page(client.get("/incident?id=b")).text
+    assert in_order(text, "gravity passed", "Lower than its past 2.5 Unheard of 0.5 Gravity 3.0")
 
 
 def test_a_small_change_in_a_large_value_stands_out_from_its_earlier_days():

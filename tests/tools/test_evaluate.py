@@ -9,14 +9,16 @@ import pytest
 from sklearn.metrics import average_precision_score
 
 from tests.feeds import START, as_csv, grid_rows, grid_values, rows_of, settings_of
+from tests.notify.receivers import incident, resolved, worse
 from tests.support import evaluated, tracec
 from tests.tools.fleet import fleet_csv
+from tracec.core.alerts.thresholds import alert_threshold
 from tracec.core.config.shape import shape_of
 from tracec.core.times.calendar import instant
 from tracec.schemas import Settings, TracecError
 from tracec.schemas.policy import CHANNELS
 from tracec.schemas.rows import Sample
-from tracec.tools.evaluation import baselines, faults
+from tracec.tools.evaluation import baselines, faults, trade
 from tracec.tools.evaluation.backtest import Request, evaluate
 from tracec.tools.evaluation.dead import dead_streams
 from tracec.tools.evaluation.incidents import dial
@@ -230,6 +232,28 @@ def test_an_alert_that_leads_with_another_stream_names_nothing_and_others_are_co
     every = score.result().kinds[-1]
     assert (every.alerted, every.named) == (0.5, 0.5)
     assert score.result().other_alerts_a_year == pytest.approx(365.25)
+
+
+def test_a_higher_threshold_drops_the_mildest_alerts_and_faults():
+    def told(name, row, gravity, **fields):
+        return incident(name, now=START + 1800 * row, ago=0, gravity=gravity, **fields)
+
+    usual, high = alert_threshold(90), alert_threshold(3650)
+    mild = told("mild", 12, usual * 0.9, alerted=False, withheld="mild")
+    grave, earlier = told("grave", 44, usual), told("earlier", 70, usual)
+    messages = [
+        *(mild, resolved(mild), grave, resolved(worse(grave, gravity=high), START + 1800 * 48)),
+        resolved(told("harmless", 60, high, alerted=False, withheld="harmless")),
+        *(earlier, worse(earlier, gravity=high, at=instant(START + 1800 * 84))),
+    ]
+    planted = [faults.Fault("", [(row, 0, 0.0)]) for row in (9, 25, 41, 81)]
+    drill = trade.planted("drill", planted, rows_of(np.zeros((99, 5))), SHAPE, messages)
+    found = trade.thresholds(messages, drill, int(365.25 * 86_400) // 2, once_in=100)
+    at = {each.once_in: (each.alerts_a_year, each.faults["drill"].caught) for each in found}
+    # The last fault falls in an incident that alerts before it, but for the higher thresholds.
+    assert [at[days] for days in (14, 90, 100, 3650, 36_500)] == [
+        *((6, 2), (4, 1), (4, 2), (4, 2), (0, 0))
+    ]
 
 
 def test_live_leaves_out_one_channel_at_a_time_and_paper_tries_every_subset(file, tmp_path):

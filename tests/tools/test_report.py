@@ -90,7 +90,7 @@ def test_a_fleet_has_a_lane_and_a_line_for_each_feed_and_flags_what_is_dead(flee
     assert fleet.asked == [fleet.url]
     assert fleet.locator("img, script").count() == 0
     assert fleet.locator("rect.rows").count() == fleet.locator("details.feed").count() == 3
-    rows = fleet.locator("table").first.locator("tr").all_inner_texts()[1:]
+    rows = fleet.locator("table", has_text="dead streams").locator("tr").all_inner_texts()[1:]
     dead = {row.split("\t")[0]: row.split("\t")[-1] for row in rows}
     assert dead == {
         NASTY: "none",

@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Back-test on files or Prometheus: alerts a year, incidents, faults caught, known events."""
     from tracec.tools.evaluation.backtest import Request
-    from tracec.tools.evaluation.findings import concern, fleet_table
+    from tracec.tools.evaluation.findings import concern, fleet_table, trade_table
     from tracec.tools.evaluation.fleet import backtests
     from tracec.tools.evaluation.tables import tables
     from tracec.tools.evaluation.text import as_text
@@ -48,6 +48,7 @@ def command(
             print(f"== {printable(whole.feed)} ==\n")
         print(*map(as_text, tables(whole)), sep="\n")
     if len(feeds) > 1 and not as_json:
-        print(as_text(fleet_table(sorted(results, key=concern, reverse=True))))
+        fleet = fleet_table(sorted(results, key=concern, reverse=True)), trade_table(results)
+        print(*(as_text(table) for table in fleet if table.rows), sep="\n")
     sys.stdout.flush()
     feeds[0].account.repeat_warnings(note)

@@ -37,8 +37,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """List the incidents that are open now, or were in a span of time, the gravest first."""
-    from tracec.consumer.console.listing import named, selected
-    from tracec.consumer.notify.groups import group_incidents
+    from tracec.consumer.console.listing import gravest_first, named, selected
 
     now = datetime.now(UTC)
     start, end = _when(since, "--since", now), _when(until, "--until", now)
@@ -49,7 +48,7 @@ def command(
     every = selected(latest, named(feed, (each.feed for each in latest)), stream)
     found = [each for each in every if _was_open(each, start, end) and each.alerted >= alerted]
     for heading, did in (("Alerted", True), ("Did not alert", False)):
-        groups = group_incidents(each for each in found if each.alerted == did)
+        groups = gravest_first(each for each in found if each.alerted == did)
         if as_json or not sys.stdout.isatty():
             messages = (each for group in groups for each in group.incidents)
             Printer(as_json=True)(msgspec.structs.replace(e, excerpts={}) for e in messages)
@@ -98,6 +97,7 @@ def _lines(
     group: "Group", lives: dict[str, "Life"], settings: Settings, now: datetime
 ) -> list[str]:
     from tracec.consumer.console.listing import lasted
+    from tracec.consumer.display import words
     from tracec.core.alerts.sentences import local_time
     from tracec.core.config.shape import timezone_of
 
@@ -109,5 +109,7 @@ def _lines(
     lines = [f"{grade:<9} {title}  {began}, {state} {lasted(group.start, group.end or now)}"]
     for each in group.incidents[:SHOWN]:
         name = f"{each.feed}: " * (len(group.incidents) > 1)
-        lines += [f"{'':<10}{name}{lives[each.id].headline}", f"{'':<12}{each.id}"]
+        gravity = f"gravity {words.gravity(each.gravity)}: {words.made_of(each.gravity_parts)}"
+        lines.append(f"{'':<10}{name}{lives[each.id].headline}")
+        lines += [f"{'':<12}{gravity}"] * bool(each.gravity_parts) + [f"{'':<12}{each.id}"]
     return lines + [f"{'':<10}and {more:,} more, which --json lists"] * (more > 0)

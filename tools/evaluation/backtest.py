@@ -1,5 +1,6 @@
 """A whole back-test: the profile, and on request its ablations, baselines, faults and labels."""
 
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from tracec.schemas.policy import USUAL_GATE, AlertSettings
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import DEFAULT_FEED
 from tracec.schemas.snapshot import Shape
-from tracec.tools.evaluation import faults
+from tracec.tools.evaluation import faults, plain_faults, trade
 from tracec.tools.evaluation.baselines import Score, fit_all, fit_windows, ranked
 from tracec.tools.evaluation.dead import Dead, dead_streams
 from tracec.tools.evaluation.incidents import Dial, Life, a_year, dial, lives
@@ -70,6 +71,8 @@ class Evaluation(Struct, kw_only=True):
     dial: Dial | None
     incidents: list[Life]
     dead_streams: list[Dead]
+    # Empty unless gravity decides what alerts.
+    thresholds: list[trade.Threshold] = []
     detector: Result
     ablation: list[Result] = []
     baselines: list[Result] = []
@@ -82,6 +85,7 @@ class Backtest(NamedTuple):
     replay: Replay
     plan: Plan
     grid: Grid
+    drill: list[trade.Planted]
 
 
 class TooLittleError(InputError):
@@ -138,13 +142,18 @@ def evaluate(
             whole.detector.labels = against_labels(main.run, labels, shape, gate, main.alerts)
             for result, run in zip(whole.baselines, runs.values(), strict=True):
                 result.labels = against_labels(run, labels, shape, gate)
+    drill: list[trade.Planted] = []
     if planted:
-        found = _find(planted, rows, subject, measure, scores, fitted)
+        found, drill = _find(planted, rows, subject, measure, scores, fitted)
         for result, outcome in zip([whole.detector, *whole.baselines], found, strict=True):
             result.faults = outcome
+    if shape.profile == "live" and data.settings.alerts.gate is None:
+        drill += _plain_drill(request, rows, subject, shape)
+        once_in = data.settings.alerts.once_in
+        whole.thresholds = trade.thresholds(main.incidents, drill, whole.seconds, once_in)
     if request.ablation:
         whole.ablation = _ablate(rows, subject, measure)
-    return Backtest(whole, main, plan, grid)
+    return Backtest(whole, main, plan, grid, drill)
 
 
 def _findings(
@@ -217,15 +226,32 @@ def _find(
     measure: Measure,
     scores: dict[str, Score],
     fitted: int,
-) -> list[FaultResult]:
+) -> tuple[list[FaultResult], list[trade.Planted]]:
     shape, since = measure.shape, min(fault.rows[0] for run in planted for fault in run)
     own, *others = (FaultScore(rows, shape, measure.gate, since) for _ in range(1 + len(scores)))
+    drill = []
     with progress("runs with faults", len(planted)) as advance:
         for done, run in enumerate(planted, 1):
             changed = faults.with_faults(rows, run)
             said = subject.judge(changed)
             share = own.add(said.run, run, alerts=said.alerts)
+            drill += trade.planted("drill", run, rows, shape, said.incidents)
             for other, score in zip(others, scores.values(), strict=True):
                 other.add(ranked(score, Grid.of(changed, shape), fitted), run, share)
             advance(done)
-    return [each.result() for each in (own, *others)]
+    return [each.result() for each in (own, *others)], drill
+
+
+def _plain_drill(
+    request: Request, rows: list[Row], subject: Subject, shape: Shape
+) -> list[trade.Planted]:
+    """Outages, freezes and surges, in runs of their own. A file of faults gets none."""
+    if not (request.faults and request.faults.isdecimal()):
+        return []
+    # By the feed's name too, or a fleet's faults would all come at once.
+    seed, drill = int(request.faults) + zlib.crc32(subject.name.encode()), []
+    for run in range(min(request.fault_runs, len(plain_faults.KINDS))):
+        if planned := plain_faults.plan(rows, shape.period, seed + run):
+            said = subject.judge(faults.with_faults(rows, planned))
+            drill += trade.planted("plain", planned, rows, shape, said.incidents)
+    return drill

@@ -1,17 +1,19 @@
-"""The tables that an operator reads first: alerts a year, incidents, dead streams and the fleet."""
+"""The tables that an operator reads first: alerts, their price, incidents and the fleet."""
 
 from collections import Counter
 from datetime import datetime, timedelta
 
-from tracec.consumer.display.words import why_withheld
+from tracec.consumer.display import words
 from tracec.core.alerts.dial import incident_days
 from tracec.core.alerts.sentences import listed
 from tracec.tools.evaluation.backtest import Evaluation
 from tracec.tools.evaluation.dead import LEAST_ROWS, Dead
-from tracec.tools.evaluation.incidents import Dial, Life, median_length
+from tracec.tools.evaluation.incidents import Dial, Life, a_year, median_length
 from tracec.tools.evaluation.text import Table, duration, local
+from tracec.tools.evaluation.trade import Caught
 
 MOST_INCIDENTS = 25
+_FAMILIES = {"plain": "plain faults", "drill": "the drill's faults"}
 
 
 def alerts_table(whole: Evaluation) -> Table:
@@ -44,12 +46,49 @@ def _dial_cells(dial: Dial | None) -> list[str]:
     return [f"{dial.incidents:,}", f"{dial.absences:,}", f"{dial.low:,} to {dial.high:,}", verdict]
 
 
+def trade_table(feeds: list[Evaluation]) -> Table:
+    """Of one feed, or of several together at the thresholds that they share."""
+    feeds = [whole for whole in feeds if whole.thresholds]
+    points = [{each.once_in: each for each in whole.thresholds} for whole in feeds]
+    seconds, own = sum(whole.seconds for whole in feeds), {w.alerts.once_in for w in feeds}
+    rows: list[list[str]] = []
+    heads: list[str] = []
+    for days in sorted(set.intersection(*map(set, points))) if points else ():
+        at = [each[days] for each in points]
+        heads, shares = fault_columns([each.faults for each in at])
+        rate = a_year(sum(each.alerts for each in at), seconds)
+        setting = f"{days:,g}" + " (as set)" * (own == {days})
+        rows.append([setting, f"{at[0].gravity:,.1f}", f"{rate:,.1f}", *shares])
+    note = (
+        f"{words.GRAVITY} An incident alerts when it passes a threshold, which --once-in moves. "
+        "These count incidents, before a feed's daily budget. "
+        + (
+            "Under the faults is the share that alert."
+            if heads
+            else "--faults 1 adds what is caught."
+        )
+    )
+    rate_head = "alerts a year" + " for each feed" * (len(feeds) > 1)
+    return Table("What quiet costs", note, ["--once-in", "gravity", rate_head, *heads], rows)
+
+
+def fault_columns(tallies: list[dict[str, Caught]]) -> tuple[list[str], list[str]]:
+    """A head for each family of faults that was planted, and the share of it that was caught."""
+    heads, shares = [], []
+    for family, name in _FAMILIES.items():
+        counts = [each[family] for each in tallies if family in each]
+        if faults := sum(each.faults for each in counts):
+            heads.append(f"{name} ({faults:,})")
+            shares.append(f"{sum(each.caught for each in counts) / faults:.2f}")
+    return heads, shares
+
+
 def incident_tables(whole: Evaluation) -> list[Table]:
     """Those that alerted; then the reasons of the others, and the longest of them."""
     alerted = [life for life in whole.incidents if life.alerted]
     others = [life for life in whole.incidents if not life.alerted]
     counts = Counter(life.withheld for life in others).most_common()
-    reasons = [[word or "none", f"{count:,}", why_withheld(word)] for word, count in counts]
+    reasons = [[word or "none", f"{count:,}", words.why_withheld(word)] for word, count in counts]
     tables = [
         _incidents("Incidents that alerted", alerted, whole.settings.timezone),
         Table("Why the others did not", "", ["reason", "incidents", "meaning"], reasons),
@@ -59,20 +98,21 @@ def incident_tables(whole: Evaluation) -> list[Table]:
 
 
 def _incidents(title: str, lives: list[Life], zone: str) -> Table:
-    gravest = sorted(lives, key=lambda life: (life.severity != "critical", -life.seconds))
-    shown = sorted(gravest[:MOST_INCIDENTS], key=lambda life: life.opened)
-    note = f"The median length is {duration(median_length(lives))}."
+    shown = sorted(lives, key=lambda life: (-life.gravity, -life.seconds))[:MOST_INCIDENTS]
+    note = f"The gravest come first. The median length is {duration(median_length(lives))}."
     if len(shown) < len(lives):
         note += f" These are the {len(shown)} gravest of {len(lives):,}; --json has all."
     rows = [
         [
-            *(local(life.start, zone), duration(life.seconds), life.kind),
-            *(life.withheld or life.severity, life.resolution or "open", listed(life.streams)),
+            *(local(life.start, zone), words.gravity(life.gravity), duration(life.seconds)),
+            *(life.kind, life.withheld or life.severity, life.resolution or "open"),
+            *(listed(life.streams), words.made_of(life.gravity_parts)),
         ]
         for life in shown
     ]
     standing = "reason" if lives and lives[0].withheld else "severity"
-    return Table(title, note, ["start", "length", "kind", standing, "outcome", "streams"], rows)
+    header = ["start", "gravity", "length", "kind", standing, "outcome", "streams", "made of"]
+    return Table(title, note, header, rows)
 
 
 def dead_table(whole: Evaluation) -> Table:
@@ -89,10 +129,10 @@ def _state(dead: Dead, zone: str) -> str:
     return f"{state} since {local(dead.since, zone) if dead.since else 'the first row'}"
 
 
-def concern(whole: Evaluation) -> tuple[int, int, int]:
+def concern(whole: Evaluation) -> tuple[float, int, int]:
     """Higher for a feed that deserves a look sooner."""
-    critical = sum(life.severity == "critical" for life in whole.incidents)
-    return critical, len(whole.dead_streams), whole.alerts_sent
+    gravest = max((life.gravity for life in whole.incidents if life.alerted), default=0)
+    return gravest, len(whole.dead_streams), whole.alerts_sent
 
 
 def has_stopped(whole: Evaluation, end: datetime) -> bool:
@@ -112,9 +152,10 @@ def fleet_table(feeds: list[Evaluation]) -> Table:
             [
                 *(whole.feed, f"{len(whole.settings.streams)}", duration(whole.seconds)),
                 *(f"{whole.alerts_sent:,}", f"{whole.alerts_a_year:,.1f}"),
-                *(f"{len(whole.incidents):,}", duration(longest), dead or "none"),
+                *(f"{len(whole.incidents):,}", words.gravity(concern(whole)[0])),
+                *(duration(longest), dead or "none"),
             ]
         )
-    header = ["feed", "streams", "watched", "alerts", "a year", "incidents", "longest"]
-    note = "Feeds with critical incidents come first, then those with dead streams or most alerts."
-    return Table("Feeds", note, [*header, "dead streams"], rows)
+    header = ["feed", "streams", "watched", "alerts", "a year", "incidents", "gravest alert"]
+    note = "The feed with the gravest alert comes first."
+    return Table("Feeds", note, [*header, "longest", "dead streams"], rows)

@@ -32,6 +32,8 @@ class Life(Struct, kw_only=True):
     # Why it never alerted.
     withheld: str | None = None
     resolution: str | None
+    gravity: float = 0.0
+    gravity_parts: dict[str, float] = {}
 
 
 class Dial(Struct, kw_only=True):
@@ -47,11 +49,15 @@ class Dial(Struct, kw_only=True):
     verdict: Literal["fewer", "within", "more"]
 
 
+def by_incident(messages: Iterable[Incident]) -> list[list[Incident]]:
+    found: dict[str, list[Incident]] = {}
+    for message in messages:
+        found.setdefault(message.id, []).append(message)
+    return list(found.values())
+
+
 def lives(messages: Iterable[Incident], until: datetime) -> list[Life]:
     """In the order in which they opened. `until` is the end of the rows."""
-    by_id: dict[str, list[Incident]] = {}
-    for message in messages:
-        by_id.setdefault(message.id, []).append(message)
     return [
         Life(
             id=last.id,
@@ -66,8 +72,10 @@ def lives(messages: Iterable[Incident], until: datetime) -> list[Life]:
             alerted=last.alerted,
             withheld=last.withheld,
             resolution=last.resolution,
+            gravity=last.gravity,
+            gravity_parts=last.gravity_parts,
         )
-        for told in by_id.values()
+        for told in by_incident(messages)
         for first, last in [(told[0], told[-1])]
     ]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from tracec.schemas.policy import USUAL_GATE
 from tracec.tools.evaluation.backtest import Evaluation, Result
-from tracec.tools.evaluation.findings import alerts_table, dead_table, incident_tables
+from tracec.tools.evaluation.findings import alerts_table, dead_table, incident_tables, trade_table
 from tracec.tools.evaluation.segments import Segment
 from tracec.tools.evaluation.text import Table, duration, local, yes
 
@@ -18,7 +18,7 @@ def _alphas(segment: Segment) -> list[str]:
 
 
 def tables(whole: Evaluation) -> list[Table]:
-    first = [dead_table(whole), alerts_table(whole), *incident_tables(whole)]
+    first = [dead_table(whole), alerts_table(whole), trade_table([whole]), *incident_tables(whole)]
     return [table for table in first if table.rows] + further_tables(whole)
 
 

@@ -3,10 +3,10 @@
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from tracec.core.alerts.incidents import ABSENCES
+from tracec.consumer.display import words
 from tracec.schemas.messages import Alert, Incident, Precedent
 from tracec.tools.evaluation.backtest import Backtest
-from tracec.tools.evaluation.incidents import Life
+from tracec.tools.evaluation.incidents import Life, by_incident
 from tracec.tools.evaluation.text import duration
 
 
@@ -22,10 +22,12 @@ class Case(NamedTuple):
     summary: str
     alerts: list[Alert]
     # Higher for one that deserves a look sooner.
-    gravity: tuple[float, ...]
+    order: tuple[float, ...]
     outcome: str = ""
     withheld: str | None = None
     precedent: Precedent | None = None
+    # Its gravity, and what that is made of.
+    gravity: str = ""
 
 
 def grade_of(life: Life) -> str:
@@ -33,13 +35,11 @@ def grade_of(life: Life) -> str:
 
 
 def cases_of(test: Backtest, prefix: str) -> list[Case]:
-    """The gravest first: those that alerted, the critical among them, and then by evidence."""
+    """The gravest first: those that alerted, and then the others."""
     alerts: dict[str | None, list[Alert]] = {}
     for alert in test.replay.alerts:
         alerts.setdefault(alert.incident, []).append(alert)
-    messages: dict[str, list[Incident]] = {}
-    for message in test.replay.incidents:
-        messages.setdefault(message.id, []).append(message)
+    messages = {told[0].id: told for told in by_incident(test.replay.incidents)}
     cases = [
         _of_incident(f"{prefix}incident-{number}", life, messages[life.id], alerts.get(life.id, []))
         for number, life in enumerate(test.whole.incidents, 1)
@@ -47,13 +47,12 @@ def cases_of(test: Backtest, prefix: str) -> list[Case]:
     cases += (
         _of_alert(f"{prefix}alert-{n}", each) for n, each in enumerate(alerts.get(None, []), 1)
     )
-    return sorted(cases, key=lambda case: case.gravity, reverse=True)
+    return sorted(cases, key=lambda case: case.order, reverse=True)
 
 
 def _of_incident(anchor: str, life: Life, messages: list[Incident], alerts: list[Alert]) -> Case:
     told = next((each for each in messages if each.summary == life.summary), messages[0])
-    score = max((alert.score for alert in alerts), default=0)
-    critical, absent = life.severity == "critical", life.kind in ABSENCES
+    gravity = f"Gravity {words.gravity(life.gravity)}: {words.made_of(life.gravity_parts)}."
     return Case(
         anchor=anchor,
         grade=grade_of(life),
@@ -62,7 +61,8 @@ def _of_incident(anchor: str, life: Life, messages: list[Incident], alerts: list
         streams=list(dict.fromkeys([*told.streams[:1], *life.streams])),
         summary=life.summary,
         alerts=alerts,
-        gravity=(life.alerted, True, critical, absent, score, life.seconds),
+        order=(life.alerted, True, life.gravity, max((each.score for each in alerts), default=0)),
+        gravity=gravity if life.gravity_parts else "",
         outcome=f"{life.resolution or 'still open'} after {duration(life.seconds)}",
         withheld=messages[-1].withheld,
         precedent=next((each.precedent for each in reversed(messages) if each.precedent), None),
@@ -70,5 +70,5 @@ def _of_incident(anchor: str, life: Life, messages: list[Incident], alerts: list
 
 
 def _of_alert(anchor: str, alert: Alert) -> Case:
-    streams, gravity = [alert.lead_stream], (True, False, -alert.p, alert.score)
-    return Case(anchor, "alert", alert.start, alert.end, streams, alert.summary, [alert], gravity)
+    streams, order = [alert.lead_stream], (True, False, -alert.p, alert.score)
+    return Case(anchor, "alert", alert.start, alert.end, streams, alert.summary, [alert], order)

@@ -13,7 +13,7 @@ from tracec.core.config.policy import unit_of
 from tracec.core.times.calendar import DAY, zone_of
 from tracec.schemas.policy import Policy
 from tracec.tools.evaluation.backtest import Backtest, Evaluation
-from tracec.tools.evaluation.findings import alerts_table, dead_table
+from tracec.tools.evaluation.findings import alerts_table, dead_table, trade_table
 from tracec.tools.evaluation.incidents import median_length
 from tracec.tools.evaluation.plan import Span, years
 from tracec.tools.evaluation.tables import further_tables
@@ -43,6 +43,7 @@ def section(feed: Observed, most_charted: int, prefix: str = "") -> Iterator[str
     if whole.dead_streams:
         yield f'<div class="flag">{markup.table(dead_table(whole))}</div>'
     yield from _timelines(feed.test, cases)
+    yield markup.table(trade_table([whole]))
     yield from _cases(feed, cases, most_charted)
     yield from _rank_counts(whole)
     yield "<h2>The figures</h2>"
@@ -119,7 +120,8 @@ def details(feed: Observed, case: Case, *, is_open: bool, charted: bool, name: s
     """A case's sentence, which opens to its charts. Among several feeds, give its feed's name."""
     panels = "".join(_panels(feed, case)) if charted else "Too many to chart."
     tag = case.grade if case.grade != "withheld" else case.withheld or "no alert"
-    outcome = f" <i>{escaped(case.outcome.capitalize())}.</i>" * bool(case.outcome)
+    outcome = f"{case.outcome.capitalize()}. {case.gravity}".strip()
+    outcome = f" <i>{escaped(outcome)}</i>" * bool(case.outcome)
     later = (alert.summary for alert in case.alerts if alert.summary != case.summary)
     return (
         f'<details class="case"{" open" * is_open}><summary>'

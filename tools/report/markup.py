@@ -20,6 +20,8 @@ def cards(figures: Mapping[str, str]) -> str:
 
 
 def table(table: Table) -> str:
+    if not table.rows:
+        return ""
     kinds = [' class="number"' * is_numeric(table, column) for column in range(len(table.header))]
 
     def row(cells: list[str], tag: str) -> str:

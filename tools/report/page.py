@@ -9,7 +9,7 @@ from tracec.core.config.policy import policy_of
 from tracec.core.times.calendar import zone_of
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.tools.evaluation.backtest import Evaluation, Request
-from tracec.tools.evaluation.findings import concern, fleet_table, has_stopped
+from tracec.tools.evaluation.findings import concern, fleet_table, has_stopped, trade_table
 from tracec.tools.evaluation.fleet import backtests
 from tracec.tools.evaluation.incidents import a_year
 from tracec.tools.files.account import Account, listed
@@ -90,6 +90,7 @@ def _fleet(
     yield charts.key(rows="time with rows", **timelines.GRADES)
     yield timelines.fleet(results[:MOST_ROWS], anchors, zone_of(zone))
     yield from _gravest(in_full)
+    yield markup.table(trade_table(results))
     yield markup.table(fleet_table(results))
     yield "<h2>Each feed</h2>"
     if len(results) > len(in_full):
@@ -105,7 +106,7 @@ def _gravest(feeds: list[Observed]) -> Iterator[str]:
     cases = [
         (feed, case) for n, feed in enumerate(feeds) for case in cases_of(feed.test, f"top-{n}-")
     ]
-    cases.sort(key=lambda pair: pair[1].gravity, reverse=True)
+    cases.sort(key=lambda pair: pair[1].order, reverse=True)
     if cases:
         yield f"<h2>The gravest incidents</h2>{CURVES}"
     for place, (feed, case) in enumerate(cases[:GRAVEST_CASES]):

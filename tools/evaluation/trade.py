@@ -1,0 +1,101 @@
+"""What quiet costs: the alerts that each threshold of gravity sends, and the faults it catches.
+
+Gravity does not depend on `alerts.once_in`, so one run of the detector answers for every threshold.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from tracec.core.alerts.thresholds import alert_threshold
+from tracec.schemas.messages import Incident
+from tracec.schemas.rows import Row
+from tracec.schemas.snapshot import Shape
+from tracec.tools.evaluation.faults import Fault
+from tracec.tools.evaluation.incidents import a_year, by_incident
+
+ONCE_IN = (14.0, 30.0, 90.0, 365.0, 1825.0, 3650.0, 36_500.0)
+# The reasons for not alerting that another threshold could change.
+_BY_THRESHOLD = (None, "mild", "budget")
+
+
+class Planted(NamedTuple):
+    """A fault of the drill, and the messages of each incident that met it."""
+
+    # "plain" for an outage, a freeze or a surge; "drill" for the others.
+    family: str
+    # In seconds since 1970, to the end of the window in which it would last be seen.
+    start: int
+    end: int
+    incidents: list[list[Incident]]
+
+    def alerts_at(self, threshold: float) -> bool:
+        """An incident that had passed the threshold before the fault tells nobody of it."""
+        return any(
+            _alerts_at(told[-1], threshold)
+            and not any(_alerts_at(e, threshold) for e in told if e.at.timestamp() <= self.start)
+            for told in self.incidents
+        )
+
+
+class Caught(Struct):
+    faults: int
+    caught: int
+
+
+class Threshold(Struct):
+    once_in: float
+    gravity: float
+    # Incidents that pass it, in the rows as they are.
+    alerts: int
+    alerts_a_year: float
+    # By family.
+    faults: dict[str, Caught]
+
+
+def _alerts_at(message: Incident, threshold: float) -> bool:
+    return message.gravity >= threshold and (message.alerted or message.withheld in _BY_THRESHOLD)
+
+
+def planted(
+    family: str, faults: list[Fault], rows: list[Row], shape: Shape, messages: list[Incident]
+) -> list[Planted]:
+    """Of one run with these faults in it."""
+    lives, window, found = by_incident(messages), shape.window * shape.period, []
+    for fault in faults:
+        first, last = (int(rows[row].time) for row in fault.rows)
+        end = ((last + shape.period) // window + 1) * window
+        met = [
+            told
+            for told in lives
+            if told[0].at.timestamp() <= end
+            and not (told[-1].end and told[-1].end.timestamp() <= first)
+        ]
+        found.append(Planted(family, first, end, met))
+    return found
+
+
+def tally(outcomes: Iterable[tuple[str, bool]]) -> dict[str, Caught]:
+    """
+    >>> tally([("plain", True), ("plain", False)])
+    {'plain': Caught(faults=2, caught=1)}
+    """
+    counts: dict[str, Caught] = {}
+    for family, caught in outcomes:
+        count = counts.setdefault(family, Caught(0, 0))
+        count.faults, count.caught = count.faults + 1, count.caught + caught
+    return counts
+
+
+def thresholds(
+    messages: list[Incident], drill: list[Planted], seconds: int, once_in: float
+) -> list[Threshold]:
+    """The usual settings and the feed's own, the loudest first."""
+    latest, found = [told[-1] for told in by_incident(messages)], []
+    for days in sorted({*ONCE_IN, once_in}):
+        gravity = alert_threshold(days)
+        alerts = sum(_alerts_at(each, gravity) for each in latest)
+        faults = tally((fault.family, fault.alerts_at(gravity)) for fault in drill)
+        found.append(Threshold(days, gravity, alerts, a_year(alerts, seconds), faults))
+    return found
