@@ -72,6 +72,13 @@ class TopicSettings(Section, kw_only=True, frozen=True):
     ] = ""
     rejects: Annotated[str, Meta(description="Topic for records not used.")] = "tracec.rejects"
     state: Annotated[str, Meta(description="The compacted state topic.")] = "tracec.state"
+    summaries: Annotated[
+        str | None,
+        Meta(
+            description="The compacted topic of feeds' summaries. "
+            "Unset: the incidents topic, with .summaries."
+        ),
+    ] = None
     create: Annotated[bool, Meta(description="Create topics that are missing.")] = True
     partitions: Annotated[int, Meta(ge=1, description="Partitions of a new input topic.")] = 1
     replication: Annotated[

@@ -1,4 +1,4 @@
-"""Settings of `tracec notify`, what it sends for a group, and what it stores."""
+"""Settings of `tracec notify`, what it sends for a group or a digest, and what it stores."""
 
 from typing import Annotated, Literal
 
@@ -8,12 +8,58 @@ from tracec.schemas.messages import MESSAGE_VERSION, Incident, Instant, Phase, S
 from tracec.schemas.section import Section
 
 NOTIFY_PORT = 9466
-PAGES_FORMAT = 1
+PAGES_FORMAT = 2
+DEFAULT_ROUTE = "default"
+
+PerWeek = Annotated[float, Meta(ge=0, le=1e6)]
+Format = Literal["incident", "slack"]
+
+
+class Route(Section, kw_only=True, frozen=True):
+    """The alerts of one team. What is unset is as in [notify]."""
+
+    name: str
+    # Patterns, as for a mute. An incident matches by any of its streams.
+    feeds: str = "*"
+    streams: str = "*"
+    severity: Severity | None = None
+    pages_per_week: PerWeek | None = None
+    digest: str | None = None
+    timezone: str | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    webhook: str | None = None
+    webhook_file: str | None = None
+    webhook_format: Format | None = None
+    webhook_groups: bool | None = None
+    webhook_header_files: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def has_webhook(self) -> bool:
+        return self.webhook is not None or bool(self.webhook_file)
+
+    def __repr__(self) -> str:
+        # An address can be a secret.
+        return f"Route(name={self.name!r}, ...)"
 
 
 class NotifySettings(Section, kw_only=True, frozen=True):
     """Where pages go."""
 
+    pages_per_week: Annotated[
+        PerWeek | None,
+        Meta(description="About how many pages a week the fleet may send. Unset: every alert."),
+    ] = None
+    digest: Annotated[
+        str,
+        Meta(description="When a webhook is sent what did not page: daily, or such as Mon 09:00."),
+    ] = "09:00"
+    timezone: Annotated[
+        str | None, Meta(description="The zone of that time. Unset: feed.timezone, or UTC.")
+    ] = None
+    routes: Annotated[
+        tuple[Route, ...],
+        Meta(description="Feeds, streams or severities with their own webhook, budget or labels."),
+    ] = ()
     alertmanager: Annotated[
         tuple[str, ...] | None,
         Meta(description="Alertmanager's address, such as http://HOST:9093; or each of a cluster."),
@@ -36,7 +82,7 @@ class NotifySettings(Section, kw_only=True, frozen=True):
         str | None, Meta(description="A file that holds the webhook's address instead.")
     ] = None
     webhook_format: Annotated[
-        Literal["incident", "slack"],
+        Format,
         Meta(description="The webhook's body: incident (the message itself) or slack."),
     ] = "incident"
     webhook_groups: Annotated[
@@ -80,7 +126,12 @@ class GroupMessage(Struct, tag="group", kw_only=True, frozen=True):
     version: int = MESSAGE_VERSION
     # That of the first incident that was told of.
     id: str
+    route: str = DEFAULT_ROUTE
     state: Phase
+    # When it is sent; in a back-test, by the data's clock.
+    at: Instant
+    # That of its gravest incident.
+    gravity: float
     severity: Severity
     summary: str
     start: Instant
@@ -92,6 +143,42 @@ class GroupMessage(Struct, tag="group", kw_only=True, frozen=True):
     streams: list[str]
     source_stopped: bool
     worst: list[Incident]
+    incidents: list[str]
+
+
+class DigestLine(Struct, kw_only=True, frozen=True, omit_defaults=True):
+    """The alerts that one stream of one feed led. The sentence and link are the gravest's."""
+
+    feed: str
+    stream: str
+    gravity: float
+    summary: str
+    alerts: int
+    open: bool
+    incident: str
+    link: str | None = None
+
+
+class NoisyFeed(Struct, kw_only=True, frozen=True):
+    feed: str
+    alerts: int
+    # A setting that would have kept most of them from alerting.
+    advice: str
+
+
+class Digest(Struct, tag="digest", kw_only=True, frozen=True):
+    """The alerts of one route that did not page."""
+
+    version: int = MESSAGE_VERSION
+    id: str
+    route: str
+    # When it was due.
+    at: Instant
+    summary: str
+    # The gravest first. `more` counts the alerts that these leave out, and `incidents` has all.
+    lines: list[DigestLine]
+    more: int
+    noisiest: list[NoisyFeed]
     incidents: list[str]
 
 
@@ -113,8 +200,9 @@ class Page(Struct, tag="page", kw_only=True):
     format: int = PAGES_FORMAT
     # Of the incidents topic. Whoever holds that partition delivers the page.
     partition: int
-    # From the first message that alerted. They are the page's identity, so they never change.
+    # Its identity at Alertmanager, and those that it had before it became critical or a page.
     labels: dict[str, str]
+    earlier_labels: list[dict[str, str]] = field(default_factory=list)
     # The newest message that tells of the fault, and the one that ends it.
     latest: Incident
     resolved: Incident | None = None
@@ -133,6 +221,12 @@ class Page(Struct, tag="page", kw_only=True):
     fleet: int | None = None
     # How often its incident has come back after it was resolved.
     reopened: int = 0
+    route: str = DEFAULT_ROUTE
+    # Under a budget: its group's id among the ranks, whether that is still below the line, and
+    # whether it has been noted for a digest.
+    group: str | None = None
+    held: bool = False
+    filed: bool = False
 
     @property
     def id(self) -> str:
@@ -148,6 +242,35 @@ class Page(Struct, tag="page", kw_only=True):
         return self.resolved is not None and not self.unsent
 
 
+class Ranked(Struct, tag="ranked", kw_only=True):
+    """A group of the last weeks. Its times are by the data's clock."""
+
+    format: int = PAGES_FORMAT
+    id: str
+    route: str
+    # The highest that it has reached, and when.
+    rank: float = 0.0
+    at: float
+    paged: float | None = None
+
+
+class Held(Struct, tag="held", kw_only=True):
+    """An alert that has not paged, and waits for a digest."""
+
+    format: int = PAGES_FORMAT
+    id: str
+    feed: str
+    stream: str
+    kind: str
+    at: float
+    open: bool
+    gravity: float
+    change: float
+    summary: str
+    # The time of the digest that names it. From then on it does not change, so nor does that.
+    digest: float | None = None
+
+
 class Place(Struct, tag="place", kw_only=True, frozen=True):
     """How far one receiver's pages have come through a partition of the incidents topic."""
 
@@ -159,3 +282,6 @@ class Place(Struct, tag="place", kw_only=True, frozen=True):
     began: float
     # While --from-start is in force, a checksum of the address that is being sent everything.
     from_start: int | None = None
+    # Under a budget: when the history that is ranked begins, and when the last digest was due.
+    since: float | None = None
+    digested: float | None = None

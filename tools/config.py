@@ -169,7 +169,7 @@ def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
 
 def _from_text(path: str, value: Any, origin: str) -> Any:
     kinds = catalogue()[path].kinds
-    if isinstance(value, str) and (dict in kinds or path in ("mutes", "verdicts")):
+    if isinstance(value, str) and (dict in kinds or path in ("mutes", "verdicts", "notify.routes")):
         try:
             value = msgspec.json.decode(value)
         except msgspec.DecodeError:

@@ -56,6 +56,7 @@ SERIES = {
     "--drop-tags": "ingest.drop_tags",
 }
 SOURCES = PROMETHEUS | SERIES | INPUT
+PAGES = {"--pages-per-week": "notify.pages_per_week"}
 KAFKA = {"--bootstrap": "kafka.bootstrap", "--create-topics": "topics.create"}
 GROUP = {"--group": "consumer.group"}
 PORTAL = {"--portal-url": "portal.url"}

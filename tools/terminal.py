@@ -8,18 +8,22 @@ from datetime import timedelta
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from tracec.consumer.display.text import printable as printable
 from tracec.schemas.errors import TracecError
 from tracec.schemas.messages import Alert, Incident, Output, Reject, Window
+from tracec.schemas.notify import GroupMessage
 from tracec.schemas.status import Status
 
 _encode_lines = msgspec.json.Encoder().encode_lines
 _WINDOW_HEADS = ("start", "score", "p", "decision", "led by")
 _INCIDENT_HEADS = ("at", "state", "severity", "gravity", "alerted", "what happened")
+_GROUP_HEADS = ("at", "state", "severity", "route", "what happened")
 _COLUMNS: dict[tuple[str, ...], str] = {
     _WINDOW_HEADS: "{:<{feed}}  {:<{time}} {:>8} {:>8}  {:<12} {}",
     _INCIDENT_HEADS: "{:<{feed}}  {:<{time}}  {:<9} {:<9} {:>7}  {:<12} {}",
+    _GROUP_HEADS: "{:<{feed}}  {:<{time}}  {:<9} {:<9} {:<12} {}",
 }
 # Windows shorter than this have their seconds shown.
 _SHORT = timedelta(minutes=5)
@@ -58,7 +62,7 @@ class Printer:
         self._heads: object = None
         self._lines, self._seconds = 0, False
 
-    def __call__(self, messages: Iterable[Output]) -> None:
+    def __call__(self, messages: Iterable[Output | GroupMessage]) -> None:
         if self._table:
             for message in messages:
                 print(self._line(message))
@@ -66,7 +70,12 @@ class Printer:
             sys.stdout.buffer.write(_encode_lines(messages))
         sys.stdout.flush()
 
-    def _line(self, message: Output) -> str:
+    def _line(self, message: Output | GroupMessage) -> str:
+        if isinstance(message, GroupMessage):
+            worst = replace(message.worst[0], at=message.at.replace(second=0))
+            feeds = worst.feed + f" +{message.feeds - 1:,}" * (message.feeds > 1)
+            facts = message.state, message.severity, message.route, message.summary
+            return self._row(_GROUP_HEADS, feeds, self._time(worst), *facts)
         if isinstance(message, Reject):
             where = f"{message.source}:{message.position}"
             return printable(f"REJECT {message.reason} at {where}: {message.detail}")

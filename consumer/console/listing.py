@@ -5,12 +5,12 @@ from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from tracec.consumer.display import words
-from tracec.consumer.notify.groups import Group, group_incidents
 from tracec.core.alerts.sentences import duration
 from tracec.core.alerts.thresholds import ALERT, CRITICAL, alert_threshold
 from tracec.core.config.names import covers
 from tracec.core.config.policy import policy_of, unit_of
 from tracec.core.config.shape import settings_of, timezone_of
+from tracec.core.paging.groups import Group, group_incidents
 from tracec.core.times.calendar import zone_of
 from tracec.schemas.messages import Incident
 from tracec.schemas.policy import Policy

@@ -11,8 +11,8 @@ from kafka import TopicPartition, errors
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.reading import polls_until
 from tracec.consumer.kafka.workarounds import discard, within
-from tracec.consumer.notify.groups import NO_ROWS
-from tracec.consumer.notify.pacing import LEAST_SILENT
+from tracec.core.paging.groups import NO_ROWS
+from tracec.core.paging.pacing import LEAST_SILENT
 from tracec.schemas.notify import Page
 from tracec.schemas.settings import Settings
 

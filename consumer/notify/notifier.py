@@ -10,7 +10,7 @@ import structlog
 
 from tracec.consumer.notify.endpoint import DeliveryError, Endpoint
 from tracec.consumer.notify.metrics import Counts
-from tracec.consumer.notify.pages import PageTable
+from tracec.core.paging.pages import PageTable
 from tracec.schemas.notify import Page
 
 # A round ends after this long, so that what it delivered is recorded and Kafka is polled.

@@ -23,7 +23,7 @@ from tracec.consumer.notify.catch_up import CatchUp
 from tracec.consumer.notify.census import Census
 from tracec.consumer.notify.metrics import Counts
 from tracec.consumer.notify.notifier import Notifier
-from tracec.consumer.notify.pages import PageTable, read_incident
+from tracec.core.paging.pages import PageTable, read_incident
 from tracec.schemas.notify import Place
 from tracec.schemas.settings import Settings
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from tracec.consumer.notify.groups import NO_ROWS
+from tracec.core.paging.groups import NO_ROWS
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import GroupMessage
 

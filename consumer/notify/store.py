@@ -12,7 +12,7 @@ from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import ensure_compacted, latest_values
 from tracec.consumer.kafka.transaction import Record
-from tracec.consumer.notify.pages import PageTable
+from tracec.core.paging.pages import PageTable
 from tracec.schemas.errors import SettingsError, SnapshotError
 from tracec.schemas.notify import PAGES_FORMAT, Page, Place
 from tracec.schemas.settings import Settings

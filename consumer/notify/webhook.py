@@ -8,10 +8,9 @@ from tracec.consumer.notify import slack
 from tracec.consumer.notify.endpoint import Endpoint
 from tracec.consumer.notify.links import group_link, incident_link
 from tracec.consumer.notify.notifier import Due
-from tracec.consumer.notify.pacing import Pacer, message_of, note_told
 from tracec.consumer.service.secrets import read_secret
+from tracec.core.paging.pacing import Pacer, message_of, next_alone, note_told
 from tracec.schemas.errors import SettingsError
-from tracec.schemas.messages import Incident
 from tracec.schemas.notify import NotifySettings, Page
 
 
@@ -41,9 +40,9 @@ class Webhook:
         return [Due(each) for each in sorted(owed, key=lambda each: bool(each[0].notices))]
 
     def send(self, pages: list[Page], now: float) -> list[Page]:
-        body = self._body(pages)
+        body = self._body(pages, now)
         # A page that is opened again may repeat a message, which is then no repeat.
-        said = pages[0].unsent[0] if len(pages) == 1 else body
+        said = pages[0].unsent[0] if len(pages) == 1 else _gist(pages)
         key = hashlib.sha256(said + b" " * max(page.reopened for page in pages)).hexdigest()[:32]
         self.endpoint.request(body=body, headers={"Idempotency-Key": key})
         note_told(pages, now)
@@ -52,11 +51,11 @@ class Webhook:
     def give_up(self, pages: list[Page], now: float) -> None:
         note_told(pages, now)
 
-    def _body(self, pages: list[Page]) -> bytes:
+    def _body(self, pages: list[Page], now: float) -> bytes:
         if not (self._slack or self.groups):
             return self._with_link(pages[0].unsent[0], pages[0].id)
-        alone = msgspec.json.decode(pages[0].unsent[0], type=Incident) if len(pages) == 1 else None
-        group = message_of(pages, alone)
+        alone = next_alone(pages)
+        group = message_of(pages, now)
         worst = group.worst[0].id
         if not self._slack:
             return self._with_link(msgspec.json.encode(group), worst)
@@ -77,3 +76,9 @@ class Webhook:
         """To the incident and to its group, if there is a console."""
         console = self._console
         return [incident_link(console, incident), group_link(console, incident)] if console else []
+
+
+def _gist(pages: list[Page]) -> bytes:
+    """What makes a group's message the same as before, though its time and gravity have moved."""
+    facts = [(p.id, len(p.notices), p.latest.severity, bool(p.resolved)) for p in pages]
+    return msgspec.json.encode(facts)

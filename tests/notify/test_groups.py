@@ -3,8 +3,8 @@
 import random
 
 from tests.notify.receivers import HOUR, incident, resolved
-from tracec.consumer.notify.groups import group_incidents
-from tracec.schemas.messages import Excerpt, Extent
+from tracec.core.paging.groups import group_incidents
+from tracec.schemas.messages import Excerpt
 
 NOW = 1_800_000_000
 
@@ -18,8 +18,8 @@ def fleet(count, apart=1, name="web", **fields):
 
 
 def test_an_outage_is_one_group_that_says_what_is_shared_and_puts_the_worst_first():
-    hosts = fleet(200, extent=Extent("flow", 50, 100, 60))
-    hosts[7] = incident("web-7", 0, NOW, extent=Extent("flow", 0, 100, 60), streams=["flow"])
+    hosts = fleet(200, gravity=2)
+    hosts[7] = incident("web-7", 0, NOW, gravity=3, streams=["flow"])
     hosts[9] = incident("web-9", 0, NOW, severity="critical", streams=["cpu", "flow"], kind="rise")
     hosts[3] = resolved(incident("web-3", 0, NOW, severity="critical"))
     (group,) = group_incidents(hosts)

@@ -4,8 +4,8 @@ import msgspec
 import pytest
 
 from tests.notify.receivers import DAY, HOUR, incident, resolved, worse
-from tracec.consumer.notify.pages import PageTable, read_incident
 from tracec.consumer.notify.reconcile import reopening
+from tracec.core.paging.pages import PageTable, read_incident
 from tracec.schemas import Settings
 
 NOW = 1_800_000_000

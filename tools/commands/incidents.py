@@ -15,7 +15,7 @@ from tracec.tools.terminal import Printer, note, printable
 
 if TYPE_CHECKING:
     from tracec.consumer.console.lives import Life
-    from tracec.consumer.notify.groups import Group
+    from tracec.core.paging.groups import Group
 
 # Of a group's incidents, on a terminal.
 SHOWN = 3

@@ -46,7 +46,7 @@ def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
     return settings_for(state.shape, was)
 
 
-@options.with_settings(options.DETECTOR, options.SOURCES, base=_stored_settings)
+@options.with_settings(options.DETECTOR, options.SOURCES, options.PAGES, base=_stored_settings)
 def command(
     settings: Settings,
     files: options.FilesOrPrometheus = None,
@@ -55,6 +55,9 @@ def command(
     alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts alone.")] = False,
     incidents: Annotated[
         bool, typer.Option("--incidents", help="Print incidents alone, or beside --alerts.")
+    ] = False,
+    pages: Annotated[
+        bool, typer.Option("--pages", help="Print the groups that notify would send, at the end.")
     ] = False,
     as_json: options.Json = False,
     load_state: Annotated[
@@ -67,10 +70,13 @@ def command(
     """Score files or Prometheus with no broker: the same messages as the consumer gives."""
     from tracec.core.config.shape import shape_of
     from tracec.core.feed import Feed
+    from tracec.core.paging.routes import routes_of
     from tracec.core.state.snapshots import unseal
     from tracec.tools.files.account import listed
     from tracec.tools.sources.choice import read_feeds
 
+    if pages:
+        routes_of(settings.notify)
     state = unseal(_read_once(load_state)) if load_state else None
     name = state.feed if state and feed is None else feed
     found = read_feeds(files, settings, note, frequency, name=name)
@@ -78,14 +84,14 @@ def command(
         raise InputError(
             f"a snapshot holds one feed, and these are {len(found):,}; choose with --feed"
         )
-    if not (files or alerts or incidents or as_json) and sys.stdout.isatty():
+    if not (files or alerts or incidents or pages or as_json) and sys.stdout.isatty():
         # Weeks of windows would scroll them away.
         alerts = True
         note("showing alerts; --incidents shows all that was unusual, and --json every window")
-    kinds = (Alert,) * alerts + (Incident,) * incidents or (Window, Alert, Reject)
+    kinds = (Alert,) * alerts + (Incident,) * incidents or (Window, Alert, Reject) * (not pages)
     timezone = shape_of(found[0].run_settings).timezone
     show = Printer(lambda _: timezone, as_json)
-    sent = Counter[str]()
+    sent, told, usual = Counter[str](), list[Incident](), {}
     for data in found:
         detector = Feed(
             data.feed or (DEFAULT_FEED if name is None else name), data.run_settings, state
@@ -94,6 +100,8 @@ def command(
         for messages in _messages(detector, data, finish=not save_state):
             seen.add(messages)
             show([message for message in messages if type(message) in kinds])
+            if pages:
+                told += (message for message in messages if type(message) is Incident)
         note_rejects(list(seen.rejects.values()))
         data.account.refused(seen.reasons, len(data))
         if save_state:
@@ -105,11 +113,24 @@ def command(
             )
         for text in (*detector.take_notes(), summary(detector.status())):
             note(f"{data.feed}: " * bool(data.feed) + text)
-        sent[detector.name] = detector.tally.alerts
+        sent[detector.name], usual[detector.name] = detector.tally.alerts, detector.status().usual
     if len(found) > 1:
         most = listed([f"{name} ({count:,})" for name, count in (+sent).most_common()], 5)
         note(f"{len(found):,} feeds, {sent.total():,} alerts" + f": {most}" * bool(most))
+    if pages:
+        _show_pages(told, usual, settings, show)
     found[0].account.repeat_warnings(note)
+
+
+def _show_pages(
+    incidents: list[Incident], usual: dict[str, dict[str, float]], settings: Settings, show: Printer
+) -> None:
+    from tracec.core.paging.backtest import backtest
+
+    paging = backtest(incidents, usual, settings.notify)
+    show(paging.messages)
+    held = sum(map(len, paging.held.values()))
+    note(f"{len(paging.pages):,} pages" + f"; {held:,} other alerts go to a digest" * bool(held))
 
 
 def _messages(feed: "Feed", data: "Dataset", finish: bool) -> Iterator[list[Output]]:

@@ -1,16 +1,20 @@
-"""When a group of pages is told of, and what is said. No I/O, and no clock.
+"""When a group of pages is told of, and what is said.
 
 Groups are not stored. They are found anew from the pages, each of which lists the notices that it
 was part of. So a restart changes nothing, and groups that turn out to be one go on as one. A page
 keeps its resolve until the whole group is over, which keeps it in the group.
 """
 
+import math
+from collections.abc import Callable, Collection
 from statistics import median
 
+import msgspec
 from msgspec.structs import replace
 
-from tracec.consumer.notify.groups import Group, connected, group_incidents
 from tracec.core.alerts.sentences import duration
+from tracec.core.paging.groups import NO_ROWS, Group, connected, group_incidents
+from tracec.core.times.calendar import instant
 from tracec.schemas.messages import Incident, Phase
 from tracec.schemas.notify import GroupMessage, Notice, Page
 
@@ -35,28 +39,33 @@ class Pacer:
         self._groups: list[list[str]] = []
 
     def due(self, pages: list[Page], now: float) -> list[list[Page]]:
+        return [members for at, members in self.schedule(pages, now) if at <= now]
+
+    def schedule(self, pages: list[Page], now: float) -> list[tuple[float, list[Page]]]:
+        """Each group, and when it is due if nothing more comes. That may be never: infinity."""
         by_id = {page.id: page for page in pages}
         owed = {page.id: self._since(page, now) for page in pages}
         if owed != self._owed:
             self._owed, self._groups = owed, _groups_of(pages)
-        new = {page.id: now - owed[page.id][1] for page in pages if _is_new(page)}
-        calm = min(new.values(), default=GATHER) >= GATHER
+        new = {page.id: owed[page.id][1] for page in pages if _is_new(page)}
+        calm = max(new.values(), default=now) + GATHER
 
-        def is_due(members: list[Page]) -> bool:
-            waits = [new[page.id] for page in members if page.id in new]
-            gathered = not waits or calm or max(waits) >= LONGEST_GATHER
+        def due_at(members: list[Page]) -> float:
+            came = [new[page.id] for page in members if page.id in new]
+            gathered = min(calm, min(came) + LONGEST_GATHER) if came else now
             if len(members) == 1:
-                return gathered and bool(members[0].unsent)
-            rest = now - max(owed[page.id][1] for page in members)
+                return gathered if members[0].unsent else math.inf
+            changed = max(owed[page.id][1] for page in members)
             if all(page.resolved for page in members):
-                return rest >= SETTLE
+                return changed + SETTLE
             if _is_closed(members[0]):
-                return False
+                return math.inf
             if _nearly_over(members):
-                return rest >= SETTLE_PARTLY
-            return gathered and _wants_update(members, now)
+                return changed + SETTLE_PARTLY
+            return max(gathered, _update_at(members))
 
-        return list(filter(is_due, ([by_id[name] for name in each] for each in self._groups)))
+        groups = ([by_id[name] for name in each] for each in self._groups)
+        return [(due_at(members), members) for members in groups]
 
     def _since(self, page: Page, now: float) -> tuple[list[bytes], float]:
         was = self._owed.get(page.id)
@@ -74,17 +83,34 @@ def _groups_of(pages: list[Page]) -> list[list[str]]:
     return [sorted(page.id for page in members) for members in joined]
 
 
-def _wants_update(pages: list[Page], now: float) -> bool:
-    if not (told := {notice for page in pages for notice in page.notices}):
-        return any(map(_is_new, pages))
+def _update_at(pages: list[Page]) -> float:
+    told = {notice for page in pages for notice in page.notices}
+    critical = any(page.latest.severity == "critical" for page in pages)
+    graver = critical and told and not any(each.critical for each in told)
+    # Once the source is known to have stopped, further silent feeds are no news.
+    if not (graver or any(map(_is_new, pages))) or _told_of_stop(pages):
+        return math.inf
     # Pages that went out alone count as one message, so that chance makes no alert wait long.
     count = len({None if each.alone else each for each in told})
-    pause = FIRST_PAUSE * GROWTH ** (count - 1)
-    # Once the source is known to have stopped, further silent feeds are no news.
-    if now - max(each.at for each in told) < pause or _told_of_stop(pages):
-        return False
-    graver = _notice(pages, now).critical and not any(each.critical for each in told)
-    return graver or any(map(_is_new, pages))
+    last = max((each.at for each in told), default=-math.inf)
+    return last + FIRST_PAUSE * math.pow(GROWTH, count - 1)
+
+
+def count_fleet(pages: list[Page], sending: Callable[[float], Collection[str]]) -> list[Page]:
+    """Give the pages of silent feeds the fleet's size, and return those that lacked it.
+
+    `sending` names the feeds that have had a row since a time.
+    """
+    silent = [page for page in pages if page.latest.kind in NO_ROWS]
+    lacking = [page for page in silent if page.fleet is None]
+    if not lacking or len(silent) < LEAST_SILENT:
+        return []
+    # A feed that had by then been quiet for as long again is no longer part of the fleet.
+    feeds = sending(max(2 * p.latest.start.timestamp() - p.latest.at.timestamp() for p in lacking))
+    fleet = len({*feeds, *(page.latest.feed for page in silent)}) if feeds else 0
+    for page in lacking:
+        page.fleet = fleet
+    return lacking
 
 
 def note_told(pages: list[Page], now: float) -> None:
@@ -99,8 +125,14 @@ def note_told(pages: list[Page], now: float) -> None:
             page.notices = page.notices or [notice]
 
 
-def message_of(pages: list[Page], next_message: Incident | None) -> GroupMessage:
-    """What is due. A page by itself tells each of its messages in turn, so give the next."""
+def next_alone(pages: list[Page]) -> Incident | None:
+    """A page by itself tells each of its messages in turn."""
+    return msgspec.json.decode(pages[0].unsent[0], type=Incident) if len(pages) == 1 else None
+
+
+def message_of(pages: list[Page], now: float) -> GroupMessage:
+    """What is due."""
+    next_message = next_alone(pages)
     group = Group((next_message,)) if next_message else Group.of(map(_as_it_stands, pages))
     first = min(pages, key=lambda page: (not page.notices, page.notices[:1], page.id))
     state: Phase = "resolved" if not group.open else "worse" if first.notices else "opened"
@@ -110,7 +142,10 @@ def message_of(pages: list[Page], next_message: Incident | None) -> GroupMessage
     stopped = _source_stopped(pages)
     return GroupMessage(
         id=first.id,
+        route=first.route,
         state=state,
+        at=instant(math.ceil(now)),
+        gravity=group.gravity,
         severity=group.severity,
         summary=group.summary if next_message else _summary(group, stopped),
         start=group.start,

@@ -1,4 +1,4 @@
-"""Which incidents page, and what a receiver is still owed. It does no I/O, and reads no clock.
+"""Which alerts are news, and what a receiver is still owed of each.
 
 A message is news if it was published within `max_age` of when it happened. So a replay of old
 rows is history, and what `run` finds after an outage of its own is news. How late `notify` reads
@@ -22,7 +22,7 @@ FIRST_START_SECONDS = 3600
 MOST_UNSENT_BYTES = 200_000
 MOST_MESSAGE_BYTES = 80_000
 
-Outcome = Literal["news", "history", "repeat", "not_alerted"]
+Outcome = Literal["news", "history", "repeat", "not_alerted", "other_route"]
 
 _decode = msgspec.json.Decoder(Output).decode
 
@@ -53,7 +53,7 @@ class PageTable:
         self._max_age, self._from_start = max_age, from_start
 
     def take(
-        self, incident: Incident, raw: bytes, *, partition: int, published: float, began: float
+        self, incident: Incident, raw: bytes, partition: int, published: float, began: float
     ) -> Outcome:
         """Enter a message. `began` is when its partition was first read."""
         page, ends = self.pages.get(incident.id), incident.state == "resolved"
@@ -73,13 +73,15 @@ class PageTable:
                 labels=page.labels,
                 latest=incident,
                 news=True,
+                held=page.held,
                 reopened=page.reopened + 1,
             )
         elif _repeats(incident, page):
             return "repeat"
         self.changed.add(page.id)
         page.partition = partition
-        page.unsent.append(raw)
+        if incident is page.latest or not _is_a_step(incident, page.latest):
+            page.unsent.append(raw)
         while len(page.unsent) > 3 and sum(map(len, page.unsent)) > MOST_UNSENT_BYTES:
             del page.unsent[1]
         page.news = page.news or self._is_news(incident, published)
@@ -107,18 +109,23 @@ class PageTable:
         """A page that is done is kept only while a replay of its rows would count as news."""
         for page in list(self.pages.values()):
             if not _is_owed(page) and page.resolved and self._is_old(page.resolved, now):
-                self.changed.add(page.id)
-                del self.pages[page.id]
+                self.drop(page.id)
+
+    def drop(self, name: str) -> None:
+        del self.pages[name]
+        self.changed.add(name)
 
     def dormant(self) -> list[Page]:
         """The pages that are open, but only in history as far as is known."""
         return [page for page in self.pages.values() if not page.news]
 
-    def wake(self, names: Iterable[str]) -> None:
-        """Take for news those of these pages that are still open."""
-        for name in self.pages.keys() & names:
-            self.pages[name].news = True
-            self.changed.add(name)
+    def wake(self, names: Iterable[str]) -> list[Page]:
+        """Take for news those of these pages that are still open, and give them."""
+        woken = [self.pages[name] for name in self.pages.keys() & names]
+        for page in woken:
+            page.news = True
+            self.changed.add(page.id)
+        return woken
 
     def live(self) -> list[Page]:
         """The pages that are open, or whose end has yet to be delivered or repeated."""
@@ -138,6 +145,12 @@ def _is_owed(page: Page) -> bool:
     return not page.done or page.repeat_until is not None
 
 
+def _is_a_step(incident: Incident, was: Incident) -> bool:
+    """Whether it has only grown graver. That moves its rank, and is no message for a receiver."""
+    same = incident.severity == was.severity and set(incident.streams) <= set(was.streams)
+    return same and incident.state == "worse" and incident.gravity > was.gravity > 0
+
+
 def _reopens(incident: Incident, page: Page) -> bool:
     """An incident that was closed along with its feed's state comes back with that state."""
     ended = page.resolved
@@ -150,7 +163,9 @@ def _repeats(incident: Incident, page: Page) -> bool:
     """A feed that was put back, and reads its rows again, publishes their incidents again."""
     if page.resolved or incident.state == "opened":
         return True
-    return incident.state == "worse" and (incident == page.latest or incident.at < page.latest.at)
+    was = page.latest
+    earlier = (incident.at, incident.gravity) < (was.at, was.gravity)
+    return incident.state == "worse" and (incident == was or earlier)
 
 
 def _labels(incident: Incident) -> dict[str, str]:

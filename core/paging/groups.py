@@ -1,4 +1,4 @@
-"""Which incidents are taken to have one cause, and what they share. No I/O, and no clock.
+"""Which incidents are taken to have one cause, and what they share.
 
 Incidents of several feeds are one group if they begin together and have a stream or a host in
 common. Where many begin together, that is evidence enough, whatever their streams are called.
@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import takewhile
 from typing import TypeVar
@@ -46,7 +46,7 @@ class Group:
 
     @classmethod
     def of(cls, incidents: Iterable[Incident]) -> "Group":
-        return cls(tuple(sorted(incidents, key=gravity)))
+        return cls(tuple(sorted(incidents, key=gravest_first)))
 
     @cached_property
     def feeds(self) -> list[str]:
@@ -60,6 +60,10 @@ class Group:
     def severity(self) -> Severity:
         critical = any(each.severity == "critical" for each in self.incidents)
         return "critical" if critical else "warning"
+
+    @property
+    def gravity(self) -> float:
+        return max(each.gravity for each in self.incidents)
 
     @property
     def start(self) -> datetime:
@@ -123,28 +127,34 @@ def group_incidents(incidents: Iterable[Incident]) -> list[Group]:
             groups.append(Group.of(members))
         else:
             groups += [Group((each,)) for each in members]
-    return sorted(groups, key=_group_gravity)
+    return sorted(groups, key=_gravest_group_first)
 
 
-def gravity(incident: Incident) -> tuple[bool, bool, float, int, str]:
-    """A sort key: open before resolved, critical before warning, then the furthest from usual."""
-    share, extent = 0.0, incident.extent
-    if extent and extent.worst != extent.usual:
-        share = abs(extent.worst - extent.usual) / max(abs(extent.worst), abs(extent.usual))
+def groups_around(some: list[Incident], incidents: Iterable[Incident]) -> list[Group]:
+    """The groups that `some` are in. It looks only at incidents that began near them."""
+    reach = timedelta(seconds=2 * LONGEST_SPAN * _gap(max(map(_window, some))))
+    first, last = min(each.start for each in some), max(each.start for each in some)
+    near = (each for each in incidents if first - each.start <= reach >= each.start - last)
+    names = {each.id for each in some}
+    return [g for g in group_incidents(near) if any(each.id in names for each in g.incidents)]
+
+
+def gravest_first(incident: Incident) -> tuple[bool, bool, float, str]:
+    """A sort key: open before resolved, critical before warning, and then by gravity."""
     over, mild = incident.state == "resolved", incident.severity != "critical"
-    return over, mild, -share, -len(incident.streams), incident.id
+    return over, mild, -incident.gravity, incident.id
 
 
-def _group_gravity(group: Group) -> tuple[object, ...]:
-    over, mild, *rest = gravity(group.incidents[0])
-    return over, mild, -len(group.feeds), *rest
+def _gravest_group_first(group: Group) -> tuple[object, ...]:
+    *grade, name = gravest_first(group.incidents[0])
+    return *grade, -len(group.feeds), name
 
 
 def _beginning_together(in_order: list[Incident]) -> Iterator[list[Incident]]:
     run: list[Incident] = []
     for each in in_order:
         if run:
-            gap = max(GAP_SECONDS, GAP_WINDOWS * min(_window(each), _window(run[-1])))
+            gap = _gap(min(_window(each), _window(run[-1])))
             since_first, since_last = ((each.start - run[n].start).total_seconds() for n in (0, -1))
             if since_last > gap or since_first > LONGEST_SPAN * gap:
                 yield run
@@ -152,6 +162,10 @@ def _beginning_together(in_order: list[Incident]) -> Iterator[list[Incident]]:
         run.append(each)
     if run:
         yield run
+
+
+def _gap(window: int) -> int:
+    return max(GAP_SECONDS, GAP_WINDOWS * window)
 
 
 def _window(incident: Incident) -> int:

@@ -1,0 +1,232 @@
+"""Which alerts page, and which are held for the digest. It goes by the data's clock.
+
+An alert on a route with a budget begins held. Whenever it changes, its group is found among the
+open alerts and ranked. Once a group passes the line, all of it pages, and so does what joins it.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import msgspec
+
+from tracec.core.paging import ranks
+from tracec.core.paging.groups import groups_around
+from tracec.core.paging.pages import Outcome, PageTable
+from tracec.core.paging.routes import route_of
+from tracec.schemas.messages import Incident
+from tracec.schemas.notify import Held, Page, Ranked, Route
+
+# Messages of the same few seconds are ranked together, so an outage is not ranked feed by feed.
+MOMENT_SECONDS = 5
+_SUMMARY_CHARACTERS = 600
+
+
+class Arrival(NamedTuple):
+    """A message, with what `PageTable.take` needs to know of it."""
+
+    incident: Incident
+    raw: bytes
+    partition: int = 0
+    published: float = math.inf
+    began: float = 0.0
+
+
+class Triage:
+    """For one receiver. A webhook has `only` its own route, and hears nothing of what is held."""
+
+    def __init__(self, table: PageTable, routes: list[Route], only: str | None = None) -> None:
+        self.table, self._routes, self._only = table, routes, only
+        self.budgets = {
+            each.name: each.pages_per_week
+            for each in routes
+            if each.pages_per_week is not None and only in (None, each.name)
+        }
+        self.scales: ranks.Scales = {}
+        # When the history that it has seen begins.
+        self.since = math.inf
+        self.ranked: dict[str, Ranked] = {}
+        self.held: dict[str, Held] = {}
+        # The ids in each that differ from what is stored, or are gone.
+        self.changed_ranked: set[str] = set()
+        self.changed_held: set[str] = set()
+        self._newest = -math.inf
+
+    def note(self, incident: Incident) -> None:
+        """Any incident shows that the fleet was watched by then, whether or not it alerted."""
+        if incident.gravity and self.budgets:
+            self.since = min(self.since, incident.at.timestamp())
+
+    def enter(self, arrivals: Iterable[Arrival]) -> Counter[Outcome]:
+        """Take messages, and count what they were taken for."""
+        outcomes = Counter[Outcome]()
+        for moment in moments(arrivals) if self.budgets else ([each] for each in arrivals):
+            # The ends go last, or a fault that is told whole, such as a gap, would have no rank.
+            ends = [each for each in moment if each.incident.state == "resolved"]
+            outcomes.update(self._take(e) for e in moment if e.incident.state != "resolved")
+            self._rank(moment)
+            outcomes.update(map(self._take, ends))
+        return outcomes
+
+    def line(self, route: str, now: float, without: str | None = None) -> float:
+        others = (e for e in self.ranked.values() if e.route == route and e.id != without)
+        return ranks.line(others, self.budgets[route], now, self.since)
+
+    def pages_in_week(self, route: str, now: float) -> int:
+        times = (each.paged for each in self.ranked.values() if each.route == route)
+        return sum(at is not None and now - ranks.WEEK < at for at in times)
+
+    def wake(self, names: Iterable[str]) -> None:
+        """Take for news those of these pages that are still open."""
+        for page in self.table.wake(names):
+            self._file(page)
+
+    def forget(self, now: float) -> None:
+        """Drop what can no longer matter. `now` is by the clock that messages are published by."""
+        self.table.forget(now)
+        for each in list(self.ranked.values()):
+            if each.at < self._newest - ranks.memory(self.budgets.get(each.route, 0)):
+                self._drop_rank(each.id)
+
+    def drop_held(self, names: Iterable[str]) -> None:
+        for name in names:
+            if self.held.pop(name, None):
+                self.changed_held.add(name)
+
+    def _take(self, arrival: Arrival) -> Outcome:
+        incident, table = arrival.incident, self.table
+        self.note(incident)
+        route, page = route_of(incident, self._routes).name, table.pages.get(incident.id)
+        if self._only not in (None, route):
+            # A page that was sent stays until it resolves. One that is held is handed over.
+            if page and page.held and incident.at >= page.latest.at and not incident.end:
+                table.drop(page.id)
+                self._unhold(page.id)
+            if incident.id not in table.pages:
+                return "other_route" if incident.alerted else "not_alerted"
+            route = self._only or route
+        outcome = table.take(*arrival)
+        if outcome in ("news", "history") and (now := table.pages.get(incident.id)):
+            if page is None:
+                now.held = route in self.budgets and not _always_pages(incident)
+            elif now.route != route:
+                now.group = None
+            now.route = route
+            if route not in self.budgets:
+                self._release(now)
+            self._file(now)
+        return outcome
+
+    def _rank(self, moment: list[Arrival]) -> None:
+        pages = self.table.pages
+        changed = [pages[e.incident.id] for e in moment if _is_latest(e.incident, pages)]
+        for route in self.budgets:
+            if own := [page.latest for page in changed if page.route == route]:
+                now = max(each.at for each in own).timestamp()
+                # A feed whose clock is far ahead must not make the others' ranks old.
+                self._newest = max(self._newest, min(now, moment[-1].published))
+                peers = (p.latest for p in pages.values() if p.route == route and not p.resolved)
+                for group in groups_around(own, peers):
+                    self._judge([pages[each.id] for each in group.incidents], route, now)
+
+    def _judge(self, members: list[Page], route: str, now: float) -> None:
+        entry = self._entry_of(members, route, now)
+        rank = ranks.rank((page.latest for page in members), self.scales)
+        if rank > entry.rank:
+            entry.rank, entry.at = rank, now
+        pages_anyway = any(not page.held or _always_pages(page.latest) for page in members)
+        if pages_anyway or rank > self.line(route, now, without=entry.id):
+            for page in members:
+                self._release(page)
+            if entry.paged is None and any(page.news for page in members):
+                entry.paged = now
+
+    def _entry_of(self, members: list[Page], route: str, now: float) -> Ranked:
+        """A group has one place among the ranks, and groups that turn out to be one share it."""
+        names = {page.group for page in members if page.group and page.group in self.ranked}
+        known = sorted((self.ranked[n] for n in names), key=lambda e: (e.paged is None, e.id))
+        entry = known[0] if known else Ranked(id=f"{route} {members[0].id}", route=route, at=now)
+        for other in known[1:]:
+            if other.paged is None:
+                self._drop_rank(other.id)
+        self.ranked[entry.id] = entry
+        self.changed_ranked.add(entry.id)
+        for page in members:
+            if page.group != entry.id:
+                page.group = entry.id
+                self.table.changed.add(page.id)
+        return entry
+
+    def _drop_rank(self, name: str) -> None:
+        del self.ranked[name]
+        self.changed_ranked.add(name)
+
+    def _release(self, page: Page) -> None:
+        if page.held and not page.resolved:
+            page.held, page.unsent = False, [msgspec.json.encode(page.latest)]
+            self.table.changed.add(page.id)
+            self._unhold(page.id)
+
+    def _unhold(self, name: str) -> None:
+        if name in self.held and self.held[name].digest is None:
+            self.drop_held([name])
+
+    def _file(self, page: Page) -> None:
+        """Keep a held page from the webhook, and note it for the digest unless one has named it."""
+        if not page.held or self._only is None:
+            return
+        page.unsent = []
+        was = self.held.get(page.id)
+        if (page.news and not page.filed) or (was and was.digest is None):
+            page.filed = True
+            self.held[page.id] = _held(page)
+            self.changed_held.add(page.id)
+
+
+def moments(arrivals: Iterable[Arrival]) -> Iterator[list[Arrival]]:
+    """By the data's clock, a few seconds at a time. Each feed's messages keep their order."""
+    clocks: dict[str, float] = {}
+
+    def tick(arrival: Arrival) -> float:
+        feed, at = arrival.incident.feed, arrival.incident.at.timestamp() // MOMENT_SECONDS
+        clocks[feed] = max(clocks.get(feed, at), at)
+        return clocks[feed]
+
+    moment: list[Arrival] = []
+    last, ended = None, set[str]()
+    for at, each in sorted(((tick(each), each) for each in arrivals), key=lambda pair: pair[0]):
+        if moment and (at != last or each.incident.id in ended):
+            yield moment
+            moment, ended = [], set()
+        moment.append(each)
+        last = at
+        if each.incident.state == "resolved":
+            ended.add(each.incident.id)
+    if moment:
+        yield moment
+
+
+def _is_latest(incident: Incident, pages: dict[str, Page]) -> bool:
+    page = pages.get(incident.id)
+    return page is not None and page.latest is incident and not page.resolved
+
+
+def _always_pages(incident: Incident) -> bool:
+    """By the user's word, or since it has no gravity to be ranked by, as from an earlier `run`."""
+    return incident.priority == "high" or not incident.gravity
+
+
+def _held(page: Page) -> Held:
+    latest, stream = page.latest, "".join(page.latest.streams[:1])
+    return Held(
+        id=page.id,
+        feed=latest.feed,
+        stream=stream,
+        kind=latest.kind,
+        at=latest.at.timestamp(),
+        open=page.resolved is None,
+        gravity=latest.gravity,
+        change=abs(latest.moves[stream].change) if stream in latest.moves else 0.0,
+        summary=latest.summary[:_SUMMARY_CHARACTERS],
+    )
