@@ -6,7 +6,7 @@ from msgspec import Meta, Struct, field
 
 from tracec.schemas.section import Section
 
-CURSOR_FORMAT = 1
+CURSOR_FORMAT = 2
 
 
 class PrometheusSettings(Section, kw_only=True, frozen=True):
@@ -50,6 +50,14 @@ class PrometheusSettings(Section, kw_only=True, frozen=True):
         return f"PrometheusSettings(queries={self.queries!r}, ...)"
 
 
+class Backfill(Struct, kw_only=True, frozen=True):
+    """The history of queries that were added. Its devices get no other rows until it is read."""
+
+    queries: tuple[str, ...]
+    devices: tuple[str, ...]
+    time: int
+
+
 class Cursor(Struct, kw_only=True, frozen=True):
     """How far Prometheus has been read. Times are in seconds since 1970."""
 
@@ -57,3 +65,6 @@ class Cursor(Struct, kw_only=True, frozen=True):
     step: Annotated[int, Meta(ge=1)]
     # The last step that has been passed on.
     time: int
+    # What was asked for it. Format 1 does not say.
+    queries: tuple[str, ...] | None = None
+    backfills: tuple[Backfill, ...] = ()

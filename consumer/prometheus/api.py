@@ -6,9 +6,10 @@ host and the status, and quotes only what comes in the API's own envelope.
 
 import re
 import ssl
+import time
 from collections.abc import Callable
 from http.client import responses
-from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 from urllib.request import getproxies, proxy_bypass
 
@@ -25,13 +26,33 @@ Data = TypeVar("Data")
 
 # Proxies refuse one that is much longer.
 _LONGEST_URL = 4000
-_PASSING = frozenset({429, 500, 502, 503, 504})
+_PASSING = frozenset({429, 500, 502, 503})
 # What is left on an address that was copied from the browser or from a script.
 _PAGE = re.compile(r"(/graph|/query|/api/v1(/query(_range)?)?)?/*$")
-# How Prometheus and its kin refuse a query for its size.
-_TOO_MUCH = re.compile(r"too many|too large|exceed|limit|timed out|timeout", re.IGNORECASE)
-_SIGN_IN = "; give a token or password in prometheus.header_files"
-_ADVICE = {401: _SIGN_IN, 403: _SIGN_IN, 404: "; give the address that /api/v1 is under"}
+# How Prometheus and its kin refuse a query for its size, and say that one of their stores is away.
+_TOO_MUCH = re.compile(
+    r"too (many|large|big)|larger than|not enough memory|\b(exceed\w*|limit|timed out|timeout)\b",
+    re.IGNORECASE,
+)
+_STORE_AWAY = re.compile(r"rpc error|unavailable|connection refused|no stores", re.IGNORECASE)
+# Thanos and VictoriaMetrics then fail, where they would answer with what their other stores have.
+_WHOLE_ANSWERS = {"partial_response": "false", "deny_partial_response": "1"}
+# Any other warning is a store's, and so a part of the answer is missing.
+_HARMLESS = re.compile(r"PromQL (info|warning)|No StoreAPIs matched")
+_SIGN_IN = "give a token or password in prometheus.header_files"
+# The first that matches the status and the body.
+_ADVICE = {
+    r"no org id": "it needs a tenant, so give X-Scope-OrgID in prometheus.header_files",
+    r"^40[03].*(Missing Authentication Token|security token|Signature|Credential' parameter)": (
+        "Amazon's Prometheus takes only signed requests, so go through aws-sigv4-proxy"
+    ),
+    r"exact metric name|exact matcher on __name__|matchtype for the __name__": (
+        "Google's Prometheus needs a query for each metric, with its exact name"
+    ),
+    r"^40[13]": _SIGN_IN,
+    r"^404": "give the address that /api/v1 is under",
+    r"^3": "redirects are not followed, so give the address that it leads to",
+}
 
 
 class PrometheusError(InputError):
@@ -45,6 +66,8 @@ class PrometheusError(InputError):
     ) -> None:
         super().__init__(cause)
         self.kind, self.status = kind, status
+        # The seconds that the server asks to be left alone for.
+        self.pause: float | None = None
 
 
 class Answer(NamedTuple, Generic[Data]):
@@ -57,14 +80,7 @@ class _Envelope(Struct):
     data: msgspec.Raw = msgspec.Raw(b"null")
     error: str = ""
     warnings: list[str] | None = None
-
-
-class _Retry(urllib3.Retry):
-    def increment(self, *arguments: Any, **options: Any) -> Self:
-        # A query that is too slow would only load the server again.
-        if isinstance(error := options.get("error"), exceptions.ReadTimeoutError):
-            raise error
-        return super().increment(*arguments, **options)
+    partial: bool = msgspec.field(name="isPartial", default=False)
 
 
 class Api:
@@ -83,6 +99,8 @@ class Api:
         path = quote(_PAGE.sub("", parts.path, count=1), "%/:", errors="replace")
         self._base = f"{parts.scheme}://{self.host}{path}/api/v1/"
         self._parameters = dict(parse_qsl(parts.query))
+        self._takes_parts = self._parameters.get("partial_response") == "true"
+        self._whole = {} if self._takes_parts else _WHOLE_ANSWERS
         self._password = unquote(parts.password or "")
         login = f"{unquote(parts.username)}:{self._password}" if parts.username else None
         self._usual = urllib3.make_headers(
@@ -95,10 +113,20 @@ class Api:
         self._headers()
 
     def get(self, path: str, kind: type[Data], **parameters: object) -> Answer[Data]:
-        """Raises PrometheusError."""
+        """Raises PrometheusError. What is too heavy is not sent again: it would only add load."""
+        for attempt in range(self._settings.retries):
+            try:
+                return self._get(path, kind, parameters)
+            except PrometheusError as error:
+                if error.kind != "away":
+                    raise
+                time.sleep(min(2**attempt / 2, 10) if error.pause is None else error.pause)
+        return self._get(path, kind, parameters)
+
+    def _get(self, path: str, kind: type[Data], parameters: dict[str, object]) -> Answer[Data]:
         self._tick()
         headers = self._headers()
-        query = urlencode(self._parameters | parameters, errors="replace")
+        query = urlencode(self._whole | self._parameters | parameters, errors="replace")
         method, url, body = "GET", f"{self._base}{path}?{query}", None
         if len(url) > _LONGEST_URL:
             method, url, body = "POST", f"{self._base}{path}?{urlencode(self._parameters)}", query
@@ -107,16 +135,26 @@ class Api:
             # A redirect would carry the headers to another host.
             response = self._pool.request(method, url, body, headers=headers, redirect=False)
         except exceptions.HTTPError as error:
-            raise self._failure(getattr(error, "reason", None) or error) from None
+            raise self._failure(error) from None
         try:
             envelope = msgspec.json.decode(response.data, type=_Envelope)
             if response.status == 200 and envelope.status == "success":
                 warnings = [self._quoted(each, headers) for each in envelope.warnings or ()]
+                if path.startswith("query") and not self._takes_parts:
+                    self._require_whole(envelope.partial, warnings)
                 return Answer(msgspec.json.decode(envelope.data, type=kind), warnings)
             said = self._quoted(envelope.error, headers)
         except (ValueError, RecursionError):
             said = ""
-        raise self._refusal(response.status, said)
+        text = response.data[:2000].decode(errors="replace")
+        if response.status == 400 and self._whole and "partial_response" in text:
+            # A server that refuses what it does not know.
+            self._whole = {}
+            return self._get(path, kind, parameters)
+        refusal = self._refusal(response.status, said, text)
+        if (pause := response.headers.get("Retry-After", "")).isdecimal():
+            refusal.pause = min(float(pause), 60)
+        raise refusal
 
     def stranger(self) -> PrometheusError:
         cause = f"what answers at {self.host} is not Prometheus's API; check the address"
@@ -148,36 +186,32 @@ class Api:
         why = getattr(inner, "strerror", None) or type(error).__name__
         return PrometheusError(f"cannot reach {who}: {why}", "away")
 
-    def _refusal(self, status: int, said: str) -> PrometheusError:
-        cause = f"Prometheus at {self.host} answered {status} {responses.get(status, '')}".rstrip()
-        if said:
-            cause += f": {said}"
-        elif status < 300:
+    def _require_whole(self, is_partial: bool, warnings: list[str]) -> None:
+        causes = [each for each in warnings if not _HARMLESS.match(each)]
+        if is_partial or causes:
+            cause = f"Prometheus at {self.host} gave a partial answer"
+            advice = "to use such answers, end its address in ?partial_response=true"
+            raise PrometheusError(f"{': '.join([cause, *causes[:1]])}; {advice}", "away")
+
+    def _refusal(self, status: int, said: str, body: str) -> PrometheusError:
+        """`said` is what may be quoted of the body."""
+        if status < 300 and not said:
             return self.stranger()
-        elif status < 400:
-            cause += "; redirects are not followed, so give the address that it leads to"
-        cause += _ADVICE.get(status, "")
-        if status == 504 or (status in (400, 422, 500, 503) and _is_for_size(said)):
+        cause = f"Prometheus at {self.host} answered {status} {responses.get(status, '')}".rstrip()
+        cause += f": {said}" if said else ""
+        for pattern, advice in _ADVICE.items():
+            if re.search(pattern, f"{status} {body}", re.DOTALL):
+                return PrometheusError(f"{cause}; {advice}", "refused", status)
+        is_run = status in (400, 422, 500, 503) and "parse error" not in body
+        if status in (413, 504) or (is_run and _TOO_MUCH.search(body)):
             return PrometheusError(cause, "heavy")
-        return PrometheusError(cause, "away" if status in _PASSING else "refused", status)
-
-
-def _is_for_size(said: str) -> bool:
-    return bool(_TOO_MUCH.search(said)) and "parse error" not in said
+        may_pass = status in _PASSING or (is_run and _STORE_AWAY.search(said))
+        return PrometheusError(cause, "away" if may_pass else "refused", status)
 
 
 def _pool(settings: PrometheusSettings, scheme: str | None) -> urllib3.PoolManager:
     """It goes through the environment's proxy for `scheme`, if there is one."""
-    retries = _Retry(
-        total=settings.retries,
-        allowed_methods=None,
-        status_forcelist=_PASSING,
-        backoff_factor=0.5,
-        backoff_max=10,
-        retry_after_max=60,
-        raise_on_status=False,
-    )
-    options: dict[str, Any] = {"retries": retries, "timeout": settings.timeout}
+    options: dict[str, Any] = {"retries": False, "timeout": settings.timeout}
     if settings.ca_file:
         try:
             options["ssl_context"] = ssl.create_default_context(cafile=settings.ca_file)

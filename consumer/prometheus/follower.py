@@ -1,7 +1,8 @@
 """`ingest`'s loop for Prometheus: read the next steps, and commit their rows with the cursor.
 
-The history and the present are read alike. Replicas subscribe to the cursor's one partition, so
-Kafka picks the one that works, and fences the others. A session ends at Kafka's first error.
+The history and the present are read alike. That of a query which is added later is read between
+the present's steps. Replicas subscribe to the cursor's one partition, so Kafka picks the one that
+works, and fences the others. A session ends at Kafka's first error.
 """
 
 import time
@@ -20,10 +21,10 @@ from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.membership import Member
 from tracec.consumer.kafka.transaction import Transactor, transactional_id
-from tracec.consumer.prometheus import store
+from tracec.consumer.prometheus import changes, store
 from tracec.consumer.prometheus.api import PrometheusError
 from tracec.consumer.prometheus.sieve import Sieve
-from tracec.consumer.prometheus.source import SOURCE, Batch, Source
+from tracec.consumer.prometheus.source import SOURCE, Batch, Learned, Source
 from tracec.core.reading.pipeline import Outcome, Pipeline
 from tracec.core.times.calendar import DAY, rfc3339
 from tracec.schemas.errors import SettingsError
@@ -33,6 +34,8 @@ from tracec.schemas.settings import Settings
 _POLL_SECONDS = 0.25
 _CHECK_SECONDS = 10.0
 _LONGEST_PAUSE = 30.0
+# An added query's history is given up when it is refused so often, with this pause between.
+_FILL_TRIES, _FILL_PAUSE = 5, 5.0
 # The least time between two lines of the log that say the same.
 _PROGRESS_SECONDS, _WARNING_SECONDS = 5.0, 60.0
 # A row counts once more for each so many values.
@@ -49,16 +52,12 @@ class Follower:
         self._name, self._batch_size = transactional_id(settings), BatchSize(settings)
         self._place = TopicPartition(store.topic_of(settings), 0)
         self._tick: Callable[[], None] = lambda: None
-        # The loop tries again itself, so that it can be stopped meanwhile.
-        self._source = Source(
-            replace(settings.prometheus, retries=0),
-            None,
-            lambda text: self._warn("Prometheus warns", cause=text),
-            lambda: self._tick(),
-        )
+        self._learned, self._keeps_all = Learned({}, {}), False
+        self._source = self._source_of(settings.prometheus.queries)
         self._has_read = self._is_behind = False
         self._logged: dict[str, float] = {}
-        self._due = self._pause = 0.0
+        self._due = self._fill_due = self._pause = 0.0
+        self._fill_refusals = 0
 
     def session(self, admin: Client, tick: Callable[[], None]) -> None:
         """Work until `tick` raises or something fails."""
@@ -74,6 +73,17 @@ class Follower:
             except errors.KafkaError:
                 group.require_own_place(admin)
                 raise
+
+    def _source_of(self, queries: tuple[str, ...]) -> Source:
+        # The loop tries again itself, so that it can be stopped meanwhile.
+        source = Source(
+            replace(self._settings.prometheus, queries=queries, retries=0),
+            None if self._keeps_all else Sieve(self._settings.ingest),
+            lambda text: self._warn("Prometheus warns", cause=text),
+            lambda: self._tick(),
+        )
+        source.learned = self._learned
+        return source
 
     def _turn(self, group: Member[Any]) -> None:
         is_due = bool(group.assigned) and time.monotonic() >= self._due
@@ -94,17 +104,18 @@ class Follower:
         if not group.assigned:
             log.info("standing by: another ingest reads Prometheus", group=settings.consumer.group)
             return
-        self._cursor, self._source.types = store.load(self._admin, settings, self._tick)
+        roster = rosters.load(self._admin, settings, self._tick)
+        self._cursor, self._learned = store.load(self._admin, settings, roster, self._tick)
         if self._cursor:
             self._cursor = replace(self._cursor, step=self._source.step or self._cursor.step)
             metrics.reached(self._cursor.time)
-        roster = rosters.load(self._admin, settings, self._tick)
         roster.declare(settings.consumer.group, [SOURCE])
         # A host that an earlier version named has all its series watched.
-        keeps_all = any(device.names.is_verbatim for device in roster.devices.values())
-        self._source.sieve = None if keeps_all else Sieve(settings.ingest)
+        self._keeps_all = any(device.names.is_verbatim for device in roster.devices.values())
+        self._source = self._source_of(settings.prometheus.queries)
+        self._filler: tuple[tuple[str, ...], Source] | None = None
         self._pipeline, self._swept = Pipeline(settings.ingest, roster=roster), time.monotonic()
-        self._stored_types, self._offset, self._is_behind = len(self._source.types), 0, True
+        self._stored, self._offset, self._is_behind = self._learned.size, 0, True
         metrics.hold(roster)
         since = self._cursor and rfc3339(self._cursor.time)
         log.info("reading Prometheus", host=self._source.api.host, after=since)
@@ -126,48 +137,95 @@ class Follower:
     def _advance(self) -> float:
         """Gives the seconds until there may be more."""
         source = self._source
-        self._cursor = cursor = self._cursor or source.start()
+        cursor, queries = self._cursor or source.start(), self._settings.prometheus.queries
+        if cursor.queries not in (None, queries):
+            cursor = changes.adopt(queries, cursor, self._pipeline, self._source_of)
+            log.info("the queries have changed", before=self._cursor and self._cursor.queries)
+        self._cursor = cursor = replace(cursor, queries=queries)
         end = source.end(cursor.step)
         if cursor.time < end:
             batch = source.read(cursor, end)
             self._has_read = True
-            self._pass_on(batch)
+            filling = {name for each in cursor.backfills for name in each.devices}
+            self._pass_on(batch, lambda at: replace(cursor, time=at), filling, is_past=False)
             if batch.cursor.time < end:
-                if self._is_time_for("progress", _PROGRESS_SECONDS):
-                    left = round((end - batch.cursor.time) / 3600, 1)
-                    log.info("filling in", at=rfc3339(batch.cursor.time), hours_left=left)
+                self._tell_progress(batch.cursor.time, end)
                 return 0
             if self._is_behind:
                 self._is_behind = False
                 log.info("following", at=rfc3339(end), step=cursor.step)
                 for query in (each for each in source.queries if each not in source.answered):
                     log.warning("a query has had no result so far", query=query.text)
+        if cursor.backfills and time.monotonic() >= self._fill_due:
+            self._fill(self._cursor)
+            return 0
         return min(cursor.step / 4, 5)
 
-    def _pass_on(self, batch: Batch) -> None:
-        if time.monotonic() - self._swept > DAY:
-            self._pipeline.roster.forget_unseen()
+    def _fill(self, cursor: Cursor) -> None:
+        """Read some more of an added query's history. Its failure must not hold up the present."""
+        (fill, *others), end = cursor.backfills, cursor.time // cursor.step * cursor.step
+
+        def reached(at: int) -> Cursor:
+            rest = [replace(fill, time=at)] if at < end else []
+            return replace(cursor, backfills=(*rest, *others))
+
+        if not self._filler or self._filler[0] != fill.queries:
+            self._filler = fill.queries, self._source_of(fill.queries)
+        batch = Batch([], replace(cursor, time=end))
+        try:
+            if fill.time < end:
+                batch = self._filler[1].read(replace(cursor, time=fill.time), end)
+        except PrometheusError as error:
+            self._fill_refusals += error.kind != "away"
+            if self._fill_refusals < _FILL_TRIES:
+                self._warn("waiting for the history", cause=str(error))
+                self._fill_due = time.monotonic() + _FILL_PAUSE
+                return
+            log.warning("the history is refused, so new streams start now", cause=str(error))
+        self._fill_refusals = 0
+        self._pass_on(batch, reached, set(fill.devices), is_past=True)
+        if batch.cursor.time < end:
+            self._tell_progress(batch.cursor.time, end)
+        else:
+            log.info("filled in", queries=fill.queries, feeds=len(fill.devices))
+
+    def _tell_progress(self, at: int, end: int) -> None:
+        if self._is_time_for("progress", _PROGRESS_SECONDS):
+            log.info("filling in", at=rfc3339(at), hours_left=round((end - at) / 3600, 1))
+
+    def _pass_on(
+        self, batch: Batch, reached: Callable[[int], Cursor], filling: set[str], *, is_past: bool
+    ) -> None:
+        """The devices that are `filling` get the past's rows, and all others the present's."""
+        pipeline = self._pipeline
+        if time.monotonic() - self._swept > DAY and not filling:
+            pipeline.roster.forget_unseen()
             self._swept = time.monotonic()
-        outcomes, weight = list[Outcome](), 0
+        outcomes, weight, places = list[Outcome](), 0, changes.Places(pipeline)
         for at, samples in batch.steps:
             if weight >= self._batch_size.rows:
-                self._commit(outcomes, weight, replace(batch.cursor, time=at - batch.cursor.step))
+                self._commit(outcomes, weight, reached(at - batch.cursor.step))
                 outcomes, weight = [], 0
-            outcomes.append(self._pipeline.samples(samples, SOURCE, at))
+            if filling:
+                outcomes.append(pipeline.pass_on(places.share(samples, at, filling, is_past)))
+            else:
+                outcomes.append(pipeline.samples(samples, SOURCE, at))
             weight += sum(1 + len(values) // _ROW_VALUES for *_, values in outcomes[-1].rows)
-        self._commit(outcomes, weight, batch.cursor)
+        self._commit(outcomes, weight, reached(batch.cursor.time))
 
     def _commit(self, outcomes: list[Outcome], weight: int, cursor: Cursor) -> None:
-        settings, roster, types = self._settings, self._pipeline.roster, self._source.types
-        records = records_of(settings, outcomes, roster)
-        records += store.changes(
-            settings, cursor, types if len(types) > self._stored_types else None
+        settings, roster, known = (
+            self._settings,
+            self._pipeline.roster,
+            self._learned.size,
         )
+        records = records_of(settings, outcomes, roster)
+        records += store.changes(settings, cursor, self._learned if known > self._stored else None)
         self._tick()
         with self._batch_size.timing(weight):
             # The offset is never read back. Committing it is what fences an old owner.
             ends = self._transactor.commit(records, {self._place: self._offset}, self._generation)
-        self._cursor, self._offset, self._stored_types = cursor, ends[self._place], len(types)
+        self._cursor, self._offset, self._stored = cursor, ends[self._place], known
         self._metrics.passed_on({SOURCE: len(outcomes)}, outcomes)
         self._metrics.hold(roster)
         self._metrics.reached(cursor.time)

@@ -1,6 +1,8 @@
 """The little of PromQL that tracec has to understand. Prometheus is the judge of the rest."""
 
+import json
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from tracec.schemas.errors import SettingsError
@@ -20,6 +22,7 @@ _TOKEN = re.compile(
 )
 # Exact names, as in {__name__=~"a|b"}, and in Prometheus 3's {"a.b"}.
 _BY_NAME = re.compile(r"""(__name__\s*=~?|[{,])\s*(["'`])[\w:.|()]+\2\s*[,}]""")
+_ONE_NAME = re.compile(rf"__name__\s*=(?!~)|[{{,]\s*(?:{_STRING})\s*[,}}]")
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400, "y": 365 * 86_400}
 _SPAN = re.compile(r"(\d{1,9})([smhdwy])", re.ASCII)
 
@@ -41,6 +44,21 @@ class Query(NamedTuple):
         return not (self.is_selector and self.text.startswith("{")) or bool(
             _BY_NAME.search(self.text)
         )
+
+    @property
+    def is_of_one_metric(self) -> bool:
+        return not self.selector.startswith("{") or bool(_ONE_NAME.search(self.selector))
+
+    def only(self, names: Collection[str]) -> str:
+        """The selector for some of its metrics.
+
+        >>> parse_query('{job="a"}').only(["y", "x"])
+        '{__name__=~"x|y",job="a"}'
+        """
+        if self.is_of_one_metric:
+            return self.selector
+        pattern = json.dumps("|".join(map(re.escape, sorted(names))), ensure_ascii=False)
+        return f"{{__name__=~{pattern},{self.selector[1:]}"
 
     @property
     def name(self) -> str:

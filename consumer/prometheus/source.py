@@ -1,8 +1,7 @@
 """The queries' results as samples, at steps that are whole multiples of one length.
 
 What a step holds depends on its time alone, so it is the same whether it is read live, after a
-restart or in a back-test. A selector is read with `last_over_time` of one step: read bare, a series
-that ends with no stale marker would be repeated for the five minutes of Prometheus's look-back.
+restart or in a back-test.
 """
 
 import math
@@ -11,20 +10,20 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec.structs import replace
 
+from tracec.consumer.prometheus import counters, metadata
 from tracec.consumer.prometheus.api import Api, PrometheusError
 from tracec.consumer.prometheus.promql import Query, parse_duration, parse_query
+from tracec.consumer.prometheus.server import Points, Series, Server, by_name, unless_refused
 from tracec.consumer.prometheus.sieve import Sieve
-from tracec.core.reading.formats.sample import MetricType, Sample, Tags, tags_of
+from tracec.core.reading.formats.sample import MetricType, Sample, Tags
 from tracec.core.times.calendar import DAY
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.prometheus import Cursor, PrometheusSettings
-
-Data = TypeVar("Data")
 
 # The feed of a result that names none.
 SOURCE = "prometheus"
@@ -35,32 +34,20 @@ _VALUES = 100_000
 _STEPS = (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
 # A history is read no finer than four weeks are by the minute.
 _USUAL_STEP, _HISTORY_STEPS = 60, 28 * 1440
-_TYPES: tuple[MetricType, ...] = ("counter", "gauge", "histogram", "summary")
-_FAMILY_ENDINGS = ("_total", "_bucket", "_sum", "_count")
+# Seconds without a refusal for size, after which more is tried at once.
+_RECOVERY = 300
 
 
-class _Totals(Struct):
-    count: str
-    sum: str
+class Learned(NamedTuple):
+    """What was found of each metric when it was first seen."""
 
+    types: dict[str, MetricType]
+    # Set for an uneven counter: to when it was found to be one, or to 0 if that was at once.
+    uneven: dict[str, int | None]
 
-class _Series(Struct):
-    metric: dict[str, str] = {}
-    values: list[tuple[float, str]] = []
-    # Native histograms.
-    histograms: list[tuple[float, _Totals]] = []
-
-
-class _Matrix(Struct):
-    result: list[_Series] | None
-
-
-class _Scalar(Struct):
-    result: tuple[float, str]
-
-
-class _Family(Struct):
-    type: str = ""
+    @property
+    def size(self) -> int:
+        return len(self.types) + len(self.uneven)
 
 
 class Batch(NamedTuple):
@@ -82,64 +69,60 @@ class Source:
             raise SettingsError("--query needs --prometheus URL")
         if not settings.queries:
             raise SettingsError("""say what to read from Prometheus, as --query '{job="node"}'""")
-        self._settings, self._warn, self.api = settings, warn, Api(settings, tick)
-        self.sieve = sieve
+        self._settings, self.sieve, self.api = settings, sieve, Api(settings, tick)
+        self._server = Server(self.api, warn)
         self.queries = [parse_query(each) for each in dict.fromkeys(settings.queries)]
-        self._history = parse_duration(settings.history, "--history")
+        self.history = parse_duration(settings.history, "--history")
         self.step = parse_duration(settings.step, "--step") if settings.step else None
         if self.step is not None and (not self.step or DAY % self.step):
             raise SettingsError(
                 f"--step {settings.step} must go into a day a whole number of times"
             )
-        # Each metric's type, as it was when the metric was first seen.
-        self.types: dict[str, MetricType] = {}
+        self.learned = Learned({}, {})
         # The queries that have had a result.
         self.answered: set[Query] = set()
-        self._warnings: dict[Query, set[str]] = defaultdict(set)
         # How many series the queries gave of late.
         self.width = 1
         self._span, self._longest = _FIRST_STEPS, _MOST_STEPS
-        self._left_open: bool | None = None
+        self._refused = 0.0
 
     def start(self) -> Cursor:
         """Just before the history."""
-        now = self._now()
-        step = self.step or step_for(self._intervals(now), self._history)
-        began = max(self._settled(now, step) - self._history, 0)
+        now = self._server.now()
+        step = self.step or step_for(self._intervals(now), self.history)
+        began = max(self._settled(now, step) - self.history, 0)
         return Cursor(step=step, time=began // step * step)
 
     def end(self, step: int) -> int:
         """The last step whose samples should all have arrived."""
-        return self._settled(self._now(), step)
+        return self._settled(self._server.now(), step)
 
     def read(self, after: Cursor, end: int) -> Batch:
         """As many of the steps up to `end` as are convenient, and at least one."""
         step = after.step
         first = after.time // step * step + step
+        if time.monotonic() - self._refused > _RECOVERY:
+            self._longest, self._refused = min(2 * self._longest, _MOST_STEPS), time.monotonic()
+            self._server.by_metric.clear()
         while True:
             count = max(min(self._span, self._longest, _VALUES // self.width), 1)
-            last = min(first + (count - 1) * step, end)
+            steps = range(first, max(min(first + (count - 1) * step, end), first) + 1, step)
             try:
-                found = [(each, self._range(each, first, last, step)) for each in self.queries]
+                found = {each: self._series(each, steps) for each in self.queries}
                 break
             except PrometheusError as error:
-                if error.kind != "heavy" or last == first:
+                if error.kind != "heavy" or len(steps) == 1:
                     raise
-                self._longest = max((last - first) // step // 4, 1)
+                self._longest, self._refused = max(len(steps) // 4, 1), time.monotonic()
+            except ValueError:
+                raise self.api.stranger() from None
         self._span = 4 * count
-        # Slowly back, in case the server was only busy.
-        self._longest = min(self._longest + 1 + self._longest // 50, _MOST_STEPS)
-        self.width = sum(len(series) for _, series in found) or self.width
-        self.answered.update(query for query, series in found if series)
+        self.width = sum(map(len, found.values())) or self.width
+        self.answered.update(query for query, series in found.items() if series)
         try:
-            return Batch(self._by_step(found, first, last), Cursor(step=step, time=last))
+            return Batch(self._by_step(found, steps), replace(after, time=steps[-1]))
         except ValueError:
             raise self.api.stranger() from None
-
-    def _now(self) -> float:
-        """By the server's clock: if ours ran ahead, steps would be read before they were filled."""
-        found = self._optional("query", _Scalar, query="time()")
-        return found.result[0] if found else time.time()
 
     def _settled(self, now: float, step: int) -> int:
         # A sample bears the time at which its scrape began, and is stored when that ends.
@@ -149,107 +132,71 @@ class Source:
     def _intervals(self, now: float) -> Iterator[int]:
         """The seconds between each series' latest samples."""
         width = 0
-        for selector in dict.fromkeys(query.selector for query in self.queries if query.selector):
-            for span in ("3m", "20m", "4h"):
-                found = self._optional("query", _Matrix, query=f"{selector}[{span}]", time=now)
-                series = (found.result if found else None) or []
-                times = [[at for at, _ in each.values or each.histograms] for each in series]
-                gaps = [[b - a for a, b in pairwise(each)] for each in times if len(each) > 2]
-                if gaps:
-                    break
+        for query in {each.selector: each for each in self.queries if each.selector}.values():
+            series, gaps = list[Series](), []
+            # A span that is refused is not followed by a longer one.
+            with unless_refused():
+                for span in (180, 1200, 4 * 3600):
+                    series = self._server.samples(query, (), span, now)
+                    times = [[at for at, _ in each.points] for each in series]
+                    if gaps := [[b - a for a, b in pairwise(t)] for t in times if len(t) > 2]:
+                        break
             width += len(series)
             yield from (max(round(statistics.median_low(each)), 1) for each in gaps)
         self.width = max(width, 1)
 
-    def _range(self, query: Query, first: int, last: int, step: int) -> list[_Series]:
-        text = query.text
+    def _series(self, query: Query, steps: range) -> list[Series]:
+        text, server = query.text, self._server
         if self.sieve and not query.is_specific:
             text = self.sieve.narrowed(text)
-        if query.is_selector:
-            if self._left_open is None:
-                version = (self._optional("status/buildinfo", dict[str, Any]) or {}).get("version")
-                self._left_open = str(version).startswith("3.")
-            # Before 3.0 a range holds both its ends, so a sample on a step would come twice.
-            text = f"last_over_time({text}[{1000 * step - (not self._left_open)}ms])"
-        asked = {"query": text, "start": first, "end": last, "step": step}
         try:
-            matrix, warnings = self.api.get("query_range", _Matrix, **asked)
-            if set(warnings) - self._warnings[query]:
-                # It may mean that a store was away, and so part of the answer is missing.
-                time.sleep(1)
-                matrix, warnings = self.api.get("query_range", _Matrix, **asked)
+            found = server.steps(query, text, steps, steps.step)
+            self._learn(query, by_name(found), steps)
+            uneven = self.learned.uneven if query.is_selector else {}
+            return counters.evened(server, query, found, steps, uneven)
         except PrometheusError as error:
+            may_split = query.is_selector and not query.is_of_one_metric and len(steps) == 1
+            if error.kind == "heavy" and may_split and query not in server.by_metric:
+                server.by_metric.add(query)
+                self._longest, self._refused = _MOST_STEPS, time.monotonic()
+                return self._series(query, steps)
             if error.kind == "away":
                 raise
             raise PrometheusError(f"query {query.text}: {error}", error.kind) from None
-        for warning in sorted(set(warnings) - self._warnings[query]):
-            self._warn(f"Prometheus warns of query {query.text}: {warning}")
-        self._warnings[query] = set(warnings)
-        return matrix.result or []
 
-    def _optional(self, path: str, kind: type[Data], **parameters: object) -> Data | None:
-        """What not every server with this API has, or allows."""
-        try:
-            return self.api.get(path, kind, **parameters).data
-        except PrometheusError as error:
-            if error.kind == "away" and error.status != 500:
-                raise
-            return None
+    def _learn(self, query: Query, found: dict[str, list[Points]], steps: range) -> None:
+        server, (types, uneven) = self._server, self.learned
+        if new := {name: each for name, each in found.items() if name not in types}:
+            types.update(metadata.types_of(server, query, new, steps.step, self.history))
+        unknown = {name: each for name, each in found.items() if name not in uneven}
+        if unknown and query.is_selector:
+            for name, is_so in counters.are_uneven(
+                server, query, unknown, types, steps.step
+            ).items():
+                uneven[name] = (0 if name in new else steps[0]) if is_so else None
 
     def _by_step(
-        self, found: list[tuple[Query, list[_Series]]], first: int, last: int
+        self, found: dict[Query, list[Series]], steps: range
     ) -> list[tuple[int, list[Sample]]]:
         # Queries may overlap, and the order of an answer is not promised.
-        points: dict[tuple[str, Tags], list[tuple[float, str]]] = {}
-        chosen: set[tuple[str, Tags]] = set()
-        for query, result in found:
-            is_specific = query.is_specific
-            for name, tags, kind, values in (p for each in result for p in _parts(query, each)):
-                earlier = points.get((name, tags))
-                points[name, tags] = sorted(dict(values + earlier).items()) if earlier else values
-                if is_specific:
-                    chosen.add((name, tags))
-                if kind:
-                    self.types.setdefault(name, kind)
-        self._learn_types({name for name, _ in points} - self.types.keys())
-        steps: dict[float, list[Sample]] = defaultdict(list)
-        for (name, tags), values in sorted(points.items()):
-            kind, named = self.types[name], (name, tags) in chosen
-            series = Sample(name, tags, {"value": 0}, 0, type=kind, chosen=named)
-            for at, text in values[: self.sieve.most_of(series) if self.sieve else None]:
+        merged: dict[tuple[str, Tags], Series] = {}
+        for series in (each for result in found.values() for each in result):
+            if earlier := merged.get(series[:2]):
+                points = sorted(dict(series.points + earlier.points).items())
+            merged[series[:2]] = earlier._replace(points=points) if earlier else series
+        chosen = {each[:2] for query in found if query.is_specific for each in found[query]}
+        by_step: dict[float, list[Sample]] = defaultdict(list)
+        for key in sorted(merged):
+            name, tags, values, given = merged[key]
+            kind, named = given or self.learned.types[name], key in chosen
+            sample = Sample(name, tags, {"value": 0}, 0, type=kind, chosen=named)
+            for at, text in values[: self.sieve.most_of(sample) if self.sieve else None]:
                 # NaN fails this too.
-                if abs(value := float(text)) <= MAX_MAGNITUDE and first <= at <= last:
-                    steps[at].append(
+                if abs(value := float(text)) <= MAX_MAGNITUDE and steps.start <= at < steps.stop:
+                    by_step[at].append(
                         Sample(name, tags, {"value": value}, int(at), type=kind, chosen=named)
                     )
-        return [(int(at), steps[at]) for at in sorted(steps)]
-
-    def _learn_types(self, names: set[str]) -> None:
-        if not names:
-            return
-        families = self._optional("metadata", dict[str, list[_Family]]) or {}
-        for name in names:
-            stems = (name, *(name.removesuffix(ending) for ending in _FAMILY_ENDINGS))
-            kinds = {each.type for each in next(filter(None, map(families.get, stems)), ())}
-            known = [kind for kind in _TYPES if kind in kinds]
-            # Targets may disagree.
-            self.types[name] = known[0] if len(known) == 1 else "untyped"
-
-
-def _parts(
-    query: Query, series: _Series
-) -> Iterator[tuple[str, Tags, MetricType | None, list[tuple[float, str]]]]:
-    """Each has a name, labels, a type if the metadata need not be asked, and values."""
-    labels = dict(series.metric)
-    metric = labels.pop("__name__", "")
-    if query.alias and not query.is_selector:
-        metric = ""
-    name, tags = metric or query.name, tags_of(labels)
-    if series.values:
-        yield name, tags, None if metric else "gauge", series.values
-    if found := series.histograms:
-        yield f"{name}_count", tags, "histogram", [(at, each.count) for at, each in found]
-        yield f"{name}_sum", tags, "histogram", [(at, each.sum) for at, each in found]
+        return [(int(at), by_step[at]) for at in sorted(by_step)]
 
 
 def step_for(intervals: Iterable[int], history: int) -> int:

@@ -26,6 +26,7 @@ _FIELDS, _FIELDS_A_STREAM = 100_000, 30
 _HIGH_QUANTILE = 0.9
 # `run` knows a stream by its name alone, so a gauge that is named like a counter must say so.
 _GAUGE = ("__type__", "gauge")
+_ADDED = "::added"
 
 
 class Routes(Struct, gc=False):
@@ -41,24 +42,29 @@ class _Use(NamedTuple):
     is_counter: bool = False
 
 
-def routes_of(reading: Reading, roster: Roster, source: str) -> tuple[Routes, list[Excess]]:
-    """For each of its fields that is within the bounds; and what keeps the others out."""
+def routes_of(
+    reading: Reading, roster: Roster, source: str, home: str = ""
+) -> tuple[Routes, list[Excess]]:
+    """For each of its fields that is within the bounds; and what keeps the others out.
+
+    `home` is the device for its streams, if that is not to be its feed's own.
+    """
     key = reading.feed, reading.series
     routes: Routes | None = roster.routes.get(key)
     fields = fields_of(reading)
     if routes and fields.keys() <= routes.fields.keys():
         return routes, []
     routes = routes or Routes(None, {})
-    if f"{reading.feed}::added" in roster.devices:
-        reading.feed = next((name for name, _ in places_of(reading, roster)), reading.feed)
-    router, known = _Router(reading, roster), len(routes.fields)
+    if not home and reading.feed + _ADDED in roster.devices:
+        home = next((name for name, _ in places_of(reading, roster)), "")
+    router, known = _Router(reading, roster, home), len(routes.fields)
     for field in fields:
         if field not in routes.fields and (route := router.route(field)) is not None:
             routes.fields[intern(field)] = route
     routes.device = router.device()
     if routes.device and not routes.device.names.source:
         routes.device.names.source = source
-        roster.changed.add(reading.feed)
+        roster.changed.add(routes.device.name)
     # What a bound refuses is not remembered, or a wild tag would fill the memory.
     if routes.device and (known or not router.excesses):
         _make_room(roster, len(routes.fields) - known)
@@ -82,8 +88,8 @@ def places_of(reading: Reading, roster: Roster) -> list[tuple[str, str]]:
 
 def names_for(feed: str) -> Iterator[str]:
     """A feed takes no rows from its past, so streams that bring theirs go in a further device."""
-    yield from (feed, f"{feed}::added")
-    yield from (f"{feed}::added{number}" for number in count(2))
+    yield from (feed, feed + _ADDED)
+    yield from (f"{feed}{_ADDED}{number}" for number in count(2))
 
 
 def is_unused(reading: Reading, roster: Roster) -> bool:
@@ -111,10 +117,12 @@ def _make_room(roster: Roster, fields: int) -> None:
 class _Router:
     """Routes the fields of one reading, and lets their streams in."""
 
-    def __init__(self, reading: Reading, roster: Roster) -> None:
+    def __init__(self, reading: Reading, roster: Roster, home: str = "") -> None:
         self._reading, self._roster, self._settings = reading, roster, roster.settings
+        # The feed's own device names the streams, whichever holds them.
+        self._home, self._own = home or reading.feed, roster.devices.get(reading.feed)
         self.excesses: list[Excess] = []
-        sample, target, device = reading.sample, reading.target, self.device()
+        sample, target, device = reading.sample, reading.target, self._own
         self._tags = self._undropped(reading.series.tags)
         is_stock = target or stock.INPUTS.get(sample.name) in sample.fields
         is_verbatim = device and device.names.is_verbatim
@@ -122,7 +130,7 @@ class _Router:
         self._is_thinned = is_stock and not is_chosen and not is_verbatim
 
     def device(self) -> Device | None:
-        return self._roster.devices.get(self._reading.feed)
+        return self._roster.devices.get(self._home)
 
     def uses(self, field: str) -> tuple[list[_Use], list[_Use]]:
         """All that the field could go into, and those of them that are wanted."""
@@ -139,6 +147,9 @@ class _Router:
         """None if a bound keeps it out."""
         reading, target = self._reading, self._reading.target
         uses, wanted = self.uses(field)
+        for use in uses:
+            if use not in wanted:
+                self._leave_out(use.stream)
         if not wanted:
             return ""
         # A count's further uses give a stream only with the other parts, which let it in.
@@ -159,7 +170,7 @@ class _Router:
         )
 
     def _uses_of(self, metric: Metric, labels: Tags) -> list[_Use]:
-        uses, device = _uses_of(metric, labels), self.device()
+        uses, device = _uses_of(metric, labels), self._own
         if metric.type != "gauge" or (device and uses[0].stream in device.feed_of):
             return uses
         is_misnamed = stock.facts_of(uses[0].stream).get("kind") == "total"
@@ -167,8 +178,7 @@ class _Router:
         return _uses_of(metric, (*labels, _GAUGE)) if is_misnamed else uses
 
     def _labels(self, target: Target) -> Tags:
-        device = self.device()
-        first = device.names.sender if device else {}
+        first = self._own.names.sender if self._own else {}
         others = [pair for pair in target.sender if first.get(pair[0], pair[1]) != pair[1]]
         dropped = {spelled(tag) for tag, _ in set(self._reading.series.tags) - set(self._tags)}
         labels = self._undropped(tuple(sorted([*target.labels, *others])))
@@ -185,7 +195,6 @@ class _Router:
             if not is_thinned or _any_in(names, settings.keep):
                 return True
             self._roster.note_thinned(stream)
-        self._leave_out(stream)
         return False
 
     def _leave_out(self, stream: str) -> None:
@@ -194,10 +203,11 @@ class _Router:
 
     def _admit(self, stream: str) -> bool:
         reading, roster = self._reading, self._roster
-        if excess := roster.admit(reading.feed, stream, reading.time, reading.origin):
+        if excess := roster.admit(self._home, stream, reading.time, reading.origin):
             self.excesses.append(excess)
             return False
-        first = roster.devices[reading.feed].names.sender
+        self._own = self._own or roster.devices[self._home]
+        first = self._own.names.sender
         for label, value in reading.target.sender if reading.target else ():
             if label not in first:
                 first[label] = value

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator
 from itertools import accumulate
 from statistics import median_high
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec import Struct, field
 
@@ -111,6 +111,14 @@ class Service(Struct):
             elif start:
                 self._count(key, start, time, value)
         return rows
+
+    def drop(self, streams: set[str]) -> None:
+        """Give out no more of these until they come again."""
+        held: list[dict[str, Any]] = [self.clock.totals]
+        held += [each for step in self.clock.steps.values() for each in (step.rises, step.gauges)]
+        for values in held:
+            for key in [key for key in values if key.partition("\0")[0] in streams]:
+                del values[key]
 
     def _hear(self, name: str, time: float, start: float | None) -> Instance:
         clock, instance = self.clock, self.instances.get(name)

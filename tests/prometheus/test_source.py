@@ -8,9 +8,11 @@ from base64 import b64encode
 import pytest
 
 from tests.prometheus.servers import DAY, StandIn, failure, serving, success
+from tracec.consumer.prometheus.api import PrometheusError
 from tracec.consumer.prometheus.promql import parse_duration, parse_query
 from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import Source, step_for
+from tracec.core.reading.pipeline import Pipeline
 from tracec.schemas import TracecError
 from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.prometheus import PrometheusSettings
@@ -66,6 +68,9 @@ def test_every_step_comes_once_in_ranges_within_the_limit(server):
     [
         failure(422, "query processing would load too many samples into memory in query execution"),
         failure(503, "query timed out in expression evaluation"),
+        failure(413, "the query response is too large"),
+        (413, "http: request body too large"),
+        (500, "rpc error: code = ResourceExhausted desc = received message larger than max"),
         (504, "upstream request timeout"),
         None,
     ],
@@ -73,10 +78,10 @@ def test_every_step_comes_once_in_ranges_within_the_limit(server):
 def test_a_range_that_is_too_heavy_is_read_in_parts(server, answer):
     over = threading.Event()
     server.trouble = lambda asked, _: steps_in(asked) > 40 and (answer or not over.wait())
-    found = read(server, retries=0, timeout=30 if answer else 1)
+    found = read(server, timeout=30 if answer else 1)
     over.set()
     assert [each.time for each in found] == every_minute(server, 3600)
-    assert steps_in(server.ranges[0]) > 40
+    assert [steps_in(each) > 40 for each in server.ranges] == [True] + [False] * 4
 
 
 def test_passing_failures_are_tried_again_and_a_mistake_is_not(server):
@@ -88,13 +93,41 @@ def test_passing_failures_are_tried_again_and_a_mistake_is_not(server):
     assert len(server.ranges) == 1
 
 
-def test_a_partial_answer_is_asked_for_again_and_a_lasting_warning_is_told_once(server):
-    warnings, answers = [], [success({"result": []}, warnings=["a store is away"])]
+@pytest.mark.parametrize(
+    "answer",
+    [
+        success({"result": []}, warnings=["receive series from store-1: connection refused"]),
+        success({"result": []}, isPartial=True),
+        failure(422, "proxy Series(): rpc error: code = Aborted desc = connection refused"),
+    ],
+)
+def test_a_partial_answer_is_never_used(server, answer):
+    answers = [answer]
     server.trouble = lambda *_: answers and answers.pop()
-    assert (len(read(server, warnings)), warnings) == (60, [])
-    server.trouble = lambda asked, _: server.matrix(asked, warnings=["a store is away"])
-    assert len(read(server, warnings, history="1d")) == 1440
-    assert warnings == ["Prometheus warns of query x: a store is away"]
+    assert [each.time for each in read(server)] == every_minute(server, 3600)
+    asked = server.ranges[0]
+    assert (asked["partial_response"], asked["deny_partial_response"]) == ("false", "1")
+    server.trouble = lambda *_: answer
+    with pytest.raises(PrometheusError) as caught:
+        read(server, retries=0)
+    assert caught.value.kind == "away"
+
+
+@pytest.mark.parametrize(
+    ("warning", "ending"),
+    [("PromQL warning: a mix of histograms and floats", ""), ("away", "?partial_response=true")],
+)
+def test_a_warning_that_is_harmless_or_accepted_is_told_once(server, warning, ending):
+    warnings = []
+    server.trouble = lambda asked, _: server.matrix(asked, warnings=[warning])
+    found = read(server, warnings, history="1d", url=f"http://{server.address}{ending}")
+    assert (len(found), warnings) == (1440, [f"Prometheus warns of query x: {warning}"])
+
+
+def test_a_server_may_refuse_the_parameters_that_it_does_not_know(server):
+    unknown = 400, 'Unknown name "partial_response": Cannot bind query parameter.'
+    server.trouble = lambda asked, _: "partial_response" in asked and unknown
+    assert len(read(server)) == 60
 
 
 def test_signing_in(server, tmp_path):
@@ -117,6 +150,9 @@ def test_signing_in(server, tmp_path):
         ((302, "", {"Location": f"/login?{SECRET}"}), "redirects are not followed"),
         ((200, f"<html>{SECRET}</html>"), "is not Prometheus's API"),
         (success({"result": [{"values": [[100 * DAY - 60, SECRET]]}]}), "is not Prometheus's API"),
+        ((401, "no org id\n"), "needs a tenant, so give X-Scope-OrgID"),
+        ((403, {"message": "Missing Authentication Token"}), "only signed requests"),
+        (failure(400, "series selector must specify an exact metric name"), "a query for each"),
         ((404, "404 page not found"), "the address that /api/v1 is under"),
     ],
 )
@@ -210,6 +246,32 @@ def test_what_is_no_number_is_skipped_and_a_native_histogram_gives_its_totals(se
     server.trouble = lambda *_: success({"result": result})
     found = [(each.name, each.fields["value"], each.type) for each in read(server)]
     assert found == [("t_count", 4, "histogram"), ("t_sum", 2.5, "histogram")]
+
+
+@pytest.mark.parametrize(
+    ("query", "labels"),
+    [("t = sum(rate(t_seconds[5m]))", {}), ("a:t:rate5m", {"__name__": "a:t:rate5m"})],
+)
+def test_the_rate_of_a_native_histogram_is_not_differenced_again(server, query, labels):
+    steps = [[server.now - 60 * n, {"count": "4", "sum": "1"}] for n in (2, 1)]
+    server.trouble = lambda *_: success({"result": [{"metric": labels, "histograms": steps}]})
+    name, samples = labels.get("__name__", "t"), read(server, queries=(query,))
+    rows = Pipeline(IngestSettings()).samples(samples, "p").rows
+    assert [values for *_, values in rows] == [{f"{name}_count": 4, f"{name}_mean": 0.25}] * 2
+
+
+def test_a_refused_look_at_the_scrapes_is_not_followed_by_a_larger_one():
+    stand_in, spans = StandIn(), []
+
+    def answer(path, asked, headers):
+        if path.endswith("/query") and "[" in asked["query"]:
+            spans.append(asked["query"])
+            return failure(422, "query processing would load too many samples into memory")
+        return stand_in(path, asked, headers)
+
+    with serving(answer) as stand_in.address:
+        stand_in.types["x"] = "gauge"
+        assert (len(read(stand_in)), spans) == (60, ["x[180s]"])
 
 
 @pytest.mark.parametrize(
