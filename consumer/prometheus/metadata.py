@@ -28,8 +28,10 @@ def types_of(
         end = int(server.now()) // stride * stride
         steps = range(max(end - _SURVEY_STEPS * stride, 0), end + 1, stride)
         with unless_refused():
-            past = by_name(server.steps(query, query.only(unsure), steps, step))
-            types |= {name: _shown(name, past[name] + found[name]) for name in unsure}
+            past = by_name(server.steps(query, query.only(unsure), steps, max(step, 300)))
+            for name in unsure:
+                series = past[name] + found[name]
+                types[name] = "gauge" if _is_level(name, series) else _shown(name, series)
     return {name: kind or "untyped" for name, kind in types.items()}
 
 
@@ -51,11 +53,8 @@ def _shown(name: str, series: Iterable[Points]) -> MetricType | None:
     if not name.endswith(TOTALS):
         return "untyped"
     rises = falls = slips = 0
-    is_level, longest = True, 0.0
-    for points in filter(None, series):
+    for points in series:
         values = [value for value, _ in groupby(float(text) for _, text in points)]
-        is_level &= all(values)
-        longest = max(longest, points[-1][0] - points[0][0])
         for at, (before, after) in enumerate(pairwise(values)):
             rises, falls = rises + (after > before), falls + (after < before)
             # A counter that falls has started again, and does not jump back to where it was.
@@ -63,8 +62,13 @@ def _shown(name: str, series: Iterable[Points]) -> MetricType | None:
             slips += after < before and (after > before / 2 or comes_back)
     if 5 * slips >= max(rises, 1) or (falls >= _ENOUGH and 2 * falls >= rises):
         return "gauge"
-    if rises >= _ENOUGH:
-        return "untyped"
-    # A count of errors may well rest above zero.
-    may_rest = rises or not name.endswith("_total") or "direction" in stock.facts_of(name)
-    return "gauge" if is_level and longest >= _LEVEL_SECONDS and not may_rest else None
+    return "untyped" if rises >= _ENOUGH else None
+
+
+def _is_level(name: str, series: list[Points]) -> bool:
+    """Whether it has long been above zero and never risen, which a count of errors may well be."""
+    if not name.endswith("_total") or "direction" in stock.facts_of(name):
+        return False
+    values = [[float(text) for _, text in points] for points in series]
+    is_long = any(points[-1][0] - points[0][0] >= _LEVEL_SECONDS for points in series)
+    return is_long and all(a >= b > 0 for each in values for a, b in pairwise(each))

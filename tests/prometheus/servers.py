@@ -1,15 +1,19 @@
-"""Debian's Prometheus with a past, targets for it to scrape, and a stand-in that can misbehave."""
+"""Debian's servers with a past, targets for them to scrape, and a stand-in that can misbehave."""
 
 import json
 import math
 import random
+import shutil
 import subprocess
 import threading
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
+from urllib.request import urlopen
 
 from tests.notify.receivers import Server
+from tests.support import PATIENCE, fetched, unavailable, until
+from tracec.tools.broker.jvm import free_port
 
 DAY = 86_400
 
@@ -43,9 +47,10 @@ def target(address, **labels):
 
 
 @contextmanager
-def prometheus(folder, history, targets=(), interval="1s", flags=()):
+def prometheus(folder, history, targets=(), interval="1s", flags=(), **scraping):
     """`history` has the (time, value) pairs of each series."""
     scrape = {"job_name": "shop", "scrape_interval": interval, "static_configs": list(targets)}
+    scrape |= scraping
     storage = [f"--storage.tsdb.path={folder / 'tsdb'}", "--storage.tsdb.retention.time=60d"]
     server = Server("prometheus", folder, {"scrape_configs": [scrape]}, *storage, *flags)
     if history:
@@ -56,6 +61,31 @@ def prometheus(folder, history, targets=(), interval="1s", flags=()):
         subprocess.run([*create, "openmetrics", folder / "history", folder / "tsdb"], check=True)
     with server.running():
         yield server
+
+
+@contextmanager
+def victoria_metrics(folder, history):
+    """Gives its URL, once it shows all of the history."""
+    if not shutil.which("victoria-metrics"):
+        unavailable("victoria-metrics is not installed")
+    url = f"http://{(address := f'127.0.0.1:{free_port()}')}"
+    command = ["victoria-metrics", f"-httpListenAddr={address}", f"-storageDataPath={folder}"]
+    lines = [f"{name} {v} {round(1000 * at)}\n" for name in history for at, v in history[name]]
+
+    def shown():
+        with suppress(OSError):
+            fetched(f"{url}/internal/force_flush")
+            asked = "/api/v1/export/csv?format=__value__&match[]={job!=''}&end=9999999999"
+            return [fetched(url + asked).count("\n")]
+
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
+        try:
+            until(shown)
+            urlopen(f"{url}/api/v1/import/prometheus", "".join(lines).encode(), PATIENCE).close()
+            until(lambda: shown() == [len(lines)])
+            yield url
+        finally:
+            server.kill()
 
 
 @contextmanager

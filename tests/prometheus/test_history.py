@@ -7,7 +7,8 @@ import time
 
 import pytest
 
-from tests.prometheus.servers import DAY, Shop, prometheus, target
+from tests.notify.receivers import Server
+from tests.prometheus.servers import DAY, Shop, prometheus, serving, target
 from tests.support import scored, tracec, unavailable, until
 from tracec.tools.broker.jvm import free_port
 
@@ -96,13 +97,21 @@ def test_a_real_node_exporter_needs_no_settings(tmp_path):
         try:
             enough = "/api/v1/query?query=sum_over_time(up[1h])>14"
             until(lambda: server.get(enough)["data"]["result"])
+            flags = "--query", '{job="node"}', "--history", "10m"
+            found = inspected(server, *flags)
+            named = inspected(server, "--query", "node_load15", *flags[2:])
+            streams = [name for each in found.values() for name in each["streams"]]
+
+            def tried():
+                done = tracec("ingest", "--dry-run", "--prometheus", server.url, *flags)
+                rows = json.loads(done.stdout or "{}").get("rows", ())
+                return {name for row in rows for name in row["values"]}
+
+            # A dry run asks for every series, and the others for fewer once they know them.
+            # It shows only the latest step, whose scrape a busy machine may have missed.
+            until(lambda: tried() == set(streams), what=lambda: tried() ^ set(streams))
         finally:
             exporter.kill()
-        flags = "--query", '{job="node"}', "--history", "5m"
-        found = inspected(server, *flags)
-        tried = json.loads(tracec("ingest", "--dry-run", "--prometheus", server.url, *flags).stdout)
-        named = inspected(server, "--query", "node_load15", "--history", "5m")
-    streams = [name for each in found.values() for name in each["streams"]]
     assert all(name.startswith(address) for name in found)
     assert [(each["rejected"], each["warnings"]) for each in found.values()] == [(0, [])] * len(
         found
@@ -112,6 +121,24 @@ def test_a_real_node_exporter_needs_no_settings(tmp_path):
     assert not [name for name in streams if "_info" in name or name.startswith("scrape_duration")]
     assert "node_load15" not in streams
     assert named[address]["streams"] == ["node_load15"]
-    # A dry run asks for every series, and the others for fewer once they know them.
-    assert {name for row in tried["rows"] for name in row["values"]} == set(streams)
     assert all(each["rows"] >= 10 for each in found.values())
+
+
+def test_a_real_blackbox_exporter_in_a_pod_gives_a_feed_for_each_site(tmp_path):
+    modules = {"modules": {"http_2xx": {"prober": "http"}}}
+    with (
+        serving(lambda path, *_: (200 if path == "/shop" else 500, "")) as host,
+        Server("prometheus-blackbox-exporter", tmp_path, modules).running() as exporter,
+    ):
+        sites = [f"http://{host}/mail", f"http://{host}/shop"]
+        own = {"namespace": "ops", "pod": "blackbox-5d6c7b8f9d-x2k4p", "container": "blackbox"}
+        targets = [target(exporter.address, __param_target=s, instance=s, **own) for s in sites]
+        with prometheus(tmp_path, {}, targets, "1s", metrics_path="/probe") as server:
+            enough = "/api/v1/query?query=min(count_over_time(probe_success[1h]))>5"
+            until(lambda: server.get(enough)["data"]["result"])
+            flags = "--query", '{job="shop"}', "--history", "10m", "--step", "1s"
+            found = inspected(server, *flags)
+    assert sorted(found) == sites
+    for each in found.values():
+        assert {"up", "probe_success", "probe_http_status_code"} < set(each["streams"])
+        assert each["rejected"] == 0
