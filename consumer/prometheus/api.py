@@ -4,6 +4,7 @@ The address may hold a password, and a proxy's answer may quote the request. So 
 host and the status, and quotes only what comes in the API's own envelope.
 """
 
+import math
 import re
 import ssl
 import time
@@ -38,7 +39,9 @@ _STORE_AWAY = re.compile(r"rpc error|unavailable|connection refused|no stores", 
 # Thanos and VictoriaMetrics then fail, where they would answer with what their other stores have.
 _WHOLE_ANSWERS = {"partial_response": "false", "deny_partial_response": "1"}
 # Any other warning is a store's, and so a part of the answer is missing.
-_HARMLESS = re.compile(r"PromQL (info|warning)|No StoreAPIs matched")
+_HARMLESS = re.compile(r"PromQL (info|warning)")
+# Thanos says this both when its stores are away and of a time before their oldest data.
+_NO_STORE, _LONG_AGO = "No StoreAPIs matched", 86_400
 _SIGN_IN = "give a token or password in prometheus.header_files"
 # The first that matches the status and the body.
 _ADVICE = {
@@ -141,7 +144,7 @@ class Api:
             if response.status == 200 and envelope.status == "success":
                 warnings = [self._quoted(each, headers) for each in envelope.warnings or ()]
                 if path.startswith("query") and not self._takes_parts:
-                    self._require_whole(envelope.partial, warnings)
+                    self._require_whole(envelope.partial, warnings, parameters)
                 return Answer(msgspec.json.decode(envelope.data, type=kind), warnings)
             said = self._quoted(envelope.error, headers)
         except (ValueError, RecursionError):
@@ -186,8 +189,10 @@ class Api:
         why = getattr(inner, "strerror", None) or type(error).__name__
         return PrometheusError(f"cannot reach {who}: {why}", "away")
 
-    def _require_whole(self, is_partial: bool, warnings: list[str]) -> None:
+    def _require_whole(self, is_partial: bool, warnings: list[str], asked: dict[str, Any]) -> None:
         causes = [each for each in warnings if not _HARMLESS.match(each)]
+        if asked.get("end", asked.get("time", math.inf)) < time.time() - _LONG_AGO:
+            causes = [each for each in causes if _NO_STORE not in each]
         if is_partial or causes:
             cause = f"Prometheus at {self.host} gave a partial answer"
             advice = "to use such answers, end its address in ?partial_response=true"

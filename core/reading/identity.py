@@ -6,6 +6,7 @@ live side by side are two things, so a label that tells them apart is put back, 
 
 from msgspec import Struct
 
+from tracec.core.config.policy import matches_any
 from tracec.core.reading.bounds import Roster
 from tracec.core.reading.formats.sample import Tags
 from tracec.core.reading.naming import stream_name
@@ -124,8 +125,9 @@ def _holder(lives: _Lives, time: float) -> Tags:
 def _put_back(label: str, claim: _Claim, reading: Reading, roster: Roster) -> None:
     """The stream that they shared is released, so its end pages nobody."""
     claim.label = label
-    if device := roster.devices.get(reading.feed):
-        for name, stream in places_of(reading, roster) if label != EXPORTER else ():
+    is_renamed = label != EXPORTER and not matches_any(label, roster.settings.drop_tags)
+    if reading.feed in roster.devices:
+        for name, stream in places_of(reading, roster) if is_renamed else ():
             if (device := roster.devices.get(name)) and stream in device.feed_of:
                 roster.leave_out(device, [stream])
         roster.forget_routes()

@@ -18,6 +18,8 @@ _NODES = ("node", "node_name", "kubernetes_node", "kubernetes_io_hostname")
 _OF_TARGET = (*PODS, *_NODES, "instance", "container", "service", "endpoint", "uid")
 _KIND = re.compile(r"kube_([a-z]+)_|kubelet_volume_stats_")
 _CLUSTER_WIDE = ("node", "persistentvolume", "storageclass")
+# An address with no port may be a device's or the pod's own, and only the pod's name can tell.
+_BARE_ADDRESS, _ASKS_OTHERS = re.compile(r"[\d.]+"), re.compile(r"exporter|snmp|blackbox")
 # A CronJob's jobs and a Deployment's replica sets are its instances.
 _RUN = re.compile(r"(.+)-(?=[a-z]*\d)[a-z\d]{8,10}")
 
@@ -77,5 +79,7 @@ def subject_of(metric: str, given: dict[str, str]) -> Subject | None:
 def _is_chosen(metric: str, instance: str, pod: str, labels: dict[str, str]) -> bool:
     """Whether it was set to name what is asked about, as for any exporter of several targets."""
     is_own = pod in instance or OWN_ADDRESS.fullmatch(instance) or RANDOM_ID.fullmatch(instance)
-    is_node = any(labels.get(name) == instance.partition(":")[0] for name in (*_NODES, "pod_ip"))
+    is_node = any(labels.get(name) == instance.partition(":")[0] for name in _NODES)
+    if _BARE_ADDRESS.fullmatch(instance) and not _ASKS_OTHERS.search(pod):
+        return False
     return not (is_own or is_node or metric.startswith("kube") or "service_name" in labels)

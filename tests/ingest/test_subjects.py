@@ -73,6 +73,7 @@ def latest(found):
         ("DCGM_FI_DEV_GPU_UTIL", "exported_pod=fit-0 exported_namespace=ml", "fit-0@ml"),
         # These are about the pod that was scraped.
         ("hits", "exported_namespace=a", "exporter@ops {container=exporter,exported_namespace=a}"),
+        ("hits", "instance=10.1.2.3 pod=web-7d9f8b6c5-bq7zn", "web@ops {container=exporter}"),
         ("hits", "instance=n1 node=n1", "exporter@ops {container=exporter}"),
     ],
 )

@@ -93,7 +93,7 @@ def test_a_counter_that_was_read_as_even_changes_over_with_no_dip(url):
     first = min(values)
     assert values[first] == 1000 * ((first - NOW + 3 * 3600) // 45 * 45)
     # As they are, its samples give 750 or 1,500.
-    assert 740 < min(rates(values))
+    assert min(rates(values)) > 740
     assert rates(values)[101:] == pytest.approx([1000] * (len(values) - 102))
 
 

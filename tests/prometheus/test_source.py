@@ -3,6 +3,7 @@
 import ssl
 import subprocess
 import threading
+import time
 from base64 import b64encode
 
 import pytest
@@ -122,6 +123,14 @@ def test_a_warning_that_is_harmless_or_accepted_is_told_once(server, warning, en
     server.trouble = lambda asked, _: server.matrix(asked, warnings=[warning])
     found = read(server, warnings, history="1d", url=f"http://{server.address}{ending}")
     assert (len(found), warnings) == (1440, [f"Prometheus warns of query x: {warning}"])
+
+
+def test_having_no_store_is_an_outage_now_but_not_long_ago(server):
+    nothing = success({"result": []}, warnings=["No StoreAPIs matched for this query"])
+    server.trouble = lambda *_: nothing
+    assert read(server) == []
+    server.now = int(time.time())
+    assert "gave a partial answer: No StoreAPIs" in refusal(server, retries=0)
 
 
 def test_a_server_may_refuse_the_parameters_that_it_does_not_know(server):
