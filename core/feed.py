@@ -51,6 +51,10 @@ class Feed:
         return self._intake.plan
 
     @property
+    def intake(self) -> Intake:
+        return self._intake
+
+    @property
     def learning(self) -> bool:
         return self._intake.learner is not None
 

@@ -63,3 +63,7 @@ class Rhythm(Struct, kw_only=True):
     # For each recent record that the rows' fingerprints cannot vouch for, two CRC-32s: of its
     # time and streams, and of its values.
     records: bytes = b""
+    # Of the rows that the feed's records have earned, those filled in or no longer to be had.
+    spent: int = 0
+    # The slots of the latest readings running that each came after a gap too long to fill in.
+    sparse: list[int] = field(default_factory=list)

@@ -66,6 +66,11 @@ class Arrivals(Struct, array_like=True, gc=False):
     told: int | None = None
     # When it is to be told so again, if no row has come by then.
     again: float = math.inf
+    # The times of its oldest and newest rows; 0 if it began before those were kept.
+    first: float = 0.0
+    row: float = 0.0
+    # If it has stopped as it should, and is not missed: why.
+    ended: str = ""
 
 
 class Chunk(Struct, array_like=True, frozen=True):

@@ -34,6 +34,7 @@ def note_arrival(arrivals: Arrivals, at: Moment, row: float, period: int) -> Non
     now = at.now
     gap, elapsed = now - arrivals.last, now - arrivals.beat
     arrivals.last, arrivals.delay, arrivals.told = now, min(arrivals.delay, now - row), None
+    arrivals.first, arrivals.ended = min(arrivals.first, row), ""
     if elapsed < period / 2:
         return
     kept_pace = arrivals.beat and 0 < row - arrivals.beat_row <= 2 * elapsed

@@ -36,12 +36,16 @@ class EventLog:
                 rejects.append(each)
         if rejects:
             log.warning("rejected", rows=len(rejects), **_facts(rejects[0]))
+        for name, error in step.failed:
+            log.error("a feed failed", feed=name, detail=partition.aside.get(name), exc_info=error)
         for name in step.feeds:
-            if stored := partition.feeds.get(name):
+            if (stored := partition.feeds.get(name)) is None:
+                log.info("retired", feed=name)
+            elif name not in partition.aside:
                 for note in stored.feed.take_notes():
                     log.info("learned", feed=name, note=note)
-            else:
-                log.info("retired", feed=name)
+                if stored.arrivals.ended:
+                    log.info("a feed has ended", feed=name, cause=stored.arrivals.ended)
 
     def inspect(self, batches: Mapping[int, list[Any]], settings: Settings) -> None:
         """Once, since a misspelt stream is no reject: it would just be missing for ever."""

@@ -10,6 +10,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from tracec.consumer.run.feed_metrics import STATES, feed_families, state_of, with_streams
 from tracec.consumer.run.partition import Step
 from tracec.consumer.run.statuses import Statuses, View
+from tracec.core.live import compiled
 from tracec.schemas.service import MetricsSettings
 from tracec.schemas.status import Status
 
@@ -76,6 +77,11 @@ class Metrics:
         yield _gauge("tracec_feeds_by_state", description, "state", {s: states[s] for s in STATES})
         split = dict.fromkeys(self.split & (view.named.keys() | view.troubled.keys()), 1)
         yield _gauge("tracec_feed_split", "1 if its key lands on two partitions.", "feed", split)
+        aside = [name for each in view.partitions.values() for name in each.aside]
+        named = dict.fromkeys(aside[:TROUBLED_IN_FULL], 1)
+        yield _gauge("tracec_feed_set_aside", "1 if an error has set it aside.", "feed", named)
+        description = "1 if the scorer could not be compiled, and runs as Python, else 0."
+        yield GaugeMetricFamily("tracec_scorer_interpreted", description, bool(compiled.failures))
         description = "1 while every record that is read is rejected, else 0."
         yield GaugeMetricFamily("tracec_rejecting_all", description, self.rejecting_all)
         description = "1 while in the group with every partition restored, else 0."

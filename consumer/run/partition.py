@@ -1,35 +1,44 @@
-"""One partition's feeds: records in; messages and state changes out. It does no I/O."""
+"""One partition's feeds: records in; messages and state changes out. It does no I/O.
 
+All of a feed's own work is done within `attempt`. If that fails, the feed is set aside: what it did
+in the step is dropped, and its stored state stays as it was at its last commit.
+"""
+
+import shlex
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from msgspec import Raw
 from msgspec.structs import replace
 
 from tracec.consumer.kafka.topics import Topic
-from tracec.consumer.run.arrivals import Moment, note_arrival
+from tracec.consumer.notify.reconcile import resolves
+from tracec.consumer.run.arrivals import Moment
+from tracec.consumer.run.capacity import Capacity
 from tracec.consumer.run.state.records import CHECKPOINT, Change, seal
 from tracec.consumer.run.state.shared_journal import SharedJournal
 from tracec.consumer.run.state.store import StoredFeed, digest
+from tracec.consumer.run.work import Work, decode
 from tracec.core.config.names import covers
 from tracec.core.config.shape import check_feed_name, settings_of
 from tracec.core.feed import Feed
-from tracec.core.rejects import excerpt, reject_message
-from tracec.core.rows.clock import AHEAD
+from tracec.core.rejects import cause_of, excerpt, reject_message
 from tracec.core.rows.decode import Decoder
-from tracec.core.times.calendar import DAY
+from tracec.core.times.calendar import instant
 from tracec.schemas.errors import SettingsError
-from tracec.schemas.messages import Incident, Output, Reject
+from tracec.schemas.messages import Output, Reject
 from tracec.schemas.policy import Mute, Verdict
-from tracec.schemas.rows import BadRow, Decoded, Reason, Released, Row, Sample, Tick
+from tracec.schemas.rows import BadRow, Reason, Released, Row, Sample, Tick
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.schemas.snapshot import Shape
-from tracec.schemas.status import Tally
 from tracec.schemas.store import Checkpoint
 
 # Snapshots in one step stop at this size, so that a fleet in lockstep cannot swell a transaction.
 SNAPSHOT_ALLOWANCE = 4 << 20
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class Step(NamedTuple):
@@ -41,20 +50,18 @@ class Step(NamedTuple):
     changes: list[Change]
     # Those that changed, or are gone.
     feeds: list[str]
-
-
-class _Taken(NamedTuple):
-    """What a feed was given in a step, and what it said."""
-
-    items: list[Decoded]
-    tick: Tick | None
-    messages: list[Output]
+    # Those that have just been set aside, each with its error.
+    failed: Sequence[tuple[str, Exception]] = ()
 
 
 class Partition:
     def __init__(self, number: int, settings: Settings, rows: Topic) -> None:
         self.number, self.settings, self._rows = number, settings, rows
+        self._source = f"{settings.topics.rows}/{number}"
         self.feeds: dict[str, StoredFeed] = {}
+        # Those of them that are set aside, with what to say of that; and those not yet told of.
+        self.aside: dict[str, str] = {}
+        self._failed: list[tuple[str, Exception]] = []
         self.orphans: dict[str, int] = {}
         self.shared = SharedJournal()
         # The next input record, and the end of the state partition as this object knows it.
@@ -70,45 +77,75 @@ class Partition:
         # The feeds whose verdicts are new, and may close an incident.
         self.judged = [each.feed for each in settings.verdicts]
 
-    def take(
-        self, records: Iterable[Any], offset: int, may_add_feed: Callable[[], bool], at: Moment
-    ) -> Step:
-        """Run a batch of records through their feeds. `offset` is the next after them."""
-        self.offset = offset
-        source = f"{self.settings.topics.rows}/{self.number}"
-        known: dict[bytes | None, tuple[Feed, list[Decoded]]] = {}
-        batches: dict[str, list[Decoded]] = {}
+    def take(self, records: Iterable[Any], offset: int, capacity: Capacity, at: Moment) -> Step:
+        """Run records through their feeds, as far as there is capacity for it.
+
+        `offset` is the next after them all, and the step has the next after those that it took.
+        """
+        known: dict[bytes | None, Work] = {}
+        works: dict[str, Work] = {}
         rejects: list[Output] = []
-        for record in records:
-            if (found := known.get(record.key)) is None:
-                feed = self._feed_for(record, source, may_add_feed)
-                if isinstance(feed, Reject):
-                    rejects.append(feed)
-                if not isinstance(feed, Feed):
+        for count, record in enumerate(records):
+            if count and capacity.values <= 0:
+                offset = record.offset
+                break
+            capacity.departed.records += 1
+            if (work := known.get(record.key)) is None:
+                stored = self._feed_for(record, capacity, at)
+                if isinstance(stored, Reject):
+                    rejects.append(stored)
+                if not isinstance(stored, StoredFeed):
                     continue
-                found = known[record.key] = feed, batches.setdefault(feed.name, [])
-            item = found[0].decode(record.value, source, record.offset)
-            if isinstance(item, Row | Sample):
-                item = replace(item, seen=_seen(item.time, record.timestamp / 1000, at))
-            found[1].append(item)
-        taken = {name: _push(self.feeds[name], batch, at) for name, batch in batches.items()}
-        return self._close(taken, rejects)
+                work = known[record.key] = works.setdefault(stored.feed.name, Work(stored))
+            work.records.append(record)
+            cost = self.attempt(work.stored.feed.name, work.add, record, self._source, at)
+            capacity.values -= cost or 0
+        self.offset = offset
+        for name, work in works.items():
+            self.attempt(name, work.finish, at)
+        return self._close(works, rejects)
 
     def tick(self, ticks: Mapping[str, Tick | None]) -> Step:
         """Hand feeds their ticks, and drop those that retire. None stores a feed's arrivals."""
-        taken = {
-            name: _Taken([], tick, self.feeds[name].feed.tick(tick) if tick else [])
-            for name, tick in ticks.items()
-        }
-        retired = [name for name, tick in ticks.items() if tick and tick.event == "retired"]
-        last_words = [message for name in retired for message in taken.pop(name).messages]
+        works = {name: Work(self.feeds[name]) for name in ticks}
+        last_words: list[Output] = []
+        retired = []
+        for name, tick in ticks.items():
+            if tick:
+                self.attempt(name, works[name].give, tick)
+            if tick and tick.event == "retired":
+                work = works.pop(name)
+                self.attempt(name, work.require_sendable)
+                was_open = {each.id: each for each in work.stored.incidents}
+                aside = name in self.aside
+                last_words += resolves(was_open, (), instant(tick.now)) if aside else work.messages
+                retired.append(name)
         self.drop(retired)
-        return self._close(taken, last_words)._replace(feeds=list(ticks))
+        return self._close(works, last_words)._replace(feeds=list(ticks))
+
+    def attempt(
+        self, name: str, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs
+    ) -> T | None:
+        """Do some of a feed's own work. None if the feed is set aside, now or earlier."""
+        if name not in self.aside:
+            try:
+                return work(*args, **kwargs)
+            except Exception as error:
+                self.set_aside(name, error)
+        return None
+
+    def set_aside(self, name: str, error: Exception) -> None:
+        self.aside[name] = (
+            f"the feed is set aside after an error in tracec ({cause_of(error)}); restart `run` to "
+            f"try it again, or let it begin afresh with `tracec retire -- {shlex.quote(name)}`"
+        )
+        self._failed.append((name, error))
 
     def drop(self, names: list[str]) -> None:
         for name in names:
             stored = self.feeds.pop(name)
             stored.unfiled = []
+            self.aside.pop(name, None)
             self.unwritten += stored.deletions()
         if names:
             # Or a later feed of the same name would find entries there that seem to be its own.
@@ -119,13 +156,14 @@ class Partition:
         changes: list[Change] = []
         names, size = [], 0
         for name, stored in self.feeds.items():
-            if stored.needs_snapshot and size < self.snapshot_allowance:
-                changes += stored.snapshot()
+            due = stored.needs_snapshot and size < self.snapshot_allowance
+            if due and (snapshot := self.attempt(name, stored.snapshot)):
+                changes += snapshot
                 names.append(name)
                 size += stored.snapshot_bytes
         if not any(stored.needs_snapshot for stored in self.feeds.values()):
             self.format_1 = None
-        if not changes and not (self.unwritten and self.offset is not None):
+        if not changes and not ((self.unwritten or self._failed) and self.offset is not None):
             return None
         return self.step(changes, [m for name in names for m in self.unsent.pop(name, ())], names)
 
@@ -154,6 +192,11 @@ class Partition:
     def step(self, changes: list[Change], messages: list[Output], feeds: list[str]) -> Step:
         """Close a set of changes with the checkpoint that vouches for them."""
         assert self.offset is not None
+        failed, self._failed = self._failed, []
+        if failed:
+            told = {each.feed for each in messages if type(each) is Reject}
+            untold = [name for name, _ in failed if name not in told and name in self.aside]
+            messages += [self._refused(None, "bad_value", self.aside[n], n) for n in untold]
         checkpoint = Checkpoint(
             group=self.settings.consumer.group,
             topic=self.settings.topics.rows,
@@ -168,97 +211,93 @@ class Partition:
             obeyed=self.obeyed,
         )
         changes, self.unwritten = [*self.unwritten, *changes, (CHECKPOINT, seal(checkpoint))], []
-        return Step(self.number, self.offset, messages, changes, feeds)
+        return Step(self.number, self.offset, messages, changes, feeds, failed)
 
     def state_bytes(self) -> int:
         own = sum(stored.snapshot_bytes + stored.journal_bytes for stored in self.feeds.values())
         return own + self.shared.bytes
 
-    def _feed_for(
-        self, record: Any, source: str, may_add_feed: Callable[[], bool]
-    ) -> Feed | Reject | None:
+    def _feed_for(self, record: Any, capacity: Capacity, at: Moment) -> StoredFeed | Reject | None:
         """The record's feed, which begins with its first good row; or why it has none."""
-
-        def refused(reason: Reason, detail: str, feed: str = "") -> Reject:
-            self.orphans[reason] = self.orphans.get(reason, 0) + 1
-            bad = BadRow(reason, detail, excerpt(record.value), source, record.offset)
-            return reject_message(feed, f"{self.number}.{record.offset}", bad)
-
         if not record.key and self._rows.partitions > 1:
-            return refused(
-                "no_key",
+            detail = (
                 f"rows with no key would scatter over the {self._rows.partitions} partitions; "
-                "give each its feed's name as the key, or put `tracec ingest` in front",
+                "give each its feed's name as the key, or put `tracec ingest` in front"
             )
+            return self._refused(record, "no_key", detail)
         try:
             name = record.key.decode() if record.key else DEFAULT_FEED
             if stored := self.feeds.get(name):
-                return stored.feed
+                return stored
             check_feed_name(name)
         except UnicodeDecodeError:
-            return refused("bad_key", f"the key is not UTF-8: {record.key[:60]!r}")
+            return self._refused(record, "bad_key", f"the key is not UTF-8: {record.key[:60]!r}")
         except SettingsError as error:
-            return refused("bad_key", str(error))
-        decoder = Decoder.of(settings_of(name, self.settings))
-        if isinstance(first := decoder.record(record.value, source, record.offset), BadRow):
-            return refused(first.reason, first.detail, name)
-        if isinstance(first, Released):
-            return None
-        if not may_add_feed():
-            limit = f"consumer.max_feeds, which is {self.settings.consumer.max_feeds:,}"
-            return refused("too_many_feeds", f"{name!r} would pass {limit}")
-        self.feeds[name] = stored = StoredFeed(Feed(name, self.settings))
-        return stored.feed
+            return self._refused(record, "bad_key", str(error))
+        try:
+            first = decode(Decoder.of(settings_of(name, self.settings)), record, self._source)
+            if isinstance(first, BadRow):
+                return self._refused(record, first.reason, first.detail, name)
+            if isinstance(first, Released):
+                return None
+            time = min(first.time, at.now) if isinstance(first, Row | Sample) else 0
+            if not capacity.admit(self.number, name, time):
+                limit = f"consumer.max_feeds, which is {self.settings.consumer.max_feeds:,}"
+                return self._refused(record, "too_many_feeds", f"{name!r} would pass {limit}")
+            self.feeds[name] = stored = StoredFeed(Feed(name, self.settings))
+        except Exception as error:
+            # Such as two patterns of the settings that are at odds only for this name.
+            return self._refused(record, "bad_key", f"it cannot begin ({cause_of(error)})", name)
+        stored.arrivals.first = stored.arrivals.row = time
+        return stored
 
-    def _close(self, taken: dict[str, _Taken], messages: list[Output]) -> Step:
+    def _refused(self, record: Any, reason: Reason, detail: str, feed: str = "") -> Reject:
+        """A reject that no feed counts. With no record, it tells of the feed itself."""
+        self.orphans[reason] = self.orphans.get(reason, 0) + 1
+        value, offset = (record.value, record.offset) if record else (None, self.offset or 0)
+        bad = BadRow(reason, detail, excerpt(value), self._source, offset)
+        return reject_message(feed, f"{self.number}.{offset}", bad)
+
+    def _close(self, works: dict[str, Work], messages: list[Output]) -> Step:
         """Give the ripest feeds a snapshot, and the others an entry in their journal."""
         changes: list[Change] = []
         entries: dict[StoredFeed, list[Raw]] = {}
         allowance = self.snapshot_allowance
-        ripeness = {name: self.feeds[name].ripeness() for name in taken}
-        for name in sorted(ripeness, key=ripeness.__getitem__, reverse=True):
-            stored = self.feeds[name]
-            if stored.needs_snapshot or (ripeness[name] >= 1 and allowance > 0):
-                changes += stored.snapshot()
+        ripeness = {name: work.stored.ripeness() for name, work in works.items()}
+
+        def store(work: Work, is_ripe: bool) -> None:
+            nonlocal allowance
+            stored, said = work.stored, work.messages
+            if said:
+                work.require_sendable()
+            if stored.needs_snapshot or (is_ripe and allowance > 0):
+                changes.extend(stored.snapshot())
                 allowance -= stored.snapshot_bytes
             else:
-                items, tick, said = taken[name]
                 judged = bool(said) and any(type(each) is not Reject for each in said)
-                entries[stored] = stored.journal(items, tick, judged)
-        messages += [message for each in taken.values() for message in each.messages]
-        return self.step(changes + self.shared.write(entries), messages, list(taken))
+                entries[stored] = stored.journal(work.items, work.tick, judged)
 
+        for name in sorted(ripeness, key=ripeness.__getitem__, reverse=True):
+            self.attempt(name, store, works[name], ripeness[name] >= 1)
+        for name, work in works.items():
+            if (why := self.aside.get(name)) is None:
+                messages += work.messages
+                continue
+            messages += [self._refused(each, "bad_value", why, name) for each in work.records]
+            if not work.stored.mark:
+                changes += self._store_blank(name)
+        return self.step(changes + self.shared.write(entries), messages, list(works))
 
-def _seen(time: float, sent: float, at: Moment) -> int:
-    """The clock for a record. In a backlog, only Kafka's timestamp shows that a row was ahead.
-
-    That is the producer's word, so it counts only if the record can have lain unread since then.
-    """
-    earliest = at.now - min(at.lateness, 365 * DAY)
-    return int(sent if earliest < sent < min(at.now, time - AHEAD) else at.now)
-
-
-def used(tally: Tally) -> int:
-    """How many of a feed's records brought something new."""
-    return tally.received - tally.repeated - tally.forecast - sum(tally.rejected.values())
-
-
-def _push(stored: StoredFeed, batch: list[Decoded], at: Moment) -> _Taken:
-    feed = stored.feed
-    before = used(feed.tally)
-    messages = feed.push(batch)
-    # A row for a window that a tick has closed is rejected, but it ends the silence all the same.
-    resumed = stored.arrivals.told is not None and any(
-        type(each) is Incident and each.kind == "silence" for each in messages
-    )
-    if resumed or used(feed.tally) > before:
-        for item in reversed(batch):
-            if isinstance(item, Row | Sample):
-                note_arrival(stored.arrivals, at, item.time, period_of(feed))
-                break
-    return _Taken(batch, None, messages)
-
-
-def period_of(feed: Feed) -> int:
-    """The shortest that there is, for a feed that has yet to learn its own."""
-    return 1 if feed.learning else feed.shape.period
+    def _store_blank(self, name: str) -> list[Change]:
+        """For a feed that failed before its first commit, so that it can be listed and retired."""
+        arrivals = self.feeds.pop(name).arrivals
+        try:
+            stored = StoredFeed(Feed(name, self.settings))
+            stored.arrivals = arrivals
+            changes = stored.snapshot()
+        except Exception:
+            # Its next record will begin it anew.
+            del self.aside[name]
+            return []
+        self.feeds[name] = stored
+        return changes

@@ -14,6 +14,7 @@ from tracec.consumer.service.health import Pulse
 from tracec.consumer.service.restarts import run_sessions
 from tracec.core.config.shape import check_settings
 from tracec.core.judge import warm_up
+from tracec.core.live import compiled
 from tracec.schemas.settings import Settings
 
 log = structlog.get_logger()
@@ -35,6 +36,8 @@ def consume(settings: Settings, metrics: Metrics, pulse: Pulse, stop: threading.
             # Before joining the group, so that compiling never holds up a transaction.
             warm_up()
             pulse.beat()
+            for cause in compiled.failures:
+                log.error("the scorer runs as Python, many times slower", cause=cause)
         feed = settings.feed
         log.info("started", profile=settings.profile, streams=feed.streams, period=feed.period)
         run_sessions(

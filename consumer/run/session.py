@@ -15,6 +15,7 @@ from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.membership import Membership
+from tracec.consumer.run.capacity import Capacity
 from tracec.consumer.run.committer import Committer
 from tracec.consumer.run.control import Control
 from tracec.consumer.run.event_log import EventLog
@@ -30,6 +31,7 @@ from tracec.consumer.run.state.restore import (
 )
 from tracec.consumer.run.ticks import Due, as_many_as_fit, judgements, retirements, ticks_due
 from tracec.consumer.run.watermarks import Watermarks, ends_of
+from tracec.schemas.rows import Tick
 from tracec.schemas.settings import Settings
 
 POLL_SECONDS = 0.5
@@ -169,29 +171,35 @@ class Session:
         }
         if not moves:
             return
-        held = before = sum(len(partition.feeds) for partition in self._partitions.values())
-
-        def may_add_feed() -> bool:
-            nonlocal held
-            held += 1
-            return held <= self._settings.consumer.max_feeds
-
-        steps, count = [], sum(map(len, batches.values()))
+        feeds = {number: partition.feeds for number, partition in self._partitions.items()}
+        most, rows = self._settings.consumer.max_feeds, self._batch_size.rows
+        capacity, steps, count = Capacity(feeds, most, rows, watermarks.read_to), [], 0
         with self._statuses.working():
             for number, offset in moves.items():
                 partition, records = self._partitions[number], batches.get(number, [])
                 partition.snapshot_allowance = self._snapshot_allowance()
                 steps.append(
-                    partition.take(records, offset, may_add_feed, watermarks.moment(number))
+                    step := partition.take(records, offset, capacity, watermarks.moment(number))
                 )
-            if held > before:
+                count += sum(record.offset < step.offset for record in records)
+                if step.offset != offset:
+                    # The rest is for later transactions, in turn with the other partitions.
+                    self._group.read_from(number, step.offset)
+            for number, partition in self._partitions.items():
+                if names := [name for home, name in capacity.giving_way if home == number]:
+                    steps.append(
+                        partition.tick(dict.fromkeys(names, Tick("retired", int(time.time()))))
+                    )
+            if capacity.has_admitted:
                 # A feed that looks new may be an old one that added partitions have moved here.
                 self._check_topics()
             with self._batch_size.timing(count) if count else nullcontext():
                 self._commit(steps)
+        for (_, name), newcomer in capacity.giving_way.items():
+            log.info("a dead feed gave way", feed=name, to=newcomer, bound="consumer.max_feeds")
         if count:
             self._events.inspect(batches, self._settings)
-            self._events.count_rejects(steps, count, has_feeds=held > 0)
+            self._events.count_rejects(steps, count, has_feeds=any(feeds.values()))
 
     def _obey(self, unread: dict[int, int]) -> None:
         """Take up mutes, verdicts and retirements. `unread` has a fresh poll's first offsets."""
@@ -221,7 +229,9 @@ class Session:
             with self._statuses.working():
                 steps = []
                 for number, horizon in horizons.items():
-                    steps += self._tick(held[number], ticks_due(held[number], horizon))
+                    steps += self._tick(
+                        held[number], ticks_due(held[number], horizon, held.values())
+                    )
                 self._commit(steps)
             self._metrics.split = self._splits.check(held)
 

@@ -33,6 +33,7 @@ class Shown:
     # Feeds that have changed since their status was taken.
     stale: set[str] = field(default_factory=set)
     orphans: dict[str, int] = field(default_factory=dict)
+    aside: list[str] = field(default_factory=list)
     # What retired feeds had brought to OTHER, which must not go down.
     departed: Totals = field(default_factory=dict)
     state_bytes: int = 0
@@ -158,10 +159,16 @@ class Statuses:
     def _refresh(self) -> None:
         for shown in list(self._partitions.values()):
             source = shown.source
-            statuses = {name: source.feeds[name].feed.status() for name in shown.stale}
+            statuses = {
+                name: source.attempt(name, source.feeds[name].feed.status)
+                or shown.feeds.get(name)
+                or _as_status({})
+                for name in shown.stale
+            }
             size = source.state_bytes()
             with self._lock:
                 shown.feeds |= statuses
+                shown.aside = list(source.aside)
                 shown.stale, shown.orphans, shown.state_bytes = set(), dict(source.orphans), size
         self._wanted = False
 

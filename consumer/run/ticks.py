@@ -1,12 +1,15 @@
 """Which feeds are due a tick: those that are overdue, gone for good, or newly judged."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from tracec.consumer.run.arrivals import SLACK, patience
-from tracec.consumer.run.partition import Partition, period_of
+from tracec.consumer.run.endings import Endings
+from tracec.consumer.run.partition import Partition
 from tracec.consumer.run.state.store import StoredFeed
 from tracec.consumer.run.watermarks import Horizon
+from tracec.consumer.run.work import period_of
+from tracec.core.times.calendar import DAY
 from tracec.schemas.rows import Tick
 from tracec.schemas.service import ConsumerSettings
 from tracec.schemas.store import RetireOrder
@@ -16,6 +19,8 @@ from tracec.schemas.store import RetireOrder
 LONGEST_GRACE = 300.0
 # A silence grows graver with its length, so its feed is told each time it has grown by this factor.
 GROWTH = 1.5
+# How long a feed that has ended keeps its state.
+KEPT_AFTER_END = DAY
 # About what an overdue feed writes: a window, an alert, an incident and a journal entry.
 RECORDS_PER_TICK = 4
 
@@ -23,8 +28,13 @@ RECORDS_PER_TICK = 4
 Due = Iterator[tuple[str, Tick | None]]
 
 
-def ticks_due(partition: Partition, horizon: Horizon) -> Due:
+def ticks_due(partition: Partition, horizon: Horizon, fleet: Iterable[Partition]) -> Due:
+    """`fleet` has all the partitions of this process, where a feed's successor may be."""
     settings, now = partition.settings.consumer, horizon.read_to
+    everyone = (stored for each in fleet for stored in each.feeds.values())
+    endings = Endings(
+        everyone, lambda stored: now - stored.arrivals.last > _patience(stored, settings)
+    )
     soonest = min(filter(None, (SLACK, settings.silence_after, settings.retire_after)))
     for name, stored in partition.feeds.items():
         arrivals = stored.arrivals
@@ -37,13 +47,20 @@ def ticks_due(partition: Partition, horizon: Horizon) -> Due:
                 yield name, None
         elif settings.retire_after and _is_past(stored, settings.retire_after, horizon):
             yield name, Tick("retired", int(now))
-        elif _is_overdue(stored, settings, horizon):
+        elif name in partition.aside or not _is_overdue(stored, settings, horizon):
+            continue
+        elif arrivals.ended:
+            if _is_past(stored, KEPT_AFTER_END, horizon):
+                yield name, Tick("retired", int(now))
+        else:
             mutes = stored.feed.judge.policy.mutes
             muted = sum(each.start.timestamp() <= int(now) < each.end.timestamp() for each in mutes)
             # It is told again when maintenance begins or ends, since that changes what is due.
             if arrivals.told != muted or now >= arrivals.again:
                 arrivals.told = muted
                 arrivals.again = arrivals.last + GROWTH * (now - arrivals.last)
+                if settings.silence_after is None:
+                    arrivals.ended = endings.cause(stored)
                 yield name, Tick("overdue", int(now))
 
 
@@ -85,6 +102,7 @@ def as_many_as_fit(partition: Partition, due: Due, records: int) -> dict[str, Ti
         records -= RECORDS_PER_TICK
         if tick and tick.event == "retired":
             records -= len(partition.feeds[name].deletions())
+        records -= (intake := partition.feeds[name].feed.intake).ahead() // intake.shape.window
         if records <= 0:
             break
     return ticks
@@ -92,9 +110,12 @@ def as_many_as_fit(partition: Partition, due: Due, records: int) -> dict[str, Ti
 
 def _is_overdue(stored: StoredFeed, settings: ConsumerSettings, horizon: Horizon) -> bool:
     feed = stored.feed
-    allowed = patience(stored.arrivals, period_of(feed), settings.silence_after)
     watched = feed.shape.profile == "live" and not feed.expects_nothing()
-    return watched and _is_past(stored, allowed, horizon)
+    return watched and _is_past(stored, _patience(stored, settings), horizon)
+
+
+def _patience(stored: StoredFeed, settings: ConsumerSettings) -> float:
+    return patience(stored.arrivals, period_of(stored.feed), settings.silence_after)
 
 
 def _is_past(stored: StoredFeed, allowed: float, horizon: Horizon) -> bool:

@@ -34,11 +34,11 @@ class Watermarks:
         self._since = self._turned = clock()
         self._looked = -math.inf
         self._marks: dict[int, tuple[float, int]] = {}
-        self._read_to: dict[int, float] = {}
+        self.read_to: dict[int, float] = {}
 
     def moment(self, number: int) -> Moment:
         now = self._clock()
-        return Moment(now, now - self._read_to.get(number, -math.inf))
+        return Moment(now, now - self.read_to.get(number, -math.inf))
 
     def advance(self, offsets: Mapping[int, int]) -> dict[int, Horizon]:
         """Given the next offset of each partition, the horizons that have moved on."""
@@ -52,8 +52,8 @@ class Watermarks:
         self._turned = turned
         reached = [number for number, (_, end) in self._marks.items() if offsets[number] >= end]
         for number in reached:
-            self._read_to[number] = self._marks.pop(number)[0]
-        return {number: Horizon(self._read_to[number], self._since) for number in reached}
+            self.read_to[number] = self._marks.pop(number)[0]
+        return {number: Horizon(self.read_to[number], self._since) for number in reached}
 
 
 def ends_of(admin: Client, settings: Settings, topic: str, of: Iterable[int]) -> dict[int, int]:

@@ -30,6 +30,8 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _functions: list[Callable[..., Any]] = []
 # An engine owns the memory that its code runs in.
 _engines: list[Any] = []
+# Why each kernel that runs as Python does.
+failures: list[str] = []
 
 
 def compiled(function: F) -> F:
@@ -47,6 +49,7 @@ def load(kernel: Callable[[Any, int, int, int], None], like: Any) -> Binder:
         return partial(_bind, _machine_code(kernel, like))
     except Exception as error:  # A compiler has many ways to fail, and the cure is the same.
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:1500]
+        failures.append(cause)
         _say(f"the detector is not compiled, and runs as Python, many times slower ({cause})")
         return interpreted.binder(kernel, _functions)
 

@@ -14,7 +14,7 @@ from tracec.core.rows import beat, clock
 from tracec.core.rows.decode import as_bad_row
 from tracec.core.rows.learning import Learner
 from tracec.core.rows.order import Order, Refusal, moved, moves_between
-from tracec.core.rows.periods import Periods
+from tracec.core.rows.periods import MOST_SAVED, Periods
 from tracec.core.rows.roster import GONE_ROWS, Roster, listed, no_room, rows_until_gone
 from tracec.core.times.calendar import rfc3339, slot_of
 from tracec.schemas.limits import MAX_STREAMS
@@ -33,7 +33,8 @@ class Run:
 
     shape: Shape
     # What has happened just before it. The feed has learned that shape, or changed its streams; or
-    # it has come back from the future, has released streams, or is heard after releasing them all.
+    # it has come back from the future, has released streams, or is heard after a pause that is no
+    # fault.
     change: Literal["learned", "streams", "back", "released", "resumed"] | None = None
     # For the last three: when, in seconds since 1970, and all the streams that are released.
     at: int = 0
@@ -61,7 +62,9 @@ class Intake:
             self.learner = Learner(period, shape.reorder_rows, (state and state.learning) or ())
         self._runs: list[Run] = []
         self._policy: Policy | None = None
-        self._said_full = False
+        self._said_full = self._said_sparse = False
+        # How many rows this object has given.
+        self.rows = 0
         self._adopt(shape)
 
     def take(self, items: list[Decoded], policy: Policy) -> list[Run]:
@@ -92,6 +95,12 @@ class Intake:
     def waiting(self) -> int:
         return len(self.learner.samples if self.learner else self.order.waiting)
 
+    def ahead(self) -> int:
+        """The most rows that those which wait can give, with those filled in before them."""
+        order = self.order
+        first = min(order.waiting, default=0) if order.next_slot is None else order.next_slot
+        return min(max(order.waiting, default=first) - first, MOST_SAVED)
+
     def expects_nothing(self) -> bool:
         """Whether every stream has been released."""
         if self.learner:
@@ -110,6 +119,7 @@ class Intake:
     def _end(self) -> list[Run]:
         self._note_pace()
         runs, self._runs = self._runs, []
+        self.rows += sum([len(run.rows) for run in runs])
         return runs
 
     def _note_pace(self) -> None:
@@ -295,8 +305,41 @@ class Intake:
             self.notes.append(f"streams forgotten after {rows:,} rows without: {listed(gone)}")
             self.set_streams(tuple(name for name in self.shape.streams if name not in gone))
 
+    def _excuse_gaps(self, order: Periods) -> None:
+        """Start a run after each gap that was not filled in, so that it counts as no absence."""
+        rows, period, runs = self._runs[-1].rows, self.shape.period, list[Run]()
+        while order.unfilled:
+            count, slot = order.unfilled.pop()
+            runs.insert(0, Run(self.shape, "resumed", slot * period, rows=rows[count:]))
+            del rows[count:]
+        self._runs += runs
+        if "period" in self.plan.unset and (longer := order.truer_period()):
+            self._start_over(order, longer)
+        elif not self._said_sparse:
+            self._said_sparse = True
+            self.notes.append(
+                f"readings are too far apart for its period, {format_period(period)}, so the rows "
+                "between are not filled in"
+            )
+
+    def _start_over(self, order: Periods, period: int) -> None:
+        """Its first records misled. What was learned from them is of no use at this period."""
+        self._note_pace()
+        self._refuse_all(order.flush(self._runs[-1].rows, None))
+        self.notes.append(f"its readings keep to {format_period(period)}, so it learns afresh")
+        # That resolves its incidents.
+        self._runs.append(Run(self.shape, "back", (order.next_slot or 0) * self.shape.period))
+        self._start(replace(self.shape, period=period), Learner(period, 0))
+
     def _refuse(self, refusals: list[Refusal] | None) -> None:
-        for item, reason, detail in refusals or ():
+        """After each call to the order."""
+        if refusals:
+            self._refuse_all(refusals)
+        if isinstance(self.order, Periods) and self.order.unfilled:
+            self._excuse_gaps(self.order)
+
+    def _refuse_all(self, refusals: list[Refusal]) -> None:
+        for item, reason, detail in refusals:
             self._reject(as_bad_row(item, reason, detail, self.shape.streams))
 
     def _reject(self, bad: BadRow) -> None:

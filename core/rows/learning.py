@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from tracec.core.times import pace
 from tracec.core.times.calendar import slot_of
 from tracec.schemas.limits import MAX_STREAMS
-from tracec.schemas.rows import Sample
+from tracec.schemas.rows import Decoded, Row, Sample
 
 # Readings that half the streams need: few if their times are exact, and more if they are not.
 FEW, ENOUGH = 8, 32
@@ -73,3 +73,16 @@ class Learner:
             for times in streams
         )
         return 2 * known >= len(streams)
+
+
+def first_period(items: Iterable[Decoded], streams: tuple[str, ...]) -> int | None:
+    """The period that a feed would learn from these records, if they are enough."""
+    learner = Learner(None, 0)
+    for item in items:
+        if isinstance(item, Row | Sample):
+            learner.add(
+                item if isinstance(item, Sample) else Sample(item.time, streams, item.values)
+            )
+        if learner.has_enough:
+            return learner.period()
+    return None

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from tracec.core.rows import beat, tracks
 from tracec.core.rows.order import Moves, Order, Refusal, moved
 from tracec.core.rows.repeats import Again, Readings, RecentRecords
+from tracec.core.times import pace
 from tracec.core.times.calendar import slot_of
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.periods import Part, Rhythm, Track
@@ -19,8 +20,12 @@ from tracec.schemas.snapshot import OrderState, Shape, Waiting
 from tracec.schemas.status import Tally
 
 _SPLIT_ROWS = 32
+_FEW_RECORDS = 1024
 # The most periods and values that wait while a backlog comes newest first.
 MOST_WAITING, _MOST_VALUES = 1024, 65_536
+# Rows that may be filled in for each record, and the most that a feed can save up. So a feed's
+# cost follows its records, however far apart they come.
+FILL_PER_RECORD, MOST_SAVED = 64, 8192
 _time, _values = attrgetter("time"), attrgetter("values")
 
 
@@ -31,11 +36,14 @@ class Periods(Order):
 
     def __init__(self, shape: Shape, tally: Tally, state: OrderState | None, rhythm: Rhythm):
         super().__init__(shape, tally, state)
-        self.rhythm = rhythm
+        self.rhythm, self._window = rhythm, shape.window
         # For each column; the owner keeps them up to date.
         self.rules: list[StreamSettings] = []
         # The columns that have been found to have slowed, for the owner to take.
         self.slowed: list[int] = []
+        # Likewise the gaps that were ordinary, but too long to fill in: the rows that had been
+        # accepted before each, and the slot that ends it.
+        self.unfilled: list[tuple[int, int]] = []
         self._awaited, self.released = set(rhythm.awaited), set(rhythm.released)
         self._records = RecentRecords(rhythm.records, len(rhythm.tracks))
         # Whole rows on the beat go straight through, and reach the tracks later and together.
@@ -131,6 +139,14 @@ class Periods(Order):
         refused = super().flush(accepted, now)
         self.rhythm.whole, self._phase = False, None
         return refused
+
+    def truer_period(self) -> int | None:
+        """A far longer one, if the feed now keeps to that and has little to lose."""
+        slots = self.rhythm.sparse
+        if len(slots) < tracks.SLOWED or self._tally.accepted > _FEW_RECORDS:
+            return None
+        period = pace.period_of([[slot * self._period for slot in slots]])
+        return period if period and period > self._period else None
 
     def release(self, columns: set[int]) -> None:
         """No reading is due in these until one comes."""
@@ -300,12 +316,32 @@ class Periods(Order):
         return bool(parts) and slot - 1 == self.next_slot and all(slid) and self._is_ready(slot)
 
     def _skip_to(self, slot: int, accepted: list[Row]) -> None:
-        while self.next_slot is not None and self.next_slot < slot:
-            row = self._row_at(self.next_slot, {}, next_reading=slot)
-            if row.values.count(None) == len(row.values) and self.released >= set(row.filled):
-                break
-            self._pass_on(self.next_slot, row, accepted)
+        rhythm, earned = self.rhythm, FILL_PER_RECORD * self._tally.accepted
+        first, saved = self.next_slot, min(earned - rhythm.spent, MOST_SAVED)
+        if first is not None and slot - first > saved and self._is_pause(first, slot):
+            # The window is closed first, so that no earlier gap is excused along with this one.
+            self._fill(min(-first % self._window, slot - first), slot, accepted)
+            self.unfilled.append((len(accepted), slot))
+            running = rhythm.sparse if rhythm.sparse[-1:] == [first - 1] else []
+            # Nothing is saved up, or a feed that stays this slow would be filled in by fits.
+            rhythm.sparse, rhythm.spent = [*running, slot][-tracks.SLOWED :], earned
+        elif first is not None:
+            rhythm.spent = earned - saved + self._fill(min(slot - first, saved), slot, accepted)
         super()._skip_to(slot, accepted)
+
+    def _is_pause(self, first: int, next_reading: int) -> bool:
+        """Whether a gap is one in which no stream was due."""
+        columns = range(len(self.rhythm.tracks))
+        return not self._awaited and any(self._is_excused(c, first, next_reading) for c in columns)
+
+    def _fill(self, most: int, next_reading: int, accepted: list[Row]) -> int:
+        """Pass on rows for as long as any stream has no reading due. Gives how many."""
+        for count in range(most):
+            row = self._row_at(slot := self.next_slot or 0, {}, next_reading)
+            if row.values.count(None) == len(row.values) and self.released >= set(row.filled):
+                return count
+            self._pass_on(slot, row, accepted)
+        return max(most, 0)
 
     def _row_of(self, slot: int, entry: Waiting) -> Row:
         rhythm = self.rhythm

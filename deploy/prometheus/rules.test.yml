@@ -446,3 +446,29 @@ tests:
             exp_annotations:
               summary: "a has not been able to poll NESO's portal."
               runbook_url: docs/runbook.md#a-feed-is-silent
+
+  - name: a feed is set aside, and a scorer is not compiled
+    interval: 1m
+    input_series:
+      - series: 'tracec_feed_set_aside{instance="a", feed="kiln"}'
+        values: _x5 1x5
+      - series: 'tracec_scorer_interpreted{instance="a"}'
+        values: 0x10
+      - series: 'tracec_scorer_interpreted{instance="b"}'
+        values: 1x10
+    alert_rule_test:
+      - {eval_time: 3m, alertname: TracecFeedSetAside, exp_alerts: []}
+      - eval_time: 7m
+        alertname: TracecFeedSetAside
+        exp_alerts:
+          - exp_labels: {feed: kiln, severity: warning}
+            exp_annotations:
+              summary: "Feed kiln is set aside after an error, and is not watched."
+              runbook_url: docs/runbook.md#a-feed-is-set-aside
+      - eval_time: 7m
+        alertname: TracecScorerInterpreted
+        exp_alerts:
+          - exp_labels: {instance: b, severity: warning}
+            exp_annotations:
+              summary: "b could not compile its scorer, and is many times slower."
+              runbook_url: docs/runbook.md#the-scorer-runs-as-python

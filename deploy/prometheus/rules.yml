@@ -61,6 +61,20 @@ groups:
           summary: tracec rejects every row, so it watches nothing.
           runbook_url: docs/runbook.md#every-record-is-rejected
 
+      - alert: TracecFeedSetAside
+        expr: max by (cluster, namespace, job, deployment, feed) (tracec_feed_set_aside) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Feed {{ $labels.feed }} is set aside after an error, and is not watched."
+          runbook_url: docs/runbook.md#a-feed-is-set-aside
+
+      - alert: TracecScorerInterpreted
+        expr: max by (cluster, namespace, job, deployment, instance) (tracec_scorer_interpreted) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not compile its scorer, and is many times slower."
+          runbook_url: docs/runbook.md#the-scorer-runs-as-python
+
       - alert: TracecNotifyDown
         expr: |
           (

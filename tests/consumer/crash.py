@@ -1,6 +1,9 @@
 """Run tracec, and signal it just after the Nth time it takes a step.
 
 python -m tests.consumer.crash SIGKILL offsets-sent 2 run
+
+`raise period 0` makes one period impossible to work out instead, and with `skip grace 0` a feed
+that is long overdue has no time to come back after the start.
 """
 
 import os
@@ -10,9 +13,10 @@ import sys
 from kafka import KafkaProducer
 
 from tracec.consumer.kafka import transaction
-from tracec.consumer.run import session
+from tracec.consumer.run import session, ticks
 from tracec.consumer.run.partition import Partition
 from tracec.consumer.run.state import restore, store
+from tracec.core.times import pace
 from tracec.tools.cli import main
 
 COMMIT_STEPS = {
@@ -28,9 +32,23 @@ RESTORE_STEPS = {
     "feed-replayed": (store.StoredFeed, "restore"),
     "restored": (session, "start_offset"),
 }
+ILL_FATED = 7
+
+
+def period_or_error(times, period_of=pace.period_of):
+    times = list(times)
+    if any(ILL_FATED in pace.gaps_of(each) for each in times):
+        raise ArithmeticError("no period")
+    return period_of(times)
+
+
+PATCHES = {"period": (pace, "period_of", period_or_error), "grace": (ticks, "LONGEST_GRACE", 0)}
 
 
 def arm(name, step, count):
+    if step in PATCHES:
+        setattr(*PATCHES[step])
+        return
     owner, attribute = (COMMIT_STEPS | RESTORE_STEPS)[step]
     original = getattr(owner, attribute)
 

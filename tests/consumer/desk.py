@@ -6,11 +6,13 @@ import msgspec
 
 from tracec.consumer.kafka.topics import Topic
 from tracec.consumer.run.arrivals import Moment
+from tracec.consumer.run.capacity import Capacity
 from tracec.consumer.run.partition import Partition
 from tracec.consumer.run.state.restore import Log, rebuild
 from tracec.consumer.run.ticks import as_many_as_fit, judgements, ticks_due
 from tracec.consumer.run.watermarks import Horizon
 from tracec.schemas import Settings
+from tracec.schemas.rows import Tick
 from tracec.tools.synthetic import as_record
 
 
@@ -51,17 +53,24 @@ class Desk:
             )
             for at, (key, row) in enumerate(pairs, first)
         ]
-        at = Moment(now, lateness)
-        return self.commit(self.partition.take(records, first + len(records), lambda: True, at))
+        said, partition, options = [], self.partition, self.settings.consumer
+        end, at = first + len(records), Moment(now, lateness)
+        while records:
+            feeds, read_to = {0: partition.feeds}, {0: now - lateness}
+            capacity = Capacity(feeds, options.max_feeds, options.batch_rows, read_to)
+            said += self.commit(partition.take(records, end, capacity, at))
+            if ticks := {name: Tick("retired", int(now)) for _, name in capacity.giving_way}:
+                said += self.commit(partition.tick(ticks))
+            records = [each for each in records if each.offset >= partition.offset]
+        return said
 
     def send(self, key, rows, **when):
         return self.send_all([(key, row) for row in rows], **when)
 
     def look(self, now, since=0.0, records=1000):
         """Let the clock speak."""
-        ticks = as_many_as_fit(
-            self.partition, ticks_due(self.partition, Horizon(now, since)), records
-        )
+        due = ticks_due(self.partition, Horizon(now, since), [self.partition])
+        ticks = as_many_as_fit(self.partition, due, records)
         return self.commit(self.partition.tick(ticks)) if ticks else []
 
     def judge(self, verdicts, now=1.0, records=1000):

@@ -12,10 +12,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from tracec.core.config.shape import format_period, is_plain, parse_period, settings_of, shape_of
+from tracec.core.rows.learning import first_period
 from tracec.core.times.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS, BadRow
 from tracec.schemas.settings import Settings
+from tracec.schemas.snapshot import Shape
 from tracec.tools.files.account import Account, Note, listed
 from tracec.tools.files.frame import joined, open_frame
 from tracec.tools.files.readings import Readings
@@ -173,6 +175,8 @@ class Reading:
                 readings.sparse = bool(account.series_columns) or readings.density() <= 0.5
             revisions |= readings.revisions
             feed.readings = readings
+            if feed.given.feed.period is None and not is_plain(shape):
+                self._compare_period(readings, shape)
         if events:
             account.note(f"passing over {events:,} lines with no reading that lie between readings")
         unread = [bad for feed in self.feeds for bad in feed.untimed]
@@ -180,6 +184,16 @@ class Reading:
         total = frame.size + sum(len(sheet.unusable) for sheet in frame.sheets)
         losses.report_unread(unread, total, account)
         losses.report_revisions(frame, revisions, account)
+
+    def _compare_period(self, readings: Readings, shape: Shape) -> None:
+        """`run` has only a feed's first records to go by."""
+        items = (item for _, batch in readings.batches(1) for item in batch)
+        if (first := first_period(items, shape.streams)) not in (None, shape.period):
+            whole = format_period(shape.period)
+            self.account.note(
+                f"`run` would begin with the period {format_period(first or 0)}, from the first "
+                f'rows, and not {whole}; give it feed.period = "{whole}" to get these results'
+            )
 
     def _join(self, paths: list[Path], settings: Settings) -> None:
         from tracec.tools.files.frequency import read_frequency

@@ -22,7 +22,7 @@ from tracec.consumer.run.state.records import (
     seal,
 )
 from tracec.consumer.run.state.shared_journal import SharedJournal
-from tracec.consumer.run.state.store import StoredFeed, digest
+from tracec.consumer.run.state.store import FeedError, StoredFeed, digest
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.settings import Settings
 from tracec.schemas.store import Checkpoint
@@ -117,6 +117,9 @@ def rebuild(number: int, log: Log, settings: Settings, rows: Topic, beat: Beat) 
         beat()
         try:
             partition.feeds[name] = StoredFeed.restore(name, records, partition.format_1)
+        except FeedError as failure:
+            partition.feeds[name] = failure.stored
+            partition.set_aside(name, failure.error)
         except SnapshotError as error:
             raise SnapshotError(
                 f"{where}, feed {name!r}: {error}; `tracec snapshot import --replace` loads a "
@@ -142,6 +145,7 @@ def _drop_feeds_of_rejects(partition: Partition) -> None:
     """In format 1 any key began a feed, even one that never had a good row."""
     tallies = {n: each.feed.tally for n, each in partition.feeds.items() if each.needs_snapshot}
     names = [name for name, t in tallies.items() if t.received == sum(t.rejected.values())]
+    names = [name for name in names if name not in partition.aside]
     for name in names:
         for reason, count in tallies[name].rejected.items():
             partition.orphans[reason] = partition.orphans.get(reason, 0) + count
@@ -153,10 +157,12 @@ def _configure(partition: Partition, where: str, beat: Beat) -> None:
     for name, stored in partition.feeds.items():
         beat()
         try:
-            if messages := stored.configure(partition.settings):
+            if name not in partition.aside and (messages := stored.configure(partition.settings)):
                 partition.unsent[name] = messages
         except SnapshotError as error:
             unfit[name] = error
+        except Exception as error:
+            partition.set_aside(name, error)
     if unfit:
         raise SnapshotError(f"{where}, {_least_cure(unfit, len(partition.feeds))}")
 

@@ -24,9 +24,10 @@ from tracec.consumer.run.state.records import (
 from tracec.consumer.run.state.replay import outcome_of, replay, replay_format_1
 from tracec.core.config.shape import settings_for
 from tracec.core.feed import Feed
+from tracec.core.rejects import cause_of
 from tracec.core.state.snapshots import unseal
 from tracec.schemas.errors import SnapshotError
-from tracec.schemas.messages import Output
+from tracec.schemas.messages import Incident, Output
 from tracec.schemas.rows import Decoded, Tick
 from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import Shape
@@ -40,6 +41,14 @@ SNAPSHOT_BYTES_PER_ROW = 2048
 _decode_entry = msgspec.msgpack.Decoder(Entry).decode
 
 
+class FeedError(SnapshotError):
+    """A feed's records are sound, but tracec failed on them. `stored` stands for those records."""
+
+    def __init__(self, stored: "StoredFeed", error: Exception) -> None:
+        super().__init__(f"tracec failed to restore it ({cause_of(error)})")
+        self.stored, self.error = stored, error
+
+
 class StoredFeed:
     """A feed, and where it stands in its round of snapshot and journal."""
 
@@ -50,8 +59,9 @@ class StoredFeed:
         self.snapshot_bytes = self.journal_bytes = 0
         # Entries that its own journal lacks so far. The partition's pages hold them meanwhile.
         self.unfiled: list[Raw] = []
-        # Its share of the checkpoint's digest.
+        # Its share of the checkpoint's digest, and its open incidents, as last stored.
         self.mark = 0
+        self.incidents: list[Incident] = []
         # The last that was stored.
         self._policy = feed.judge.policy
         self._notes = self._snapshot_at = self._filed = self._plain_bytes = 0
@@ -61,15 +71,21 @@ class StoredFeed:
     @classmethod
     def restore(cls, name: str, records: Records, format_1: Shape | None) -> "StoredFeed":
         """The feed as it was stored, whatever the settings are now."""
+        failure = None
         if records.snapshot:
             first, data, size = open_snapshot(records.snapshot)
-            stored = cls(Feed.resume(unseal(data)))
-            stored.snapshot_bytes, stored._notes, stored.arrivals = (
-                size,
-                first.notes,
+            state = unseal(data)
+            try:
+                stored = cls(Feed.resume(state))
+            except SnapshotError:
+                raise
+            except Exception as error:
+                stored, failure = cls(Feed(name, Settings())), error
+            stored.snapshot_bytes, stored._plain_bytes = size, len(data)
+            stored.arrivals, stored._snapshot_at = (
                 first.arrivals,
+                state.tally.received + first.notes,
             )
-            stored._plain_bytes = len(data)
             stored.needs_snapshot = format_of(records.snapshot[0]) < STORE_FORMAT
         elif format_1:
             stored = cls(Feed(name, settings_for(format_1, Settings())))
@@ -77,13 +93,21 @@ class StoredFeed:
             raise SnapshotError("the stored state is damaged: the snapshot is gone")
         stored._chunk_keys = max(records.snapshot, default=-1) + 1
         stored._journal_keys = max(records.journal, default=-1) + 1
-        stored._snapshot_at = stored._position()
-        stored._replay(records)
-        stored._vouch()
+        entries, position = stored._read_journal(records)
+        stored.mark = _mark(position, name)
+        if failure:
+            raise FeedError(stored, failure)
+        try:
+            stored._replay(entries, position)
+        except SnapshotError:
+            raise
+        except Exception as error:
+            raise FeedError(stored, error) from error
         return stored
 
-    def _replay(self, records: Records) -> None:
-        feed, position = self.feed, self._position()
+    def _read_journal(self, records: Records) -> tuple[list[Entry | Format1Entry], int]:
+        """The entries since the snapshot, and the position after them."""
+        position = self._snapshot_at
         found: list[Entry | Format1Entry] = []
         while (value := records.journal.get(self._filed)) is not None:
             run = open_journal(value)
@@ -99,13 +123,17 @@ class StoredFeed:
                     found.append(entry)
                     position = _after(entry)
                     self.unfiled.append(raw)
-            entries = [entry for entry in found if isinstance(entry, Entry)]
-            if entries:
-                self.arrivals = msgspec.msgpack.decode(entries[-1].arrivals, type=Arrivals)
+            if found and isinstance(last := found[-1], Entry):
+                self.arrivals = msgspec.msgpack.decode(last.arrivals, type=Arrivals)
+        return found, position
+
+    def _replay(self, found: list[Entry | Format1Entry], position: int) -> None:
+        feed = self.feed
         replay_format_1(feed, [entry for entry in found if isinstance(entry, Format1Entry)])
-        replay(feed, entries)
+        replay(feed, [entry for entry in found if isinstance(entry, Entry)])
         feed.take_notes()
         self._notes, self._policy = position - feed.tally.received, feed.judge.policy
+        self._vouch()
 
     def configure(self, settings: Settings) -> list[Output]:
         """Go on under these settings. Raises SnapshotError if the state cannot."""
@@ -143,10 +171,11 @@ class StoredFeed:
             arrivals=Raw(encode(self.arrivals)),
             outcome=Raw(encode(outcome_of(feed))) if judged else NIL,
         )
+        # First, since nothing may have changed if it fails.
+        entries = _encoded(entry)
         self._policy = policy
         self._notes += not items
         self._vouch()
-        entries = _encoded(entry)
         self.unfiled += entries
         return entries
 
@@ -172,7 +201,12 @@ class StoredFeed:
         return self.feed.tally.received + self._notes
 
     def _vouch(self) -> None:
-        self.mark = crc32(f"{self._position()}/{self.feed.name}".encode())
+        self.mark = _mark(self._position(), self.feed.name)
+        self.incidents = [each.message for each in self.feed.judge.ledger.open]
+
+
+def _mark(position: int, name: str) -> int:
+    return crc32(f"{position}/{name}".encode())
 
 
 def digest(feeds: Iterable[StoredFeed]) -> int:
