@@ -15,6 +15,7 @@ from tracec.core.reading.identity import identified
 from tracec.core.reading.pipeline import Pipeline
 from tracec.core.reading.reader import Read, Reading, SourceRecord
 from tracec.core.reading.routes import names_for, places_of, routes_of
+from tracec.core.reading.services import INSTANCES
 from tracec.core.times.calendar import DAY
 from tracec.schemas.prometheus import Backfill, Cursor
 
@@ -93,8 +94,9 @@ def _release_ended(pipeline: Pipeline, before: Source | None, now: Source, curso
     all_own = {n: set(d.feed_of) for n, d in roster.devices.items() if d.names.source == SOURCE}
     given, kept = streams(before) if before else all_own, streams(now)
     for name in sorted(given.keys() & all_own.keys() & roster.devices.keys()):
-        device = roster.devices[name]
-        ended = [s for s in device.feed_of if name not in kept or s in given[name] - kept[name]]
+        # A service counts its instances for as long as it has any other stream.
+        device, lost = roster.devices[name], given[name] - kept.get(name, set()) - {INSTANCES}
+        ended = [s for s in device.feed_of if name not in kept or s in lost]
         for feed, names in device.feeds(ended).items():
             roster.released.setdefault(feed, []).extend(names)
         device.service.drop(set(ended))
