@@ -201,7 +201,7 @@ class Page(Struct, tag="page", kw_only=True):
     # Of the incidents topic. Whoever holds that partition delivers the page.
     partition: int
     # Its identity at Alertmanager, and those that it had before it became critical or a page.
-    labels: dict[str, str]
+    labels: dict[str, str] = field(default_factory=dict)
     earlier_labels: list[dict[str, str]] = field(default_factory=list)
     # The newest message that tells of the fault, and the one that ends it.
     latest: Incident
@@ -282,6 +282,6 @@ class Place(Struct, tag="place", kw_only=True, frozen=True):
     began: float
     # While --from-start is in force, a checksum of the address that is being sent everything.
     from_start: int | None = None
-    # Under a budget: when the history that is ranked begins, and when the last digest was due.
-    since: float | None = None
+    # By route with a budget, when the history that is ranked begins. When a digest was last due.
+    since: dict[str, float] = field(default_factory=dict)
     digested: float | None = None

@@ -9,6 +9,8 @@ from tracec.schemas.messages import Severity
 
 # How far back a feed's episodes, mutes and trace reach from its newest row.
 HISTORY_DAYS = 28
+# The longest that a summary lags behind a feed that has nothing to tell.
+STALE_SECONDS = 300
 
 
 class Episode(Struct, kw_only=True, frozen=True, omit_defaults=True, gc=False):
@@ -60,7 +62,7 @@ class Summary(Struct, tag="summary", kw_only=True, frozen=True, gc=False):
 
 
 class Trace(Struct, tag="trace", kw_only=True, frozen=True, gc=False):
-    """A feed's scored values, coarsely: each stream's lowest and highest in each step.
+    """A feed's values, coarsely: the lowest and highest that its windows showed in each step.
 
     It is written when a new step begins. A step is an hour, or more for a wide or slow feed.
     """

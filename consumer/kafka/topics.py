@@ -96,7 +96,7 @@ def ensure(admin: Client, settings: Settings, rows_only: bool = False) -> Topic:
     """Make missing topics if allowed, and give the input topic.
 
     With `rows_only`, the others are made too, but failing to make them is no failure. The
-    incidents topic is never required: see `lack_for_incidents`.
+    incidents topic is never required: see `lack_for`.
     """
     topics = settings.topics
     _check_names(settings)
@@ -116,21 +116,21 @@ def ensure(admin: Client, settings: Settings, rows_only: bool = False) -> Topic:
     return rows
 
 
-def lack_for_incidents(admin: Client, settings: Settings) -> str | None:
-    """What keeps incidents from their topic, if anything. Makes the topic, if that is allowed."""
+def lack_for(admin: Client, settings: Settings, name: str, compacted: bool = False) -> str | None:
+    """What keeps `run` from a topic that it can do without. Makes it, if that is allowed."""
     topics, timeout = settings.topics, settings.kafka.timeout
-    name = topics.incidents
     try:
         if topics.create and not describe(admin, settings, name):
             rows = require(admin, settings, topics.rows)[topics.rows]
-            create(admin, settings, [name], rows.partitions)
+            create(admin, settings, [name], rows.partitions, STATE_CONFIG if compacted else None)
         if not _wait_for(admin, settings, [name], _SPREAD_SECONDS if topics.create else 0):
-            return f"there is no topic {name}, and topics.create is false; create it"
+            how = " with cleanup.policy=compact" * compacted
+            return f"there is no topic {name}, and topics.create is false; create it{how}"
         (found,) = ask(admin, timeout, "describe_topics", [name])
         # A service that only speaks Kafka's protocol may not say, and is then believed to allow it.
         if (allowed := found.get("authorized_operations")) and "WRITE" not in allowed:
             return f"no permission to write to topic {name}; allow Write on it"
-        _check_config(name, _configs(admin, settings, [name]).get(name), settings)
+        _check_config(name, _configs(admin, settings, [name]).get(name), settings, compacted)
     except errors.AuthorizationError:
         return f"no permission for topic {name}; create it, and allow Write on it"
     except ClusterError as error:
@@ -194,20 +194,22 @@ def _check_configs(admin: Client, settings: Settings, others: list[str]) -> None
     else:
         raise errors.TopicAuthorizationFailedError({f"{state} (to describe its configs)"})
     for name, config in found.items():
-        _check_config(name, config, settings)
+        _check_config(name, config, settings, compacted=name == state)
 
 
-def _check_config(name: str, config: dict[str, Any] | None, settings: Settings) -> None:
+def _check_config(
+    name: str, config: dict[str, Any] | None, settings: Settings, compacted: bool
+) -> None:
     """A managed cluster may leave some settings out, and those are taken on trust."""
     topics = settings.topics
     values = {key: entry["value"] for key, entry in (config or {}).items()}
     policy = values.get("cleanup.policy")
-    if policy and name == topics.state and policy != "compact":
+    if policy and compacted and policy != "compact":
         raise ClusterError(
             f"topic {name} has cleanup.policy={policy}, so state would expire; "
             "set cleanup.policy=compact"
         )
-    if policy and name != topics.state and "compact" in policy:
+    if policy and not compacted and "compact" in policy:
         raise ClusterError(
             f"topic {name} has cleanup.policy={policy}, which keeps only a feed's last "
             "record; set cleanup.policy=delete"

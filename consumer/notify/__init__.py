@@ -1,6 +1,5 @@
-"""Incidents to pages.
+"""Incidents to pages. `core.paging` decides what a receiver is owed, and this delivers it.
 
-`pages` decides what is owed to a receiver, and `notifier` keeps trying to deliver it.
-`alertmanager` and `webhook` speak to the receivers. For a webhook, `groups` finds the pages that
-have one cause, and `pacing` says when to tell of them. `session` keeps the pages in Kafka.
+`notifier` and `digests` keep trying, and `alertmanager` and `webhook` speak to the receivers.
+`session` keeps all of it in Kafka, and `fleet` follows what `run` says of each feed.
 """

@@ -4,7 +4,8 @@
   `notify.resend` seconds it is reminded of open pages, and of resolved ones for a while.
 - It ends an alert that is not renewed. So each is sent with a day to live, or a stop of `notify`
   would look like a recovery.
-- An alert is its labels. So those stay as they first were, and what changes is an annotation.
+- An alert is its labels. So an incident that becomes critical, or a page, is a further alert beside
+  the first, and all end together. What else changes is an annotation.
 - It tells nobody of an alert that ends before its group's next turn. So a page fires for at
   least that long: it lingers, and is then `heard`.
 - It does not wait to group an alert that started long ago, as every incident did. So until a page
@@ -17,27 +18,29 @@ from datetime import UTC, datetime
 from typing import Any
 
 import msgspec
+import structlog
 from msgspec.structs import replace
 
+from tracec.consumer.notify.alertmanager_config import ALERT_NAME, TIMERS, longest_turn, warnings
 from tracec.consumer.notify.endpoint import DeliveryError, Endpoint
 from tracec.consumer.notify.links import incident_link
 from tracec.consumer.notify.notifier import Due
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Instant
-from tracec.schemas.notify import Page
+from tracec.schemas.notify import DEFAULT_ROUTE, Page, Route
 from tracec.schemas.settings import Settings
 
-ALERT_NAME = "TracecIncident"
 LIFETIME = 86_400
 # Seconds for which a resolve is repeated, as Prometheus does.
 REPEAT_RESOLVED = 900
 # An end must be in Alertmanager's past, whose clock may be behind ours.
 _SKEW = 10
-# Alertmanager's own defaults.
-_TIMERS = {"group_wait": 30.0, "group_interval": 300.0}
-_UNITS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_536_000}
-_LONGEST_TURN, _MARGIN = 900, 2
+_MARGIN = 2
 _OWN_LABELS = {"incident", "feed", "stream", "kind"}
+# The changes of a label that call for a further alert.
+_RISES = {"severity": ("warning", "critical"), "page": ("false", "true")}
+
+log = structlog.get_logger()
 
 
 class _Config(msgspec.Struct):
@@ -53,7 +56,7 @@ class Alertmanager:
     batch = 64
     groups = False
 
-    def __init__(self, name: str, url: str, settings: Settings) -> None:
+    def __init__(self, name: str, url: str, routes: list[Route], settings: Settings) -> None:
         self.name, self._settings = name, settings.notify
         self.endpoint = Endpoint(
             url,
@@ -61,14 +64,17 @@ class Alertmanager:
             header_files=settings.notify.alertmanager_header_files,
             timeout=settings.notify.timeout,
         )
-        for label in settings.notify.labels:
-            if label in _OWN_LABELS:
+        self._labels = {each.name: each.labels for each in routes}
+        self._budgeted = any(each.pages_per_week is not None for each in routes)
+        for label in {name for each in routes for name in each.labels}:
+            if label in _OWN_LABELS or (label == "page" and self._budgeted):
                 raise SettingsError(f"notify.labels cannot set {label}: tracec sets that itself")
             if not re.fullmatch(r"[A-Za-z_]\w*", label, re.ASCII):
                 raise SettingsError(f"notify.labels: {label!r} must be letters, digits and '_'")
         self._common = {"alertname": ALERT_NAME, "deployment": settings.consumer.group}
         # Until it says otherwise: the time that it takes to notify, and when it started.
-        self._turn, self._started = _TIMERS["group_wait"], -math.inf
+        self._turn, self._started = TIMERS["group_wait"], -math.inf
+        self._config = ""
         self._sent: dict[str, float] = {}
 
     def due(self, pages: list[Page], now: float) -> list[Due]:
@@ -90,13 +96,14 @@ class Alertmanager:
     def send(self, pages: list[Page], now: float) -> list[Page]:
         self._ask_status()
         advanced = [self._advanced(page, now) for page in pages]
-        alerts = [self._alert(page, now) for page in advanced]
+        alerts = [alert for page in advanced for alert in self._alerts(page, now)]
         self.endpoint.request("/api/v2/alerts", msgspec.json.encode(alerts))
         changed = []
         for page, after in zip(pages, advanced, strict=True):
             if page != after:
                 page.fired, page.heard, page.unsent = after.fired, after.heard, after.unsent
                 page.labels, page.repeat_until = after.labels, after.repeat_until
+                page.earlier_labels = after.earlier_labels
                 changed.append(page)
             self._sent[page.id] = now
         return changed
@@ -107,19 +114,39 @@ class Alertmanager:
 
     def _advanced(self, page: Page, now: float) -> Page:
         """The page as it will be once Alertmanager has taken it."""
-        fired, heard, labels = page.fired, page.heard, page.labels
-        if fired is None:
-            # Kept with the page, so that a change of settings leaves open pages as they are.
-            labels = self._common | labels | self._settings.labels
+        page = self._labelled(page)
+        fired, heard = page.fired, page.heard
         if fired is None or (not heard and self._started > fired):
             fired = now
         else:
             heard = heard or now >= fired + self._linger()
         unsent = page.unsent[-1:] if page.resolved and not heard else []
         until = self._repeat_until(page, now) if page.resolved and heard else None
-        return replace(
-            page, labels=labels, fired=fired, heard=heard, unsent=unsent, repeat_until=until
-        )
+        return replace(page, fired=fired, heard=heard, unsent=unsent, repeat_until=until)
+
+    def _labelled(self, page: Page) -> Page:
+        """Labels are kept with the page, so a change of settings leaves open pages as they are."""
+        if page.fired is not None and not page.has_change:
+            return page
+        latest = page.latest
+        facts = {
+            "incident": latest.id,
+            "feed": latest.feed,
+            # Alertmanager's stock inhibit rule holds alerts apart by this.
+            "instance": latest.feed,
+            "stream": "".join(latest.streams[:1]),
+            "kind": latest.kind,
+            "severity": latest.severity,
+            "page": str(not page.held).lower(),
+        }
+        own = self._labels.get(page.route, self._labels[DEFAULT_ROUTE])
+        labels = self._common | facts | own
+        if page.fired is None:
+            return replace(page, labels=labels)
+        if not any((page.labels.get(name), labels[name]) == rise for name, rise in _RISES.items()):
+            return page
+        earlier = [*page.earlier_labels, page.labels]
+        return replace(page, labels=labels, earlier_labels=earlier, fired=None, heard=False)
 
     def _repeat_until(self, page: Page, now: float) -> float | None:
         """A resolve is repeated until one run of Alertmanager has had it for long enough."""
@@ -128,11 +155,12 @@ class Alertmanager:
             return now + REPEAT_RESOLVED
         return until if now < until else None
 
-    def _alert(self, page: Page, now: float) -> dict[str, Any]:
+    def _alerts(self, page: Page, now: float) -> list[dict[str, Any]]:
         latest, resolved = page.latest, page.resolved
         notes = {
             "summary": latest.summary,
             "severity": latest.severity,
+            "gravity": f"{latest.gravity:.1f}",
             "streams": ", ".join(latest.streams),
             "start": _stamp(latest.start.timestamp()),
         }
@@ -145,10 +173,10 @@ class Alertmanager:
         if page.heard:
             start = min(start, end, latest.start.timestamp())
         times = {"startsAt": _stamp(start), "endsAt": _stamp(end)}
-        alert: dict[str, Any] = {"labels": page.labels, "annotations": notes, **times}
+        alert: dict[str, Any] = {"annotations": notes, **times}
         if console := self._settings.console:
             notes["link"] = alert["generatorURL"] = incident_link(console, page.id)
-        return alert
+        return [{"labels": each, **alert} for each in (*page.earlier_labels, page.labels)]
 
     def _linger(self) -> float:
         return self._turn + _MARGIN if self._settings.linger is None else self._settings.linger
@@ -163,23 +191,11 @@ class Alertmanager:
         except (ValueError, RecursionError):
             pass
         else:
-            self._turn = longest_turn(status.config.original)
             self._started = status.uptime.timestamp()
-
-
-def longest_turn(config: str) -> float:
-    r"""The longest that any route makes an alert wait, from the YAML that Alertmanager prints.
-
-    >>> longest_turn("route:\n  group_wait: 1m30s\n  group_interval: 10s\n")
-    90.0
-    >>> longest_turn("route:\n  routes:\n  - group_interval: 10s\n")
-    300.0
-    """
-    seconds = [usual for name, usual in _TIMERS.items() if f"\n  {name}:" not in config]
-    for text in re.findall(r"^[ -]+group_(?:wait|interval): (\w+)$", config, re.MULTILINE):
-        parts = re.findall(r"(\d+)(ms|[smhdwy])", text)
-        seconds.append(sum(float(count) * _UNITS[unit] for count, unit in parts))
-    return min(max(seconds, default=0.0), _LONGEST_TURN)
+            if (config := status.config.original) != self._config:
+                self._config, self._turn = config, longest_turn(config)
+                for cause in warnings(config, self._budgeted):
+                    log.warning("check Alertmanager's settings", receiver=self.name, cause=cause)
 
 
 def _stamp(seconds: float) -> str:

@@ -1,4 +1,4 @@
-"""For a receiver that groups pages: one replica takes every partition, and the others stand by."""
+"""To group or rank pages, one replica takes every partition, and the others stand by."""
 
 from typing import Any
 

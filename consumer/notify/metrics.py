@@ -4,11 +4,20 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-OUTCOMES = ("news", "history", "repeat", "not_alerted", "unreadable")
+OUTCOMES = ("news", "history", "repeat", "not_alerted", "other_route", "unreadable")
+
+
+class Spending(NamedTuple):
+    """How one route stands against its budget."""
+
+    budget_pages_per_week: float
+    pages_last_week: int
+    line: float
 
 
 @dataclass
@@ -20,6 +29,9 @@ class Counts:
     delivered: int = 0
     failures: int = 0
     dropped: int = 0
+    digests: int = 0
+    held: int = 0
+    routes: dict[str, Spending] = field(default_factory=dict)
     failing: int = 0
     failing_since: float | None = None
     waiting: int = 0
@@ -49,10 +61,17 @@ SERIES = {
     "delivered_total": ("delivered", "Changes to pages that the receiver took."),
     "failures_total": ("failures", "Requests that failed."),
     "dropped_total": ("dropped", "Messages given up, since the receiver refused them."),
+    "digests_total": ("digests", "Digests that the receiver took."),
+    "held_alerts": ("held", "Alerts that did not page, and wait for a digest."),
     "failing_pages": ("failing", "Pages whose last request failed."),
     "failing_seconds": ("failing_seconds", "How long the oldest of those has been failing."),
     "waiting_pages": ("waiting", "Pages with news that is due, and not yet delivered."),
     "waiting_seconds": ("waiting_seconds", "How long the oldest of those has been waiting."),
+}
+ROUTE_SERIES = {
+    "budget_pages_per_week": "The route's budget.",
+    "pages_last_week": "Groups that paged in the last seven days.",
+    "line": "The rank that a group must pass to page.",
 }
 
 
@@ -73,6 +92,13 @@ class Metrics:
             for receiver, counts in self.counts.items():
                 family.add_metric([receiver], getattr(counts, attribute))
             yield family
+        for name, description in ROUTE_SERIES.items():
+            labels = ["receiver", "route"]
+            gauge = GaugeMetricFamily(f"tracec_notify_{name}", description, labels=labels)
+            for receiver, counts in self.counts.items():
+                for route, spending in counts.routes.items():
+                    gauge.add_metric([receiver, route], getattr(spending, name))
+            yield gauge
         read = CounterMetricFamily(
             "tracec_notify_messages_total",
             "Incident messages read, by what they were taken for.",

@@ -131,14 +131,14 @@ class Notifier:
         # A page that fails again, at a receiver that has taken others since, says nothing of it.
         if not error.refused and (self._failures or not known or not error.seen):
             self._failures += 1
-            self._next_try = now + _pause(self._failures)
+            self._next_try = now + pause(self._failures)
         self._next_try = max(self._next_try, now + min(error.wait, LONGEST_ASKED_PAUSE))
         for due in batch:
             trouble = self._troubles.setdefault(due.id, _Trouble(now))
             if error.seen:
                 trouble.tries += 1
                 longest = LONGEST_REFUSED_PAUSE if error.refused else LONGEST_PAUSE
-                trouble.next_try = now + _pause(trouble.tries, longest)
+                trouble.next_try = now + pause(trouble.tries, longest)
             trouble.refusals += error.refused and len(batch) == 1
             if trouble.refusals >= REFUSALS and all(page.resolved for page in due.pages):
                 log.error("gave up on a message", receiver=name, id=due.id, cause=str(error))
@@ -148,5 +148,5 @@ class Notifier:
                 del self._troubles[due.id]
 
 
-def _pause(failures: int, longest: float = LONGEST_PAUSE) -> float:
+def pause(failures: int, longest: float = LONGEST_PAUSE) -> float:
     return min(0.25 * 2.0 ** min(failures, 10), longest)

@@ -8,6 +8,7 @@ import structlog
 
 from tracec.consumer.kafka import clients
 from tracec.consumer.notify.alertmanager import Alertmanager
+from tracec.consumer.notify.fleet import Fleet
 from tracec.consumer.notify.links import check_console
 from tracec.consumer.notify.metrics import Metrics
 from tracec.consumer.notify.notifier import Notifier, Receiver
@@ -16,7 +17,9 @@ from tracec.consumer.notify.store import ensure_topics
 from tracec.consumer.notify.webhook import Webhook
 from tracec.consumer.service.health import Pulse, serving
 from tracec.consumer.service.restarts import run_sessions
+from tracec.core.paging.routes import routes_of
 from tracec.schemas.errors import SettingsError
+from tracec.schemas.notify import Route
 from tracec.schemas.settings import Settings
 
 log = structlog.get_logger()
@@ -24,15 +27,28 @@ log = structlog.get_logger()
 
 def receivers_of(settings: Settings) -> list[Receiver]:
     check_console(settings.notify.console)
+    routes = routes_of(settings.notify)
     found: list[Receiver] = [
-        Alertmanager(f"alertmanager-{number}".removesuffix("-1"), url, settings)
+        Alertmanager(f"alertmanager-{number}".removesuffix("-1"), url, routes, settings)
         for number, url in enumerate(settings.notify.alertmanager or (), 1)
     ]
-    if settings.notify.webhook is not None or settings.notify.webhook_file:
-        found.append(Webhook(settings.notify))
+    if not found and any(each.has_webhook for each in routes):
+        _require_a_receiver_for_all(routes)
+    found += [Webhook(each, settings) for each in routes if each.has_webhook]
     if not found:
         raise SettingsError("say where pages go: --alertmanager URL, --webhook URL, or both")
     return found
+
+
+def _require_a_receiver_for_all(routes: list[Route]) -> None:
+    for route in routes:
+        if not route.has_webhook:
+            raise SettingsError(
+                f"the alerts of route {route.name} would go nowhere: "
+                "set notify.webhook or notify.alertmanager"
+            )
+        if (route.feeds, route.streams, route.severity) == ("*", "*", None):
+            return
 
 
 def notify(settings: Settings, from_start: bool, stop: threading.Event) -> None:
@@ -41,7 +57,7 @@ def notify(settings: Settings, from_start: bool, stop: threading.Event) -> None:
     A cluster that cannot be reached at the start is such an error. A receiver never is.
     """
     receivers = receivers_of(settings)
-    metrics = Metrics([each.name for each in receivers])
+    metrics, fleet = Metrics([each.name for each in receivers]), Fleet()
     # A turn may wait for two answers.
     patience = settings.consumer.stall_timeout + 2 * settings.notify.timeout
     pulses = {each.name: Pulse(patience) for each in receivers}
@@ -55,19 +71,26 @@ def notify(settings: Settings, from_start: bool, stop: threading.Event) -> None:
         notifier = Notifier(receiver, counts)
 
         def session(beat: Callable[[], None]) -> None:
-            Session(own, admin, notifier, counts, from_start=from_start, beat=beat).run()
+            Session(own, admin, notifier, counts, fleet, from_start=from_start, beat=beat).run()
 
         pulse.exit_if_stuck()
         with clients.administering(settings.kafka) as admin:
             run_sessions(session, admin=admin, progress=counts, pulse=pulse, stop=stop)
+
+    def follow() -> None:
+        def session(beat: Callable[[], None]) -> None:
+            fleet.follow(admin, settings, beat, stop)
+
+        with clients.administering(settings.kafka) as admin:
+            run_sessions(session, admin=admin, progress=fleet, pulse=Pulse(patience), stop=stop)
 
     with serving(settings.metrics, metrics.registry, alive, metrics.ready) as url:
         log.info("serving metrics", url=url)
         with clients.administering(settings.kafka) as admin:
             ensure_topics(admin, settings)
         log.info("started", receivers={each.name: each.endpoint.host for each in receivers})
-        with ThreadPoolExecutor(len(receivers)) as pool:
-            workers = [pool.submit(work, each) for each in receivers]
+        with ThreadPoolExecutor(len(receivers) + 1) as pool:
+            workers = [pool.submit(follow), *(pool.submit(work, each) for each in receivers)]
             wait(workers, return_when=FIRST_EXCEPTION)
             stop.set()
         for worker in workers:

@@ -1,4 +1,4 @@
-"""One receiver's loop: read incidents into the table, deliver, commit.
+"""One receiver's loop: read incidents, rank them, commit, deliver, commit.
 
 A delivery is recorded after it is made, so it happens at least once. A session ends at the first
 error from Kafka, and the next starts from the pages topic.
@@ -19,11 +19,16 @@ from tracec.consumer.kafka.membership import Member
 from tracec.consumer.kafka.transaction import Transactor, transactional_id
 from tracec.consumer.notify import store
 from tracec.consumer.notify.assignor import ALL_TO_ONE
-from tracec.consumer.notify.catch_up import CatchUp
-from tracec.consumer.notify.census import Census
-from tracec.consumer.notify.metrics import Counts
+from tracec.consumer.notify.digests import Digests
+from tracec.consumer.notify.fleet import Fleet
+from tracec.consumer.notify.inbox import Inbox
+from tracec.consumer.notify.metrics import Counts, Spending
 from tracec.consumer.notify.notifier import Notifier
-from tracec.core.paging.pages import PageTable, read_incident
+from tracec.consumer.notify.webhook import Webhook
+from tracec.core.paging.pacing import count_fleet
+from tracec.core.paging.pages import PageTable
+from tracec.core.paging.routes import routes_of
+from tracec.core.paging.triage import Triage
 from tracec.schemas.notify import Place
 from tracec.schemas.settings import Settings
 
@@ -49,21 +54,23 @@ class Session:
         admin: Client,
         notifier: Notifier,
         counts: Counts,
+        fleet: Fleet,
         *,
         from_start: bool,
         beat: Callable[[], None],
     ) -> None:
         self._settings, self._admin, self._beat = settings, admin, beat
-        self._notifier, self._counts = notifier, counts
+        self._notifier, self._counts, self._fleet = notifier, counts, fleet
         self._from_start = notifier.receiver.endpoint.checksum if from_start else None
         self._groups = notifier.receiver.groups
+        webhook = notifier.receiver if isinstance(notifier.receiver, Webhook) else None
+        self._route = webhook.route if webhook else None
+        self._digests = Digests(webhook, counts) if webhook else None
         self._topic = self._describe()
-        self._census = Census(admin, settings, beat)
         self._generation: Any = None
         self._checked = time.monotonic()
-        self._table = PageTable((), settings.notify.max_age, from_start)
+        self._begin(store.Stored([], {}, {}, {}))
         self._places: dict[int, Place] = {}
-        self._stored: dict[int, Place] = {}
         # Nothing is delivered until these are reached: what looks open may be over long ago.
         self._ends: dict[int, int] = {}
         # Old pages whose feed has reached the present. They are news if still open at `_ends`.
@@ -75,8 +82,8 @@ class Session:
         with ExitStack() as stack:
             transactor = Transactor(settings, transactional_id(settings))
             self._transactor = stack.enter_context(closing(transactor))
-            self._catch_up = stack.enter_context(closing(CatchUp(self._admin, settings)))
-            own = {"partition_assignment_strategy": ALL_TO_ONE} if self._groups else {}
+            alone = self._groups or self._triage.budgets
+            own = {"partition_assignment_strategy": ALL_TO_ONE} if alone else {}
             member: Member[TopicPartition] = Member(settings, [settings.topics.incidents], **own)
             self._group = stack.enter_context(closing(member))
             while True:
@@ -84,7 +91,7 @@ class Session:
                 busy = self._turn(0.01 if busy else POLL_SECONDS)
 
     def _turn(self, wait: float) -> bool:
-        group = self._group
+        group, inbox = self._group, self._inbox
         batches = group.poll(wait)
         if group.assigned is None:
             self._counts.ready = False
@@ -94,44 +101,87 @@ class Session:
             return False
         for number, place in self._places.items():
             for record in batches.get(self._at(number), ()):
-                self._enter(record, place)
-            self._places[number] = replace(place, offset=group.position(self._at(number)))
-        busy = False
-        if all(self._places[number].offset >= end for number, end in self._ends.items()):
-            self._table.wake(self._waking)
-            self._waking.clear()
-            if self._groups:
-                self._table.changed.update(p.id for p in self._census.fill_in(self._table.live()))
-            busy = self._notifier.deliver(self._table)
-            self._counts.ready = True
-        self._commit()
+                inbox.add(record, place)
         self._counts.lag = sum(group.lag(self._at(number)) or 0 for number in self._places)
+        positions = {number: group.position(self._at(number)) for number in self._places}
+        caught_up = all(positions[number] >= end for number, end in self._ends.items())
+        caught_up &= self._fleet.tried.is_set() or not (self._groups or self._triage.budgets)
+        busy = False
+        if inbox.is_ripe(caught_up, more=bool(self._counts.lag)):
+            inbox.empty(self._fleet.scales)
+            for number, place in self._places.items():
+                self._places[number] = replace(place, offset=max(positions[number], place.offset))
+            busy = caught_up and self._deliver()
+            self._commit()
         if time.monotonic() - self._checked > CHECK_SECONDS:
             self._check()
+        return busy
+
+    def _deliver(self) -> bool:
+        triage, table = self._triage, self._triage.table
+        triage.wake(self._waking)
+        self._waking.clear()
+        if self._groups:
+            table.changed.update(page.id for page in count_fleet(table.live(), self._fleet.sending))
+        if self._digests:
+            self._digests.seal(triage, time.time())
+        if triage.budgets or triage.changed_held:
+            # What was decided is stored before it is sent, so a restart cannot decide otherwise.
+            self._commit()
+        busy = self._notifier.deliver(table)
+        if self._digests:
+            self._digests.deliver(triage, time.time())
+        self._counts.ready = True
         return busy
 
     def _check(self) -> None:
         self._group.require_own_place(self._admin)
         if self._describe() != self._topic:
             raise errors.StaleMetadata("the incidents topic has changed")
-        self._table.forget(time.time())
-        dormant = self._table.dormant()
-        if current := self._catch_up.current({page.latest.feed for page in dormant}):
-            self._waking |= {page.id for page in dormant if page.latest.feed in current}
-            self._ends = {number: self._range(number)[1] for number in self._places}
+        now, triage = time.time(), self._triage
+        triage.forget(now)
+        if dormant := triage.table.dormant():
+            current = self._fleet.sending(now - self._settings.notify.max_age)
+            if waking := {page.id for page in dormant if page.latest.feed in current}:
+                self._waking |= waking
+                self._ends = {number: self._range(number)[1] for number in self._places}
+        self._count()
         self._checked = time.monotonic()
+
+    def _count(self) -> None:
+        now, triage = time.time(), self._triage
+        self._counts.held = len(triage.held)
+        self._counts.routes = {
+            route: Spending(budget, triage.pages_in_week(route, now), triage.line(route, now))
+            for route, budget in (triage.budgets.items() if 0 in self._places else ())
+        }
+
+    def _begin(self, stored: store.Stored) -> None:
+        notify = self._settings.notify
+        table = PageTable(stored.pages, notify.max_age, self._from_start is not None)
+        self._triage = triage = Triage(table, routes_of(notify), self._route)
+        triage.ranked, triage.held = stored.ranked, stored.held
+        if first := stored.places.get(0):
+            triage.since = {
+                route: at for route, at in first.since.items() if route in triage.budgets
+            }
+            triage.digested = first.digested
+        self._stored, self._inbox = stored.places, Inbox(triage, self._counts)
 
     def _restore(self, assigned: list[int]) -> None:
         settings = self._settings
         self._counts.ready, self._generation = False, self._group.generation
-        pages, self._stored = store.load(self._admin, settings, assigned, self._beat)
-        self._table = PageTable(pages, settings.notify.max_age, self._from_start is not None)
-        self._places, self._ends = {}, {}
+        self._begin(store.load(self._admin, settings, assigned, self._beat))
+        self._places, self._ends, triage = {}, {}, self._triage
+        # A budget that is new takes its line from all that the topic still holds.
+        again = triage.budgets.keys() - triage.since.keys()
         for number in assigned:
             first, self._ends[number] = self._range(number)
             self._places[number] = place = self._start(number, first, self._ends[number])
-            self._group.read_from(self._at(number), place.offset)
-        log.info("assigned", group=settings.consumer.group, partitions=assigned, pages=len(pages))
+            self._group.read_from(self._at(number), first if again else place.offset)
+        self._count()
+        pages = len(triage.table.pages)
+        log.info("assigned", group=settings.consumer.group, partitions=assigned, pages=pages)
 
     def _start(self, number: int, first: int, end: int) -> Place:
         stored = self._stored.get(number)
@@ -145,38 +195,23 @@ class Session:
         if stored is None:
             return place
         if self._from_start not in (None, stored.from_start):
-            self._table.rewind(number)
+            self._triage.table.rewind(number)
             return place
         if stored.topic_id == place.topic_id and first <= stored.offset <= end:
             return replace(place, offset=stored.offset)
         log.warning("incidents were deleted, perhaps unread", partition=number, next=first)
         return place
 
-    def _enter(self, record: Any, place: Place) -> None:
-        try:
-            found = read_incident(record.value or b"")
-        except ValueError:
-            self._counts.read["unreadable"] += 1
-            log.warning("not an incident", partition=place.partition, offset=record.offset)
-            return
-        if found:
-            published = record.timestamp / 1000 if (record.timestamp or 0) > 0 else time.time()
-            outcome = self._table.take(
-                *found, partition=place.partition, published=published, began=place.began
-            )
-            if outcome == "history" and not self._counts.read[outcome]:
-                log.info("passing over history; --from-start would send it", id=found[0].id)
-            self._counts.read[outcome] += 1
-
     def _commit(self) -> None:
-        if not self._table.changed and self._places == self._stored:
-            return
+        triage = self._triage
+        if first := self._places.get(0):
+            self._places[0] = replace(first, since=dict(triage.since), digested=triage.digested)
         moved = [place for n, place in self._places.items() if place != self._stored.get(n)]
-        records = store.changes(self._settings, self._table, moved)
+        if not (records := store.take_changes(self._settings, triage, moved)):
+            return
         # The places are what is read back. The offsets fence an old owner, and show the lag.
         offsets = {self._at(number): place.offset for number, place in self._places.items()}
         self._transactor.commit(records, offsets, self._generation)
-        self._table.changed.clear()
         self._stored = dict(self._places)
 
     def _at(self, number: int) -> TopicPartition:

@@ -5,6 +5,7 @@ chats that copy Slack's format without blocks.
 """
 
 import html
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -12,10 +13,12 @@ import msgspec
 
 from tracec.core.paging.groups import NO_ROWS
 from tracec.schemas.messages import Incident
-from tracec.schemas.notify import GroupMessage
+from tracec.schemas.notify import Digest, DigestLine, GroupMessage
 
 _BLOCK_CHARACTERS = 3000
 _STREAMS_SHOWN = 10
+# A message may have 50 blocks, and a line with its link takes two.
+_DIGEST_LINES, _LINE_CHARACTERS = 20, 600
 
 
 def incident_body(incident: Incident, links: list[str]) -> bytes:
@@ -44,16 +47,42 @@ def group_body(group: GroupMessage, links: list[str]) -> bytes:
     return _body(lines, links)
 
 
+def digest_body(digest: Digest) -> bytes:
+    shown = digest.lines[:_DIGEST_LINES]
+    sections: list[tuple[str, list[str]]] = [(f"DIGEST: {digest.summary}", [])]
+    sections += [(_line(each), [each.link] if each.link else []) for each in shown]
+    if more := len(digest.incidents) - sum(each.alerts for each in shown):
+        sections.append((f"and {more:,} milder; `tracec incidents --alerted` lists them", []))
+    sections += [
+        (f"{each.feed} sent {each.alerts:,}. This would quiet it: {each.advice}", [])
+        for each in digest.noisiest
+    ]
+    return _message([(_inert(text[:_LINE_CHARACTERS]), links) for text, links in sections])
+
+
+def _line(line: DigestLine) -> str:
+    facts = f"gravity {line.gravity:.1f}" + f", {line.alerts:,} alerts" * (line.alerts > 1)
+    return f"• {line.feed} ({facts}{', still open' * line.open}): {line.summary}"
+
+
 def _body(lines: list[str], links: list[str]) -> bytes:
     # No line may crowd out the rest.
     most = _BLOCK_CHARACTERS // max(len(lines) - 2, 2)
-    text = "\n".join(_inert(line[:most]) for line in lines)[:_BLOCK_CHARACTERS]
-    parts: list[dict[str, Any]] = [{"type": "plain_text", "text": text, "emoji": False}]
-    marked = (f"<{link}>" for link in links if len(link) + 2 <= _BLOCK_CHARACTERS)
-    parts += [{"type": "mrkdwn", "text": each, "verbatim": True} for each in marked]
+    return _message([("\n".join(_inert(line[:most]) for line in lines), links)])
+
+
+def _message(sections: Sequence[tuple[str, Sequence[str]]]) -> bytes:
+    """Each section is a text that has been made inert, and the links that follow it."""
+    parts: list[dict[str, Any]] = []
+    lines = []
+    for whole, links in sections:
+        lines += [text := whole[:_BLOCK_CHARACTERS], *links]
+        parts.append({"type": "plain_text", "text": text, "emoji": False})
+        marked = (f"<{link}>" for link in links if len(link) + 2 <= _BLOCK_CHARACTERS)
+        parts += [{"type": "mrkdwn", "text": each, "verbatim": True} for each in marked]
     return msgspec.json.encode(
         {
-            "text": "\n".join([text, *links]),
+            "text": "\n".join(lines),
             "blocks": [{"type": "section", "text": part} for part in parts],
             "mrkdwn": False,
             "unfurl_links": False,

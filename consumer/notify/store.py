@@ -1,6 +1,7 @@
 """The compacted topic in which pages outlast `notify`, and the incidents topic's retention.
 
-It has one partition. A key is a consumer group, a space, and `page ID` or `place PARTITION`.
+It has one partition. A key is a consumer group, a space, and `place PARTITION`, or `page`, `ranked`
+or `held` and an id.
 """
 
 from collections.abc import Callable, Collection
@@ -12,17 +13,22 @@ from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import ensure_compacted, latest_values
 from tracec.consumer.kafka.transaction import Record
-from tracec.core.paging.pages import PageTable
+from tracec.consumer.run.summary_topic import summaries_topic
+from tracec.core.paging.triage import Triage
 from tracec.schemas.errors import SettingsError, SnapshotError
-from tracec.schemas.notify import PAGES_FORMAT, Page, Place
+from tracec.schemas.notify import PAGES_FORMAT, Held, Page, Place, Ranked
 from tracec.schemas.settings import Settings
 
-_decode = msgspec.json.Decoder(Page | Place).decode
+Kept = Page | Place | Ranked | Held
+
+_decode = msgspec.json.Decoder(Kept).decode
 
 
 class Stored(NamedTuple):
     pages: list[Page]
     places: dict[int, Place]
+    ranked: dict[str, Ranked]
+    held: dict[str, Held]
 
 
 def pages_topic(settings: Settings) -> str:
@@ -32,7 +38,7 @@ def pages_topic(settings: Settings) -> str:
 def ensure_topics(admin: Client, settings: Settings) -> None:
     """Make the two topics if allowed, so that `notify` may start before `run`."""
     incidents, pages = settings.topics.incidents, pages_topic(settings)
-    if pages in msgspec.structs.astuple(settings.topics):
+    if pages in (*msgspec.structs.astuple(settings.topics), summaries_topic(settings)):
         raise SettingsError("notify.topic must differ from every other topic")
     if settings.topics.create:
         topics.create(admin, settings, [incidents], settings.topics.partitions)
@@ -47,18 +53,26 @@ def load(
     topic, prefix = pages_topic(settings), _key(settings, "")
     values = latest_values(admin, settings, topic, beat)
     found = [_opened(value, topic) for key, value in values.items() if key.startswith(prefix)]
-    ours = [each for each in found if each.partition in partitions]
+    # What is the whole fleet's goes with the first partition.
+    ours = [each for each in found if getattr(each, "partition", 0) in partitions]
     return Stored(
         pages=[each for each in ours if isinstance(each, Page)],
         places={each.partition: each for each in ours if isinstance(each, Place)},
+        ranked={each.id: each for each in ours if isinstance(each, Ranked)},
+        held={each.id: each for each in ours if isinstance(each, Held)},
     )
 
 
-def changes(settings: Settings, table: PageTable, places: list[Place]) -> list[Record]:
-    """The records that bring the topic up to date."""
-    values = {f"page {name}": table.pages.get(name) for name in table.changed} | {
-        f"place {place.partition}": place for place in places
-    }
+def take_changes(settings: Settings, triage: Triage, places: list[Place]) -> list[Record]:
+    """The records that bring the topic up to date. They are taken to be written."""
+    values: dict[str, Kept | None] = {f"place {place.partition}": place for place in places}
+    for kind, kept, changed in (
+        ("page", triage.table.pages, triage.table.changed),
+        ("ranked", triage.ranked, triage.changed_ranked),
+        ("held", triage.held, triage.changed_held),
+    ):
+        values |= {f"{kind} {name}": kept.get(name) for name in changed}
+        changed.clear()
     topic, encode = pages_topic(settings), msgspec.json.encode
     return [
         Record(topic, _key(settings, name), None if value is None else encode(value), partition=0)
@@ -70,9 +84,9 @@ def _key(settings: Settings, name: str) -> bytes:
     return f"{settings.consumer.group} {name}".encode()
 
 
-def _opened(value: bytes, topic: str) -> Page | Place:
+def _opened(value: bytes, topic: str) -> Kept:
     try:
-        found: Page | Place = _decode(value)
+        found: Kept = _decode(value)
         if found.format <= PAGES_FORMAT:
             return found
     except (ValueError, RecursionError):

@@ -1,6 +1,7 @@
 """A webhook is sent each message of an incident in order, or one message for a group of them."""
 
 import hashlib
+from functools import partial
 
 import msgspec
 
@@ -9,47 +10,67 @@ from tracec.consumer.notify.endpoint import Endpoint
 from tracec.consumer.notify.links import group_link, incident_link
 from tracec.consumer.notify.notifier import Due
 from tracec.consumer.service.secrets import read_secret
+from tracec.core.config.shape import check_timezone
+from tracec.core.paging.digest import digest_of, last_due
 from tracec.core.paging.pacing import Pacer, message_of, next_alone, note_told
 from tracec.schemas.errors import SettingsError
-from tracec.schemas.notify import NotifySettings, Page
+from tracec.schemas.notify import DEFAULT_ROUTE, Held, Page, Route
+from tracec.schemas.settings import Settings
 
 
 class Webhook:
-    name = "webhook"
     batch = 1
 
-    def __init__(self, settings: NotifySettings) -> None:
-        url = settings.webhook or ""
-        if settings.webhook_file:
+    def __init__(self, route: Route, settings: Settings) -> None:
+        named = route.name != DEFAULT_ROUTE
+        self.name, self.route = "webhook" + f"-{route.name}" * named, route.name
+        setting = f"notify.routes.{route.name}.webhook" if named else "notify.webhook"
+        url = route.webhook or ""
+        if route.webhook_file:
             if url:
-                raise SettingsError("set notify.webhook or notify.webhook_file, not both")
-            url = read_secret(settings.webhook_file, "notify.webhook_file")
+                raise SettingsError(f"set {setting} or {setting}_file, not both")
+            url = read_secret(route.webhook_file, f"{setting}_file")
         self.endpoint = Endpoint(
             url,
-            setting="notify.webhook",
-            header_files=settings.webhook_header_files,
-            timeout=settings.timeout,
+            setting=setting,
+            header_files=route.webhook_header_files,
+            timeout=settings.notify.timeout,
         )
-        self._slack, self._console = settings.webhook_format == "slack", settings.console
-        self.groups = self._slack if settings.webhook_groups is None else settings.webhook_groups
+        self._slack, self._console = route.webhook_format == "slack", settings.notify.console
+        self.groups = self._slack if route.webhook_groups is None else route.webhook_groups
         self._pacer = Pacer()
+        check_timezone(zone := route.timezone or settings.feed.timezone or "UTC", "notify.timezone")
+        self.digest_due = partial(last_due, route.digest or "", zone)
+        # A time that cannot be read is an error now, and not at the first digest.
+        self.digest_due(0)
 
     def due(self, pages: list[Page], now: float) -> list[Due]:
+        pages = [page for page in pages if not page.held]
         groups = self._pacer.due(pages, now) if self.groups else [[page] for page in pages]
         owed = [each for each in groups if any(page.unsent for page in each)]
         return [Due(each) for each in sorted(owed, key=lambda each: bool(each[0].notices))]
 
     def send(self, pages: list[Page], now: float) -> list[Page]:
-        body = self._body(pages, now)
-        # A page that is opened again may repeat a message, which is then no repeat.
         said = pages[0].unsent[0] if len(pages) == 1 else _gist(pages)
-        key = hashlib.sha256(said + b" " * max(page.reopened for page in pages)).hexdigest()[:32]
-        self.endpoint.request(body=body, headers={"Idempotency-Key": key})
+        # A page that is opened again may repeat a message, which is then no repeat.
+        self._post(self._body(pages, now), said + b" " * max(page.reopened for page in pages))
         note_told(pages, now)
         return pages
 
     def give_up(self, pages: list[Page], now: float) -> None:
         note_told(pages, now)
+
+    def send_digest(self, alerts: list[Held], at: float) -> None:
+        link = partial(incident_link, self._console) if self._console else None
+        digest = digest_of(alerts, self.route, at, link)
+        body = slack.digest_body(digest) if self._slack else msgspec.json.encode(digest)
+        self._post(body, msgspec.json.encode([at, digest.incidents]))
+
+    def _post(self, body: bytes, said: bytes) -> None:
+        # Two routes may share an address, and an incident that passes from one to the other.
+        route = self.route.encode() * (self.route != DEFAULT_ROUTE)
+        key = hashlib.sha256(route + said).hexdigest()[:32]
+        self.endpoint.request(body=body, headers={"Idempotency-Key": key})
 
     def _body(self, pages: list[Page], now: float) -> bytes:
         if not (self._slack or self.groups):

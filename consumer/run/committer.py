@@ -1,5 +1,6 @@
 """Turning what `run` has done into the records of one transaction."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -28,7 +29,9 @@ class Committer:
         self._incidents = IncidentTopic(settings)
         self._transactor = Transactor(settings, name)
 
-    def commit(self, steps: list[Step], generation: Any) -> dict[int, int]:
+    def commit(
+        self, steps: list[Step], generation: Any, summaries: Sequence[Record] = ()
+    ) -> dict[int, int]:
         """Commit, if `generation` is still the group's. Gives each state partition's new end."""
         rows, state = self._topics.rows, self._topics.state
         messages = self._incidents.sift([each for step in steps for each in step.messages])
@@ -38,8 +41,8 @@ class Committer:
         ]
         records += [Record(state, *each, step.partition) for step in steps for each in step.changes]
         offsets = {TopicPartition(rows, step.partition): step.offset for step in steps}
-        ends = self._transactor.commit(records, offsets, generation)
-        return {where.partition: end for where, end in ends.items()}
+        ends = self._transactor.commit([*records, *summaries], offsets, generation)
+        return {where.partition: end for where, end in ends.items() if where.topic == state}
 
     def close(self) -> None:
         self._transactor.close()

@@ -146,6 +146,11 @@ def state_of(status: Status) -> str:
     return "watching" if status.warmup >= 1 else "warming"
 
 
+def trouble(status: Status) -> tuple[bool, float]:
+    """A sort key. An incident that has alerted counts for more than any that has not."""
+    return max(((each.alerted, each.gravity) for each in status.incidents), default=(False, 0.0))
+
+
 def add_up(statuses: Iterable[Status], totals: Totals, streams: set[str]) -> None:
     """Add to `totals` what these feeds bring to OTHER. `streams` are those that it names."""
     for status in statuses:

@@ -25,7 +25,7 @@ log = structlog.get_logger()
 
 def can_publish(admin: clients.Client, settings: Settings, **facts: object) -> bool:
     """The topic is newer than some deployments' ACLs. The log says what is lacking, if anything."""
-    if lack := topics.lack_for_incidents(admin, settings):
+    if lack := topics.lack_for(admin, settings, settings.topics.incidents):
         log.warning("incidents are not published", cause=lack, **facts)
     return not lack
 

@@ -7,14 +7,14 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client import metrics as client_metrics
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from tracec.consumer.run.feed_metrics import STATES, feed_families, state_of, with_streams
+from tracec.consumer.run.feed_metrics import STATES, feed_families, state_of, trouble, with_streams
 from tracec.consumer.run.partition import Step
 from tracec.consumer.run.statuses import Statuses, View
 from tracec.core.live import compiled
 from tracec.schemas.service import MetricsSettings
 from tracec.schemas.status import Status
 
-# Of the feeds in trouble past the cap, this many have every series. The rest have the urgent ones.
+# Of the feeds in trouble past the cap, the gravest so many have every series, the rest a few.
 TROUBLED_IN_FULL = 100
 
 
@@ -67,7 +67,7 @@ class Metrics:
 
     def collect(self) -> Iterator[Metric]:
         view = self.statuses.view(also=self.split)
-        troubled = list(view.troubled.items())
+        troubled = sorted(view.troubled.items(), key=lambda pair: trouble(pair[1]), reverse=True)
         full = view.named | dict(troubled[:TROUBLED_IN_FULL])
         capped = {name: with_streams(status, self._max_streams) for name, status in full.items()}
         yield from feed_families(capped, dict(troubled[TROUBLED_IN_FULL:]), view.others)

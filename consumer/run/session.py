@@ -29,6 +29,7 @@ from tracec.consumer.run.state.restore import (
     require_same_input,
     start_offset,
 )
+from tracec.consumer.run.summary_writer import SummaryWriter
 from tracec.consumer.run.ticks import Due, as_many_as_fit, judgements, retirements, ticks_due
 from tracec.consumer.run.watermarks import Watermarks, ends_of
 from tracec.schemas.rows import Tick
@@ -56,6 +57,7 @@ class Session:
         self._control = Control(admin, settings)
         self._splits = Splits(self._control, self._rows.partitions)
         self._events = EventLog()
+        self._summaries = SummaryWriter(admin, settings, self._rows.partitions, beat)
         self._watermarks: Watermarks | None = None
         self._checked = self._member_at = time.monotonic()
         self._same_input = False
@@ -98,6 +100,7 @@ class Session:
             return
         self._read(batches, self._watermarks)
         self._follow_the_clock(self._watermarks)
+        self._summarise()
         if time.monotonic() - self._checked > CHECK_SECONDS:
             self._check_topics()
             group.require_own_place(self._admin)
@@ -112,6 +115,7 @@ class Session:
         self._partitions = {n: held for n, held in self._partitions.items() if n in assigned}
         self._starts, self._watermarks = {}, None
         self._statuses.keep_only(assigned)
+        self._summaries.keep_only(assigned)
         log.info("assigned", partitions=assigned)
 
     def _prepare(self) -> None:
@@ -157,6 +161,7 @@ class Session:
         self._starts[number] = start_offset(partition, committed, retained, settings)
         self._partitions[number] = partition
         self._statuses.hold(partition)
+        self._summaries.hold(partition)
 
     def _read(self, batches: dict[int, list[Any]], watermarks: Watermarks) -> None:
         if batches:
@@ -235,6 +240,13 @@ class Session:
                 self._commit(steps)
             self._metrics.split = self._splits.check(held)
 
+    def _summarise(self) -> None:
+        """Summaries go with the next commit, or have one of their own if none comes."""
+        held, lag = self._partitions.items(), self._group.lag
+        if waiting := [each for n, each in held if self._summaries.take_turn(each, bool(lag(n)))]:
+            with self._statuses.working():
+                self._commit([each.step([], [], []) for each in waiting])
+
     def _tick(self, partition: Partition, due: Due) -> list[Step]:
         partition.snapshot_allowance = self._snapshot_allowance()
         ticks = as_many_as_fit(
@@ -246,7 +258,8 @@ class Session:
         if not steps:
             return
         began = time.monotonic()
-        ends = self._committer.commit(steps, self._generation)
+        summaries = self._summaries.records(steps, self._snapshot_allowance() // 2)
+        ends = self._committer.commit(steps, self._generation, summaries)
         self._metrics.committed(steps, time.monotonic() - began)
         for step in steps:
             partition = self._partitions[step.partition]

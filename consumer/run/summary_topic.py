@@ -10,6 +10,7 @@ from kafka import OffsetSpec, TopicPartition
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.reading import polls_until
 from tracec.consumer.kafka.workarounds import ask, discard
+from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 from tracec.schemas.summaries import Summary, Trace
 
@@ -20,7 +21,10 @@ _decode_trace = msgspec.msgpack.Decoder(Trace).decode
 
 
 def summaries_topic(settings: Settings) -> str:
-    return settings.topics.summaries or f"{settings.topics.incidents}.summaries"
+    topics = settings.topics
+    if topics.summaries and msgspec.structs.astuple(topics).count(topics.summaries) > 1:
+        raise SettingsError("topics.summaries must differ from every other topic")
+    return topics.summaries or f"{topics.incidents}.summaries"
 
 
 class Summaries:

@@ -60,7 +60,7 @@ class PageTable:
         if page is None:
             if not incident.alerted:
                 return "not_alerted"
-            page = Page(partition=partition, labels=_labels(incident), latest=incident)
+            page = Page(partition=partition, latest=incident)
             self.pages[page.id] = page
         elif _reopens(incident, page):
             if not page.done:
@@ -70,7 +70,6 @@ class PageTable:
                 return "repeat"
             page = self.pages[page.id] = Page(
                 partition=partition,
-                labels=page.labels,
                 latest=incident,
                 news=True,
                 held=page.held,
@@ -166,13 +165,3 @@ def _repeats(incident: Incident, page: Page) -> bool:
     was = page.latest
     earlier = (incident.at, incident.gravity) < (was.at, was.gravity)
     return incident.state == "worse" and (incident == was or earlier)
-
-
-def _labels(incident: Incident) -> dict[str, str]:
-    return {
-        "incident": incident.id,
-        "feed": incident.feed,
-        "stream": next(iter(incident.streams), ""),
-        "kind": incident.kind,
-        "severity": incident.severity,
-    }

@@ -44,8 +44,10 @@ class Triage:
             if each.pages_per_week is not None and only in (None, each.name)
         }
         self.scales: ranks.Scales = {}
-        # When the history that it has seen begins.
-        self.since = math.inf
+        # By route with a budget, when the history that it has seen begins.
+        self.since: dict[str, float] = {}
+        # When a digest was last due.
+        self.digested: float | None = None
         self.ranked: dict[str, Ranked] = {}
         self.held: dict[str, Held] = {}
         # The ids in each that differ from what is stored, or are gone.
@@ -55,8 +57,18 @@ class Triage:
 
     def note(self, incident: Incident) -> None:
         """Any incident shows that the fleet was watched by then, whether or not it alerted."""
-        if incident.gravity and self.budgets:
-            self.since = min(self.since, incident.at.timestamp())
+        for route in self.budgets if incident.gravity else ():
+            self.since[route] = min(self.since.get(route, math.inf), incident.at.timestamp())
+
+    def learn(self, past: Iterable[Arrival]) -> None:
+        """Rank messages that were taken before their route had a budget. None pages by this."""
+        scratch = Triage(PageTable((), 0, from_start=False), self._routes, self._only)
+        scratch.scales = self.scales
+        scratch.enter(each._replace(published=math.inf) for each in past)
+        known = {each.route for each in self.ranked.values()}
+        found = {name: each for name, each in scratch.ranked.items() if each.route not in known}
+        self.ranked |= found
+        self.changed_ranked.update(found)
 
     def enter(self, arrivals: Iterable[Arrival]) -> Counter[Outcome]:
         """Take messages, and count what they were taken for."""
@@ -71,7 +83,7 @@ class Triage:
 
     def line(self, route: str, now: float, without: str | None = None) -> float:
         others = (e for e in self.ranked.values() if e.route == route and e.id != without)
-        return ranks.line(others, self.budgets[route], now, self.since)
+        return ranks.line(others, self.budgets[route], now, self.since.get(route, now))
 
     def pages_in_week(self, route: str, now: float) -> int:
         times = (each.paged for each in self.ranked.values() if each.route == route)
@@ -88,6 +100,15 @@ class Triage:
         for each in list(self.ranked.values()):
             if each.at < self._newest - ranks.memory(self.budgets.get(each.route, 0)):
                 self._drop_rank(each.id)
+
+    def seal(self, due: float) -> None:
+        """If a digest has come due since the last, give it all that is held."""
+        if self.digested is not None and due > self.digested:
+            for each in self.held.values():
+                if each.digest is None:
+                    each.digest = due
+                    self.changed_held.add(each.id)
+        self.digested = max(due, self.digested or due)
 
     def drop_held(self, names: Iterable[str]) -> None:
         for name in names:

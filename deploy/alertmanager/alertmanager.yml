@@ -8,6 +8,15 @@ route:
   routes:
     - matchers: ['severity="info"']
       receiver: nobody
+    # Under a budget, alerts that do not page. Send them to a queue of tickets, if you have one.
+    - matchers: ['page="false"']
+      receiver: nobody
+
+# An incident that becomes critical is a second alert, beside its warning.
+inhibit_rules:
+  - source_matchers: ['alertname="TracecIncident"', 'severity="critical"']
+    target_matchers: ['alertname="TracecIncident"', 'severity="warning"']
+    equal: [incident]
 
 receivers:
   - name: nobody

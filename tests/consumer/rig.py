@@ -237,7 +237,8 @@ class Rig:
         if "admin" in self._clients:
             with suppress(Exception):
                 names = [
-                    f"{self.name}.{each}" for each in (*TOPICS, "state.control", "incidents.pages")
+                    f"{self.name}.{each}"
+                    for each in (*TOPICS, "state.control", "incidents.pages", "incidents.summaries")
                 ]
                 self.admin.delete_topics(names, raise_errors=False)
         self.disconnect()

@@ -9,6 +9,7 @@ from tests.consumer.rig import total
 from tests.feeds import START, grid_rows, incidents, settings_of
 from tracec.consumer.run import metrics, statuses
 from tracec.consumer.run.metrics import Metrics
+from tracec.schemas import Settings
 from tracec.schemas.rows import Row, Tick
 
 ROWS = grid_rows()[:2200]
@@ -82,6 +83,17 @@ def test_in_a_fleet_wide_outage_each_feed_has_the_urgent_series(monkeypatch):
     assert feeds_in(page, "feed_silent") == feeds_in(page, "incident_info") == names
     assert total(page, "feed_silent") == total(page, "feeds_by_state", state="silent") == 5
     assert len(feeds_in(page) & names) == 2
+
+
+def test_routine_incidents_do_not_crowd_out_one_that_has_alerted(monkeypatch):
+    monkeypatch.setattr(metrics, "TROUBLED_IN_FULL", 1)
+    routine = {"stream": {"*": {"pages": False}}}
+    desk = Watched(0, settings=Settings(feeds={"a": routine, "c": routine}))
+    for name in "abc":
+        desk.send(name, [*ROWS[:2000], *OUTAGE])
+    page = desk.page()
+    assert feeds_in(page, "incident_info") == set("abc")
+    assert feeds_in(page) == {"b", "(other)"}
 
 
 def test_streams_are_capped_but_not_those_in_an_incident():

@@ -292,7 +292,7 @@ def test_the_documented_acls_are_enough_and_each_is_needed_but_that_for_incident
     allow(topic, rig.topic("state"), may.READ)
 
     def lack():
-        return topics.lack_for_incidents(admin, rig.settings) or ""
+        return topics.lack_for(admin, rig.settings, rig.topic("incidents")) or ""
 
     replica = rig.start(**least).ready()
     assert f"no permission for topic {incidents}" in replica.wait_for(UNPUBLISHED)["cause"]

@@ -15,7 +15,10 @@ from urllib.request import Request, urlopen
 import msgspec
 
 from tests.support import unavailable, until
+from tracec.consumer.kafka.topics import lack_for
+from tracec.consumer.run.summary_topic import SUMMARY, summaries_topic
 from tracec.schemas import Incident
+from tracec.schemas.summaries import Summary
 from tracec.tools.broker.jvm import free_port
 
 HOUR, DAY = 3600, 86_400
@@ -54,6 +57,15 @@ def resolved(opened, at=None, resolution="recovered"):
 def publish(rig, *messages):
     pairs = [(each.feed, msgspec.json.encode(each)) for each in messages]
     rig.send_all(pairs, rig.topic("incidents"))
+
+
+def summarise(rig, **newest_rows):
+    """Publish these feeds' summaries, as `run` would."""
+    topic = summaries_topic(rig.settings)
+    rig.create()
+    assert lack_for(rig.admin, rig.settings, topic, compacted=True) is None
+    summaries = (Summary(feed=feed, newest_row=int(at)) for feed, at in newest_rows.items())
+    rig.send_all(((SUMMARY + e.feed.encode(), msgspec.msgpack.encode(e)) for e in summaries), topic)
 
 
 class Post(NamedTuple):
@@ -172,11 +184,11 @@ class Server:
             self.process.wait()
 
 
-def alertmanager(folder, hook, route):
+def alertmanager(folder, hook, route, **sections):
     """One that sends everything to the hook, under this route's grouping and timers."""
     config = {
         "route": route | {"receiver": "hook"},
         "receivers": [{"name": "hook", "webhook_configs": [{"url": hook.url}]}, {"name": "nobody"}],
-    }
+    } | sections
     flags = f"--storage.path={folder}/alertmanager", "--cluster.listen-address="
     return Server("prometheus-alertmanager", folder, config, *flags)

@@ -15,7 +15,7 @@ from tracec.consumer.notify.metrics import Counts
 from tracec.consumer.notify.notifier import Notifier
 from tracec.consumer.notify.service import receivers_of
 from tracec.schemas import Settings, SettingsError
-from tracec.schemas.notify import NotifySettings, Page
+from tracec.schemas.notify import NotifySettings, Page, Route
 from tracec.tools.broker.jvm import free_port
 
 
@@ -264,6 +264,10 @@ def test_a_change_of_labels_in_the_settings_leaves_open_pages_as_they_are(hook):
         ({"alertmanager": ("http://localhost",), "labels": {"feed": "a"}}, "cannot set feed"),
         ({"webhook": "http://localhost", "console": "localhost:9460"}, "notify.console takes"),
         ({"webhook": "http://localhost", "console": "http://a:secret@b"}, "notify.console takes"),
+        ({"webhook": "http://localhost", "digest": "noon"}, "notify.digest takes"),
+        ({"webhook": "http://localhost", "timezone": "Mars/Hill"}, "notify.timezone"),
+        ({"routes": (Route(name="a", webhook="secret"),)}, "notify.routes.a.webhook takes"),
+        ({"routes": (Route(name="a", feeds="a*", webhook="http://a/secret"),)}, "go nowhere"),
         ({"alertmanager": ("http://localhost",), "labels": {"a-b": "a"}}, "must be letters"),
     ],
 )

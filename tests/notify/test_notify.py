@@ -4,17 +4,25 @@ import json
 import re
 import time
 from contextlib import closing
-from datetime import UTC, datetime
 
 import msgspec
+import pytest
 import yaml
 
 from tests.consumer.test_restore import expire
-from tests.feeds import grid_rows, run, windows
-from tests.notify.receivers import DAY, Hook, alertmanager, incident, publish, resolved, worse
+from tests.notify.receivers import (
+    DAY,
+    Hook,
+    alertmanager,
+    incident,
+    publish,
+    resolved,
+    summarise,
+    worse,
+)
 from tests.notify.test_pacing import headlines
 from tests.support import ROOT, until
-from tracec.consumer.notify.metrics import Metrics
+from tracec.consumer.notify.metrics import Metrics, Spending
 from tracec.consumer.notify.store import ensure_topics, pages_topic
 from tracec.schemas import Incident
 
@@ -77,10 +85,8 @@ def test_an_old_fault_pages_once_its_feed_reaches_the_present_with_the_fault_sti
     names = "goes on", "ended", "replayed"
     goes_on, ended, replayed = (incident(name, 5 * DAY) for name in names)
     publish(rig, goes_on, ended, replayed, resolved(ended))
-    window = windows(run(grid_rows(20)))[-1]
-    for name, end in zip(names, (datetime.now(UTC), datetime.now(UTC), replayed.at), strict=True):
-        value = msgspec.json.encode(msgspec.structs.replace(window, feed=name, end=end))
-        rig.send(name, [value], rig.topic("windows"))
+    now = time.time()
+    summarise(rig, **dict(zip(names, (now, now, replayed.at.timestamp()), strict=True)))
     notify = rig.start("notify", "--webhook", hook.url)
     until(lambda: hook.taken, what=lambda: notify.log)
     publish(
@@ -125,19 +131,21 @@ def test_a_page_keeps_one_identity_through_restarts_of_both_and_the_topics_reten
             "deployment": rig.name,
             "incident": opened.id,
             "feed": feed,
+            "instance": feed,
+            "page": "true",
             "stream": "flow",
             "kind": "fall",
             "severity": "warning",
         }
         start = f"{opened.start:%Y-%m-%dT%H:%M:%SZ}"
         notes = {"summary": opened.summary, "severity": "warning", "streams": "flow, pressure"}
-        assert page["annotations"] == notes | {"start": start}
+        assert page["annotations"] == notes | {"start": start, "gravity": "0.0"}
 
         def firing():
-            return [(a["annotations"]["severity"], a["startsAt"]) for a in manager.get(ALERTS)]
+            return [(a["annotations"]["summary"], a["startsAt"]) for a in manager.get(ALERTS)]
 
-        publish(rig, worse(opened))
-        expected = [("critical", start.replace("Z", ".000Z"))]
+        publish(rig, worse(opened, severity="warning", summary="More."))
+        expected = [("More.", start.replace("Z", ".000Z"))]
         until(lambda: firing() == expected, what=firing)
         # Each receiver goes at its own pace, and the webhook's may be slower.
         until(lambda: any(post.body["id"] == opened.id for post in broken.offered))
@@ -211,7 +219,7 @@ def test_an_outage_on_200_hosts_is_a_few_messages_from_two_replicas_that_restart
 
 def test_it_says_once_that_the_source_has_stopped_if_most_feeds_are_silent(rig, hook):
     rig.set(topics_partitions=2, notify_webhook=hook.url, notify_webhook_format="slack")
-    rig.send_all((f"h{number}", b"{}") for number in range(20))
+    summarise(rig, **{f"h{n}": time.time() - (0 if n < 20 else DAY) for n in range(40)})
     silences = [incident(f"h{number}", kind="silence") for number in range(20)]
     publish(rig, *(incident(f"h{number}", 7200, kind="silence") for number in range(4)))
     publish(rig, *silences[:15])
@@ -229,11 +237,13 @@ def test_it_says_once_that_the_source_has_stopped_if_most_feeds_are_silent(rig, 
     assert hook.taken[-1].body["text"].endswith("\n• h19\nand 15 more")
 
 
-def test_pages_that_release_c624ae2_stored_go_on(rig, hook):
-    """Its `notify` wrote them, with a webhook that answered 503 for the feed `owed`."""
+@pytest.mark.parametrize("file", ["pages-format-1.tsv", "pages-32fb5ea.tsv"])
+def test_pages_that_the_releases_stored_go_on_under_a_budget(rig, hook, file):
+    """c624ae2 and 32fb5ea wrote them, with a webhook that answered 503 for the feed `owed`."""
+    rig.set(notify_pages_per_week=0)
     rig.create()
     ensure_topics(rig.admin, rig.settings)
-    lines = (ROOT / "tests/notify/pages-format-1.tsv").read_bytes().splitlines()
+    lines = (ROOT / "tests/notify" / file).read_bytes().splitlines()
     records = [line.split(b"\t") for line in lines]
     prefix = f"{rig.name}-notify-".encode()
     rig.send_all(((prefix + key, value) for key, value in records), pages_topic(rig.settings))
@@ -241,7 +251,8 @@ def test_pages_that_release_c624ae2_stored_go_on(rig, hook):
     with closing(Hook()) as manager:
         rig.start("notify", "--webhook", hook.url, "--alertmanager", manager.url)
         alerts = until(lambda: manager.taken)[0].body
-        assert {alert["labels"]["feed"] for alert in alerts} == {"open", "owed"}
+        firing = [a["labels"]["feed"] for a in alerts if "end" not in a["annotations"]]
+        assert sorted(firing) == ["open", "owed"]
         assert page["labels"] in [alert["labels"] for alert in alerts]
         publish(rig, resolved(msgspec.convert(page["latest"], Incident), resolution="muted"))
         until(lambda: len(hook.taken) == 3)
@@ -283,6 +294,7 @@ def test_it_says_which_topic_it_lacks_or_cannot_use(rig, hook):
 
 
 def test_every_metric_is_in_the_manual():
-    page = (ROOT / "docs/paging.md").read_text("utf-8")
-    names = {sample.name for family in Metrics(["webhook"]).collect() for sample in family.samples}
+    page, metrics = (ROOT / "docs/paging.md").read_text("utf-8"), Metrics(["webhook"])
+    metrics.counts["webhook"].routes["default"] = Spending(3, 2, 1)
+    names = {sample.name for family in metrics.collect() for sample in family.samples}
     assert names == set(re.findall(r"`(tracec_notify_\w+)`", page))

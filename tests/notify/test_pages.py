@@ -2,6 +2,7 @@
 
 import msgspec
 import pytest
+from msgspec.structs import replace
 
 from tests.notify.receivers import DAY, HOUR, incident, resolved, worse
 from tracec.consumer.notify.reconcile import reopening
@@ -63,7 +64,16 @@ def test_only_an_incident_that_alerted_pages_and_from_when_it_did():
     assert table_of(quiet, worse(quiet), resolved(quiet)).pages == {}
     pages = table_of(quiet, worse(quiet, alerted=True))
     assert owed(pages) == ["worse"]
-    assert pages.live()[0].labels["severity"] == "critical"
+
+
+def test_a_step_in_gravity_is_kept_but_is_no_message():
+    opened = incident("a", 60, NOW, gravity=2)
+    step = worse(opened, severity="warning", gravity=2.5)
+    pages = table_of(opened, step, replace(step, gravity=3.2), step)
+    assert (owed(pages), pages.live()[0].latest.gravity) == (["opened"], 3.2)
+    spread = replace(step, gravity=4, streams=[*step.streams, "heat"])
+    table_of(spread, replace(spread, gravity=6, severity="critical"), pages=pages)
+    assert owed(pages) == ["opened", "worse", "worse"]
 
 
 def test_rows_that_are_read_again_page_nobody_again():

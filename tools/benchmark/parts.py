@@ -9,13 +9,13 @@ from typing import NamedTuple
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import Settings
 from tracec.tools import synthetic
-from tracec.tools.benchmark import Figure, fleet, hosts, ingest, offline, state, streaming
+from tracec.tools.benchmark import Figure, fleet, hosts, ingest, notify, offline, state, streaming
 from tracec.tools.benchmark.deployment import Cluster
 from tracec.tools.broker.local import local_broker
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.terminal import note
 
-_NEED_KAFKA = {"backlog", "fleet", "hosts", "ingest", "latency", "replicas"}
+_NEED_KAFKA = {"backlog", "fleet", "hosts", "ingest", "latency", "notify", "replicas"}
 
 
 class Choice(NamedTuple):
@@ -67,5 +67,7 @@ def _through_kafka(cluster: Cluster, choice: Choice, rows: list[Row]) -> Iterato
         yield from ingest.backlog(cluster.kafka.bootstrap)
     if "latency" in parts:
         yield from streaming.latency(cluster)
+    if "notify" in parts:
+        yield from notify.large_fleet(cluster, choice.feeds or notify.FEEDS)
     if "replicas" in parts:
         yield from fleet.two_replicas(cluster, choice.feeds or fleet.REPLICATED_FEEDS)

@@ -11,7 +11,7 @@ import typer
 from tracec.tools import options
 
 USUAL_PARTS = ("state", "core", "scaling", "commands", "backlog", "fleet", "ingest", "latency")
-PARTS = (*USUAL_PARTS, "hosts", "replicas")
+PARTS = (*USUAL_PARTS, "hosts", "notify", "replicas")
 
 
 def command(
@@ -20,7 +20,10 @@ def command(
         typer.Argument(metavar="[FILE]...", help="NESO demand files. Unset: four made-up years."),
     ] = None,
     only: Annotated[
-        str, typer.Option(metavar="A,B", help="The parts to run. There are also: hosts, replicas.")
+        str,
+        typer.Option(
+            metavar="A,B", help="The parts to run. There are also: hosts, notify, replicas."
+        ),
     ] = ",".join(USUAL_PARTS),
     against: Annotated[
         str | None,
@@ -30,7 +33,7 @@ def command(
     ] = None,
     feeds: Annotated[
         int | None,
-        typer.Option(min=1, help="Unset: 100 for hosts, 1,000 for fleet, and 10,000 for replicas."),
+        typer.Option(min=1, help="Unset: 100 for hosts, 1,000 for fleet, else 10,000."),
     ] = None,
     host: Annotated[
         Path | None,

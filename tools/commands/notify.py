@@ -15,6 +15,7 @@ _FLAGS = {
     "--webhook-file": "notify.webhook_file",
     "--webhook-format": "notify.webhook_format",
     "--webhook-groups": "notify.webhook_groups",
+    "--digest": "notify.digest",
     "--console": "notify.console",
     "--max-age": "notify.max_age",
 }
@@ -22,6 +23,7 @@ _FLAGS = {
 
 @options.with_settings(
     _FLAGS,
+    options.PAGES,
     options.KAFKA,
     options.GROUP,
     options.METRICS,
