@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -32,9 +32,15 @@ def end_with_parent() -> Callable[[], object] | None:
 
 
 def run_together(
-    commands: list[Command], environment: Mapping[str, str], stop: threading.Event
+    commands: list[Command],
+    environment: Mapping[str, str],
+    stop: threading.Event,
+    checks: Sequence[Callable[[], None]] = (),
 ) -> bool:
-    """Run until `stop` is set or one of them ends, and then stop all. True if `stop` was why."""
+    """Run until `stop` is set or one of them ends, and then stop all. True if `stop` was why.
+
+    `checks` are called often, and an error from one stops all too.
+    """
     children: dict[str, subprocess.Popen[str]] = {}
     relays: list[threading.Thread] = []
     try:
@@ -46,6 +52,8 @@ def run_together(
             relays[-1].start()
         ended: list[str] = []
         while not ended and not stop.wait(0.2):
+            for check in checks:
+                check()
             ended = [name for name, child in children.items() if child.poll() is not None]
     finally:
         _stop(list(children.values()))

@@ -17,13 +17,13 @@ from tracec.consumer.ingest.merge import weight
 from tracec.consumer.ingest.metrics import Metrics
 from tracec.consumer.ingest.output import records_of
 from tracec.consumer.ingest.sources import Group, Sources, require_sources, start_offsets
+from tracec.consumer.ingest.upkeep import Upkeep
 from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.transaction import Transactor
 from tracec.core.reading.formats.confluent import NO_REGISTRY
 from tracec.core.reading.pipeline import Outcome, outcome_of
 from tracec.core.reading.reader import Read, Reader
-from tracec.core.times.calendar import DAY
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 
@@ -53,7 +53,7 @@ class Session:
         self._sources: Sources | None = None
         self._offsets: dict[TopicPartition, int | None] = {}
         self._patience = 0.0
-        self._checked = self._swept = time.monotonic()
+        self._checked = time.monotonic()
         self._logged: dict[str, float] = {}
         self._has_written = False
 
@@ -62,6 +62,7 @@ class Session:
         settings = self._settings
         with ExitStack() as stack:
             self._transactor = stack.enter_context(closing(Transactor(settings, transactional_id)))
+            self._upkeep = stack.enter_context(closing(Upkeep(self._admin, settings)))
             self._group = stack.enter_context(closing(Group(settings)))
             try:
                 while True:
@@ -98,7 +99,6 @@ class Session:
             self._offsets = {each: group.committed(each) for each in assigned}
             self._roster = store.load(self._admin, settings, self._tick)
             self._roster.declare(settings.consumer.group, settings.ingest.sources)
-            self._swept = time.monotonic()
             self._metrics.hold(self._roster)
             unread = start_offsets(self._admin, settings, self._offsets)
             self._metrics.set_lags({each: len(span) for each, span in unread.items()})
@@ -115,7 +115,8 @@ class Session:
         reads, offsets = sources.take(self._batch_size.rows), sources.offsets()
         # A move with no records counts too: past an upstream marker, or to where a group starts.
         moved = {each: at for each, at in offsets.items() if at != self._offsets[each]}
-        if moved or reads or self._roster.declared:
+        self._upkeep.before_batch(roster := self._roster)
+        if moved or reads or roster.declared or roster.placed or roster.heard:
             # Only a commit with offsets is refused to a replica that has lost its place.
             self._commit(reads, moved or offsets)
             self._offsets.update(moved)
@@ -133,9 +134,6 @@ class Session:
     def _commit(self, reads: list[Read], offsets: dict[TopicPartition, int]) -> None:
         roster = self._roster
         self._require_registry(reads)
-        if time.monotonic() - self._swept > DAY:
-            roster.forget_unseen()
-            self._swept = time.monotonic()
         outcomes = [outcome_of(read, roster) for read in reads]
         for read in (read for read in reads if read.before or read.after):
             record, done = read.record, read.before + len(read.readings)
@@ -149,6 +147,7 @@ class Session:
         self._metrics.committed([read for read in reads if not read.after], outcomes)
         if changes:
             self._metrics.hold(roster)
+        self._upkeep.after_commit(roster)
         self._log_rejects(outcomes)
 
     def _place(self, topic: str, partition: int) -> str:
@@ -165,4 +164,5 @@ class Session:
         for each in (outcome.reject for outcome in outcomes if outcome.reject):
             if now >= self._logged.get(each.reason, now):
                 self._logged[each.reason] = now + _LOG_SECONDS
-                log.warning("rejected", source=each.source, reason=each.reason, detail=each.detail)
+                facts = {"feed": each.feed, "reason": each.reason, "detail": each.detail}
+                log.warning("rejected", source=each.source, **facts)

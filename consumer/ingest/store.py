@@ -6,26 +6,34 @@ Any other key starts with a NUL, which no name has, and says what its value is.
 
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import count, takewhile
 from typing import Any, Literal
 
 import msgspec
+import structlog
+from kafka import errors
 from msgspec import Struct
 
+from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import ensure_compacted, latest_values
 from tracec.consumer.kafka.transaction import Record
 from tracec.core.reading.bounds import Choices, Roster
-from tracec.core.reading.devices import Device, Names, Running
+from tracec.core.reading.devices import Device, Life, Names, Running
 from tracec.core.reading.services import Clock, Instance
+from tracec.core.rejects import cause_of, printable
 from tracec.schemas.errors import SettingsError, SnapshotError
 from tracec.schemas.settings import Settings
 
 FORMAT = 3
 # A longer value goes on under further keys, so that each fits a broker's usual limit.
 _PIECE_BYTES = 512 << 10
+_LOST = "part of a feed's state is lost, and begins afresh"
 
-_Kind = Literal["totals", "instance", "choices", "place", "piece"]
+_Kind = Literal["totals", "instance", "life", "choices", "place", "piece"]
+
+log = structlog.get_logger()
 
 
 class _Stored(Struct, omit_defaults=True):
@@ -58,6 +66,15 @@ def load(admin: Client, settings: Settings, tick: Callable[[], None]) -> Roster:
         ) from None
 
 
+def feed_names(admin: Client, settings: Settings) -> set[str]:
+    """Those that hold a place, if there is an `ingest` and its topic may be read."""
+    with suppress(errors.AuthorizationError):
+        if topics.describe(admin, settings, topic_of(settings)):
+            devices = load(admin, settings, lambda: None).devices.values()
+            return {feed for each in devices for feed in each.feeds(each.feed_of) or [each.name]}
+    return set()
+
+
 def opened(settings: Settings, values: dict[bytes, bytes]) -> Roster:
     roster = Roster(settings.ingest)
     devices, decode = roster.devices, msgspec.json.decode
@@ -73,40 +90,50 @@ def opened(settings: Settings, values: dict[bytes, bytes]) -> Roster:
         elif kind == "place":
             roster.places[name] = decode(data, type=tuple[int, int])
         elif device := devices.get(name):
-            if kind == "instance":
-                device.service.instances[part] = decode(data, type=Instance)
-            else:
-                device.running, device.service.clock = decode(data, type=tuple[Running, Clock])
+            try:
+                if kind == "instance":
+                    device.service.instances[part] = decode(data, type=Instance)
+                elif kind == "life":
+                    device.life = decode(data, type=Life)
+                else:
+                    device.running, device.service.clock = decode(data, type=tuple[Running, Clock])
+            except msgspec.ValidationError as error:
+                log.error(_LOST, feed=name, part=kind, cause=cause_of(error))
     return roster
 
 
 def changes(settings: Settings, roster: Roster) -> Iterator[Record]:
     """The records that bring the topic up to date."""
     topic = topic_of(settings)
-    for key, value in _changed(roster):
-        if value is None:
+    for kind, name, part, value in _changed(roster):
+        key, data = _key(kind, name, printable(part)) if kind else name.encode(), b""
+        try:
+            data = b"" if value is None else zlib.compress(msgspec.json.encode(value), 1)
+        except Exception as error:
+            log.error(_LOST, feed=name, part=kind or "names", cause=cause_of(error))
+        if not data:
             yield Record(topic, key, None, 0)
-            continue
-        data = zlib.compress(msgspec.json.encode(value), 1)
         for number, at in enumerate(range(0, len(data), _PIECE_BYTES)):
             yield Record(topic, _piece(key, number), data[at : at + _PIECE_BYTES], 0)
 
 
-def _changed(roster: Roster) -> Iterator[tuple[bytes, Any]]:
+def _changed(roster: Roster) -> Iterator[tuple[_Kind | None, str, str, Any]]:
     for name in sorted(roster.changed):
         device = roster.devices.get(name)
-        yield name.encode(), device and _Stored(FORMAT, names=device.names)
+        yield None, name, "", device and _Stored(FORMAT, names=device.names)
     for name, device in roster.advanced.items():
         service, is_kept = device.service, roster.devices.get(name) is device
-        yield _key("totals", name), (device.running, service.clock) if is_kept else None
+        yield "totals", name, "", (device.running, service.clock) if is_kept else None
         for part in sorted(service.changed if is_kept else {*service.changed, *service.instances}):
-            yield _key("instance", name, part), service.instances.get(part) if is_kept else None
+            yield "instance", name, part, service.instances.get(part) if is_kept else None
         service.changed.clear()
+    for name in sorted(roster.heard):
+        yield "life", name, "", roster.devices[name].life if name in roster.devices else None
     for name in sorted(roster.declared):
-        yield _key("choices", name), roster.choices[name]
+        yield "choices", name, "", roster.choices[name]
     for name in sorted(roster.placed):
-        yield _key("place", name), roster.places.get(name)
-    for pending in (roster.changed, roster.advanced, roster.declared, roster.placed):
+        yield "place", name, "", roster.places.get(name)
+    for pending in (roster.changed, roster.advanced, roster.heard, roster.declared, roster.placed):
         pending.clear()
 
 

@@ -17,6 +17,7 @@ from msgspec.structs import replace
 from tracec.consumer.ingest import store as rosters
 from tracec.consumer.ingest.metrics import Metrics
 from tracec.consumer.ingest.output import records_of
+from tracec.consumer.ingest.upkeep import Upkeep
 from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.membership import Member
@@ -26,7 +27,7 @@ from tracec.consumer.prometheus.api import PrometheusError
 from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import SOURCE, Batch, Learned, Source
 from tracec.core.reading.pipeline import Outcome, Pipeline
-from tracec.core.times.calendar import DAY, rfc3339
+from tracec.core.times.calendar import rfc3339
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.prometheus import Cursor
 from tracec.schemas.settings import Settings
@@ -65,6 +66,7 @@ class Follower:
         self._generation: Any = None
         with ExitStack() as stack:
             self._transactor = stack.enter_context(closing(Transactor(settings, self._name)))
+            self._upkeep = stack.enter_context(closing(Upkeep(admin, settings)))
             group = stack.enter_context(closing(Member[Any](settings, [self._place.topic])))
             try:
                 while True:
@@ -114,7 +116,7 @@ class Follower:
         self._keeps_all = any(device.names.is_verbatim for device in roster.devices.values())
         self._source = self._source_of(settings.prometheus.queries)
         self._filler: tuple[tuple[str, ...], Source] | None = None
-        self._pipeline, self._swept = Pipeline(settings.ingest, roster=roster), time.monotonic()
+        self._pipeline = Pipeline(settings.ingest, roster=roster)
         self._stored, self._offset, self._is_behind = self._learned.size, 0, True
         metrics.hold(roster)
         since = self._cursor and rfc3339(self._cursor.time)
@@ -198,9 +200,7 @@ class Follower:
     ) -> None:
         """The devices that are `filling` get the past's rows, and all others the present's."""
         pipeline = self._pipeline
-        if time.monotonic() - self._swept > DAY and not filling:
-            pipeline.roster.forget_unseen()
-            self._swept = time.monotonic()
+        self._upkeep.before_batch(pipeline.roster, may_sweep=not filling)
         outcomes, weight, places = list[Outcome](), 0, changes.Places(pipeline)
         for at, samples in batch.steps:
             if weight >= self._batch_size.rows:
@@ -228,6 +228,7 @@ class Follower:
         self._cursor, self._offset, self._stored = cursor, ends[self._place], known
         self._metrics.passed_on({SOURCE: len(outcomes)}, outcomes)
         self._metrics.hold(roster)
+        self._upkeep.after_commit(roster)
         self._metrics.reached(cursor.time)
         for reject in filter(None, (outcome.reject for outcome in outcomes)):
             self._warn("rejected", source=SOURCE, reason=reject.reason, detail=reject.detail)

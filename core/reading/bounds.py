@@ -1,19 +1,21 @@
 """The devices and streams that are passed on, within bounds that keep a wild tag from adding more.
 
-The first to come are kept. What is no longer passed on, by choice, is released: `run` is told not
-to miss it.
+The first to come are kept, until a dead device gives way. What is no longer passed on, by choice,
+is released: `run` is told not to miss it.
 """
 
+import math
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
 
-from tracec.core.reading.devices import Device, Names
+from tracec.core.reading.devices import Device, Life, Names
 from tracec.core.reading.naming import family_of
+from tracec.core.times.lives import Departed, dead_from
 from tracec.core.values import shown
 from tracec.schemas.ingest import IngestSettings
 
@@ -21,6 +23,8 @@ Bound = Literal["max_feeds", "max_streams", "max_series"]
 
 _TAG = re.compile(r"[{,]([^{},=]++)=([^,}]*+)")
 _MOST_THINNED = 10_000
+# A device's life is stored again when it has grown by this many seconds.
+_HEARD_STEP = 60
 
 
 class Excess(NamedTuple):
@@ -48,13 +52,22 @@ class Roster:
         # By reader and partition: the offset of a record that is passed on in pieces, and how many
         # of its readings have been.
         self.places: dict[str, tuple[int, int]] = {}
-        # To store again, and cleared by whoever does: devices' names and totals, choices, places.
+        # To store again, and cleared by whoever does: devices' names, totals and lives,
+        # choices, and places.
         self.changed: set[str] = set()
         self.advanced: dict[str, Device] = {}
+        self.heard: set[str] = set()
         self.declared: set[str] = set()
         self.placed: set[str] = set()
         # By feed, the streams that `run` has yet to be told of.
         self.released: dict[str, list[str]] = {}
+        # The clock, where there is one. No reading's time counts for more.
+        self.now = math.inf
+        # Each device that has given way, with the newcomer; cleared by whoever logs them.
+        self.gave_way: list[tuple[str, str]] = []
+        self.departed: Departed[Device] = Departed()
+        # The feeds whose device has gone, though `routes` may still lead to it.
+        self._unrouted: set[str] = set()
         # What `routes` has worked out from all this, for how many fields, and the most it may.
         self.routes: dict[Any, Any] = {}
         self.routed = self.most_routed = 0
@@ -63,6 +76,10 @@ class Roster:
         # The names, without tags, of streams that the defaults for stock sources have left out.
         self.thinned: set[str] = set()
         self._why = lru_cache(1024)(self._explain)
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.devices) >= self.settings.max_feeds
 
     def declare(self, reader: str, sources: Sequence[str]) -> None:
         """Say what a reader reads, and release what it may have stopped passing on.
@@ -95,9 +112,10 @@ class Roster:
         """Let a stream in, if it is not. Returns what keeps it out."""
         settings, device = self.settings, self.devices.get(name)
         if device is None:
-            if len(self.devices) >= settings.max_feeds:
+            if self.is_full and not self._make_way(name, min(time, self.now)):
                 return Excess("max_feeds", 1, self._too_many_feeds(origin))
             device = self.devices[name] = Device(name, Names(first_time=time))
+            self.hear(device, time)
         if stream not in device.feed_of:
             if device.families[family := family_of(stream)] >= settings.max_series:
                 return Excess("max_series", 1, self._why(name, "max_series", family))
@@ -108,21 +126,69 @@ class Roster:
         device.seen.add(stream)
         return None
 
+    def expect(self, feed: str) -> None:
+        """Before a reading is routed."""
+        self.departed.records += 1
+        if feed in self._unrouted:
+            self.forget_routes()
+
+    def hear(self, device: Device, time: float) -> None:
+        life, time = device.life, min(time, self.now)
+        if life is None:
+            device.life = Life(time, time)
+        elif time >= life.last + _HEARD_STEP:
+            life.last, life.gap = time, max(time - life.last, 0.99 * life.gap)
+        else:
+            return
+        self.heard.add(device.name)
+
+    def date_the_unheard(self) -> None:
+        """Those of an earlier version count as old, and as heard just now."""
+        for device in self._own():
+            if device.life is None:
+                device.life = Life(0, self.now)
+                self.heard.add(device.name)
+
+    def forget_feeds(self, retired: Mapping[str, float]) -> None:
+        """Free the places of feeds that were retired at these times, unless heard since."""
+        own = set(self._own())
+        for device in list(self.devices.values()):
+            feeds, last = device.feeds(device.feed_of), device.life.last if device.life else 0
+            gone = [feed for feed in feeds or [device.name] if retired.get(feed, -math.inf) >= last]
+            if len(gone) < max(len(feeds), 1):
+                if gone and device in own:
+                    self._remove(device, [stream for feed in gone for stream in feeds[feed]])
+            elif device in own:
+                self.forget(device)
+            else:
+                del self.devices[device.name]
+        self.forget_routes()
+
     def leave_out(self, device: Device, streams: Collection[str]) -> None:
         self._release(device.feeds(streams))
         self._remove(device, streams)
 
     def retire(self, device: Device) -> None:
         self._release(device.feeds(device.feed_of))
-        self._forget(device)
+        self.forget(device)
         self.forget_routes()
+
+    def forget(self, device: Device) -> None:
+        del self.devices[device.name]
+        self.changed.add(device.name)
+        self.heard.add(device.name)
+        self.advanced[device.name] = device
+        # To route the whole fleet anew for each one that goes would cost far more.
+        self._unrouted.add(device.name.partition("::added")[0])
+        if len(self._unrouted) > self.settings.max_feeds:
+            self.forget_routes()
 
     def note_thinned(self, stream: str) -> None:
         if len(self.thinned) < _MOST_THINNED:
             self.thinned.add(family_of(stream))
 
     def forget_routes(self) -> None:
-        self.routes, self.routed = {}, 0
+        self.routes, self.routed, self._unrouted = {}, 0, set()
 
     def take_released(self) -> dict[str, list[str]]:
         released, self.released = self.released, {}
@@ -134,11 +200,10 @@ class Roster:
         A device that is only down keeps its streams where they are, while there is room.
         """
         crowded = 2 * len(self.devices) > self.settings.max_feeds
-        others = {source for each in self.choices.values() for source in each.sources}
-        others.difference_update(self._sources)
+        own = set(self._own())
         for device in list(self.devices.values()):
-            if not device.seen and crowded and device.names.source not in others:
-                self._forget(device)
+            if not device.seen and crowded and device in own:
+                self.forget(device)
             elif 0 < len(device.seen) < len(device.feed_of):
                 self._remove(device, device.feed_of.keys() - device.seen)
             device.seen = set()
@@ -155,10 +220,24 @@ class Roster:
         self.changed.add(device.name)
         self.advanced[device.name] = device
 
-    def _forget(self, device: Device) -> None:
-        del self.devices[device.name]
-        self.changed.add(device.name)
-        self.advanced[device.name] = device
+    def _own(self) -> list[Device]:
+        others = {source for each in self.choices.values() for source in each.sources}
+        others.difference_update(self._sources)
+        return [device for device in self.devices.values() if device.names.source not in others]
+
+    def _make_way(self, newcomer: str, now: float) -> bool:
+        def overdue(device: Device) -> float:
+            # Where partitions are shared, another replica may be hearing it.
+            is_known = device.seen or not self.settings.share_partitions
+            if (life := device.life) and is_known and self.devices.get(device.name) is device:
+                return now - dead_from(life.last, life.last - life.first, life.gap)
+            return -math.inf
+
+        if device := self.departed.pop(self._own, overdue):
+            self._release(device.feeds(device.feed_of))
+            self.forget(device)
+            self.gave_way.append((device.name, newcomer))
+        return device is not None
 
     def _explain(self, name: str, bound: Bound, family: str) -> str:
         streams = [s for s in self.devices[name].feed_of if not family or family_of(s) == family]

@@ -41,11 +41,22 @@ class Running(Struct, omit_defaults=True):
     totals: dict[str, float] = {}
 
 
+class Life(Struct, array_like=True):
+    """When a device has been heard, by its readings' times and to the minute."""
+
+    first: float
+    last: float
+    # The longest recent pause.
+    gap: float = 0.0
+
+
 class Device:
     def __init__(self, name: str, names: Names) -> None:
         self.name, self.names, self.feed_of = name, names, names.ends
         self.running, self.service = Running(), Service()
         self.seen: set[str] = set()
+        # None if an earlier version stored it.
+        self.life: Life | None = None
         self._count()
 
     def add(self, stream: str, time: float) -> dict[str, list[str]]:

@@ -5,13 +5,14 @@
 [('kiln-7', 1797724800, {'kiln.temp_c': 61.5})]
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from tracec.core.reading.bounds import Excess, Roster
 from tracec.core.reading.devices import Device
 from tracec.core.reading.formats import confluent
-from tracec.core.reading.formats.sample import Sample, UnreadableError
+from tracec.core.reading.formats.sample import Sample, UnreadableError, fault_of
 from tracec.core.reading.identity import identified
 from tracec.core.reading.reader import Read, Reader, Reading, SourceRecord
 from tracec.core.reading.routes import Routes, fields_of, is_unused, routes_of
@@ -69,18 +70,19 @@ class Pipeline:
 
 
 def outcome_of(read: Read, roster: Roster) -> Outcome:
-    """Rows within the bounds, and a reject for whatever is left."""
+    """Rows within the bounds, and a reject for whatever is left. It raises for no record."""
     found: list[_Found] = []
     faults, excesses, feed = list(read.faults), [], read.feed
-    for reading in identified(read.readings, roster):
-        routes, refused = routes_of(reading, roster, read.record.topic)
-        if refused:
-            excesses.append(refused[0]._replace(values=len(refused)))
-            feed = reading.feed
+    for reading in _identified(read.readings, roster, faults):
         try:
+            roster.expect(reading.feed)
+            routes, refused = routes_of(reading, roster, read.record.topic)
+            if refused:
+                excesses.append(refused[0]._replace(values=len(refused)))
+                feed = reading.feed
             found += _values(reading, routes, roster)
-        except UnreadableError as error:
-            faults.append(error)
+        except Exception as error:
+            faults.append(fault_of(error, reading.feed))
     rows = [row for each in (_gathered(found) if len(found) > 1 else found) for row in _rows(*each)]
     released = roster.take_released() if roster.released else {}
     if not faults and not excesses:
@@ -89,10 +91,27 @@ def outcome_of(read: Read, roster: Roster) -> Outcome:
     return Outcome(rows, _reject(read, known, faults, excesses, bool(rows)), excesses, released)
 
 
+def _identified(
+    readings: list[Reading], roster: Roster, faults: list[UnreadableError]
+) -> list[Reading]:
+    """After an error it goes feed by feed, so that the error costs only one."""
+    try:
+        return identified(readings, roster)
+    except Exception as error:
+        by_feed = defaultdict(list)
+        for reading in readings:
+            by_feed[reading.feed].append(reading)
+        if len(by_feed) > 1:
+            return [each for own in by_feed.values() for each in _identified(own, roster, faults)]
+        faults.append(fault_of(error, *by_feed))
+        return []
+
+
 def _values(reading: Reading, routes: Routes, roster: Roster) -> list[_Found]:
     device, route_of = routes.device, routes.fields.get
     if device is None:
         return []
+    roster.hear(device, reading.time)
     values, inputs = {}, []
     for field, value in fields_of(reading).items():
         if route := route_of(field):
@@ -140,8 +159,7 @@ def _reject(
         detail += "; the rest of the record is used"
     record = read.record
     source = f"{record.topic}/{record.partition}"
-    printable = detail.encode(errors="backslashreplace").decode()
-    bad = BadRow(reason, printable, excerpt(record.value), source, record.offset)
+    bad = BadRow(reason, detail, excerpt(record.value), source, record.offset)
     number = f"{record.topic}.{record.partition}.{record.offset}"
     return reject_message(feed, f"{number}.{read.before}" if read.before else number, bad)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -13,7 +14,14 @@ from tracec.core.config.policy import matches_any
 from tracec.core.config.shape import check_timezone
 from tracec.core.reading import formats
 from tracec.core.reading.formats import confluent, documents
-from tracec.core.reading.formats.sample import Layout, Part, Sample, UnreadableError, text_of
+from tracec.core.reading.formats.sample import (
+    Layout,
+    Part,
+    Sample,
+    UnreadableError,
+    fault_of,
+    text_of,
+)
 from tracec.core.reading.naming import Naming, Series, bare, usual_tag
 from tracec.core.reading.targets import Target, target_of
 from tracec.schemas.ingest import IngestSettings
@@ -21,6 +29,8 @@ from tracec.schemas.ingest import IngestSettings
 # Confluent's serializers can put the schema's id here, and leave the value bare.
 _VALUE_SCHEMA, _KEY_SCHEMA = "__value_schema_id", "__key_schema_id"
 _HASH_BYTES = 16
+# A sample's tags become keys, in caches and in the ingest topic.
+_MOST_TAG_CHARACTERS = 32_768
 
 
 class SourceRecord(Struct, gc=False):
@@ -90,15 +100,18 @@ class Reader:
     def place(self, parts: Iterable[Part], record: Any) -> Read:
         """Find the feed and the time of each of a record's samples."""
         readings, faults = [], []
+        is_large = len(record.value or b"") > _MOST_TAG_CHARACTERS
         for part in parts:
             if not isinstance(part, Sample):
                 if not (part.stream and matches_any(part.stream, self._exclude)):
                     faults.append(part)
             elif part.fields:
                 try:
+                    if is_large:
+                        _require_short_tags(part)
                     readings.append(self._reading(part, record))
-                except UnreadableError as error:
-                    faults.append(error)
+                except Exception as error:
+                    faults.append(fault_of(error))
         if len(readings) > 1:
             readings.sort(key=attrgetter("time", "feed"))
         return Read(record, readings, faults)
@@ -139,6 +152,15 @@ class Reader:
             return key.decode()
         except UnicodeDecodeError:
             raise UnreadableError("bad_key", f"the key is not UTF-8: {key[:60]!r}") from None
+
+
+def _require_short_tags(sample: Sample) -> None:
+    tags = {*sample.tags, *(sample.point.sender if sample.point else ())}
+    if (size := len(sample.name) + sum(map(len, chain(*tags)))) > _MOST_TAG_CHARACTERS:
+        detail = (
+            f"its name and tags have {size:,} characters; the limit is {_MOST_TAG_CHARACTERS:,}"
+        )
+        raise UnreadableError("too_large", detail)
 
 
 def value_of(record: Any) -> bytes | None:

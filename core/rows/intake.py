@@ -164,14 +164,16 @@ class Intake:
                 self._place(item)
 
     def _place(self, item: Row | Sample) -> None:
+        if not self._rows_fit:
+            item = self._as_sample(item)
         if item.seen and not self._fits_the_clock(item):
             return
         if self.expects_nothing():
             self._runs.append(Run(self.shape, "resumed", int(item.time)))
-        if isinstance(item, Row) and self._rows_fit:
+        if isinstance(item, Row):
             self._refuse(self.order.offer(item, self._runs[-1].rows))
         else:
-            self._offer(self._as_sample(item))
+            self._offer(item)
 
     def _fits_the_clock(self, item: Row | Sample) -> bool:
         """Refuse a record that would strand the feed, and follow one that brings it back."""

@@ -128,6 +128,13 @@ def test_a_feed_that_fails_in_its_first_batch_is_stored_blank(monkeypatch):
     assert desk.feed("bad").tally.received == 0
 
 
+def test_one_of_nesos_rows_with_a_wild_date_is_a_stray_in_a_feed_of_other_streams():
+    desk = Desk()
+    desk.send("mixed", minutes(20), now=START)
+    (reject,) = desk.send("mixed", [reading(START + 99 * DAY, ND=1)], now=START)
+    assert (reject.reason, '"ND":1' in reject.row) == ("stray", True)
+
+
 def slowing(start=START, hours=672, quick=40):
     return [*range(start, start + quick), *range(start + HOUR, start + (hours + 1) * HOUR, HOUR)]
 

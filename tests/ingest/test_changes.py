@@ -42,6 +42,23 @@ def test_what_a_release_watches_keeps_its_feeds_and_streams():
     ]
 
 
+def test_the_totals_and_places_of_format_2_go_on():
+    """As release 32fb5ea stored them, with the records that came next and its rows for those."""
+    release = json.loads((Path(__file__).parent / "stored/format-2.json").read_text())
+    topic = Topic({key.encode(): b64decode(value) for key, value in release["topic"]})
+    roster = topic.restart(Roster(IngestSettings(max_feeds=2)))
+    roster.declare("group", ["source"])
+    assert (roster.places, roster.released) == ({"group/source/0": (7, 1000)}, {})
+    roster.now = T + 400
+    roster.date_the_unheard()
+    one = resumed(topic.restart(roster))
+    one.roster.declare("group", ["source"])
+    outcomes = [one.record(record(each)) for each in release["records"]]
+    assert [list(map(list, each.rows)) for each in outcomes] == release["rows"]
+    newcomers = [one.record(record(f"m,host=new a=1 {T + 3600 * hours}")) for hours in (20, 20, 30)]
+    assert [bool(each.rows) for each in newcomers] == [False, False, True]
+
+
 def test_a_feed_that_a_release_named_after_an_instance_is_released():
     topic, roster = upgraded()
     ((feed, _, values),) = RELEASE["rows"][-1]

@@ -1,6 +1,7 @@
 """`tracec up`, from Debian's Prometheus to a page."""
 
 import os
+import signal
 import time
 from contextlib import closing
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from tests.consumer.rig import Rig, by_feed
 from tests.notify.receivers import Hook
 from tests.prometheus.servers import Shop, exposing, prometheus, target
-from tests.support import scored, unavailable, until
+from tests.support import PATIENCE, scored, unavailable, until
 from tracec.tools.broker import jars
 from tracec.tools.broker.jvm import free_port
 
@@ -65,7 +66,11 @@ def from_history_to_a_page(folder, step, span):
         live = rig.output()
         rig.disconnect()
         children = children_of(second.process)
-        second.stop()
+        # Its broker dies.
+        (java,) = (each for each in children if Path(f"/proc/{each}/comm").read_text() == "java\n")
+        os.kill(int(java), signal.SIGKILL)
+        assert second.process.wait(PATIENCE) == 1
+        assert "the local Kafka was killed by signal 9" in second.log.splitlines()[-1]
         assert not any(map(is_running, children))
         back_test, compared = by_feed(scored(*source, env=rig.env)), 0
     for feed in ("web-1", "web-2"):

@@ -97,6 +97,11 @@ class JvmBroker:
         self.stop()
         raise self._failure("did not start")
 
+    def require_running(self) -> None:
+        if self.process and (status := self.process.poll()) is not None:
+            how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+            raise self._failure(f"{how}; the end of {self._folder / 'broker.log'}")
+
     def stop(self, gently: bool = False) -> None:
         if self.process:
             if gently:

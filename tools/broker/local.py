@@ -3,14 +3,21 @@
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 from tracec.schemas.errors import TracecError
 from tracec.tools.broker import jars
 from tracec.tools.broker.jvm import HOST, PROPERTIES, START_SECONDS, JvmBroker, free_port
+
+
+class Broker(NamedTuple):
+    address: str
+    # Raises TracecError, with the cause, once it has died.
+    require_running: Callable[[], None]
 
 
 def docker_answers() -> bool:
@@ -27,10 +34,17 @@ def available() -> bool:
 
 
 @contextmanager
-def local_broker(
+def local_broker() -> Iterator[str]:
+    """The address of a passing one."""
+    with running_broker() as broker:
+        yield broker.address
+
+
+@contextmanager
+def running_broker(
     port: int = 0, folder: Path | None = None, for_agents: bool = False
-) -> Iterator[str]:
-    """Run Apache Kafka on loopback, and give its address. With no folder, its data goes with it.
+) -> Iterator[Broker]:
+    """Run Apache Kafka on loopback. With no folder, its data goes with it.
 
     Agents such as Telegraf expect a topic to be made when they first write to it.
     """
@@ -61,16 +75,18 @@ def _usable(folder: Path) -> Path:
     return folder
 
 
-def _on_the_jvm(folder: Path, port: int, properties: dict[str, str], kept: bool) -> Iterator[str]:
+def _on_the_jvm(
+    folder: Path, port: int, properties: dict[str, str], kept: bool
+) -> Iterator[Broker]:
     broker = JvmBroker(folder, port, properties, tied=kept)
     try:
         broker.start()
-        yield broker.bootstrap
+        yield Broker(broker.bootstrap, broker.require_running)
     finally:
         broker.stop(gently=kept)
 
 
-def _in_docker(port: int, properties: dict[str, str]) -> Iterator[str]:
+def _in_docker(port: int, properties: dict[str, str]) -> Iterator[Broker]:
     from testcontainers.core.container import DockerContainer
     from testcontainers.core.wait_strategies import LogMessageWaitStrategy
 
@@ -90,4 +106,4 @@ def _in_docker(port: int, properties: dict[str, str]) -> Iterator[str]:
     container.ports["9092/tcp"] = (HOST, port)
     started = LogMessageWaitStrategy("Kafka Server started").with_startup_timeout(START_SECONDS)
     with container.waiting_for(started):
-        yield f"{HOST}:{port}"
+        yield Broker(f"{HOST}:{port}", lambda: None)

@@ -21,13 +21,14 @@ def command(
     import time
     from contextlib import suppress
 
-    from tracec.tools.broker.local import local_broker
+    from tracec.tools.broker.local import running_broker
     from tracec.tools.signals import interrupt_on_signal
 
     interrupt_on_signal()
-    with suppress(KeyboardInterrupt), local_broker(port, folder, for_agents=True) as address:
-        print(address, flush=True)
+    with suppress(KeyboardInterrupt), running_broker(port, folder, for_agents=True) as broker:
+        print(broker.address, flush=True)
         data = f"keeps its data in {folder}" if folder else "deletes its data"
-        note(f"Kafka is listening on {address}; Ctrl-C stops it and {data}")
+        note(f"Kafka is listening on {broker.address}; Ctrl-C stops it and {data}")
         while True:
-            time.sleep(3600)
+            time.sleep(1)
+            broker.require_running()

@@ -21,6 +21,7 @@ def command(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only name the feeds.")] = False,
 ) -> None:
     """Forget feeds that are gone for good, and resolve their incidents. Replicas may be running."""
+    from tracec.consumer.ingest.store import feed_names
     from tracec.consumer.kafka import topics
     from tracec.consumer.notify import reconcile
     from tracec.consumer.run.control import commanding
@@ -38,7 +39,7 @@ def command(
         if told is None:
             note(reconcile.UNREADABLE)
         firing = {name: each for name, each in (told or {}).items() if each.state != "resolved"}
-        stored = stored_names(admin, settings)
+        stored = stored_names(admin, settings) | feed_names(admin, settings)
         names = _meant(feeds, stored | {each.feed for each in firing.values()})
         if not dry_run:
             firing = {name: each for name, each in firing.items() if each.feed in names}

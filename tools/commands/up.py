@@ -48,25 +48,27 @@ def command(
     import structlog
 
     from tracec.consumer.service.logs import configure_logs
-    from tracec.tools.broker.local import local_broker
+    from tracec.tools.broker.local import running_broker
     from tracec.tools.children import run_together
     from tracec.tools.signals import interrupt_on_signal, stop_on_signal
 
     configure_logs(settings.log)
     log, commands = structlog.get_logger(), _commands(settings)
     environment = {**os.environ, **variables, **_console_address(settings)}
+    checks = []
     with ExitStack() as stack:
         if folder:
             port = _own_port(settings.kafka.bootstrap)
             interrupt_on_signal()
             log.info("starting Kafka", folder=str(folder))
-            address = stack.enter_context(local_broker(port, folder, for_agents=True))
+            address, check = stack.enter_context(running_broker(port, folder, for_agents=True))
+            checks.append(check)
             log.info("Kafka is listening", bootstrap=address)
             environment["TRACEC_KAFKA_BOOTSTRAP"] = address
             # There is one of each, so after a crash it need not wait for its old self to expire.
             environment["TRACEC_CONSUMER_INSTANCE_ID"] = settings.consumer.instance_id or "up"
         log.info("starting", commands=[each.name for each in commands])
-        if not run_together(commands, environment, stop_on_signal()):
+        if not run_together(commands, environment, stop_on_signal(), checks):
             raise SystemExit(1)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from tracec.core.reading.formats import confluent, documents, graphite, influx, otlp, words
 from tracec.core.reading.formats.confluent import Schemas
-from tracec.core.reading.formats.sample import NUMBER, Layout, Part, UnreadableError
+from tracec.core.reading.formats.sample import NUMBER, Layout, Part, UnreadableError, fault_of
 from tracec.schemas.ingest import Format
 
 # Batches are far larger than rows. This is above what a broker takes by default, decompressed.
@@ -62,8 +62,8 @@ def read(data: bytes, form: Format, layout: Layout, schemas: Schemas) -> list[Pa
         return [UnreadableError("bad_json", detail)]
     except UnicodeDecodeError as error:
         return [UnreadableError("bad_json", f"byte {error.start} is not UTF-8")]
-    except UnreadableError as error:
-        return [error]
+    except Exception as error:
+        return [fault_of(error)]
 
 
 def unwrap(data: bytes, schemas: Schemas) -> Any:

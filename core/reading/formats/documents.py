@@ -22,6 +22,7 @@ from tracec.core.reading.formats.sample import (
     tags_of,
     text_of,
 )
+from tracec.core.rejects import printable
 from tracec.core.values import shown
 from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NESTING
 
@@ -45,15 +46,24 @@ def parse(data: bytes | str) -> Any:
             pass
         try:
             # Slower, but it takes NaN and a byte-order mark, which real producers send.
-            return json.loads(data)
+            return _whole(json.loads(data))
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-        return [json.loads(line) for line in data.splitlines() if line.strip()]
+        return [_whole(json.loads(line)) for line in data.splitlines() if line.strip()]
     except RecursionError:
         raise UnreadableError("too_large", f"nested more than {MAX_NESTING} deep") from None
     except ValueError as error:
         raise UnreadableError("bad_json", f"not JSON: {str(error)[:200]}") from None
+
+
+def _whole(value: Any) -> Any:
+    """Python's own parser lets half a surrogate pair through, which nothing could write again."""
+    if isinstance(value, dict):
+        return {printable(key): _whole(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_whole, value))
+    return printable(value) if isinstance(value, str) else value
 
 
 def read(document: Any, layout: Layout, depth: int = 0) -> list[Part]:

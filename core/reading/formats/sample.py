@@ -8,15 +8,18 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from tracec.core.rejects import cause_of
 from tracec.core.times.calendar import LATEST
 from tracec.core.times.parsing import parse_epoch, parse_stamp
 from tracec.core.values import shown
+from tracec.schemas.errors import TracecError
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.rows import Reason
 
 Tags = tuple[tuple[str, str], ...]
 MetricType = Literal["counter", "gauge", "histogram", "summary", "untyped"]
 
+FAILED = "tracec failed to read it"
 # After this many bad lines, the rest of a record is not worth reading.
 MAX_BAD_LINES = 100
 NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
@@ -77,6 +80,16 @@ class UnreadableError(Exception):
         self.detail = detail
         # Set if this stream is all that is lost.
         self.stream = stream
+
+
+def fault_of(error: Exception, feed: str = "") -> UnreadableError:
+    """Any error in reading a record is that record's, unless it is one for the operator."""
+    if isinstance(error, UnreadableError):
+        return error
+    if isinstance(error, TracecError):
+        raise error
+    where = f" for feed {shown(feed)}" if feed else ""
+    return UnreadableError("bad_value", f"{FAILED}{where} ({cause_of(error)})")
 
 
 # One bad line or item does not cost a batch its others.
