@@ -106,6 +106,8 @@ services:
       - --config.file=/etc/prometheus/prometheus.yml
       - --storage.tsdb.path=/prometheus
       - --storage.tsdb.retention.time=90d
+      # Or links in alerts would name the container.
+      - --web.external-url=http://127.0.0.1:9090
     volumes: ["./prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
     restart: unless-stopped
 
@@ -116,6 +118,7 @@ services:
       - --config.file=/etc/alertmanager/alertmanager.yml
       - --storage.path=/alertmanager
       - --cluster.listen-address=
+      - --web.external-url=http://127.0.0.1:9093
     # The volume keeps what has been notified, so that a restart pages nobody again.
     volumes: ["./alertmanager:/etc/alertmanager:ro", "alertmanager:/alertmanager"]
     restart: unless-stopped

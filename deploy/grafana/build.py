@@ -9,8 +9,10 @@ from grafana_foundation_sdk.models import common as style
 from grafana_foundation_sdk.models import dashboard as model
 from panels import (
     SOURCE,
+    THE_FEED,
     against_band,
     against_benchmark,
+    answer,
     fixed,
     of_feed,
     over_time,
@@ -123,12 +125,49 @@ def fleet_panels():
     )
 
 
+def calibration_panels():
+    def recorded(name: str) -> str:
+        return f"max(feed:tracec_{name}{{{THE_FEED}}})"
+
+    deviation, expected = recorded("rank:deviation30d"), recorded("rank_expected:growth30d")
+    reach = f"3 * {recorded('rank:standard_error30d')}"
+    observed = f"feed:tracec_rank_observed:max{{{THE_FEED}}}"
+    reading = (
+        "Windows with p ≤ 0.05 in 30 days, against what a feed that never changed its ways "
+        "would give. The band allows for rare windows that come in runs. This is a diagnostic, and "
+        "no guarantee of a rate of false alerts. It needs tracec's recording rules."
+    )
+    yield answer(
+        "Is it calibrated? A diagnostic",
+        reading,
+        12,
+        f"sgn({deviation}) * (abs({deviation}) > bool 3) or 2 + 0 * {expected}",
+        {
+            -1: ("No: the feed has been calmer than its past", "orange"),
+            0: ("Yes: rare windows are as rare as chance would make them", "green"),
+            1: ("No: the feed has been more unusual than its past", "orange"),
+            2: ("It is too soon to say", "blue"),
+        },
+    ).height(8)
+    yield against_band(
+        "Rare windows in 30 days, against the band",
+        reading,
+        (12, 8),
+        {
+            "observed": f"max({observed} - min_over_time({observed}[30d]))",
+            "expected": expected,
+            "low": f"clamp_min({expected} - {reach}, 0)",
+            "high": f"{expected} + {reach}",
+        },
+    )
+
+
 def feed_panels():
     yield tile(
         "Open alerts",
         "Open incidents that have alerted. Their sentences are in the table below.",
         6,
-        count_alerted('feed="$feed"') + f" or 0 * {of_feed('warmup_ratio')}",
+        count_alerted(THE_FEED) + f" or 0 * {of_feed('warmup_ratio')}",
         ("green", "red"),
     )
     yield tile(
@@ -143,7 +182,7 @@ def feed_panels():
     reading = "The feed gives no windows until this reaches 100%."
     yield tile("Warm-up", reading, 6, of_feed("warmup_ratio")).unit("percentunit")
     reading = "What is unusual now, the newest first, whether or not it has alerted."
-    yield incidents_table(reading, 5, 'feed="$feed"')
+    yield incidents_table(reading, 5, THE_FEED)
     yield (
         against_band(
             "$stream",
@@ -178,6 +217,7 @@ def feed_panels():
         of_feed("incidents_total"),
         of_feed("incidents_expected_total"),
     )
+    yield from calibration_panels()
     for alpha in ("0.05", "0.02", "0.01"):
         also = f', alpha="{alpha}"'
         yield against_benchmark(
@@ -330,7 +370,7 @@ def build(name: str, panels) -> str:
     if name != "fleet":
         board.with_variable(_choice("feed", "label_values(tracec_warmup_ratio, feed)"))
     if name == "detector":
-        streams = _choice("stream", 'label_values(tracec_stream_missing{feed="$feed"}, stream)')
+        streams = _choice("stream", f"label_values(tracec_stream_missing{{{THE_FEED}}}, stream)")
         everything = model.VariableOption(text="All", value="$__all")
         board.with_variable(streams.multi(True).include_all(True).current(everything))
         marks = dashboard.AnnotationQuery().name("Incidents").datasource(SOURCE).icon_color("red")

@@ -12,13 +12,15 @@ FEED_PAGE = (
     "/d/tracec-detector?var-feed=${__value.raw:percentencode}"
     "&${__all_variables}&${__url_time_range}"
 )
+# Left to itself, Grafana 11.6 puts a backslash before an apostrophe, which then matches nothing.
+THE_FEED = "feed=${feed:doublequote}"
 
 Size = tuple[int, int]
 
 
 def of_feed(metric: str, by: str = "", also: str = "") -> str:
     """One series however many replicas have held the feed."""
-    return f'max by ({by}) (tracec_{metric}{{feed="$feed"{also}}})'
+    return f"max by ({by}) (tracec_{metric}{{{THE_FEED}{also}}})"
 
 
 def fixed(colour: str):
@@ -56,6 +58,12 @@ def tile(title: str, reading: str, width: int, query: str, colours=("blue",), le
     return present(
         builder.no_value("unknown"), title, reading, (width, 4), {legend or title: query}
     )
+
+
+def answer(title: str, reading: str, width: int, query: str, answers: dict[int, tuple[str, str]]):
+    """A tile that says a sentence, in a colour, for each value of its query."""
+    options = {str(n): model.ValueMappingResult(*said) for n, said in answers.items()}
+    return tile(title, reading, width, query).mappings([model.ValueMap(options=options)])
 
 
 def table(title: str, reading: str, size: Size, query: str, labels: list[str], value, unit: str):

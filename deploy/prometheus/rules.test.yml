@@ -194,14 +194,34 @@ tests:
         exp_alerts:
           - exp_labels: {feed: high, severity: warning}
             exp_annotations:
-              summary: "Feed high has over three times the rare windows that it should."
+              summary: "Feed high has far more rare windows than chance would give."
               runbook_url: docs/runbook.md#rank-counts-are-far-from-the-benchmark
-      - eval_time: 3h
+      - eval_time: 200m
         alertname: TracecRankCountsLow
         exp_alerts:
           - exp_labels: {feed: low, severity: warning}
             exp_annotations:
-              summary: "Feed low has under a tenth of the rare windows that it should."
+              summary: "Feed low has far fewer rare windows than chance would give."
+              runbook_url: docs/runbook.md#rank-counts-are-far-from-the-benchmark
+
+  - name: twice the benchmark is outside the band if it is steady, and inside if it came in one run
+    interval: 5m
+    input_series:
+      - series: 'tracec_rank_observed_total{feed="steady", alpha="0.05"}'
+        values: 0+0.1x960
+      - series: 'tracec_rank_observed_total{feed="run", alpha="0.05"}'
+        values: 0x400 96x560
+      - series: 'tracec_rank_expected_total{feed="steady", alpha="0.05"}'
+        values: 0+0.05x960
+      - series: 'tracec_rank_expected_total{feed="run", alpha="0.05"}'
+        values: 0+0.05x960
+    alert_rule_test:
+      - eval_time: 80h
+        alertname: TracecRankCountsHigh
+        exp_alerts:
+          - exp_labels: {feed: steady, severity: warning}
+            exp_annotations:
+              summary: "Feed steady has far more rare windows than chance would give."
               runbook_url: docs/runbook.md#rank-counts-are-far-from-the-benchmark
 
   - name: one deployment goes away while another is up, and a replaced pod is no outage

@@ -174,6 +174,22 @@ groups:
         expr: |
           (feed:tracec_rank_observed:max - min_over_time(feed:tracec_rank_observed:max[30d]))
           / (feed:tracec_rank_expected:growth30d >= 15)
+      # Rare windows come in runs, so their count varies more than chance alone would have it. How
+      # much more is the variance of the daily counts over their mean: the method of batch means.
+      - record: feed:tracec_rank_observed:growth1d
+        expr: feed:tracec_rank_observed:max - feed:tracec_rank_observed:max offset 1d >= 0
+      - record: feed:tracec_rank:standard_error30d
+        expr: |
+          sqrt(feed:tracec_rank_expected:growth30d * (
+            stdvar_over_time(feed:tracec_rank_observed:growth1d[30d:1d])
+            / avg_over_time(feed:tracec_rank_observed:growth1d[30d:1d]) > 1
+            or 1 + 0 * feed:tracec_rank_expected:growth30d
+          ))
+      # How far the count is from the benchmark, in standard errors. The dashboard's band is 3.
+      - record: feed:tracec_rank:deviation30d
+        expr: |
+          (feed:tracec_rank:ratio30d - 1) * feed:tracec_rank_expected:growth30d
+          / feed:tracec_rank:standard_error30d
       # The deployments whose incidents notify pages. The job NAME-notify belongs to the job NAME.
       - record: deployment:tracec:paged
         expr: |
@@ -254,18 +270,19 @@ groups:
           summary: "The rows of feed {{ $labels.feed }} arrive on more than one partition."
           runbook_url: docs/runbook.md#a-feed-is-split
 
+      # Wider than the band, which about one real feed in six leaves in a month.
       - alert: TracecRankCountsHigh
-        expr: feed:tracec_rank:ratio30d > 3
+        expr: feed:tracec_rank:deviation30d > 5
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: "Feed {{ $labels.feed }} has over three times the rare windows that it should."
+          summary: "Feed {{ $labels.feed }} has far more rare windows than chance would give."
           runbook_url: docs/runbook.md#rank-counts-are-far-from-the-benchmark
 
       - alert: TracecRankCountsLow
-        expr: feed:tracec_rank:ratio30d < 0.1
+        expr: feed:tracec_rank:deviation30d < -5
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: "Feed {{ $labels.feed }} has under a tenth of the rare windows that it should."
+          summary: "Feed {{ $labels.feed }} has far fewer rare windows than chance would give."
           runbook_url: docs/runbook.md#rank-counts-are-far-from-the-benchmark

@@ -26,6 +26,7 @@ def pages(hook):
 
 
 def filled(expression):
+    expression = expression.replace("${feed:doublequote}", '"feed500"')
     return expression.replace("$feed", "feed500").replace("$stream", "flow")
 
 
