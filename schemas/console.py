@@ -34,8 +34,8 @@ class ConsoleSettings(Section, kw_only=True, frozen=True):
         tuple[str, ...], Meta(description="The addresses or networks that may send that header.")
     ] = ("127.0.0.1", "::1")
     memory: Annotated[
-        int, Meta(ge=1, description="Megabytes for incidents and windows. The oldest give way.")
-    ] = 256
+        int, Meta(ge=1, description="Megabytes for incidents and charts. The oldest give way.")
+    ] = 384
 
     def __repr__(self) -> str:
         # The token is a secret.

@@ -81,13 +81,40 @@ class Access:
         host = _split(f"//{request.host}").hostname
         if _address(host) or (host and host in ("localhost", self.url.hostname)):
             return True
+        # A browser can send this header too, and one on this machine comes from loopback.
+        proxied = self._is_from_proxy(request) and not is_loopback(request.remote_addr)
+        forwarded = _split(f"//{request.headers.get('X-Forwarded-Host', '')}").hostname
+        if proxied and forwarded and forwarded == self.url.hostname:
+            return True
         return not (is_loopback(self._settings.host) or self._settings.url)
+
+    @property
+    def advice_on_host(self) -> str:
+        if not self._settings.url:
+            return "The console does not know this host name. If it is yours, set console.url.\n"
+        return (
+            "This host name is not that of console.url. A proxy must pass on the browser's Host, "
+            "or be in console.trusted_proxies and send it as X-Forwarded-Host.\n"
+        )
+
+    @property
+    def header_fault(self) -> str | None:
+        """The web server drops such headers, since they could pass for those with hyphens."""
+        if "_" not in (header := self._settings.user_header or ""):
+            return None
+        return (
+            f"The header {header} never arrives, because of its underscore. Have the proxy send "
+            f"{header.replace('_', '-')}, and name that in console.user_header."
+        )
+
+    def _is_from_proxy(self, request: Request) -> bool:
+        peer = _address(request.remote_addr)
+        return peer is not None and any(peer in network for network in self._proxies)
 
     def user(self, request: Request) -> str | None:
         """Who is asking, if that is someone who may act."""
-        peer, header = _address(request.remote_addr), self._settings.user_header
-        trusted = header and peer and any(peer in network for network in self._proxies)
-        if trusted and (name := request.headers.get(header or "")):
+        header = self._settings.user_header
+        if header and self._is_from_proxy(request) and (name := request.headers.get(header)):
             return name
         if self._has_bearer(request) or (self.has_token and self.is_signed_in(request)):
             return "token"

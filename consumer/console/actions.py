@@ -1,6 +1,7 @@
 """What the buttons do. `app.py` has checked who asks, and from where."""
 
 import glob
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -16,18 +17,24 @@ from tracec.consumer.console.site import link, site
 from tracec.consumer.console.views import latest_messages, life_of
 from tracec.consumer.run import orders
 from tracec.consumer.run.control import Control, commanding
+from tracec.schemas.policy import Mute
 
 MUTE_HOURS = {1: "1 hour", 4: "4 hours", 24: "1 day", 168: "1 week"}
+# A mute that would add less than this to one that is running is a second click.
+_SAME_PRESS = timedelta(minutes=1)
 SIGNED_IN = timedelta(days=30)
 
 actions = Blueprint("actions", __name__)
 log = structlog.get_logger()
+_turn = threading.Lock()
 
 
 @contextmanager
 def _ordering() -> Iterator[Control]:
-    """The next page shows what was ordered within this."""
-    with commanding(site().settings) as (_, control):
+    """One at a time, so that a second click sees the first. The next page shows the order."""
+    if site().followers["control"].is_cut_off:
+        abort(503, "Kafka does not answer, so nothing was changed. Try again when it is back.")
+    with _turn, commanding(site().settings) as (_, control):
         yield control
         note_orders(site().fleet, control)
 
@@ -35,7 +42,11 @@ def _ordering() -> Iterator[Control]:
 def _back() -> Response:
     """To the page that had the button. No request can choose an address outside the console."""
     page, _, query = request.form.get("back", "").partition("?")
-    safe = page in ("./", "./incident", "./feed") and query.isascii() and query.isprintable()
+    safe = (
+        page in ("./", "./incident", "./feed", "./digest")
+        and query.isascii()
+        and query.isprintable()
+    )
     return redirect(f"{page}?{query}".removesuffix("?") if safe else link(""), 303)
 
 
@@ -48,13 +59,23 @@ def verdict() -> Response:
     incidents = group_of(incident, latest_messages()).incidents if whole else (incident,)
     with _ordering() as control:
         if word == "none":
-            # With none to take back, asking for this one's gives the error that says so.
-            judged = [each.id for each in incidents if each.id in control.verdicts]
-            orders.take_back(control, judged or [incident.id])
+            if judged := [each.id for each in incidents if each.id in control.verdicts]:
+                orders.take_back(control, judged)
+            elif any(each.incident == incident.id for each in site().settings.verdicts):
+                abort(400, "That verdict is in the settings file, and must be removed there.")
         else:
             orders.give_verdicts(control, incidents, "real" if word == "real" else "harmless")
     log.info("verdict", word=word, incident=incident.id, incidents=len(incidents), user=g.user)
     return _back()
+
+
+def _alike(control: Control, mute: Mute, now: datetime) -> dict[str, Mute]:
+    """The mutes that are running for the same feeds and streams."""
+    return {
+        name: each
+        for name, each in ((name, order.mute) for name, order in control.mutes.items())
+        if (each.feeds, each.streams) == (mute.feeds, mute.streams) and each.start <= now < each.end
+    }
 
 
 @actions.post("/mute")
@@ -68,16 +89,24 @@ def mute() -> Response:
     patterns, end = (glob.escape(feed), glob.escape(stream) or "*"), now + timedelta(hours=hours)
     wanted = orders.new_mute(*patterns, now, end, request.form.get("reason", "").strip())
     with _ordering() as control:
-        name = orders.add_mute(control, wanted)
+        same = (n for n, m in _alike(control, wanted, now).items() if m.end > end - _SAME_PRESS)
+        name = next(same, None) or orders.add_mute(control, wanted)
     log.info("mute", id=name, feed=feed, stream=stream, hours=hours, user=g.user)
     return _back()
 
 
 @actions.post("/unmute")
 def unmute() -> Response:
-    name = request.values.get("id", "")
+    name, now = request.values.get("id", ""), datetime.now(UTC).replace(microsecond=0)
+    shown = site().fleet.orders.mutes
     with _ordering() as control:
-        orders.lift_mute(control, name, datetime.now(UTC).replace(microsecond=0))
+        if order := control.mutes.get(name):
+            # With those that say the same, or it would seem that nothing had happened.
+            planned = [name] * (order.mute.start > now)
+            for each in planned or _alike(control, order.mute, now):
+                orders.lift_mute(control, each, now)
+        elif name not in shown:
+            abort(400, "There is no such mute. It may have been lifted already.")
     log.info("mute lifted", id=name, user=g.user)
     return _back()
 

@@ -1,7 +1,9 @@
 """The web application: its templates' tools, the checks on each request, and its errors."""
 
+import hashlib
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +12,26 @@ from flask import Flask, Response, abort, g, render_template, request
 from markupsafe import Markup
 from werkzeug.exceptions import HTTPException
 
+from tracec.consumer.console import drawing
 from tracec.consumer.console.actions import MUTE_HOURS, actions
-from tracec.consumer.console.listing import lasted
+from tracec.consumer.console.listing import Local, lasted
+from tracec.consumer.console.ranges import PRESETS, stamp
 from tracec.consumer.console.site import Site, link, site
 from tracec.consumer.console.views import SOON, pages
-from tracec.consumer.display import charts, words
+from tracec.consumer.display import assets, calibration, charts, words
 from tracec.consumer.display.text import printable
 from tracec.core.alerts.sentences import local_time
 from tracec.core.alerts.summary import quantities
+from tracec.core.times.calendar import instant
 from tracec.schemas.errors import SettingsError, TracecError
 
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; "
-    "form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
-    "Cache-Control": "no-store",
 }
-_CHARTS = (charts.key, charts.spark, charts.stream, charts.precedent, charts.rank_counts)
+_CHARTS = (charts.key, charts.precedent)
 _ASSETS = Path(__file__).with_name("static")
 
 log = structlog.get_logger()
@@ -38,26 +42,52 @@ def create_app(served: Site) -> Flask:
     app.extensions["tracec"] = served
     app.register_blueprint(pages)
     app.register_blueprint(actions)
-    style = charts.STYLE.read_bytes() + (_ASSETS / "style.css").read_bytes()
-    icon = (_ASSETS / "icon.svg").read_bytes()
-    app.add_url_rule("/style.css", "style", lambda: Response(style, mimetype="text/css"))
-    app.add_url_rule("/icon.svg", "icon", lambda: Response(icon, mimetype="image/svg+xml"))
+    own = {path.name: path.read_text("utf-8") for path in _ASSETS.iterdir()}
+    _serve(app, "style.css", "text/css", assets.style() + own["style.css"])
+    _serve(app, "script.js", "text/javascript", assets.script() + own["console.js"])
+    _serve(app, "icon.svg", "image/svg+xml", own["icon.svg"])
     app.before_request(_check)
     app.after_request(_finish)
     app.register_error_handler(Exception, _error_page)
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True, "finalize": _shown}
     app.jinja_env.globals.update(
         link=link,
+        refresh=lambda: SOON if served.is_starting else g.get("refresh"),
         site=served,
         words=words,
         mute_hours=MUTE_HOURS,
         length=lambda start, end=None: lasted(start, end or datetime.now(UTC)),
         now=lambda: datetime.now(UTC),
-        local_time=local_time,
+        when=_when,
+        stamp=stamp,
+        instant=instant,
+        presets=PRESETS,
+        local_of=partial(Local.of, served.settings),
+        calibration=calibration,
+        spark=_drawn(partial(drawing.spark, served.fleet)),
+        zoom=Markup(charts.ZOOM),
         quantities=quantities,
         draw={chart.__name__: _drawn(chart) for chart in _CHARTS},
     )
     return app
+
+
+def _serve(app: Flask, name: str, kind: str, text: str) -> None:
+    """A browser keeps it, and asks each time whether it has changed."""
+    tag = hashlib.sha256(text.encode()).hexdigest()
+
+    def asset() -> Response:
+        response = Response(text, mimetype=kind, headers={"Cache-Control": "no-cache"})
+        response.set_etag(tag)
+        response.make_conditional(request)
+        return response
+
+    app.add_url_rule(f"/{name}", name, asset)
+
+
+def _when(time: datetime) -> Markup:
+    """charts.js writes it again in the reader's zone."""
+    return Markup('<time datetime="{}">{}</time>').format(stamp(time), local_time(time, "UTC"))
 
 
 def _drawn(chart: Callable[..., str]) -> Callable[..., Markup]:
@@ -74,8 +104,12 @@ def _check() -> Response | None:
     access = site().access
     if not access.knows_host(request):
         # Nothing of the console's own, since another site may be reading this.
-        advice = "The console does not know this host name. If it is yours, set console.url.\n"
-        return Response(advice, 403, mimetype="text/plain")
+        return Response(access.advice_on_host, 403, mimetype="text/plain")
+    if request.environ.get("REQUEST_URI", "").partition("?")[0] == request.script_root != "":
+        # Links are relative, so the prefix needs its slash. So is this: a proxy may speak https.
+        query = request.query_string.decode("latin-1")
+        folder = f"./{request.script_root.rpartition('/')[2]}/?{query}".removesuffix("?")
+        return Response(status=308, headers={"Location": folder})
     g.user = access.user(request)
     if request.method != "POST" or request.endpoint is None:
         return None
@@ -92,18 +126,23 @@ def _check() -> Response | None:
 
 def _finish(response: Response) -> Response:
     response.headers.update(_HEADERS)
-    refresh = SOON if site().is_starting else g.get("refresh")
-    if refresh and request.method == "GET" and response.mimetype == "text/html":
-        response.headers["Refresh"] = str(refresh)
+    response.headers.setdefault("Cache-Control", "no-store")
+    # Other pages may have a form half filled in, so their script decides.
+    if g.get("refresh") and response.status_code == 404:
+        response.headers["Refresh"] = str(g.refresh)
     return response
 
 
 def _error_page(error: Exception) -> tuple[str, int]:
     if isinstance(error, HTTPException):
         status, title, cause = error.code or 500, error.name, error.description
+    elif isinstance(error, SettingsError):
+        status, title, cause = 400, "That did not go through", str(error)
     elif isinstance(error, TracecError):
-        status = 400 if isinstance(error, SettingsError) else 503
-        title, cause = "That did not go through", str(error)
+        log.warning("an order failed", cause=str(error))
+        status, title = 503, "That may not have gone through"
+        cause = "Kafka did not confirm it. Go back, and try again in a minute; twice does no harm."
+        return render_template("error.html", title=title, cause=cause, detail=error), status
     else:
         log.error("a page failed", path=request.full_path, exc_info=error)
         status, title, cause = 500, "This page failed", "The console's log has the cause."

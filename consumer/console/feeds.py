@@ -1,4 +1,4 @@
-"""Each feed's latest windows, within a bound on memory. No I/O."""
+"""Each feed's summary and latest windows, within a bound on memory. No I/O."""
 
 import threading
 from collections.abc import Iterable
@@ -6,13 +6,17 @@ from datetime import datetime
 
 import numpy as np
 
+from tracec.consumer.display.calibration import RankCounts
 from tracec.consumer.display.curves import Curve
 from tracec.schemas.messages import Window
 from tracec.schemas.status import ALPHAS
+from tracec.schemas.summaries import Summary
 
 KEPT_WINDOWS = 96
 # Half the width of the ordinary band, in units of a window's `z`.
 ORDINARY_Z = 4.0
+# How far a summary may be behind a feed that is well, besides a few of its rows.
+LAG_SECONDS, LAG_ROWS = 900, 8
 
 
 class Recent:
@@ -21,9 +25,10 @@ class Recent:
     def __init__(self, name: str) -> None:
         self.name = name
         self.latest: Window | None = None
-        # Since this time: the windows read, and those with p ≤ α, in the order of ALPHAS.
+        self.summary: Summary | None = None
+        # Of the windows that have been read, which began at this time.
         self.since: datetime | None = None
-        self.windows, self.at_or_below = 0, [0] * len(ALPHAS)
+        self.ranks = RankCounts(ALPHAS)
         # A ring by the window's number, of observed, expected and z for each stream.
         self._streams: list[str] = []
         self._numbers = np.zeros(0, np.int64)
@@ -33,13 +38,41 @@ class Recent:
     def size(self) -> int:
         """About how many bytes it holds."""
         window = 2500 + 300 * len(self._streams) if self.latest else 0
-        return 800 + len(self.name) + window + self._numbers.nbytes + self._values.nbytes
+        told = self.summary
+        summary = 500 + 200 * len(told.streams) + 450 * len(told.episodes) if told else 0
+        arrays = self._numbers.nbytes + self._values.nbytes
+        return 2000 + len(self.name) + window + summary + arrays
+
+    @property
+    def streams(self) -> list[str]:
+        told = self.summary.streams if self.summary else ()
+        return list(self.latest.streams if self.latest else told)
+
+    @property
+    def is_warming(self) -> bool:
+        return not (self.latest or (self.summary and self.summary.windows))
+
+    @property
+    def heard(self) -> tuple[float, float] | None:
+        """The first and the last time that it is known to have sent."""
+        times: list[float | None] = []
+        if self.summary:
+            times += self.summary.first_row, self.summary.newest_row
+        if self.latest and self.since:
+            times += self.since.timestamp(), self.latest.end.timestamp()
+        known = [time for time in times if time is not None]
+        return (min(known), max(known)) if known else None
+
+    def has_stopped(self, now: float) -> bool:
+        period = self.summary and self.summary.period
+        lag = LAG_ROWS * period if period else 2 * _step(self.latest) if self.latest else 0
+        return bool(self.heard and now - self.heard[1] > LAG_SECONDS + lag)
 
     def take(self, window: Window) -> None:
         step, was = _step(window), self.latest
         if was is None or _step(was) != step or window.start <= was.start:
             # It is new, or has been reset and is replaying its rows.
-            self.since, self.windows, self.at_or_below = window.start, 0, [0] * len(ALPHAS)
+            self.since, self.ranks = window.start, RankCounts(ALPHAS)
             self._streams, self._values = [], np.zeros((KEPT_WINDOWS, 0, 3), np.float32)
             self._numbers = np.full(KEPT_WINDOWS, -1 << 62)
         if (streams := list(window.streams)) != self._streams:
@@ -49,9 +82,8 @@ class Recent:
         self._numbers[number % KEPT_WINDOWS] = number
         with np.errstate(over="ignore"):
             self._values[number % KEPT_WINDOWS] = rows
-        self.latest, self.windows = window, self.windows + 1
-        for place, alpha in enumerate(ALPHAS):
-            self.at_or_below[place] += window.p <= alpha
+        self.latest = window
+        self.ranks.add(window.p)
 
     def curve(self, stream: str) -> Curve | None:
         if not self.latest or stream not in self._streams:
@@ -103,14 +135,21 @@ class Feeds:
             feed = self._by_name.get(name)
             return {each: curve for each in streams if feed and (curve := feed.curve(each))}
 
-    def take(self, name: str, window: Window | None = None) -> Recent:
-        """Without a window, this says only that the feed sends rows."""
+    def forget(self, name: str) -> None:
+        with self._lock:
+            if feed := self._by_name.pop(name, None):
+                self.bytes -= feed.size
+
+    def take(self, name: str, news: Window | Summary | None = None) -> Recent:
+        """With no news, this says only that the feed sends rows."""
         with self._lock:
             if feed := self._by_name.pop(name, None):
                 self.bytes -= feed.size
             self._by_name[name] = feed = feed or Recent(name)
-            if window:
-                feed.take(window)
+            if isinstance(news, Summary):
+                feed.summary = news
+            elif news:
+                feed.take(news)
             self.bytes += feed.size
             while self.bytes > self._most_bytes:
                 self.bytes -= self._by_name.pop(next(iter(self._by_name))).size

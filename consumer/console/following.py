@@ -14,9 +14,14 @@ from tracec.consumer.console.fleet import Fleet, Orders
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.reading import polls_until
 from tracec.consumer.kafka.workarounds import ask, discard
+from tracec.consumer.notify.store import pages_topic
 from tracec.consumer.run.control import Control, control_topic
+from tracec.consumer.run.summary_topic import summaries_topic
+from tracec.core.paging.routes import routes_of
+from tracec.core.times.calendar import instant
 from tracec.schemas.settings import Settings
 
+NO_ANSWER = "Kafka does not answer"
 Beat = Callable[[], None]
 
 
@@ -30,8 +35,12 @@ class Follower(ABC):
     ready: bool = field(default=False, init=False)
     trouble: str | None = field(default=None, init=False)
 
+    @property
+    def is_cut_off(self) -> bool:
+        return self.trouble == NO_ANSWER
+
     def failed(self) -> None:
-        self.ready, self.trouble = False, "Kafka does not answer"
+        self.ready, self.trouble = False, NO_ANSWER
 
     def session(
         self, admin: clients.Client, settings: Settings, beat: Beat, stop: threading.Event
@@ -136,15 +145,21 @@ class OrderFollower(Follower):
 def note_orders(fleet: Fleet, control: Control) -> None:
     if control.end > fleet.orders.offset:
         mutes = {name: order.mute for name, order in control.mutes.items()}
-        verdicts = {name: order.verdict for name, order in control.verdicts_in_force().items()}
-        fleet.orders = Orders(control.end, mutes, verdicts)
+        in_force = control.verdicts_in_force()
+        verdicts = {name: order.verdict for name, order in in_force.items()}
+        given = {name: instant(int(order.given)) for name, order in in_force.items()}
+        fleet.take_orders(Orders(control.end, mutes, verdicts, given))
 
 
 def followers_of(settings: Settings, fleet: Fleet) -> dict[str, Follower]:
     names = settings.topics
-    return {
+    followers: dict[str, Follower] = {
         "incidents": RecordFollower(names.incidents, 0.5, fleet.take_incident),
         "windows": RecordFollower(names.windows, 2, fleet.take_window, backlog=100_000),
+        "summaries": RecordFollower(summaries_topic(settings), 2, fleet.take_summary),
         "rows": RecordFollower(names.rows, 5, fleet.take_row, backlog=20_000),
         "control": OrderFollower(control_topic(settings), 2, fleet),
     }
+    if any(each.pages_per_week is not None for each in routes_of(settings.notify)):
+        followers["pages"] = RecordFollower(pages_topic(settings), 2, fleet.budget.take)
+    return followers

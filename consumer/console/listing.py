@@ -1,7 +1,7 @@
 """The list of incidents, as the fleet's page and `tracec incidents` both give it."""
 
 from collections.abc import Collection, Iterable, Iterator
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from tracec.consumer.display import words
@@ -11,7 +11,6 @@ from tracec.core.config.names import covers
 from tracec.core.config.policy import policy_of, unit_of
 from tracec.core.config.shape import settings_of, timezone_of
 from tracec.core.paging.groups import Group, group_incidents
-from tracec.core.times.calendar import zone_of
 from tracec.schemas.messages import Incident
 from tracec.schemas.policy import Policy
 from tracec.schemas.settings import Settings
@@ -54,6 +53,10 @@ def gravest_first(incidents: Iterable[Incident]) -> list[Group]:
     return sorted(groups, key=lambda group: order(group.incidents[0]))
 
 
+def by_gravity(incidents: Iterable[Incident]) -> list[Incident]:
+    return sorted(incidents, key=lambda each: (-gravity_of(each), each.start, each.id))
+
+
 def group_of(incident: Incident, incidents: Iterable[Incident]) -> Group:
     """As with pages, those that alerted are grouped apart from those that did not."""
     peers = (e for e in incidents if e.alerted == incident.alerted and e.id != incident.id)
@@ -91,12 +94,11 @@ class Local(NamedTuple):
         return cls(timezone_of(feed, streams, settings), streams, policy)
 
     @property
-    def zone(self) -> tzinfo:
-        return zone_of(self.timezone)
-
-    @property
     def threshold(self) -> float:
         return alert_threshold(self.policy.alerts.once_in)
+
+    def limits(self, stream: str) -> dict[str, float]:
+        return {}
 
     def unit(self, stream: str) -> str:
         return unit_of(stream, self.policy)

@@ -8,18 +8,22 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from tracec.consumer.display.charts import MOST_STREAMS
 from tracec.consumer.display.curves import Curve, joined, of_excerpt
-from tracec.schemas.messages import Incident, Phase, Severity
+from tracec.core.alerts.sentences import listed
+from tracec.core.times.calendar import instant
+from tracec.schemas.messages import Incident, Severity
+from tracec.schemas.summaries import Episode
 
 MOST_STEPS = 20
-MOST_CURVES = 6
 # Room is made in one go, since that takes a sort.
 _ROOM = 0.9
 
 
 class Step(NamedTuple):
     at: datetime
-    state: Phase
+    # The state of a message, or "opened again".
+    state: str
     severity: Severity
     # Whether this is when it first alerted.
     alerts: bool
@@ -33,6 +37,15 @@ class Life(NamedTuple):
     headline: str
     steps: tuple[Step, ...]
     curves: dict[str, Curve]
+    # When the verdict was given that closed it.
+    judged: datetime | None = None
+    # Whether that has been taken back, and `run` has yet to say if the fault lasts.
+    in_doubt: bool = False
+
+    @property
+    def was_harmless(self) -> bool:
+        """Subscribers know four resolutions, so only the sentence tells this from a new normal."""
+        return self.latest.resolution == "accepted" and self.latest.summary.endswith("harmless.")
 
     @property
     def is_open(self) -> bool:
@@ -55,14 +68,35 @@ def without_curves(message: Incident) -> Incident:
     return replace(message, excerpts=empty)
 
 
+def of_episode(feed: str, episode: Episode) -> Life:
+    """What a summary remembers of an incident whose messages have left their topic."""
+    start, end = instant(episode.start), None if episode.end is None else instant(episode.end)
+    streams = list(episode.streams) or ["the feed"]
+    message = Incident(
+        feed=feed,
+        id=episode.id,
+        state="resolved" if end else "opened",
+        kind=episode.kind,
+        severity=episode.severity,
+        start=start,
+        end=end,
+        at=end or start,
+        streams=streams,
+        summary=f"An incident of the kind “{episode.kind}”, in {listed(streams)}.",
+        alerted=episode.alerted,
+        gravity=episode.gravity,
+    )
+    return Life(message, message.summary, (), {})
+
+
 def _go_on(life: Life | None, message: Incident) -> Life:
     """The last message wins: after a snapshot is imported, what was resolved may be open again."""
-    if life is None or message.state == "opened":
+    again = life is not None and life.was_harmless and message.state != "resolved"
+    if life is None or (message.state == "opened" and not again):
         life = Life(replace(without_curves(message), alerted=False), message.summary, (), {})
     was, steps = life.latest, life.steps
-    step = Step(
-        message.at, message.state, message.severity, message.alerted > was.alerted, message.summary
-    )
+    state = "opened again" if again else message.state
+    step = Step(message.at, state, message.severity, message.alerted > was.alerted, message.summary)
     if len(steps) == MOST_STEPS:
         steps = steps[: MOST_STEPS // 2] + steps[MOST_STEPS // 2 + 1 :]
     curves = {}
@@ -85,7 +119,7 @@ def _together(
     both = {name: joined(better[name], others[name]) for name in better.keys() & others.keys()}
     every = {**others, **better, **both}
     names = [name for name in dict.fromkeys([*streams, *every]) if name in every]
-    return {name: every[name] for name in names[:MOST_CURVES]}
+    return {name: every[name] for name in names[:MOST_STREAMS]}
 
 
 def extended(life: Life, curves: Mapping[str, Curve]) -> Life:

@@ -19,9 +19,12 @@ class Metrics:
         ready = GaugeMetricFamily(name("ready"), "1 while a topic is followed.", labels=["topic"])
         for topic, follower in self._site.followers.items():
             ready.add_metric([topic], follower.ready)
-        kept = GaugeMetricFamily(name("kept"), "Incidents and feeds in memory.", labels=["kind"])
+        stores = ("incidents", fleet.lives), ("feeds", fleet.feeds), ("traces", fleet.traces)
+        kept = GaugeMetricFamily(
+            name("kept"), "Incidents, feeds and traces in memory.", labels=["kind"]
+        )
         lost = CounterMetricFamily(name("forgotten"), "Those let go for room.", labels=["kind"])
-        for kind, store in (("incidents", fleet.lives), ("feeds", fleet.feeds)):
+        for kind, store in stores:
             kept.add_metric([kind], len(store.all()))
             lost.add_metric([kind], store.forgotten)
         yield from (ready, kept, lost)

@@ -36,6 +36,8 @@ log = structlog.get_logger()
 def site_of(settings: Settings) -> Site:
     check_settings(settings)
     access = Access(settings.console, settings.notify.console)
+    if access.header_fault:
+        log.warning("nobody can sign in through the proxy", cause=access.header_fault)
     fleet = Fleet(settings.console.memory)
     return Site(settings, access, fleet, followers_of(settings, fleet))
 

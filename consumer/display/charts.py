@@ -1,149 +1,185 @@
-"""The charts of a stream, of a precedent and of rank counts. charts.css styles them."""
+"""What each chart shows, as data for charts.js to draw, with a sentence that stands for it."""
 
-from collections.abc import Iterator
-from datetime import datetime, tzinfo
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 
+import msgspec
 import numpy as np
+from msgspec import Struct
 
-from tracec.consumer.display import svg
-from tracec.consumer.display.curves import Curve
-from tracec.consumer.display.svg import Axis
-from tracec.consumer.display.text import escaped
-from tracec.consumer.display.ticks import time_ticks, value_ticks
-from tracec.consumer.display.words import LENGTHS, measured
+from tracec.consumer.display import words
+from tracec.consumer.display.curves import Curve, layered
+from tracec.consumer.display.text import escaped, printable
+from tracec.core.alerts.summary import quantities
 from tracec.core.arrays import Floats
+from tracec.core.times.calendar import DAY
 from tracec.schemas.messages import Precedent
 
-STYLE = Path(__file__).with_name("charts.css")
-# The room above a plot, and under it for the labels of time.
-_TOP, _FOOT = 8, 22
-
+# Of one incident.
+MOST_STREAMS = 6
 # A start and an end, which is None while it lasts.
 Span = tuple[datetime, datetime | None]
+# Buttons for the charts inside an element with `data-axis`, which share their axis of time.
+ZOOM = (
+    '<p class="zoom needs-script"><button data-zoom="0.5">Zoom in</button>'
+    '<button data-zoom="3">Zoom out</button><button data-zoom="all">All its past</button>'
+    '<button data-zoom="first">Reset</button></p>'
+)
+
+
+class Series(Struct):
+    # How it is drawn: one of LOOKS in charts.js.
+    look: str
+    # What the cursor calls it; empty if the cursor passes over it.
+    name: str
+    values: list[float | None]
+
+
+class Mark(Struct, omit_defaults=True):
+    """A stretch of time that is shaded, or flagged at the chart's foot."""
+
+    # "during" and "event" are shaded. Others are flags in the colour of that name.
+    look: str
+    start: float
+    # None: to the chart's end.
+    end: float | None
+    name: str = ""
+    link: str = ""
+
+
+class Chart(Struct, omit_defaults=True):
+    times: list[float]
+    series: list[Series]
+    height: int
+    unit: str = ""
+    marks: list[Mark] = []
+    # Lines across it, by their names.
+    levels: dict[str, float] = {}
+    # The span of time that it opens on, if not all.
+    view: tuple[float, float] | None = None
+    # Whether it has no scale of values, so that it lines up with the lanes under it.
+    bare: bool = False
+    # Whether it keeps an axis of time to itself, wherever it stands.
+    apart: bool = False
+
+
+def series(look: str, name: str, values: Floats) -> Series:
+    """To more digits than a chart can show, and no more, since they make up most of a page."""
+    rounded = [float(f"{v:.7g}") if np.isfinite(v) else None for v in values.tolist()]
+    return Series(look, printable(name), rounded)
+
+
+def html(chart: Chart, sentence: str, stand_in: str = "") -> str:
+    """Without scripts, a browser shows the markup that stands in, or else the sentence."""
+    data = msgspec.json.encode(chart).decode()
+    # In single quotes, so that JSON's own need no escape.
+    data = data.replace("&", "&amp;").replace("'", "&#39;").replace("<", "&lt;")
+    inside = stand_in or f'<p class="note">{escaped(sentence)}</p>'
+    return (
+        f'<div class="chart" role="group" aria-label="{escaped(sentence)}" '
+        f"data-chart='{data}'>{inside}</div>"
+    )
 
 
 def key(**meanings: str) -> str:
     """What each class of line or colour means."""
     each = (
-        f'<span><i class="{kind}"></i>{escaped(words)}</span>' for kind, words in meanings.items()
+        f'<span><i class="{kind}"></i>{escaped(text)}</span>' for kind, text in meanings.items()
     )
     return f'<p class="key">{"".join(each)}</p>'
 
 
-def time_grid(x: Axis, top: int, bottom: int, zone: tzinfo, most: int) -> Iterator[str]:
-    """A narrow chart hides the labels that are `spare`, among which is never the first date."""
-    ticks = list(time_ticks(x.low, x.high, zone, most))
-    date = next((number for number, (_, words) in enumerate(ticks) if ":" not in words), 0)
-    for number, (time, words) in enumerate(ticks):
-        spare = " spare" * bool((number - date) % -(-len(ticks) // 4))
-        side = "start" if x(time) < 4 else "end" if x(time) > 96 else "middle"
-        yield svg.rule(x(time), top, x(time), bottom + 3, "grid")
-        yield svg.label(x(time), bottom + 16, words, side + spare)
+def shaded(spans: Iterable[Span]) -> list[Mark]:
+    return [
+        Mark("during", start.timestamp(), end.timestamp() if end else None) for start, end in spans
+    ]
 
 
-def _value_axis(values: Floats, height: int) -> tuple[Axis, list[str], list[tuple[Floats, str]]]:
-    """An axis that holds the values, with its grid and its labels."""
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    if high - low <= max(1e-12 * abs(high), 1e-100):
-        margin = max(abs(high) / 10, 1e-9) if high else 1
-        low, high = low - margin * bool(high), high + margin
-    y = Axis(low, high, height - _FOOT - 4, _TOP)
-    scale = [(y(value), words) for value, words in value_ticks(low, high)]
-    return y, [svg.rule(0, at, 100, at, "grid") for at, _ in scale], scale
-
-
-def _with_band(curve: Curve) -> Floats:
-    """Rows for observed, expected, and the band's two edges."""
-    observed, expected, band = curve.values
+def stream(
+    name: str,
+    curves: Sequence[Curve],
+    marks: list[Mark],
+    height: int = 150,
+    *,
+    unit: str = "",
+    limits: Mapping[str, float] | None = None,
+    view: tuple[float, float] | None = None,
+) -> str:
+    """A stream against what is ordinary for it. Each curve fills in where those before it end."""
+    times, (observed, expected, band, lowest, highest) = layered(curves)
+    seen = np.array([observed, lowest, highest]).T
+    if not len(known := seen[~np.isnan(seen)]):
+        return f'<p class="note">{escaped(name)} has no values here.</p>'
     # A stream that is never negative has no ordinary values below zero.
-    floor = -np.inf if (curve.values[:2] < 0).any() else 0
-    return np.array([observed, expected, np.maximum(expected - band, floor), expected + band])
+    floor = -np.inf if (known < 0).any() or (expected < 0).any() else 0
+    # The coarse band narrows to meet the fine line, or there would seem to be a hole between them.
+    coarse = np.pad(~np.isnan(lowest), 1)
+    joins = (coarse[:-2] | coarse[2:]) & ~np.isnan(observed)
+    lowest[joins] = highest[joins] = observed[joins]
+    lines = [
+        series("past-low", "lowest", lowest),
+        series("past-high", "highest", highest),
+        series("band-high", "", expected + band),
+        series("band-low", "", np.maximum(expected - band, floor)),
+        series("observed", "measured", observed),
+        series("usual", "expected", expected),
+    ]
+    drawn = [each for each in lines if any(value is not None for value in each.values)]
+    low, high = quantities(known.min(), known.max(), unit)
+    last, _ = quantities(known[-1], known[-1], unit)
+    chart = Chart(times.tolist(), drawn, height, printable(unit), marks, dict(limits or {}), view)
+    return html(chart, f"{name} ran from {low} to {high}, and ended at {last}.")
 
 
-def _lines(xs: Floats, ys: Floats, height: int) -> str:
-    band, usual, observed = svg.area(xs, ys[2], ys[3]), svg.line(xs, ys[1]), svg.line(xs, ys[0])
-    return svg.paths(height, band=band, usual=usual, observed=observed)
+def day_starts(record: Precedent, start: datetime) -> Floats:
+    """Of a precedent's earlier days. `start` is its incident's."""
+    return (start.timestamp() // DAY + np.arange(-len(record.days), 0)) * float(DAY)
 
 
-def _shaded(spans: list[Span], x: Axis, bottom: int) -> Iterator[str]:
-    for start, end in spans:
-        left, right = max(start.timestamp(), x.low), min(end.timestamp() if end else x.high, x.high)
-        if left <= right:
-            yield svg.box(x(left), x(right), 0, bottom, "during")
+def as_far(record: Precedent, start: datetime) -> list[Mark]:
+    """The earlier days that went as far: as many as it says, the furthest first."""
+    days = np.array(record.days, float) * (-1 if record.measure == "low" else 1)
+    known = np.flatnonzero(~np.isnan(days))
+    places = known[np.argsort(-days[known], kind="stable")][: record.matched]
+    return [
+        Mark("event", time, time + DAY, "went as far on this day")
+        for time in sorted(day_starts(record, start)[places].tolist())
+    ]
 
 
-def spark(name: str, curve: Curve, height: int = 40) -> str:
-    """A stream and its band, small and with no axes."""
-    values = _with_band(curve)
-    y = Axis(float(np.nanmin(values)), float(np.nanmax(values)), height - 2, 2)
-    return svg.chart(
-        height, name, [_lines(Axis(curve.start, curve.end)(curve.times), y(values), height)]
+def precedent(record: Precedent, start: datetime, unit: str, height: int = 150) -> str:
+    """A bar for each earlier day's record, and one for this incident."""
+    size, unit = words.scale_of(record, unit)
+    days, now = np.array([*record.days, None], float) / size, record.value / size
+    times = np.append(day_starts(record, start), start.timestamp() // DAY * DAY) + DAY / 2
+    bars = [
+        series("day", "that day", days),
+        series("now", "this time", np.append(np.full(len(record.days), np.nan), now)),
+    ]
+    view = min(times[0], times[-1] - 7 * DAY) - DAY / 2, times[-1] + DAY / 2
+    chart = Chart(times.tolist(), bars, height, printable(unit), levels={"": now}, apart=True)
+    chart.view = float(view[0]), float(view[1])
+    return html(chart, f"{words.measure(record)}. {words.comparison(record)}")
+
+
+def spark(name: str, curves: Sequence[Curve]) -> str:
+    """A stream's shape over the time of its first curve, small and with no axes or script."""
+    times, values = layered(curves)
+    start, end = curves[0].start, curves[0].end
+    inside = (times >= start) & (times < end)
+    middle = np.where(np.isnan(values[0]), (values[3] + values[4]) / 2, values[0])[inside]
+    low, high = np.nanmin(middle), np.nanmax(middle)
+    xs, ys = (
+        100 * (times[inside] - start) / (end - start),
+        19 - 18 * (middle - low) / (high - low or 1),
     )
-
-
-def stream(name: str, curve: Curve, spans: list[Span], zone: tzinfo, height: int = 150) -> str:
-    """A stream against what is ordinary for it, with these spans of time shaded."""
-    values = _with_band(curve)
-    if np.isnan(values).all():
-        return svg.chart(height, f"{name}: no values", [svg.label(50, 60, "no values", "middle")])
-    # What began as the values ended, as a silence does, is given room to be seen.
-    last = any(start.timestamp() >= curve.end - curve.step for start, _ in spans)
-    x, bottom = Axis(curve.start, curve.end + last * (curve.end - curve.start) / 10), height - _FOOT
-    y, grid, scale = _value_axis(values, height)
-    parts = [
-        *_shaded(spans, x, bottom),
-        *grid,
-        *time_grid(x, 0, bottom, zone, 8),
-        _lines(x(curve.times + curve.step / 2), y(values), height),
-    ]
-    return svg.chart(height, f"{name} against what was expected", parts, scale)
-
-
-def precedent(record: Precedent, unit: str, height: int = 150) -> str:
-    """A bar for each earlier day's record, and a line across them for this incident."""
-    days = np.array(record.days, float)
-    size, suffix = _time_unit(record.value) if record.measure in LENGTHS else (1, "")
-    low, high = np.nanmin([*days, record.value]), np.nanmax([*days, record.value])
-    # From zero, 49.8 Hz would look the same as 50.
-    base = low - (high - low) / 4 if 0 < high - low < high / 4 else 0
-    y, parts, scale = _value_axis(np.array([low, high, base]) / size, height)
-    # This incident's bar keeps a width that is easy to see.
-    x, foot = Axis(0, max(len(days), 7), 0, 93), float(y(base / size))
-    first = int(x.high) - len(days)
-
-    def bar(left: svg.Place, right: svg.Place, value: float, kind: str, when: str) -> str:
-        top, bottom = sorted((foot, float(y(value / size))))
-        drawing = svg.box(left, right, top, max(bottom, top + 2), kind)
-        return svg.titled(f"{when}: {measured(record, value, unit)}", drawing)
-
-    for place in np.flatnonzero(~np.isnan(days)).tolist():
-        left, right = x(first + place + 0.12), x(first + place + 0.88)
-        parts.append(bar(left, right, days[place], "day", f"{len(days) - place} days before"))
-    level = y(record.value / size)
-    parts += [
-        svg.rule(0, level, 100, level, "level"),
-        bar(96, 100, record.value, "now", "This incident"),
-        svg.label(0, height - 6, f"{x.high} days before"),
-        svg.label(100, height - 6, "this time", "end strong"),
-    ]
-    scale = [(at, words + suffix) for at, words in scale]
-    return svg.chart(height, f"{record.stream} beside its earlier days", parts, scale)
-
-
-def _time_unit(seconds: float) -> tuple[int, str]:
-    return (3600, " h") if seconds >= 7200 else (60, " min") if seconds >= 120 else (1, " s")
-
-
-def rank_counts(counts: list[tuple[float, int, float]]) -> str:
-    """For each α: the windows observed at or under it as a bar, and the benchmark as a mark."""
-    x, parts, scale = Axis(0, max(max(each[1:]) for each in counts), 0, 55), [], []
-    for row, (alpha, observed, expected) in enumerate(counts):
-        top, words = 6 + 26 * row, f"{observed:,} against {expected:,.{int(expected < 10)}f}"
-        scale.append((top + 9.0, f"p ≤ {alpha}"))
-        parts += [
-            svg.box(0, x(observed), top, top + 18, "bar"),
-            svg.rule(x(expected), top - 3, x(expected), top + 21, "benchmark"),
-            svg.label(x(max(observed, expected)) + 2, top + 13, words),
-        ]
-    return svg.chart(8 + 26 * len(counts), "Rank counts against the benchmark", parts, scale)
+    # The line breaks where a value is missing. A step of no length makes a lone value a dot.
+    starts = np.isnan(np.append(np.nan, middle[:-1]))
+    steps = "".join(
+        f"M{xs[n]:.1f} {ys[n]:.1f}h0" if starts[n] else f"L{xs[n]:.1f} {ys[n]:.1f}"
+        for n in np.flatnonzero(~np.isnan(middle)).tolist()
+    )
+    return (
+        f'<svg class="spark" role="img" aria-label="{escaped(name)}" preserveAspectRatio="none" '
+        f'viewBox="0 0 100 20"><path d="{steps}"/></svg>'
+    )

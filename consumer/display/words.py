@@ -9,10 +9,6 @@ from tracec.core.config.policy import unit_of
 from tracec.schemas.messages import Incident, Precedent
 from tracec.schemas.policy import Policy
 
-RANKS = (
-    "p is a window's rank among earlier ones: 0.01 means the top hundredth. The benchmark is what "
-    "a feed that never changed its ways would give."
-)
 _WITHHELD = {
     "mild": "It is unusual enough to record, but not grave enough to alert.",
     "brief": "It has not lasted as long as a fault of this stream is set to need.",
@@ -22,6 +18,7 @@ _WITHHELD = {
     "budget": "The feed had already sent all the alerts that it may send in a day.",
     "gate": "This feed alerts by rank, and no window ranked high enough.",
 }
+_OUTCOMES = {"accepted": "became the new normal", "harmless": "closed as harmless"}
 _PARTS = {
     "high": "higher than its past",
     "low": "lower than its past",
@@ -65,6 +62,10 @@ def why_withheld(word: str | None) -> str:
     return _WITHHELD.get(word, f"It was held back as “{word}”.")
 
 
+def outcome(resolution: str | None) -> str:
+    return _OUTCOMES.get(resolution or "", resolution or "resolved")
+
+
 def gravity(value: float) -> str:
     """Messages of earlier releases have none."""
     return f"{value:,.1f}" if value else "–"
@@ -99,6 +100,13 @@ def measure(record: Precedent) -> str:
     """What a precedent's chart shows."""
     length = f" for {duration(record.seconds)}" if record.seconds else ""
     return _MEASURES.get(record.measure, "The record of {}{}").format(record.stream, length)
+
+
+def scale_of(record: Precedent, unit: str) -> tuple[int, str]:
+    """What to divide its values by in a chart, and the unit that they then have."""
+    if record.measure not in LENGTHS:
+        return 1, unit if record.measure in _LEVELS else ""
+    return (3600, "h") if record.value >= 7200 else (60, "min") if record.value >= 120 else (1, "s")
 
 
 def measured(record: Precedent, value: float, unit: str) -> str:

@@ -201,7 +201,7 @@ class Triage:
         was = self.held.get(page.id)
         if (page.news and not page.filed) or (was and was.digest is None):
             page.filed = True
-            self.held[page.id] = _held(page)
+            self.held[page.id] = held_of(page)
             self.changed_held.add(page.id)
 
 
@@ -238,7 +238,7 @@ def _always_pages(incident: Incident) -> bool:
     return incident.priority == "high" or not incident.gravity
 
 
-def _held(page: Page) -> Held:
+def held_of(page: Page) -> Held:
     latest, stream = page.latest, "".join(page.latest.streams[:1])
     return Held(
         id=page.id,

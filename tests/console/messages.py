@@ -1,16 +1,19 @@
 """Messages made by hand, and a console that is given them without Kafka."""
 
+import json
 from datetime import UTC, datetime, timedelta
 from html.parser import HTMLParser
 from types import SimpleNamespace
 
 import msgspec
+import numpy as np
 
 from tests.notify.receivers import incident
 from tracec.consumer.console.app import create_app
 from tracec.consumer.console.service import site_of
 from tracec.schemas import Excerpt, Precedent, Settings, Stream, Window
 from tracec.schemas.console import ConsoleSettings
+from tracec.schemas.summaries import Summary, Trace
 
 STEP = 240
 NASTY = "<img src=x onerror=alert(1)>\"'&amp;</title>[a]?#%2F{{7*7}}"
@@ -58,8 +61,24 @@ def window(feed, number, streams, p=0.5, missing=()):
     )
 
 
+def trace(feed, end, hours, streams=("flow",)):
+    """Each stream ran from 90 to 110 in each hour before `end`."""
+    values = np.tile(np.array([90, 110], "<f4"), hours * len(streams)).tobytes()
+    start = (int(end) // 3600 - hours) * 3600
+    return Trace(feed=feed, streams=streams, start=start, step=3600, values=values)
+
+
+def record_of(told):
+    """The key and value with which a summary or a trace is on its topic."""
+    return f"{type(told).__name__.lower()} {told.feed}", msgspec.msgpack.encode(told)
+
+
 def give(fleet, *messages):
     for each in messages:
+        if isinstance(each, Summary | Trace):
+            key, value = record_of(each)
+            fleet.take_summary(SimpleNamespace(key=key.encode(), value=value))
+            continue
         take = fleet.take_window if isinstance(each, Window) else fleet.take_incident
         take(SimpleNamespace(value=each if isinstance(each, bytes) else msgspec.json.encode(each)))
 
@@ -90,6 +109,10 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += f" {data}"
+
+    @property
+    def charts(self):
+        return [json.loads(e["data-chart"]) for e in self.elements["div"] if "data-chart" in e]
 
     def count(self, tag, kind):
         return sum(kind in each.get("class", "").split() for each in self.elements.get(tag, ()))

@@ -69,6 +69,22 @@ def test_a_name_that_another_site_points_here_reads_nothing(settings, host, know
     assert (answer.status_code == 200) == ("flow" in answer.text) == known
 
 
+def test_a_proxy_that_sends_its_backends_host_is_trusted_or_told_what_to_do():
+    client = served(**PROXY | {"trusted_proxies": ("10.1.0.0/16", "::1")}, url="https://ops.test")
+    headers = {"Host": "console:9460", "X-Forwarded-Host": "ops.test"}
+    proxy, stranger, local = (
+        client.get("/", headers=headers, environ_base={"REMOTE_ADDR": peer})
+        for peer in ("10.1.2.3", "10.2.2.3", "::1")
+    )
+    assert [each.status_code for each in (proxy, stranger, local)] == [200, 403, 403]
+    assert "must pass on the browser's Host" in stranger.text
+
+
+def test_a_header_that_cannot_arrive_is_named():
+    client = served(**PROXY | {"user_header": "X_User"})
+    assert "Have the proxy send X-User" in Page(client.get("/incident?id=a")).text
+
+
 def test_another_site_cannot_forge_an_action():
     client = served()
     assert may_act(client, {"Origin": "http://localhost"})

@@ -34,12 +34,12 @@ def test_an_outage_on_200_hosts_is_a_few_messages_whose_link_leads_to_a_verdict(
 
     page = new_page(browser)
     page.goto(re.search(rf"{url}/incident\S+", texts()[0])[0])
-    page.locator("path.observed").first.wait_for()
+    page.locator(".chart canvas").first.wait_for()
     assert page.locator("figcaption").first.inner_text() == "flow"
-    judged = page.locator("a.name").inner_text()
+    judged = page.locator("a.name").first.inner_text()
     page.get_by_role("button", name="Harmless").click()
     # The page loads itself again until `run` has closed the incident.
-    page.get_by_text(re.compile("^accepted .* ago")).wait_for()
+    page.get_by_text(re.compile("^closed as harmless .* ago")).wait_for()
     send(200)
     until(lambda: texts()[-1].startswith("RESOLVED"), what=texts)
     print(*texts(), sep="\n\n")

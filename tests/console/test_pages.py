@@ -2,18 +2,25 @@
 
 import re
 import time
+from collections import Counter
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from types import SimpleNamespace
 
+import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from tests.console.messages import NASTY, STEP, Page, console, drawn, excerpt, give, window
+from tests.console.messages import NASTY, STEP, Page, console, drawn, excerpt, give, trace, window
 from tests.notify.receivers import DAY, HOUR, incident, resolved
 from tracec.consumer.console.site import link
+from tracec.core.times.calendar import rfc3339
 from tracec.schemas import Mute, Precedent, Settings
+from tracec.schemas.notify import NotifySettings, Place, Ranked
+from tracec.schemas.notify import Page as Stored
+from tracec.schemas.summaries import Episode, Muted, Summary
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +46,7 @@ def test_the_fleet_has_the_open_first_and_the_gravest_first_with_one_line_for_on
         page.text, "Open", "in 60 feeds", "db-1 ", "last day", "db-10", "Earlier", "db-2"
     )
     assert page.count("a", "sentence") == 4
-    assert "batch" not in page.text
+    assert "batch" not in page.text.partition("Did not alert")[2]
     assert "no alert: routine batch" in Page(fleet.get("/?show=withheld")).text
 
 
@@ -51,6 +58,7 @@ def test_the_fleet_has_the_open_first_and_the_gravest_first_with_one_line_for_on
         ("feed=db-?", ["db-1", "db-2"]),
         ("stream=lag", ["db-10", "db-2"]),
         ("feed=db-1*&stream=la*", ["db-10"]),
+        ("feed=batch", ["batch"]),
         ("feed=[", []),
     ],
 )
@@ -72,16 +80,22 @@ def test_harmless_promises_no_quiet_for_a_feed_that_stops():
     assert "stops alerting" in Page(client.get("/incident?id=b")).text
 
 
-def test_a_group_lists_all_its_members_page_by_page(fleet):
+def test_a_group_lists_all_its_members_page_by_page_and_what_did_not_alert_beside_them(fleet):
+    text = Page(fleet.get("/?with=web-7/1")).text
+    assert in_order(text, "What else was disturbed then?", "no alert: routine batch")
     assert link("", {"with": "web-7/1"}) in fleet.get(link("incident", id="web-7/1")[1:]).text
     pages = (Page(fleet.get(f"/?with=web-7/1&page={n}")) for n in (1, 2, 99, "x"))
-    assert [page.count("a", "sentence") for page in pages] == [50, 10, 10, 50]
+    # Each page also has the three other incidents that were open.
+    assert [page.count("a", "sentence") for page in pages] == [n + 3 for n in (50, 10, 10, 50)]
 
 
 def test_an_incident_has_its_charts_its_precedent_and_why_it_did_or_did_not_alert(fleet):
     page = Page(fleet.get("/incident?id=web-1/1"))
-    assert page.count("path", "observed") == page.count("path", "band") == 2
-    assert page.count("rect", "day") == 89
+    flow, pressure, days = page.charts
+    looks = ["band-high", "band-low", "observed", "usual"]
+    assert [[each["look"] for each in c["series"]] for c in (flow, pressure)] == [looks] * 2
+    assert sum(value is not None for value in days["series"][0]["values"]) == 89
+    assert "flow ran from 0 to 102, and ended at 0." in page.text
     assert in_order(page.text, "None of the 89 earlier days", "Why it alerted")
     assert "held back as “routine”" in Page(fleet.get("/incident?id=batch")).text
     assert in_order(Page(fleet.get("/incident?id=old")).text, "nothing to draw", "“unheard-of”")
@@ -98,11 +112,125 @@ def test_the_gravest_come_first_and_say_what_their_gravity_is_made_of():
     assert in_order(text, "gravity passed", "Lower than its past 2.5 Unheard of 0.5 Gravity 3.0")
 
 
-def test_a_small_change_in_a_large_value_stands_out_from_its_earlier_days():
-    record = Precedent("hz", "low", 60, 49.8, [49.99, 49.98], 0)
-    page = Page(console(incident("a", id="a", precedent=record)).get("/incident?id=a"))
-    *days, now = (int(each["height"]) for each in page.elements["rect"])
-    assert min(days) > 3 * now
+def test_a_stream_reaches_back_through_its_trace_with_the_days_that_went_as_far():
+    now = time.time()
+    opened = drawn("a", ["flow"], id="a")
+    record = Precedent("flow", "low", 60, 5.0, [90.0, 2.0, None, 95.0, 4.0, 93.0], 2)
+    client = console(replace(opened, precedent=record), trace("a", now, 21 * 24))
+    chart = Page(client.get("/incident?id=a")).charts[0]
+    values = {each["name"]: each["values"] for each in chart["series"]}
+    assert chart["times"][0] < now - 20 * DAY < now - DAY < chart["view"][0]
+    assert (values["lowest"][0], values["highest"][0], values["measured"][-1]) == (90, 110, 0)
+    both = zip(values["lowest"], values["measured"], strict=True)
+    # They meet in one point, and leave none out.
+    assert Counter(pair.count(None) for pair in both).keys() == {0, 1}
+    today = opened.start.timestamp() // DAY
+    assert [m["start"] / DAY - today for m in chart["marks"] if m["look"] == "event"] == [-5, -2]
+
+
+def test_a_long_incident_says_how_it_stands_now_and_its_chart_has_no_hole():
+    now = time.time()
+    opened, last = drawn("a", ["flow"], id="a", ago=3 * DAY), int(now) // STEP
+    windows = (window("a", last - n, {"flow": 7.0}) for n in range(30, 0, -1))
+    client = console(*windows, opened, trace("a", now, 5 * 24))
+    for path in ("/", "/incident?id=a"):
+        page = Page(client.get(path))
+        assert "After 3 days, flow is at 7, where 100 is expected." in page.text
+    (small,) = re.findall(r'class="spark".*? d="(.*?)"', client.get("/").text)
+    assert small.count("M") == 1
+    chart = page.charts[0]
+    values = {each["name"]: each["values"] for each in chart["series"]}
+    known = [
+        t
+        for t, *v in zip(chart["times"], values["lowest"], values["measured"], strict=True)
+        if v != [None] * 2
+    ]
+    assert max(b - a for a, b in pairwise(known)) < 2 * HOUR
+    assert len(known) == len(chart["times"])
+
+
+def lanes_of(response):
+    """By name, each lane's paths by their class."""
+    found = re.findall(r'class="lane"><(?:a|b)[^>]*>([^<]*)</.>(<svg.*?</svg>)', response.text)
+    return {name: dict(re.findall(r'class="(.*?)" d="(.*?)"', svg)) for name, svg in found}
+
+
+def test_lanes_tell_the_grave_the_well_the_muted_and_the_absent_apart():
+    start = int(time.time()) // DAY * DAY - 7 * DAY
+
+    def summary(feed, newest=7 * 24, **fields):
+        heard = {"first_row": start + 2 * HOUR, "newest_row": start + newest * HOUR}
+        return Summary(feed=feed, streams=("flow",), period=60, windows=9, **heard, **fields)
+
+    def episode(kind, gravity):
+        times = {"start": start + 10 * HOUR, "end": start + 12 * HOUR}
+        return Episode(id=f"{kind}/incident/1", kind=kind, gravity=gravity, **times)
+
+    now = {"newest": int(time.time() - start) // HOUR + 1}
+    client = console(
+        summary("well", **now),
+        summary("stopped", newest=30),
+        summary("muted", **now, mutes=(Muted(start + 5 * HOUR, start + 6 * HOUR),)),
+        summary("gap", **now, episodes=(episode("gap", 0.1),)),
+        summary("fall", **now, episodes=(episode("fall", 99),)),
+    )
+    answer = client.get(link("", {"from": rfc3339(start), "to": rfc3339(start + 7 * DAY)})[1:])
+    assert list(lanes_of(answer).items()) == [
+        ("fall", {"well": "M2 0H10M12 0H168", "g3": "M10 0H12"}),
+        ("gap", {"well": "M2 0H10M12 0H168", "g0 absent": "M10 0H12"}),
+        ("stopped", {"well": "M2 0H30", "absent": "M30 0H168"}),
+        ("muted", {"muted": "M5 0H6", "well": "M2 0H168"}),
+        ("well", {"well": "M2 0H168"}),
+    ]
+    assert in_order(Page(answer).text, "1 with no data", "Disturbed in this", "fall", "gap")
+    assert "Gravity 99.0" in Page(client.get("/incident?id=fall/incident/1")).text
+    assert "Nothing has been heard since" in Page(client.get("/?feed=stopped")).text
+    assert "Nothing has been heard since" not in Page(client.get("/")).text
+
+
+def test_past_a_dozen_lanes_the_rest_are_folded(fleet):
+    names = list(lanes_of(fleet.get("/?range=24h")))
+    assert (len(names), names[0], names[12]) == (65 + 2, "db-10", "52 more with incidents")
+
+
+@pytest.mark.parametrize(
+    ("query", "cause"),
+    [
+        ("range=2y", "one of 1h"),
+        ("from=noon", "times such as"),
+        ("from=0001-01-01", "times such as"),
+        ("from=2026-01-02&to=2026-01-01", "end after"),
+    ],
+)
+def test_a_bad_range_is_explained(fleet, query, cause):
+    answer = fleet.get(f"/?{query}")
+    assert (answer.status_code, cause in answer.text) == (400, True)
+
+
+def test_the_budget_has_the_weeks_pages_the_line_and_the_digest():
+    now, client = time.time(), console(settings=Settings(notify=NotifySettings(pages_per_week=1)))
+
+    def store(name, kept):
+        value = kept and msgspec.json.encode(kept)
+        client.site.fleet.budget.take(SimpleNamespace(key=f"g {name}".encode(), value=value))
+
+    store("place 0", Place(partition=0, topic_id="", offset=0, began=0, since={"default": 0}))
+    for days, rank in ((1, 9), (2, 2), (3, 8), (10, 7), (20, 6), (40, 99)):
+        name, at = f"default f{rank}/incident/1", now - days * DAY
+        store(
+            name, Ranked(id=name, route="default", rank=rank, at=at, paged=at if rank > 5 else None)
+        )
+    for name, held in (("quiet", True), ("late", True), ("late", False)):
+        latest = incident(name, id=name, gravity=2.0)
+        store(f"page {name}", Stored(partition=0, latest=latest, news=True, held=held))
+    store("page quiet", None)
+    said = (
+        "2 pages in the last 7 days, against a budget of 1. A group pages if its rank passes 6.0."
+    )
+    assert said in Page(client.get("/")).text
+    text = Page(client.get("/digest")).text
+    assert in_order(text, said, "f9 9.0", "f8 8.0", "1 alert in 1 feed did not page", "2.0 quiet")
+    assert "every alert pages" in Page(console().get("/digest")).text
 
 
 def test_a_link_that_is_quicker_than_its_incident_loads_again(fleet):
@@ -121,7 +249,7 @@ def test_a_feed_has_the_most_disturbed_first_and_says_what_is_missing_warming_or
     client.site.fleet.take_row(SimpleNamespace(key=b"\xff"))
     text = Page(client.get("/feed?name=a")).text
     table = "gone – – – missing wild 30 100 -35.0 outside its band calm 101 100 +0.5 muted young"
-    assert in_order(text, table, "warming up", "new pump", "3 against 2.0", "3 against 0.4")
+    assert in_order(text, table, "warming up", "new pump", "too soon", "0.05 3 2.0", "0.01 3 0.4")
     assert "Warming up" in Page(client.get("/feed?name=new")).text
     assert "2 feeds 1 warming up" in Page(client.get("/?show=feeds")).text
     assert client.get("/feed?name=b").status_code == 404

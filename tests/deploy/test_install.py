@@ -43,6 +43,8 @@ def test_it_installs_into_a_fresh_environment_and_runs_the_demo_there(
         "tools/report/style.css",
         "tools/evaluation/paper.toml",
         "consumer/display/charts.css",
+        "consumer/display/uplot/LICENSE",
+        "consumer/display/uplot/uPlot.iife.min.js",
         "consumer/console/static/icon.svg",
         "consumer/console/templates/base.html",
     ):

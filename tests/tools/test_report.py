@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.browser import chromium
+from tests.browser import chromium, data_of, new_page, point_at
 from tests.feeds import START, alerts, as_csv, grid_rows, incidents, rows_of, run, settings_of
 from tests.support import PATIENCE, tracec
 from tests.tools.fleet import fleet_csv
@@ -23,10 +23,7 @@ def opened(tmp_path_factory):
     def open_report(*arguments):
         out = tmp_path_factory.mktemp("page") / "r.html"
         tracec("report", *arguments, "--out", out)
-        page = browser.new_page()
-        page.asked = []
-        page.on("request", lambda request: page.asked.append(request.url))
-        page.on("console", lambda message: page.asked.append(message.text))
+        page = new_page(browser)
         page.goto(out.as_uri())
         return page
 
@@ -52,14 +49,32 @@ def fleet(opened, tmp_path_factory):
     return opened(file, "--feed-column", "host", "--streams", "cpu,bytes", "--timezone", "+05:30")
 
 
+def flags(page):
+    """The alerts that its timeline marks."""
+    marks = data_of(page.locator(".chart").first)["marks"]
+    return [each for each in marks if each["look"] not in ("event", "withheld")]
+
+
+def read_mark(page, which):
+    """Point at the timeline's mark with this look or link, and give what the chart then says."""
+    chart = page.locator(".chart").first
+    data = data_of(chart)
+    mark = next(each for each in data["marks"] if which in (each["look"], each.get("link")))
+    start, end = data["view"]
+    # A little before it, where the day's other marks are out of reach.
+    point_at(chart, (mark["start"] - start) / (end - start) - (mark["look"] == "event") * 0.002)
+    return chart.locator("output").inner_text()
+
+
 def test_it_needs_nothing_but_itself(page):
     assert page.asked == [page.url]
 
 
 def test_names_from_the_data_stay_text(page):
-    assert page.locator("img, script, figcaption b").count() == 0
+    assert page.locator("img, figcaption b").count() == 0
+    assert page.locator("script").count() == 1
     assert page.title() == page.locator("h1").inner_text() == NASTY
-    assert page.locator("svg text.named").first.text_content() == NASTY
+    assert NASTY in read_mark(page, "event")
     assert NASTY in page.locator("td").all_inner_texts()
     assert "b (<b>kW)" in page.locator("figcaption").all_text_contents()
 
@@ -67,7 +82,7 @@ def test_names_from_the_data_stay_text(page):
 def test_it_has_every_alert_and_incident_and_the_tables(page):
     feed = Feed("gb", settings_of(streams=NAMES, period="PT30M", timezone="Europe/London"))
     said = feed.push(grid_rows(230)) + feed.finish()
-    assert page.locator("circle.dot").count() == len(alerts(said)) > 3
+    assert len(flags(page)) == len({each.incident for each in alerts(said)}) > 3
     assert page.locator("details").count() == len({each.id for each in incidents(said)})
     assert re.search(r"BST.* Recovered after \d", page.locator("summary").first.inner_text())
     assert re.search("a year.*planted faults alerted", page.locator(".figures").text_content())
@@ -77,19 +92,23 @@ def test_it_has_every_alert_and_incident_and_the_tables(page):
     assert page.locator(".flag").count() == 0
 
 
-def test_choosing_a_dot_opens_that_incidents_streams(page):
+def test_choosing_a_mark_opens_that_incidents_streams(page):
     target = "#" + page.locator("details:not([open]) .panels").first.get_attribute("id")
     assert not page.locator(target).is_visible()
-    page.locator(f'a[href="{target}"] circle').first.dispatch_event("click")
-    page.locator(target).wait_for(timeout=1000 * PATIENCE)
-    assert page.locator(f"{target} path.observed").count() >= 2
-    assert page.locator(f"{target} .chart").count() >= 3
+    read_mark(page, target)
+    page.mouse.down(), page.mouse.up()
+    page.locator(f"{target} canvas").nth(2).wait_for()
+    # One cursor for all its streams, in the feed's zone.
+    point_at(page.locator(f"{target} .chart").first, 0.5)
+    first, second = (page.locator(f"{target} output", has_text="measured").nth(n) for n in (0, 1))
+    assert first.inner_text().split("·")[0] == second.inner_text().split("·")[0]
+    assert re.match(r"\d+ \w+ 2024 \d\d:\d\d (BST|GMT) · measured [\d,.]+", first.inner_text())
 
 
 def test_a_fleet_has_a_lane_and_a_line_for_each_feed_and_flags_what_is_dead(fleet):
     assert fleet.asked == [fleet.url]
-    assert fleet.locator("img, script").count() == 0
-    assert fleet.locator("rect.rows").count() == fleet.locator("details.feed").count() == 3
+    assert fleet.locator("img").count() == 0
+    assert fleet.locator(".lane > a").count() == fleet.locator("details.feed").count() == 3
     rows = fleet.locator("table", has_text="dead streams").locator("tr").all_inner_texts()[1:]
     dead = {row.split("\t")[0]: row.split("\t")[-1] for row in rows}
     assert dead == {
@@ -103,7 +122,7 @@ def test_a_fleet_has_a_lane_and_a_line_for_each_feed_and_flags_what_is_dead(flee
 
 
 def test_choosing_a_lane_opens_its_feed_and_a_total_is_drawn_as_its_rate(fleet):
-    lane = fleet.locator("a:has(rect.rows)", has_text=NASTY)
+    lane = fleet.locator(".lane > a", has_text=NASTY)
     section = fleet.locator(lane.get_attribute("href"))
     assert not section.is_visible()
     lane.dispatch_event("click")
@@ -115,7 +134,7 @@ def test_choosing_a_lane_opens_its_feed_and_a_total_is_drawn_as_its_rate(fleet):
 def test_a_fleets_gravest_incident_is_charted_before_any_feed_is_opened(fleet):
     first = fleet.locator("details.case").first
     assert NASTY in first.locator("summary b").inner_text()
-    assert first.locator("path.observed").first.is_visible()
+    first.locator("canvas").first.wait_for()
 
 
 def test_the_stream_of_a_sentence_is_charted_first_and_colours_have_a_key(page):
@@ -130,7 +149,7 @@ def test_incidents_that_did_not_alert_are_listed_apart_with_their_reasons(opened
     (tmp_path / "a.csv").write_text(as_csv(grid_rows(230)))
     page = opened(tmp_path / "a.csv", "--budget", 0)
     assert page.locator("details.case").count() == page.locator(".tag.withheld").count() > 3
-    assert page.locator("circle.dot, details[open]").count() == 0
+    assert page.locator("details[open]").count() == len(flags(page)) == 0
     reasons = page.locator("table", has_text="meaning").locator("td:nth-child(2)")
     assert sum(map(int, reasons.all_inner_texts())) == page.locator("details.case").count()
 
@@ -151,7 +170,7 @@ def test_papers_alerts_are_listed_though_it_has_no_incidents(opened, tmp_path):
     (tmp_path / "a.csv").write_text(as_csv(grid_rows(230)))
     page = opened(tmp_path / "a.csv", "--profile", "paper")
     sent = alerts(run(grid_rows(230), settings_of("paper")))
-    assert page.locator("circle.dot").count() == page.locator("details").count() == len(sent) > 0
+    assert len(flags(page)) == page.locator("details").count() == len(sent) > 0
 
 
 def test_it_fits_a_phone(page, fleet):

@@ -11,7 +11,7 @@ from tracec.tools import options
 from tracec.tools.terminal import note, printable
 
 
-@options.with_settings(options.DETECTOR, options.SOURCES)
+@options.with_settings(options.DETECTOR, options.SOURCES, options.PAGES)
 def command(
     settings: Settings,
     files: options.FilesOrPrometheus = None,
@@ -30,6 +30,7 @@ def command(
 ) -> None:
     """Back-test on files or Prometheus: alerts a year, incidents, faults caught, known events."""
     from tracec.tools.evaluation.backtest import Request
+    from tracec.tools.evaluation.budgets import Budgets
     from tracec.tools.evaluation.findings import concern, fleet_table, trade_table
     from tracec.tools.evaluation.fleet import backtests
     from tracec.tools.evaluation.tables import tables
@@ -38,17 +39,21 @@ def command(
 
     feeds = read_feeds(files, settings, note, frequency, labels, name=feed)
     request = Request(events, top, ablation, baselines, faults, fault_runs, labels, feed)
-    results = []
-    for whole in (test.whole for _, test in backtests(feeds, request)):
-        results.append(whole)
+    results, budgets = [], Budgets(settings.notify.pages_per_week)
+    for _, test in backtests(feeds, request):
+        results.append(whole := test.whole)
+        budgets.add(test)
         if as_json:
             print(msgspec.json.encode(whole).decode())
             continue
         if len(feeds) > 1:
             print(f"== {printable(whole.feed)} ==\n")
         print(*map(as_text, tables(whole)), sep="\n")
-    if len(feeds) > 1 and not as_json:
-        fleet = fleet_table(sorted(results, key=concern, reverse=True)), trade_table(results)
-        print(*(as_text(table) for table in fleet if table.rows), sep="\n")
+    if not as_json:
+        fleet = [fleet_table(sorted(results, key=concern, reverse=True)), trade_table(results)]
+        last = [*fleet * (len(feeds) > 1), budgets.table()]
+        print(*(as_text(table) for table in last if table.rows), sep="\n")
+    elif settings.notify.pages_per_week is not None:
+        print(msgspec.json.encode({"budgets": budgets.results()}).decode())
     sys.stdout.flush()
     feeds[0].account.repeat_warnings(note)

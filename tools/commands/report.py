@@ -10,7 +10,7 @@ from tracec.tools import options
 from tracec.tools.terminal import note, write_file
 
 
-@options.with_settings(options.DETECTOR, options.SOURCES)
+@options.with_settings(options.DETECTOR, options.SOURCES, options.PAGES)
 def command(
     settings: Settings,
     files: options.FilesOrPrometheus = None,
@@ -35,6 +35,6 @@ def command(
 
     feeds = read_feeds(files, settings, note, frequency, labels, name=feed)
     request = Request(events, top, ablation, baselines, faults, fault_runs, labels, feed)
-    write_file(out, render(feeds, request, title).encode())
+    write_file(out, render(feeds, request, title, settings.notify.pages_per_week).encode())
     note(f"wrote {out}")
     feeds[0].account.repeat_warnings(note)

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
+from tracec.consumer.display.calibration import Count, RankCounts
 from tracec.core.alerts.budget import BLOCK_ROWS
 from tracec.core.alerts.dial import incident_days
 from tracec.core.arrays import Floats, Ints
@@ -22,12 +23,6 @@ from tracec.tools.evaluation.plan import Plan, Span
 from tracec.tools.evaluation.runs import Replay, Run, Sent
 
 BH_LEVEL = 0.05
-
-
-class Count(Struct):
-    alpha: float
-    observed: int
-    expected: float
 
 
 class Selection(Struct):
@@ -152,7 +147,7 @@ class Measure(Struct):
         return Segment(
             name=span.name,
             windows=len(run.p),
-            counts=[Count(a, int((run.p <= a).sum()), round(a * len(run.p), 6)) for a in ALPHAS],
+            counts=_counts(run),
             alerts=alerts,
             selection=paper_selection(run, self.shape, budget),
             matched_share=share,
@@ -179,6 +174,13 @@ class Measure(Struct):
                     alerted=bool(sent.during(starts[0], starts[-1] + length)),
                     flagged_at_matched_share=bool(flagged[best]),
                 )
+
+
+def _counts(run: Run) -> list[Count]:
+    counts = RankCounts(ALPHAS)
+    for p in run.p.tolist():
+        counts.add(p)
+    return counts.counts()
 
 
 def _top(run: Run, index: int, leads: dict[datetime, Window]) -> Top:

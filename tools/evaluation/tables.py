@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from tracec.consumer.display.calibration import sentence
 from tracec.schemas.policy import USUAL_GATE
 from tracec.tools.evaluation.backtest import Evaluation, Result
 from tracec.tools.evaluation.findings import alerts_table, dead_table, incident_tables, trade_table
@@ -33,9 +34,13 @@ def _segments(whole: Evaluation) -> Iterator[Table]:
         return
     yield Table(
         "Rank counts",
-        "Windows at or under each p, and in brackets what exchangeable data would give.",
-        ["segment", "windows", *_alphas(segments[0]), "alerts sent"],
-        [[s.name, f"{s.windows:,}", *_counts(s), f"{s.alerts:,}"] for s in segments],
+        "Windows at or under each p, and in brackets what exchangeable data would give. "
+        "Whether they agree is a diagnostic, and no guarantee of a rate of false alerts.",
+        ["segment", "windows", *_alphas(segments[0]), "alerts sent", "is it calibrated?"],
+        [
+            [s.name, f"{s.windows:,}", *_counts(s), f"{s.alerts:,}", sentence(s.counts[0])]
+            for s in segments
+        ],
     )
     yield Table(
         "The paper's selection",

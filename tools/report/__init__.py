@@ -1,1 +1,1 @@
-"""The back-test as one HTML page that needs no network and no scripts."""
+"""The back-test as one HTML page that needs no network."""

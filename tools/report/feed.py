@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracec.consumer.display import charts, words
+from tracec.consumer.display import calibration, charts, words
 from tracec.consumer.display.text import escaped
 from tracec.core.alerts.sentences import listed
 from tracec.core.config.policy import unit_of
-from tracec.core.times.calendar import DAY, zone_of
+from tracec.core.times.calendar import DAY
 from tracec.schemas.policy import Policy
 from tracec.tools.evaluation.backtest import Backtest, Evaluation
 from tracec.tools.evaluation.findings import alerts_table, dead_table, trade_table
@@ -35,15 +35,17 @@ class Observed(NamedTuple):
     policy: Policy
 
 
-def section(feed: Observed, most_charted: int, prefix: str = "") -> Iterator[str]:
-    """`prefix` keeps its anchors apart from those of other feeds."""
+def section(
+    feed: Observed, most_charted: int, prefix: str = "", budgets: str = ""
+) -> Iterator[str]:
+    """`prefix` keeps its anchors apart from those of other feeds. `budgets` is a table's markup."""
     whole = feed.test.whole
     cases = cases_of(feed.test, prefix)
     yield from _overview(feed.test)
     if whole.dead_streams:
         yield f'<div class="flag">{markup.table(dead_table(whole))}</div>'
     yield from _timelines(feed.test, cases)
-    yield markup.table(trade_table([whole]))
+    yield markup.table(trade_table([whole])) + budgets
     yield from _cases(feed, cases, most_charted)
     yield from _rank_counts(whole)
     yield "<h2>The figures</h2>"
@@ -79,8 +81,8 @@ def _timelines(test: Backtest, cases: list[Case]) -> Iterator[str]:
     run, zone = test.replay.run, test.whole.settings.timezone
     yield "<h2>How unusual was each window?</h2>"
     yield markup.note(
-        "Taller is more unusual; the very highest are cut off at the top. Dots are alerts, and the "
-        "marks underneath are incidents: choose one to see it."
+        "Taller is more unusual; the very highest are cut off at the top. Marks at the foot are "
+        "incidents: choose one to see it. Drag over any chart to zoom, and double-click to go back."
     )
     grades = timelines.GRADES if test.whole.dial else {"alert": "alert"}
     events = {"event": "known event"} if test.plan.events else {}
@@ -92,7 +94,7 @@ def _timelines(test: Backtest, cases: list[Case]) -> Iterator[str]:
         spans = [Span(" to ".join(span.name for span in spans), first, end)]
     top = float(min(run.score.max(), 1.5 * np.quantile(run.score, 0.999)))
     for span in spans:
-        chart = timelines.timeline(run, span, top, cases, test.plan.events, zone_of(zone))
+        chart = timelines.timeline(run, span, top, cases, test.plan.events)
         yield markup.figure(span.name, chart)
 
 
@@ -129,7 +131,7 @@ def details(feed: Observed, case: Case, *, is_open: bool, charted: bool, name: s
         + f"<b>{escaped(name)}</b> "
         * bool(name)
         + f"{escaped(case.summary)}{outcome}</summary>"
-        f'<div class="panels" id="{case.anchor}">{panels}</div>'
+        f'<div class="panels" id="{case.anchor}" data-axis>{panels}</div>'
         f"{''.join(markup.note(f'Alert: {each}') for each in later)}</details>"
     )
 
@@ -137,7 +139,7 @@ def details(feed: Observed, case: Case, *, is_open: bool, charted: bool, name: s
 def _panels(feed: Observed, case: Case) -> Iterator[str]:
     shape, record = feed.test.whole.settings, case.precedent
     first, last = int(case.start.timestamp()), int(case.end.timestamp())
-    window, zone = shape.window * shape.period, zone_of(shape.timezone)
+    window, marks = shape.window * shape.period, charts.shaded([(case.start, case.end)])
     start = (first - max(WINDOWS_BEFORE * window, last - first)) // window * window
     end = last + max(WINDOWS_AFTER * window, (last - first) // 2)
     seen = case.alerts[0].streams if case.alerts else {}
@@ -147,20 +149,17 @@ def _panels(feed: Observed, case: Case) -> Iterator[str]:
         curve, is_rate = feed.trace.curve(feed.test.grid, name, start, end)
         caption = words.caption(name, shape.streams, feed.policy)
         caption += f": rise in each {duration(shape.period)}" * is_rate
-        yield markup.figure(
-            caption, charts.stream(name, curve, [(case.start, case.end)], zone, 130)
-        )
+        unit = unit_of(name, feed.policy)
+        yield markup.figure(caption, charts.stream(name, [curve], marks, 130, unit=unit))
     if record:
-        chart = charts.precedent(record, unit_of(record.stream, feed.policy), 130)
+        chart = charts.precedent(record, case.start, unit_of(record.stream, feed.policy), 130)
         yield markup.figure(words.measure(record), chart + markup.note(words.comparison(record)))
 
 
 def _rank_counts(whole: Evaluation) -> Iterator[str]:
-    yield "<h2>Are rare windows as rare as they should be?</h2>"
-    yield markup.note(f"{words.RANKS} A count far from it means that the feed did change.")
-    yield charts.key(bar="windows counted", benchmark="benchmark")
+    yield "<h2>Is it calibrated?</h2>"
+    yield markup.note(calibration.NOTE)
     yield '<div class="panels">'
     for segment in whole.detector.segments:
-        counts = [(each.alpha, each.observed, each.expected) for each in segment.counts]
-        yield markup.figure(segment.name, charts.rank_counts(counts))
+        yield markup.figure(segment.name, calibration.html(segment.counts))
     yield "</div>"

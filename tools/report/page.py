@@ -1,14 +1,16 @@
 """Putting the report's page together, for one feed or a fleet."""
 
+from base64 import b64encode
 from collections.abc import Iterator
+from hashlib import sha256
 from pathlib import Path
 
-from tracec.consumer.display import charts
+from tracec.consumer.display import assets
 from tracec.consumer.display.text import escaped
 from tracec.core.config.policy import policy_of
-from tracec.core.times.calendar import zone_of
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.tools.evaluation.backtest import Evaluation, Request
+from tracec.tools.evaluation.budgets import Budgets
 from tracec.tools.evaluation.findings import concern, fleet_table, has_stopped, trade_table
 from tracec.tools.evaluation.fleet import backtests
 from tracec.tools.evaluation.incidents import a_year
@@ -23,42 +25,49 @@ from tracec.tools.report.trace import Trace
 # These keep the page quick to open. What is left without charts is still listed.
 MOST_CHARTED_CASES = 400
 MOST_FEEDS_IN_FULL = 25
-MOST_ROWS = 100
 GRAVEST_CASES = 10
 
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{}'"
 
 
-def render(feeds: list[Dataset], request: Request, title: str) -> str:
-    results, in_full = _gather(feeds, request)
+def render(feeds: list[Dataset], request: Request, title: str, per_week: float | None) -> str:
+    results, in_full = _gather(feeds, request, budgets := Budgets(per_week))
+    price = markup.table(budgets.table())
     account = feeds[0].account
-    style = charts.STYLE.read_text() + Path(__file__).with_name("style.css").read_text()
+    style = assets.style() + Path(__file__).with_name("style.css").read_text()
     is_neso = any(set(whole.settings.streams) & set(NESO_STREAMS) for whole in results)
+    script, zone = assets.script(), escaped(results[0].settings.timezone)
+    policy = _POLICY.format(b64encode(sha256(script.encode()).digest()).decode())
     parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f'<!doctype html><html lang="en" data-zone="{zone}"><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escaped(title)}</title><style>{style}</style><h1>{escaped(title)}</h1>",
         *(f'<p class="flag">Warning: {escaped(each)}</p>' for each in account.warnings),
         *(
-            _fleet(feeds, results, in_full)
+            _fleet(feeds, results, in_full, price)
             if len(feeds) > 1
-            else section(in_full[0], MOST_CHARTED_CASES)
+            else section(in_full[0], MOST_CHARTED_CASES, budgets=price)
         ),
         *_reading(account),
         "<footer>Made by tracec, after TRACE-C (Matthew Faucher, 2026, "
-        f"doi:10.5281/zenodo.22012123). {ATTRIBUTION * is_neso}</footer></html>",
+        f"doi:10.5281/zenodo.22012123). {ATTRIBUTION * is_neso} "
+        'Charts are drawn with uPlot, in the time zone <span class="zone"></span>.</footer>',
+        f"<script>{script}</script></html>",
     ]
     return "\n".join(parts)
 
 
-def _gather(feeds: list[Dataset], request: Request) -> tuple[list[Evaluation], list[Observed]]:
+def _gather(
+    feeds: list[Dataset], request: Request, budgets: Budgets
+) -> tuple[list[Evaluation], list[Observed]]:
     """Every feed's figures, and the rows of those that are shown in full; both by concern."""
     traces = {data: Trace() for data in feeds}
     results: list[Evaluation] = []
     in_full: list[Observed] = []
     for data, test in backtests(feeds, request, traces):
         results.append(test.whole)
+        budgets.add(test)
         in_full.append(Observed(test, traces.pop(data), policy_of(test.whole.feed, data.settings)))
         in_full.sort(key=lambda feed: concern(feed.test.whole), reverse=True)
         del in_full[MOST_FEEDS_IN_FULL:]
@@ -66,7 +75,7 @@ def _gather(feeds: list[Dataset], request: Request) -> tuple[list[Evaluation], l
 
 
 def _fleet(
-    feeds: list[Dataset], results: list[Evaluation], in_full: list[Observed]
+    feeds: list[Dataset], results: list[Evaluation], in_full: list[Observed], budgets: str
 ) -> Iterator[str]:
     alerts, end = sum(w.alerts_sent for w in results), max(w.end for w in results)
     figures = {
@@ -82,15 +91,12 @@ def _fleet(
         yield f'<p class="flag">Too few rows to score: {escaped(listed(short))}.</p>'
     zone = results[0].settings.timezone
     yield "<h2>When was each feed in trouble?</h2>"
-    yield markup.note(
-        f"Marks that line up may have one cause. Choose one to see its feed. Times are in {zone}."
-        + f" These are the first {MOST_ROWS} feeds of the table." * (len(results) > MOST_ROWS)
-    )
+    yield markup.note(f"Marks that line up may have one cause. Times are in {zone}.")
     anchors = {feed.test.whole.feed: f"feed-{n}" for n, feed in enumerate(in_full, 1)}
-    yield charts.key(rows="time with rows", **timelines.GRADES)
-    yield timelines.fleet(results[:MOST_ROWS], anchors, zone_of(zone))
+    yield timelines.fleet(results, anchors)
     yield from _gravest(in_full)
-    yield markup.table(trade_table(results))
+    yield "<h2>How quiet can it be?</h2>"
+    yield markup.table(trade_table(results)) + budgets
     yield markup.table(fleet_table(results))
     yield "<h2>Each feed</h2>"
     if len(results) > len(in_full):
