@@ -21,6 +21,7 @@ from tracec.consumer.ingest.upkeep import Upkeep
 from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.transaction import Transactor
+from tracec.consumer.run.capacity import LEAST_WIDTH, VALUES_PER_ROW
 from tracec.core.reading.formats.confluent import NO_REGISTRY
 from tracec.core.reading.pipeline import Outcome, outcome_of
 from tracec.core.reading.reader import Read, Reader
@@ -116,12 +117,14 @@ class Session:
         # A move with no records counts too: past an upstream marker, or to where a group starts.
         moved = {each: at for each, at in offsets.items() if at != self._offsets[each]}
         self._upkeep.before_batch(roster := self._roster)
+        has_read = bool(reads)
         if moved or reads or roster.declared or roster.placed or roster.heard:
             # Only a commit with offsets is refused to a replica that has lost its place.
-            self._commit(reads, moved or offsets)
+            while reads := self._commit(reads, moved or offsets):
+                self._tick()
             self._offsets.update(moved)
         if sources.is_holding:
-            self._patience = 0 if reads else HOLDING_SECONDS
+            self._patience = 0 if has_read else HOLDING_SECONDS
         group = self._group
         self._metrics.set_lags(
             {
@@ -131,10 +134,19 @@ class Session:
             }
         )
 
-    def _commit(self, reads: list[Read], offsets: dict[TopicPartition, int]) -> None:
+    def _commit(self, reads: list[Read], offsets: dict[TopicPartition, int]) -> list[Read]:
+        """As many as fit a transaction; gives the rest. `offsets` are those after them all."""
         roster = self._roster
         self._require_registry(reads)
-        outcomes = [outcome_of(read, roster) for read in reads]
+        outcomes, values = list[Outcome](), self._batch_size.rows * VALUES_PER_ROW
+        for read in reads:
+            outcomes.append(outcome := outcome_of(read, roster))
+            values -= sum([max(len(row[2]), LEAST_WIDTH) for row in outcome.rows])
+            if values <= 0:
+                break
+        reads, rest = reads[: len(outcomes)], reads[len(outcomes) :]
+        firsts = {(r.record.topic, r.record.partition): r.record.offset for r in reversed(rest)}
+        offsets = {each: firsts.get(each, at) for each, at in offsets.items()}
         for read in (read for read in reads if read.before or read.after):
             record, done = read.record, read.before + len(read.readings)
             place = (record.offset, done) if read.after else None
@@ -149,6 +161,7 @@ class Session:
             self._metrics.hold(roster)
         self._upkeep.after_commit(roster)
         self._log_rejects(outcomes)
+        return rest
 
     def _place(self, topic: str, partition: int) -> str:
         return f"{self._settings.consumer.group}/{topic}/{partition}"

@@ -30,6 +30,8 @@ _DEPLOY_SECONDS, _DEPLOY_STEPS = 420, 5
 # For instances that never report twice: the step, and the seconds after which it is taken.
 _USUAL_STEP, _LEARNING = 60, 900
 _MOST_INSTANCES = 5_000
+# The longest interval, in steps. It bounds the rows that one report can give.
+_MOST_STEPS = 60
 
 Rows = list[tuple[float, dict[str, float]]]
 
@@ -160,7 +162,7 @@ class Service(Struct):
         if not is_far and ahead <= clock.step + _WAIT * clock.interval:
             return []
         paces = [min(each.gaps[-2:]) for each in self.instances.values() if len(each.gaps) > 1]
-        clock.interval = max([clock.step, *paces])
+        clock.interval = min(max([clock.step, *paces]), _MOST_STEPS * clock.step)
         first = math.ceil((time - _WAIT * clock.interval) / clock.step) - 1
         clock.first = math.ceil(time / clock.step) if is_far else max(first, clock.first)
         closed = sorted(number for number in clock.steps if is_far or number < clock.first)

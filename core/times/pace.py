@@ -22,7 +22,8 @@ SLACK = 0.1
 
 def gaps_of(times: ArrayLike) -> Floats:
     """The seconds between a stream's readings, in time order."""
-    return np.diff(np.unique(np.asarray(times, float)))
+    # Or a ratio of two could overflow.
+    return np.maximum(np.diff(np.unique(np.asarray(times, float))), 1e-9)
 
 
 def period_of(times_by_stream: Iterable[ArrayLike]) -> int | None:

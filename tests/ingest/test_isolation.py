@@ -2,7 +2,9 @@
 
 import random
 import time
+from itertools import accumulate
 from pathlib import Path
+from uuid import UUID
 
 import msgspec
 import pytest
@@ -12,8 +14,9 @@ from tests.consumer.desk import Desk
 from tests.consumer.rig import by_feed
 from tests.ingest.records import T, Topic, as_bytes, pipeline, record
 from tests.ingest.test_changes import resumed
+from tests.ingest.test_instances import report
 from tests.ingest.wild import HALF_AN_EMOJI, wild_records
-from tests.support import until
+from tests.support import PATIENCE, until
 from tracec.consumer.ingest.output import records_of
 from tracec.core.reading import pipeline as passing
 from tracec.core.reading import reader
@@ -151,6 +154,31 @@ def test_a_running_ingest_outlasts_half_an_emoji_and_frees_places(rig):
         "web",
         "late",
     ]
+
+
+def slowing_service():
+    """Each pause is short enough not to look like a wrong clock."""
+    pauses = [1] * 9 + [15] * 3 + [225] * 3 + [1000] * 20 + [15_000] * 3 + [200_000] * 3
+    times = enumerate(accumulate(pauses, initial=T - 99 * DAY))
+    return [report({"service.instance.id": str(UUID(int=7))}, 0, at, n)[1] for n, at in times]
+
+
+def test_a_service_that_reports_ever_more_seldom_gives_few_rows_for_each_report():
+    one = pipeline()
+    assert 60 < max(len(one.record(record(each)).rows) for each in slowing_service()) < 100
+
+
+def test_records_that_give_many_rows_are_passed_on_in_several_transactions(rig):
+    values, one = slowing_service(), pipeline()
+    expected = [pair for each in values for pair in one.record(record(each)).documents()]
+    rig.send(None, map(as_bytes, values), rig.source())
+    # A batch is some 15 of these records, and a transaction is full at 240 rows.
+    first = rig.start(*rig.command(), fault=("SIGKILL", "committed", 3), consumer_batch_rows=60)
+    first.process.wait(PATIENCE)
+    assert 240 < len(rig.written()) < 3 * (240 + 100) < len(expected)
+    rig.start(*rig.command(), consumer_batch_rows=60)
+    rig.drain()
+    assert rig.written() == expected
 
 
 def mixed(seed, count):
