@@ -20,6 +20,7 @@ from tracec.schemas.notify import Held, Page, Ranked, Route
 
 # Messages of the same few seconds are ranked together, so an outage is not ranked feed by feed.
 MOMENT_SECONDS = 5
+LARGE_GROUP = 200
 _SUMMARY_CHARACTERS = 600
 
 
@@ -53,7 +54,8 @@ class Triage:
         # The ids in each that differ from what is stored, or are gone.
         self.changed_ranked: set[str] = set()
         self.changed_held: set[str] = set()
-        self._newest = -math.inf
+        # The data's clock, and the size of the largest group that was last ranked.
+        self._newest, self._largest = -math.inf, 0
 
     def note(self, incident: Incident) -> None:
         """Any incident shows that the fleet was watched by then, whether or not it alerted."""
@@ -73,12 +75,20 @@ class Triage:
     def enter(self, arrivals: Iterable[Arrival]) -> Counter[Outcome]:
         """Take messages, and count what they were taken for."""
         outcomes = Counter[Outcome]()
+        unranked: dict[str, Arrival] = {}
         for moment in moments(arrivals) if self.budgets else ([each] for each in arrivals):
             # The ends go last, or a fault that is told whole, such as a gap, would have no rank.
             ends = [each for each in moment if each.incident.state == "resolved"]
-            outcomes.update(self._take(e) for e in moment if e.incident.state != "resolved")
-            self._rank(moment)
+            for each in (each for each in moment if each.incident.state != "resolved"):
+                outcomes[outcome := self._take(each)] += 1
+                if outcome in ("news", "history") and self.budgets:
+                    unranked[each.incident.id] = each
+            # A very large group is ranked again only when a good part of it has changed.
+            enough = self._largest < LARGE_GROUP or 2 * len(unranked) > self._largest
+            if enough or any(each.incident.id in unranked for each in ends):
+                self._rank(unranked)
             outcomes.update(map(self._take, ends))
+        self._rank(unranked)
         return outcomes
 
     def line(self, route: str, now: float, without: str | None = None) -> float:
@@ -139,16 +149,21 @@ class Triage:
             self._file(now)
         return outcome
 
-    def _rank(self, moment: list[Arrival]) -> None:
-        pages = self.table.pages
-        changed = [pages[e.incident.id] for e in moment if _is_latest(e.incident, pages)]
+    def _rank(self, unranked: dict[str, Arrival]) -> None:
+        if not unranked:
+            return
+        pages, published = self.table.pages, max(each.published for each in unranked.values())
+        changed = [pages[name] for name in unranked if name in pages]
+        unranked.clear()
+        self._largest = 0
         for route in self.budgets:
             if own := [page.latest for page in changed if page.route == route]:
                 now = max(each.at for each in own).timestamp()
                 # A feed whose clock is far ahead must not make the others' ranks old.
-                self._newest = max(self._newest, min(now, moment[-1].published))
+                self._newest = max(self._newest, min(now, published))
                 peers = (p.latest for p in pages.values() if p.route == route and not p.resolved)
                 for group in groups_around(own, peers):
+                    self._largest = max(self._largest, len(group.incidents))
                     self._judge([pages[each.id] for each in group.incidents], route, now)
 
     def _judge(self, members: list[Page], route: str, now: float) -> None:
@@ -226,11 +241,6 @@ def moments(arrivals: Iterable[Arrival]) -> Iterator[list[Arrival]]:
             ended.add(each.incident.id)
     if moment:
         yield moment
-
-
-def _is_latest(incident: Incident, pages: dict[str, Page]) -> bool:
-    page = pages.get(incident.id)
-    return page is not None and page.latest is incident and not page.resolved
 
 
 def _always_pages(incident: Incident) -> bool:
