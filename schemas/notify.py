@@ -227,6 +227,8 @@ class Page(Struct, tag="page", kw_only=True):
     group: str | None = None
     held: bool = False
     filed: bool = False
+    # While it is held: its newest message as it was published, to send if it pages.
+    withheld: bytes = b""
 
     @property
     def id(self) -> str:

@@ -81,9 +81,10 @@ class Notifier:
         reminders = [each for each in due if each.reminder]
         self._troubles = {d.id: self._troubles[d.id] for d in due if d.id in self._troubles}
         self._waiting = {p.id: self._waiting.get(p.id, began) for d in news for p in d.pages}
-        sent = False
+        # Finding what is due can itself take that long, in a large outage on a busy machine.
+        sent, ends = False, (now := self._clock()) + max(ROUND_SECONDS, now - began)
         for batch in chain(self._batches(news, began), self._batches(reminders, began)):
-            if self._clock() < self._next_try or self._clock() > began + ROUND_SECONDS:
+            if self._clock() < self._next_try or self._clock() > ends:
                 break
             self._send(batch, table)
             sent = True

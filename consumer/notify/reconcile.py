@@ -18,6 +18,7 @@ from tracec.consumer.kafka.compacted import latest_values
 from tracec.consumer.kafka.reading import polls_until, reader_of
 from tracec.consumer.notify.store import pages_topic
 from tracec.core.alerts.sentences import ending
+from tracec.core.paging.pages import bare
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import Page
 from tracec.schemas.settings import Settings
@@ -68,7 +69,7 @@ def _paged(admin: Client, settings: Settings) -> Iterator[Incident]:
         for value in latest_values(admin, settings, topic, lambda: None).values():
             with suppress(ValueError, RecursionError):
                 page = msgspec.json.decode(value, type=Page)
-                yield page.resolved or page.latest
+                yield bare(page.resolved or page.latest)
 
 
 def _published(admin: Client, settings: Settings) -> Iterator[Incident]:

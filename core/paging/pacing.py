@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from tracec.core.alerts.sentences import duration
 from tracec.core.paging.groups import NO_ROWS, Group, connected, group_incidents
+from tracec.core.paging.pages import bare
 from tracec.core.times.calendar import instant
 from tracec.schemas.messages import Incident, Phase
 from tracec.schemas.notify import GroupMessage, Notice, Page
@@ -154,7 +155,7 @@ def message_of(pages: list[Page], now: float) -> GroupMessage:
         open=len(group.open),
         streams=group.streams,
         source_stopped=bool(stopped),
-        worst=[replace(each, excerpts={}) for each in shown[:WORST_SHOWN]],
+        worst=[bare(each) for each in shown[:WORST_SHOWN]],
         incidents=[each.id for each in shown[:MOST_IDS]],
     )
 

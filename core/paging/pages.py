@@ -12,7 +12,7 @@ from typing import Literal
 import msgspec
 from msgspec.structs import replace
 
-from tracec.schemas.messages import Incident, Output
+from tracec.schemas.messages import Excerpt, Incident, Output
 from tracec.schemas.notify import Page
 
 # At the very first start, an incident that was over before this is history. It allows for `run`
@@ -28,7 +28,7 @@ _decode = msgspec.json.Decoder(Output).decode
 
 
 def read_incident(raw: bytes) -> tuple[Incident, bytes] | None:
-    """An incident, and its text cut to size. None for tracec's other messages; else ValueError."""
+    """An incident in brief, and its text cut to size. None for other messages; else ValueError."""
     try:
         incident = _decode(raw)
         if not isinstance(incident, Incident):
@@ -42,7 +42,13 @@ def read_incident(raw: bytes) -> tuple[Incident, bytes] | None:
         incident = replace(incident, excerpts={}, **short)
         if len(raw := msgspec.json.encode(incident)) > MOST_MESSAGE_BYTES:
             raise ValueError("it is too long")
-    return incident, raw
+    # Its curves are most of its size, and only a webhook needs them, which is sent the text.
+    steps = {name: Excerpt(e.start, e.step, [], [], []) for name, e in incident.excerpts.items()}
+    return replace(incident, excerpts=steps), raw
+
+
+def bare(incident: Incident) -> Incident:
+    return replace(incident, excerpts={})
 
 
 class PageTable:
@@ -102,7 +108,7 @@ class PageTable:
                     del self.pages[page.id]
                 else:
                     page.news, page.notices = True, []
-                    page.unsent = page.unsent or [msgspec.json.encode(page.latest)]
+                    page.unsent = page.unsent or [msgspec.json.encode(bare(page.latest))]
 
     def forget(self, now: float) -> None:
         """A page that is done is kept only while a replay of its rows would count as news."""
@@ -164,4 +170,4 @@ def _repeats(incident: Incident, page: Page) -> bool:
         return True
     was = page.latest
     earlier = (incident.at, incident.gravity) < (was.at, was.gravity)
-    return incident.state == "worse" and (incident == was or earlier)
+    return incident.state == "worse" and (earlier or bare(incident) == bare(was))

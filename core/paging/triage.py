@@ -13,7 +13,7 @@ import msgspec
 
 from tracec.core.paging import ranks
 from tracec.core.paging.groups import groups_around
-from tracec.core.paging.pages import Outcome, PageTable
+from tracec.core.paging.pages import Outcome, PageTable, bare
 from tracec.core.paging.routes import route_of
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import Held, Page, Ranked, Route
@@ -22,6 +22,8 @@ from tracec.schemas.notify import Held, Page, Ranked, Route
 MOMENT_SECONDS = 5
 LARGE_GROUP = 200
 _SUMMARY_CHARACTERS = 600
+
+_encode = msgspec.json.Encoder().encode
 
 
 class Arrival(NamedTuple):
@@ -144,6 +146,8 @@ class Triage:
             elif now.route != route:
                 now.group = None
             now.route = route
+            if now.held:
+                now.withheld = b"" if now.resolved else arrival.raw
             if route not in self.budgets:
                 self._release(now)
             self._file(now)
@@ -200,7 +204,7 @@ class Triage:
 
     def _release(self, page: Page) -> None:
         if page.held and not page.resolved:
-            page.held, page.unsent = False, [msgspec.json.encode(page.latest)]
+            page.held, page.unsent, page.withheld = False, [page.withheld or _encode(bare(page.latest))], b""
             self.table.changed.add(page.id)
             self._unhold(page.id)
 
