@@ -204,7 +204,11 @@ class Triage:
 
     def _release(self, page: Page) -> None:
         if page.held and not page.resolved:
-            page.held, page.unsent, page.withheld = False, [page.withheld or _encode(bare(page.latest))], b""
+            page.held, page.unsent, page.withheld = (
+                False,
+                [page.withheld or _encode(bare(page.latest))],
+                b"",
+            )
             self.table.changed.add(page.id)
             self._unhold(page.id)
 

@@ -324,6 +324,22 @@ def service_panels():
         {"{{receiver}}": "max by (receiver) (tracec_notify_waiting_seconds)"},
     ).unit("s")
     yield over_time(
+        "Pages a week",
+        "Groups that paged in the last seven days, on each route that has a budget. A bad week "
+        "passes its budget, since nothing is ever used up.",
+        (12, 8),
+        {
+            "paged: {{route}}": "max by (route) (tracec_notify_pages_last_week)",
+            "budget: {{route}}": "max by (route) (tracec_notify_budget_pages_per_week)",
+        },
+    ).min(0)
+    yield over_time(
+        "The line",
+        "The rank that a group must pass to page. It rises after bad weeks, and at 0 all page.",
+        (12, 8),
+        {"{{route}}": "max by (route) (tracec_notify_line)"},
+    ).min(0)
+    yield over_time(
         "Commits and recoveries",
         "Since each process started. A recovery follows an error from Kafka and loses nothing, "
         "but a run of them needs a look at the log.",

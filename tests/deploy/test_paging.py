@@ -19,9 +19,12 @@ PANELS = [panel for board in BOARDS for panel in board["panels"]]
 
 def pages(hook):
     """By feed, what the receiver was told of each alert, whether notify or a rule sent it."""
-    found = defaultdict(lambda: defaultdict(list))
+    found, firsts = defaultdict(lambda: defaultdict(list)), {}
     for alert in hook.alerts():
-        found[alert["labels"].get("feed")][alert["fingerprint"]].append(alert["status"])
+        labels, name = alert["labels"], alert["fingerprint"]
+        # An incident that becomes critical is a second alert, which ends with its first.
+        if firsts.setdefault(labels.get("incident", name), name) == name:
+            found[labels.get("feed")][name].append(alert["status"])
     return {feed: list(alerts.values()) for feed, alerts in found.items()}
 
 
@@ -52,7 +55,8 @@ def shown(stack, title):
 def test_each_outage_pages_once_and_resolves_and_maintenance_and_history_page_nobody(
     call, rig, tmp_path
 ):
-    rig.set(consumer_silence_after=3)
+    budgeted = [{"name": "others", "feeds": "other-*", "pages_per_week": 3}]
+    rig.set(consumer_silence_after=3, notify_routes=json.dumps(budgeted))
     far, twice, behind, killed, muted = fleet(
         rig, ["feed500", "twice", "behind", "killed", "muted"]
     )
@@ -88,7 +92,7 @@ def test_each_outage_pages_once_and_resolves_and_maintenance_and_history_page_no
         for pump in (far, twice, killed):
             pump.trip()
         expect(behind=[OVER], feed500=[FIRING], twice=[FIRING], killed=[FIRING], stops=[FIRING])
-        (page,) = hook.alerts(feed="feed500")
+        page = hook.alerts(feed="feed500")[0]
         assert (page["labels"]["stream"], page["labels"]["kind"]) == ("flow", "fall")
         assert hook.alerts(feed="stops")[0]["labels"]["kind"] == "silence"
 

@@ -30,6 +30,7 @@ _COMMANDS = ("run", "ingest", "notify", "console")
 @options.with_settings(
     options.PROMETHEUS,
     _FLAGS,
+    options.PAGES,
     options.SERIES,
     options.DETECTOR,
     options.KAFKA,
@@ -100,7 +101,7 @@ def _commands(settings: Settings) -> list["Command"]:
     notify, port = settings.notify, settings.metrics.port
     wanted = {
         "ingest": settings.ingest.sources or settings.prometheus.is_set,
-        "notify": notify.alertmanager or notify.webhook or notify.webhook_file,
+        "notify": notify.alertmanager or notify.webhook or notify.webhook_file or notify.routes,
     }
     return [
         Command(name, [name, f"--metrics-port={port and port + place}"])
