@@ -19,6 +19,7 @@ from tracec.core.rows.intake import Intake, Run
 from tracec.core.rows.order import moved_row, moves_between
 from tracec.core.rows.windows import as_windows, filled_in, split_closed
 from tracec.core.state import snapshots
+from tracec.core.times.calendar import slot_of
 from tracec.schemas.messages import Output
 from tracec.schemas.rows import BadRow, Decoded, Row, Sample, Tick
 from tracec.schemas.settings import Settings
@@ -120,6 +121,10 @@ class Feed:
             self._new_judge(replace(self.shape, streams=tuple(learner.times)))
         return messages + self.judge.tick(tick)
 
+    def defer(self, messages: list[Output]) -> None:
+        """Give these again with the next messages."""
+        self._unsent += messages
+
     def replay_format_1(self, items: list[Decoded]) -> None:
         """Take journalled rows exactly as the release that wrote them did."""
         self.tally.received += len(items)
@@ -143,8 +148,11 @@ class Feed:
             case "streams":
                 return self._reshape(run.shape)
             case "back":
-                self._open_rows = []
-                return self.judge.move_back(run.at // run.shape.period)
+                rows, self._open_rows = self._open_rows, []
+                # Its Alert needs the window that it fell in.
+                owed = self._judge(rows) if self.judge.ledger.pending else []
+                moved = self.judge.move_back(run.at // run.shape.period)
+                return [*map(itemgetter(1), owed), *moved]
             case "released":
                 return self.judge.release(set(run.released), run.at)
             case "resumed":
@@ -153,13 +161,19 @@ class Feed:
         return []
 
     def _close_windows(self, rows: list[Row]) -> list[Placed]:
-        closed, self._open_rows = split_closed(self._open_rows + rows, self.judge.shape)
-        return self._judge(closed) if closed else []
+        """Live takes the open window's rows too, so that an alert need not wait for its end."""
+        rows, shape = self._open_rows + rows, self.judge.shape
+        closed, self._open_rows = split_closed(rows, shape)
+        if shape.profile == "paper" or self.judge.is_replaying() or not self._open_rows:
+            return self._judge(closed) if closed else []
+        return self._judge(rows, known=slot_of(rows[-1].time, shape.period) + 1)
 
-    def _judge(self, rows: list[Row], until: int | None = None) -> list[Placed]:
+    def _judge(
+        self, rows: list[Row], until: int | None = None, known: int | None = None
+    ) -> list[Placed]:
         shape = self.judge.shape
         windows, values = as_windows(rows, shape)
-        return self.judge.take(windows, values, until, filled_in(rows, windows, shape))
+        return self.judge.take(windows, values, until, filled_in(rows, windows, shape), known)
 
     def _reject(self, bad: BadRow) -> Output:
         rejected = self.tally.rejected

@@ -1,33 +1,34 @@
-"""Closed windows in; scored windows, alerts and incidents out."""
+"""Rows by window in; scored windows, alerts and incidents out."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.alerts import absences, decisions, dial, evidence, incidents, ranking
+from tracec.core.alerts import absences, evidence, incidents, ranking, steps, thresholds
 from tracec.core.alerts.budget import budget_period
 from tracec.core.alerts.incidents import Moment
 from tracec.core.alerts.scene import Scene
 from tracec.core.alerts.summary import summarise
 from tracec.core.arrays import Bools, Floats, Ints, State, pack, unpack
 from tracec.core.config.policy import unit_of
-from tracec.core.live import storage
+from tracec.core.live.batch import Batch
 from tracec.core.live.entry import machine_code
 from tracec.core.live.results import scores_of
-from tracec.core.live.room import Batch
 from tracec.core.live.scorer import LiveScorer
 from tracec.core.paper.scorer import PaperScorer
 from tracec.core.scores import Scorer, Scores
-from tracec.core.state.migrations import format2
+from tracec.core.state import migrations
 from tracec.core.state.migrations.format1 import migration
 from tracec.core.state.migrations.format1.scorer import CHANNELS as FIRST_CHANNELS
 from tracec.core.state.migrations.format1.scorer import FirstScorer
-from tracec.core.times.calendar import DAY, instant
+from tracec.core.times.calendar import DAY, instant, rfc3339
 from tracec.schemas.incidents import Ledger
 from tracec.schemas.messages import Output, Window
-from tracec.schemas.policy import CHANNELS, USUAL_GATE, Policy
+from tracec.schemas.policy import CHANNELS, STAND_INS, USUAL_GATE, Policy
 from tracec.schemas.rows import Tick
 from tracec.schemas.snapshot import Array, FeedState, SelectorState, Shape
 from tracec.schemas.status import Status, Tally
@@ -68,21 +69,28 @@ class Judge:
         # Alerts by rank alone: the paper's scorer, or format 1's until its journal is replayed.
         self._ranked: Scorer | None = None
         self._replaying = False
+        # The policy that the live scorer has been told of.
+        self._watched: Policy | None = None
         if shape.profile == "paper":
             self._ranked = PaperScorer(shape, arrays or None)
         elif migration.is_format_1(arrays):
             self._ranked = FirstScorer(self._first_shape(), arrays)
         elif arrays:
-            memory = (format2.opened if format2.wrote(arrays) else storage.opened)(arrays, shape)
-            self._live = LiveScorer(shape, memory, policy)
+            self._live = LiveScorer(shape, migrations.opened(arrays, shape), policy)
 
     def take(
-        self, windows: Ints, values: Floats, until: int | None = None, filled: Bools | None = None
+        self,
+        windows: Ints,
+        values: Floats,
+        until: int | None = None,
+        filled: Bools | None = None,
+        known: int | None = None,
     ) -> list[Placed]:
         """Score windows, given by number and by (window, row, stream). NaN is missing.
 
         Rows from the slot `until` on were not yet due, and so are not missing. Nor was a
-        reading due where `filled` is true, and a value there is no evidence.
+        reading due where `filled` is true, and a value there is no evidence. For live, the
+        last window stays open if its rows are `known` only up to a slot, and is given again.
         """
         step = max(_PASS_CELLS // values[0].size, _PASS_WINDOWS)
         placed = []
@@ -91,20 +99,19 @@ class Judge:
             if self._ranked and (self._replaying or self.shape.profile == "paper"):
                 placed += self._by_rank(*part, self._ranked)
             else:
-                placed += self._by_evidence(
-                    *part, until, None if filled is None else filled[start : start + step]
-                )
+                some = None if filled is None else filled[start : start + step]
+                placed += self._by_gravity(*part, (until, some), known)
         return placed
 
     def tick(self, tick: Tick) -> list[Output]:
         """Act on the consumer's word, once all that waited has been taken."""
         now = self._moment(tick.now // (self.shape.window * self.shape.period), tick.now)
         if tick.event == "overdue":
-            absences.overdue(now, self._scorer().heard_until())
+            absences.overdue(now, self._scorer().heard_until(), tick.times)
         elif tick.event == "resumed":
             absences.resumed(now)
         elif tick.event == "judged":
-            incidents.close_harmless(now)
+            incidents.apply_verdicts(now)
         else:
             self._retire(now)
         return now.said
@@ -128,7 +135,7 @@ class Judge:
         scorer, ledger = self._scorer(), self.ledger
         now = self._moment(0, scorer.heard_until() or 0)
         scorer.reshape(shape)
-        self.shape = shape
+        self.shape, self._watched = shape, None
         ledger.told = {name: slot for name, slot in ledger.told.items() if name in shape.streams}
         for incident in [*ledger.open, *ledger.closed]:
             incident.calm = {name: n for name, n in incident.calm.items() if name in shape.streams}
@@ -141,11 +148,15 @@ class Judge:
         """Within this, windows are scored and chosen as they were when format 1 was written."""
         if not self._ranked:
             self._ranked, self._live = FirstScorer(self._first_shape(), None), None
+            self._watched = None
         self._replaying = True
         try:
             yield
         finally:
             self._replaying = False
+
+    def is_replaying(self) -> bool:
+        return self._replaying
 
     def arrays(self) -> dict[str, Array]:
         state: State = (self._ranked or self._scorer()).state
@@ -177,7 +188,14 @@ class Judge:
         if self._ranked:
             self._live = migration.migrate(self._ranked.state, self.shape, self.policy)
         self._live, self._ranked = self._live or LiveScorer(self.shape, None, self.policy), None
-        self._live.configure(self.policy)
+        if self._watched is not self.policy:
+            self._watched, once_in = self.policy, self.policy.alerts.once_in
+            self._live.configure(self.policy)
+            days, gravity = (
+                thresholds.incident_days(once_in),
+                thresholds.incident_threshold(once_in),
+            )
+            self._live.watch(days, gravity, self.policy.alerts.gate or 0.0)
         return self._live
 
     def _retire(self, now: Moment) -> None:
@@ -195,16 +213,37 @@ class Judge:
         parts = self.policy, self.ledger, self.selector, self.tally
         return Moment(self.name, self.shape, *parts, number=number, at=instant(end))
 
-    def _by_evidence(
-        self, windows: Ints, values: Floats, until: int | None, filled: Bools | None
+    def _by_gravity(
+        self, windows: Ints, values: Floats, due: tuple[int | None, Bools | None], known: int | None
     ) -> list[Placed]:
-        shape = self.shape
-        batch, moments = self._decide(windows, values, until, filled)
-        found = scores_of(batch, shape.channels)
+        shape, scorer, ledger = self.shape, self._scorer(), self.ledger
+        # What was said in mid-window; and at the end of those that needed a look, by their place.
+        placed: list[Placed] = []
+        moments: dict[int, Moment] = {}
+
+        def is_busy() -> bool:
+            return bool(ledger.open or ledger.closed or ledger.told or ledger.pending)
+
+        def look(batch: Batch, place: int) -> bool:
+            scene = Scene(scorer, batch, place, partial(self._window_at, batch, place, values))
+            now = self._moment(int(windows[place]), None if scene.closed else scorer.row_end())
+            steps.follow(now, scene)
+            if scene.closed:
+                moments[place] = now
+            else:
+                placed.extend((scorer.row_end() // shape.period, each) for each in now.said)
+            return is_busy()
+
+        shift = scorer.clock_shift()
+        batch = scorer.score(windows, values, *due, look, is_busy(), known)
+        if scorer.clock_shift() != shift:
+            self.notes.append(CLOCK_NOTE)
+        if scorer.in_window() and len(windows) == 1:
+            return placed
+        found = scores_of(batch, self._channels())
         messages = self._windows(shape, windows, values, found, batch.values)
         by_place = dict(zip(found.places.tolist(), messages, strict=True))
-        days = dial.incident_days(self.policy.alerts.once_in)
-        placed: list[Placed] = []
+        days = thresholds.incident_days(self.policy.alerts.once_in)
         for place, number in enumerate(windows.tolist()):
             window, closed_at = by_place.get(place), (number + 1) * shape.window
             if window:
@@ -213,33 +252,25 @@ class Judge:
                 placed += ((closed_at, each) for each in self._said(now, window))
             elif window:
                 placed.append((closed_at, window))
-        return placed
+        return sorted(placed, key=itemgetter(0))
 
-    def _decide(
-        self, windows: Ints, values: Floats, until: int | None, filled: Bools | None
-    ) -> tuple[Batch, dict[int, Moment]]:
-        """Score windows, and give what was decided at those that needed a look, by their place."""
-        scorer, ledger, moments = self._scorer(), self.ledger, {}
+    def _window_at(self, batch: Batch, place: int, values: Floats) -> Window:
+        """A limit holds before the first score, so even then an alert needs a window's fields."""
+        shape, part = self.shape, slice(place, place + 1)
+        found = scores_of(batch, self._channels(), part)
+        if len(found.places):
+            parts = batch.windows[part], values[part], found
+            return evidence.window_messages(self.name, shape, self._channels(), *parts)[0]
+        seconds = shape.window * shape.period
+        start = int(batch.windows[place]) * seconds
+        return evidence.unscored(
+            shape, self.name, rfc3339(start), instant(start), instant(start + seconds)
+        )
 
-        def is_busy() -> bool:
-            return bool(ledger.open or ledger.closed or ledger.told)
-
-        def look(batch: Batch, place: int) -> bool:
-            def message() -> Window:
-                part = slice(place, place + 1)
-                found = scores_of(batch, self.shape.channels, part)
-                parts = self.name, self.shape, windows[part], values[part], found
-                return evidence.window_messages(*parts)[0]
-
-            now = moments[place] = self._moment(int(windows[place]))
-            decisions.follow(now, Scene(scorer, batch, place, message))
-            return is_busy()
-
-        shift = scorer.clock_shift()
-        batch = scorer.score(windows, values, until, filled, look, is_busy())
-        if scorer.clock_shift() != shift:
-            self.notes.append(CLOCK_NOTE)
-        return batch, moments
+    def _channels(self) -> tuple[str, ...]:
+        """Those that a window carries. Subscribers of earlier releases read the aliases."""
+        chosen = self.shape.channels
+        return (*chosen, *STAND_INS) if chosen == CHANNELS["live"] else chosen
 
     def _by_rank(self, windows: Ints, values: Floats, scorer: Scorer) -> list[Placed]:
         found, paper = scorer.score(windows, values), self.shape.profile == "paper"
@@ -277,7 +308,8 @@ class Judge:
         if self.observer:
             slots = windows[:, None] * shape.window + np.arange(shape.window)
             self.observer(slots * shape.period, readings.copy(), found.expected)
-        messages = evidence.window_messages(self.name, shape, windows, values, found)
+        channels = shape.channels if self._ranked else self._channels()
+        messages = evidence.window_messages(self.name, shape, channels, windows, values, found)
         ranking.count_ranks(self.tally, messages)
         return messages
 

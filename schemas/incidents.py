@@ -2,29 +2,57 @@
 
 from msgspec import Struct, field
 
-from tracec.schemas.messages import Extent, Incident
+from tracec.schemas.messages import Budget, Extent, Incident, Rule
+
+
+class Departure(Struct, kw_only=True):
+    """What an incident's sentence is made from, besides its extent."""
+
+    # As an incident's kind.
+    kind: str
+    # When it began, in seconds since 1970, and the value just before.
+    since: int
+    before: float | None
+    # Whether the extent's `usual` is that value before, since the season says nothing of it.
+    jump: bool = False
+    # The measure that adds most to its gravity, its level, and that gravity.
+    measure: int
+    level: float
+    gravity: float
+    # For a stream that nears a limit: when it will be there, and how far it moves in a second.
+    due: int | None = None
+    rate: float = 0.0
 
 
 class Open(Struct, kw_only=True):
     """An open incident. Windows are given by number."""
 
-    # As it was last published.
+    # As it now stands, though it is published only in steps.
     message: Incident
     opened: int
     # The streams that keep it open, and for how many windows running each has been calm.
     calm: dict[str, int]
     last_troubled: int
     last_alert: int | None = None
-    alerted_for: list[str] = field(default_factory=list)
     extent: Extent | None = None
-    # The last window in which a stream was at nothing, once that has alerted.
-    outage: int | None = None
-    # The streams that are at nothing now, with what was expected of them.
-    down: dict[str, float] = field(default_factory=dict)
-    # Its alert waits to see if a fall to nothing lasts, and so is critical.
-    owed: bool = False
+    departure: Departure | None = None
+    # By side, the furthest that it has gone while grave enough to alert. None before format 4.
+    furthest: dict[str, float] | None = None
+    # The gravity at which it was last published.
+    published: float = 0.0
+    # Its last sentence, while a verdict has closed it.
+    summary: str = ""
     # The calm windows that it takes to end, if it may be flapping.
     patience: int = 0
+
+
+class Pending(Struct, kw_only=True):
+    """An alert that has been decided on, and waits for its window to close."""
+
+    incident: Incident
+    rule: Rule
+    budget: Budget
+    channel: str
 
 
 class Ledger(Struct, kw_only=True, omit_defaults=True):
@@ -39,3 +67,4 @@ class Ledger(Struct, kw_only=True, omit_defaults=True):
     told: dict[str, int] = field(default_factory=dict)
     # When the last silence ended, in seconds since 1970: the gap that it left is no news.
     resumed: int | None = None
+    pending: Pending | None = None

@@ -81,7 +81,7 @@ class Precedent(Struct, frozen=True, gc=False):
 
     stream: str
     measure: Annotated[
-        str, Meta(description="high, low, above, below, surprise, still or nothing.")
+        str, Meta(description="high, low, above, below, collapse, surprise or still.")
     ]
     seconds: Annotated[float, Meta(description="How long a level had to be held, or 0.")]
     value: Annotated[
@@ -179,7 +179,7 @@ class Incident(_Message, tag="incident", kw_only=True, frozen=True, gc=False):
     ] = None
     withheld: Annotated[
         str | None,
-        Meta(description="Why it has not alerted, such as routine, brief, small, young or budget."),
+        Meta(description="Why it has not alerted, such as mild, brief, recorded or budget."),
     ] = None
     extent: Extent | None = None
     precedent: Precedent | None = None

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
-from tracec.schemas.messages import Extent, Instant, Rank
+from tracec.schemas.limits import MAX_MAGNITUDE
+from tracec.schemas.messages import Extent, Instant, Priority, Rank
 from tracec.schemas.section import Section
 
 # The p at which back-tests call a window flagged, where no gate is set.
@@ -16,9 +17,10 @@ CHANNELS = {
     "paper": ("local", "copula", "temporal"),
     "live": ("level", "step", "spike", "relation", "stuck", "collapse", "erratic", "novelty"),
 }
-# Settings may still name these channels of live. Each is scored by the one that does its work.
+# Earlier channels of live. Windows carry each as an alias of the one that took over its work.
 STAND_INS = {"solo": "relation", "parting": "relation", "drift": "level"}
 
+Limit = Annotated[float, Meta(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 Direction = Literal["both", "rises", "falls"]
 StreamKind = Literal["auto", "gauge", "counter", "count", "state", "total"]
 Aggregate = Literal["mean", "last", "sum", "min", "max"]
@@ -32,7 +34,7 @@ class AlertSettings(Section, kw_only=True, frozen=True):
         Meta(
             gt=0,
             le=1e6,
-            description="For live: alert on what chance gives less than once in this many days.",
+            description="For live: how grave an alert must be. A higher value drops the mildest.",
         ),
     ] = DEFAULT_ONCE_IN
     gate: Annotated[
@@ -78,6 +80,21 @@ class StreamSettings(Section, kw_only=True, frozen=True, omit_defaults=True):
     sparse: Annotated[
         bool | None, Meta(description="True: it is ordinary for it to have no values.")
     ] = None
+    priority: Annotated[
+        Priority | None,
+        Meta(description="high: a clear fault alerts every time, whatever the day's budget."),
+    ] = None
+    min_duration: Annotated[
+        float, Meta(ge=0, le=1e8, description="Seconds that a fault must last before it alerts.")
+    ] = 0.0
+    max: Annotated[
+        Limit | None, Meta(description="A limit: any value above it alerts, from the first row.")
+    ] = None
+    min: Annotated[Limit | None, Meta(description="The same, for any value below it.")] = None
+
+    def __post_init__(self) -> None:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g})")
 
 
 class Mute(Section, kw_only=True, frozen=True):

@@ -100,6 +100,8 @@ class Tick(Struct, tag="tick", array_like=True, frozen=True, gc=False):
     event: Literal["overdue", "retired", "resumed", "judged"]
     # In seconds since 1970.
     now: int
+    # For overdue: the silence, as a multiple of what the feed is allowed.
+    times: float = 1.0
 
 
 Decoded = Row | Sample | Released | Forecast | BadRow

@@ -12,7 +12,7 @@ from tracec.schemas.rows import Row, Sample
 from tracec.schemas.settings import Seasonality
 from tracec.schemas.status import Tally
 
-SNAPSHOT_FORMAT = 3
+SNAPSHOT_FORMAT = 4
 
 
 class Shape(Struct, kw_only=True, frozen=True):
@@ -80,7 +80,7 @@ class SelectorState(Struct, kw_only=True):
     # What the budget renews with: the day's ordinal, or for paper the block of 48 rows.
     block: int | None = None
     used: int = 0
-    # Alerts for a fall to nothing that went when it was spent.
+    # Alerts for a fall to zero that went when it was spent.
     over: int = 0
     # The episode's last window past the gate, and the score and p of its last alert.
     episode_window: int | None = None

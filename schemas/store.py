@@ -14,9 +14,8 @@ counts its records, and the entries that held none.
 Format 1 has no settings and no pages. Its journal records are each a Format1Entry, and a young
 feed has no snapshot under them.
 
-Format 3 has the keys and records of format 2. A policy may hold verdicts, a tick may be `judged`,
-an incident has more fields, and the snapshots are of format 3. A feed of an older format is
-replayed, and gets a new snapshot before it takes a row.
+Formats 2 to 4 have the same keys and records, with more fields in each, and snapshots of their own
+format. A feed of an older format is replayed, and gets a new snapshot before it takes a row.
 
 On the control topic:
 mute/ID               MuteOrder
@@ -35,7 +34,7 @@ from tracec.schemas.rows import Decoded, Tick
 from tracec.schemas.snapshot import SelectorState, Shape
 from tracec.schemas.status import Tally
 
-STORE_FORMAT = 3
+STORE_FORMAT = 4
 NIL = Raw(b"\xc0")
 
 

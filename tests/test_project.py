@@ -20,6 +20,11 @@ from tracec.tools.cli import build
 from tracec.tools.config import catalogue
 
 LAYERS = ("schemas", "core", "consumer", "tools")
+# The parts of the core. Each may import only from those before it.
+CORE = (
+    *("arrays", "values", "rejects", "scores", "times", "config", "reading", "rows", "paper"),
+    *("live", "alerts", "paging", "state", "judge", "feed", "detector", "__init__"),
+)
 OUTSIDE = {
     "schemas": {"msgspec"},
     "core": {
@@ -55,6 +60,13 @@ def test_imports_run_one_way(layer):
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
             elif layer in OUTSIDE and path.name not in ("compiled.py", "code_cache.py"):
                 assert top in (sys.stdlib_module_names - IMPURE) | OUTSIDE[layer], path
+
+
+def test_imports_run_one_way_within_the_core():
+    for path in (ROOT / "core").rglob("*.py"):
+        own = path.relative_to(ROOT / "core").parts[0].removesuffix(".py")
+        used = {n.split(".")[2] for n in imports(path) if n.startswith("tracec.core.")}
+        assert [each for each in used if CORE.index(each) > CORE.index(own)] == [], path
 
 
 def test_the_examples_in_docstrings_run():

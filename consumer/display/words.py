@@ -35,8 +35,8 @@ _PARTS = {
 _MEASURES = {
     "high": "The highest level that {} held{}",
     "low": "The lowest level that {} held{}",
-    "above": "The furthest that {} stayed above what is usual{}",
-    "below": "The furthest that {} stayed below what is usual{}",
+    "above": "The furthest that {} stayed above what is usual{}, in usual misses",
+    "below": "The furthest that {} stayed below what is usual{}, in usual misses",
     "collapse": "The deepest fall that {} held{}",
     "still": "The longest that {} did not move{}",
     "absent": "The longest that {} had no values{}",
@@ -45,7 +45,7 @@ _MEASURES = {
 }
 # The measures that are in seconds, and those that are in the stream's unit.
 LENGTHS = ("still", "absent", "nothing")
-_LEVELS = ("high", "low", "above", "below")
+_LEVELS = ("high", "low")
 GRAVITY = "Gravity is how far and how long a feed has gone beyond its own past."
 
 

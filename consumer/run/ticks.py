@@ -61,7 +61,8 @@ def ticks_due(partition: Partition, horizon: Horizon, fleet: Iterable[Partition]
                 arrivals.again = arrivals.last + GROWTH * (now - arrivals.last)
                 if settings.silence_after is None:
                     arrivals.ended = endings.cause(stored)
-                yield name, Tick("overdue", int(now))
+                times = (now - arrivals.last) / _patience(stored, settings)
+                yield name, Tick("overdue", int(now), round(times, 2))
 
 
 def retirements(

@@ -1,19 +1,28 @@
 """Incidents of absence: a stream that is missing, a gap in the rows, and a feed that is silent."""
 
+import math
 from datetime import datetime
 
 from msgspec.structs import replace
 
-from tracec.core.alerts import incidents, sentences, telling, verdicts
+from tracec.core.alerts import (
+    decision,
+    evidence,
+    incidents,
+    sentences,
+    telling,
+    thresholds,
+    verdicts,
+)
 from tracec.core.alerts.incidents import ABSENCES, Moment
 from tracec.core.alerts.scene import Scene
 from tracec.core.config.names import spoken
-from tracec.core.config.policy import is_muted
+from tracec.core.config.policy import is_muted, rules_of
 from tracec.core.live import trouble
-from tracec.core.live.room import Finding
+from tracec.core.live.memory import Finding
 from tracec.core.times.calendar import instant, rfc3339
 from tracec.schemas.incidents import Open
-from tracec.schemas.messages import Severity, Stream, Window
+from tracec.schemas.messages import Alert, Incident, Phase, Window
 
 
 def follow(now: Moment, scene: Scene) -> None:
@@ -29,14 +38,12 @@ def follow(now: Moment, scene: Scene) -> None:
         until = max(findings[name].absent_since + findings[name].absent_rows for name in news)
         over = not all(findings[name].still_absent for name in news)
         span = instant(since * now.shape.period), instant(until * now.shape.period)
-        reason = None if whole else _withheld(now, scene, news)
-        incident = _open(now, "gap" if whole and over else "missing", news, *span, whole, reason)
-        incidents.publish(now, incident, None, telling.excerpts_of(now, scene, news))
-    ledger.told = {
-        name: found.absent_since
-        for name, found in findings.items()
-        if found.still_absent and name not in muted
-    }
+        incident = _open(now, "gap" if whole and over else "missing", news, span[0])
+        _update(now, incident, scene, span[1], whole)
+    # A mute does not end an absence that has been told.
+    held = {name: since for name, since in ledger.told.items() if name in muted}
+    away = (name for name, found in findings.items() if found.still_absent and name not in muted)
+    ledger.told = held | {name: findings[name].absent_since for name in away}
     for incident in [each for each in ledger.open if each.message.kind in ("missing", "gap")]:
         _go_on(now, incident, scene)
 
@@ -59,35 +66,85 @@ def _was_silence(now: Moment, found: Finding) -> bool:
 def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
     names, findings = list(incident.calm), scene.findings
     if scene.muted.issuperset(names):
-        incidents.resolve(now, incident, "muted")
+        if not incidents.is_held(now, incident):
+            incidents.resolve(now, incident, "muted")
     elif incident.message.kind == "gap" or now.ledger.told.keys().isdisjoint(names):
         ends = [findings[name].absent_since + findings[name].absent_rows for name in names]
         end = instant(max(max(ends) * now.shape.period, now.number * now.seconds))
         incidents.resolve(now, incident, "recovered", end, telling.excerpts_of(now, scene, names))
     elif incident.message.withheld == "replaced":
         incidents.resolve(now, incident, "retired")
-    elif trouble.is_overdue(now.number - incident.opened, now.seconds):
+    elif trouble.is_overdue(now.number - incident.opened, now.seconds, False):
         incidents.resolve(now, incident, "accepted")
-    elif (
-        incident.message.withheld == "budget"
-        and incidents.has_place(now)
-        and not now.has_sent(absence=True)
-    ):
-        incident.message = replace(incident.message, state="worse", at=now.at)
-        incidents.alert(now, incident, _evidence(now, incident, now.at), "gate")
-        incidents.publish(now, incident)
+    elif incident.opened < now.number:
+        incident.last_troubled = now.number
+        _update(now, incident, scene, now.at, False)
 
 
-def overdue(now: Moment, heard_until: int | None) -> None:
-    """The consumer says that rows should have come by now."""
-    silence = [each for each in now.ledger.open if each.message.kind == "silence"]
+def _update(now: Moment, incident: Open, scene: Scene, end: datetime, whole: bool) -> None:
+    names = list(incident.calm)
+    gravity = max(scene.findings[name].absent_gravity for name in names)
+    reason = None if whole else _withheld(now, scene, names)
+    urgent = any(scene.rules[name].priority == "high" for name in names)
+    if _decide(now, incident, gravity, end, reason, whole, urgent):
+        incidents.publish(now, incident, None, telling.excerpts_of(now, scene, names))
+
+
+def _decide(
+    now: Moment,
+    incident: Open,
+    gravity: float,
+    end: datetime,
+    reason: str | None,
+    dead: bool,
+    urgent: bool,
+) -> bool:
+    """Grade an absence that has lasted until `end`, and alert for it. True if it is worse."""
+    was = incident.message
+    incidents.grade(incident, {"absent": gravity})
+    reason = reason or (None if decision.is_grave(now, gravity, urgent) else "mild")
+    if not reason:
+        incidents.rate(incident, urgent)
+    free, alerts = dead or urgent, not (reason or was.alerted)
+    # A window has one id for each kind of absence, so a second waits for the next.
+    taken = any(type(m) is Alert and m.id.endswith(was.kind) for m in now.said)
+    if alerts and (taken or not (now.policy.alerts.budget and (free or incidents.has_place(now)))):
+        alerts, reason = False, "budget"
+        if was.withheld != reason:
+            now.decide("over_budget")
+    budget = incidents.charge(now, incident, not free) if alerts else None
+    streams = was.streams or list(incident.calm)
+    withheld = None if incident.message.alerted else reason
+    incident.message = replace(incident.message, streams=streams, withheld=withheld)
+    if not incidents.is_worse(incident, was):
+        return False
+    names = [spoken(name, now.shape.streams) for name in streams]
+    summary = sentences.absence(was.kind, names, was.start, end, now.shape.timezone)
+    state: Phase = "worse" if was.streams else "opened"
+    incident.message = replace(incident.message, state=state, at=now.at, summary=summary)
+    if budget:
+        now.tally.alerts += 1
+        span = _evidence(now, incident.message, end)
+        now.said.append(evidence.alert_message(span, "gate", budget, summary, incident.message))
+    return True
+
+
+def overdue(now: Moment, heard_until: int | None, times: float) -> None:
+    """The consumer says that the feed has been silent for that many `times` what it allows.
+
+    It goes by the feed's own arrivals, so once is as grave as the default threshold.
+    """
+    silence = next((each for each in now.ledger.open if each.message.kind == "silence"), None)
     seconds = now.at.timestamp()
     if streams := [name for name in now.shape.streams if not is_muted(name, seconds, now.policy)]:
         since = now.at if heard_until is None else min(now.at, instant(heard_until))
-        if not silence:
-            incidents.publish(now, _open(now, "silence", streams, since, now.at, True, None))
-    elif silence:
-        incidents.resolve(now, silence[0], "muted")
+        silence = silence or _open(now, "silence", streams, since)
+        gravity = thresholds.ALERT * (1 + math.log2(max(times, 1)))
+        urgent = any(rules_of(name, now.policy).priority == "high" for name in streams)
+        if _decide(now, silence, gravity, now.at, None, True, urgent):
+            incidents.publish(now, silence)
+    elif silence and not silence.message.alerted:
+        incidents.resolve(now, silence, "muted")
 
 
 def resumed(now: Moment) -> None:
@@ -107,47 +164,15 @@ def release(now: Moment, streams: set[str]) -> None:
             incident.calm = {n: calm for n, calm in incident.calm.items() if n not in streams}
 
 
-def _open(
-    now: Moment,
-    kind: str,
-    streams: list[str],
-    start: datetime,
-    end: datetime,
-    dead: bool,
-    withheld: str | None,
-) -> Open:
-    names = [spoken(name, now.shape.streams) for name in streams]
-    summary = sentences.absence(kind, names, start, end, now.shape.timezone)
-    severity: Severity = "critical" if dead else "warning"
-    incident = incidents.begin(now, kind, severity, start, streams, summary)
-    if not withheld and not (now.policy.alerts.budget and (dead or incidents.has_place(now))):
-        withheld = "budget"
-        now.decide("over_budget")
-    if withheld:
-        incident.message = replace(incident.message, withheld=withheld)
-    else:
-        incidents.alert(now, incident, _evidence(now, incident, end), "gate", charged=not dead)
+def _open(now: Moment, kind: str, streams: list[str], start: datetime) -> Open:
+    incident = incidents.begin(now, kind, start)
+    incident.calm = dict.fromkeys(streams, 0)
     return incident
 
 
-def _evidence(now: Moment, incident: Open, end: datetime) -> Window:
-    """An alert's fields for a span with no values, and so with no score."""
-    message = incident.message
+def _evidence(now: Moment, message: Incident, end: datetime) -> Window:
     rows = max(int((end - message.start).total_seconds()) // now.shape.period, 1)
-    return Window(
-        feed=now.feed,
-        id=f"{rfc3339(int(now.at.timestamp()))}-{message.kind}",
-        start=message.start,
-        end=end,
-        profile="live",
-        score=0.0,
-        p=1.0,
-        prior=0,
-        rank=1,
-        channels={},
-        lead_channel="missing",
-        lead_stream=message.streams[0],
-        streams=dict.fromkeys(now.shape.streams, Stream(None, None, None)),
-        missing=dict.fromkeys(message.streams, rows),
-        decision="none",
-    )
+    name = f"{rfc3339(int(now.at.timestamp()))}-{message.kind}"
+    span = evidence.unscored(now.shape, now.feed, name, message.start, end)
+    missing = dict.fromkeys(message.streams, rows)
+    return replace(span, lead_stream=message.streams[0], missing=missing)

@@ -1,198 +1,229 @@
-"""Incidents of values: when one opens, alerts and gets worse."""
+"""Incidents of values: which streams are one fault, and when it opens, grows graver and alerts."""
 
 from msgspec.structs import replace
 
-from tracec.core.alerts import dial, endings, incidents, telling, waking
+from tracec.core.alerts import decision, endings, incidents, telling, thresholds
 from tracec.core.alerts.incidents import ABSENCES, SAME_FAULT, Moment
 from tracec.core.alerts.scene import Scene
-from tracec.core.config.policy import matters
-from tracec.core.live.maths import known
-from tracec.core.live.memory import LADDER, LANES
-from tracec.core.live.room import BY_OTHERS, Finding
+from tracec.core.live.memory import (
+    ABOVE,
+    BELOW,
+    BY_OTHERS,
+    COLLAPSE,
+    HIGH,
+    LANES,
+    LOW,
+    V_SURPRISE,
+    VIEWS,
+    Finding,
+)
 from tracec.core.times.calendar import instant
 from tracec.schemas.incidents import Open
-from tracec.schemas.messages import Severity
+from tracec.schemas.messages import Move
 
-# Hours after its alert, a fault alerts again if it goes this many times as far.
+# Hours after its alert, a fault alerts again if it suddenly goes this many times as far.
 SURGE = 2.5
 # A further stream is named if it has this surprise of its own.
 NAMED = 7.0
+# Streams whose moves are in an incident's message.
+MOVES = 5
+# What gravity finds is put down to the channel that is most like its view.
+_CHANNELS = {"collapse": "collapse", "still": "stuck", "above": "level", "below": "level"}
 
 
 def follow(now: Moment, scene: Scene) -> None:
-    """Take each incident through this window, and then see if another opens."""
+    """Take each incident through this row or window, and then see if another opens."""
     ledger = now.ledger
     ledger.lapsed = {n: at for n, at in ledger.lapsed.items() if now.is_recent(at)}
     for incident in [*_of_values(now), *ledger.closed]:
-        _go_on(now, incident, scene)
-    claimed = {name for each in (*_of_values(now), *ledger.closed) for name in each.calm}
-    if scene.summary.notable and (streams := _unusual(now, scene, set(scene.names) - claimed)):
-        _open(now, scene, streams)
+        if not (scene.closed and endings.ends(now, incident, scene)):
+            _go_on(now, incident, scene)
+    if not scene.summary.notable:
+        return
+    # What is only recorded must not lend its gravity to what may page, nor keep it from opening.
+    for paging in (True, False):
+        claims = (e for e in (*_of_values(now), *ledger.closed) if not (paging and _recorded(e)))
+        free = set(scene.names).difference(*(each.calm for each in claims))
+        if streams := _unusual(
+            now, scene, {n for n in free if decision.may_page(scene, n) == paging}
+        ):
+            _open(now, scene, streams, paging)
 
 
 def _of_values(now: Moment) -> list[Open]:
     return [each for each in now.ledger.open if each.message.kind not in ABSENCES]
 
 
+def _recorded(incident: Open) -> bool:
+    return incident.message.withheld == "recorded"
+
+
 def _unusual(now: Moment, scene: Scene, names: set[str]) -> list[str]:
     """Those of them that make an incident, the gravest first."""
     found, once_in = scene.findings, now.policy.alerts.once_in
     counting = [name for name in scene.names if name in names and _counts(scene, name)]
-    least = min(dial.strictness(once_in), 1.0)
-    down = [name for name in counting if found[name].outage >= least]
-    news = [name for name in counting if max(found[name].news, found[name].sharp) >= least]
-    passes = counting and scene.passes(counting, dial.incident_days(once_in), now.seconds)
-    down.sort(key=lambda name: -found[name].evidence)
-    return list(dict.fromkeys([*down, *(scene.involved(counting) if passes else []), *news]))
+    least = thresholds.incident_threshold(once_in)
+    grave = sorted((n for n in counting if found[n].gravity >= least), key=scene.mildness)
+    passes = counting and scene.passes(counting, thresholds.incident_days(once_in), now.seconds)
+    return list(dict.fromkeys([*grave, *(scene.involved(counting) if passes else [])]))
 
 
 def _counts(scene: Scene, name: str) -> bool:
     found = scene.findings[name]
-    settled = found.accepted or (found.held and found.calm)
-    if not (found.scored or found.outage >= 1) or name in scene.muted or settled:
-        return False
-    return matters(scene.rules[name], found.observed, found.expected)
+    settled = not found.at_limit and (found.accepted or (found.held and found.calm))
+    heard = found.rows and name not in scene.muted
+    return bool(heard and not settled and decision.is_large_enough(scene, name))
 
 
-def _open(now: Moment, scene: Scene, streams: list[str]) -> None:
+def _open(now: Moment, scene: Scene, streams: list[str], paging: bool) -> None:
     for earlier in _of_values(now):
-        troubled = earlier.last_troubled == now.number
-        if now.number - earlier.opened <= 1 or (troubled and now.is_recent(earlier.last_alert)):
+        troubled = earlier.last_troubled >= now.number - (not scene.closed)
+        near = now.number - earlier.opened <= 1 or (troubled and now.is_recent(earlier.last_alert))
+        if near and not (paging and _recorded(earlier)):
             earlier.calm |= dict.fromkeys(streams, 0)
-            _judge(now, earlier, scene, streams, joined=True)
+            _update(now, earlier, scene, streams)
             return
     lead = scene.findings[streams[0]]
-    since = instant(lead.since * now.shape.period)
-    incident = incidents.begin(now, telling.kind_of(lead), "warning", since, streams, "")
+    incident = incidents.begin(now, telling.kind_of(lead), instant(lead.since * now.shape.period))
+    incident.calm = dict.fromkeys(streams, 0)
     # One that is back so soon may be flapping, and must stay away for longer to be over.
     lapses = [now.number - now.ledger.lapsed[name] for name in streams if name in now.ledger.lapsed]
     incident.patience = min(2 * max(lapses, default=0), int(SAME_FAULT / now.seconds))
-    incident.message = replace(incident.message, streams=[])
-    _judge(now, incident, scene, streams, joined=True)
+    _update(now, incident, scene, streams)
 
 
 def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
-    extent = incident.extent
-    lead = extent and scene.findings.get(extent.stream)
-    if incident.owed and extent and lead and not lead.down and extent.stream not in scene.muted:
-        # It came back before it had lasted, and alerts as the brief fault that it was.
-        incident.owed = False
-        if incident in now.ledger.open and not incidents.refusal(now, False, False):
-            incident.message = replace(incident.message, state="worse", at=now.at)
-            _alert(now, incident, scene, extent.stream)
-            drawn = telling.excerpts_of(now, scene, incident.message.streams)
-            incidents.publish(now, incident, None, drawn)
-    if endings.ends(now, incident, scene):
-        return
-    if troubled := _troubled(incident, scene):
+    found, muted = scene.findings, scene.muted
+    troubled = {n for n, calm in incident.calm.items() if not calm or not scene.closed}
+    troubled = {n for n in troubled - muted if found[n].rows}
+    if troubled and scene.closed:
         incident.last_troubled = now.number
         now.decide("same_episode")
-        if extent and extent.stream in troubled:
-            incident.extent = telling.extent_of(now, scene, extent.stream, extent)
-        if scene.summary.notable and (streams := _unusual(now, scene, troubled)):
-            _judge(now, incident, scene, streams, joined=False)
+    if incident.furthest is None:
+        # It is from an earlier release, so what it has done so far is no news.
+        incident.furthest = {side: 1.0 for n in troubled for side in _sides(found[n])}
+        for name in troubled:
+            _goes_further(incident, found[name])
+    if incident.extent and incident.extent.stream in troubled:
+        telling.extend(now, incident, scene, incident.extent.stream)
+    if _recorded(incident):
+        troubled = {n for n in troubled if not decision.may_page(scene, n)}
+    if scene.summary.notable and (streams := _unusual(now, scene, troubled)):
+        _update(now, incident, scene, streams)
 
 
-def _troubled(incident: Open, scene: Scene) -> set[str]:
-    return {n for n, calm in incident.calm.items() if not calm and known(scene.findings[n].z)}
-
-
-def _judge(now: Moment, incident: Open, scene: Scene, streams: list[str], joined: bool) -> None:
-    """Publish the incident if it is new or worse, with an alert if it deserves one."""
+def _update(now: Moment, incident: Open, scene: Scene, streams: list[str]) -> None:
+    """Grade the incident, alert if it deserves that, and publish it if it is new or worse."""
     was = incident.message
-    lead, reason = waking.withheld(now, scene, incident, streams)
+    rare = now.policy.alerts.every_incident and scene.passes(
+        streams, now.policy.alerts.once_in, now.seconds
+    )
+    reasons = {name: decision.withheld(now, scene, incident, name, rare) for name in streams}
+    deserving = [name for name in streams if not reasons[name]]
     if was.state == "resolved":
-        if not reason:
-            # It has outgrown its verdict, or that was taken back. It opens anew.
+        if deserving:
+            # It has outgrown its verdict, and opens anew.
             now.ledger.closed.remove(incident)
         return
-    found, first = scene.findings[lead], not was.streams
-    down = not reason and found.outage >= 1
-    again = (down and not _is_told(now, incident, lead, found)) or (
-        _has_surged(incident, lead, found) and not now.is_recent(incident.last_alert)
-    )
-    alerts = not reason and (not was.alerted or again)
-    if alerts and not was.alerted and waking.is_falling(now, found):
-        alerts, reason, incident.owed = False, "brief", True
-    elif incident.owed and reason and joined:
-        # What joins it meanwhile must not take the place of the alert that is owed.
-        return
-    else:
-        incident.owed = False
-    # By what it deserves, whether or not the budget or a gate lets the alert go.
-    critical = was.severity == "critical" or (not reason and waking.is_critical(now, scene, lead))
-    severity: Severity = "critical" if critical else "warning"
-    if alerts and (reason := incidents.refusal(now, down, spare=was.alerted and not down)):
-        alerts = False
-        if reason == "budget" and was.withheld != reason:
-            now.decide("over_budget")
-    withheld = None if alerts or was.alerted else reason
-    if (alerts and (down or found.down)) or (down and was.alerted and not again):
-        incident.outage = now.number
-        incident.down.setdefault(lead, found.expected)
+    news = [name for name in deserving if _is_news(now, incident, scene, name)]
+    own = [n for n in streams if reasons[n] != "recorded" or _recorded(incident) or not was.streams]
+    lead = next(iter(news or deserving or own), None)
+    refusal = _alert(now, incident, scene, news[0]) if news else None
+    alerts = bool(news and not refusal)
+    if lead and (alerts or not incident.departure or scene.findings[lead].gravity > was.gravity):
+        telling.restate(now, incident, scene, lead)
+    _grade(incident, scene, own, deserving)
+    for name in deserving:
+        if not refusal and (name in news or _is_gross(now, scene.findings[name])):
+            _goes_further(incident, scene.findings[name])
+    reason = refusal or (lead and reasons[lead]) or "mild"
     # A window that passes for less than an earlier one did is no news of the incident.
-    told = withheld != was.withheld and withheld != "mild"
-    if not (joined or alerts or told or severity != was.severity):
-        return
-    named = [lead, *_named(scene, lead, streams)]
-    if was.alerted and not alerts and severity == was.severity and (extent := incident.extent):
-        # What joins a fault does not take its place in the page.
-        lead = extent.stream if extent.stream in _troubled(incident, scene) else lead
-    named = list(dict.fromkeys([lead, *named, *was.streams]))
-    incident.extent = telling.extent_of(now, scene, lead, incident.extent)
-    before = telling.precedent_of(now, scene, lead, not withheld)
+    reason = was.withheld or reason if reason == "mild" else reason
+    leading = [incident.extent.stream] if incident.extent else []
+    named = dict.fromkeys([*leading, *was.streams, *_named(scene, lead or streams[0], streams)])
     incident.message = replace(
-        was,
-        state="opened" if first else "worse",
-        at=now.at,
-        severity=severity,
-        streams=named,
-        summary=telling.sentence(now, scene, incident.extent, before, named[1:]),
-        withheld=withheld,
-        extent=incident.extent,
+        incident.message, streams=list(named), withheld=None if incident.message.alerted else reason
     )
-    if alerts:
-        _alert(now, incident, scene, lead)
-    incidents.publish(now, incident, before, telling.excerpts_of(now, scene, named))
+    if incidents.is_worse(incident, was) or alerts:
+        telling.publish(now, incident, scene, "worse" if was.streams else "opened")
 
 
-def _alert(now: Moment, incident: Open, scene: Scene, lead: str) -> None:
-    channel = _channel(now, scene.findings[lead])
-    evidence = replace(scene.window, lead_stream=lead, lead_channel=channel)
-    incidents.alert(now, incident, evidence, "escalation" if incident.message.alerted else "gate")
+def _grade(incident: Open, scene: Scene, own: list[str], deserving: list[str]) -> None:
+    moves = dict(incident.message.moves)
+    for name in own:
+        found, was = scene.findings[name], moves.get(name, Move(0, 0))
+        incidents.grade(incident, dict(zip(VIEWS, found.parts.tolist(), strict=True)))
+        gravity, change = round(found.gravity, 2), telling.short(found.change)
+        moves[name] = Move(max(gravity, was.gravity), max(change, was.change))
+    gravest = sorted(moves.items(), key=lambda each: -each[1].gravity)[:MOVES]
+    incident.message = replace(incident.message, moves=dict(gravest))
+    if deserving or incident.message.alerted:
+        incidents.rate(incident, any(decision.is_urgent(scene, name) for name in deserving))
 
 
-def _is_told(now: Moment, incident: Open, name: str, found: Finding) -> bool:
-    """Whether the incident has lately had an outage, or alerted as this one set in."""
-    if incident.message.alerted and not incident.alerted_for:
-        # Format 2 kept neither, and alerted for an outage at once.
-        return incident.message.kind == "fall" and name in incident.message.streams
-    began = now.number - found.nothing_rows // now.shape.window - 1
-    setting_in = began <= (incident.last_alert or 0) and name in incident.alerted_for
-    return setting_in or now.is_recent(incident.outage)
+def _sides(found: Finding) -> tuple[str, ...]:
+    side = "rise" if found.worst > found.usual else "fall"
+    return (side, "zero") if found.down else (side,)
 
 
-def _has_surged(incident: Open, name: str, found: Finding) -> bool:
-    told = incident.message.extent
-    change = abs(found.observed - found.expected)
-    moved = told and told.stream == name and told.worst != found.observed
-    return bool(told and moved and change >= SURGE * abs(told.worst - told.usual))
+def _goes_further(incident: Open, found: Finding) -> None:
+    furthest = incident.furthest = incident.furthest or {}
+    for side in _sides(found):
+        furthest[side] = max(furthest.get(side, 0), found.distance)
+
+
+def _is_news(now: Moment, incident: Open, scene: Scene, name: str) -> bool:
+    """An incident alerts once, and again for a fault within it: an outage, a reversal or a leap."""
+    found, furthest = scene.findings[name], incident.furthest or {}
+    if not furthest:
+        return not incident.message.alerted
+    recent = now.is_recent(incident.last_alert)
+    if found.past_limit and incident.message.priority != "high":
+        return not recent
+    if not _is_gross(now, found):
+        return False
+    if found.down and "zero" not in furthest:
+        # Unless it is the fall that has just alerted, still on its way down.
+        same = incident.extent and incident.extent.stream == name
+        return incident.last_alert is None or now.number - incident.last_alert > bool(same)
+    # A frozen value crosses its season by itself.
+    leaps = found.distance >= SURGE * furthest.get(_sides(found)[0], 0)
+    return leaps and not (recent or found.frozen)
+
+
+def _is_gross(now: Moment, found: Finding) -> bool:
+    """Grave by its level alone, on the side that it is on. The end of a fault may be a surprise."""
+    views = (HIGH, ABOVE) if found.worst > found.usual else (LOW, BELOW, COLLAPSE)
+    return decision.is_grave(now, sum(found.parts[view] for view in views), False)
+
+
+def _alert(now: Moment, incident: Open, scene: Scene, name: str) -> str | None:
+    """Gives why it could not."""
+    again, urgent = incident.message.alerted, decision.is_urgent(scene, name)
+    down = scene.findings[name].down
+    if reason := incidents.refusal(now, urgent, down, spare=again and not down):
+        if reason == "budget" and incident.message.withheld != reason:
+            now.decide("over_budget")
+        return reason
+    channel = _channel(now, scene.findings[name])
+    incidents.alert(now, incident, channel, "escalation" if again else "gate", not urgent)
+    return None
 
 
 def _named(scene: Scene, lead: str, streams: list[str]) -> list[str]:
     """Those that are at fault themselves, and not just out of line with one that is."""
-    related = scene.findings[lead].against == BY_OTHERS
+    found, related = scene.findings, scene.findings[lead].against == BY_OTHERS
     return [
         name
-        for name, found in ((name, scene.findings[name]) for name in streams)
-        if related or found.own_surprise >= NAMED or max(found.news, found.outage) >= 1
+        for name in streams
+        if related
+        or found[name].own_surprise >= NAMED
+        or found[name].gravity - found[name].parts[V_SURPRISE] >= thresholds.ALERT
     ]
 
 
 def _channel(now: Moment, found: Finding) -> str:
-    """What precedent finds is put down to the channel that is most like its measure."""
-    name = LANES[found.lead]
-    if found.calm or found.own_surprise < NAMED:
-        like = "novelty" if found.measure < LADDER else "stuck"
-        name = "collapse" if found.outage >= 1 else like if found.news >= 1 else name
-    return name if name in now.shape.channels else LANES[found.lead]
+    name = _CHANNELS.get(VIEWS[found.parts.argmax()], "novelty")
+    by_score = found.scored and (found.own_surprise >= NAMED or found.parts.argmax() == V_SURPRISE)
+    name = LANES[found.lead] if by_score else name
+    return name if name in now.shape.channels else now.shape.channels[0]

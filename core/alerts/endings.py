@@ -4,10 +4,7 @@ from tracec.core.alerts import incidents, telling
 from tracec.core.alerts.incidents import Moment
 from tracec.core.alerts.scene import Scene
 from tracec.core.live import trouble
-from tracec.core.live.maths import known
-from tracec.core.live.memory import DAY, DAYS
-from tracec.core.live.precedent import NEXT_TO_NOTHING
-from tracec.core.live.room import Finding
+from tracec.core.live.memory import Finding
 from tracec.schemas.incidents import Open
 
 
@@ -15,8 +12,11 @@ def ends(now: Moment, incident: Open, scene: Scene) -> bool:
     """Count this window for or against each of its streams, and resolve it if none is left."""
     resolution = "recovered"
     for name in list(incident.calm):
-        found = scene.findings[name]
-        if ending := "muted" if name in scene.muted else _ending(now, incident, name, found):
+        if name in scene.muted:
+            ending = None if incidents.is_held(now, incident) else "muted"
+        else:
+            ending = _ending(now, incident, name, scene.findings[name])
+        if ending:
             del incident.calm[name]
             resolution = resolution if ending == "recovered" else ending
             if incident.message.alerted:
@@ -29,25 +29,16 @@ def ends(now: Moment, incident: Open, scene: Scene) -> bool:
 
 
 def _ending(now: Moment, incident: Open, name: str, found: Finding) -> str | None:
-    age = now.number - incident.opened - 1
-    old = found.accepted or trouble.is_overdue(age, now.seconds)
-    if name in incident.down and known(found.observed):
-        # The scorer learns to live with a fall to nothing. Its page stays, for as long as the
-        # stream's history can say what it was.
-        down = abs(found.observed) <= NEXT_TO_NOTHING * incident.down[name]
-        if (
-            down
-            and not (found.accepted and found.released)
-            and (not old or age * now.seconds < DAYS * DAY)
-        ):
-            incident.calm[name], incident.outage = 0, now.number
-            return None
-        del incident.down[name]
-        if old:
-            return "accepted" if down else "recovered"
-    if found.scored:
+    if found.at_limit:
+        # A limit is never accepted as normal.
+        incident.calm[name] = 0
+        return None
+    if found.rows:
         incident.calm[name] = incident.calm[name] + 1 if found.calm else 0
-    if old:
+    overdue = trouble.is_overdue(now.number - incident.opened - 1, now.seconds, found.down)
+    # The scorer says when a stream that it holds is accepted, as long as it has values.
+    overdue &= not (found.held and found.rows)
+    if found.accepted or (overdue and not incident.calm[name]):
         return "recovered" if found.released else "accepted"
     calm = incident.calm[name] >= max(trouble.CALM_WINDOWS, incident.patience)
-    return "recovered" if calm and (found.released or not found.held) else None
+    return "recovered" if calm and (found.released or overdue or not found.held) else None

@@ -1,6 +1,6 @@
 """From a detector's arrays to the messages that people read."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import msgspec
@@ -14,9 +14,9 @@ from tracec.schemas.snapshot import Shape
 
 
 def window_messages(
-    feed: str, shape: Shape, windows: Ints, values: Floats, found: Scores
+    feed: str, shape: Shape, names: tuple[str, ...], windows: Ints, values: Floats, found: Scores
 ) -> list[Window]:
-    """One message for each scored window, with no decision made yet."""
+    """One message for each scored window, with no decision made yet. `names` are its channels."""
     length = shape.window * shape.period
     duration = timedelta(seconds=length)
     starts = [EPOCH + duration * number for number in windows.tolist()]
@@ -35,7 +35,7 @@ def window_messages(
             prior=prior,
             rank=rank,
             channels=by_channel,
-            lead_channel=shape.channels[channel],
+            lead_channel=names[channel],
             lead_stream=shape.streams[stream],
             streams=by_stream,
             missing={},
@@ -49,7 +49,7 @@ def window_messages(
             found.prior.tolist(),
             found.lead_channel.tolist(),
             found.lead_stream.tolist(),
-            _named(shape.channels, channels),
+            _named(names, channels),
             _named(shape.streams, peaks),
             strict=True,
         )
@@ -60,6 +60,27 @@ def window_messages(
         for index, stream in zip(*counts.nonzero(), strict=True):
             messages[index].missing[shape.streams[stream]] = int(counts[index, stream])
     return messages
+
+
+def unscored(shape: Shape, feed: str, name: str, start: datetime, end: datetime) -> Window:
+    """An alert's fields for a span that has no score. `name` ends its id."""
+    return Window(
+        feed=feed,
+        id=name,
+        start=start,
+        end=end,
+        profile="live",
+        score=0.0,
+        p=1.0,
+        prior=0,
+        rank=1,
+        channels={},
+        lead_channel="missing",
+        lead_stream=shape.streams[0],
+        streams=dict.fromkeys(shape.streams, Stream(None, None, None)),
+        missing={},
+        decision="none",
+    )
 
 
 def _listed(array: Floats) -> list[float | None]:
@@ -85,4 +106,5 @@ def alert_message(
     fields["id"] = f"{window.feed}/alert/{window.id.rpartition('/')[2]}"
     if incident:
         fields |= {"incident": incident.id, "severity": incident.severity}
+        fields["gravity"] = incident.gravity
     return Alert(**fields, rule=rule, budget=budget, summary=summary)

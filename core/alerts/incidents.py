@@ -2,26 +2,25 @@
 
     opened ─→ worse ─→ … ─→ resolved: recovered, accepted, muted or retired
 
-`departures.py`, `endings.py` and `absences.py` say when each step is taken, and `waking.py` which
-deserve an alert. Every incident is published, with or without one. A feed that dies alerts whatever
-the budget has left, and a fall to nothing may overdraw it.
+`departures.py`, `endings.py` and `absences.py` say when each step is taken, and `decision.py` which
+deserve an alert. Every incident is published, with or without one. A feed that dies and what the
+user has called urgent alert whatever the budget has left, and a fall to zero may overdraw it.
 """
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from operator import attrgetter
 
 from msgspec.structs import replace
 
-from tracec.core.alerts import sentences
+from tracec.core.alerts import sentences, thresholds
 from tracec.core.alerts.budget import renew
-from tracec.core.alerts.evidence import alert_message
 from tracec.core.config.names import spoken
 from tracec.core.live.memory import HOUR
-from tracec.core.live.trouble import ECHO_HOURS
+from tracec.core.live.trouble import ECHO_HOURS, is_overdue
 from tracec.core.times.calendar import instant, rfc3339
-from tracec.schemas.incidents import Ledger, Open
+from tracec.schemas.incidents import Ledger, Open, Pending
 from tracec.schemas.messages import (
-    Alert,
     Budget,
     Decision,
     Excerpt,
@@ -29,8 +28,6 @@ from tracec.schemas.messages import (
     Output,
     Precedent,
     Rule,
-    Severity,
-    Window,
 )
 from tracec.schemas.policy import Policy
 from tracec.schemas.snapshot import SelectorState, Shape
@@ -41,12 +38,14 @@ ABSENCES = ("missing", "gap", "silence")
 OVERDRAFT = 3
 # Within this time of an alert, what else goes wrong or comes back is taken for the same fault.
 SAME_FAULT = ECHO_HOURS * HOUR
+# An incident is published again when its gravity has grown by this factor.
+STEP = 1.25
 _WEIGHT: dict[Decision, int] = {"none": 0, "same_episode": 1, "over_budget": 2, "alerted": 3}
 
 
 @dataclass
 class Moment:
-    """One window of a feed, or one tick, and what is said at it."""
+    """One row or window of a feed, or one tick, and what is said at it."""
 
     feed: str
     shape: Shape
@@ -54,7 +53,7 @@ class Moment:
     ledger: Ledger
     budget: SelectorState
     tally: Tally
-    # The window's number, and the time at which it ends.
+    # The window's number, and the time at which the row or window ends.
     number: int
     at: datetime
     decision: Decision = "none"
@@ -68,38 +67,62 @@ class Moment:
     def is_recent(self, window: int | None) -> bool:
         return window is not None and (self.number - window - 1) * self.seconds < SAME_FAULT
 
-    def has_sent(self, *, absence: bool) -> bool:
-        """A window has one id for an alert of absence and one for the rest, so a second waits."""
-        leads = (each.lead_channel for each in self.said if isinstance(each, Alert))
-        return any((lead == "missing") == absence for lead in leads)
-
     def decide(self, decision: Decision) -> None:
         self.decision = max(self.decision, decision, key=_WEIGHT.__getitem__)
 
 
-def begin(
-    now: Moment, kind: str, severity: Severity, start: datetime, streams: list[str], summary: str
-) -> Open:
+def begin(now: Moment, kind: str, start: datetime) -> Open:
     """A new incident, not yet published."""
     now.tally.incidents += 1
+    name = f"{now.feed}/incident/{rfc3339(int(now.at.timestamp()))}/{kind}"
+    # What pages and what is only recorded can open at one moment.
+    twins = sum(each.message.id.startswith(name) for each in now.ledger.open)
     message = Incident(
         feed=now.feed,
-        id=f"{now.feed}/incident/{rfc3339(int(now.at.timestamp()))}/{kind}",
+        id=f"{name}-{twins + 1}" if twins else name,
         state="opened",
         kind=kind,
-        severity=severity,
+        severity="warning",
         start=start,
         end=None,
         at=now.at,
-        streams=streams,
-        summary=summary,
+        streams=[],
+        summary="",
         alerted=False,
     )
-    calm = dict.fromkeys(streams, 0)
-    now.ledger.open.append(
-        incident := Open(message=message, opened=now.number, calm=calm, last_troubled=now.number)
-    )
+    number = now.number
+    incident = Open(message=message, opened=number, calm={}, last_troubled=number, furthest={})
+    now.ledger.open.append(incident)
     return incident
+
+
+def grade(incident: Open, parts: dict[str, float]) -> None:
+    """Give it the gravity of these parts, unless it has had more."""
+    ordered = sorted(parts.items(), key=lambda each: -each[1])
+    parts = {view: share for view, part in ordered if (share := round(part, 2))}
+    if (gravity := round(sum(parts.values()), 2)) > incident.message.gravity:
+        incident.message = replace(incident.message, gravity=gravity, gravity_parts=parts)
+
+
+def rate(incident: Open, urgent: bool) -> None:
+    """Of one that deserves an alert, whether or not the budget or a gate lets that go."""
+    if incident.message.gravity >= thresholds.CRITICAL:
+        incident.message = replace(incident.message, severity="critical")
+    if urgent:
+        incident.message = replace(incident.message, priority="high")
+
+
+def is_worse(incident: Open, was: Incident) -> bool:
+    """Whether it has changed enough to be published. Gravity goes out in steps."""
+    standing = attrgetter("streams", "severity", "priority", "withheld", "alerted")
+    step = STEP * max(incident.published, thresholds.ALERT / STEP)
+    return standing(incident.message) != standing(was) or incident.message.gravity >= step
+
+
+def is_held(now: Moment, incident: Open) -> bool:
+    """A mute holds a page open, so that the same fault does not page again when it ends."""
+    idle = now.number - incident.last_troubled
+    return incident.message.alerted and not is_overdue(idle, now.seconds, True)
 
 
 def publish(
@@ -110,6 +133,9 @@ def publish(
 ) -> None:
     """The ledger is journalled with every window, so it keeps no precedent and no excerpts."""
     message = replace(incident.message, extent=incident.extent)
+    incident.published, pending = message.gravity, now.ledger.pending
+    if pending and pending.incident.id == message.id and message.state != "resolved":
+        pending.incident = message
     now.said.append(replace(message, precedent=precedent, excerpts=excerpts or {}))
 
 
@@ -141,14 +167,24 @@ def resolve(
     publish(now, incident, None, excerpts)
 
 
-def close_harmless(now: Moment) -> None:
-    """Its streams are followed in silence until they recover, or they would open another."""
+def apply_verdicts(now: Moment) -> None:
+    """A harmless incident is closed. Its streams are followed in silence until they recover."""
     words = {each.incident: each.word for each in now.policy.verdicts}
     now.ledger.lengths = {name: n for name, n in now.ledger.lengths.items() if name in words}
+    for incident in [
+        each for each in now.ledger.closed if words.get(each.message.id) != "harmless"
+    ]:
+        # The verdict was taken back.
+        now.ledger.closed.remove(incident)
+        now.ledger.open.append(incident)
+        again = replace(incident.message, state="worse", at=now.at, end=None, resolution=None)
+        incident.message = replace(again, summary=incident.summary or again.summary)
+        publish(now, incident)
     for incident in [each for each in now.ledger.open if words.get(each.message.id) == "harmless"]:
         if incident.message.kind in ABSENCES:
             resolve(now, incident, "harmless")
         else:
+            incident.summary = incident.message.summary
             resolve(now, incident, "harmless", min(now.at, end_of(now, incident.last_troubled)))
             now.ledger.closed.append(incident)
 
@@ -158,27 +194,31 @@ def has_place(now: Moment, spare: int = 0) -> bool:
     return now.budget.used + spare < now.policy.alerts.budget
 
 
-def refusal(now: Moment, outage: bool, spare: bool) -> str | None:
+def refusal(now: Moment, urgent: bool, outage: bool, spare: bool) -> str | None:
     """Why an alert that is deserved cannot go. With `spare`, it must leave a place for another."""
     alerts = now.policy.alerts
     if alerts.gate is not None:
         return "gate"
-    room = has_place(now, spare) or (outage and alerts.budget and now.budget.over < OVERDRAFT)
-    return None if room and not now.has_sent(absence=False) else "budget"
+    room = has_place(now, spare) or urgent or (outage and now.budget.over < OVERDRAFT)
+    # A window has one id for an alert of values, so a second waits for the next.
+    return None if room and alerts.budget and not now.ledger.pending else "budget"
 
 
-def alert(now: Moment, incident: Open, evidence: Window, rule: Rule, charged: bool = True) -> None:
-    """Send an alert for the incident as it stands."""
+def alert(now: Moment, incident: Open, channel: str, rule: Rule, charged: bool) -> None:
+    """Its next message says that it has alerted, and the Alert goes when the window closes."""
+    budget = charge(now, incident, charged)
+    now.ledger.pending = Pending(
+        incident=incident.message, rule=rule, budget=budget, channel=channel
+    )
+
+
+def charge(now: Moment, incident: Open, charged: bool) -> Budget:
     day, place = renew(now.budget, now.shape, now.number), has_place(now)
     now.budget.used += charged and place
     now.budget.over += charged and not place
-    now.tally.alerts += 1
-    message = incident.message = replace(incident.message, alerted=True, withheld=None)
-    incident.last_alert, incident.alerted_for = now.number, message.streams
-    budget = Budget(day, now.budget.used, now.policy.alerts.budget)
-    now.said.append(alert_message(evidence, rule, budget, message.summary, message))
-    if evidence.channels:
-        now.decide("alerted")
+    incident.message = replace(incident.message, alerted=True, withheld=None)
+    incident.last_alert = now.number
+    return Budget(day, now.budget.used, now.policy.alerts.budget)
 
 
 def end_of(now: Moment, number: int) -> datetime:

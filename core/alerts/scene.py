@@ -1,26 +1,28 @@
-"""One window as the scorer saw it, for the rules that decide on it."""
+"""A feed's streams as the scorer has them after a row or a window, for what decides on them."""
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
-from tracec.core.alerts import bar
-from tracec.core.live import score, trouble
+from tracec.core.live import bar, score, trouble
+from tracec.core.live.batch import MUTED, Batch, Summary
+from tracec.core.live.memory import Finding
 from tracec.core.live.past import Past
 from tracec.core.live.records import copies
-from tracec.core.live.room import MUTED, Batch, Finding, Summary
 from tracec.core.live.scorer import LiveScorer
 from tracec.schemas.messages import Window
 
 
 class Scene:
-    """Good only until the scorer takes its next window."""
+    """Good only until the scorer takes its next row."""
 
     def __init__(
         self, scorer: LiveScorer, batch: Batch, place: int, message: Callable[[], Window]
     ) -> None:
         self.rules, self._scorer, self._message = scorer.rules, scorer, message
+        # Until the window has closed there is gravity, but no score.
+        self.closed = not scorer.in_window()
         self.names = list(self.rules)
-        self.findings = dict(zip(self.names, copies(Finding, batch.findings[place]), strict=True))
+        self.findings = dict(zip(self.names, copies(Finding, scorer.memory.findings), strict=True))
         (self.summary,) = copies(Summary, batch.summaries[place : place + 1])
         self.muted = {self.names[j] for j in batch.muted[place, :, MUTED].nonzero()[0]}
 
@@ -29,10 +31,16 @@ class Scene:
         return self._message()
 
     def past(self, name: str) -> Past:
-        return self._scorer.past(self.names.index(name))
+        return Past(self._scorer.memory, self.names.index(name))
+
+    def mildness(self, name: str) -> float:
+        """To sort streams by, the gravest first."""
+        return -self.findings[name].gravity
 
     def passes(self, names: Iterable[str], days: float, seconds: int) -> bool:
         """Whether these streams alone give a score that is rarer than once in that many days."""
+        if not self.closed or self.summary.lead < 0:
+            return False
         chosen, summary = set(names), self.summary
         evidence = [
             found.evidence if name in chosen and found.scored else found.usual_score

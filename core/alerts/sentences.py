@@ -5,66 +5,103 @@ from datetime import datetime
 from typing import NamedTuple
 
 from tracec.core.alerts.summary import quantities
-from tracec.core.times.calendar import zone_of
-from tracec.schemas.messages import Precedent
+from tracec.core.times.calendar import DAY, instant, zone_of
+from tracec.schemas.incidents import Departure
+from tracec.schemas.messages import Extent, Precedent
 
 NAMED = 3
 
 
-class Departure(NamedTuple):
-    """How one stream differs from what is usual for it."""
+class Subject(NamedTuple):
+    """The stream that a sentence is about."""
 
-    subject: str
-    kind: str
+    name: str
     unit: str
-    worst: float
-    usual: float
-    # When this began, and the value just before; NaN if there was none.
-    since: datetime
-    before: float
     # The streams that it has parted from, if its kind is relation; else those that went with it.
     company: list[str]
+    # The limit that it has passed or is nearing, and whether that is the user's own.
+    limit: tuple[float, bool] | None
+    timezone: str
 
 
-def departure(seen: Departure, past: Precedent, timezone: str) -> str:
+def departure(
+    seen: Subject,
+    extent: Extent,
+    told: Departure,
+    past: Precedent | None,
+    start: datetime,
+    now: datetime,
+) -> str:
     """
-    >>> since = datetime.fromisoformat("2024-03-01T09:00Z")
-    >>> seen = Departure("cpu", "rise", "%", 98.0, 12.04, since, 11.0, [])
-    >>> print(*departure(seen, Precedent("cpu", "high", 3600, 97, [61, 40], 0), "UTC").split(": "))
-    cpu rose to 98 %, where 12 % is usual, starting 1 Mar 2024 09:00 UTC the highest that it has \
-held for 60 min in 2 days; before that, 61 %.
+    >>> start = datetime.fromisoformat("2024-03-01T09:00Z")
+    >>> told = Departure(kind="rise", since=1709283600, before=11, measure=0, level=97, gravity=3)
+    >>> seen, extent = Subject("cpu", "%", [], None, "UTC"), Extent("cpu", 98.0, 12.04, 3600)
+    >>> past = Precedent("cpu", "high", 3600, 97, [61, 40], 0)
+    >>> print(*departure(seen, extent, told, past, start, start).split(": "), sep="\\n")
+    cpu rose to 98 %, where 12 % is usual, starting 1 Mar 2024 09:00 UTC
+    the highest that it has held for 60 min in 2 days; before that, 61 %.
     """
-    change, moved = seen.worst - seen.usual, seen.worst - seen.before
-    worst, usual = quantities(seen.worst, _rounded(seen.usual, change), seen.unit)
-    company = f", along with {listed(seen.company)}" if seen.company else ""
-    if seen.kind == "relation":
-        text = f"{seen.subject} parted from {listed(seen.company) or 'the other streams'}"
-        text, company = f"{text} and reached {worst}, where {usual} would fit", ""
-    elif seen.kind == "stuck":
-        text = f"{seen.subject} stopped moving at {worst}"
-    elif seen.kind == "erratic":
-        text = f"{seen.subject} became unsteady around {usual}"
-    else:
-        verb = "rose to" if change > 0 else "fell to"
-        if seen.worst and moved / change < 1 / 3:
-            # It was the expectation that moved, as when a job does not run.
-            verb = "was high at" if change > 0 else "was low at"
-        text = f"{seen.subject} {verb} {worst}, where {usual} is usual"
-    since = local_time(seen.since, timezone)
-    return f"{text}{company}, starting {since}: {_precedent(past, seen.unit)}."
+    since, began = instant(told.since), f"starting {local_time(start, seen.timezone)}"
+    if since > start:
+        began = f"since {local_time(since, seen.timezone)}, in an incident {began}"
+    company = f", along with {listed(seen.company)}" * bool(
+        seen.company and told.kind != "relation"
+    )
+    why = _limit(seen, extent, told, now) or _precedent(past, seen.unit)
+    return f"{_what(seen, extent, told)}{company}, {began}: {why}."
 
 
-def _precedent(past: Precedent, unit: str) -> str:
+def _what(seen: Subject, extent: Extent, told: Departure) -> str:
+    change = extent.worst - extent.usual
+    worst, usual = quantities(extent.worst, _rounded(extent.usual, change), seen.unit)
+    if seen.limit:
+        return f"{seen.name} reached {worst}"
+    if told.kind == "relation":
+        others = listed(seen.company) or "the other streams"
+        return f"{seen.name} parted from {others} and reached {worst}, where {usual} would fit"
+    if told.kind == "stuck":
+        return f"{seen.name} stopped moving at {worst}"
+    if told.kind == "erratic":
+        return f"{seen.name} became unsteady around {usual}"
+    if told.jump:
+        return f"{seen.name} {'rose' if change > 0 else 'fell'} to {worst}, from {usual}"
+    verb = "rose to" if change > 0 else "fell to"
+    if extent.worst and told.before is not None and (extent.worst - told.before) / change < 1 / 3:
+        # It was the expectation that moved, as when a job does not run.
+        verb = "was high at" if change > 0 else "was low at"
+    return f"{seen.name} {verb} {worst}, where {usual} is usual"
+
+
+def _limit(seen: Subject, extent: Extent, told: Departure, now: datetime) -> str | None:
+    if not seen.limit:
+        return None
+    (limit, given), rises = seen.limit, extent.worst > extent.usual
+    _, line = quantities(extent.worst, limit, seen.unit)
+    if told.due is None or told.due <= now.timestamp():
+        reached = "it is full" if rises else "it has run out"
+        return f"it is {'over' if rises else 'under'} its limit of {line}" if given else reached
+    fate = f"reach its limit of {line}" if given else "be full" if rises else "run out"
+    left, due = told.due - now.timestamp(), instant(told.due).astimezone(zone_of(seen.timezone))
+    when = f"at {due:%H:%M %Z}" if left < DAY else f"on {due:%A}"
+    when = f"on {due.day} {due:%B}" if left >= 6 * DAY else when
+    pace, unit = (DAY, "a day") if left >= DAY else (3600, "an hour")
+    rate, _ = quantities(float(f"{abs(told.rate) * pace:.2g}"), 0, seen.unit)
+    moving = f"{'rising' if rises else 'falling'} {rate} {unit}"
+    return f"{moving}, it will {fate} in about {duration(left, 0)}, {when}"
+
+
+def _precedent(past: Precedent | None, unit: str) -> str:
+    if not past:
+        return "it has seldom or never been in this state for so long"
     days = [each for each in past.days if each is not None]
     span = f"in {len(days)} days" if len(days) > 1 else "so far"
     if past.matched and len(days) > 1:
         return f"it has gone as far on {past.matched} of the last {len(days)} days"
     if past.matched or not days:
         return "it is too new to say how rare that is"
-    if past.measure in ("still", "nothing"):
-        state = "still" if past.measure == "still" else "at or near zero"
+    if past.measure == "still":
         longest = f"before that, {duration(max(days))} at most" if max(days) else "it never was"
-        return f"it has been {state} for {duration(past.value)}; {longest} {span}"
+        return f"it has been still for {duration(past.value)}; {longest} {span}"
     held = f" that it has held for {duration(past.seconds)}" if past.seconds else ""
     if past.measure in ("high", "low"):
         best = max(days) if past.measure == "high" else min(days)
@@ -72,12 +109,15 @@ def _precedent(past: Precedent, unit: str) -> str:
         return f"the {past.measure}est{held} {span}; before that, {before}"
     if past.measure == "surprise":
         return f"its most surprising turn {span}"
+    if past.measure == "collapse":
+        return f"the deepest fall{held} {span}"
     return f"the furthest {past.measure} its usual course{held} {span}"
 
 
 def _rounded(usual: float, change: float) -> float:
-    """Digits of an expectation that are far finer than the departure from it are noise."""
-    return round(usual, 2 - math.floor(math.log10(abs(change)))) + 0.0 if change else usual
+    """Digits that are far finer than the departure are noise, but three are always kept."""
+    scale = min(abs(change), abs(usual))
+    return round(usual, 2 - math.floor(math.log10(scale))) + 0.0 if scale else usual
 
 
 def absence(kind: str, streams: list[str], start: datetime, end: datetime, timezone: str) -> str:
@@ -118,12 +158,12 @@ def local_time(when: datetime, timezone: str) -> str:
     return f"{local.day} {local:%b %Y %H:%M{':%S' if local.second else ''} %Z}"
 
 
-def duration(seconds: float) -> str:
+def duration(seconds: float, digits: int = 1) -> str:
     """
     >>> duration(45), duration(5400), duration(4 * 86400)
     ('45 s', '90 min', '4 days')
     """
     for unit, name in ((86_400, "days"), (3600, "h"), (60, "min")):
         if seconds >= 2 * unit:
-            return f"{round(seconds / unit, 1):,g} {name}"
+            return f"{round(seconds / unit, digits):,g} {name}"
     return f"{max(seconds, 0):g} s"

@@ -2,7 +2,8 @@
 
 from tracec.core.alerts.incidents import Moment
 from tracec.core.alerts.scene import Scene
-from tracec.core.live.room import BY_STILLNESS
+from tracec.core.alerts.thresholds import ALERT
+from tracec.core.live.memory import BY_STILLNESS
 from tracec.schemas.incidents import Open
 from tracec.schemas.policy import Verdict
 
@@ -24,23 +25,23 @@ def _fits(now: Moment, scene: Scene, incident: Open, verdict: Verdict, name: str
     if was is None or was.stream not in scene.findings:
         return itself
     found, own = scene.findings[was.stream], scene.findings[name]
-    if name != was.stream and not itself and (was.stream not in incident.calm or own.outage >= 1):
+    if name != was.stream and not itself and (was.stream not in incident.calm or own.down):
         return False
-    then, change = was.worst - was.usual, found.observed - found.expected
+    then, change = was.worst - was.usual, found.worst - found.usual
     still = found.against == BY_STILLNESS
     # A fault may add to a stream or multiply it, so its size is taken both ways.
-    scaled = then * found.expected / was.usual if was.usual * found.expected > 0 else then
+    scaled = then * found.usual / was.usual if was.usual * found.usual > 0 else then
     least, most = sorted((abs(then), abs(scaled)))
     alike = still == (verdict.kind == "stuck") and (still or change * then > 0)
     if verdict.word == "real":
         return alike and (still or LIKE * abs(change) >= least)
     # No dip excuses an outage.
-    graver = found.outage >= 1 and LIKE * abs(was.worst) > abs(was.usual) / LIKE
+    graver = found.down and LIKE * abs(was.worst) > abs(was.usual) / LIKE
     if graver or (not still and abs(change) > LIKE * most):
         return False
     length = max(was.seconds, now.ledger.lengths.get(verdict.incident, 0), now.seconds)
     longer = found.rows * now.shape.period > LIKE * length
-    return itself or (alike and not (longer and max(found.news, found.outage) >= 1))
+    return itself or (alike and not (longer and found.gravity >= ALERT))
 
 
 def excuses_absence(now: Moment, streams: list[str]) -> bool:

@@ -54,6 +54,18 @@ system = "load15"
 # For the live profile. Every table that matches applies, and a later one wins. Your own
 # settings win over all: [feed.stream."cpu.usage_steal*"] pages = true, and [feed.units].
 
+# A latency that improves and a disk that empties are recorded, and do not page
+[[streams]]
+names = [
+  "*latency*", "*.*latency*", "*response_time*", "*.*response_time*", "*_duration_seconds",
+  "disk*used*", "disk.*used*", "*_fs_usage_bytes", "*_volume_stats_used_bytes",
+]
+direction = "rises"
+
+[[streams]]
+names = ["*latency*_count", "*latency*_total", "*response_time*_count"]
+direction = "both"
+
 # By the conventions of Prometheus
 [[streams]]
 names = [
@@ -159,6 +171,15 @@ names = [
   "node_disk_written_bytes_total", "prometheus_tsdb_head_samples_appended_total",
 ]
 kind = "total"
+
+[[streams]]  # A burst of throughput hurts nobody by itself
+names = [
+  "net.bytes_recv", "net.bytes_sent", "*_network_receive_bytes_total",
+  "*_network_transmit_bytes_total", "container_fs_reads_bytes_total",
+  "container_fs_writes_bytes_total",
+]
+kind = "total"
+direction = "falls"
 
 [[streams]]
 names = [

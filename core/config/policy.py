@@ -1,5 +1,6 @@
 """From the settings to the policy of one feed, and to the rules of one stream."""
 
+import math
 import re
 from collections.abc import Iterable
 from datetime import date
@@ -24,6 +25,11 @@ NESO_COLUMN = re.compile(
     r"|PUMP_STORAGE_PUMPING|SCOTTISH_TRANSFER|FREQ_MAX_ABS_DEV"
     r"|(IFA2?|BRITNED|MOYLE|EAST_WEST|NEMO|NSL|ELECLINK|VIKING|GREENLINK)_FLOW"
 )
+_PERCENT = re.compile(r"%|percent|(?<![a-z])pct(?![a-z])", re.IGNORECASE)
+_LEFT = re.compile(r"(?<![a-z])(left|free|avail(able)?|remaining)(?![a-z])", re.IGNORECASE)
+# A share of time, which does not fill up.
+_BUSY = re.compile(r"cpu|busy|util", re.IGNORECASE)
+_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
 def policy_of(feed: str, settings: Settings) -> Policy:
@@ -45,9 +51,15 @@ def policy_of(feed: str, settings: Settings) -> Policy:
 
 
 def rules_of(stream: str, policy: Policy) -> StreamSettings:
-    """What all the patterns that match a stream say of it. A later one wins. No field is None."""
-    rules: dict[str, Any] = {"direction": "both", "pages": True, "sparse": False}
+    """What the patterns that match a stream say of it. A later one wins. Only limits stay None."""
+    rules: dict[str, Any] = {
+        "direction": "both",
+        "pages": True,
+        "sparse": False,
+        "priority": "normal",
+    }
     if policy.stock:
+        rules |= {"direction": "falls"} if is_left(stream) else {}
         rules |= stock.facts_of(stream)
         rules.pop("unit", None)
     for pattern, said in policy.streams.items():
@@ -63,6 +75,28 @@ def unit_of(stream: str, policy: Policy) -> str:
         return policy.units.get(stream, given[-1])
     neso = "Hz" if stream == FREQUENCY_STREAM else "MW" if NESO_COLUMN.fullmatch(stream) else ""
     return str(stock.facts_of(stream).get("unit", neso)) if policy.stock else neso
+
+
+def full_range(stream: str, policy: Policy) -> float:
+    """100 for a percentage, and 0 where it is not known."""
+    return 100.0 * bool(_PERCENT.search(f"{stream.partition('{')[0]} {unit_of(stream, policy)}"))
+
+
+def is_left(stream: str) -> bool:
+    """Whether its name says that it is what is left of something.
+
+    >>> is_left("cert_days_left"), is_left("node_memory_MemAvailable_bytes"), is_left("freezer")
+    (True, True, False)
+    """
+    return bool(_LEFT.search(_WORD_START.sub(" ", stream.partition("{")[0])))
+
+
+def known_limits(stream: str, rules: StreamSettings, policy: Policy) -> tuple[float, float]:
+    """What it must stay between: the user's limits, or else those of what it is. NaN is none."""
+    left, fills = is_left(stream), full_range(stream, policy) and rules.direction != "falls"
+    floor = 0.0 if left and rules.direction != "rises" else math.nan
+    ceiling = 100.0 if fills and not (left or _BUSY.search(stream)) else math.nan
+    return floor if rules.min is None else rules.min, ceiling if rules.max is None else rules.max
 
 
 def matches_any(name: str, patterns: Iterable[str]) -> bool:

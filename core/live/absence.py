@@ -5,20 +5,25 @@ night is missed only by day.
 """
 
 from tracec.core.arrays import Floats
-from tracec.core.live import precedent
+from tracec.core.live import gravity, precedent
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import TINY, is_weekend, known
-from tracec.core.live.memory import ABSENT, DAY, DAYS, HOUR, WEEK, Feed, Stream
+from tracec.core.live.memory import ABSENT, DAY, DAYS, HOUR, WEEK, Feed, Finding, Memory, Stream
 from tracec.core.live.reading import FIRST_SCORE
-from tracec.core.live.room import Finding
 
-# An unusual absence has at least this many rows and seconds.
-MIN_ROWS, MIN_SECONDS = 6.0, 600.0
+# An absence is set against no less than this many rows and seconds.
+LEAST_ROWS, LEAST_SECONDS = 5.0, 500.0
 
 
 @compiled
-def miss(feed: Feed, s: Stream, history: Floats, found: Finding, rows: int, clock: int) -> None:
+def miss(memory: Memory, j: int, rows: int, clock: int, work: Floats) -> None:
     """Count the missing rows up to the feed's slot, whose local time is `clock`."""
+    feed, s, history, found = (
+        memory.feed[0],
+        memory.streams[j],
+        memory.history[j],
+        memory.findings[j],
+    )
     if not s.seen or rows <= 0:
         return
     s.absent += rows
@@ -28,9 +33,14 @@ def miss(feed: Feed, s: Stream, history: Floats, found: Finding, rows: int, cloc
     for back in range(0, week, stride):
         share = _share_present(feed, s, history, clock - back * feed.period)
         s.missed += share * min(stride, week - back) * rows / week
-    usual = max(s.often[ABSENT] if s.filed else 0.0, 0.0 if s.days else s.unfiled[ABSENT])
-    least = max(MIN_ROWS, MIN_SECONDS / feed.period, precedent.TIMES_LONGER * usual)
-    if s.seen >= FIRST_SCORE and s.missed >= least and s.absent >= found.absent_rows:
+    least = max(LEAST_ROWS, LEAST_SECONDS / feed.period)
+    grave = gravity.of_absence(s, memory.precedent[:, j], least, work)
+    if (
+        s.seen >= FIRST_SCORE
+        and grave >= min(feed.look_gravity, gravity.GRAVE)
+        and s.absent >= found.absent_rows
+    ):
+        found.absent_gravity = grave
         found.absent_since, found.absent_rows = feed.slot + 1 - s.absent, s.absent
         found.still_absent = True
         found.replaced = abs(feed.restarted - found.absent_since) <= 2 + HOUR / feed.period

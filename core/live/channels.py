@@ -35,11 +35,11 @@ from tracec.core.live.memory import (
     STATE,
     STEP,
     Feed,
+    Row,
     Stream,
 )
 from tracec.core.live.records import Table
-from tracec.core.live.room import Row
-from tracec.core.live.scales import EXCUSED, LONG_DAYS, measure
+from tracec.core.live.scales import LONG_DAYS, measure
 
 # No scale is under this share of the stream's smallest step, unless that step is over the second
 # share of the value itself, as an on/off signal's is.
@@ -95,10 +95,7 @@ def _level(s: Stream, row: Row, lanes: Floats, floor: float, work: Floats) -> No
     z = measure(s, row, LEVEL, miss, floor, work)
     if z * s.last_z > 0:
         _sided(lanes, L_LEVEL, z if abs(z) < abs(s.last_z) else s.last_z)
-    # A departure begins where z leaves its side, or more than doubles.
-    if not (z * s.last_z > 0 and max(EXCUSED, abs(z) / 2) <= abs(s.last_z)):
-        s.away_since, s.before = row.slot, row.previous
-    row.away_since, row.before, s.last_z = s.away_since, s.before, z
+    s.last_z = z
 
 
 @compiled

@@ -4,26 +4,25 @@ from functools import cache
 
 from tracec.core.config.shape import shape_of
 from tracec.core.live import kernel, storage
+from tracec.core.live.batch import Batch, new_batch
 from tracec.core.live.compiled import Binder, compiled, load
 from tracec.core.live.memory import Memory
-from tracec.core.live.room import Room, new_room
 from tracec.schemas.settings import Settings
 
 
 @compiled
-def _windows(arrays: tuple[Memory, Room], start: int, stop: int, due: int) -> None:
-    memory, room = arrays
+def _windows(arrays: tuple[Memory, Batch], start: int, stop: int, _: int) -> None:
+    memory, batch = arrays
     for w in range(start, stop):
-        kernel.window(memory, room, w, due)
-        if room.batch.summaries[w].notable:
+        if not kernel.window(memory, batch, w) or batch.summaries[w].notable:
             break
 
 
 @cache
 def machine_code() -> Binder:
-    """Given `(memory, room)`, it gives a function of `(start, stop, due)` that takes those windows.
+    """Given `(memory, batch)`, it gives a function of `(start, stop, 0)` that takes those windows.
 
-    It stops early after a notable one. Every feed's arrays must have the types and the number of
-    axes that a new feed's have.
+    It stops early after a notable row or window. Every feed's arrays must have the types and the
+    number of axes that a new feed's have.
     """
-    return load(_windows, like=(storage.new(shape_of(Settings())), new_room(2, 2, 2)))
+    return load(_windows, like=(storage.new(shape_of(Settings())), new_batch(2, 2, 2)))

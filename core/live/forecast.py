@@ -10,9 +10,8 @@ import numpy as np
 
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import TINY, known
-from tracec.core.live.memory import PREDICTORS, STEP, Stream
+from tracec.core.live.memory import PREDICTORS, STEP, Row, Stream
 from tracec.core.live.records import Table
-from tracec.core.live.room import Row
 
 # Added to the diagonal, as a share of each entry and of their mean.
 RIDGE, EVEN_RIDGE = 0.003, 0.0001

@@ -6,6 +6,7 @@ from tracec.core.arrays import Bools, Floats
 from tracec.core.live import (
     channels,
     forecast,
+    gravity,
     precedent,
     reading,
     relations,
@@ -25,11 +26,12 @@ from tracec.core.live.memory import (
     PRECEDENT_DAYS,
     PREDICTORS,
     Feed,
+    Finding,
     Memory,
+    Row,
     Stream,
 )
 from tracec.core.live.records import Table
-from tracec.core.live.room import Finding, Row
 
 # What a window counts for in the lanes' tails, once a short trouble is under way.
 TROUBLE_WEIGHT = 0.1
@@ -42,7 +44,8 @@ def start(memory: Memory, j: int) -> None:
     if s.rows:
         relations.forget(memory.streams, memory.scatter)
     precedent.start(feed, s, memory.precedent[:, j])
-    s.first_day, s.least, s.changed = feed.day, math.nan, 0
+    s.first_day, s.least, s.changed, s.former = feed.day, math.nan, 0, math.nan
+    s.largest_miss = s.down_from = s.gravity = 0.0
     s.rows = s.coasting = s.held = s.like_days = 0
     s.previous = s.last_move = math.nan
     s.offset = s.stills = s.moves = s.stillness = s.last_z = s.usual_score = 0.0
@@ -100,40 +103,46 @@ def learn(
 
 
 @compiled
-def end_trouble(memory: Memory, j: int, rows: Table[Row], found: Finding, work: Floats) -> None:
+def end_trouble(memory: Memory, j: int, rows: Table[Row], found: Finding) -> None:
     """See if a held stream has recovered, has changed for good, or is back from such a change."""
     feed, s, row = memory.feed[0], memory.streams[j], rows[len(rows) - 1]
     seconds, change = len(rows) * feed.period, row.value - row.expected
     for each in rows:
         if known(each.value):
             row, change = each, each.value - each.expected
+    # What has only just changed again may be over, and gets another day to show it.
+    steady = not s.calm and feed.slot - s.away_since > 2 * len(rows)
     if s.calm == 1:
         # Or a fault that is over would be told again.
         s.roughness = 1.0
     if s.calm >= trouble.calm_needed(s.troubled, seconds):
         s.held, found.released = 0, True
-    elif s.changed and 2 * abs(row.value - _former(memory, j, row, work)) < abs(change):
+    elif row.usual != row.expected and known(change) and found.gravity < gravity.GRAVE:
         _accept(memory, j, row)
-        s.changed, found.released, found.accepted = 0, True, True
-    elif known(change) and trouble.is_overdue(s.age, seconds):
+        s.changed, s.former, found.released, found.accepted = 0, math.nan, True, True
+    elif known(change) and (
+        trouble.is_overdue((s.age - s.dead) * (1 if steady else 0.8), seconds, False)
+        or trouble.is_overdue(s.age, seconds, True)
+    ):
         _accept(memory, j, row)
+        precedent.accept(s, memory.precedent[:, j], int(trouble.ACCEPT_DAYS))
         # A modest rise is growth, and a fall back from it would be a fault.
-        s.changed, found.accepted = not 0 < change < row.expected / 2, True
-    elif 2 * s.age * len(rows) > s.climbed:
+        s.changed, found.accepted = feed.day * (not 0 < change < row.expected / 2), True
+    elif 2 * s.age * len(rows) > s.climbed and not found.down:
         # The trouble is most of its life, so it is the start that was odd.
         start(memory, j)
         found.accepted = True
 
 
 @compiled
-def _former(memory: Memory, j: int, row: Row, work: Floats) -> float:
+def recall_former(memory: Memory, j: int, work: Floats) -> None:
     """What the stream was at this time of day, before its accepted change."""
-    history, times, count = memory.history[j], max(memory.feed[0].times, 1), 0
-    for age in range(1, DAYS):
-        cell = row.cell - age * times
+    feed, s, history, count = memory.feed[0], memory.streams[j], memory.history[j], 0
+    for age in range(feed.day - s.changed + 1, DAYS):
+        cell = feed.cell - age * max(feed.times, 1)
         work[count] = history[cell]
         count += memory.doubted[j, cell] and known(history[cell])
-    return midmean(work, count)
+    s.former = midmean(work, count)
 
 
 @compiled
@@ -143,7 +152,7 @@ def _accept(memory: Memory, j: int, row: Row) -> None:
     for cell in range(len(doubted)):
         doubted[cell] = not doubted[cell]
     precedent.step_off(s, ABOVE)
-    s.settled = s.days + int(precedent.FEW)
+    s.down_from = 0.0
     relations.forget(memory.streams, memory.scatter)
     s.opinions[FLAT] = s.mean = s.centre = s.clean = row.value
     s.offset = s.stillness = s.stills = s.moves = 0.0

@@ -38,11 +38,25 @@ L_LEVEL, L_STEP, L_RELATION, L_STUCK, L_COLLAPSE, L_SPIKE, L_ERRATIC, L_NOVELTY 
 KINDS = ("auto", "gauge", "counter", "count", "state", "total", "age")
 AUTO, GAUGE, COUNTER, COUNT, STATE, TOTAL, AGE = range(len(KINDS))
 
-# Precedent's measures. First the ladder: for each duration, a level held on each of four sides.
-HIGH, LOW, ABOVE, BELOW = range(SIDES := 4)
-DURATIONS, BLOCKS = 6, 6
-LADDER = DURATIONS * SIDES
-PEAK, TROUGH, STILL, NOTHING, ABSENT, SURPRISE = range(LADDER, MEASURES := LADDER + 6)
+# The views that gravity is made of. The first few are each measured on a ladder of durations.
+VIEWS = (
+    *("high", "low", "above", "below", "collapse"),
+    *("still", "surprise", "state", "limit", "time_left"),
+)
+HIGH, LOW, ABOVE, BELOW, COLLAPSE, V_STILL, V_SURPRISE, V_STATE, V_LIMIT, V_TIME_LEFT = range(10)
+SIDES, RUNGS, BLOCKS = 5, 7, 6
+# The measures that each day has a record of: the ladder's, by rung and then side, and these.
+LADDER = RUNGS * SIDES
+STILL, ABSENT, SURPRISE, HOURS_LEFT, DAYS_LEFT, ROOM_LEFT = range(LADDER, MEASURES := LADDER + 6)
+# And those that have none.
+PAST_LIMIT, NEW_STATE = MEASURES, MEASURES + 1
+# What is known of a measure's records: the highest day, the third, the seventh, the median day,
+# and how many days there are.
+FIRST, THIRD, SEVENTH, MEDIAN, DAYS_KNOWN = range(RANKS := 5)
+# The values of a state that are remembered.
+STATES = 8
+# What a stream is shown against.
+BY_SEASON, BY_FORECAST, BY_OTHERS, BY_STILLNESS = range(4)
 
 
 @record
@@ -51,15 +65,17 @@ class Feed:
     times: int
     period: int
     weekly: int
-    durations: int
+    rungs: int
     weights: Floats = array(LANE_COUNT)
-    # A window is looked at from this many slopes past the bar, this much news, or this p.
+    # A window is looked at from this many slopes past the bar, this gravity, or this p.
     look_shift: float
-    look_news: float
+    look_gravity: float
     look_p: float
 
     # Where the feed stands: the slot expected next, and the local day, hour and cell of history.
     slot: int
+    # The rows of the open window that have been taken.
+    taken: int
     day: int
     hour: int
     cell: int
@@ -77,6 +93,7 @@ class Feed:
     fresh_lasting: float
     # By local day as a ring: the most evidence of any stream that was not in a long trouble.
     surprises: Floats = array(PRECEDENT_DAYS)
+    surprise_ranks: Floats = array(RANKS)
     # The ordinary scores, and the tail fitted to them.
     scores: Floats = array(SCORE_BINS)
     bar: float
@@ -91,8 +108,17 @@ class Feed:
 
 @record
 class Stream:
-    # reading.py. `kind` is what it is said to be, and `read_as` what it is taken for.
+    # These follow from the settings: what it is said to be; its full range, or 0; whether its
+    # priority is high; the rows that a fault must last; and its limits, the user's and the known.
     kind: int
+    full: float
+    priority: bool
+    min_rows: int
+    most: float
+    fewest: float
+    ceiling: float
+    floor: float
+    # reading.py: what it is taken for.
     read_as: int
     raw: float
     read_at: int
@@ -154,8 +180,6 @@ class Stream:
     stillness: float
     last_z: float
     last_move: float
-    away_since: int
-    before: float
     roughness: float
     # tails.py
     counts: Floats = array(LANE_COUNT, BINS, of=np.float32)
@@ -164,12 +188,14 @@ class Stream:
     # trouble.py
     usual_score: float
     held: int
-    # In windows: since it was held, those of them that were not calm, and the calm ones since.
+    # In windows: since it was held; those of them at zero, and not calm; and the calm ones since.
     age: int
+    dead: int
     troubled: int
     calm: int
-    # Whether the doubted cells of history hold what it was before an accepted change.
+    # The day of an accepted change, or 0; and what it was before that, at this time of day.
     changed: int
+    former: float
     # showing.py: the newest window's last value
     latest: float
     latest_expected: float
@@ -186,17 +212,138 @@ class Stream:
     running: Floats = array(LADDER, of=np.float32)
     levels: Floats = array(LADDER, of=np.float32)
     still_rows: int
-    nothing_rows: int
-    low_rows: int
-    longest_low: int
-    # How many days it must have filed before anything is news again.
-    settled: int
-    # By measure: the record since it last filed. And of earlier days' records: the highest, what
-    # has come often, and the median.
+    # By measure: the record since it last filed, and what is known of earlier days' records.
     unfiled: Floats = array(MEASURES, of=np.float32)
-    records: Floats = array(MEASURES, of=np.float32)
-    often: Floats = array(MEASURES, of=np.float32)
-    medians: Floats = array(MEASURES, of=np.float32)
+    ranks: Floats = array(MEASURES, RANKS, of=np.float32)
+    # Its usual daily peak, or its daily range if it has both signs.
+    size: float
+    # gravity.py: that of its last row, and whether it has had a clear fault since it last filed.
+    gravity: float
+    faulty: bool
+    # departure.py: its present one's first slot, value before, largest miss and furthest row.
+    away_since: int
+    before: float
+    largest_miss: float
+    worst: float
+    worst_usual: float
+    # Its last two misses, and the least of the last three if they had one sign.
+    misses: Floats = array(2)
+    held_miss: float
+    # What was expected when it fell to zero, while it stays there.
+    down_from: float
+    # limits.py: rows past a limit, and for which it still counts as at one; and since it last drew
+    # back, its least room and the nearest that it came by each measure.
+    rows_past: int
+    rows_at_limit: int
+    least_room: float
+    nearest: Floats = array(3, of=np.float32)
+    # states.py: each value; its visits, rows and longest visit; and the present one and its rows.
+    states: Floats = array(STATES)
+    visits: Floats = array(STATES, 3, of=np.float32)
+    state: int
+    visit_rows: int
+
+
+@record
+class Row:
+    """One stream's row, from when it is measured until its window has been learned from."""
+
+    slot: int
+    cell: int
+    hour: int
+    read_as: int
+    # It is the first row in its cell of history.
+    opens: bool
+    holiday: bool
+    # No like day has been seen at this time, or it is a holiday.
+    unfamiliar: bool
+    wild: bool
+    # Its value was filled in, and so is no evidence.
+    filled: bool
+    value: float
+    previous: float
+    expected: float
+    # That, or what the stream was before an accepted change if it has gone back there.
+    usual: float
+    forecast: float
+    opinions: Floats = array(OPINIONS)
+    predictors: Floats = array(PREDICTORS)
+    # The value less the clean track, and less the forecast if the row before was on that track.
+    moved: float
+    miss: float
+    # Where its present departure from the season began, and the value before that.
+    away_since: int
+    before: float
+    signal: Floats = array(SIGNALS)
+    scale: Floats = array(SIGNALS)
+    z: Floats = array(SIGNALS)
+    novelty: float
+    # relations.py
+    unknown: bool
+    standard: float
+    centred: float
+
+
+@record
+class Lanes:
+    """One stream's lanes in the window at hand."""
+
+    sizes: Floats = array(LANE_COUNT)
+    surprises: Floats = array(LANE_COUNT)
+
+
+@record
+class Finding:
+    """What the kernel says of one stream in the window at hand, so far."""
+
+    # It has a value and has been scored before, though it may now be learning afresh.
+    present: bool
+    scored: bool
+    held: bool
+    calm: bool
+    released: bool
+    accepted: bool
+    is_rate: bool
+    # Before and after a held stream's score is faded.
+    evidence: float
+    score: float
+    usual_score: float
+    blame: float
+    # Its most surprising lane, and the most surprise in those that ignore the other streams.
+    lead: int
+    own_surprise: float
+
+    # Of its gravest row, by view; and the measure that adds most, at its level.
+    gravity: float
+    parts: Floats = array(len(VIEWS))
+    measure: int
+    level: float
+    # Its departure: which of the BY_ it is set against, its furthest row, the slot at which it
+    # began, its rows so far, and the value before it.
+    against: int
+    worst: float
+    usual: float
+    since: int
+    rows: int
+    before: float
+    # How far it has stayed from the usual for three rows, and how far it is as a share of its size.
+    change: float
+    distance: float
+    down: bool
+    frozen: bool
+    # It is past the user's limit; it is at or near any; and the seconds to that, at what rate.
+    past_limit: bool
+    at_limit: bool
+    time_left: float
+    rate: float
+
+    # Its longest absence that reaches this window, if that is unusual.
+    absent_since: int
+    absent_rows: int
+    absent_gravity: float
+    still_absent: bool
+    # It was replaced, or its source restarted, about when its absence began.
+    replaced: bool
 
 
 class Memory(NamedTuple):
@@ -217,3 +364,7 @@ class Memory(NamedTuple):
     scatter: Floats
     # The scores that p ranks against, as a ring.
     ranked: Floats
+    # The open window: by stream and row; by stream, with one to spare; and by stream.
+    rows: Table[Table[Row]]
+    lanes: Table[Lanes]
+    findings: Table[Finding]

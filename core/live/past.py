@@ -1,41 +1,32 @@
 """Reading one stream's memory from Python: its precedent, its latest windows and its partners."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tracec.core.arrays import Floats
-from tracec.core.live.channels import LARGE
-from tracec.core.live.memory import DAY, EXCERPT_WINDOWS, PRECEDENT_DAYS, Memory
+from tracec.core.live.memory import EXCERPT_WINDOWS, HOURS_LEFT, PAST_LIMIT, PRECEDENT_DAYS, Memory
 
 
 class Past(NamedTuple):
-    """As it stands after the window that the scorer has just taken."""
+    """As it stands after the row that the scorer has just taken."""
 
     memory: Memory
     stream: int
 
-    def days_old(self) -> float:
-        streams, period = self.memory.streams, self.memory.feed["period"][0]
-        rows, days = streams["climbed"][self.stream], streams["days"][self.stream]
-        return float(max(rows * period / DAY, days - 1))
-
-    def hardly_moves(self) -> bool:
-        streams = self.memory.streams
-        return bool(streams["moves"][self.stream] < LARGE * streams["stills"][self.stream])
-
     def records(self, measure: int) -> list[float]:
-        """Each earlier day's, oldest first. Those of a low or a fall have their sign changed."""
+        """Each earlier day's, oldest first. Those of a low have their sign changed."""
         days = int(self.memory.streams["days"][self.stream])
         ring = self.memory.precedent[: days + 1, self.stream, measure].tolist()
         oldest = (days + 1) % PRECEDENT_DAYS
         return [each for each in ring[oldest:] + ring[:oldest] if each > -np.inf]
 
-    def feeds_surprises(self) -> list[float]:
-        """Each earlier day's most evidence, in any stream of the feed."""
-        feed = self.memory.feed
-        days = np.delete(feed["surprises"][0], feed["day"][0] % PRECEDENT_DAYS)
-        return list(days[days > 0].tolist())
+    def limit(self, measure: int, rises: bool) -> tuple[float, bool] | None:
+        """For a measure of limits: the one on that side, and whether the user gave it."""
+        s: Any = self.memory.streams[self.stream]
+        given, own = (s["most"], s["ceiling"]) if rises else (s["fewest"], s["floor"])
+        meant = HOURS_LEFT <= measure <= PAST_LIMIT and np.isfinite(own)
+        return (float(own), bool(np.isfinite(given))) if meant else None
 
     def excerpt(self, window: int) -> Floats:
         """Observed, expected and band, of each window up to that one. NaN where there was none."""

@@ -7,7 +7,7 @@ goes on from where it was. Or it starts again. The last two have no rate for tha
 import math
 
 from tracec.core.live.compiled import compiled
-from tracec.core.live.maths import TINY, clip, fill, known, median
+from tracec.core.live.maths import TINY, fill, known, median
 from tracec.core.live.memory import (
     AGE,
     AUTO,
@@ -20,9 +20,9 @@ from tracec.core.live.memory import (
     SEEDS,
     TOTAL,
     Feed,
+    Row,
     Stream,
 )
-from tracec.core.live.room import Row
 
 # A stream is scored from this row on.
 FIRST_SCORE = 48
@@ -117,7 +117,7 @@ def tamed(s: Stream, value: float) -> float:
     reach = EARLY_LIMIT * (s.seeds[SEEDS - 2] - s.seeds[1])
     if s.rows >= FIRST_SCORE or not reach or not known(value):
         return value
-    return float(s.seeds[SEEDS // 2] + clip(value - s.seeds[SEEDS // 2], reach))
+    return float(min(max(value, s.seeds[SEEDS // 2] - reach), s.seeds[SEEDS // 2] + reach))
 
 
 @compiled

@@ -10,9 +10,8 @@ import numpy as np
 from tracec.core.arrays import Floats
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import TINY, fill, known
-from tracec.core.live.memory import RELATION, SEEDS, Memory, Stream
+from tracec.core.live.memory import RELATION, SEEDS, Memory, Row, Stream
 from tracec.core.live.records import Table
-from tracec.core.live.room import Row
 
 # Added to the diagonal, with this share of the streams for each row that it has seen.
 RIDGE, YOUNG_RIDGE = 0.0003, 0.1

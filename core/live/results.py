@@ -5,18 +5,18 @@ from functools import cache
 import numpy as np
 
 from tracec.core.arrays import Ints
+from tracec.core.live.batch import Batch
 from tracec.core.live.memory import LANES
-from tracec.core.live.room import Batch
 from tracec.core.scores import Scores
 from tracec.schemas.policy import STAND_INS
 
 
 def scores_of(batch: Batch, channels: tuple[str, ...], part: slice = slice(None)) -> Scores:
     """Places count from the start of `part`."""
-    summaries, findings = batch.summaries[part], batch.findings[part]
+    summaries, shown = batch.summaries[part], batch.shown[part]
     (places,) = (summaries["lead"] >= 0).nonzero()
     if len(places) < len(summaries):
-        summaries, findings = summaries[places], findings[places]
+        summaries, shown = summaries[places], shown[places]
     lanes, by_lane = _places(channels)
     return Scores(
         places=places,
@@ -28,7 +28,7 @@ def scores_of(batch: Batch, channels: tuple[str, ...], part: slice = slice(None)
         lead_channel=by_lane[summaries["lead_lane"]],
         lead_stream=summaries["lead"],
         expected=batch.expected[part].take(places, axis=0),
-        shown=(findings["observed"], findings["expected"], findings["z"]),
+        shown=(shown[..., 0], shown[..., 1], shown[..., 2]),
     )
 
 

@@ -20,10 +20,10 @@ from tracec.core.live.memory import (
     SIGNALS,
     WEEK,
     Feed,
+    Row,
     Stream,
 )
 from tracec.core.live.reading import FIRST_SCORE, rounding
-from tracec.core.live.room import Row
 
 LONG_DAYS, RECENT_SHARE = 14.0, 0.3
 # A row counts as at most this many times the usual. A stream that hardly ever moves has few rows

@@ -10,6 +10,7 @@ departure is enough, and several mild ones still add up.
 import math
 
 from tracec.core.live import tails
+from tracec.core.live.batch import Summary
 from tracec.core.live.compiled import compiled
 from tracec.core.live.memory import (
     L_COLLAPSE,
@@ -19,9 +20,10 @@ from tracec.core.live.memory import (
     L_STEP,
     L_STUCK,
     Feed,
+    Finding,
+    Lanes,
     Stream,
 )
-from tracec.core.live.room import Finding, Lanes, Summary
 
 # Other channels weigh 1. The season is often wrong for hours, and two channels go by it. A frozen
 # value and a broken relation each show in one channel alone.

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from tracec.core.alerts import bar, dial
 from tracec.core.arrays import Bools, Floats, Ints, State
-from tracec.core.config.policy import muted_rows, rules_of
+from tracec.core.config.policy import full_range, known_limits, muted_rows, rules_of
 from tracec.core.config.shape import is_neso
-from tracec.core.live import forecast, relations, score, storage, tails
+from tracec.core.live import bar, forecast, relations, score, storage, tails
+from tracec.core.live.batch import Batch, new_batch
 from tracec.core.live.entry import machine_code
 from tracec.core.live.memory import DAY, KINDS, SCORE_BIN_WIDTH, Memory
-from tracec.core.live.past import Past
 from tracec.core.live.reading import FIRST_SCORE
-from tracec.core.live.room import Batch, new_room
+from tracec.core.live.summary import NO_STREAM
 from tracec.core.times.calendar import wall_clock
 from tracec.core.times.holidays import NESO_REGION, holidays_in
 from tracec.core.times.summer_time import recent_changes
-from tracec.schemas.policy import Policy
+from tracec.schemas.policy import Policy, StreamSettings
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import Reading
 
@@ -30,6 +29,7 @@ BLOCK, PARTS = 84, 8
 MEMORY_DAYS = (28, 60, 180)
 LEAST_WINDOWS = 700
 _NEVER = 2**62
+_RULED = ["kind", "full", "priority", "min_rows", "most", "fewest", "ceiling", "floor"]
 
 Look = Callable[[Batch, int], bool]
 _Bound = tuple[Batch, Callable[[int, int, int], None]]
@@ -40,6 +40,8 @@ class LiveScorer:
 
     # The last batch of one window, and the kernel as bound to it.
     _single: _Bound | None
+    # The policy under which that batch was given its clock and its mutes.
+    _filled: Policy | None
     # The one record of `memory.feed`, by its fields' names.
     _feed: Any
 
@@ -85,8 +87,18 @@ class LiveScorer:
         )
         return {name: mean for name, (mean, warm) in streams if warm}
 
-    def past(self, stream: int) -> Past:
-        return Past(self.memory, stream)
+    def in_window(self) -> bool:
+        """Whether it has taken some rows of a window, and not yet the last."""
+        return bool(self._feed["taken"])
+
+    def row_end(self) -> int:
+        """Of the last of those, in seconds since 1970."""
+        return (int(self._feed["slot"]) + 1) * self._shape.period
+
+    def watch(self, days: float, gravity: float, p: float) -> None:
+        """Call a window notable from a score that rare or that `p`, and a row from that gravity."""
+        feed, shift = self._feed, bar.shift(days, self._shape.window * self._shape.period)
+        feed["look_shift"], feed["look_gravity"], feed["look_p"] = shift, gravity, p
 
     def clock_shift(self) -> int:
         """Seconds by which the feed's day has been seen to move."""
@@ -105,25 +117,30 @@ class LiveScorer:
         filled: Bools | None = None,
         look: Look | None = None,
         eager: bool = False,
+        known: int | None = None,
     ) -> Batch:
         """Score and then learn windows, given by number and by (window, row, stream).
 
-        `look` is called straight after each notable window, and after the next if it is `eager`,
-        which is what it returns. The next call may write over the result.
+        If the rows are `known` only up to a slot, the last window stays open there, and must come
+        first in the next call. `look` is called straight after each notable row and window, and
+        after the next window if it is `eager`, which is what it returns. The next call may write
+        over the result.
         """
-        batch, run = self._room_for(values.shape)
+        batch, run = self._batch_for(values.shape)
         self._fill(batch, windows, values, filled)
-        feed, notable, due = (
-            self._feed,
-            batch.summaries["notable"],
-            _NEVER if until is None else until,
-        )
+        batch.ends[:] = _NEVER if until is None else until, _NEVER if known is None else known
+        feed, notable = self._feed, batch.summaries["notable"]
         first, done = int(feed["windows"]), 0
         while done < len(windows):
             refit_at = int(feed["next_refit"]) - first
-            run(done, done + 1 if eager else min(len(windows), refit_at), due)
+            run(done, done + 1 if eager else min(len(windows), refit_at), 0)
             done = int(feed["windows"]) - first
-            if look and (eager or notable[done - 1]):
+            if feed["taken"] and not notable[done]:
+                break
+            if feed["taken"]:
+                eager = look(batch, done) if look else eager
+                notable[done] = False
+            elif look and (eager or notable[done - 1]):
                 eager = look(batch, done - 1)
             if done == refit_at:
                 self._refit()
@@ -143,7 +160,7 @@ class LiveScorer:
 
     def _use(self, shape: Shape, memory: Memory) -> None:
         self._shape, self.memory, self._feed = shape, memory, memory.feed[0]
-        self._single = None
+        self._single = self._filled = None
         self._middles = np.arange(shape.window) * shape.period + shape.period // 2
         self._apply_policy()
 
@@ -151,27 +168,29 @@ class LiveScorer:
         usual = (NESO_REGION,) if is_neso(self._shape.streams) else ()
         self._regions = usual if self._policy.regions is None else self._policy.regions
         self.rules = {name: rules_of(name, self._policy) for name in self._shape.streams}
-        self.memory.streams["kind"] = [KINDS.index(each.kind) for each in self.rules.values()]
-        alerts, seconds = self._policy.alerts, self._shape.window * self._shape.period
-        self._feed["look_shift"] = bar.shift(dial.incident_days(alerts.once_in), seconds)
-        self._feed["look_news"] = min(dial.strictness(alerts.once_in), 1.0)
-        self._feed["look_p"] = alerts.gate or 0.0
+        self.memory.streams[_RULED] = [
+            _ruled(name, rules, self._policy, self._shape.period)
+            for name, rules in self.rules.items()
+        ]
 
-    def _room_for(self, shape: tuple[int, ...]) -> _Bound:
-        # A live feed brings one window at a time, and making its arrays would cost more than it.
+    def _batch_for(self, shape: tuple[int, ...]) -> _Bound:
+        # A live feed brings one row at a time, and making its arrays would cost more than it.
         if shape[0] == 1 and self._single:
-            for results in (self._single[0].findings, self._single[0].summaries):
-                results[:].view(np.uint8).fill(0)
             return self._single
-        room = new_room(*shape)
-        bound = room.batch, machine_code()((self.memory, room))
-        self._single = bound if shape[0] == 1 else None
+        batch = new_batch(*shape)
+        bound = batch, machine_code()((self.memory, batch))
+        self._single, self._filled = bound if shape[0] == 1 else None, None
         return bound
 
     def _fill(self, batch: Batch, windows: Ints, values: Floats, filled: Bools | None) -> None:
         shape, policy = self._shape, self._policy
+        again = self._filled is policy and self.in_window()
         batch.windows[:], batch.values[:] = windows, values
         batch.filled[:] = False if filled is None else filled
+        if again:
+            return
+        batch.summaries[:].view(np.uint8).fill(0)
+        batch.summaries["lead"], self._filled = NO_STREAM, policy
         # A row a day starts at midnight UTC; its middle says which local day it stands for.
         middles = np.add.outer(windows * (shape.window * shape.period), self._middles)
         clock = wall_clock(middles.ravel(), shape.timezone)
@@ -203,3 +222,11 @@ class LiveScorer:
             windows,
             windows + min(max(2, young // PARTS), longest),
         )
+
+
+def _ruled(name: str, rules: StreamSettings, policy: Policy, period: int) -> tuple[float, ...]:
+    """A stream's fields in `_RULED`."""
+    most, fewest = (math.nan if each is None else each for each in (rules.max, rules.min))
+    floor, ceiling = known_limits(name, rules, policy)
+    given = KINDS.index(rules.kind), full_range(name, policy), rules.priority == "high"
+    return (*given, math.ceil(rules.min_duration / period), most, fewest, ceiling, floor)

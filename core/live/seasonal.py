@@ -24,9 +24,9 @@ from tracec.core.live.memory import (
     WEEK,
     WEEKDAY,
     Feed,
+    Row,
     Stream,
 )
-from tracec.core.live.room import Row
 from tracec.core.live.scales import WINSOR
 
 # How many days each opinion goes by. A step is noisier than a level, and takes more.

@@ -3,11 +3,15 @@
 import math
 
 from tracec.core.arrays import Floats
-from tracec.core.live import precedent
+from tracec.core.live import departure, gravity
+from tracec.core.live.batch import Summary
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import fill, known
 from tracec.core.live.memory import (
-    COUNTER,
+    BY_FORECAST,
+    BY_OTHERS,
+    BY_SEASON,
+    BY_STILLNESS,
     L_COLLAPSE,
     L_RELATION,
     L_STEP,
@@ -16,21 +20,13 @@ from tracec.core.live.memory import (
     LEVEL,
     RELATION,
     STEP,
-    STILL,
-    Feed,
-    Stream,
-)
-from tracec.core.live.records import Table
-from tracec.core.live.room import (
-    BY_FORECAST,
-    BY_OTHERS,
-    BY_SEASON,
-    BY_STILLNESS,
+    V_TIME_LEFT,
     Finding,
     Lanes,
     Row,
-    Summary,
+    Stream,
 )
+from tracec.core.live.records import Table
 
 # Half the width of the ordinary band, in usual misses.
 BAND = 4.0
@@ -47,10 +43,8 @@ def has_value(rows: Table[Row]) -> bool:
 @compiled
 def _view(found: Finding, row: Row) -> int:
     lane, still = found.lead, row.value == row.previous
-    if found.nothing_rows:
-        return BY_SEASON
-    if found.news >= 1:
-        return BY_STILLNESS if found.measure == STILL and still else BY_SEASON
+    if gravity.is_fault(found):
+        return found.against
     if abs(row.z[LEVEL]) >= max(BAND, abs(row.z[STEP]) / 2) and (lane != L_STUCK or row.wild):
         return BY_SEASON
     if lane == L_STUCK and still:
@@ -65,17 +59,15 @@ def _view(found: Finding, row: Row) -> int:
 
 @compiled
 def _furthest(rows: Table[Row], found: Finding) -> int:
-    shown, furthest = -1, -1.0
-    stuck = found.measure == STILL if found.news >= 1 else found.lead == L_STUCK
+    shown, furthest, grave = -1, -1.0, gravity.is_fault(found)
     for index in range(len(rows)):
         row = rows[index]
         if not known(row.z[LEVEL]):
             continue
         distance = abs(row.z[LEVEL]) + abs(row.z[STEP])
         far = shown >= 0 and abs(row.z[LEVEL]) >= BAND
-        if found.nothing_rows:
-            shown = index if shown < 0 or abs(row.value) < abs(rows[shown].value) else shown
-        elif stuck and row.value == row.previous:
+        stuck = found.lead == L_STUCK and row.value == row.previous
+        if row.value == found.worst if grave else stuck:
             shown, furthest = index, math.inf
         elif far and row.z[LEVEL] * rows[shown].z[LEVEL] > 0 and furthest < math.inf:
             # Of a slide, the worst value.
@@ -88,40 +80,25 @@ def _furthest(rows: Table[Row], found: Finding) -> int:
 
 
 @compiled
-def show(
-    feed: Feed, s: Stream, rows: Table[Row], found: Finding, excerpt: Floats, window: int
-) -> None:
-    found.observed = found.expected = found.z = s.latest = math.nan
-    found.is_rate, point = s.read_as == COUNTER, excerpt[window % len(excerpt)]
-    shown = _furthest(rows, found)
-    if shown < 0:
-        fill(point, math.nan)
+def show(s: Stream, rows: Table[Row], found: Finding, shown: Floats, point: Floats) -> None:
+    """Fill in `shown` for the window's message, and `point` for an incident's excerpt."""
+    fill(shown, math.nan)
+    fill(point, math.nan)
+    s.latest, place = math.nan, _furthest(rows, found)
+    if place < 0:
         return
     for row in rows:
         if known(row.z[LEVEL]):
             s.latest, s.latest_expected, s.band = row.value, row.expected, BAND * row.scale[LEVEL]
-    row = rows[shown]
+    row = rows[place]
     point[0], point[1], point[2] = row.value, row.expected, BAND * row.scale[LEVEL]
-    found.against = _view(found, row)
-    signal = (
-        STEP if found.against == BY_FORECAST else RELATION if found.against == BY_OTHERS else LEVEL
-    )
-    found.observed, found.z = row.value, row.z[signal]
-    found.expected = max(row.value - row.signal[signal], 0.0 if s.lowest >= 0 else -math.inf)
-    if found.against == BY_SEASON:
-        found.since, found.before = row.away_since, row.before
-    else:
-        found.since = row.slot - found.still_rows * (found.against == BY_STILLNESS)
-        found.before = row.previous
-    lasted = s.nothing_rows
-    if found.news >= 1 and found.measure != STILL:
-        lasted = max(lasted, 2 * precedent.duration(found.measure, feed.period))
-    found.since = min(found.since, feed.slot - lasted)
-    last = row.slot
-    for later in rows:
-        goes_on = (later.wild or later.away_since == row.away_since) and known(later.z[LEVEL])
-        last = later.slot if goes_on or found.against == BY_OTHERS else last
-    found.rows = max(lasted, last + 1 - found.since, len(rows) * (found.against == BY_OTHERS))
+    against = _view(found, row)
+    signal = STEP if against == BY_FORECAST else RELATION if against == BY_OTHERS else LEVEL
+    expected = max(row.value - row.signal[signal], 0.0 if s.lowest >= 0 else -math.inf)
+    shown[0], shown[1], shown[2] = row.value, expected, row.z[signal]
+    nears = found.past_limit or 2 * found.parts[V_TIME_LEFT] >= gravity.GRAVE
+    if not (gravity.is_fault(found) or nears):
+        departure.tell_surprise(s, rows, place, found, against, expected)
 
 
 @compiled

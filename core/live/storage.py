@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from tracec.core.alerts.bar import UNKNOWN
 from tracec.core.arrays import State
+from tracec.core.live.bar import UNKNOWN
 from tracec.core.live.memory import (
     DAY,
     DAYS,
@@ -17,10 +17,13 @@ from tracec.core.live.memory import (
     TIMES_OF_DAY,
     WEEK,
     Feed,
+    Finding,
+    Lanes,
     Memory,
+    Row,
     Stream,
 )
-from tracec.core.live.precedent import durations
+from tracec.core.live.precedent import rungs
 from tracec.core.live.records import table
 from tracec.core.live.score import weight_of
 from tracec.schemas.errors import SnapshotError
@@ -30,7 +33,10 @@ from tracec.schemas.snapshot import Shape
 
 LONG_AGO = -(2**40)
 # These follow from the settings, and are not stored.
-_SET = ("period", "times", "weekly", "durations", "weights", "look_shift", "look_news", "look_p")
+_SET = (
+    *("period", "times", "weekly", "rungs", "weights", "look_shift", "look_gravity", "look_p"),
+    *("full", "priority", "min_rows", "most", "fewest", "ceiling", "floor"),
+)
 
 
 def new(shape: Shape) -> Memory:
@@ -39,12 +45,12 @@ def new(shape: Shape) -> Memory:
     times = 0 if shape.seasonality == "none" else min(DAY // shape.period, TIMES_OF_DAY)
     feed, streams = table(Feed, 1), table(Stream, count)
     feed["period"], feed["times"], feed["weekly"] = shape.period, times, shape.seasonality == "week"
-    feed["durations"] = durations(shape.period)
+    feed["rungs"] = rungs(shape.period)
     chosen = {STAND_INS.get(name, name) for name in shape.channels}
     feed["weights"] = [weight_of(name) * (name in chosen) for name in LANES]
     feed["slot"] = feed["day"] = feed["hour"] = feed["cell"] = feed["restarted"] = LONG_AGO
     feed["next_refit"], feed["bar"], feed["slope"] = 2, UNKNOWN, 1
-    for name in ("raw", "fell_from", "latest", "latest_expected", "band"):
+    for name in ("raw", "fell_from", "latest", "latest_expected", "band", "former"):
         streams[name] = np.nan
     return Memory(
         feed=feed,
@@ -57,13 +63,16 @@ def new(shape: Shape) -> Memory:
         precision=np.eye(count),
         scatter=np.zeros((count + 1, count + 1)),
         ranked=np.zeros(RANKED_SCORES, np.float32),
+        rows=table(Row, count, shape.window),
+        lanes=table(Lanes, count + 1),
+        findings=table(Finding, count),
     )
 
 
 def views(memory: Memory) -> State:
     """By names that outlive any change in the records' layout."""
     state: dict[str, Any] = memory._asdict()
-    for part in ("feed", "streams"):
+    for part in ("feed", "streams", "rows", "lanes", "findings"):
         records = state.pop(part)
         state |= {f"{part}.{n}": records[n] for n in records.dtype.names if n not in _SET}
     return state
@@ -91,7 +100,10 @@ def moved(old: Memory, was: Shape, shape: Shape) -> Memory:
     for name in set(old.feed[:].dtype.names) - set(_SET):
         memory.feed[name] = old.feed[name]
     memory.ranked[:], memory.excerpted[:] = old.ranked, old.excerpted
-    for name in ("streams", "history", "doubted"):
+    # A newcomer has no values in the rows that the open window has had.
+    for name in ("value", "expected", "usual", "forecast", "miss", "signal", "z"):
+        memory.rows[name] = np.nan
+    for name in ("streams", "history", "doubted", "rows", "lanes", "findings"):
         getattr(memory, name)[to] = getattr(old, name)[fro]
     memory.precedent[:, to], memory.excerpts[:, to] = old.precedent[:, fro], old.excerpts[:, fro]
     count = len(was.streams)
@@ -123,6 +135,8 @@ def move_back(memory: Memory, slot: int, day: int) -> None:
     ):
         ring[:] = np.roll(ring, -days * step, axis=1)
     feed["slot"] -= slots
+    feed["taken"] = 0
+    streams["changed"] -= days * (streams["changed"] != 0)
     feed["day"] -= days
     feed["hour"] -= 24 * days
     feed["restarted"] = memory.excerpted[:] = LONG_AGO

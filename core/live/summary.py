@@ -6,11 +6,11 @@ import numpy as np
 
 from tracec.core.arrays import Floats, Ints
 from tracec.core.live import score
+from tracec.core.live.batch import Summary
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import clip
-from tracec.core.live.memory import SCORE_BIN_WIDTH, SCORE_BINS, Feed, Memory, Stream
+from tracec.core.live.memory import SCORE_BIN_WIDTH, SCORE_BINS, Feed, Finding, Memory, Stream
 from tracec.core.live.records import Table
-from tracec.core.live.room import Finding, Summary
 
 NO_STREAM = -1
 # The weight of a window in the feed's usual score.
@@ -21,9 +21,9 @@ SHOWN, FRESH, MOST = range(3)
 
 
 @compiled
-def reach(memory: Memory, found: Table[Finding], summary: Summary, muted: Ints) -> int:
+def reach(memory: Memory, summary: Summary, muted: Ints) -> int:
     """Score and rank the window. Gives the stream with which it opens trouble, if any."""
-    feed, streams = memory.feed[0], memory.streams
+    feed, streams, found = memory.feed[0], memory.streams, memory.findings
     summary.lead, summary.score = _lead(found), math.nan
     if summary.lead == NO_STREAM:
         return NO_STREAM

@@ -1,6 +1,6 @@
 """Keeping what is abnormal out of the scales and forecasts.
 
-    ordinary ─ passes the bar, or is news ─→ held ─ calm for long enough ─→ ordinary
+    ordinary ─ passes the bar, or is grave ─→ held ─ calm for long enough ─→ ordinary
                                                └── lasts for days ─→ accepted: the new ordinary
 
 The bar here is always that of the default `alerts.once_in`, so scores do not depend on settings.
@@ -8,11 +8,12 @@ The bar here is always that of the default `alerts.once_in`, so scores do not de
 
 import math
 
+from tracec.core.live import gravity
 from tracec.core.live.compiled import compiled
-from tracec.core.live.memory import DAY, HOUR, Feed, Stream
-from tracec.core.live.room import Finding
+from tracec.core.live.memory import DAY, DAYS, HOUR, Feed, Finding, Stream
 
-ACCEPT_DAYS = 4.0
+# A stream that is at zero is accepted only when its history no longer says what it was.
+ACCEPT_DAYS, DEAD_DAYS = 4.0, DAYS - 2.0
 # Trouble ends after this many calm windows, or this share of those that were troubled. Its echoes
 # may come for so many hours, and what is over within them may be a habit.
 CALM_WINDOWS, CALM_SHARE, ECHO_HOURS = 3.0, 0.3, 6.0
@@ -34,8 +35,8 @@ def calm_needed(troubled: int, seconds: int) -> float:
 
 
 @compiled
-def is_overdue(age: int, seconds: int) -> bool:
-    return age * seconds >= ACCEPT_DAYS * DAY and age >= 2 * CALM_WINDOWS
+def is_overdue(age: float, seconds: int, down: bool) -> bool:
+    return age * seconds >= (DEAD_DAYS if down else ACCEPT_DAYS) * DAY and age >= 2 * CALM_WINDOWS
 
 
 @compiled
@@ -66,10 +67,11 @@ def follow(feed: Feed, s: Stream, found: Finding, leads: bool, worst: float) -> 
     caught = is_caught(found.evidence, worst, stream_bar(feed.bar, feed.middle))
     if s.held:
         s.age += 1
+        s.dead += s.down_from > 0
         s.troubled += not found.calm
         s.calm = s.calm + 1 if found.calm else 0
-    elif leads or caught or max(found.news, found.outage, found.sharp) >= 1:
-        s.held, s.age, s.troubled, s.calm, found.calm = 1, 0, 0, 0, False
+    elif leads or caught or gravity.is_fault(found):
+        s.held, s.age, s.dead, s.troubled, s.calm, found.calm = 1, 0, 0, 0, 0, False
     else:
         # A little high, since in a soft maximum a steady value counts for less than a varying one.
         step = min(found.evidence + 1 / 2 - s.usual_score, USUAL_EVIDENCE)

@@ -56,5 +56,10 @@ class Plant:
         return self.alerts_in(slice(self.span(day).start, len(self.days)))
 
     def life(self, alerted=False):
-        told = [each for each in self.incidents if each.alerted or not alerted]
+        """Each incident's opening and end."""
+        told = [e for e in self.incidents if e.state != "worse" and (e.alerted or not alerted)]
         return [(each.state, each.resolution or each.kind) for each in told]
+
+    def ended(self):
+        """Each incident as it last stood."""
+        return list({each.id: each for each in self.incidents}.values())

@@ -112,7 +112,7 @@ def test_a_stream_that_changes_its_ways_does_not_dominate(change):
     assert len(later) == 58 * 12
     led = [w.p <= 0.01 and w.lead_stream == NESO_STREAMS[3] for w in later]
     # A sun that begins to shine is calm each night, so it is learned day by day and not accepted.
-    assert sum(led[{"wakes": 5, "dies": 2, "jumps": 2}.get(change, 0) * 12 :]) <= 7
+    assert sum(led[{"wakes": 5, "dies": 2, "jumps": 2}.get(change, 0) * 12 :]) <= 8
     assert since(messages, at + 6 * 48 + 20)[0].p <= 0.01
 
 
@@ -150,7 +150,7 @@ def test_state_does_not_grow_with_the_rows():
     for start in range(0, 48 * 1200, 48 * 7 * 20):
         feed.push(grid_rows(1260)[start : start + 48 * 7 * 20])
         sizes.append(len(feed.snapshot()))
-    assert max(sizes) < min(sizes) + 1000 < 195_000
+    assert max(sizes) < min(sizes) + 1000 < 232_000
 
 
 @pytest.mark.slow

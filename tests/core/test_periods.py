@@ -26,8 +26,10 @@ def judged(monkeypatch):
     """What reaches the judge, in its place: {seconds after START: {stream: value}}."""
     rows = {}
 
-    def take(judge, numbers, values, until=None, filled=None):
+    def take(judge, numbers, values, until=None, filled=None, known=None):
         shape = judge.shape
+        # The open window comes again when it closes.
+        numbers, values = (numbers[:-1], values[:-1]) if known else (numbers, values)
         for number, window in zip(numbers.tolist(), values.tolist(), strict=True):
             assert number * shape.window * shape.period - START not in rows
             for slot, row in enumerate(window, number * shape.window):

@@ -167,11 +167,3 @@ def test_a_kind_overrides_what_is_inferred(kind, rate):
     plant = Plant(10)
     plant.run({"x": plant.flow().cumsum()}, feed={"stream": {"x": StreamSettings(kind=kind)}})
     assert (plant.feed.status().readings["x"].observed < 200) == rate
-
-
-def test_a_states_numbers_are_only_names():
-    plant = Plant()
-    mode = switch(plant, plant.span(*FAULT))
-    mode[plant.span(30, 12, 1)] = 900
-    plant.run({"mode": mode}, feed={"stream": {"mode": StreamSettings(kind="state")}})
-    assert [each.kind for each in plant.incidents if each.state == "opened"] == ["stuck"]

@@ -34,8 +34,8 @@ def test_any_damage_is_noticed(choose):
 
 
 def test_a_newer_format_is_named_as_such():
-    with pytest.raises(SnapshotError, match=r"newer format \(4\)"):
-        Detector.restore(msgspec.msgpack.encode({"format": 4, "anything": "else"}))
+    with pytest.raises(SnapshotError, match=r"newer format \(5\)"):
+        Detector.restore(msgspec.msgpack.encode({"format": 5, "anything": "else"}))
 
 
 def test_other_settings_are_named_and_the_alerts_may_change():

@@ -49,8 +49,10 @@ def test_harmless_closes_the_incident_until_it_is_taken_back():
     assert "harmless" in closed.summary
     later = desk.until(41)
     assert alerts(later) == incidents(later) == list(desk.feed.status().incidents) == []
-    desk.say()
-    assert len(alerts(desk.until(42))) == 1
+    (again,), (*_, over) = desk.say(), incidents(desk.until(43))
+    assert (again.id, again.state, again.alerted, again.end) == (told.id, "worse", True, None)
+    assert again.summary == told.summary
+    assert (over.id, over.resolution) == (told.id, "recovered")
 
 
 @pytest.mark.parametrize(
@@ -72,7 +74,7 @@ def test_an_outage_inside_a_harmless_incident_alerts():
 def test_real_keeps_what_had_become_routine_alerting():
     desk = Desk(*((3, day, 0) for day in range(20, 58, 3)))
     last = [each for each in incidents(desk.until(45)) if each.extent.worst > 150][-1]
-    assert last.withheld == "routine"
+    assert last.withheld == "mild"
     desk.say((last, "real"))
     assert len(alerts(desk.until(59))) == 4
 

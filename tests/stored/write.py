@@ -131,6 +131,9 @@ def host(release):
     start = rfc3339(rows[weeks + 300]["time"])
     release.command("mute", "--streams", "cpu", "--from", start, "--for", "4h", "--reason", "why")
     release.take(of(rows[weeks : weeks + 30]), of(rows[weeks + 30 : weeks + 50]))
+    if b"verdict" in release.command("--help"):
+        (incident,) = json.loads(release.command("snapshot", "show", "host"))["status"]["incidents"]
+        release.command("verdict", incident["id"], "real")
     return release.stored(["host"], ("windows", "alerts", "incidents"), of(rows[weeks + 50 :])) | {
         "snapshot": (rig.folder / "snapshot").read_bytes(),
         "healthy": [record for _, record in of(healthy[weeks:])],

@@ -4,8 +4,8 @@ from collections import Counter
 from datetime import datetime, timedelta
 
 from tracec.consumer.display import words
-from tracec.core.alerts.dial import incident_days
 from tracec.core.alerts.sentences import listed
+from tracec.core.alerts.thresholds import incident_days
 from tracec.tools.evaluation.backtest import Evaluation
 from tracec.tools.evaluation.dead import LEAST_ROWS, Dead
 from tracec.tools.evaluation.incidents import Dial, Life, a_year, median_length

@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from tracec.consumer.display.calibration import Count, RankCounts
 from tracec.core.alerts.budget import BLOCK_ROWS
-from tracec.core.alerts.dial import incident_days
+from tracec.core.alerts.thresholds import incident_days
 from tracec.core.arrays import Floats, Ints
 from tracec.core.times.calendar import DAY, instant
 from tracec.schemas.messages import Window

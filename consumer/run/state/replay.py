@@ -8,6 +8,7 @@ import msgspec
 
 from tracec.consumer.run.state.records import opening
 from tracec.core.feed import Feed
+from tracec.schemas.messages import Incident, Output
 from tracec.schemas.rows import Decoded
 from tracec.schemas.store import NIL, Entry, Format1Entry, Outcome
 
@@ -23,20 +24,23 @@ def replay(feed: Feed, entries: Sequence[Entry]) -> None:
     """Replay, in runs as long as can be. What was counted and decided the first time stands."""
     last = next((entry for entry in reversed(entries) if entry.outcome != NIL), None)
     run: list[Decoded] = []
+    said: list[Output] = []
     for entry in entries:
         if entry.policy is not None:
-            feed.push(run)
+            said += feed.push(run)
             feed.judge.policy, run = entry.policy, []
         run += entry.items
         if entry.tick or entry is last:
-            feed.push(run)
+            said += feed.push(run)
             run = []
         if entry.tick:
-            feed.tick(entry.tick)
+            said += feed.tick(entry.tick)
         if entry is last:
+            said = []
             with opening():
                 _impose(feed, msgspec.msgpack.decode(entry.outcome, type=Outcome))
-    feed.push(run)
+    # The rest gave only rejects the first time. What a later release says of it has not been sent.
+    feed.defer([each for each in said + feed.push(run) if type(each) is Incident])
 
 
 def outcome_of(feed: Feed) -> Outcome:

@@ -1,0 +1,105 @@
+"""A stream's departure from its usual course, as a sentence will tell it: how far, and since when.
+
+A departure goes on while the miss keeps its side and a third of its largest size. Another begins
+when it does not, or when the miss suddenly trebles.
+"""
+
+import math
+
+from tracec.core.live.compiled import compiled
+from tracec.core.live.maths import TINY, known
+from tracec.core.live.memory import (
+    AGE,
+    BY_FORECAST,
+    BY_OTHERS,
+    BY_SEASON,
+    BY_STILLNESS,
+    COUNTER,
+    HOURS_LEFT,
+    LEVEL,
+    STATE,
+    SURPRISE,
+    Finding,
+    Row,
+    Stream,
+)
+from tracec.core.live.records import Table
+
+BREAK = 3.0
+# Under this share of what is expected, a stream is down.
+NEXT_TO_NOTHING = 0.03
+
+
+@compiled
+def follow(s: Stream, row: Row) -> None:
+    miss = row.value - row.usual
+    if not known(miss):
+        return
+    if not 1 / BREAK <= miss / (s.largest_miss or TINY) <= BREAK:
+        s.away_since, s.before, s.largest_miss = row.slot, row.previous, miss
+        s.worst, s.worst_usual = row.value, row.usual
+    s.largest_miss = miss if abs(miss) > abs(s.largest_miss) else s.largest_miss
+    if (row.value - s.worst) * miss > 0:
+        s.worst, s.worst_usual = row.value, row.usual
+    row.away_since, row.before = s.away_since, s.before
+    side = 1.0 if miss > 0 else -1.0
+    s.held_miss = max(min(side * miss, side * s.misses[0], side * s.misses[1]), 0.0)
+    s.misses[0], s.misses[1] = miss, s.misses[0]
+    # What is expected may itself fall to zero, as at night, while the stream stays down.
+    counts = s.read_as != AGE and s.kind != STATE and row.usual >= s.grain
+    was = max(s.down_from, row.usual if counts else 0.0)
+    s.down_from = was if abs(row.value) < NEXT_TO_NOTHING * was else 0.0
+
+
+@compiled
+def tell(s: Stream, row: Row, found: Finding, rows: int) -> None:
+    """Of the departure that this row is part of, which is known to have lasted that many rows."""
+    since = min(s.away_since, row.slot + 1 - rows)
+    found.before = s.before if since == s.away_since else math.nan
+    note(s, found, BY_SEASON, s.worst, s.worst_usual, since, row.slot)
+
+
+@compiled
+def tell_stillness(s: Stream, row: Row, found: Finding) -> None:
+    found.before = row.value
+    note(s, found, BY_STILLNESS, row.value, row.usual, row.slot - s.still_rows, row.slot)
+
+
+@compiled
+def tell_surprise(
+    s: Stream, rows: Table[Row], place: int, found: Finding, against: int, expected: float
+) -> None:
+    """Of the row at which the score was furthest from what it `expected`."""
+    row, last = rows[place], rows[place].slot
+    for later in rows:
+        goes_on = later.away_since == row.away_since or against == BY_OTHERS
+        last = later.slot if goes_on and known(later.z[LEVEL]) else last
+    found.before, jump, found.rate = row.previous, row.value - row.previous, 0.0
+    if not found.gravity or found.measure >= HOURS_LEFT:
+        found.measure, found.level = SURPRISE, found.evidence
+    if against == BY_STILLNESS and s.still_rows and row.value == s.previous:
+        tell_stillness(s, rows[len(rows) - 1] if not rows[-1].filled else row, found)
+    elif against == BY_OTHERS:
+        note(s, found, BY_OTHERS, row.value, expected, rows[0].slot, last)
+    elif against == BY_FORECAST and abs(jump) > 2 * (row.value - row.usual) * (1 - 2 * (jump < 0)):
+        # The season does not show it, and a forecast is no usual value. The row before does.
+        note(s, found, BY_FORECAST, row.value, row.previous, row.slot, row.slot)
+    elif not row.filled:
+        found.before = row.before
+        note(s, found, BY_SEASON, row.value, row.usual, row.away_since, last)
+
+
+@compiled
+def note(
+    s: Stream, found: Finding, against: int, worst: float, usual: float, since: int, last: int
+) -> None:
+    # A mean of days can leave a speck, or less than nothing, where the stream was simply zero.
+    usual = 0.0 if s.lowest >= 0 and worst > 0 and usual < s.grain / 2 else usual
+    found.against, found.worst, found.usual = against, worst, usual
+    found.since, found.rows, found.is_rate = since, last + 1 - since, s.read_as == COUNTER
+    found.distance = abs(worst - usual) / (max(s.size, abs(usual)) or abs(worst) or 1.0)
+    found.down = s.down_from > 0 and abs(worst) < NEXT_TO_NOTHING * s.down_from
+    found.frozen, found.change = (
+        s.still_rows > 1,
+        max(found.change, min(s.held_miss, abs(worst - usual))),
+    )

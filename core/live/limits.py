@@ -1,0 +1,129 @@
+"""Two views of a limit: being past it, and the time left until it.
+
+Past the user's own limit, gravity starts at the default threshold and grows with the log of how
+long and how far. It has no records, so it is never learned as normal.
+
+A trend is the median of the last three changes over an hour, or over a day, if they agree. So a
+rotation, a renewal, a jump or a daily swing makes none, where a least-squares line would. Then
+
+    gravity = WEIGHT × log(the least that the stream has drawn back from / what is left now)
+
+for the time left by each trend and for the room left, whichever gives most.
+"""
+
+import math
+
+from tracec.core.arrays import Floats
+from tracec.core.live import precedent
+from tracec.core.live.compiled import compiled
+from tracec.core.live.maths import TINY, fill, known
+from tracec.core.live.memory import (
+    DAY,
+    FIRST,
+    HIGH,
+    HOUR,
+    HOURS_LEFT,
+    LOW,
+    ROOM_LEFT,
+    SIDES,
+    STEP,
+    THIRD,
+    Feed,
+    Finding,
+    Memory,
+    Stream,
+)
+
+WEIGHT = 1.6
+# Any stream is taken to have drawn back from this many of a trend's own steps, and from this share
+# of its range. Nothing is nearer than that divided by NEAREST.
+STEPS_LEFT, ROOM_SHARE, NEAREST = 24.0, 0.2, 50.0
+# Changes are a trend only if none is this many times their median.
+UNEVEN = 4.0
+# A stream has drawn back when its room has grown by this share, and by that many times its noise.
+BACK, CLEAR = 0.05, 3.0
+
+
+@compiled
+def past(s: Stream, value: float, grave: float) -> float:
+    """`grave` is the default threshold."""
+    over = value - s.most if value > s.most else s.fewest - value if value < s.fewest else 0.0
+    s.rows_past = s.rows_past + 1 if over else 0
+    if s.rows_past < max(s.min_rows, 1):
+        return 0.0
+    size = max(s.size, abs(s.most if value > s.most else s.fewest)) or over
+    return grave + math.log(s.rows_past) / 2 + math.log(1 + over / size)
+
+
+@compiled
+def time_left(memory: Memory, j: int, value: float, found: Finding) -> tuple[float, float]:
+    """Its gravity, and where the stream was when the trend began. The trend goes into `found`."""
+    feed, s = memory.feed[0], memory.streams[j]
+    rises = not value - s.floor < s.ceiling - value and known(s.ceiling)
+    sign, room = (1.0, s.ceiling - value) if rises else (-1.0, value - s.floor)
+    _draw_back(s, room)
+    # What it often reaches is no approach to anything.
+    unusual = sign * value > s.ranks[SIDES + (HIGH if rises else LOW), THIRD]
+    times, most, was = max(feed.times, 1), 0.0, value
+    # The open window is not yet in history.
+    hourly = -(-max(HOUR, len(memory.rows[j]) * feed.period) * times // DAY)
+    for trend, cells in enumerate((hourly, times)):
+        seconds = cells * DAY / times
+        step, first = _trend(feed, s, memory.history[j], value, cells, sign)
+        if not step or (trend == 0 and cells >= times):
+            continue
+        grave = _nearness(s, HOURS_LEFT + trend, seconds * room / step, seconds * STEPS_LEFT)
+        if trend:
+            grave = max(grave, _nearness(s, ROOM_LEFT, room, ROOM_SHARE * (s.full or s.size)))
+        if unusual and grave > most:
+            most, was = grave, first
+            found.time_left, found.rate = seconds * max(room, 0.0) / step, sign * step / seconds
+    return most, was
+
+
+@compiled
+def _trend(
+    feed: Feed, s: Stream, history: Floats, value: float, cells: int, sign: float
+) -> tuple[float, float]:
+    """Its usual move towards the limit in that many cells, or 0; and its value three such back."""
+    one, two = history[feed.cell - cells], history[feed.cell - 2 * cells]
+    three = history[feed.cell - 3 * cells]
+    a, b, c = sign * (value - one), sign * (one - two), sign * (two - three)
+    middle = max(min(a, b), min(max(a, b), c))
+    noise = s.long[STEP] * math.sqrt(cells * DAY / max(feed.times, 1) / feed.period)
+    even = min(a, b, c) > -noise and max(a, b, c) < UNEVEN * middle
+    return middle if even and middle > noise and known(a + b + c) else 0.0, three
+
+
+@compiled
+def _nearness(s: Stream, measure: int, left: float, presumed: float) -> float:
+    presumed = max(presumed, TINY)
+    near = math.log(presumed / max(left, presumed / NEAREST))
+    s.nearest[measure - HOURS_LEFT] = max(s.nearest[measure - HOURS_LEFT], near)
+    total = 0.0
+    for rank in (FIRST, THIRD):
+        record = s.ranks[measure, rank]
+        total += max(near - (record if record < math.inf else 0.0), 0.0)
+    return WEIGHT * total / 2
+
+
+@compiled
+def _draw_back(s: Stream, room: float) -> None:
+    """Only what it has come back from is a precedent, or a slow approach would be its own."""
+    if room > max(s.least_room, 0.0) * (1 + BACK) + CLEAR * s.long[STEP]:
+        for measure in range(HOURS_LEFT, ROOM_LEFT + 1):
+            precedent.note(s, measure, s.nearest[measure - HOURS_LEFT])
+        fill(s.nearest, 0.0)
+        s.least_room, s.rows_at_limit = room, 0
+    s.least_room = min(s.least_room, room)
+
+
+@compiled
+def stays(feed: Feed, s: Stream, grave: bool) -> bool:
+    """Whether it is at a limit: until it draws back, or has stood short of it for a day."""
+    spent = s.least_room <= ROOM_SHARE * (s.full or s.size) / NEAREST and not s.least_room < 0
+    if grave:
+        s.rows_at_limit = DAY // feed.period + 1
+    elif s.rows_at_limit and not (spent and not (known(s.most) or known(s.fewest))):
+        s.rows_at_limit -= 1
+    return s.rows_at_limit > 0
