@@ -2,7 +2,7 @@
 
 from msgspec import Struct, field
 
-from tracec.schemas.messages import Budget, Extent, Incident, Rule
+from tracec.schemas.messages import Budget, Decision, Extent, Incident, Rule
 
 
 class Departure(Struct, kw_only=True):
@@ -67,4 +67,6 @@ class Ledger(Struct, kw_only=True, omit_defaults=True):
     told: dict[str, int] = field(default_factory=dict)
     # When the last silence ended, in seconds since 1970: the gap that it left is no news.
     resumed: int | None = None
+    # What the rows of the open window have decided, for when it closes.
     pending: Pending | None = None
+    decision: Decision = "none"

@@ -1,5 +1,7 @@
 """Incidents of values: which streams are one fault, and when it opens, grows graver and alerts."""
 
+import math
+
 from msgspec.structs import replace
 
 from tracec.core.alerts import decision, endings, incidents, telling, thresholds
@@ -101,9 +103,7 @@ def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
         now.decide("same_episode")
     if incident.furthest is None:
         # It is from an earlier release, so what it has done so far is no news.
-        incident.furthest = {side: 1.0 for n in troubled for side in _sides(found[n])}
-        for name in troubled:
-            _goes_further(incident, found[name])
+        incident.furthest = _inherited(incident)
     if incident.extent and incident.extent.stream in troubled:
         telling.extend(now, incident, scene, incident.extent.stream)
     if _recorded(incident):
@@ -159,6 +159,16 @@ def _grade(incident: Open, scene: Scene, own: list[str], deserving: list[str]) -
     incident.message = replace(incident.message, moves=dict(gravest))
     if deserving or incident.message.alerted:
         incidents.rate(incident, any(decision.is_urgent(scene, name) for name in deserving))
+
+
+def _inherited(incident: Open) -> dict[str, float]:
+    extent = incident.extent
+    if not (extent and extent.usual):
+        # Its size is not known. Format 2 alerted for an outage at once, and called it a fall.
+        return dict.fromkeys(("rise", "fall", "zero"), math.inf)
+    share = extent.worst / extent.usual
+    sides = ("rise",) if extent.worst > extent.usual else ("fall", "zero")[: 1 + (share < 1 / 10)]
+    return dict.fromkeys(sides, abs(share - 1))
 
 
 def _sides(found: Finding) -> tuple[str, ...]:

@@ -10,10 +10,12 @@ from tracec.schemas.messages import Alert, Incident
 
 
 def follow(now: Moment, scene: Scene) -> None:
+    now.decide(now.ledger.decision)
     incidents.apply_verdicts(now)
     if scene.closed:
         absences.follow(now, scene)
     departures.follow(now, scene)
+    now.ledger.decision = "none" if scene.closed else now.decision
     if not scene.closed:
         return
     if now.ledger.pending:

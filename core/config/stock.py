@@ -1,7 +1,7 @@
 """The defaults for stock sources, looked up by a stream's name.
 
 >>> facts_of("disk.used_percent{path=/}")
-{'unit': '%', 'kind': 'gauge', 'direction': 'rises'}
+{'direction': 'rises', 'unit': '%', 'kind': 'gauge'}
 >>> is_left_out("cpu.usage_idle{cpu=cpu3}"), is_left_out("cpu.usage_idle{cpu=cpu-total}")
 (True, False)
 """

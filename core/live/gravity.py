@@ -149,7 +149,7 @@ def _own(memory: Memory, j: int, row: Row, parts: Floats, work: Floats) -> tuple
     is_still = row.value == row.previous and (s.kind != COUNT or row.value != 0)
     s.still_rows = s.still_rows + 1 if is_still else 0
     # The zeros of an outage are no precedent for a frozen value.
-    precedent.note(s, STILL, 0 if s.down_from and s.lowest > 0 else s.still_rows)
+    precedent.note(s, STILL, 0 if s.down_from and not _idles(s, s.down_from) else s.still_rows)
     if s.kind == STATE:
         new, longest = states.take(feed, s, row.value)
         longer = _term(_excess(s.visit_rows - longest, longest + 1, 1.0))
@@ -174,6 +174,12 @@ def _own(memory: Memory, j: int, row: Row, parts: Floats, work: Floats) -> tuple
         if 2 * parts[V_STILL] > _sum(parts) and not s.down_from:
             return STILL, float(s.still_rows), s.still_rows
     return lead, float(s.levels[lead]) if most else 0.0, rows
+
+
+@compiled
+def _idles(s: Stream, usual: float) -> bool:
+    """Whether it has been next to nothing on several days, so that this is part of its life."""
+    return bool(-s.ranks[LOW, THIRD] < departure.NEXT_TO_NOTHING * usual)
 
 
 @compiled
@@ -203,7 +209,7 @@ def _rung(
         floor, lead_share, first = _level_floor(s, row), LEVEL_LEAD, FIRST_SHARE
         if view == COLLAPSE:
             weight, floor, lead_share = COLLAPSE_WEIGHT, COLLAPSE_FLOOR, 1.0
-            idles = s.lowest < departure.NEXT_TO_NOTHING * row.usual
+            idles = _idles(s, row.usual)
             trust = max(trust, COLLAPSE_TRUST / (1 + idles))
             first = first if idles else OUTAGE_FIRST_SHARE
         elif view >= ABOVE:

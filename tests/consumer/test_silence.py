@@ -125,7 +125,12 @@ def test_what_waits_behind_a_lost_row_is_scored_and_the_next_row_ends_the_silenc
     assert (len(windows(said)), silences(said)) == (2, ["opened"])
     assert alerts(said) != []
     desk.require_restores()
-    assert desk.look(now + 9000) == []
+    (graver,) = desk.look(now + 9000)
+    assert (alerts(said)[-1].severity, graver.state, graver.severity) == (
+        "warning",
+        "worse",
+        "critical",
+    )
     # Neither a repeat nor rubbish is a sign of life.
     assert silences(desk.send("pump", [flow(1999), b"{"], now=now + 9001)) == []
     assert silences(desk.send("pump", [flow(2200)], now=now + 9002)) == ["resolved"]
@@ -218,7 +223,8 @@ def test_a_running_replica_finds_silence_and_obeys_retire_once(rig):
     assert not any(each.labels.get("feed") == "pump" for each in replica.samples())
     assert (replica.metric("feeds"), replica.metric("rows_received_total")) == (1, 100)
     said = rig.output()
-    assert [each.resolution for each in said["pump", "Incident"]] == [None, "retired"]
+    life = [each.resolution or each.state for each in said["pump", "Incident"]]
+    assert [each for each in life if each != "worse"] == ["opened", "retired"]
     assert ("history", "Incident") not in said
 
     # The order is still in its topic, but a feed that comes back stays.

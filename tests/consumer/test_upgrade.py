@@ -27,15 +27,25 @@ from tracec.consumer.run.state import replay
 from tracec.consumer.run.state.records import CHECKPOINT, format_of, open_value
 from tracec.consumer.run.state.restore import StateReader, checkpoint_of
 from tracec.core import Detector
+from tracec.core.feed import Feed
 from tracec.core.state.snapshots import unseal
 from tracec.schemas import AlertSettings, Incident, Settings, SnapshotError
 from tracec.schemas import messages as todays
 from tracec.schemas.rows import Row
 from tracec.schemas.service import ConsumerSettings
-from tracec.schemas.store import STORE_FORMAT, Checkpoint, MuteOrder, RetireOrder, Sealed
+from tracec.schemas.store import (
+    STORE_FORMAT,
+    Checkpoint,
+    Entry,
+    MuteOrder,
+    RetireOrder,
+    Sealed,
+    VerdictOrder,
+)
 from tracec.tools.config import load_settings
 
 replace = msgspec.structs.replace
+HOSTS = pytest.mark.parametrize("host", ["format-2/host", "format-3/host"])
 
 
 def desk_of(name, was=None, **variables):
@@ -163,8 +173,9 @@ def test_the_consumer_takes_over_a_state_topic_of_format_1(rig):
         assert checkpoint_of(reader.read(0)).topic_id == rig.create().id != ""
 
 
-def test_an_incident_that_was_open_at_the_upgrade_goes_on_and_resolves():
-    desk, was = desk_of("format-2/live", written("format-2/host"))
+@HOSTS
+def test_an_incident_that_was_open_at_the_upgrade_goes_on_and_resolves(host):
+    desk, was = desk_of("format-2/live", written(host))
     status, before = plain(desk.feed("host").status()), was["status"]["host"]
     require_same(status["tally"], before["tally"])
     (incident,), (old,) = status["incidents"], before["incidents"]
@@ -182,8 +193,9 @@ def test_an_incident_that_was_open_at_the_upgrade_goes_on_and_resolves():
     require_no_fall(before["tally"], desk.feed("host").tally)
 
 
-def test_weeks_of_history_and_a_counter_are_still_known_after_the_upgrade():
-    was = written("format-2/host")
+@HOSTS
+def test_weeks_of_history_and_a_counter_are_still_known_after_the_upgrade(host):
+    was = written(host)
     rows = list(map(msgspec.json.decode, was["healthy"]))
     detector = Detector.restore(was["snapshot"])
     messages = detector.push(rows)
@@ -197,20 +209,57 @@ def test_weeks_of_history_and_a_counter_are_still_known_after_the_upgrade():
 
 
 @pytest.mark.parametrize("stream", ["cpu", "requests_total"])
-def test_a_fault_just_after_the_upgrade_alerts(stream):
-    was = written("format-2/host")
+@HOSTS
+def test_a_fault_just_after_the_upgrade_alerts(stream, host):
+    was = written(host)
     rows = list(map(msgspec.json.decode, was["healthy"][:32]))
     dead = {"cpu": 0.0, "requests_total": rows[7]["requests_total"]}[stream]
     rows[8:] = [row | {stream: dead} for row in rows[8:]]
     assert alerts(Detector.restore(was["snapshot"]).push(rows))[0].lead_stream == stream
 
 
-def test_the_orders_of_format_2_open():
-    orders = written("format-2/host")["control"]
+@HOSTS
+def test_the_orders_of_a_release_open(host):
+    orders = written(host)["control"]
+    verdicts = [orders.pop(key) for key in list(orders) if key.startswith(b"verdict/")]
+    words = [open_value(each, VerdictOrder).verdict.word for each in verdicts]
+    assert words == ["real"] * (host == "format-3/host")
     assert open_value(orders.pop(b"retire/gone"), RetireOrder).ends == [35 * 288 + 50]
     (mute,) = (open_value(value, MuteOrder).mute for value in orders.values())
     assert (mute.feeds, mute.streams, mute.reason) == ("*", "cpu", "why")
     assert (mute.end - mute.start).total_seconds() == 4 * 3600
+
+
+def test_an_alert_that_only_the_new_release_sees_in_a_journal_is_not_swallowed():
+    rows = list(grid_rows()[:2042])
+    rows[2040:] = [Row(each.time, (0.0, *each.values[1:])) for each in rows[2040:]]
+    feed = Feed("gb", Settings())
+    replay.replay(feed, [Entry(0, None, rows, None)])
+    assert [each.alerted for each in incidents(feed.push([])) if each.streams[0] == "ND"][-1]
+    assert [each.lead_stream for each in alerts(feed.push(grid_rows()[2042:2044]))] == ["ND"]
+
+
+def fields_in(value):
+    """The path of every key, however deep."""
+    inner = value.items() if isinstance(value, dict) else ()
+    return {(key, *path) for key, each in inner for path in {(), *fields_in(each)}}
+
+
+@pytest.mark.parametrize("name", MID_JOURNALS)
+def test_no_field_or_channel_that_a_release_sent_has_gone(name):
+    desk, was = desk_of(name)
+    then, now = (
+        next(m for m in each if m["type"] == "window" and m["feed"] == "gb")
+        for each in (was["messages"], plain(desk.send_all(was["rows"])))
+    )
+    assert fields_in(then) - fields_in(now) == set()
+
+
+@pytest.mark.parametrize("number", [1, 2, 3])
+def test_no_field_of_a_releases_contract_has_gone(number):
+    structs = {n: s for n, s in contract_of(number).items() if hasattr(s, "__struct_fields__")}
+    for name in structs.keys() - {"Struct"}:
+        assert set(structs[name].__struct_fields__) <= set(getattr(todays, name).__struct_fields__)
 
 
 def test_counters_budget_and_incidents_stand_though_another_scorer_replays(monkeypatch):
@@ -252,7 +301,7 @@ def test_todays_messages_decode_with_each_releases_contract(profile, gate):
     messages += desk.look(now + 5000)
     assert bool(incidents(messages)) == (profile == "live")
     lines = [msgspec.json.encode(each) for each in messages if not isinstance(each, Incident)]
-    for contract in map(contract_of, (1, 2)):
+    for contract in map(contract_of, (1, 2, 3)):
         decoded = map(msgspec.json.Decoder(contract["Message"]).decode, lines)
         assert {type(each).__name__ for each in decoded} == {"Window", "Alert", "Reject"}
     for each in incidents(messages):
@@ -260,7 +309,9 @@ def test_todays_messages_decode_with_each_releases_contract(profile, gate):
         assert old.resolution in (None, "recovered", "accepted", "muted", "retired")
 
 
-@pytest.mark.parametrize(("number", "later"), [(1, ()), (2, ("Severity", "Phase"))])
+@pytest.mark.parametrize(
+    ("number", "later"), [(1, ()), (2, ("Severity", "Phase")), (3, ("Severity", "Phase"))]
+)
 def test_no_field_that_a_release_closed_has_a_new_value(number, later):
     contract = contract_of(number)
     for name in ("Profile", "Decision", "Rule", "Reason", *later):
