@@ -40,7 +40,7 @@ def compiled(function: F) -> F:
     return function
 
 
-def load(kernel: Callable[[Any, int, int, int], None], like: Any) -> Binder:
+def load(kernel: Callable[[Any, int, int], None], like: Any) -> Binder:
     """The kernel as machine code for arrays of the types in `like`, or else as Python."""
     try:
         # Numba's own switch, and its own reading of it.
@@ -85,7 +85,7 @@ def _machine_code(kernel: Callable[..., None], like: Any) -> Any:
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)
-    signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3)
+    signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 2)
     return signature(engine.get_function_address(_SYMBOL))
 
 
@@ -104,9 +104,9 @@ def _compile(kernel: Callable[..., None], like: Any) -> bytes:
     for function in _functions:
         register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
     arrays_at = intrinsic(lambda _, table: (numba.typeof(like)(table), _read_table))
-    signature = numba.void(numba.types.CPointer(numba.int64), *[numba.int64] * 3)
+    signature = numba.void(numba.types.CPointer(numba.int64), *[numba.int64] * 2)
     built = numba.cfunc(signature, error_model="numpy")(
-        lambda table, a, b, c: kernel(arrays_at(table), a, b, c)
+        lambda table, a, b: kernel(arrays_at(table), a, b)
     )
     module = binding.parse_assembly(built.inspect_llvm())
     module.get_function(built.native_name).name = _SYMBOL

@@ -11,7 +11,7 @@ from tracec.schemas.settings import Settings
 
 
 @compiled
-def _windows(arrays: tuple[Memory, Batch], start: int, stop: int, _: int) -> None:
+def _windows(arrays: tuple[Memory, Batch], start: int, stop: int) -> None:
     memory, batch = arrays
     for w in range(start, stop):
         if not kernel.window(memory, batch, w) or batch.summaries[w].notable:
@@ -20,7 +20,7 @@ def _windows(arrays: tuple[Memory, Batch], start: int, stop: int, _: int) -> Non
 
 @cache
 def machine_code() -> Binder:
-    """Given `(memory, batch)`, it gives a function of `(start, stop, 0)` that takes those windows.
+    """Given `(memory, batch)`, it gives a function of `(start, stop)` that takes those windows.
 
     It stops early after a notable row or window. Every feed's arrays must have the types and the
     number of axes that a new feed's have.

@@ -55,6 +55,7 @@ from tracec.core.live.memory import (
     STATE,
     STILL,
     SURPRISE,
+    THIRD,
     V_LIMIT,
     V_STATE,
     V_STILL,
@@ -299,7 +300,8 @@ def add_surprise(memory: Memory, j: int, work: Floats) -> None:
     )
     precedent.note(s, SURPRISE, found.evidence)
     ranks, high, low = s.ranks[SURPRISE], -math.inf, -math.inf
-    if not found.evidence > ranks[SEVENTH] or not found.rows or _is_echo(memory, s, found):
+    scored = found.rows and s.kind != STATE
+    if not (scored and found.evidence > ranks[SEVENTH]) or _is_echo(memory, s, found):
         return
     for row in memory.rows[j]:
         if row.usual != row.expected and known(row.value):

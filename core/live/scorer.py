@@ -32,7 +32,7 @@ _NEVER = 2**62
 _RULED = ["kind", "full", "priority", "min_rows", "most", "fewest", "ceiling", "floor"]
 
 Look = Callable[[Batch, int], bool]
-_Bound = tuple[Batch, Callable[[int, int, int], None]]
+_Bound = tuple[Batch, Callable[[int, int], None]]
 
 
 class LiveScorer:
@@ -133,7 +133,7 @@ class LiveScorer:
         first, done = int(feed["windows"]), 0
         while done < len(windows):
             refit_at = int(feed["next_refit"]) - first
-            run(done, done + 1 if eager else min(len(windows), refit_at), 0)
+            run(done, done + 1 if eager else min(len(windows), refit_at))
             done = int(feed["windows"]) - first
             if feed["taken"] and not notable[done]:
                 break

@@ -41,7 +41,10 @@ def test_nothing_shorter_than_min_duration_alerts():
     )
 
 
-@pytest.mark.parametrize(("rules", "sign"), [({"max": 250}, 1), ({"min": -250}, -1)])
+@pytest.mark.parametrize(
+    ("rules", "sign"),
+    [({"max": 250, "direction": "rises"}, 1), ({"min": -250, "direction": "falls"}, -1)],
+)
 def test_a_limit_holds_from_the_first_row_and_is_never_learned(rules, sign):
     plant = Plant(40)
     latency = np.where(plant.days < 35, 280, 100) + plant.noise(4)
