@@ -9,7 +9,7 @@ import pytest
 from sklearn.metrics import average_precision_score
 
 from tests.feeds import START, as_csv, grid_rows, grid_values, rows_of, settings_of
-from tests.notify.receivers import incident, resolved, worse
+from tests.notify.receivers import DAY, incident, resolved, worse
 from tests.support import evaluated, tracec
 from tests.tools.fleet import fleet_csv
 from tracec.core.alerts.thresholds import alert_threshold
@@ -20,6 +20,7 @@ from tracec.schemas.policy import CHANNELS
 from tracec.schemas.rows import Sample
 from tracec.tools.evaluation import baselines, faults, trade
 from tracec.tools.evaluation.backtest import Request, evaluate
+from tracec.tools.evaluation.budgets import Budgets
 from tracec.tools.evaluation.dead import dead_streams
 from tracec.tools.evaluation.incidents import dial
 from tracec.tools.evaluation.recall import FaultScore, against_labels, average_precision
@@ -251,9 +252,31 @@ def test_a_higher_threshold_drops_the_mildest_alerts_and_faults():
     found = trade.thresholds(messages, drill, int(365.25 * 86_400) // 2, once_in=100)
     at = {each.once_in: (each.alerts_a_year, each.faults["drill"].caught) for each in found}
     # The last fault falls in an incident that alerts before it, but for the higher thresholds.
-    assert [at[days] for days in (14, 90, 100, 3650, 36_500)] == [
-        *((6, 2), (4, 1), (4, 2), (4, 2), (0, 0))
-    ]
+    assert [at[days] for days in (90, 100, 3650, 36_500)] == [*((4, 1), (4, 2), (4, 2), (0, 0))]
+
+
+def test_a_tighter_budget_sends_fewer_pages_and_only_the_graver_faults_page():
+    def alert(feed, day, gravity):
+        opened = incident(feed, now=START + day * DAY, ago=0, gravity=gravity)
+        return [opened, resolved(opened, START + day * DAY + 3600)]
+
+    # Ten weeks with an alert a day, whose gravity goes round from 2 to 8.
+    days = [alert(f"f{day % 2}", day, 2.0 + day % 7 + day / 1000) for day in range(70)]
+    at = START + 60.5 * DAY
+    drill = [trade.Planted("plain", at - 60, at + 60, [alert("f0", 60.5, g)]) for g in (3, 7, 99)]
+    budgets = Budgets(asked=2)
+    for feed, own in (("f0", drill), ("f1", [])):
+        times = {"start": instant(START), "end": instant(START + 70 * DAY)}
+        messages = [each for told in days for each in told if each.feed == feed]
+        replay = SimpleNamespace(incidents=messages, status=SimpleNamespace(usual={}))
+        whole = SimpleNamespace(feed=feed, dial=True, **times)
+        budgets.add(SimpleNamespace(whole=whole, replay=replay, drill=own))
+    found = {each.pages_per_week: each for each in budgets.results()}
+    assert list(found) == [1, 2, 3, 7, 21, None]
+    assert [each.faults["plain"].caught for each in found.values()] == [1, 1, 2, 3, 3, 3]
+    assert found[None].pages_a_week == 7
+    assert all(n <= found[n].pages_a_week <= n + 1.5 for n in (1, 2, 3))
+    assert budgets.table().rows[1][::2] == ["2 (as set)", "0.33"]
 
 
 def test_live_leaves_out_one_channel_at_a_time_and_paper_tries_every_subset(file, tmp_path):
@@ -298,8 +321,10 @@ def test_dead_streams_are_flagged_and_those_that_rest_each_night_are_not():
 def test_each_feed_of_a_fleet_is_evaluated_and_a_short_one_stops_nothing(tmp_path):
     (tmp_path / "a.csv").write_text(fleet_csv())
     arguments = ["evaluate", tmp_path / "a.csv", "--feed-column", "host"]
-    done = tracec(*arguments, "--json", "--labels", "down")
-    feeds = {each["feed"]: each for each in map(json.loads, done.stdout.splitlines())}
+    done = tracec(*arguments, "--json", "--labels", "down", "--pages-per-week", "5")
+    *lines, last = map(json.loads, done.stdout.splitlines())
+    assert 5 in [each["pages_per_week"] for each in last["budgets"]]
+    feeds = {each["feed"]: each for each in lines}
     assert set(feeds) == {"outage", "frozen", "stopped"}
     assert "young: there is nothing to evaluate" in done.stderr
     assert "frozen: the label column marks no row" in done.stderr
@@ -307,5 +332,6 @@ def test_each_feed_of_a_fleet_is_evaluated_and_a_short_one_stops_nothing(tmp_pat
     assert [dead["stream"] for dead in feeds["frozen"]["dead_streams"]] == ["cpu"]
     shown = tracec(*arguments, "--streams", "cpu,bytes").stdout
     assert "== outage ==" in shown
+    assert re.search("What quiet costs.*for each feed.*What a budget costs", shown, re.DOTALL)
     assert re.search(r"stopped .* all: no rows since 2024-01-07", shown)
     assert "choose with --feed" in tracec(*arguments, "--faults", "f.csv", status=1).stderr

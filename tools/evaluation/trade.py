@@ -15,7 +15,8 @@ from tracec.schemas.snapshot import Shape
 from tracec.tools.evaluation.faults import Fault
 from tracec.tools.evaluation.incidents import a_year, by_incident
 
-ONCE_IN = (14.0, 30.0, 90.0, 365.0, 1825.0, 3650.0, 36_500.0)
+# None is under the default: a louder setting opens incidents that this run has not seen.
+ONCE_IN = (90.0, 180.0, 365.0, 730.0, 1825.0, 3650.0, 36_500.0)
 # The reasons for not alerting that another threshold could change.
 _BY_THRESHOLD = (None, "mild", "budget")
 
