@@ -34,7 +34,7 @@ def point_at(chart, share):
     plot = chart.locator(".u-over")
     plot.scroll_into_view_if_needed()
     box = plot.bounding_box()
-    place = box["x"] + share * box["width"], box["y"] + box["height"] / 2
+    place = box["x"] + share * box["width"], box["y"] + box["height"] - 5
     chart.page.mouse.move(*place, steps=2)
     return place
 

@@ -13,6 +13,7 @@ from tracec.consumer.console.site import link
 from tracec.consumer.display import charts
 from tracec.consumer.display.curves import Curve
 from tracec.consumer.display.lanes import Cells, Lane
+from tracec.consumer.display.text import printable
 from tracec.core.config.names import covers
 from tracec.schemas.messages import Incident
 from tracec.schemas.policy import Mute
@@ -75,9 +76,25 @@ def _chart(
     return charts.stream(stream, curves, marks, height, unit=unit, limits=limits, view=view)
 
 
+def _earlier(fleet: Fleet, message: Incident, stream: str) -> list[charts.Mark]:
+    """Has it done this before? The times that it went as far, and its other incidents."""
+    extent, past = message.extent, fleet.traces.curve(message.feed, stream)
+    marks = []
+    if past and extent and extent.stream == stream and message.kind in ("rise", "fall"):
+        marks = charts.as_far(past, extent, message.start.timestamp())
+    for name, life in fleet.of_feed(message.feed).items():
+        if name != message.id and stream in (other := life.latest).streams:
+            span = other.start.timestamp(), other.end.timestamp() if other.end else None
+            look = other.severity if other.alerted else "withheld"
+            marks.append(
+                charts.Mark(look, *span, printable(life.headline), link("incident", id=name))
+            )
+    return marks
+
+
 def incident_charts(fleet: Fleet, life: Life, local: Local, now: datetime) -> dict[str, str]:
     """They open on the incident, and on at least as much time before it."""
-    message, record = life.latest, life.latest.precedent
+    message = life.latest
     start, end = message.start.timestamp(), (message.end or now).timestamp()
     margin = max(end - start, 3600)
     first = min([start - margin, *(each.start for each in life.curves.values())])
@@ -86,8 +103,7 @@ def incident_charts(fleet: Fleet, life: Life, local: Local, now: datetime) -> di
         first, last = start - max(margin, 86_400), min(end + margin, now.timestamp())
     drawn: dict[str, str] = {}
     for name in dict.fromkeys([*life.curves, *message.streams[: charts.MOST_STREAMS]]):
-        marks = charts.as_far(record, message.start) if record and record.stream == name else []
-        marks += charts.shaded([(message.start, message.end)])
+        marks = [*_earlier(fleet, message, name), *charts.shaded([(message.start, message.end)])]
         own, height = life.curves.get(name), 140 if drawn else 230
         view = math.floor(first), math.ceil(last)
         if chart := _chart(fleet, message.feed, name, local, own, marks, view, height):

@@ -8,7 +8,7 @@ from tracec.consumer.display import words
 from tracec.core.alerts.sentences import duration
 from tracec.core.alerts.thresholds import ALERT, CRITICAL, alert_threshold
 from tracec.core.config.names import covers
-from tracec.core.config.policy import policy_of, unit_of
+from tracec.core.config.policy import policy_of, rules_of, unit_of
 from tracec.core.config.shape import settings_of, timezone_of
 from tracec.core.paging.groups import Group, group_incidents
 from tracec.schemas.messages import Incident
@@ -98,7 +98,9 @@ class Local(NamedTuple):
         return alert_threshold(self.policy.alerts.once_in)
 
     def limits(self, stream: str) -> dict[str, float]:
-        return {}
+        rules = rules_of(stream, self.policy)
+        given = {"max": rules.max, "min": rules.min}
+        return {name: value for name, value in given.items() if value is not None}
 
     def unit(self, stream: str) -> str:
         return unit_of(stream, self.policy)

@@ -28,6 +28,7 @@ class Step(NamedTuple):
     # Whether this is when it first alerted.
     alerts: bool
     summary: str
+    gravity: float
 
 
 class Life(NamedTuple):
@@ -96,7 +97,8 @@ def _go_on(life: Life | None, message: Incident) -> Life:
         life = Life(replace(without_curves(message), alerted=False), message.summary, (), {})
     was, steps = life.latest, life.steps
     state = "opened again" if again else message.state
-    step = Step(message.at, state, message.severity, message.alerted > was.alerted, message.summary)
+    alerts = message.alerted > was.alerted
+    step = Step(message.at, state, message.severity, alerts, message.summary, message.gravity)
     if len(steps) == MOST_STEPS:
         steps = steps[: MOST_STEPS // 2] + steps[MOST_STEPS // 2 + 1 :]
     curves = {}

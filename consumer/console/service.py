@@ -100,9 +100,13 @@ def serving_pages(site: Site) -> Iterator[str]:
         ) from None
     # It would write its own lines, in no format of ours, whenever requests have to queue.
     logging.getLogger("waitress").addHandler(logging.NullHandler())
+    app = create_app(site)
+    # Compiled now, so that whoever follows a page's link does not wait for that.
+    for name in app.jinja_env.list_templates():
+        app.jinja_env.get_template(name)
     channels: dict[int, Any] = {}
     server = create_server(
-        create_app(site),
+        app,
         channels,
         sockets=[listener],
         url_prefix=site.access.url.path,

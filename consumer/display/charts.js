@@ -40,6 +40,12 @@
       return at + left < 22 || at > width - 18 ? "" : text === "00:00" ? day(1000 * time) : text;
     });
   }
+  const daysBefore = (time) => (time ? `${-time / 86400} day${time < -86400 ? "s" : ""} before` : "now");
+  const BY_DAY = {
+    space: 100,
+    incrs: [1, 2, 5, 10, 20, 30, 60, 120].map((days) => 86400 * days),
+    values: (_, times) => times.map(daysBefore),
+  };
   const line = (name, width, more) => ({ stroke: () => colour(name), width, ...more });
   const bars = (name) => ({
     fill: () => colour(name), width: 0, paths: uPlot.paths.bars({ size: [0.85, 40, 1] }),
@@ -159,7 +165,7 @@
         const value = exact.format(values[at]);
         return spec.bare ? `${value} ${name}` : `${name} ${value} ${spec.unit ?? ""}`.trim();
       });
-    const parts = [when(spec.times[at]), values.join(", ") || "no value", markAt(plot, spec)?.name];
+    const parts = [(spec.by_day ? daysBefore : when)(spec.times[at]), values.join(", ") || "no value", markAt(plot, spec)?.name];
     return parts.filter(Boolean).join(" · ");
   }
 
@@ -208,7 +214,7 @@
     const plot = new uPlot({
       width: element.clientWidth,
       height: spec.height,
-      padding: spec.bare ? [4, 0, 0, 0] : [8, 4, 0, 0],
+      padding: spec.bare ? [4, 0, 0, 0] : [8, spec.by_day ? 12 : 4, 0, 0],
       tzDate: root.dataset.zone ? (time) => uPlot.tzDate(new Date(1000 * time), zone) : undefined,
       legend: { show: false },
       cursor: {
@@ -219,11 +225,11 @@
         bind: { dblclick: () => () => axis.show(axis.first) },
       },
       scales: {
-        x: { min: axis.range[0], max: axis.range[1], range: (_, least, most) => [least, most] },
+        x: { time: !spec.by_day, min: axis.range[0], max: axis.range[1], range: (_, least, most) => [least, most] },
         y: { range: (_, least, most) => valueRange(spec, least, most) },
       },
       axes: [
-        { ...labels, size: 22, space: 76, values: timeLabels },
+        { ...labels, size: 22, space: 76, values: timeLabels, ...(spec.by_day && BY_DAY) },
         { ...labels, show: !spec.bare, size: 54, space: 26, values: (_, at) => at.map(tick) },
       ],
       series: [{}, ...spec.series.map((each) => ({ points: { show: false }, ...LOOKS[each.look] }))],
@@ -250,7 +256,8 @@
       const link = markAt(plot, spec)?.link;
       if (link) location.assign(link);
     };
-    plot.over.addEventListener("click", follow);
+    // Only on the flag itself, since a tap elsewhere reads a value.
+    plot.over.addEventListener("click", (event) => event.offsetY > plot.over.clientHeight - 24 && follow());
     element.addEventListener("chosen", follow);
     axis.plots.add(plot);
     return plot;
@@ -259,7 +266,7 @@
   const byAxis = new Map();
   for (const element of document.querySelectorAll("[data-chart]")) {
     const spec = JSON.parse(element.dataset.chart);
-    const owner = (!spec.apart && element.closest("[data-axis]")) || element;
+    const owner = (!spec.by_day && element.closest("[data-axis]")) || element;
     byAxis.set(owner, [...(byAxis.get(owner) ?? []), [element, spec]]);
   }
   for (const [owner, charts] of byAxis) {

@@ -13,7 +13,7 @@ from tracec.consumer.display.text import escaped, printable
 from tracec.core.alerts.summary import quantities
 from tracec.core.arrays import Floats
 from tracec.core.times.calendar import DAY
-from tracec.schemas.messages import Precedent
+from tracec.schemas.messages import Extent, Precedent
 
 # Of one incident.
 MOST_STREAMS = 6
@@ -59,8 +59,8 @@ class Chart(Struct, omit_defaults=True):
     view: tuple[float, float] | None = None
     # Whether it has no scale of values, so that it lines up with the lanes under it.
     bare: bool = False
-    # Whether it keeps an axis of time to itself, wherever it stands.
-    apart: bool = False
+    # Whether its times are whole days before an incident. It then shares its axis with no other.
+    by_day: bool = False
 
 
 def series(look: str, name: str, values: Floats) -> Series:
@@ -131,34 +131,29 @@ def stream(
     return html(chart, f"{name} ran from {low} to {high}, and ended at {last}.")
 
 
-def day_starts(record: Precedent, start: datetime) -> Floats:
-    """Of a precedent's earlier days. `start` is its incident's."""
-    return (start.timestamp() // DAY + np.arange(-len(record.days), 0)) * float(DAY)
-
-
-def as_far(record: Precedent, start: datetime) -> list[Mark]:
-    """The earlier days that went as far: as many as it says, the furthest first."""
-    days = np.array(record.days, float) * (-1 if record.measure == "low" else 1)
-    known = np.flatnonzero(~np.isnan(days))
-    places = known[np.argsort(-days[known], kind="stable")][: record.matched]
+def as_far(past: Curve, extent: Extent, before: float) -> list[Mark]:
+    """The earlier stretches of a coarse curve in which the stream reached an incident's worst."""
+    # The curve has single precision.
+    (lowest, highest), worst = past.values[3:], np.float32(extent.worst)
+    reached = highest >= worst if extent.worst > extent.usual else lowest <= worst
+    reached &= past.times + past.step <= before
+    edges = past.start + past.step * np.flatnonzero(np.diff(reached, prepend=False, append=False))
     return [
-        Mark("event", time, time + DAY, "went as far on this day")
-        for time in sorted(day_starts(record, start)[places].tolist())
+        Mark("event", start, end, "went as far") for start, end in edges.reshape(-1, 2).tolist()
     ]
 
 
-def precedent(record: Precedent, start: datetime, unit: str, height: int = 150) -> str:
+def precedent(record: Precedent, unit: str, height: int = 150) -> str:
     """A bar for each earlier day's record, and one for this incident."""
     size, unit = words.scale_of(record, unit)
     days, now = np.array([*record.days, None], float) / size, record.value / size
-    times = np.append(day_starts(record, start), start.timestamp() // DAY * DAY) + DAY / 2
     bars = [
-        series("day", "that day", days),
-        series("now", "this time", np.append(np.full(len(record.days), np.nan), now)),
+        series("day", "record", days),
+        series("now", "record", np.append(np.full(len(record.days), np.nan), now)),
     ]
-    view = min(times[0], times[-1] - 7 * DAY) - DAY / 2, times[-1] + DAY / 2
-    chart = Chart(times.tolist(), bars, height, printable(unit), levels={"": now}, apart=True)
-    chart.view = float(view[0]), float(view[1])
+    times = [float(DAY * back) for back in range(-len(record.days), 1)]
+    chart = Chart(times, bars, height, printable(unit), levels={"": now}, by_day=True)
+    chart.view = min(times[0], -7 * DAY) - DAY / 2, DAY / 2
     return html(chart, f"{words.measure(record)}. {words.comparison(record)}")
 
 

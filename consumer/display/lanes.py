@@ -1,6 +1,7 @@
 """The fleet by time: a lane for each feed, under one for all. Lanes need no script."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ MOST_CELLS = 200
 _STEPS = (10, 60, 300, 600, 1800, 3600, 7200, 4 * 3600, 12 * 3600, DAY)
 # A lane grows thicker as well as redder at each of these gravities, so it reads without colour.
 GRADES = (ALERT, math.sqrt(ALERT * CRITICAL), CRITICAL)
+# Of true cells. For a thousand short lanes this is several times as quick as NumPy.
+_RUN = re.compile(b"\x01+")
 _FOLDS = {"well": "that are well", "muted": "that are muted", "no data": "with no data"}
 KEY = charts.key(
     well="well",
@@ -93,11 +96,8 @@ class Lane:
 
 
 def _path(kind: str, cells: Bools) -> str:
-    if not cells.any():
-        return ""
-    edges = np.flatnonzero(np.diff(cells, prepend=False, append=False)).tolist()
-    steps = "".join(f"M{a} 0H{b}" for a, b in zip(edges[::2], edges[1::2], strict=True))
-    return f'<path class="{kind}" d="{steps}"/>'
+    steps = "".join(f"M{run.start()} 0H{run.end()}" for run in _RUN.finditer(cells.tobytes()))
+    return f'<path class="{kind}" d="{steps}"/>' if steps else ""
 
 
 def _drawing(lane: Lane) -> str:

@@ -37,7 +37,7 @@ _MEASURES = {
     "low": "The lowest level that {} held{}",
     "above": "The furthest that {} stayed above what is usual{}, in usual misses",
     "below": "The furthest that {} stayed below what is usual{}, in usual misses",
-    "collapse": "The deepest fall that {} held{}",
+    "collapse": "The deepest fall that {} held{}, on a log scale",
     "still": "The longest that {} did not move{}",
     "absent": "The longest that {} had no values{}",
     "nothing": "The longest that {} stayed at next to nothing{}",

@@ -4,9 +4,10 @@ import json
 import re
 
 from tests.browser import new_page
+from tests.console.test_service import start
 from tests.deploy.stack import WARM_ROWS, Pump
 from tests.notify.receivers import Hook
-from tests.support import PATIENCE, until
+from tests.support import PATIENCE, fetched, until
 from tracec.tools.broker.jvm import free_port
 
 
@@ -54,3 +55,26 @@ def test_an_outage_on_200_hosts_is_a_few_messages_whose_link_leads_to_a_verdict(
     reasons = {each["feed"]: each["withheld"] for each in still_open if "flow" in each["streams"]}
     assert reasons == {pump.name: "harmless" if pump.name == judged else None for pump in pumps}
     slack.close()
+
+
+def test_a_verdict_that_is_taken_back_opens_a_fault_that_lasts_again(rig, browser):
+    rig.set(feed_period="PT1M", feed_streams="flow,heat", consumer_silence_after=0)
+    pump, page = Pump(rig, "pump", minutes_ago=9000), new_page(browser)
+    pump.run(WARM_ROWS), pump.trip()
+    rig.start()
+    _, url = start(rig)
+
+    def says(text):
+        return page.reload() and page.get_by_text(re.compile(text)).count()
+
+    page.goto(url)
+    until(lambda: says("flow fell to 0"))
+    page.locator("a.sentence").first.click()
+    page.get_by_role("button", name="Harmless").click()
+    # By the clock of whoever gave it, though the rows are days old.
+    page.get_by_text(re.compile(r"^closed as harmless \d+ s ago")).wait_for()
+    page.get_by_role("button", name="Take back").click()
+    page.get_by_text("If the fault lasts, it opens again").wait_for()
+    assert "all clear" not in fetched(url)
+    until(lambda: pump.trip() or says("^Opened again"))
+    assert says("^open for")

@@ -8,6 +8,7 @@ from itertools import pairwise
 from types import SimpleNamespace
 
 import msgspec
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,10 +17,12 @@ from msgspec.structs import replace
 from tests.console.messages import NASTY, STEP, Page, console, drawn, excerpt, give, trace, window
 from tests.notify.receivers import DAY, HOUR, incident, resolved
 from tracec.consumer.console.site import link
-from tracec.core.times.calendar import rfc3339
-from tracec.schemas import Mute, Precedent, Settings
+from tracec.core.times.calendar import instant, rfc3339
+from tracec.schemas import Extent, Mute, Precedent, Settings
 from tracec.schemas.notify import NotifySettings, Place, Ranked
 from tracec.schemas.notify import Page as Stored
+from tracec.schemas.policy import StreamSettings
+from tracec.schemas.settings import FeedSettings
 from tracec.schemas.summaries import Episode, Muted, Summary
 
 
@@ -112,11 +115,17 @@ def test_the_gravest_come_first_and_say_what_their_gravity_is_made_of():
     assert in_order(text, "gravity passed", "Lower than its past 2.5 Unheard of 0.5 Gravity 3.0")
 
 
-def test_a_stream_reaches_back_through_its_trace_with_the_days_that_went_as_far():
+def test_a_stream_reaches_back_with_its_limits_its_incidents_and_the_times_that_it_went_as_far():
     now = time.time()
-    opened = drawn("a", ["flow"], id="a")
-    record = Precedent("flow", "low", 60, 5.0, [90.0, 2.0, None, 95.0, 4.0, 93.0], 2)
-    client = console(replace(opened, precedent=record), trace("a", now, 21 * 24))
+    opened = drawn("a", ["flow"], id="a", extent=Extent("flow", 0.1, 100, 600))
+    past = trace("a", now, 21 * 24)
+    lows = np.frombuffer(past.values, "<f4").copy()
+    # By the hour: as far in the 7th and 8th, not quite in the 50th, and now.
+    lows[[2 * 7, 2 * 8, 2 * 50, -2]] = 0.1, 0, 0.2, 0
+    settings = Settings(feed=FeedSettings(stream={"fl*": StreamSettings(min=20)}))
+    earlier = resolved(incident("a", ago=9 * DAY, id="earlier"))
+    messages = replace(opened, start=instant(past.start + (21 * 24 - 1) * HOUR)), earlier
+    client = console(*messages, replace(past, values=lows.tobytes()), settings=settings)
     chart = Page(client.get("/incident?id=a")).charts[0]
     values = {each["name"]: each["values"] for each in chart["series"]}
     assert chart["times"][0] < now - 20 * DAY < now - DAY < chart["view"][0]
@@ -124,8 +133,9 @@ def test_a_stream_reaches_back_through_its_trace_with_the_days_that_went_as_far(
     both = zip(values["lowest"], values["measured"], strict=True)
     # They meet in one point, and leave none out.
     assert Counter(pair.count(None) for pair in both).keys() == {0, 1}
-    today = opened.start.timestamp() // DAY
-    assert [m["start"] / DAY - today for m in chart["marks"] if m["look"] == "event"] == [-5, -2]
+    as_far, other, _ = chart["marks"]
+    assert [(as_far[end] - past.start) / HOUR for end in ("start", "end")] == [7, 9]
+    assert (other["link"], chart["levels"]) == ("./incident?id=earlier", {"min": 20})
 
 
 def test_a_long_incident_says_how_it_stands_now_and_its_chart_has_no_hole():

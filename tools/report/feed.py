@@ -152,7 +152,7 @@ def _panels(feed: Observed, case: Case) -> Iterator[str]:
         unit = unit_of(name, feed.policy)
         yield markup.figure(caption, charts.stream(name, [curve], marks, 130, unit=unit))
     if record:
-        chart = charts.precedent(record, case.start, unit_of(record.stream, feed.policy), 130)
+        chart = charts.precedent(record, unit_of(record.stream, feed.policy), 130)
         yield markup.figure(words.measure(record), chart + markup.note(words.comparison(record)))
 
 
