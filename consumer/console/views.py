@@ -81,6 +81,13 @@ def _mutes(feed: str | None, now: datetime) -> list[tuple[str | None, Mute]]:
     return [(n, m) for n, m in every if m.end > now and (feed is None or covers(m.feeds, feed))]
 
 
+@pages.app_template_global()
+def is_muted(incident: Incident) -> bool:
+    """A mute holds an incident open, and whoever sees it should know why."""
+    mutes = _mutes(incident.feed, now := datetime.now(UTC))
+    return any(m.start <= now and matches(incident.streams[0], m.streams) for _, m in mutes)
+
+
 def _lanes(
     names: Iterable[str], incidents: list[Incident], span: Range, query: dict[str, str]
 ) -> str:

@@ -265,6 +265,14 @@ def test_a_feed_has_the_most_disturbed_first_and_says_what_is_missing_warming_or
     assert client.get("/feed?name=b").status_code == 404
 
 
+def test_an_open_incident_says_if_its_stream_is_muted():
+    now = datetime.now(UTC)
+    mute = Mute(streams="flow", start=now, end=now + timedelta(1))
+    client = console(drawn("a"), drawn("b", ["lag"]), settings=Settings(mutes=(mute,)))
+    texts = (Page(client.get(f"/?feed={name}")).text for name in "ab")
+    assert [bool(re.search(r"open for \d+ min muted", text)) for text in texts] == [True, False]
+
+
 def test_users_text_stays_text():
     name = f"{NASTY}\N{RIGHT-TO-LEFT OVERRIDE}"
     first = drawn(name, [name], summary=name, kind=name, withheld=name, alerted=False, id=name)
