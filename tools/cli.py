@@ -29,6 +29,7 @@ COMMANDS = (
     "produce",
     "tail",
     "inspect",
+    "check",
     "score",
     "evaluate",
     "report",

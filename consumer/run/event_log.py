@@ -1,12 +1,14 @@
 """What the consumer's log says of the work that it has committed."""
 
+import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import structlog
 
 from tracec.consumer.run.partition import Partition, Step
+from tracec.core.config import review
 from tracec.core.config.shape import settings_of
 from tracec.core.rows.decode import absent_streams
 from tracec.schemas.messages import Alert, Incident, Reject
@@ -16,6 +18,7 @@ from tracec.schemas.settings import DEFAULT_FEED, Settings
 ALL_REJECTED = 20
 # That holds for this long if nothing more comes: a stray record must not be news for ever.
 REJECTING_SECONDS = 3600.0
+REVIEW_SECONDS = 600.0
 
 log = structlog.get_logger()
 
@@ -23,6 +26,7 @@ log = structlog.get_logger()
 class EventLog:
     def __init__(self) -> None:
         self._inspected = False
+        self._reviewed_at, self._unmatched = -math.inf, set[str]()
         self._rejects_in_a_row, self._rejecting_until = 0, 0.0
 
     def tell(self, step: Step, partition: Partition) -> None:
@@ -55,6 +59,17 @@ class EventLog:
             streams = settings_of(name, settings).feed.streams
             if streams and (absent := absent_streams(first.value, streams)):
                 log.warning("the first record lacks some of feed.streams", found=absent[:10])
+
+    def review(self, partitions: Iterable[Partition], settings: Settings) -> None:
+        """Once it has caught up with its feeds: the settings that match nothing, each said once."""
+        if time.monotonic() - self._reviewed_at < REVIEW_SECONDS:
+            return
+        feeds = (stored.feed for each in partitions for stored in each.feeds.values())
+        if fleet := {feed.name: feed.shape.streams for feed in feeds if not feed.learning}:
+            self._reviewed_at, found = time.monotonic(), set(review.unmatched(fleet, settings))
+            for problem in sorted(found - self._unmatched):
+                log.warning("a setting matches none of this replica's feeds", detail=problem)
+            self._unmatched = found
 
     def count_rejects(self, steps: list[Step], read: int, has_feeds: bool) -> None:
         """After a batch of `read` records. The log says once that all are rejected."""

@@ -239,6 +239,8 @@ class Session:
                     )
                 self._commit(steps)
             self._metrics.split = self._splits.check(held)
+            if len(horizons) == len(held):
+                self._events.review(held.values(), self._settings)
 
     def _summarise(self) -> None:
         """Summaries go with the next commit, or have one of their own if none comes."""

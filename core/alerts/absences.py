@@ -28,7 +28,7 @@ from tracec.schemas.messages import Alert, Incident, Phase, Window
 def follow(now: Moment, scene: Scene) -> None:
     """Open an incident for absences that are news in this window, and end those that are over."""
     ledger, findings, muted = now.ledger, scene.findings, scene.muted
-    old = {n for n, since in ledger.told.items() if findings[n].absent_since == since}
+    old = {n for n in ledger.told if findings[n].absent_since < now.number * now.shape.window}
     news = [n for n, f in findings.items() if f.absent_rows and n not in old and n not in muted]
     news = [name for name in news if not _was_silence(now, findings[name])]
     # A stream that is often away is no sign that the feed is there.

@@ -25,6 +25,7 @@ NESO_COLUMN = re.compile(
     r"|PUMP_STORAGE_PUMPING|SCOTTISH_TRANSFER|FREQ_MAX_ABS_DEV"
     r"|(IFA2?|BRITNED|MOYLE|EAST_WEST|NEMO|NSL|ELECLINK|VIKING|GREENLINK)_FLOW"
 )
+_UNSET = {"direction": "both", "pages": True, "sparse": False, "priority": "normal"}
 _PERCENT = re.compile(r"%|percent|(?<![a-z])pct(?![a-z])", re.IGNORECASE)
 _LEFT = re.compile(r"(?<![a-z])(left|free|avail(able)?|remaining)(?![a-z])", re.IGNORECASE)
 # A share of time, which does not fill up.
@@ -52,20 +53,16 @@ def policy_of(feed: str, settings: Settings) -> Policy:
 
 def rules_of(stream: str, policy: Policy) -> StreamSettings:
     """What the patterns that match a stream say of it. A later one wins. Only limits stay None."""
-    rules: dict[str, Any] = {
-        "direction": "both",
-        "pages": True,
-        "sparse": False,
-        "priority": "normal",
-    }
-    if policy.stock:
-        rules |= {"direction": "falls"} if is_left(stream) else {}
-        rules |= stock.facts_of(stream)
-        rules.pop("unit", None)
+    rules: dict[str, Any] = _UNSET | stock_rules(stream, policy)
     for pattern, said in policy.streams.items():
         if matches(stream, pattern):
             rules |= to_builtins(said)
     return StreamSettings(**rules)
+
+
+def stock_rules(stream: str, policy: Policy) -> dict[str, Any]:
+    facts = ({"direction": "falls"} if is_left(stream) else {}) | stock.facts_of(stream)
+    return {key: value for key, value in facts.items() if policy.stock and key != "unit"}
 
 
 def unit_of(stream: str, policy: Policy) -> str:

@@ -1,4 +1,4 @@
-"""Absence as evidence: the readings that a stream has missed, against the most that it has before.
+"""Absence as evidence: the readings that a stream has missed. Its gravity is in gravity.py.
 
 A missing row counts by the share of like days that had a value at that time, so what sleeps at
 night is missed only by day.

@@ -6,6 +6,7 @@ when it does not, or when the miss suddenly trebles.
 
 import math
 
+from tracec.core.live import states
 from tracec.core.live.compiled import compiled
 from tracec.core.live.maths import TINY, known
 from tracec.core.live.memory import (
@@ -15,9 +16,12 @@ from tracec.core.live.memory import (
     BY_SEASON,
     BY_STILLNESS,
     COUNTER,
-    HOURS_LEFT,
+    DAYS_LEFT,
     LEVEL,
+    NEW_STATE,
+    PAST_LIMIT,
     STATE,
+    STILL,
     SURPRISE,
     Finding,
     Row,
@@ -52,17 +56,35 @@ def follow(s: Stream, row: Row) -> None:
 
 
 @compiled
-def tell(s: Stream, row: Row, found: Finding, rows: int) -> None:
-    """Of the departure that this row is part of, which is known to have lasted that many rows."""
-    since = min(s.away_since, row.slot + 1 - rows)
-    found.before = s.before if since == s.away_since else math.nan
-    note(s, found, BY_SEASON, s.worst, s.worst_usual, since, row.slot)
+def tell(s: Stream, row: Row, found: Finding, measure: int, level: float, rows: int) -> None:
+    """Of the departure that this row is part of, by a measure that has lasted that many rows."""
+    found.measure, found.level, found.rate = measure, level, 0.0
+    if measure == STILL:
+        _tell_stillness(s, row, found)
+    elif measure == NEW_STATE:
+        usual = states.commonest(s)
+        found.before = math.nan
+        against = BY_SEASON if s.visits[s.state, states.VISITS] <= 2 else BY_STILLNESS
+        _note(s, found, against, row.value, usual, row.slot + 1 - rows, row.slot)
+    else:
+        since = min(s.away_since, row.slot + 1 - rows)
+        found.before = s.before if since == s.away_since else math.nan
+        _note(s, found, BY_SEASON, s.worst, s.worst_usual, since, row.slot)
 
 
 @compiled
-def tell_stillness(s: Stream, row: Row, found: Finding) -> None:
+def tell_limit(s: Stream, row: Row, found: Finding, value: float, was: float, past: bool) -> None:
+    found.measure, found.level, found.before = PAST_LIMIT if past else DAYS_LEFT, value, math.nan
+    if past:
+        was, found.rate, found.past_limit = s.most if value > s.most else s.fewest, 0.0, True
+        was = row.usual if (row.usual - was) * (value - was) < 0 else was
+    _note(s, found, BY_SEASON, value, was, row.slot + 1 - max(s.rows_past, 1), row.slot)
+
+
+@compiled
+def _tell_stillness(s: Stream, row: Row, found: Finding) -> None:
     found.before = row.value
-    note(s, found, BY_STILLNESS, row.value, row.usual, row.slot - s.still_rows, row.slot)
+    _note(s, found, BY_STILLNESS, row.value, row.usual, row.slot - s.still_rows, row.slot)
 
 
 @compiled
@@ -75,22 +97,22 @@ def tell_surprise(
         goes_on = later.away_since == row.away_since or against == BY_OTHERS
         last = later.slot if goes_on and known(later.z[LEVEL]) else last
     found.before, jump, found.rate = row.previous, row.value - row.previous, 0.0
-    if not found.gravity or found.measure >= HOURS_LEFT:
-        found.measure, found.level = SURPRISE, found.evidence
-    if against == BY_STILLNESS and s.still_rows and row.value == s.previous:
-        tell_stillness(s, rows[len(rows) - 1] if not rows[-1].filled else row, found)
+    found.measure, found.level, miss = SURPRISE, found.evidence, row.value - row.usual
+    # The season does not show it, and a forecast is no usual value. The row before does.
+    jumps = against == BY_FORECAST and jump * jump > 2 * miss * jump
+    if against == BY_STILLNESS and s.still_rows and row.value == s.previous and not s.down_from:
+        _tell_stillness(s, rows[-1], found)
     elif against == BY_OTHERS:
-        note(s, found, BY_OTHERS, row.value, expected, rows[0].slot, last)
-    elif against == BY_FORECAST and abs(jump) > 2 * (row.value - row.usual) * (1 - 2 * (jump < 0)):
-        # The season does not show it, and a forecast is no usual value. The row before does.
-        note(s, found, BY_FORECAST, row.value, row.previous, row.slot, row.slot)
+        _note(s, found, BY_OTHERS, row.value, expected, rows[0].slot, last)
+    elif jumps and (not s.held or abs(miss) < abs(jump)):
+        _note(s, found, BY_FORECAST, row.value, row.previous, row.slot, row.slot)
     elif not row.filled:
         found.before = row.before
-        note(s, found, BY_SEASON, row.value, row.usual, row.away_since, last)
+        _note(s, found, BY_SEASON, row.value, row.usual, row.away_since, last)
 
 
 @compiled
-def note(
+def _note(
     s: Stream, found: Finding, against: int, worst: float, usual: float, since: int, last: int
 ) -> None:
     # A mean of days can leave a speck, or less than nothing, where the stream was simply zero.

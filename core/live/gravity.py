@@ -36,20 +36,16 @@ from tracec.core.live.memory import (
     BELOW,
     BY_FORECAST,
     BY_OTHERS,
-    BY_SEASON,
-    BY_STILLNESS,
     COLLAPSE,
     COUNT,
     DAY,
     DAYS_KNOWN,
-    DAYS_LEFT,
     FIRST,
     HIGH,
     LEVEL,
     LOW,
     MEDIAN,
     NEW_STATE,
-    PAST_LIMIT,
     SEVENTH,
     SIDES,
     STATE,
@@ -72,11 +68,11 @@ from tracec.core.live.memory import (
 # From here a stream is in trouble, and its incident alerts by default.
 GRAVE = 1.6
 # What each view's term counts for, and each duration's: one row, and more than six.
-LEVEL_WEIGHT, MISS_WEIGHT, COLLAPSE_WEIGHT, RUN_WEIGHT, SURPRISE_WEIGHT = 1.4, 0.8, 2.0, 4.0, 5.0
+LEVEL_WEIGHT, MISS_WEIGHT, COLLAPSE_WEIGHT, RUN_WEIGHT, SURPRISE_WEIGHT = 1.4, 0.65, 2.0, 4.0, 5.0
 ONE_ROW_WEIGHT, LONG_WEIGHT = 0.8, 0.5
 # The highest day's share of a term; the third and the seventh have the rest. In a stream that
 # never idles, an outage is less of an excuse. One surprise or absence says little of the next.
-FIRST_SHARE, OUTAGE_FIRST_SHARE, WILD_FIRST_SHARE = 0.8, 0.5, 0.15
+FIRST_SHARE, OUTAGE_FIRST_SHARE, WILD_FIRST_SHARE = 0.8, 0.55, 0.15
 # The floors of the spreads: a share of the stream's size, or of a known range such as 100%; usual
 # misses; a log ratio; rows unchanged; and nats of surprise.
 LEVEL_FLOOR, RANGE_FLOOR, MISS_FLOOR, COLLAPSE_FLOOR = 0.05, 0.02, 1.0, 0.35
@@ -88,9 +84,9 @@ LEVEL_LEAD, MISS_LEAD = 0.6, 2.0
 MOST_EXCESS, MOST_SURPRISE = 12.0, 4.0
 # One row's miss or surprise counts half when it is this share of the stream's size. Any view counts
 # half when its move is that share of a known range.
-SMALL, TINY_IN_RANGE = 0.03, 0.015
+SMALL, TINY_IN_RANGE = 0.03, 0.02
 # Even a new stream is trusted a little, and more that it does not collapse.
-MATURE_DAYS, LEAST_TRUST, COLLAPSE_TRUST = 48.0, 0.01, 0.3
+MATURE_DAYS, LEAST_TRUST, COLLAPSE_TRUST = 48.0, 0.03, 0.3
 # A ratio is padded by this share of the usual value, so that a fall to zero is finite.
 PAD = 0.004
 # A row is looked at again when its gravity has grown by this factor.
@@ -115,13 +111,13 @@ def take(memory: Memory, j: int, row: Row, value: float, parts: Floats, work: Fl
         parts[V_LIMIT] = limits.past(s, value, GRAVE)
         parts[V_TIME_LEFT] *= not parts[V_LIMIT]
         gravity += parts[V_LIMIT] + parts[V_TIME_LEFT]
-        found.at_limit = limits.stays(feed, s, gravity - own >= GRAVE)
+        found.at_limit = limits.stays(feed, s, 2 * (gravity - own) >= GRAVE)
     # Of a fault that goes on, the latest row knows most.
     if gravity > 0 and 2 * gravity >= found.gravity:
         if parts[V_LIMIT] or parts[V_TIME_LEFT] >= min(own, GRAVE) > 0 or not own:
-            _tell_limit(s, row, found, value, was, parts[V_LIMIT] > 0)
+            departure.tell_limit(s, row, found, value, was, parts[V_LIMIT] > 0)
         elif not found.past_limit:
-            _tell(s, row, found, measure, level, rows)
+            departure.tell(s, row, found, measure, level, rows)
     if gravity > found.gravity:
         found.gravity = gravity
         for view in range(len(parts)):
@@ -185,7 +181,8 @@ def _idles(s: Stream, usual: float) -> bool:
 
 @compiled
 def _collapse(s: Stream, row: Row) -> float:
-    usual = min(row.usual, s.least) if known(s.least) else row.usual
+    # With no day to go by, the least that is usual is the lowest that it has held.
+    usual = min(row.usual, s.least if known(s.least) else -s.ranks[SIDES + LOW, FIRST])
     if not (usual > row.value >= 0 and s.lowest >= 0):
         return 0.0
     pad = PAD * row.usual + s.grain / 5 + TINY
@@ -309,7 +306,7 @@ def add_surprise(memory: Memory, j: int, work: Floats) -> None:
         high, low = max(high, row.value), max(low, -row.value)
     side = HIGH if high - s.ranks[HIGH, SEVENTH] > low - s.ranks[LOW, SEVENTH] else LOW
     move = found.worst - found.usual
-    trust = _trust(feed, s, SURPRISE) * _by_size(s, move, found.rows)
+    trust = _trust(feed, s, SURPRISE) * _by_size(s, move, min(found.rows, len(memory.rows[j])))
     trust *= _unseen(s, past, side, high if side == HIGH else low, work)
     middle, term = precedent.median_day(s, past, SURPRISE, work), 0.0
     # A feed of many streams often has one that is surprised, so its records count for half.
@@ -322,8 +319,6 @@ def add_surprise(memory: Memory, j: int, work: Floats) -> None:
         share = WILD_FIRST_SHARE if rank == FIRST else (1 - WILD_FIRST_SHARE) / 2
         term += share * SURPRISE_WEIGHT * math.log(1 + excess)
     term = min(term, MOST_SURPRISE) * _by_range(s, move)
-    if term > found.gravity and not is_fault(found):
-        found.measure, found.level = SURPRISE, found.evidence
     found.parts[V_SURPRISE] = term
     found.gravity += term
     s.faulty |= is_fault(found) and found.rows >= s.min_rows
@@ -336,7 +331,7 @@ def _is_echo(memory: Memory, s: Stream, found: Finding) -> bool:
         return found.calm or found.against == BY_FORECAST
     held = 0
     for other in memory.streams:
-        held += other.held
+        held += other.held and other.faulty
     return held > 0 and found.against == BY_OTHERS
 
 
@@ -351,29 +346,6 @@ def _unseen(s: Stream, past: Floats, side: int, level: float, work: Floats) -> f
         (1 + max(level - first, 0) / (first - middle + floor))
         / (1 + (level - seventh) / (seventh - middle + floor))
     )
-
-
-@compiled
-def _tell(s: Stream, row: Row, found: Finding, measure: int, level: float, rows: int) -> None:
-    found.measure, found.level, found.rate = measure, level, 0.0
-    if measure == STILL:
-        departure.tell_stillness(s, row, found)
-    elif measure == NEW_STATE:
-        usual = states.commonest(s)
-        found.before = math.nan
-        against = BY_SEASON if s.visits[s.state, states.VISITS] <= 2 else BY_STILLNESS
-        departure.note(s, found, against, row.value, usual, row.slot + 1 - rows, row.slot)
-    else:
-        departure.tell(s, row, found, rows)
-
-
-@compiled
-def _tell_limit(s: Stream, row: Row, found: Finding, value: float, was: float, past: bool) -> None:
-    found.measure, found.level, found.before = PAST_LIMIT if past else DAYS_LEFT, value, math.nan
-    if past:
-        was, found.rate, found.past_limit = s.most if value > s.most else s.fewest, 0.0, True
-        was = row.usual if (row.usual - was) * (value - was) < 0 else was
-    departure.note(s, found, BY_SEASON, value, was, row.slot + 1 - max(s.rows_past, 1), row.slot)
 
 
 @compiled

@@ -216,7 +216,7 @@ def _learn(memory: Memory, batch: Batch, w: int, opens: int) -> None:
     for j in range(len(streams)):
         s, rows = streams[j], memory.rows[j]
         if batch.muted[w, j, MUTED]:
-            s.held, s.stillness, s.roughness = 0, 0.0, 1.0
+            s.stillness, s.roughness = 0.0, 1.0
             continue
         if found[j].scored:
             worst = found[opens].evidence if opens >= 0 else math.inf

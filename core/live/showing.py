@@ -30,6 +30,8 @@ from tracec.core.live.records import Table
 
 # Half the width of the ordinary band, in usual misses.
 BAND = 4.0
+# From this share of a fault's gravity, a stream is shown as its gravity saw it, and not its score.
+TOLD = 0.5
 
 
 @compiled
@@ -43,7 +45,7 @@ def has_value(rows: Table[Row]) -> bool:
 @compiled
 def _view(found: Finding, row: Row) -> int:
     lane, still = found.lead, row.value == row.previous
-    if gravity.is_fault(found):
+    if gravity.is_fault(found, TOLD):
         return found.against
     if abs(row.z[LEVEL]) >= max(BAND, abs(row.z[STEP]) / 2) and (lane != L_STUCK or row.wild):
         return BY_SEASON
@@ -59,7 +61,7 @@ def _view(found: Finding, row: Row) -> int:
 
 @compiled
 def _furthest(rows: Table[Row], found: Finding) -> int:
-    shown, furthest, grave = -1, -1.0, gravity.is_fault(found)
+    shown, furthest, grave = -1, -1.0, gravity.is_fault(found, TOLD)
     for index in range(len(rows)):
         row = rows[index]
         if not known(row.z[LEVEL]):
@@ -96,8 +98,8 @@ def show(s: Stream, rows: Table[Row], found: Finding, shown: Floats, point: Floa
     signal = STEP if against == BY_FORECAST else RELATION if against == BY_OTHERS else LEVEL
     expected = max(row.value - row.signal[signal], 0.0 if s.lowest >= 0 else -math.inf)
     shown[0], shown[1], shown[2] = row.value, expected, row.z[signal]
-    nears = found.past_limit or 2 * found.parts[V_TIME_LEFT] >= gravity.GRAVE
-    if not (gravity.is_fault(found) or nears):
+    nears = found.past_limit or found.parts[V_TIME_LEFT] >= TOLD * gravity.GRAVE
+    if not (gravity.is_fault(found, TOLD) or nears):
         departure.tell_surprise(s, rows, place, found, against, expected)
 
 

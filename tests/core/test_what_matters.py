@@ -77,7 +77,9 @@ def test_a_new_limit_keeps_what_was_learned():
 def test_a_countdown_that_runs_past_its_renewal_alerts_with_time_to_act():
     plant = Plant(200, 3600)
     left = np.where(plant.days < 170, 90 - (plant.days + 10) % 60, 200 - plant.days)
-    (alert,) = plant.run({"cert_days_left": left}).alerts
+    (alert, *_), renewals = plant.run({"cert_days_left": left}).alerts_from(120), (50, 110)
+    assert [plant.alerts_in(plant.span(day)) for day in renewals] == [[], []]
+    assert {each.incident for each in plant.alerts_from(120)} == {alert.incident}
     words = r"falling 1 a day, it will run out in about (\d+) days, on 19 July\.$"
     days = int(re.search(words, alert.summary)[1])
     assert 7 <= days == (plant.time(len(left)) - alert.start + timedelta(hours=12)).days < 25
