@@ -9,7 +9,7 @@ from tests.support import tracec
 SETTINGS = """
 [feed.stream."*_ms"]
 max = 250
-[feeds."checkout".stream."*_ms"]
+[feeds."checkout".stream."lat*"]
 priority = "high"
 kind = "gauge"
 """
@@ -33,7 +33,7 @@ def test_it_shows_each_streams_settings_and_where_they_came_from(check):
     lines = [line.strip() for line in check(SETTINGS, "with a file").stdout.splitlines()]
     assert lines[:3] == ["checkout", "latency_ms", 'direction = "rises"  (stock)']
     assert 'max = 250.0  (feed.stream."*_ms")' in lines
-    assert 'priority = "high"  (feeds."checkout".stream."*_ms")' in lines
+    assert 'priority = "high"  (feeds."checkout".stream."lat*")' in lines
     assert "learn anew" in next(line for line in lines if line.startswith("kind"))
     assert lines[-1] == "ceiling = 100.0  (its name or unit)"
 
