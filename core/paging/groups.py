@@ -132,7 +132,7 @@ def group_incidents(incidents: Iterable[Incident]) -> list[Group]:
 
 def groups_around(some: list[Incident], incidents: Iterable[Incident]) -> list[Group]:
     """The groups that `some` are in. It looks only at incidents that began near them."""
-    reach = timedelta(seconds=2 * LONGEST_SPAN * _gap(max(map(_window, some))))
+    reach = timedelta(seconds=2 * LONGEST_SPAN * _gap(max(map(window_of, some))))
     first, last = min(each.start for each in some), max(each.start for each in some)
     near = (each for each in incidents if first - each.start <= reach >= each.start - last)
     names = {each.id for each in some}
@@ -154,7 +154,7 @@ def _beginning_together(in_order: list[Incident]) -> Iterator[list[Incident]]:
     run: list[Incident] = []
     for each in in_order:
         if run:
-            gap = _gap(min(_window(each), _window(run[-1])))
+            gap = _gap(min(window_of(each), window_of(run[-1])))
             since_first, since_last = ((each.start - run[n].start).total_seconds() for n in (0, -1))
             if since_last > gap or since_first > LONGEST_SPAN * gap:
                 yield run
@@ -168,7 +168,7 @@ def _gap(window: int) -> int:
     return max(GAP_SECONDS, GAP_WINDOWS * window)
 
 
-def _window(incident: Incident) -> int:
+def window_of(incident: Incident) -> int:
     """The seconds in one of its feed's windows, or 0 if the message does not say."""
     return next((each.step for each in incident.excerpts.values()), 0)
 

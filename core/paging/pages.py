@@ -152,7 +152,8 @@ def _is_owed(page: Page) -> bool:
 
 def _is_a_step(incident: Incident, was: Incident) -> bool:
     """Whether it has only grown graver. That moves its rank, and is no message for a receiver."""
-    same = incident.severity == was.severity and set(incident.streams) <= set(was.streams)
+    same = (incident.severity, incident.kind) == (was.severity, was.kind)
+    same &= set(incident.streams) <= set(was.streams)
     return same and incident.state == "worse" and incident.gravity > was.gravity > 0
 
 

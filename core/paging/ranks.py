@@ -9,46 +9,69 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from tracec.core.alerts.thresholds import CRITICAL
+from tracec.core.paging.groups import window_of
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import Ranked
 
-WEEK, WEEKS = 7 * 86_400, 4
-# What is left of gravity after a move of just the fleet's scale, or of a size that is not known.
+WEEK, WEEKS = 7 * 86_400, 6
+# A scale counts for half when this many feeds have the stream. Among a few, the small ones were
+# each chosen by someone and are no less important; among hundreds, most are idle.
+CROWD = 100
+# The size of a move that is not known, and of an absence: as if it were just the fleet's scale.
 EVEN = 0.5
+# Gravity grows for as long as a change lasts, so the line would be set by old changes, and a fault
+# that has just begun would wait hours to pass it. After an hour or three windows, weight fades
+# with this power of the age, to a half at least.
+FRESH_SECONDS, FRESH_WINDOWS, FADE, LEAST_FADED = 3600, 3, 0.25, 0.5
 # Feeds' weights add up as a p-norm: eight like feeds count double, and slight ones for nothing.
 NORM = 3
 # Until there is a history, what pages is about what is critical.
-YOUNG_LINE = EVEN * CRITICAL
-
-# By a stream's name.
-Scales = Mapping[str, float]
+YOUNG_LINE = CRITICAL
 
 
-def fleet_scales(usual: Iterable[Mapping[str, float]]) -> dict[str, float]:
-    """What is large for each name of stream: the upper quartile of the feeds' usual levels.
+class Scale(NamedTuple):
+    """What is large for one name of stream, and how many feeds say so."""
+
+    level: float
+    feeds: int
+
+
+Scales = Mapping[str, Scale]
+
+
+def fleet_scales(usual: Iterable[Mapping[str, float]]) -> dict[str, Scale]:
+    """For each name of stream, the upper quartile of the feeds' usual levels.
 
     >>> fleet_scales([{"cpu": 1}, {"cpu": 2, "heat": -7}, {"cpu": 30}, {"cpu": 4}, {"cpu": 3}])
-    {'cpu': 4, 'heat': 7}
+    {'cpu': Scale(level=4, feeds=5), 'heat': Scale(level=7, feeds=1)}
     """
     levels = defaultdict(list)
     for feed in usual:
         for stream, level in feed.items():
             if math.isfinite(level):
                 levels[stream].append(abs(level))
-    return {stream: sorted(found)[3 * len(found) // 4] for stream, found in levels.items()}
+    return {name: Scale(sorted(of)[3 * len(of) // 4], len(of)) for name, of in levels.items()}
 
 
 def weight(incident: Incident, scales: Scales) -> float:
-    """Its gravity, less by as much as its move is small for such a stream in this fleet."""
+    """Its gravity, less if its move is small for such a stream in this fleet, or is old."""
+    if not incident.moves:
+        return incident.gravity * EVEN
     moves = incident.moves.items()
-    weights = (move.gravity * _size(abs(move.change), scales.get(name)) for name, move in moves)
-    return max(weights, default=incident.gravity * EVEN)
+    most = max(move.gravity * _size(abs(move.change), scales.get(name)) for name, move in moves)
+    fresh = max(FRESH_SECONDS, FRESH_WINDOWS * window_of(incident))
+    age = max((incident.at - incident.start).total_seconds() / fresh, 1)
+    return most * max(math.pow(age, -FADE), LEAST_FADED)
 
 
-def _size(change: float, scale: float | None) -> float:
-    return EVEN if scale is None or not change else change / (change + scale)
+def _size(change: float, scale: Scale | None) -> float:
+    if scale is None:
+        return 1.0
+    share = change / (change + scale.level) if change else EVEN
+    return math.pow(share, scale.feeds / (scale.feeds + CROWD))
 
 
 def rank(incidents: Iterable[Incident], scales: Scales) -> float:
@@ -70,10 +93,8 @@ def line(earlier: Iterable[Ranked], per_week: float, now: float, since: float) -
     """The rank that a group must pass. `since` is when the fleet's history begins."""
     if not per_week:
         return math.inf
-    span = min(now - since, memory(per_week))
-    if (places := math.floor(per_week * span / WEEK + 1e-9)) < 1:
+    oldest = now - memory(per_week)
+    if (places := math.floor(per_week * (now - max(since, oldest)) / WEEK + 1e-6)) < 1:
         return YOUNG_LINE
-    highest = heapq.nlargest(
-        places, [each.rank for each in earlier if now - span <= each.at <= now]
-    )
+    highest = heapq.nlargest(places, [each.rank for each in earlier if oldest <= each.at <= now])
     return highest[-1] if len(highest) == places else 0.0

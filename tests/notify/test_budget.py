@@ -14,12 +14,12 @@ from tracec.core.alerts.thresholds import alert_threshold
 from tracec.core.config.shape import settings_of
 from tracec.core.paging.backtest import backtest
 from tracec.core.paging.digest import digest_of, last_due
-from tracec.core.paging.ranks import YOUNG_LINE
+from tracec.core.paging.ranks import YOUNG_LINE, fleet_scales, weight
 from tracec.schemas import Move, Settings, SettingsError
 from tracec.schemas.notify import NotifySettings, Route
 
 WEEK = 7 * DAY
-USUAL = {f"h{number}": {"flow": 100.0} for number in range(8)}
+USUAL = {f"h{number}": {"flow": 100.0} for number in range(400)}
 
 
 def alert(feed, at, gravity, change=100.0, stream="flow", **fields):
@@ -57,7 +57,7 @@ def new_pages(*messages):
 @pytest.mark.parametrize(("per_week", "a_day"), [(0.5, 2), (3, 2), (3, 12), (10, 6)])
 def test_about_the_budget_passes_however_many_alerts_there_are(per_week, a_day):
     weeks = round(60 / per_week)
-    found = paging(messages := past(weeks + 4, a_day), per_week)
+    found = paging(messages := past(weeks + 6, a_day), per_week)
     pages = [each for each in found.pages if each.at.timestamp() > NOW - weeks * WEEK]
     assert len(pages) / weeks == pytest.approx(per_week, rel=0.25)
     named = [each.id for each in (*found.pages, *found.held["default"])]
@@ -81,6 +81,23 @@ def test_a_move_that_is_small_for_the_fleet_does_not_page_unless_many_feeds_shar
     assert 1 < page.feeds < 8
 
 
+def test_a_few_feeds_say_little_of_what_is_small():
+    small, few = alert("h0", 0, 6, change=1), dict(list(USUAL.items())[:8])
+    assert (
+        weight(small, fleet_scales(USUAL.values()))
+        < 0.2
+        < 4
+        < weight(small, fleet_scales(few.values()))
+    )
+    assert weight(small, {}) == 6
+
+
+def test_a_change_that_is_old_weighs_less_but_never_under_half():
+    first = alert("h0", 0, 8)
+    weights = [weight(graver(first, after, 8), {}) for after in (1800, 4 * HOUR, 9 * DAY)]
+    assert weights == pytest.approx([8, 5.6, 4], rel=0.01)
+
+
 def test_a_group_pages_when_it_crosses_the_line_and_later_steps_send_nothing():
     first = alert("h0", 0, 2)
     steps = [graver(first, 300 * n, 2 * 1.25**n) for n in range(1, 9)]
@@ -90,7 +107,7 @@ def test_a_group_pages_when_it_crosses_the_line_and_later_steps_send_nothing():
 
 
 def test_a_young_fleet_has_the_stated_line():
-    mild, grave = alert("a", 0, 1.9 * YOUNG_LINE), alert("b", 3 * HOUR, 2.1 * YOUNG_LINE)
+    mild, grave = alert("a", 0, 1.7 * YOUNG_LINE), alert("b", 3 * HOUR, 1.8 * YOUNG_LINE)
     found = paging([mild, grave])
     assert ([each.id for each in found.pages], found.lines) == ([grave.id], {"default": YOUNG_LINE})
 

@@ -29,7 +29,7 @@ def test_a_new_budget_learns_from_the_topic_and_its_ranks_outlast_that(rig, hook
     until(lambda: notify.metric("notify_held_alerts") == 1 and hook.taken, what=lambda: notify.log)
     assert [post.body["feed"] for post in hook.taken] == ["grave"]
     assert notify.metric("notify_pages_last_week") == 1
-    assert 17 < notify.metric("notify_line") < 18.5
+    assert notify.metric("notify_line") == 38
 
 
 def test_alertmanager_tells_a_page_from_the_rest_and_sees_it_become_critical(rig, hook, tmp_path):
