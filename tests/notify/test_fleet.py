@@ -1,15 +1,107 @@
 """A budget, routes and digests, through real Kafka and real receivers."""
 
 import json
+import threading
 import time
+from contextlib import closing
+from datetime import UTC, datetime
 
+import numpy as np
 import yaml
 from msgspec.structs import replace
 
 from tests.consumer.test_restore import expire
-from tests.notify.receivers import DAY, HOUR, alertmanager, incident, publish, resolved
-from tests.support import ROOT, until
+from tests.notify.receivers import DAY, HOUR, Hook, alertmanager, incident, publish, resolved
+from tests.support import PATIENCE, ROOT, until
+from tracec.consumer.run.summary_topic import Summaries, SummaryReader
 from tracec.schemas import Move
+
+PERIOD, DAYS = 1800, 49
+FEEDS = [f"{team}-{number}" for team in ("db", "web") for number in range(8)]
+
+
+def fleet_rows():
+    """Each feed has two faults, of all sizes, and one outage takes four web hosts together."""
+    rng, count = np.random.default_rng(31), DAYS * DAY // PERIOD
+    values = {feed: rng.normal(100, 1, (count, 2)) for feed in FEEDS}
+    starts = np.linspace(20 * DAY // PERIOD, count - 60, 2 * len(FEEDS)).astype(int)
+    for number, start in enumerate(rng.permutation(starts)):
+        size = 40 * 1.15 ** (number * 7 % 32)
+        values[FEEDS[number // 2]][start : start + 6, number % 2] += size
+    for feed in FEEDS[-4:]:
+        values[feed][starts[-3] + 18 : starts[-3] + 28] = 0
+    return [
+        {"feed": feed, "timestamp": 1_700_006_400 + PERIOD * n, "flow": flow, "heat": heat}
+        for n in range(count)
+        for feed in FEEDS
+        for flow, heat in [values[feed][n].round(2).tolist()]
+    ]
+
+
+def hours_ago(hours):
+    return f"{datetime.fromtimestamp(time.time() - hours * HOUR, UTC):%H:%M}"
+
+
+def paged(messages, route):
+    """The incidents of each group, as its last message has them."""
+    own = (each for each in messages if each["type"] == "group" and each["route"] == route)
+    return sorted({each["id"]: sorted(each["incidents"]) for each in own}.values())
+
+
+def test_a_fleet_pages_as_the_back_test_says_though_notify_is_killed(rig, hook, tmp_path):
+    rows, file = fleet_rows(), tmp_path / "fleet.jsonl"
+    file.write_text("\n".join(map(json.dumps, rows)))
+    found = Summaries()
+
+    def score(part):
+        pairs = [(row["feed"], {k: v for k, v in row.items() if k != "feed"}) for row in part]
+        rig.send_all((feed, json.dumps(row).encode()) for feed, row in pairs)
+        rig.settle()
+
+        def summarised():
+            reader.read(lambda: None)
+            newest = [each.newest_row or 0 for each in found.feeds.values()]
+            return len(newest) == len(FEEDS) and min(newest) > part[-1]["timestamp"] - 3 * HOUR
+
+        until(summarised)
+
+    with closing(Hook()) as db, closing(SummaryReader(rig.admin, rig.settings, found)) as reader:
+        routes = [{"name": "db", "feeds": "db-*", "webhook": db.url, "pages_per_week": 1}]
+        rig.set(topics_partitions=2, consumer_silence_after=0, notify_routes=json.dumps(routes))
+        rig.set(notify_pages_per_week=2, notify_webhook=hook.url, notify_webhook_groups=True)
+        rig.start()
+        score(rows[: len(rows) * 3 // 4])
+        # The receiver has a message whose delivery notify will never record.
+        killed = threading.Event()
+        db.answer = lambda post: killed.wait(PATIENCE) and 200
+        notify = rig.start("notify", "--from-start", notify_digest=hours_ago(2))
+        until(lambda: db.offered, what=lambda: notify.log)
+        notify.kill()
+        killed.set()
+        score(rows[len(rows) * 3 // 4 :])
+        notify = rig.start("notify", "--from-start", notify_digest=hours_ago(1)).ready()
+
+        flags = "--feed-column", "feed", "--pages", "--incidents"
+        printed = list(map(json.loads, rig.tracec("score", file, *flags).stdout.splitlines()))
+        alerts = {each["id"] for each in printed if each.get("alerted")}
+        for route, receiver, team in (("db", db, "db-"), ("default", hook, "web-")):
+
+            def bodies(receiver=receiver):
+                return [post.body for post in receiver.taken]
+
+            def digests(bodies=bodies):
+                return [each for each in bodies() if each["type"] == "digest"]
+
+            expected = paged(printed, route)
+            until(lambda r=route, e=expected: paged(bodies(), r) == e, what=lambda: notify.log)
+            (digest,) = until(digests)
+            named = [name for group in (*expected, digest["incidents"]) for name in group]
+            assert sorted(named) == sorted(name for name in alerts if name.startswith(team))
+            assert min(len(expected), len(digest["incidents"])) >= 3
+        assert max(map(len, paged(printed, "default"))) == 4
+        keys = [post.headers["Idempotency-Key"] for post in db.offered]
+        assert (keys.count(keys[0]), len(set(keys))) == (2, len(keys) - 1)
+        assert notify.metric("notify_budget_pages_per_week", route="db") == 1
 
 
 def alert(feed, ago, gravity, **fields):
