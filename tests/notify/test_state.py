@@ -16,7 +16,8 @@ ROUTE = {"group_by": ["feed"], "group_wait": "1s", "group_interval": "1s"}
 def firing(rig, hook, tmp_path):
     """Waits until the pages that fire are those of the given feeds."""
     with alertmanager(tmp_path, hook, ROUTE).running() as manager:
-        rig.start("notify", "--alertmanager", manager.url)
+        # With one severity, a silence that lasts long enough to be critical is still one alert.
+        rig.start("notify", "--alertmanager", manager.url, notify_labels='{"severity": "any"}')
 
         def feeds():
             return sorted(alert["labels"]["feed"] for alert in manager.get("/api/v2/alerts"))
