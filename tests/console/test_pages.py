@@ -225,7 +225,7 @@ def test_the_budget_has_the_weeks_pages_the_line_and_the_digest():
         client.site.fleet.budget.take(SimpleNamespace(key=f"g {name}".encode(), value=value))
 
     store("place 0", Place(partition=0, topic_id="", offset=0, began=0, since={"default": 0}))
-    for days, rank in ((1, 9), (2, 2), (3, 8), (10, 7), (20, 6), (40, 99)):
+    for days, rank in ((1, 9), (2, 2), (3, 8), (10, 7), (20, 6), (30, 10), (40, 11), (50, 99)):
         name, at = f"default f{rank}/incident/1", now - days * DAY
         store(
             name, Ranked(id=name, route="default", rank=rank, at=at, paged=at if rank > 5 else None)

@@ -64,7 +64,9 @@ def test_a_person_closes_pages_that_run_does_not_know_and_retires_a_host_whole(r
     rig.tracec("retire", "web-1", "gone")
     firing("web-10", "web-10")
     said = rig.output()
-    assert [len(said[feed, "Incident"]) for feed in (*parts, "gone", "web-1::net")] == [2] * 5
+    for feed in (*parts, "gone", "web-1::net"):
+        states = [each.state for each in said[feed, "Incident"] if each.state != "worse"]
+        assert states == ["opened", "resolved"]
     expire(rig, "incidents")
     rig.tracec("verdict", lost[-1].id, "harmless", "--force")
     firing("web-10")
