@@ -54,7 +54,7 @@ def summarise(feed: Feed, was: Summary, told: list[Episode]) -> Summary:
         first_row=min(firsts, default=None),
         newest_row=status.newest_row,
         usual=status.usual,
-        episodes=tuple(sorted(recent[-MOST_EPISODES:], key=lambda each: each.start)),
+        episodes=tuple(sorted(recent[-MOST_EPISODES:], key=lambda each: (each.start, each.id))),
         mutes=_mutes(feed, was, now),
         windows=status.tally.windows,
         at_or_below=status.tally.at_or_below,

@@ -42,7 +42,8 @@ def test_a_summary_has_the_feeds_history_across_a_restart_and_goes_with_the_feed
         told = {each.id: each for each in rig.output()["a", "Incident"]}
         recent = [e for e in told.values() if e.at.timestamp() > summary.newest_row - HISTORY]
         assert [(e.id, e.gravity, e.alerted, instant(e.end)) for e in summary.episodes] == [
-            (e.id, e.gravity, e.alerted, e.end) for e in sorted(recent, key=lambda e: e.start)
+            (e.id, e.gravity, e.alerted, e.end)
+            for e in sorted(recent, key=lambda e: (e.start, e.id))
         ]
         assert before.episodes[-1] in summary.episodes
         assert {"gap", "fall"} <= {each.kind for each in summary.episodes}
