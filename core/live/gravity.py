@@ -69,7 +69,7 @@ from tracec.core.live.memory import (
 GRAVE = 1.6
 # What each view's term counts for, and each duration's: one row, and more than six.
 LEVEL_WEIGHT, MISS_WEIGHT, COLLAPSE_WEIGHT, RUN_WEIGHT, SURPRISE_WEIGHT = 1.4, 0.65, 2.0, 4.0, 5.0
-ONE_ROW_WEIGHT, LONG_WEIGHT = 0.8, 0.5
+ONE_ROW_WEIGHT, LONG_WEIGHT = 0.7, 0.5
 # The highest day's share of a term; the third and the seventh have the rest. In a stream that
 # never idles, an outage is less of an excuse. One surprise or absence says little of the next.
 FIRST_SHARE, OUTAGE_FIRST_SHARE, WILD_FIRST_SHARE = 0.8, 0.55, 0.15
@@ -81,7 +81,7 @@ STILL_FLOOR, SURPRISE_FLOOR = 2.0, 1.3
 LEVEL_LEAD, MISS_LEAD = 0.6, 2.0
 # So that a twitch in a stream that has always been zero is not without bound; and since a score
 # says how odd a window is, not how bad.
-MOST_EXCESS, MOST_SURPRISE = 12.0, 4.0
+MOST_EXCESS, MOST_SURPRISE = 9.0, 4.0
 # One row's miss or surprise counts half when it is this share of the stream's size. Any view counts
 # half when its move is that share of a known range.
 SMALL, TINY_IN_RANGE = 0.03, 0.02
