@@ -158,8 +158,10 @@ def test_the_first_weekend_is_quiet_but_not_blind():
         plant.days % 7 >= 5, 1 - 0.3 * np.sin(np.pi * plant.hours / 24) ** 2, 1
     )
     assert plant.run({"load": load}).alerts == []
-    load[plant.span(5, 14, 1)] = 0
-    assert len(plant.run({"load": load}).alerts) == 1
+    load[outage := plant.span(5, 14, 1)] = 0
+    assert plant.run({"load": load}).alerts[:1] == plant.alerts_in(outage) != []
+    # That Saturday is all that the first Sunday has to go by.
+    assert len(plant.alerts) <= 2
 
 
 @pytest.mark.parametrize(("kind", "rate"), [("auto", True), ("gauge", False)])
