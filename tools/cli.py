@@ -6,40 +6,35 @@ import io
 import os
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from tracec.schemas.errors import TracecError
 from tracec.tools.terminal import note
 
 # Each names a module of `commands` whose `command` is a function or, for a group, a Typer.
-COMMANDS = (
-    "demo",
-    "up",
-    "run",
-    "ingest",
-    "defaults",
-    "notify",
-    "console",
-    "incidents",
-    "mute",
-    "verdict",
-    "retire",
-    "produce",
-    "tail",
-    "inspect",
-    "check",
-    "score",
-    "evaluate",
-    "report",
-    "fetch",
-    "follow",
-    "snapshot",
-    "broker",
-    "benchmark",
-    "scoreboard",
-)
+GROUPS = {
+    "Start here": ("demo", "score", "report", "check", "up"),
+    "Answer a page": ("incidents", "mute", "verdict", "console"),
+    "Look at your data": ("inspect", "evaluate", "defaults"),
+    "Run the services apart": ("ingest", "run", "notify", "broker"),
+    "Look after them": ("produce", "tail", "retire", "snapshot"),
+    "NESO's data": ("fetch", "follow"),
+    "Measure tracec itself": ("benchmark", "scoreboard"),
+}
+COMMANDS = tuple(name for names in GROUPS.values() for name in names)
+
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, COMMANDS))
+        room = formatter.width - width - 6
+        for title, names in GROUPS.items():
+            shown = [(n, self.commands[n]) for n in names if n in self.commands]
+            with formatter.section(title):
+                formatter.write_dl([(n.ljust(width), c.get_short_help_str(room)) for n, c in shown])
 
 
 def _print_version(wanted: bool) -> None:
@@ -62,6 +57,7 @@ def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     """The application, with the named commands."""
     app = typer.Typer(
         callback=_root,
+        cls=_Grouped,
         no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,

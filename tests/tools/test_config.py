@@ -1,9 +1,9 @@
 import pytest
 
-from tests.support import tracec
+from tests.support import ROOT, tracec
 from tracec.core.config.shape import settings_of
 from tracec.schemas import SettingsError
-from tracec.tools.cli import COMMANDS
+from tracec.tools.cli import COMMANDS, GROUPS
 from tracec.tools.config import load_settings
 
 
@@ -115,3 +115,12 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
 def test_a_known_failure_is_one_line_with_escape_codes_made_harmless():
     done = tracec("score", "no\x1b[2Jfile.csv", status=1)
     assert done.stderr == "tracec: cannot read no\\x1b[2Jfile.csv: No such file or directory\n"
+
+
+def test_help_shows_a_newcomers_commands_first_and_every_other_in_a_group():
+    first, rest = tracec("--help").stdout.partition("Start here:")[2].split("\n\n", 1)
+    assert [line.split()[0] for line in first.strip().splitlines()] == list(GROUPS["Start here"])
+    modules = {path.stem for path in (ROOT / "tools/commands").glob("[a-z]*.py")}
+    assert {
+        line.split()[0] for line in (first + "\n" + rest).splitlines() if line[:2] == "  "
+    } == modules
