@@ -411,3 +411,89 @@ def test_days_that_come_newest_first_get_the_whole_cure(data):
     assert all(each in warning for each in ("2023-11-05 02:00", "America/Chicago", "--hour-ending"))
     cured = tracec("inspect", path, "--timezone", "America/Chicago", "--hour-ending", "--strict")
     assert "2,257 from 2,257 records" in cured.stdout
+
+
+@pytest.mark.parametrize("between", [",", " "])
+def test_minutes_and_seconds_need_no_leading_zero(read, between):
+    header = "Date,Time,a" if between == "," else "time,a"
+    rows = [f"17.3.2025{between}9:{n // 12}:{n % 12 * 5}.25,{n * n % 17}" for n in range(140)]
+    times = read("\n".join([header, *rows]), strict=True).times()
+    first = datetime(2025, 3, 17, 9, tzinfo=UTC).timestamp()
+    assert times.tolist() == [first + 5 * n + 0.25 for n in range(140)]
+
+
+def test_a_name_that_changes_on_an_even_beat_is_no_series(read):
+    servers = random.Random(1).choices(["north", "south", "east"], k=400)
+    far = [{"north": 12.5, "south": 30.1, "east": 44.0}[server] for server in servers]
+    ping = [round(km + noise, 1) for km, noise in zip(far, wave(5, 1), strict=True)]
+    columns = servers, far, ping, wave(90, 9), wave(9, 2)
+    data = read(table("time,server,km,ping,down,up", *columns))
+    assert data.shape.streams == ("ping", "down", "up")
+    assert data.account.left_out["km"] == "it describes server"
+
+
+def test_one_long_plateau_is_a_reading(read):
+    cells = marked(wave(250, 5), 28765.4321, lambda n: n > 120)
+    assert [row.values[0] for row in read(table("time,a", cells)).decoded()] == cells
+
+
+@pytest.mark.parametrize("slash", [" / ", "/"])
+def test_two_quantities_in_a_cell_are_two_streams_unless_one_is_a_limit(read, slash):
+    memory = [f"{used}MiB{slash}2GiB" for used in (98.5, 97, 99.5, 96)]
+    net = [f"{a}{slash}{b}MB" for a, b in (("900kB", 3), ("1.5MB", 5), ("2MB", 6), ("4MB", 9))]
+    data = read(table("time,mem,net", memory, net))
+    assert data.shape.streams == ("mem.0", "net.0", "net.1")
+    assert [row.values for row in data.decoded()][:2] == [(98.5, 9e5, 3), (97, 1.5e6, 5)]
+    assert data.account.left_out == {"mem.1": "a limit"}
+
+
+def test_a_number_with_a_unit_does_not_count_rows(read):
+    text = table("time,a,sent", wave(9, 2), [f"{100 + n}MB" for n in range(400)])
+    assert read(text).shape.streams == ("a", "sent")
+
+
+TIMES, EAST, WEST = [T0 + 3600 * n for n in range(4)], [1.5, 2.5, 1.0, 3.5], [70.5, 72, 71, 69.5]
+
+
+def beside(labels, values):
+    points = [{"time": time, "value": value} for time, value in zip(TIMES, values, strict=True)]
+    return {"about": labels, "points": points}
+
+
+@pytest.mark.parametrize(
+    ("document", "names"),
+    [
+        ([beside(["east"], EAST), beside(["west"], WEST)], ("east", "west")),
+        (
+            [
+                beside([{"name": {"value": "region"}, "value": region}], values)
+                for region, values in (("east", EAST), ("west", WEST))
+            ],
+            ("east", "west"),
+        ),
+        (
+            {"of": [{"tags": ["east"]}, {"tags": ["west"]}], "times": TIMES, "y": [EAST, WEST]},
+            ("east", "west"),
+        ),
+        ({"hosts": ["east", "west"], "times": TIMES, "y": [EAST, WEST]}, ("east", "west")),
+        ({"times": TIMES, "y": [EAST, WEST]}, ("0", "1")),
+    ],
+)
+def test_lists_beside_the_readings_give_their_labels_and_times(read, document, names):
+    data = read(json.dumps(document), strict=True)
+    assert data.shape.streams == names
+    assert [(row.time, *row.values) for row in data.decoded()] == [
+        *zip(TIMES, EAST, WEST, strict=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    "section",
+    [
+        "03/17/2025 09:5{n}:00 AM\nDevice r/s w/s\nsda 3{n}.5 1.5\nsdb 2.5 {n}.5\n\n",
+        "AT,T{n},09:5{n}:00,17-MAR-2025\nCPU,T{n},2{n}.5,3.5\nMEM,T{n},80.5,{n}.5\n",
+    ],
+)
+def test_a_log_in_sections_is_refused_as_no_table(read, section):
+    with pytest.raises(TracecError, match=r"not one table with a time in each row.*2025"):
+        read("".join(section.format(n=n) for n in range(8)))

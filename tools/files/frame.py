@@ -13,7 +13,7 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
 from tracec.tools.files.account import Account
 from tracec.tools.files.cells.column import Column
-from tracec.tools.files.cells.numbers import Numbers, read_column
+from tracec.tools.files.cells.numbers import Numbers, halves, read_column
 from tracec.tools.files.times.sheet import Sheet, sheets_of
 
 
@@ -31,16 +31,20 @@ class Frame:
         # For each name, its column in each file that has one.
         self._columns: dict[str, dict[int, Column]] = {}
         self._numbers: dict[str, Numbers] = {}
+        self.second_halves: set[str] = set()
         spellings: dict[str, str] = {}
         # By name, so that the order of the files given does not matter.
         for number, sheet in sorted(enumerate(sheets), key=lambda pair: pair[1].name):
             known = dict(spellings)
-            for at, name in enumerate(sheet.table.header):
-                if at not in sheet.roles:
+            for at, heading in enumerate(sheet.table.header):
+                parts = [] if at in sheet.roles else halves(sheet.cells[at])
+                for place, column in enumerate(parts):
+                    name = f"{heading}.{place}" if len(parts) > 1 else heading
                     shared = name if name in self._columns else known.get(folded(name), name)
                     shared = name if number in self._columns.get(shared, ()) else shared
                     spellings.setdefault(folded(name), shared)
-                    self._columns.setdefault(shared, {})[number] = sheet.cells[at]
+                    self._columns.setdefault(shared, {})[number] = column
+                    self.second_halves.update([shared] * place)
         self.names = list(self._columns)
         self.tags = {name for sheet in sheets for name in sheet.table.tags}
 

@@ -230,7 +230,12 @@ def _walk(node: Any, path: _Path, labels: Record) -> Iterator[_List]:
         lists = {key: value for key, value in flat.items() if isinstance(value, list) and value}
         labels = labels | _labels(flat) if lists else labels
         names = next((value for key, value in lists.items() if key.endswith("columns")), None)
-        if columns := _side_by_side(lists):
+        columns = _side_by_side(lists)
+        for key in [key for key in lists if key not in columns and lists[key] is not names]:
+            labels = labels | _words(key, lists[key])
+        if not names:
+            _pair_with_times(lists)
+        if columns:
             rows = _named(columns, zip(*columns.values(), strict=True))
             yield _List(path, labels, rows, list(columns.values()))
         forms: dict[object, list[str]] = defaultdict(list)
@@ -246,6 +251,27 @@ def _walk(node: Any, path: _Path, labels: Record) -> Iterator[_List]:
                 # Lists of one form, under names of their own, are series.
                 series = {"series": _Tag(key)} if len(alike) > 1 else {}
                 yield from _walk(lists[key], (*path, alike[0]), labels | series)
+
+
+def _words(key: str, items: list[Any]) -> Record:
+    """A short list of nothing but words says whose the readings beside it are."""
+    found = dict(_members(key, items)) if len(items) <= _LONGEST_INNER else {}
+    plain = all(type(value) is str for value in found.values()) and not _has_time(found)
+    return {name: _Tag(value) for name, value in found.items() if plain}
+
+
+def _pair_with_times(lists: dict[str, list[Any]]) -> None:
+    """Lists that run parallel to a list of times become series, each with its description."""
+    clock = next(
+        (k for k, v in lists.items() if type(v[0]) is not dict and _has_time({k: v[0]})), ""
+    )
+    for rows in lists.values() if clock else ():
+        if all(type(row) is list and len(row) == len(lists[clock]) for row in rows):
+            beside = (v for k, v in lists.items() if len(v) == len(rows) and k != clock)
+            owners = next((each for each in beside if each is not rows), [{}] * len(rows))
+            for at, owner in enumerate(owners):
+                about = owner if isinstance(owner, dict) else {"series": str(owner)}
+                rows[at] = about | {"list": [str(at)], clock: lists[clock], "value": rows[at]}
 
 
 def _named(names: Iterable[Any], rows: Iterable[Iterable[Any]]) -> list[Record]:

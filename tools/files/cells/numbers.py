@@ -44,6 +44,7 @@ _TO_PLAIN = {".": str.maketrans("", "", "," + _GAPS), ",": str.maketrans(",", ".
 # Accountants' negatives, and what keeps a spreadsheet from changing a cell.
 _NEGATIVE = re.compile(r"\((.*\d.*)\)|([\d.,]*\d)-")
 _GUARDED = re.compile(r"=\"(.*)\"|'(.*)")
+_PAIR = re.compile(r" / |(?<=[^\W\d])/(?=\d)")
 _CLEAR_LEAD = 200
 _PREFIXES = {"n": 1e-9, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3}
 _PREFIXES |= {"M": 1e6, "G": 1e9, "T": 1e12, "P": 1e15, "h": 100.0}
@@ -192,6 +193,20 @@ def _plain(text: str, decimal: Callable[[], str]) -> Floats | None:
         return None
     # Adding zero turns −0 into 0, so that a repeat is seen as one.
     return values + 0.0 if len(values) and not (np.abs(values) > MAX_MAGNITUDE).any() else None
+
+
+def halves(column: Column) -> list[Column]:
+    """Two columns, if most cells are two quantities such as 98MiB / 2GiB; or else itself."""
+    cut = (_PAIR.split(cell) for cell in column.sample)
+    pairs = sum(len(c) == 2 and all(split_unit(h) or is_number(h) for h in c) for c in cut)
+    if 2 * pairs <= len(column.sample):
+        return [column]
+    first, second = Column(), Column()
+    for text in column.parts:
+        cells = [[*_PAIR.split(cell, 1), ""] for cell in text.split("\n")]
+        first.add([cell[0] for cell in cells])
+        second.add([cell[1] for cell in cells])
+    return [first, second]
 
 
 def split_unit(text: str) -> tuple[str, str] | None:

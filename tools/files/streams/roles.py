@@ -8,7 +8,7 @@ import numpy as np
 from tracec.core.arrays import Floats, Ints
 from tracec.core.times.calendar import DAY
 from tracec.tools.files.cells import names
-from tracec.tools.files.cells.numbers import STATES, WORD, is_number, read_cell
+from tracec.tools.files.cells.numbers import FIRST_UNIT, STATES, WORD, is_number, read_cell
 from tracec.tools.files.frame import Frame, joined
 from tracec.tools.files.times.spellings import as_date, is_clock
 
@@ -62,16 +62,30 @@ class Roles:
         named = whole and (names.is_identifier(name) or self._is_key(name, values, steps))
         if named or (fixed and (beside or names.is_place(name) or (whole and whose))):
             return "an identifier"
+        if fixed and values.all() and name in self._frame.second_halves:
+            return "a limit"
+        if np.count_nonzero(steps) > 10 and (owner := self._described(values, rows)):
+            return f"it describes {owner}"
         if whole and names.is_quality(name) and len(np.unique(values)) <= 8:
             return "a mark of quality"
         if whole and (names.is_calendar(name) or self._is_calendar(name, values, rows)):
             return "part of the date"
         rising = len(steps) > 4 and (steps > 0).all() and np.median(steps) == 1
-        if whole and (_counts_rows(name, every[:_JUDGED], steps) or (rising and self._leads(name))):
+        bare = whole and (self._frame.numbers(name).kinds[rows] < FIRST_UNIT).all()
+        if bare and (_counts_rows(name, every[:_JUDGED], steps) or (rising and self._leads(name))):
             return "it counts rows"
         if whole and 0 <= values.min() <= values.max() < 10 and self._is_flag(name, values, rows):
             return "a flag, or a mark of quality"
         return "another time" if _keeps_time(name, values, times, steps, passed) else None
+
+    def _described(self, values: Floats, rows: Ints) -> str | None:
+        """A column of a few names, each of which always has the same one of these values."""
+        for name in filter(names.names_series, self._frame.names):
+            if 2 * sum(map(is_number, sample := self._frame.sample(name))) < len(sample):
+                codes = self._frame.codes(name)[0][rows]
+                if len({*zip(codes, values, strict=True)}) == len({*codes}) <= len(rows) / 3:
+                    return name
+        return None
 
     def _leads(self, name: str) -> bool:
         """Whether it stands before the time, and the readings after. A table has its keys so."""

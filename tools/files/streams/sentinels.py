@@ -2,7 +2,7 @@
 
 A code is a stream's lowest or highest value, exactly the same each time and far from all the
 others. A fault can look just so. So zero is never a code, a number that is not a well-known code
-must recur, and a high one needs more evidence than a negative one.
+must recur, and a high one needs more evidence than a negative one: one long run is a plateau.
 """
 
 from typing import NamedTuple
@@ -79,9 +79,10 @@ def _suspect(values: Floats, code: float) -> _Suspect | None:
     if cells < 3 or len(distances) < _NEAREST or gap < 5 * np.median(np.diff(distances[:_NEAREST])):
         return _Suspect(code, cells, False, False)
     spread = np.ptp(np.quantile(others, [0.05, 0.95]))
-    recurs = (marked[1:] > marked[:-1]).sum() >= 3 or cells > len(others)
+    returns = (marked[1:] > marked[:-1]).sum() >= 3
+    recurs = returns or cells > len(others)
     if code < 0:
         return _Suspect(code, cells, bool(recurs and gap > spread / 20), gap > spread / 200)
     return _Suspect(
-        code, cells, bool(recurs and often and gap > 10 * spread), recurs and gap > spread
+        code, cells, bool(returns and often and gap > 10 * spread), recurs and gap > spread
     )

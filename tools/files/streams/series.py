@@ -4,7 +4,7 @@ A column does so if it tells apart rows that have the same time. Where series ar
 different moments, it does so if its name says as much, or if the rows behave as several series.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -203,9 +203,11 @@ class _Trial:
             return True
         if number:
             return False
-        mixed = switches.mean() >= 0.3 and self._zigzags(groups, finer)
+        zigzags = list(self._zigzags(groups, finer)) if switches.mean() >= 0.3 else []
+        mixed = any(zigzags)
         if _is_regular(gaps):
-            return named and mixed
+            # One row on each beat is one series, unless half of its readings say otherwise.
+            return named and mixed and 2 * sum(zigzags) >= len(zigzags)
         generic = any(map(names.is_value, self._frame.names))
         found = named or mixed or bool(generic and switches.mean() >= 0.3)
         self.doubtful += [name] * bool(not found and switches.mean() >= 0.3)
@@ -235,16 +237,15 @@ class _Trial:
             back.sum() >= added and changes[back].mean() >= 0.8 and changes.sum() <= 4 * added
         )
 
-    def _zigzags(self, groups: Ints, finer: Ints) -> bool:
-        """Whether the readings jump about until they are parted."""
+    def _zigzags(self, groups: Ints, finer: Ints) -> Iterator[bool]:
+        """For each column that varies within the parts: whether it jumps about until parted."""
         for name in self._frame.names:
             if names.is_value(name) or self._kinds.get(name) == NUMBER:
                 values = self._frame.numbers(name).values[self._timed]
                 together, apart = (np.abs(self._gaps(g, values)) for g in (groups, finer))
                 together, apart = together[~np.isnan(together)], apart[~np.isnan(apart)]
-                if len(apart) and together.sum() * len(apart) > 3 * apart.sum() * len(together):
-                    return True
-        return False
+                if apart.any() or (len(apart) and names.is_value(name)):
+                    yield bool(together.sum() * len(apart) > 3 * apart.sum() * len(together))
 
 
 def _is_regular(gaps: Floats, slack: float = 0.1) -> bool:

@@ -23,6 +23,7 @@ _END = re.compile(
     r"|(?<=\d{4}) (?:-|–|to) \d+[-/.]\d+[-/.]\d+$",
     re.IGNORECASE,
 )
+_UNPADDED = re.compile(r"(?<![\d:])(\d\d?):(\d\d?):(\d\d?)(?!\d)")
 _DASHED_SPAN = re.compile(r"( (\d\d):(\d\d))-(\d\d):(\d\d)$")
 
 
@@ -39,13 +40,18 @@ class Written(NamedTuple):
     again: bool = False
 
 
+def _padded(cell: str) -> str:
+    """With single spaces, and 9:5:0 as 9:05:00."""
+    return _UNPADDED.sub(lambda m: f"{m[1]}:{m[2]:0>2}:{m[3]:0>2}", " ".join(cell.split()))
+
+
 def bare(cell: str) -> tuple[str, str | None]:
     """A time or the start of a span, and the zone that it names.
 
     >>> bare("14.03.2024 00:00 - 14.03.2024 01:00 (CET/CEST)")
     ('14.03.2024 00:00', 'Europe/Berlin')
     """
-    text = " ".join(cell[:200].split())
+    text = _padded(cell[:200])
     if zone := (found := ZONE.search(text)) and zone_in(found[0]):
         text = re.sub(r"[(\[][ A-Za-z]*[)\]]", " ", ZONE.sub(" ", text)).strip()
     return re.sub(r"([-+]\d\d:\d\d)/\d.*", r"\1", _END.sub(r"\1", text)), zone
@@ -96,4 +102,4 @@ def as_date(cell: str) -> Written | None:
 
 def is_clock(cell: str) -> bool:
     """Whether it is a time of day, or a span of them, with no date."""
-    return bool(_CLOCK.fullmatch(" ".join(cell.split())))
+    return bool(_CLOCK.fullmatch(_padded(cell)))

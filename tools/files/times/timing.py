@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from itertools import chain, islice
 from typing import Literal, NamedTuple
 
 from tracec.core.times.calendar import DAY
@@ -193,6 +194,16 @@ def _why_none(table: Table, cells: list[Column], timed: list[int]) -> str:
         return f"{table.name} has its times across the top; transpose it, to have a row for each"
     if len(header) == 1 and table.layout:
         return f"{table.name} has one column; separate times from values with , ; | tabs or spaces"
+    lines = [*(table.layout.above if table.layout else ()), *(b.text for b in table.unusable[:50])]
+    texts = (
+        chain(() if timed else lines, *(column.sample for column in cells)) if table.layout else ()
+    )
+    for text in islice(filter(as_date, texts), 1):
+        return (
+            f"{table.name} is not one table with a time in each row: times such as "
+            f"{shown(text.strip())} are on only some lines; give each row its time, in one column"
+            ", or name a column that counts seconds in --time-column"
+        )
     for at in timed[:1]:
         return (
             f"{table.name} has no column of dates: {shown(header[at])} holds "
