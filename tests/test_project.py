@@ -22,8 +22,8 @@ from tracec.tools.config import catalogue
 LAYERS = ("schemas", "core", "consumer", "tools")
 # The parts of the core. Each may import only from those before it.
 CORE = (
-    *("arrays", "values", "rejects", "scores", "times", "config", "reading", "rows", "paper"),
-    *("live", "alerts", "paging", "state", "judge", "feed", "detector", "__init__"),
+    *("arrays", "values", "names", "rejects", "scores", "times", "config", "reading", "rows"),
+    *("paper", "live", "alerts", "paging", "state", "judge", "feed", "detector", "__init__"),
 )
 OUTSIDE = {
     "schemas": {"msgspec"},

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
+from tracec.core.names import TIME_NAMES
 from tracec.core.times.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE, zone_of
 from tracec.core.values import shown
 from tracec.schemas.errors import InputError
@@ -15,7 +16,6 @@ from tracec.schemas.rows import FREQUENCY_STREAM, TIME_COLUMN
 from tracec.schemas.sources import InputSettings
 from tracec.tools.files.account import Note, paced
 from tracec.tools.files.cells.column import Column
-from tracec.tools.files.cells.names import TIME_NAMES
 from tracec.tools.files.cells.numbers import read_column
 from tracec.tools.files.cells.opening import texts
 from tracec.tools.files.cells.table import Block, Table, read_table, refusal

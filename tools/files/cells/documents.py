@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
+from tracec.core.names import is_identifier, is_time
 from tracec.core.reading.formats import documents
 from tracec.core.reading.formats.sample import Layout, UnreadableError
 from tracec.core.rows.decode import RefusalError, parse_record
@@ -13,7 +14,6 @@ from tracec.core.values import folded, shown, spells_value
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_NESTING, REJECT_ROW_LENGTH
 from tracec.schemas.rows import TIME_COLUMN, BadRow
-from tracec.tools.files.cells.names import is_identifier, is_time
 from tracec.tools.files.cells.opening import Text
 from tracec.tools.files.cells.table import Block, Table
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate, islice, pairwise
 from typing import NamedTuple
 
+from tracec.core import names
 from tracec.core.values import folded
-from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.times.spellings import as_date, is_clock
 

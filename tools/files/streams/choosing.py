@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tracec.core import names
 from tracec.core.arrays import Floats
 from tracec.core.values import folded, matches, nearest, shown
 from tracec.schemas.errors import InputError
@@ -13,7 +14,6 @@ from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
 from tracec.schemas.settings import Settings
 from tracec.tools.files.account import Account, listed
-from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import ABSENT, PLAIN
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.streams import roles

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from tracec.core import names
 from tracec.core.arrays import Floats, Ints
 from tracec.core.times.calendar import DAY
-from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import FIRST_UNIT, STATES, WORD, is_number, read_cell
 from tracec.tools.files.frame import Frame, joined
 from tracec.tools.files.times.spellings import as_date, is_clock

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tracec.core import names
 from tracec.core.arrays import Floats, Ints
 from tracec.core.times.calendar import DAY
 from tracec.core.values import shown
 from tracec.tools.files.account import Note
-from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import STATE, STATES, WORD, is_number, read_cell
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.times.spellings import as_date, is_clock

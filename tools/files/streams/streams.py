@@ -6,13 +6,13 @@ from zlib import crc32
 
 import numpy as np
 
+from tracec.core import names
 from tracec.core.arrays import Floats, Ints
 from tracec.core.times.calendar import DAY, SETTLEMENT_PERIOD
 from tracec.core.times.pace import gaps_of, is_exact, period_of
 from tracec.core.values import shown
 from tracec.schemas.limits import MAX_NAME_LENGTH
 from tracec.tools.files.account import Account, listed
-from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD, base_of
 from tracec.tools.files.frame import Frame
 

@@ -8,12 +8,12 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from tracec.core import names
 from tracec.core.times.calendar import DAY, instant
 from tracec.core.times.parsing import parse_stamp
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
 from tracec.tools.files.account import Note
-from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.cells.opening import Text
 from tracec.tools.files.times.dates import ORDERS, settle_date_order

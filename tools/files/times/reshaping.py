@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
+from tracec.core import names
 from tracec.core.times.calendar import DAY
 from tracec.schemas.rows import BadRow
-from tracec.tools.files.cells import names
 from tracec.tools.files.cells.numbers import is_number
 from tracec.tools.files.cells.opening import Text
 from tracec.tools.files.cells.table import Block, Table

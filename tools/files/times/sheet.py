@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tracec.core import names
 from tracec.core.arrays import Ints
 from tracec.core.rejects import excerpt
 from tracec.core.rows.decode import as_json
@@ -21,7 +22,6 @@ from tracec.schemas.limits import MAX_COLUMNS
 from tracec.schemas.rows import FORECAST_COLUMN, TIME_COLUMN, BadRow, Reason
 from tracec.schemas.sources import FileDateOrder, InputSettings
 from tracec.tools.files.account import Note, paced
-from tracec.tools.files.cells import names
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.numbers import read_column, settle_decimal
 from tracec.tools.files.cells.opening import texts

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Literal, NamedTuple
 
+from tracec.core import names
 from tracec.core.times.calendar import DAY
 from tracec.core.values import folded, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import DATE_COLUMN, PERIOD_COLUMN
-from tracec.tools.files.cells import names
 from tracec.tools.files.cells.column import Column
 from tracec.tools.files.cells.table import Table
 from tracec.tools.files.times.banners import UNDATED
