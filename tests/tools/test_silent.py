@@ -432,6 +432,19 @@ def test_a_name_that_changes_on_an_even_beat_is_no_series(read):
     assert data.account.left_out["km"] == "it describes server"
 
 
+@pytest.mark.parametrize("slip", ["CAFÉ", "cafe\u0301", "café.", "ｃafé"])
+def test_a_slip_in_a_name_makes_no_series_unless_both_have_one_time(read, slip):
+    rows = [
+        f"{T0 + 3600 * n},{slip if (n, host) == (0, 'café') else host},{value}\n"
+        for n, value in enumerate(wave(9, 2, rows=30))
+        for host in ("bar", "café")
+    ]
+    data = read(text := "time,host,value\n" + "".join(rows))
+    assert data.shape.streams == ("bar", "café")
+    assert any("another spelling of 'café'" in note for note in data.account.notes)
+    assert len(read(f"{text}{T0},café,1.5\n").shape.streams) == 3
+
+
 def test_one_long_plateau_is_a_reading(read):
     cells = marked(wave(250, 5), 28765.4321, lambda n: n > 120)
     assert [row.values[0] for row in read(table("time,a", cells)).decoded()] == cells

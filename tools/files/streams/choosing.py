@@ -39,7 +39,7 @@ class Chooser:
             spared = map(frame.find, (*(settings.feed.streams or ()), labels or "\0"))
             keys = find_series(frame, times, self._of_feeds, set(spared), account.note)
         account.series_columns = keys = [name for name in keys if name not in self._of_feeds]
-        self.series = series_by(frame, self._of_feeds + keys)
+        self.series = series_by(frame, self._of_feeds + keys, times, account.note)
         # A line with no time, such as one of totals, is of no series.
         self._rows = [
             r if isinstance(r, slice) else r[~np.isnan(times[r])] for r in self.series.rows()

@@ -12,7 +12,7 @@ import numpy as np
 from tracec.core import names
 from tracec.core.arrays import Floats, Ints
 from tracec.core.times.calendar import DAY
-from tracec.core.values import shown
+from tracec.core.values import folded, shown
 from tracec.tools.files.account import Note
 from tracec.tools.files.cells.numbers import STATE, STATES, WORD, is_number, read_cell
 from tracec.tools.files.frame import Frame
@@ -38,18 +38,32 @@ class Series(NamedTuple):
         return list(np.split(order, np.cumsum(np.bincount(self.of_row))[:-1]))
 
 
-def series_by(frame: Frame, columns: Sequence[str]) -> Series:
+def series_by(frame: Frame, columns: Sequence[str], times: Floats, note: Note) -> Series:
     """In order of their names, so that the order of the rows does not matter."""
     groups = np.zeros(frame.size, np.int64)
     if not columns:
         return Series([], groups, [()])
-    coded = [frame.codes(name) for name in columns]
+    coded = [_without_slips(*frame.codes(name), times, note) for name in columns]
     for codes, texts in coded:
         ranks = np.argsort(sorted(range(len(texts)), key=texts.__getitem__))
         groups = _crossed(groups, ranks[codes])
     _, firsts = np.unique(groups, return_index=True)
     cells = [tuple(texts[codes[row]] for codes, texts in coded) for row in firsts]
     return Series(list(columns), groups, cells)
+
+
+def _without_slips(
+    codes: Ints, texts: list[str], times: Floats, note: Note
+) -> tuple[Ints, list[str]]:
+    """A rare spelling of a name joins the usual one, unless the two ever share a time."""
+    counts, usual = np.bincount(codes, minlength=len(texts)), dict[str, int]()
+    for code in np.argsort(-counts, kind="stable").tolist():
+        meant = usual.setdefault(folded(texts[code]).rstrip("."), code)
+        rare = 0 < 10 * counts[code] <= counts[meant]
+        if rare and not np.isin(times[codes == code], times[codes == meant]).any():
+            note(f"reading {shown(texts[code])} as another spelling of {shown(texts[meant])}")
+            codes[codes == code] = meant
+    return codes, texts
 
 
 def find_series(
