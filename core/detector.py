@@ -1,14 +1,20 @@
 """The public face of a Feed."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self, overload
+from typing import Any, Literal, Self, cast, overload
 
+from tracec.core.config.shape import settings_of
 from tracec.core.feed import Feed
+from tracec.core.frames import DataFrame, FrameReader, frame_of, is_frame
+from tracec.core.names import TIME_NAMES
 from tracec.core.state.snapshots import unseal
+from tracec.core.values import folded
 from tracec.schemas.messages import Incident, Message, Output
+from tracec.schemas.rows import BadRow, Decoded
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 
-Rows = Iterable[Mapping[str, Any]]
+Row = Mapping[str, Any]
+Rows = Iterable[Row] | DataFrame
 
 
 class Detector:
@@ -24,6 +30,7 @@ class Detector:
 
     def __init__(self, settings: Settings | None = None, *, feed: str = DEFAULT_FEED) -> None:
         self._feed = Feed(feed, settings or Settings())
+        self._frames = FrameReader(settings_of(feed, settings or Settings()))
 
     @overload
     def push(self, rows: Rows, *, incidents: Literal[False] = False) -> list[Message]: ...
@@ -32,14 +39,28 @@ class Detector:
     def push(self, rows: Rows, *, incidents: bool = False) -> list[Any]:
         """Take rows, each like a record on the input topic, and give the messages they cause.
 
+        A pandas DataFrame is read as a file is, and raises TracecError if it cannot be.
         With `incidents`, each Incident is among them, in its place.
         """
         if isinstance(rows, Mapping):
             raise TypeError("push takes an iterable of rows; put a single row in a list")
-        feed = self._feed
-        numbered = enumerate(rows, feed.tally.received + 1)
-        sent = feed.push([feed.decoder.fields(row, "python", number) for number, row in numbered])
+        feed, first = self._feed, self._feed.tally.received + 1
+        if is_frame(rows):
+            items = self._frames.read(rows, feed.decoder, first)
+        else:
+            items = [self._decode(row, n) for n, row in enumerate(cast(Iterable[Row], rows), first)]
+        sent = feed.push(items)
         return sent if incidents else _without_incidents(sent)
+
+    def _decode(self, row: Row, number: int) -> Decoded:
+        """A row with no timestamp may have its time under another usual name."""
+        decoder = self._feed.decoder
+        item = decoder.fields(row, "python", number)
+        if type(item) is BadRow and item.reason == "bad_time" and not decoder.time_column:
+            keys = {folded(str(key)) for key in row}
+            column = next((name for name in TIME_NAMES if name in keys), None)
+            return decoder._replace(time_column=column).fields(row, "python", number)
+        return item
 
     @overload
     def finish(self, *, incidents: Literal[False] = False) -> list[Message]: ...
@@ -49,6 +70,14 @@ class Detector:
         """At the end of the input, score the rows that wait and the last window. Not for paper."""
         sent = self._feed.finish()
         return sent if incidents else _without_incidents(sent)
+
+    @staticmethod
+    def to_frame(
+        messages: Iterable[Output],
+        kind: Literal["window", "alert", "incident", "reject"] = "window",
+    ) -> Any:
+        """A pandas DataFrame of the messages of one kind. Nested fields become `a.b`."""
+        return frame_of(messages, kind)
 
     def snapshot(self) -> bytes:
         """All that is needed to carry on, in the format that `tracec snapshot import` takes."""
@@ -60,6 +89,7 @@ class Detector:
         state = unseal(snapshot)
         detector = cls.__new__(cls)
         detector._feed = Feed(state.feed, settings or Settings(), state)
+        detector._frames = FrameReader(settings_of(state.feed, settings or Settings()))
         return detector
 
 

@@ -23,7 +23,18 @@ LAYERS = ("schemas", "core", "consumer", "tools")
 # The parts of the core. Each may import only from those before it.
 CORE = (
     *("arrays", "values", "names", "rejects", "scores", "times", "config", "reading", "rows"),
-    *("paper", "live", "alerts", "paging", "state", "judge", "feed", "detector", "__init__"),
+    *(
+        "paper",
+        "live",
+        "alerts",
+        "paging",
+        "state",
+        "judge",
+        "feed",
+        "frames",
+        "detector",
+        "__init__",
+    ),
 )
 OUTSIDE = {
     "schemas": {"msgspec"},
@@ -36,6 +47,7 @@ OUTSIDE = {
         "numba",
         "numpy",
         "opentelemetry",
+        "pandas",
     },
 }
 # The core has no I/O and no clock.
@@ -93,7 +105,7 @@ def public_names():
             value = getattr(module, name)
             if isinstance(value, type) and issubclass(value, msgspec.Struct):
                 yield from (f"{name}.{field}" for field in value.__struct_fields__)
-    for name in ("__init__", "push", "finish", "snapshot", "restore"):
+    for name in ("__init__", "push", "finish", "snapshot", "restore", "to_frame"):
         parameters = inspect.signature(getattr(tracec.core.Detector, name)).parameters
         yield from (f"Detector.{name}({each})" for each in parameters)
     yield from _flags(typer.main.get_command(build()), "tracec")
@@ -127,8 +139,11 @@ def test_links_in_the_manual_lead_somewhere():
 
 
 def test_the_manuals_python_example_runs(capsys):
-    (code,) = re.findall(
+    blocks = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.DOTALL
     )
-    exec(code, {})
-    assert "flow" in capsys.readouterr().out
+    assert blocks
+    scope = {}
+    for code in blocks:
+        exec(code, scope)
+        assert "flow" in capsys.readouterr().out
