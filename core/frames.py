@@ -188,7 +188,7 @@ class FrameReader:
         """The streams: columns of numbers that are named, or whose names say nothing against it."""
         import pandas
 
-        found, switches = {}, {}
+        found, switches = dict[str, Any](), dict[str, Any]()
         codes = [c for c in self._options.missing if re.fullmatch(r"[-+]?\d+(\.\d*)?", c)]
         for name, column in table.items():
             if folded(name) == folded(FORECAST_COLUMN):

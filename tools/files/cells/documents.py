@@ -268,7 +268,7 @@ def _pair_with_times(lists: dict[str, list[Any]]) -> None:
     for rows in lists.values() if clock else ():
         if all(type(row) is list and len(row) == len(lists[clock]) for row in rows):
             beside = (v for k, v in lists.items() if len(v) == len(rows) and k != clock)
-            owners = next((each for each in beside if each is not rows), [{}] * len(rows))
+            owners: list[Any] = next((v for v in beside if v is not rows), [{}] * len(rows))
             for at, owner in enumerate(owners):
                 about = owner if isinstance(owner, dict) else {"series": str(owner)}
                 rows[at] = about | {"list": [str(at)], clock: lists[clock], "value": rows[at]}
