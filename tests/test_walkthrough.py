@@ -40,7 +40,9 @@ def test_the_outage_in_the_example_topic_pages_once_and_resolves(tmp_path):
                 agent.send("telegraf", b"").get(60)
             fill = arguments_of("python examples/telegraf", port)
             subprocess.run([sys.executable, *fill, bootstrap], check=True, cwd=ROOT)
-            opened, resolved = pager.stdout.readline(), pager.stdout.readline()
+            said = [pager.stdout.readline()]
+            while said[-1] and not said[-1].startswith("resolved"):
+                said.append(pager.stdout.readline())
         finally:
             pager.kill()
         console = up.wait_for("serving the console")["url"]
@@ -52,8 +54,10 @@ def test_the_outage_in_the_example_topic_pages_once_and_resolves(tmp_path):
         until(shown)
         tried = rig.tracec(*arguments_of("tracec ingest", port)).stdout
         up.stop()
-    # By where the window ends, the incident may have opened just before it had lasted.
-    assert opened.split(" ", 1)[0] in ("opened", "worse")
-    assert opened.split(" ", 1)[1].startswith("critical web-2 http.requests fell")
+    opened, *worse, resolved = said
+    # By where the window ends, the incident may have opened just before it alerted.
+    assert re.match(r"(opened|worse) warning web-2 http.requests fell to 0", opened)
+    assert {" ".join(each.split()[:4:2]) for each in worse} == {"worse web-2"}
+    assert worse[-1].startswith("worse critical web-2 http.requests fell to 0")
     assert resolved.startswith("resolved critical web-2 http.requests recovered")
     assert '"http.latency_ms"' in tried

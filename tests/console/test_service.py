@@ -18,7 +18,7 @@ from kafka.errors import TopicAuthorizationFailedError
 from tests.browser import new_page
 from tests.console.messages import NASTY, STEP, drawn, record_of, window
 from tests.consumer.rig import Rig
-from tests.notify.receivers import HOUR, publish, resolved
+from tests.notify.receivers import HOUR, publish, resolved, summarise
 from tests.support import PATIENCE, fetched, until
 from tracec.consumer.console.app import create_app
 from tracec.consumer.console.service import follow, site_of
@@ -190,6 +190,7 @@ def test_pages_take_under_a_second_with_a_thousand_feeds_and_ten_thousand_incide
     publish_windows(rig, (window(f"f{n}", last, streams) for n in range(1000)))
     heard = {"first_row": (last - 9000) * STEP, "newest_row": last * STEP, "period": 60}
     summaries = (Summary(feed=f"f{n}", streams=tuple(streams), **heard) for n in range(1000))
+    summarise(rig)
     rig.send_all(map(record_of, summaries), summaries_topic(rig.settings))
     console, url = start(rig)
     until(lambda: console.metric("console_ready") == 5)

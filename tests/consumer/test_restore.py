@@ -187,7 +187,7 @@ def test_other_settings_stop_it(warm):
     ("key", "value", "words"),
     [
         ("snapshot/0/gb", b"rubbish", "feed 'gb': the stored state is damaged"),
-        ("snapshot/0/gb", msgspec.msgpack.encode(Sealed(4, 0, b"")), "newer format (4)"),
+        ("snapshot/0/gb", msgspec.msgpack.encode(Sealed(5, 0, b"")), "newer format (5)"),
         ("journal/0/gb", None, "part of the state is gone"),
         ("checkpoint", b"rubbish", "damaged"),
     ],

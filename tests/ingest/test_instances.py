@@ -166,7 +166,10 @@ def test_three_weeks_of_deploys_page_nobody_and_one_workers_stop_alerts():
     values, stop = three_weeks(300)
     documents = [each for outcome in outcomes(values) for each in outcome.documents()]
     assert {feed for feed, _ in documents} == {"shop"}
-    messages = Detector(feed="shop").push([document for _, document in documents])
+    messages = Detector(feed="shop").push([each for _, each in documents], incidents=True)
     (alert,) = [each for each in messages if isinstance(each, Alert)]
     assert stop < alert.end.timestamp() < stop + 7200
-    assert alert.lead_stream == "service_instances"
+    # The work dips first, until the other worker has taken it over.
+    assert [each for each in messages if each.id == alert.incident][-1].streams[
+        0
+    ] == "service_instances"

@@ -275,7 +275,7 @@ def test_a_tighter_budget_sends_fewer_pages_and_only_the_graver_faults_page():
     assert list(found) == [1, 2, 3, 7, 21, None]
     assert [each.faults["plain"].caught for each in found.values()] == [1, 1, 2, 3, 3, 3]
     assert found[None].pages_a_week == 7
-    assert all(n <= found[n].pages_a_week <= n + 1.5 for n in (1, 2, 3))
+    assert all(n - 0.25 <= found[n].pages_a_week <= n + 1 for n in (1, 2, 3))
     assert budgets.table().rows[1][::2] == ["2 (as set)", "0.33"]
 
 
