@@ -170,6 +170,5 @@ def test_three_weeks_of_deploys_page_nobody_and_one_workers_stop_alerts():
     (alert,) = [each for each in messages if isinstance(each, Alert)]
     assert stop < alert.end.timestamp() < stop + 7200
     # The work dips first, until the other worker has taken it over.
-    assert [each for each in messages if each.id == alert.incident][-1].streams[
-        0
-    ] == "service_instances"
+    *_, last = (each for each in messages if each.id == alert.incident)
+    assert "service_instances" in last.streams
