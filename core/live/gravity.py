@@ -257,7 +257,9 @@ def _level_floor(s: Stream, row: Row) -> float:
     """A stream that is mostly zero has no size, and its move stands in for one."""
     size = s.size or 2 * abs(row.value)
     known_range = 0.0 if s.priority else RANGE_FLOOR * s.full
-    return max(LEVEL_FLOOR * size, known_range, s.grain, reading.rounding(row.value))
+    # One step is no flicker in a count that has never moved, such as a service's instances.
+    grain = 0.0 if s.size and s.ranks[HIGH, FIRST] == -s.ranks[LOW, FIRST] else s.grain
+    return max(LEVEL_FLOOR * size, known_range, grain, reading.rounding(row.value))
 
 
 @compiled

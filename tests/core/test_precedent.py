@@ -94,9 +94,10 @@ def test_a_small_change_that_lasts_in_a_steady_stream_alerts():
     assert [each.severity for each in plant.run({"hz": hertz}).alerts_in(fault)] == ["warning"]
 
 
-def test_a_count_that_has_never_moved_alerts_when_it_loses_one():
+@pytest.mark.parametrize("row", range(4))
+def test_a_count_that_has_never_moved_alerts_when_it_loses_one(row):
     plant = Plant(22, 60)
-    workers = np.where(plant.days < 21, 2.0, 1.0)
+    workers = np.where(np.arange(len(plant.days)) < plant.span(21).start + row, 2.0, 1.0)
     assert len(plant.run({"workers": workers}).alerts_from(21)) == len(plant.alerts) == 1
 
 

@@ -171,4 +171,4 @@ def test_three_weeks_of_deploys_page_nobody_and_one_workers_stop_alerts():
     assert stop < alert.end.timestamp() < stop + 7200
     # The work dips first, until the other worker has taken it over.
     *_, last = (each for each in messages if each.id == alert.incident)
-    assert "service_instances" in last.streams
+    assert last.streams[0] == "service_instances"
