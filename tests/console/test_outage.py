@@ -14,7 +14,7 @@ from tracec.tools.broker.jvm import free_port
 def test_an_outage_on_200_hosts_is_a_few_messages_whose_link_leads_to_a_verdict(rig, browser):
     hosts, slack, port = [f"web-{n:03}" for n in range(200)], Hook(), free_port()
     rig.set(feed_period="PT1M", feed_streams="flow,heat", consumer_silence_after=0)
-    pumps = [Pump(rig, name, minutes_ago=24 * 60) for name in hosts]
+    pumps = [Pump(rig, name) for name in hosts]
 
     def send(count, tripped=False):
         rig.send_all(row for pump in pumps for row in pump.rows(count, tripped))

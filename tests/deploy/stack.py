@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 import numpy as np
 import yaml
 
-from tests.notify.receivers import Hook, Server, alertmanager
+from tests.notify.receivers import DAY, Hook, Server, alertmanager
 from tests.support import ROOT
 from tracec.tools.broker.jvm import free_port
 
@@ -23,11 +23,18 @@ WARM_ROWS = 400
 
 
 class Pump:
-    """A feed of one-minute rows, whose first is so many minutes old."""
+    """A feed of one-minute rows, whose first is so many minutes old.
 
-    def __init__(self, rig, name, minutes_ago=720):
-        self.rig, self.name = rig, name
-        self.time = (int(time.time()) // 240 * 4 - minutes_ago) * 60
+    By default it starts at the last midnight that is 12 hours past. Whether a fault counts as a
+    precedent for the next depends on where midnight falls, so that must not vary between runs.
+    """
+
+    def __init__(self, rig, name, minutes_ago=None):
+        self.rig, self.name, now = rig, name, int(time.time())
+        if minutes_ago is None:
+            self.time = (now - DAY // 2) // DAY * DAY
+        else:
+            self.time = (now // 240 * 4 - minutes_ago) * 60
         self._random = np.random.default_rng(list(name.encode()))
 
     def rows(self, count, tripped=False):

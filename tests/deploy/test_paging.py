@@ -57,6 +57,8 @@ def test_each_outage_pages_once_and_resolves_and_maintenance_and_history_page_no
 ):
     budgeted = [{"name": "others", "feeds": "other-*", "pages_per_week": 3}]
     rig.set(consumer_silence_after=3, notify_routes=json.dumps(budgeted))
+    # On a busy machine Alertmanager may take its turn late, and would miss a page that had ended.
+    rig.set(notify_linger=8)
     far, twice, behind, killed, muted = fleet(
         rig, ["feed500", "twice", "behind", "killed", "muted"]
     )
