@@ -1,15 +1,15 @@
-"""Alertmanager is sent each page as it now stands, again and again. Its ways shape this:
+"""The Alertmanager receiver. It is sent each page's present state, again and again, because:
 
-- It keeps alerts in memory only, and believes the request that arrives last. So every
+- Alertmanager keeps alerts in memory only, and believes the request that arrives last. So every
   `notify.resend` seconds it is reminded of open pages, and of resolved ones for a while.
 - It ends an alert that is not renewed. So each is sent with a day to live, or a stop of `notify`
   would look like a recovery.
-- An alert is its labels. So an incident that becomes critical, or a page, is a further alert beside
-  the first, and all end together. What else changes is an annotation.
-- It tells nobody of an alert that ends before its group's next turn. So a page fires for at
-  least that long: it lingers, and is then `heard`.
+- It identifies an alert by its labels. So an incident that becomes critical, or a page, is a
+  further alert beside the first, and all end together. What else changes is an annotation.
+- It tells nobody of an alert that ends before its group's next flush. So a page fires for at least
+  that long (`notify.linger`), after which it is marked `heard`.
 - It does not wait to group an alert that started long ago, as every incident did. So until a page
-  is heard, it starts when it was sent.
+  is heard, its start is the time at which it was sent.
 """
 
 import math
@@ -24,7 +24,7 @@ from msgspec.structs import replace
 from tracec.consumer.notify.alertmanager_config import ALERT_NAME, TIMERS, longest_turn, warnings
 from tracec.consumer.notify.endpoint import DeliveryError, Endpoint
 from tracec.consumer.notify.links import incident_link
-from tracec.consumer.notify.notifier import Due
+from tracec.consumer.notify.notifier import Clock, Due
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Instant
 from tracec.schemas.notify import DEFAULT_ROUTE, Page, Route
@@ -93,41 +93,12 @@ class Alertmanager:
         reminders.sort(key=lambda page: sent[page.id])
         return [Due([page]) for page in changes] + [Due([page], True) for page in reminders]
 
-    def send(self, pages: list[Page], now: float) -> list[Page]:
-        self._ask_status()
-        advanced = [self._advanced(page, now) for page in pages]
-        alerts = [alert for page in advanced for alert in self._alerts(page, now)]
-        self.endpoint.request("/api/v2/alerts", msgspec.json.encode(alerts))
-        changed = []
-        for page, after in zip(pages, advanced, strict=True):
-            if page != after:
-                page.fired, page.heard, page.unsent = after.fired, after.heard, after.unsent
-                page.labels, page.repeat_until = after.labels, after.repeat_until
-                page.earlier_labels = after.earlier_labels
-                changed.append(page)
-            self._sent[page.id] = now
-        return changed
-
-    def give_up(self, pages: list[Page], now: float) -> None:
-        for page in pages:
-            page.unsent, page.repeat_until = [], None
-
-    def _advanced(self, page: Page, now: float) -> Page:
-        """The page as it will be once Alertmanager has taken it."""
-        page = self._labelled(page)
-        fired, heard = page.fired, page.heard
-        if fired is None or (not heard and self._started > fired):
-            fired = now
-        else:
-            heard = heard or now >= fired + self._linger()
-        unsent = page.unsent[-1:] if page.resolved and not heard else []
-        until = self._repeat_until(page, now) if page.resolved and heard else None
-        return replace(page, fired=fired, heard=heard, unsent=unsent, repeat_until=until)
-
-    def _labelled(self, page: Page) -> Page:
-        """Labels are kept with the page, so a change of settings leaves open pages as they are."""
-        if page.fired is not None and not page.has_change:
-            return page
+    def prepare(self, page: Page) -> bool:
+        """Choose its labels. Once chosen they stay, even if the settings change."""
+        # Format 1 stored some of the labels before it had chosen the rest.
+        chosen = "alertname" in page.labels
+        if chosen and not page.has_change:
+            return False
         latest = page.latest
         facts = {
             "incident": latest.id,
@@ -139,14 +110,44 @@ class Alertmanager:
             "severity": latest.severity,
             "page": str(not page.held).lower(),
         }
-        own = self._labels.get(page.route, self._labels[DEFAULT_ROUTE])
-        labels = self._common | facts | own
-        if page.fired is None:
-            return replace(page, labels=labels)
-        if not any((page.labels.get(name), labels[name]) == rise for name, rise in _RISES.items()):
-            return page
-        earlier = [*page.earlier_labels, page.labels]
-        return replace(page, labels=labels, earlier_labels=earlier, fired=None, heard=False)
+        labels = self._common | facts | self._labels.get(page.route, self._labels[DEFAULT_ROUTE])
+        if chosen:
+            if all((page.labels.get(name), labels[name]) != rise for name, rise in _RISES.items()):
+                return False
+            page.earlier_labels.append(page.labels)
+        page.labels, page.fired, page.heard = labels, None, False
+        return True
+
+    def send(self, pages: list[Page], clock: Clock) -> list[Page]:
+        self._ask_status()
+        now, changed = clock(), []
+        advanced = [self._advanced(page, now) for page in pages]
+        alerts = [alert for page in advanced for alert in self._alerts(page, now)]
+        self.endpoint.request("/api/v2/alerts", msgspec.json.encode(alerts))
+        for page, after in zip(pages, advanced, strict=True):
+            if page != after:
+                # Alertmanager's wait begins when the request arrives, which may have taken long.
+                page.fired = page.fired if page.fired == after.fired else clock()
+                page.heard, page.unsent = after.heard, after.unsent
+                page.repeat_until = after.repeat_until
+                changed.append(page)
+            self._sent[page.id] = now
+        return changed
+
+    def give_up(self, pages: list[Page], now: float) -> None:
+        for page in pages:
+            page.unsent, page.repeat_until = [], None
+
+    def _advanced(self, page: Page, now: float) -> Page:
+        """The page as it will be once Alertmanager has taken it."""
+        fired, heard = page.fired, page.heard
+        if fired is None or (not heard and self._started > fired):
+            fired = now
+        else:
+            heard = heard or now >= fired + self._linger()
+        unsent = page.unsent[-1:] if page.resolved and not heard else []
+        until = self._repeat_until(page, now) if page.resolved and heard else None
+        return replace(page, fired=fired, heard=heard, unsent=unsent, repeat_until=until)
 
     def _repeat_until(self, page: Page, now: float) -> float | None:
         """A resolve is repeated until one run of Alertmanager has had it for long enough."""

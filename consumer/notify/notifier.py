@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import chain
 from typing import NamedTuple, Protocol
 
 import structlog
@@ -20,6 +19,8 @@ LONGEST_ASKED_PAUSE = 300.0
 # A message that is refused outright is offered until its incident is over, and at least so many
 # times, which takes about ten minutes.
 REFUSALS, LONGEST_REFUSED_PAUSE = 17, 60.0
+
+Clock = Callable[[], float]
 
 log = structlog.get_logger()
 
@@ -47,7 +48,10 @@ class Receiver(Protocol):
     def due(self, pages: list[Page], now: float) -> list[Due]:
         """What should be sent now, the most urgent first."""
 
-    def send(self, pages: list[Page], now: float) -> list[Page]:
+    def prepare(self, page: Page) -> bool:
+        """Note in a page what must be stored before it is sent. Says whether that changed it."""
+
+    def send(self, pages: list[Page], clock: Clock) -> list[Page]:
         """Make a request, and note it in the pages. Gives those that changed."""
 
     def give_up(self, pages: list[Page], now: float) -> None:
@@ -63,9 +67,7 @@ class _Trouble:
 
 
 class Notifier:
-    def __init__(
-        self, receiver: Receiver, counts: Counts, clock: Callable[[], float] = time.time
-    ) -> None:
+    def __init__(self, receiver: Receiver, counts: Counts, clock: Clock = time.time) -> None:
         self.receiver, self._counts, self._clock = receiver, counts, clock
         self._troubles: dict[str, _Trouble] = {}
         # Since when each page has had something new that is due.
@@ -76,24 +78,30 @@ class Notifier:
     def deliver(self, table: PageTable) -> bool:
         """Send what is due, for one round. Says whether there is more to send at once."""
         began, pages, counts = self._clock(), table.live(), self._counts
+        # These wait for the next round, by when they are stored. A request may arrive though it
+        # is never recorded, and an alert whose labels were then forgotten could not be resolved.
+        unstored = {page.id for page in pages if self.receiver.prepare(page)}
+        table.changed |= unstored
         due = self.receiver.due(pages, began)
         news = [each for each in due if not each.reminder]
         reminders = [each for each in due if each.reminder]
         self._troubles = {d.id: self._troubles[d.id] for d in due if d.id in self._troubles}
         self._waiting = {p.id: self._waiting.get(p.id, began) for d in news for p in d.pages}
         # Finding what is due can itself take that long, in a large outage on a busy machine.
-        sent, ends = False, (now := self._clock()) + max(ROUND_SECONDS, now - began)
-        for batch in chain(self._batches(news, began), self._batches(reminders, began)):
+        ends = (now := self._clock()) + max(ROUND_SECONDS, now - began)
+        batches = self._batches([each for each in news if each.id not in unstored], began)
+        busy = bool(unstored)
+        for batch in batches if unstored else batches + self._batches(reminders, began):
             if self._clock() < self._next_try or self._clock() > ends:
                 break
             self._send(batch, table)
-            sent = True
+            busy = True
         counts.open = sum(page.resolved is None for page in pages)
         counts.failing = sum(len(each.pages) for each in due if each.id in self._troubles)
         counts.failing_since = min((each.since for each in self._troubles.values()), default=None)
         counts.waiting = len(self._waiting)
         counts.waiting_since = min(self._waiting.values(), default=None)
-        return sent
+        return busy
 
     def _batches(self, due: list[Due], now: float) -> list[list[Due]]:
         """In the order given; then, one by one, those that may have caused a failure."""
@@ -109,7 +117,7 @@ class Notifier:
         pages = [page for each in batch for page in each.pages]
         over = {page.id for page in pages if page.done}
         try:
-            changed = self.receiver.send(pages, self._clock())
+            changed = self.receiver.send(pages, self._clock)
         except DeliveryError as error:
             self._failed(batch, error, table)
             return

@@ -8,7 +8,7 @@ import msgspec
 from tracec.consumer.notify import slack
 from tracec.consumer.notify.endpoint import Endpoint
 from tracec.consumer.notify.links import group_link, incident_link
-from tracec.consumer.notify.notifier import Due
+from tracec.consumer.notify.notifier import Clock, Due
 from tracec.consumer.service.secrets import read_secret
 from tracec.core.config.shape import check_timezone
 from tracec.core.paging.digest import digest_of, last_due
@@ -50,7 +50,11 @@ class Webhook:
         owed = [each for each in groups if any(page.unsent for page in each)]
         return [Due(each) for each in sorted(owed, key=lambda each: bool(each[0].notices))]
 
-    def send(self, pages: list[Page], now: float) -> list[Page]:
+    def prepare(self, page: Page) -> bool:
+        return False
+
+    def send(self, pages: list[Page], clock: Clock) -> list[Page]:
+        now = clock()
         said = pages[0].unsent[0] if len(pages) == 1 else _gist(pages)
         # A page that is opened again may repeat a message, which is then no repeat.
         self._post(self._body(pages, now), said + b" " * max(page.reopened for page in pages))

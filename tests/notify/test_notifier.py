@@ -219,7 +219,8 @@ def test_new_pages_go_before_reminders_and_are_counted_while_they_wait(hook):
 
     hook.answer = slowly
     with capture_logs():
-        run.notifier.deliver(run.pages)
+        while not feeds():
+            run.notifier.deliver(run.pages)
         assert (run.counts.waiting, run.counts.waiting_since) == (3000 - len(feeds()), NOW)
         while len(feeds()) < 3000:
             run.notifier.deliver(run.pages)
@@ -239,6 +240,31 @@ def test_an_alert_that_alertmanager_refuses_is_picked_out_of_its_batch(hook):
     assert {alert["labels"]["feed"] for post in hook.taken for alert in post.body} == {"a", "c"}
     assert all(page.done for page in run.pages.pages.values())
     assert run.counts.dropped == 1
+
+
+def test_a_page_that_is_over_fires_for_long_enough_though_its_request_was_slow(hook):
+    run = Run(*lives("a"), alertmanager=(hook.url,), linger=5)
+
+    def slowly(post):
+        run.now += 8 * (len(hook.offered) == 1)
+        return 200
+
+    hook.answer = slowly
+    assert len(run.wait(4).pages.live()) == len(hook.taken) == 1
+    run.wait(2)
+    assert hook.taken[-1].body[0]["endsAt"] == "2027-01-15T07:59:00Z"
+
+
+def test_an_alert_that_arrived_and_was_not_recorded_is_resolved_with_the_rest(hook):
+    run = Run(opened := incident("a", 60, NOW), alertmanager=(hook.url,), linger=0)
+    assert run.notifier.deliver(run.pages)
+    assert (hook.offered, run.pages.pages[opened.id].labels["severity"]) == ([], "warning")
+    hook.answer = lambda post: 504
+    run.wait(1).restart().take(worse(opened), resolved(opened))
+    hook.answer = lambda post: 200
+    run.wait(5)
+    ends = {alert["labels"]["severity"]: alert["endsAt"] for alert in hook.taken[-1].body}
+    assert ends == dict.fromkeys(("warning", "critical"), "2027-01-15T07:59:00Z")
 
 
 def test_a_change_of_labels_in_the_settings_leaves_open_pages_as_they_are(hook):
