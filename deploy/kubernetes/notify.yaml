@@ -49,7 +49,8 @@ spec:
             timeoutSeconds: 5
           resources:
             requests: {cpu: 20m, memory: 128Mi}
-            limits: {memory: 512Mi}
+            # An outage of 10,000 feeds, with a budget and two receivers, takes about 530 MB.
+            limits: {memory: 1Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
