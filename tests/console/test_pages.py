@@ -243,6 +243,13 @@ def test_the_budget_has_the_weeks_pages_the_line_and_the_digest():
     assert "every alert pages" in Page(console().get("/digest")).text
 
 
+def test_no_route_of_a_released_console_has_gone(fleet):
+    pages = "/", "/?with=db", "/incident?id=db", "/feed?name=db-1", "/style.css", "/icon.svg"
+    assert {path: fleet.get(path).status_code for path in pages} == dict.fromkeys(pages, 200)
+    for path in ("/verdict", "/mute", "/unmute", "/sign-in", "/sign-out"):
+        assert "POST" in fleet.options(path).allow, path
+
+
 def test_a_link_that_is_quicker_than_its_incident_loads_again(fleet):
     answer = fleet.get("/incident?id=soon")
     assert (answer.status_code, answer.headers["Refresh"]) == (404, "3")
