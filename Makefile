@@ -21,8 +21,9 @@ check: lint
 test: lint
 	$(BIN)/pytest -m "not deploy" $(SIDE_BY_SIDE)
 
+# In the order of their names, so that the image, which takes longest, does not start last.
 test-deploy: .venv/installed-deploy-test
-	$(BIN)/pytest -m deploy $(SIDE_BY_SIDE)
+	$(BIN)/pytest -m deploy $(SIDE_BY_SIDE) --no-loadscope-reorder
 
 chaos: .venv/installed-test
 	$(BIN)/python -m tests.consumer.chaos --brokers $(BROKERS)

@@ -1,4 +1,5 @@
 import os
+from zipfile import ZipFile
 
 import pytest
 
@@ -20,23 +21,37 @@ def sources(call, tmp_path_factory):
     }
 
 
-@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
-def test_it_installs_into_a_fresh_environment_and_runs_the_demo_there(
-    call, sources, source, tmp_path
+def pip_install(call, scripts, *arguments):
+    constraints = "-c", ROOT / "constraints.txt"
+    call(str(scripts / "pip"), "install", "--no-compile", *constraints, *arguments, cwd=scripts)
+
+
+@pytest.fixture(scope="module")
+def scripts(call, sources, tmp_path_factory):
+    """Those of a fresh environment into which the wheel has been installed."""
+    folder = tmp_path_factory.mktemp("env")
+    call("python", "-m", "venv", folder)
+    pip_install(call, folder / "bin", sources["wheel"])
+    return folder / "bin"
+
+
+@pytest.mark.parametrize("source", ["sdist", "git"])
+def test_each_source_installs_the_wheels_code_dependencies_and_command(
+    call, sources, scripts, source, tmp_path
 ):
-    call("python", "-m", "venv", tmp_path / "env")
-    scripts = tmp_path / "env/bin"
-    call(
-        str(scripts / "pip"),
-        "install",
-        "--no-compile",
-        "-c",
-        ROOT / "constraints.txt",
-        sources[source],
-        cwd=tmp_path,
-    )
+    pip_install(call, scripts, "--no-deps", "--target", tmp_path, sources[source])
+    with ZipFile(sources["wheel"]) as wheel:
+        expected = {n: wheel.read(n) for n in wheel.namelist() if not n.endswith("/RECORD")}
+    assert [name for name in expected if (tmp_path / name).read_bytes() != expected[name]] == []
+    installed = {str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*") if path.is_file()}
+    assert {name for name in installed - set(expected) if ".dist-info/" not in name} == {
+        "bin/tracec"
+    }
+
+
+def test_it_runs_the_demo_in_a_fresh_environment(call, scripts, tmp_path):
     assert call(str(scripts / "tracec"), "demo", cwd=tmp_path).count(": alerted") == 5
-    (packages,) = (tmp_path / "env/lib").glob("*/site-packages")
+    (packages,) = scripts.parent.glob("lib/*/site-packages")
     assert not {"core", "schemas", "consumer", "tools", "tests"} & set(os.listdir(packages))
     for data in (
         "core/py.typed",
