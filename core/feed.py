@@ -15,7 +15,7 @@ from tracec.core.config.shape import check_feed_name, plan_of, settings_for, set
 from tracec.core.judge import Judge, Placed
 from tracec.core.rejects import reject_message
 from tracec.core.rows.decode import Decoder
-from tracec.core.rows.intake import Intake, Run
+from tracec.core.rows.intake import Intake, RowBatch
 from tracec.core.rows.order import moved_row, moves_between
 from tracec.core.rows.windows import as_windows, filled_in, split_closed
 from tracec.core.state import snapshots
@@ -131,7 +131,7 @@ class Feed:
         with self.judge.as_format_1():
             self._score(self._intake.take_as_format_1(items))
 
-    def _score(self, runs: list[Run]) -> list[Output]:
+    def _score(self, runs: list[RowBatch]) -> list[Output]:
         messages: list[Output] = []
         for run in runs:
             if run.change:
@@ -143,7 +143,7 @@ class Feed:
             messages += map(itemgetter(1), placed)
         return messages
 
-    def _change(self, run: Run) -> list[Output]:
+    def _change(self, run: RowBatch) -> list[Output]:
         match run.change:
             case "streams":
                 return self._reshape(run.shape)

@@ -8,7 +8,7 @@ from tracec.consumer.kafka.clients import Client
 from tracec.consumer.run.control import Control
 from tracec.core.reading.bounds import Roster
 from tracec.core.times.calendar import DAY
-from tracec.core.times.lives import Departed
+from tracec.core.times.staleness import Departed
 from tracec.schemas.settings import Settings
 
 # How often orders are looked for while there is room. With none, it is before each batch.

@@ -6,10 +6,11 @@ It always prints one layout, whatever its file has, so patterns are enough to re
 import re
 from collections.abc import Iterator
 
+from tracec.core.times.durations import parse_duration
+
 ALERT_NAME = "TracecIncident"
 # Alertmanager's own defaults.
 TIMERS = {"group_wait": 30.0, "group_interval": 300.0}
-_UNITS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_536_000}
 _LONGEST_TURN = 900
 
 
@@ -23,8 +24,7 @@ def longest_turn(config: str) -> float:
     """
     seconds = [usual for name, usual in TIMERS.items() if f"\n  {name}:" not in config]
     for text in re.findall(r"^[ -]+group_(?:wait|interval): (\w+)$", config, re.MULTILINE):
-        parts = re.findall(r"(\d+)(ms|[smhdwy])", text)
-        seconds.append(sum(float(count) * _UNITS[unit] for count, unit in parts))
+        seconds.append(parse_duration(text) or 0.0)
     return min(max(seconds, default=0.0), _LONGEST_TURN)
 
 

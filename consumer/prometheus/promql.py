@@ -23,8 +23,6 @@ _TOKEN = re.compile(
 # Exact names, as in {__name__=~"a|b"}, and in Prometheus 3's {"a.b"}.
 _BY_NAME = re.compile(r"""(__name__\s*=~?|[{,])\s*(["'`])[\w:.|()]+\2\s*[,}]""")
 _ONE_NAME = re.compile(rf"__name__\s*=(?!~)|[{{,]\s*(?:{_STRING})\s*[,}}]")
-_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400, "y": 365 * 86_400}
-_SPAN = re.compile(r"(\d{1,9})([smhdwy])", re.ASCII)
 
 
 class Query(NamedTuple):
@@ -83,15 +81,3 @@ def parse_query(given: str) -> Query:
         raise SettingsError("""a query is empty; give PromQL, such as --query '{job="node"}'""")
     selectors = (token["selector"] for token in _TOKEN.finditer(text))
     return Query(text, next(filter(None, selectors), ""), alias)
-
-
-def parse_duration(text: str, setting: str) -> int:
-    """A duration as Prometheus writes it, in seconds.
-
-    >>> parse_duration("1h30m", "")
-    5400
-    """
-    text = text.strip()
-    if text != "0" and (not text or _SPAN.sub("", text)):
-        raise SettingsError(f"{setting} {text!r} is not a duration such as 30s, 5m, 12h or 28d")
-    return sum(int(count) * _UNITS[unit] for count, unit in _SPAN.findall(text))

@@ -16,11 +16,12 @@ from msgspec.structs import replace
 
 from tracec.consumer.prometheus import counters, metadata
 from tracec.consumer.prometheus.api import Api, PrometheusError
-from tracec.consumer.prometheus.promql import Query, parse_duration, parse_query
+from tracec.consumer.prometheus.promql import Query, parse_query
 from tracec.consumer.prometheus.server import Points, Series, Server, by_name, unless_refused
 from tracec.consumer.prometheus.sieve import Sieve
 from tracec.core.reading.formats.sample import MetricType, Sample, Tags
 from tracec.core.times.calendar import DAY
+from tracec.core.times.durations import parse_duration
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.prometheus import Cursor, PrometheusSettings
@@ -72,8 +73,8 @@ class Source:
         self._settings, self.sieve, self.api = settings, sieve, Api(settings, tick)
         self._server = Server(self.api, warn)
         self.queries = [parse_query(each) for each in dict.fromkeys(settings.queries)]
-        self.history = parse_duration(settings.history, "--history")
-        self.step = parse_duration(settings.step, "--step") if settings.step else None
+        self.history = _seconds(settings.history, "--history")
+        self.step = _seconds(settings.step, "--step") if settings.step else None
         if self.step is not None and (not self.step or DAY % self.step):
             raise SettingsError(
                 f"--step {settings.step} must go into a day a whole number of times"
@@ -197,6 +198,12 @@ class Source:
                         Sample(name, tags, {"value": value}, int(at), type=kind, chosen=named)
                     )
         return [(int(at), by_step[at]) for at in sorted(by_step)]
+
+
+def _seconds(text: str, flag: str) -> int:
+    if (seconds := parse_duration(text)) is None or seconds % 1:
+        raise SettingsError(f"{flag} {text!r} is not a duration such as 30s, 5m, 12h or 28d")
+    return int(seconds)
 
 
 def step_for(intervals: Iterable[int], history: int) -> int:

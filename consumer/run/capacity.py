@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from tracec.consumer.run.state.store import StoredFeed
-from tracec.core.times.lives import Departed, dead_from
+from tracec.core.times.staleness import Departed, dead_from
 
 # A row costs as much as this many values, however few it has.
 LEAST_WIDTH = 16

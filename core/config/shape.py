@@ -10,6 +10,7 @@ from msgspec.structs import asdict, replace
 
 from tracec.core.config.policy import NESO_COLUMN, matches, policy_of
 from tracec.core.times.calendar import DAY, SETTLEMENT_PERIOD, SETTLEMENT_ZONE, zone_of
+from tracec.core.times.durations import parse_duration
 from tracec.core.values import nearest
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.limits import MAX_NAME_LENGTH, MAX_STREAMS, RANKED_SCORES
@@ -18,7 +19,6 @@ from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
 from tracec.schemas.settings import FeedSettings, Seasonality, Settings
 from tracec.schemas.snapshot import Plan, Shape
 
-_DURATION = re.compile(r"P(?:(\d{1,9})D)?(?:T(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9})S)?)?")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _RULE_KEYS = {"feed": FeedSettings.__struct_fields__, "alerts": AlertSettings.__struct_fields__}
 # All that live had in format 1, where they stand for a feed.channels that was not set.
@@ -158,10 +158,8 @@ def parse_period(text: str) -> int:
     >>> parse_period("PT1H30M")
     5400
     """
-    match = _DURATION.fullmatch(text.strip().upper())
-    parts = zip(match.groups(), (DAY, 3600, 60, 1), strict=True) if match else ()
-    seconds = sum(int(count) * unit for count, unit in parts if count)
-    if not seconds:
+    seconds = int(parse_duration(text) or 0)
+    if not seconds or text.strip()[0] not in "Pp":
         raise SettingsError(f"feed.period {text!r} is not a duration such as PT10S, PT5M or PT1H")
     if DAY % seconds:
         raise SettingsError(f"feed.period {text!r} must go into a day a whole number of times")

@@ -15,7 +15,7 @@ from msgspec import Struct
 
 from tracec.core.reading.devices import Device, Life, Names
 from tracec.core.reading.naming import family_of
-from tracec.core.times.lives import Departed, dead_from
+from tracec.core.times.staleness import Departed, dead_from
 from tracec.core.values import shown
 from tracec.schemas.ingest import IngestSettings
 

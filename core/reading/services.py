@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 from msgspec import Struct, field
 
 from tracec.core.reading.formats.sample import Point, UnreadableError
+from tracec.core.times.cadence import period_of
 from tracec.core.times.calendar import rfc3339
-from tracec.core.times.pace import period_of
 
 INSTANCES = "service_instances"
 

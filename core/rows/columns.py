@@ -1,37 +1,62 @@
-"""From arrays of readings to what a feed takes. Give it a slice at a time to save memory."""
+"""A feed's streams: which column each name of a record goes to, and which streams come and go."""
 
-from collections.abc import Iterable
-from itertools import compress, repeat
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
-from numpy.typing import NDArray
+from tracec.core.rows import stream_state
+from tracec.core.times.calendar import DAY
+from tracec.core.values import folded, shown
+from tracec.schemas.limits import MAX_STREAMS
+from tracec.schemas.periods import Track
+from tracec.schemas.rows import Sample
 
-from tracec.core.arrays import Floats
-from tracec.schemas.rows import Row, Sample
+# A learned stream goes once the feed has had a week's rows without it, and at least this many.
+# This many are enough if a new stream needs its place.
+GONE_ROWS = 256
 
 
-def items_of(
-    times: NDArray[Any],
-    values: Floats,
-    streams: tuple[str, ...],
-    source: str = "",
-    positions: Iterable[int] | None = None,
-    sparse: bool = False,
-) -> list[Row | Sample]:
-    """One item for each time. NaN is a missing value or, if `sparse`, no reading at all."""
-    lines = positions.tolist() if isinstance(positions, np.ndarray) else positions
-    absent = np.isnan(values)
-    cells = values + 0.0
-    columns = (np.where(absent, np.array(None), cells) if absent.any() else cells).T.tolist()
-    whole = np.floor(times).astype(np.int64)
-    cut = zip(*columns, strict=True)
-    items: list[Row | Sample] = list(
-        map(Row, whole.tolist(), cut, repeat(source), repeat(0) if lines is None else lines)
+class ColumnIndex:
+    """With `loose`, letter case and spacing do not matter, as for streams that are set."""
+
+    def __init__(self, streams: tuple[str, ...], *, loose: bool) -> None:
+        self.streams = streams
+        self._exact = {name: column for column, name in enumerate(streams)}
+        self._loose = {folded(name): at for name, at in self._exact.items()} if loose else {}
+
+    def columns(self, names: tuple[str, ...]) -> list[int | None]:
+        columns = list(map(self._exact.get, names))
+        if self._loose and None in columns:
+            for at, name in enumerate(names):
+                if columns[at] is None and (like := self._loose.get(folded(name))) not in columns:
+                    columns[at] = like
+        return columns
+
+    def newcomers(self, sample: Sample) -> list[str]:
+        """The streams that have a value in this sample, and no column yet."""
+        pairs = zip(sample.names, sample.values, strict=True)
+        return [name for name, value in pairs if value is not None and name not in self._exact]
+
+    def gone(self, read: Sequence[Track], slot: int, rows: int) -> list[str]:
+        """The streams that the last so many rows have lacked, against their habit."""
+        pairs = zip(self.streams, read, strict=True)
+        gone = [
+            n
+            for n, track in pairs
+            if track.unread >= rows and slot > stream_state.holds_until(track)
+        ]
+        return gone[: len(self.streams) - 1]
+
+
+def rows_until_gone(period: int) -> int:
+    return max(7 * DAY // period, GONE_ROWS)
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
+    return ", ".join(map(shown, names[:10])) + more
+
+
+def no_room(names: Sequence[str]) -> str:
+    return (
+        f"the feed has {MAX_STREAMS} streams, which is the limit, and no room for {listed(names)}; "
+        "if a tag with many values is part of these names, leave it out, or name feeds by it"
     )
-    for at in np.flatnonzero((whole != times) | (sparse & absent.any(axis=1))).tolist():
-        row = items[at]
-        named = (~absent[at]).tolist() if sparse and not absent[at].all() else [True] * len(streams)
-        names, read = tuple(compress(streams, named)), tuple(compress(row.values, named))
-        items[at] = Sample(float(times[at]), names, read, source, row.position)
-    return items

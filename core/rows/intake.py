@@ -10,12 +10,12 @@ from msgspec.structs import replace
 
 from tracec.core.config.policy import rules_of
 from tracec.core.config.shape import format_period, is_plain, learned_shape
-from tracec.core.rows import beat, clock
+from tracec.core.rows import alignment, clock
+from tracec.core.rows.columns import GONE_ROWS, ColumnIndex, listed, no_room, rows_until_gone
 from tracec.core.rows.decode import as_bad_row
-from tracec.core.rows.learning import Learner
-from tracec.core.rows.order import Order, Refusal, moved, moves_between
-from tracec.core.rows.periods import MOST_SAVED, Periods
-from tracec.core.rows.roster import GONE_ROWS, Roster, listed, no_room, rows_until_gone
+from tracec.core.rows.learning import ShapeLearner
+from tracec.core.rows.order import Refusal, ReorderBuffer, moved, moves_between
+from tracec.core.rows.resampling import MOST_SAVED, Resampler
 from tracec.core.times.calendar import rfc3339, slot_of
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.policy import Policy
@@ -28,7 +28,7 @@ _names = attrgetter("names")
 
 
 @dataclass(slots=True)
-class Run:
+class RowBatch:
     """What a stretch of records gave, all in one shape."""
 
     shape: Shape
@@ -45,40 +45,42 @@ class Run:
 
 
 class Intake:
-    """Learns a feed's shape, keeps its roster, and hands its records to an Order."""
+    """Learns a feed's shape, keeps its roster, and hands its records to a ReorderBuffer."""
 
     def __init__(self, shape: Shape, plan: Plan, tally: Tally, state: FeedState | None) -> None:
         self.shape, self.plan, self._tally = shape, plan, tally
         self.notes: deque[str] = deque(maxlen=20)
-        self.learner: Learner | None = None
+        self.learner: ShapeLearner | None = None
         stored = state.order if state else None
         if stored and stored.rhythm:
-            self.order: Order = Periods(shape, tally, stored, stored.rhythm)
+            self.order: ReorderBuffer = Resampler(shape, tally, stored, stored.rhythm)
         else:
-            self.order = Order(shape, tally, stored)
+            self.order = ReorderBuffer(shape, tally, stored)
         has_to_learn = "streams" in plan.unset or not is_plain(shape)
         if (state.learning is not None) if state else has_to_learn:
             period = None if "period" in plan.unset else shape.period
-            self.learner = Learner(period, shape.reorder_rows, (state and state.learning) or ())
-        self._runs: list[Run] = []
+            self.learner = ShapeLearner(
+                period, shape.reorder_rows, (state and state.learning) or ()
+            )
+        self._runs: list[RowBatch] = []
         self._policy: Policy | None = None
         self._said_full = self._said_sparse = False
         # How many rows this object has given.
         self.rows = 0
         self._adopt(shape)
 
-    def take(self, items: list[Decoded], policy: Policy) -> list[Run]:
+    def take(self, items: list[Decoded], policy: Policy) -> list[RowBatch]:
         self._begin(policy)
         self._admit(items)
         return self._end()
 
-    def take_as_format_1(self, items: list[Decoded]) -> list[Run]:
+    def take_as_format_1(self, items: list[Decoded]) -> list[RowBatch]:
         """Whole rows in plain order, which is all that there was."""
-        self.learner, self._runs = None, [Run(self.shape)]
+        self.learner, self._runs = None, [RowBatch(self.shape)]
         self._admit(items)
         return self._end()
 
-    def flush(self, policy: Policy, now: int | None) -> list[Run]:
+    def flush(self, policy: Policy, now: int | None) -> list[RowBatch]:
         """Release all that waits. Given a time, more may come, so a learner goes on learning."""
         self._begin(policy)
         if self.learner and now is None:
@@ -87,10 +89,10 @@ class Intake:
         return self._end()
 
     def set_streams(self, streams: tuple[str, ...]) -> None:
-        self._note_pace()
+        self._note_slowed()
         self.order.move_columns(moves_between(self.shape.streams, streams))
         self._adopt(replace(self.shape, streams=streams))
-        self._runs.append(Run(self.shape, "streams"))
+        self._runs.append(RowBatch(self.shape, "streams"))
 
     def waiting(self) -> int:
         return len(self.learner.samples if self.learner else self.order.waiting)
@@ -106,24 +108,24 @@ class Intake:
         if self.learner:
             return not self.learner.samples
         order = self.order
-        return isinstance(order, Periods) and len(order.released) == len(self.shape.streams)
+        return isinstance(order, Resampler) and len(order.released) == len(self.shape.streams)
 
     def _begin(self, policy: Policy) -> None:
-        self._runs = [Run(self.shape)]
-        if not (self._plain or self.learner or isinstance(self.order, Periods)):
-            self.order, self._policy = Periods.after(self.order, self.shape, self._tally), None
+        self._runs = [RowBatch(self.shape)]
+        if not (self._plain or self.learner or isinstance(self.order, Resampler)):
+            self.order, self._policy = Resampler.after(self.order, self.shape, self._tally), None
         if policy is not self._policy:
             self._policy = policy
             self._set_rules()
 
-    def _end(self) -> list[Run]:
-        self._note_pace()
+    def _end(self) -> list[RowBatch]:
+        self._note_slowed()
         runs, self._runs = self._runs, []
         self.rows += sum([len(run.rows) for run in runs])
         return runs
 
-    def _note_pace(self) -> None:
-        if isinstance(order := self.order, Periods) and order.slowed:
+    def _note_slowed(self) -> None:
+        if isinstance(order := self.order, Resampler) and order.slowed:
             names, period = [self.shape.streams[at] for at in order.slowed], self.shape.period
             gap = round(order.rhythm.tracks[order.slowed[0]].longest + 1) * period
             self.notes.append(
@@ -137,11 +139,11 @@ class Intake:
         self._rows_fit = shape.streams == self.plan.columns
         self._learns_streams = "streams" in self.plan.unset and not self._rows_fit
         self._plain = is_plain(shape) and not self._learns_streams
-        self._roster = Roster(shape.streams, loose=not self._learns_streams)
+        self._columns = ColumnIndex(shape.streams, loose=not self._learns_streams)
         self._set_rules()
 
     def _set_rules(self) -> None:
-        if self._policy and isinstance(self.order, Periods):
+        if self._policy and isinstance(self.order, Resampler):
             self.order.rules = [rules_of(name, self._policy) for name in self.shape.streams]
 
     def _admit(self, items: list[Decoded]) -> None:
@@ -169,7 +171,7 @@ class Intake:
         if item.seen and not self._fits_the_clock(item):
             return
         if self.expects_nothing():
-            self._runs.append(Run(self.shape, "resumed", int(item.time)))
+            self._runs.append(RowBatch(self.shape, "resumed", int(item.time)))
         if isinstance(item, Row):
             self._refuse(self.order.offer(item, self._runs[-1].rows))
         else:
@@ -192,7 +194,7 @@ class Intake:
             and not order.has_row(slot := slot_of(int(item.time), period))
         ):
             self.notes.append(f"came back from {rfc3339(expected)}, where wrong dates had put it")
-            self._runs.append(Run(self.shape, "back", slot * period))
+            self._runs.append(RowBatch(self.shape, "back", slot * period))
             self._refuse(order.go_back(slot))
         return True
 
@@ -201,17 +203,17 @@ class Intake:
         if learner := self.learner:
             self.learner = learner.without(names)
             self._tally.accepted += len(learner.samples) - len(self.learner.samples)
-        elif isinstance(order := self.order, Periods):
-            order.release({at for at in self._roster.columns(names) if at is not None})
+        elif isinstance(order := self.order, Resampler):
+            order.release({at for at in self._columns.columns(names) if at is not None})
             released = frozenset(self.shape.streams[at] for at in order.released)
             at = (order.next_slot or 0) * self.shape.period
-            self._runs.append(Run(self.shape, "released", at, released))
+            self._runs.append(RowBatch(self.shape, "released", at, released))
 
     def _offer_run(self, items: list[Any]) -> bool:
         if self.learner or not self.order.is_in_step():
             return False
         kinds = set(map(type, items))
-        if kinds == {Sample} and isinstance(self.order, Periods):
+        if kinds == {Sample} and isinstance(self.order, Resampler):
             whole = list(map(_names, items)).count(self.shape.streams) == len(items)
         else:
             whole = kinds == {Row} and self._rows_fit
@@ -223,7 +225,7 @@ class Intake:
         origin = item.source, item.position, item.seen
         return Sample(float(item.time), self.plan.columns, item.values, *origin)
 
-    def _learn(self, learner: Learner, item: Row | Sample) -> None:
+    def _learn(self, learner: ShapeLearner, item: Row | Sample) -> None:
         if isinstance(item, Row) and "streams" in self.plan.unset:
             # With no streams set, only NESO's records are decoded as rows.
             self._start(self.shape, learner)
@@ -233,13 +235,13 @@ class Intake:
         if learner.has_enough:
             self._settle(learner)
 
-    def _settle(self, learner: Learner) -> None:
+    def _settle(self, learner: ShapeLearner) -> None:
         streams = tuple(learner.times) if "streams" in self.plan.unset else self.shape.streams
         period = learner.period()
         if learner.has_enough and not streams:
             # Records with nothing but nulls must not pile up.
             self._refuse([(each, "no_values", "it has no value") for each in learner.samples])
-            self.learner = Learner(learner.given_period, self.shape.reorder_rows)
+            self.learner = ShapeLearner(learner.given_period, self.shape.reorder_rows)
         if not (streams and period and learner.samples):
             return
         shape = learned_shape(self.shape, self.plan, streams, period)
@@ -250,32 +252,34 @@ class Intake:
             self.notes.append(f"learned from {first}: {'; '.join(chosen)}")
         self._start(shape, learner)
 
-    def _start(self, shape: Shape, learner: Learner) -> None:
-        self.learner, self.order = None, Order(shape, self._tally)
+    def _start(self, shape: Shape, learner: ShapeLearner) -> None:
+        self.learner, self.order = None, ReorderBuffer(shape, self._tally)
         self._adopt(shape)
-        self._runs.append(Run(shape, "learned"))
+        self._runs.append(RowBatch(shape, "learned"))
         if not self._plain:
             times = [learner.times.get(name, ()) for name in shape.streams]
-            self.order = Periods(shape, self._tally, None, beat.rhythm_of(times, shape.period))
+            self.order = Resampler(
+                shape, self._tally, None, alignment.rhythm_of(times, shape.period)
+            )
             self._set_rules()
         for sample in learner.samples:
             self._place(sample)
 
     def _offer(self, sample: Sample) -> None:
         order = self.order
-        if isinstance(order, Periods) and sample.names == self.shape.streams:
+        if isinstance(order, Resampler) and sample.names == self.shape.streams:
             self._refuse(order.offer(sample, self._runs[-1].rows))
             return
-        columns = self._roster.columns(sample.names)
+        columns = self._columns.columns(sample.names)
         left_out: list[str] = []
         if self._learns_streams and None in columns:
-            left_out = self._make_room(self._roster.newcomers(sample))
-            columns = self._roster.columns(sample.names)
+            left_out = self._make_room(self._columns.newcomers(sample))
+            columns = self._columns.columns(sample.names)
         if columns.count(None) == len(columns):
             none = f"it has none of the feed's streams, such as {self.shape.streams[0]}"
             reason: Reason = "too_large" if left_out else "no_values"
             self._refuse([(sample, reason, no_room(left_out) if left_out else none)])
-        elif isinstance(order, Periods):
+        elif isinstance(order, Resampler):
             before = order.next_slot
             self._refuse(order.offer_part(sample, columns, self._runs[-1].rows))
             if self._learns_streams and order.next_slot != before:
@@ -301,18 +305,18 @@ class Intake:
 
     def _let_go(self, rows: int) -> None:
         order = self.order
-        if not isinstance(order, Periods) or order.next_slot is None:
+        if not isinstance(order, Resampler) or order.next_slot is None:
             return
-        if gone := self._roster.gone(order.rhythm.tracks, order.next_slot, rows):
+        if gone := self._columns.gone(order.rhythm.tracks, order.next_slot, rows):
             self.notes.append(f"streams forgotten after {rows:,} rows without: {listed(gone)}")
             self.set_streams(tuple(name for name in self.shape.streams if name not in gone))
 
-    def _excuse_gaps(self, order: Periods) -> None:
+    def _excuse_gaps(self, order: Resampler) -> None:
         """Start a run after each gap that was not filled in, so that it counts as no absence."""
-        rows, period, runs = self._runs[-1].rows, self.shape.period, list[Run]()
+        rows, period, runs = self._runs[-1].rows, self.shape.period, list[RowBatch]()
         while order.unfilled:
             count, slot = order.unfilled.pop()
-            runs.insert(0, Run(self.shape, "resumed", slot * period, rows=rows[count:]))
+            runs.insert(0, RowBatch(self.shape, "resumed", slot * period, rows=rows[count:]))
             del rows[count:]
         self._runs += runs
         if "period" in self.plan.unset and (longer := order.truer_period()):
@@ -324,20 +328,20 @@ class Intake:
                 "between are not filled in"
             )
 
-    def _start_over(self, order: Periods, period: int) -> None:
+    def _start_over(self, order: Resampler, period: int) -> None:
         """Its first records misled. What was learned from them is of no use at this period."""
-        self._note_pace()
+        self._note_slowed()
         self._refuse_all(order.flush(self._runs[-1].rows, None))
         self.notes.append(f"its readings keep to {format_period(period)}, so it learns afresh")
         # That resolves its incidents.
-        self._runs.append(Run(self.shape, "back", (order.next_slot or 0) * self.shape.period))
-        self._start(replace(self.shape, period=period), Learner(period, 0))
+        self._runs.append(RowBatch(self.shape, "back", (order.next_slot or 0) * self.shape.period))
+        self._start(replace(self.shape, period=period), ShapeLearner(period, 0))
 
     def _refuse(self, refusals: list[Refusal] | None) -> None:
         """After each call to the order."""
         if refusals:
             self._refuse_all(refusals)
-        if isinstance(self.order, Periods) and self.order.unfilled:
+        if isinstance(self.order, Resampler) and self.order.unfilled:
             self._excuse_gaps(self.order)
 
     def _refuse_all(self, refusals: list[Refusal]) -> None:

@@ -35,7 +35,7 @@ class RefusalError(Exception):
         self.detail = detail
 
 
-class Layout(NamedTuple):
+class RecordKeys(NamedTuple):
     """What follows from a record's keys alone."""
 
     # The keys of the settlement date and period, the timestamp and the forecast indicator.
@@ -52,10 +52,12 @@ class Layout(NamedTuple):
     name_keys: tuple[str, ...]
 
 
-_layouts: dict[object, Layout] = {}
+_layouts: dict[object, RecordKeys] = {}
 
 
-def layout_of(keys: tuple[Any, ...], streams: tuple[str, ...], time_column: str | None) -> Layout:
+def layout_of(
+    keys: tuple[Any, ...], streams: tuple[str, ...], time_column: str | None
+) -> RecordKeys:
     layout = _layouts.get((keys, streams, time_column))
     if layout is None:
         layout = _layout(keys, streams, time_column)
@@ -66,7 +68,7 @@ def layout_of(keys: tuple[Any, ...], streams: tuple[str, ...], time_column: str 
     return layout
 
 
-def _layout(keys: tuple[Any, ...], streams: tuple[str, ...], time_column: str | None) -> Layout:
+def _layout(keys: tuple[Any, ...], streams: tuple[str, ...], time_column: str | None) -> RecordKeys:
     exact = set(keys)
     # A key that is one stream's exact name is not also a loose spelling of another's.
     loose = {folded(key): key for key in keys if isinstance(key, str) and key not in streams}
@@ -86,7 +88,7 @@ def _layout(keys: tuple[Any, ...], streams: tuple[str, ...], time_column: str | 
     }
     of_neso = sum(spelled(name) is not _ABSENT for name in NESO_STREAMS)
     demand = spelled("ND"), spelled("TSD")
-    return Layout(
+    return RecordKeys(
         roles=roles,
         keys=tuple(map(spelled, streams)),
         present=streams if present == streams else present,
@@ -126,7 +128,7 @@ def values_of(names: tuple[str, ...], cells: Iterable[Any], *, switches: bool) -
     return tuple(values)
 
 
-def readings(fields: Mapping[str, Any], layout: Layout) -> tuple[tuple[str, ...], Values]:
+def readings(fields: Mapping[str, Any], layout: RecordKeys) -> tuple[tuple[str, ...], Values]:
     """The members that hold numbers, switches or nulls. Text and what is nested are passed over."""
     names, cells = layout.names, list(map(fields.get, layout.name_keys))
     if not set(map(type, cells)) <= _NUMBERS:

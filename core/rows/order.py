@@ -39,7 +39,7 @@ def moved_row(row: Row, moves: Moves) -> Row:
     return replace(row, values=moved(row.values, moves), filled=filled)
 
 
-class Order:
+class ReorderBuffer:
     """Takes whole rows as they come and passes them on in time order, each period at most once."""
 
     # The type of a row's fingerprint.
@@ -226,7 +226,7 @@ class Order:
             self._skip_to(first := min(self.waiting), accepted)
             self._take(first, accepted)
 
-    # Where a period is one whole row, these have nothing to decide. See Periods.
+    # Where a period is one whole row, these have nothing to decide. See Resampler.
     def _waited(self, first: int) -> int:
         return len(self.waiting)
 

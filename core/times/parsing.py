@@ -1,12 +1,13 @@
-"""Reading times as they are written. Each function raises ValueError with the cause."""
+"""The one parser of times, for records, tables and flags. Each function raises ValueError."""
 
+import math
 import re
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from tracec.core.times.calendar import DAY, EARLIEST, LATEST, periods_in, settlement_start
+from tracec.core.times.calendar import DAY, EARLIEST, LATEST, instant, periods_in, settlement_start
 from tracec.core.times.spellings import respelled
 from tracec.core.values import parse_value, shown
 from tracec.schemas.sources import FileDateOrder
@@ -32,7 +33,7 @@ _CLOCK = re.compile(
     r"(?:(?P<sign>[-+])(?P<hours>[01]\d|2[0-3])(?::?(?P<minutes>[0-5]\d))?)? *(?P<again>DST)?",
     _FLAGS,
 )
-_PLAIN_UTC = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\dZ", re.ASCII)
+_EPOCH_TEXT = re.compile(r"\s*\d{9,19}(\.\d+)?\s*", re.ASCII)
 
 
 class Stamp(NamedTuple):
@@ -101,34 +102,40 @@ def _with_clock(text: str, days: int, clock: re.Match[str]) -> Stamp:
     return Stamp(seconds, offset, bool(clock["again"]), float(f"0.{clock['fraction'] or 0}"))
 
 
-def parse_epoch(number: float) -> int:
-    """Seconds since 1970, from seconds, milliseconds, microseconds or nanoseconds by size."""
-    return split_epoch(number)[0]
+def parse_datetime(text: str, zone: tzinfo | None = None) -> datetime:
+    """An instant. A time with no offset is read in `zone`, and is refused if there is none."""
+    with suppress(ValueError):
+        # The usual form, by a quicker way.
+        found = datetime.fromisoformat(text)
+        if found.tzinfo or zone:
+            return found if found.tzinfo else found.replace(tzinfo=zone)
+    stamp = parse_stamp(text)
+    if stamp.offset is not None:
+        zone = timezone(timedelta(seconds=stamp.offset))
+    if zone is None:
+        raise ValueError(f"{shown(text)} has no offset; end it with Z or one such as +01:00")
+    return (instant(stamp.clock) + timedelta(seconds=stamp.fraction)).replace(tzinfo=zone)
 
 
 def split_epoch(number: float) -> tuple[int, float]:
-    """The same, and the fraction of a second."""
+    """Whole seconds since 1970 and the fraction, from s, ms, µs or ns, by the number's size."""
     for per_second in (1, 10**3, 10**6, 10**9):
         if abs(number) < 10**11 * per_second and EARLIEST <= number // per_second <= LATEST:
             return int(number // per_second), number % per_second / per_second
     raise ValueError(f"{shown(number)} is not a time between 1900 and 2199")
 
 
-def parse_moment(value: Any) -> tuple[int, float]:
-    """A record's timestamp: whole seconds since 1970, and the fraction. It must name an instant."""
+def parse_moment(value: Any, zone: tzinfo | None = None) -> tuple[int, float]:
+    """A record's timestamp, as text or a number: whole seconds since 1970, and the fraction."""
     if type(value) is int:
         return (value, 0.0) if 0 <= value <= LATEST else split_epoch(value)
     if isinstance(value, datetime):
         value = value.isoformat()
-    if isinstance(value, str) and _PLAIN_UTC.fullmatch(value):
-        # The usual form, by a quicker way. What is wrong with it is said below.
-        with suppress(ValueError):
-            return int(datetime.fromisoformat(value).timestamp()), 0.0
-    if isinstance(value, str) and not re.fullmatch(r"\s*\d{9,19}(\.\d+)?\s*", value, re.ASCII):
-        stamp = parse_stamp(value)
-        if stamp.offset is None:
-            raise ValueError(f"{shown(value)} has no offset; end it with Z or one such as +01:00")
-        return stamp.clock - stamp.offset, stamp.fraction
+    if isinstance(value, str) and not _EPOCH_TEXT.fullmatch(value):
+        found = parse_datetime(value, zone)
+        if not 1900 < found.year < 2199:
+            raise ValueError(f"{shown(value)} is not between 1901 and 2198")
+        return math.floor(found.timestamp()), found.microsecond / 1e6
     number = parse_value(value)
     if number is None:
         raise ValueError("the timestamp is empty")

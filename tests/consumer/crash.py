@@ -16,7 +16,7 @@ from tracec.consumer.kafka import transaction
 from tracec.consumer.run import session, ticks
 from tracec.consumer.run.partition import Partition
 from tracec.consumer.run.state import restore, store
-from tracec.core.times import pace
+from tracec.core.times import cadence
 from tracec.tools.cli import main
 
 COMMIT_STEPS = {
@@ -35,14 +35,14 @@ RESTORE_STEPS = {
 ILL_FATED = 7
 
 
-def period_or_error(times, period_of=pace.period_of):
+def period_or_error(times, period_of=cadence.period_of):
     times = list(times)
-    if any(ILL_FATED in pace.gaps_of(each) for each in times):
+    if any(ILL_FATED in cadence.gaps_of(each) for each in times):
         raise ArithmeticError("no period")
     return period_of(times)
 
 
-PATCHES = {"period": (pace, "period_of", period_or_error), "grace": (ticks, "LONGEST_GRACE", 0)}
+PATCHES = {"period": (cadence, "period_of", period_or_error), "grace": (ticks, "LONGEST_GRACE", 0)}
 
 
 def arm(name, step, count):

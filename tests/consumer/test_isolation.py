@@ -15,8 +15,8 @@ from tracec.consumer.run.capacity import LEAST_WIDTH, VALUES_PER_ROW
 from tracec.consumer.run.metrics import Metrics
 from tracec.consumer.run.state import store
 from tracec.core.feed import Feed
-from tracec.core.rows.periods import FILL_PER_RECORD, MOST_SAVED
-from tracec.core.times import pace
+from tracec.core.rows.resampling import FILL_PER_RECORD, MOST_SAVED
+from tracec.core.times import cadence
 from tracec.core.times.calendar import DAY
 from tracec.schemas import Reject, Settings
 from tracec.schemas.rows import Tick
@@ -121,7 +121,7 @@ def test_a_message_that_kafka_would_refuse_is_its_feeds_fault(monkeypatch):
 
 
 def test_a_feed_that_fails_in_its_first_batch_is_stored_blank(monkeypatch):
-    monkeypatch.setattr(pace, "period_of", period_or_error)
+    monkeypatch.setattr(cadence, "period_of", period_or_error)
     desk = Desk()
     assert len(desk.send("bad", flows(range(START, START + 20 * ILL_FATED, ILL_FATED)))) == 20
     desk.require_restores()

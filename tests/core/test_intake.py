@@ -8,10 +8,10 @@ import pytest
 
 from tests.feeds import START
 from tracec.core.config.shape import plan_of, shape_of
-from tracec.core.rows import tracks
+from tracec.core.rows import stream_state
 from tracec.core.rows.decode import Decoder
 from tracec.core.rows.intake import Intake
-from tracec.core.rows.periods import MOST_WAITING
+from tracec.core.rows.resampling import MOST_WAITING
 from tracec.core.rows.windows import as_windows, filled_in
 from tracec.core.times.holidays import holidays_of
 from tracec.schemas import Settings, SettingsError
@@ -73,9 +73,9 @@ def test_a_total_that_is_read_at_odd_times_is_never_held_nor_missing():
 def test_a_stream_that_is_named_as_a_total_is_held_only_if_it_falls(kind, readings, held):
     track, rules = Track(), StreamSettings(kind=kind)
     for slot, value in enumerate(readings):
-        tracks.record(track, slot, value, slot)
-    assert tracks.held(track, rules) == held
-    assert tracks.aggregated(Part(2, 4, 1, 3, 3, 0), rules) == {"total": 3, "gauge": 2}[kind]
+        stream_state.record(track, slot, value, slot)
+    assert stream_state.held(track, rules) == held
+    assert stream_state.aggregated(Part(2, 4, 1, 3, 3, 0), rules) == {"total": 3, "gauge": 2}[kind]
 
 
 def test_a_reading_is_held_over_a_lost_one_but_not_into_an_outage():

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from tests.feeds import START, grid_rows, run, windows
 from tracec.core.config.shape import shape_of
-from tracec.core.rows.order import RECENT, Order
+from tracec.core.rows.order import RECENT, ReorderBuffer
 from tracec.schemas import Settings
 from tracec.schemas.rows import Row
 from tracec.schemas.status import Tally
@@ -15,7 +15,7 @@ YEAR_2091 = (3_818_448_000 - START) // 1800
 def ordered(*slots):
     """Offer rows by slot, or as (slot, value). Gives the slots taken, those refused, the tally."""
     tally, taken, refused = Tally(), [], []
-    order = Order(shape_of(Settings()), tally)
+    order = ReorderBuffer(shape_of(Settings()), tally)
     for slot in slots:
         slot, value = slot if isinstance(slot, tuple) else (slot, 1.0)
         refused += order.offer(Row(START + 1800 * slot, (value,)), taken) or ()
@@ -72,7 +72,7 @@ def test_rows_that_are_all_far_apart_still_get_through():
 
 
 def test_a_clock_that_jitters_keeps_its_slots():
-    order, taken = Order(shape_of(Settings()), Tally()), []
+    order, taken = ReorderBuffer(shape_of(Settings()), Tally()), []
     for slot in range(50):
         assert not order.offer(Row(START + 1800 * slot + (-1) ** slot * 20, (1.0,)), taken)
     assert len(taken) == 50

@@ -22,7 +22,7 @@ from tracec.core.reading import pipeline as passing
 from tracec.core.reading import reader
 from tracec.core.reading.formats import influx
 from tracec.core.reading.formats.sample import FAILED
-from tracec.core.rows.periods import FILL_PER_RECORD
+from tracec.core.rows.resampling import FILL_PER_RECORD
 from tracec.schemas import Settings
 
 HOUR, DAY = 3600, 86_400

@@ -10,10 +10,11 @@ import pytest
 
 from tests.prometheus.servers import DAY, StandIn, failure, serving, success
 from tracec.consumer.prometheus.api import PrometheusError
-from tracec.consumer.prometheus.promql import parse_duration, parse_query
+from tracec.consumer.prometheus.promql import parse_query
 from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import Source, step_for
 from tracec.core.reading.pipeline import Pipeline
+from tracec.core.times.durations import parse_duration
 from tracec.schemas import TracecError
 from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.prometheus import PrometheusSettings
@@ -317,7 +318,7 @@ def test_finding_the_selector(text, selector, whole):
     ],
 )
 def test_the_step_suits_the_scrapes(intervals, history, step):
-    assert step_for(intervals, parse_duration(history, "")) == step
+    assert step_for(intervals, parse_duration(history)) == step
 
 
 def test_a_querys_commas_are_its_own():

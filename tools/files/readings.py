@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from tracec.core.arrays import Bools, Floats, Ints
-from tracec.core.rows.columns import items_of
+from tracec.core.rows.from_arrays import items_of
 from tracec.schemas.rows import Decoded, Sample
 from tracec.tools.files.frame import Frame
 from tracec.tools.files.streams.streams import Stream

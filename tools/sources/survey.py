@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from tracec.core.config.policy import policy_of
 from tracec.core.config.shape import plan_of
-from tracec.core.rows.intake import Intake, Run
+from tracec.core.rows.intake import Intake, RowBatch
 from tracec.core.times.calendar import rfc3339
 from tracec.schemas.status import Tally
 from tracec.tools.files.dataset import Dataset
@@ -80,7 +80,7 @@ def survey(data: Dataset, name: str) -> Survey:
     )
 
 
-def _runs(data: Dataset, name: str, tally: Tally) -> Iterator[Run]:
+def _runs(data: Dataset, name: str, tally: Tally) -> Iterator[RowBatch]:
     intake = Intake(data.shape, plan_of(data.settings), tally, None)
     policy = policy_of(name, data.settings)
     for batch in data.batches():

@@ -2,7 +2,7 @@
 
 import re
 from base64 import b64decode
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, tzinfo
 from decimal import Decimal
 from typing import Any, Literal
 
@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from tracec.core.rejects import cause_of
 from tracec.core.times.calendar import LATEST
-from tracec.core.times.parsing import parse_epoch, parse_stamp
+from tracec.core.times.parsing import parse_moment, split_epoch
 from tracec.core.values import shown
 from tracec.schemas.errors import TracecError
 from tracec.schemas.limits import MAX_MAGNITUDE
@@ -141,32 +141,11 @@ def seconds_of(value: Any, zone: tzinfo = UTC) -> float:
         if isinstance(value, str) and _IS_NUMBER(value):
             value = int(value) if value.isdigit() and len(value) < 30 else float(value)
         if type(value) is int or type(value) is float:
-            return _from_epoch(value)
-        if not isinstance(value, str | date):
+            whole, fraction = split_epoch(value)
+        elif isinstance(value, str | date):
+            whole, fraction = parse_moment(str(value), zone)
+        else:
             raise ValueError(f"{shown(value)} is not a time")
-        return _from_text(str(value), zone)
     except (ValueError, OverflowError) as error:
         raise UnreadableError("bad_time", str(error)) from None
-
-
-def _from_epoch(number: float) -> float:
-    whole = parse_epoch(number)
-    per_second = 1
-    while number // per_second != whole and per_second < 10**9:
-        per_second *= 1000
-    rest = number % per_second
-    return round(whole + rest / per_second, 6) if rest else whole
-
-
-def _from_text(text: str, zone: tzinfo) -> float:
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        stamp = parse_stamp(text[:100])
-        if stamp.offset is not None:
-            return stamp.clock - stamp.offset
-        moment = datetime.fromtimestamp(stamp.clock, UTC).replace(tzinfo=None)
-    if not 1900 < moment.year < 2199:
-        raise ValueError(f"{shown(text)} is not between 1901 and 2198")
-    seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
-    return seconds if moment.microsecond else int(seconds)
+    return round(whole + fraction, 6) if fraction else whole

@@ -8,8 +8,8 @@ import numpy as np
 
 from tracec.core import names
 from tracec.core.arrays import Floats, Ints
-from tracec.core.times.calendar import DAY, SETTLEMENT_PERIOD
-from tracec.core.times.pace import gaps_of, is_exact, period_of
+from tracec.core.times.cadence import table_period
+from tracec.core.times.calendar import SETTLEMENT_PERIOD
 from tracec.core.values import shown
 from tracec.schemas.limits import MAX_NAME_LENGTH
 from tracec.tools.files.account import Account, listed
@@ -120,16 +120,8 @@ def step_of(frame: Frame, times: Floats, streams: list[Stream]) -> int | None:
         read.append(read[-1] if read and np.array_equal(own, read[-1]) else own)
     if all(own is read[0] for own in read):
         read = read[:1]
-    if len({stream.series for stream in streams}) == 1:
-        # Rows on an even beat set the period, unless their streams only take turns in them.
-        rows = _earliest(times[streams[0].rows])
-        fullest = max(np.searchsorted(own, rows[-1:], "right").sum() for own in read)
-        if (fullest > 0.55 * len(rows) and is_exact(gaps_of(rows))) or max(map(len, read)) < 2:
-            read = [rows]
-    spaced = [gaps for gaps in map(gaps_of, read) if len(gaps) > 1]
-    if spaced and min(np.quantile(gaps, 0.1) for gaps in spaced) > 1.5 * DAY:
-        return None
-    return period_of(read)
+    shared = len({stream.series for stream in streams}) == 1
+    return table_period(read, _earliest(times[streams[0].rows]) if shared else None)
 
 
 def _earliest(times: Floats) -> Floats:

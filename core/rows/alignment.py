@@ -10,8 +10,8 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from tracec.core.rows import tracks
-from tracec.core.times import pace
+from tracec.core.rows import stream_state
+from tracec.core.times import cadence
 from tracec.schemas.periods import Rhythm, Track
 
 # `Rhythm.unrest` rises by these, falls by 1 with each row, and ends `steady` at _UNEVEN.
@@ -21,16 +21,16 @@ _UNEVEN, _MOST = 20, 32
 
 def rhythm_of(times_by_stream: Sequence[Collection[float]], period: int) -> Rhythm:
     """The rhythm that a feed's first readings show."""
-    spacings = [pace.gaps_of(list(times)) for times in times_by_stream]
+    spacings = [cadence.gaps_of(list(times)) for times in times_by_stream]
     rhythm = Rhythm(tracks=[Track() for _ in spacings])
-    if not all(pace.is_steady(gaps, period) for gaps in spacings if len(gaps) > 2):
+    if not all(cadence.is_steady(gaps, period) for gaps in spacings if len(gaps) > 2):
         quickest = min(float(np.median(gaps)) for gaps in spacings if len(gaps))
         rhythm.steady, rhythm.unrest, rhythm.early = False, _MOST, min(quickest, period) / 10
     for track, times, gaps in zip(rhythm.tracks, times_by_stream, spacings, strict=True):
         if rhythm.steady and times:
-            track.phase = pace.phase_of(times, period, _phases(rhythm))
+            track.phase = cadence.phase_of(times, period, _phases(rhythm))
         for gap in sorted(gaps.tolist()):
-            tracks.note_gap(track, round(gap / period))
+            stream_state.note_gap(track, round(gap / period))
     return rhythm
 
 
@@ -39,7 +39,7 @@ def slot_for(rhythm: Rhythm, column: int, time: float, period: int) -> int:
         return math.floor((time + rhythm.early) / period)
     track = rhythm.tracks[column]
     if track.phase is None:
-        track.phase = pace.phase_of([time], period, _phases(rhythm))
+        track.phase = cadence.phase_of([time], period, _phases(rhythm))
     return math.floor((time - track.phase) / period + 0.5)
 
 
@@ -49,14 +49,14 @@ def follow(rhythm: Rhythm, columns: list[int], offset: float, period: int) -> No
     if phase is None or not rhythm.steady:
         return
     error = offset - phase
-    if abs(error) > tracks.ON_TIME * period:
-        phase = tracks.followed(phase, error, period)
+    if abs(error) > stream_state.ON_TIME * period:
+        phase = stream_state.followed(phase, error, period)
     for column in columns:
         rhythm.tracks[column].phase = phase
     # A slow stream meets a sliding beat anywhere, which says nothing of a feed with quick ones.
     if abs(error) > 0.3 * period and not rhythm.off_beat:
-        slow = tracks.is_intermittent(rhythm.tracks[columns[0]])
-        rhythm.off_beat = not slow or all(map(tracks.is_intermittent, rhythm.tracks))
+        slow = stream_state.is_intermittent(rhythm.tracks[columns[0]])
+        rhythm.off_beat = not slow or all(map(stream_state.is_intermittent, rhythm.tracks))
 
 
 def note_row(rhythm: Rhythm, *, doubled: bool, after_gap: bool) -> None:

@@ -1,7 +1,12 @@
-"""What the times of readings say of their period, and of where in it they fall."""
+"""Learning a cadence from the times of readings: its period, and its phase within the period.
+
+Feeds, services' instances and tables all learn theirs here. The method is our own. A stream's
+period is its median gap, rounded up to one in USUAL unless it is within SLACK of a shorter one or
+keeps exactly to another divisor of a day. Several streams take the median of their periods.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from statistics import median, median_low
 
 import numpy as np
@@ -18,6 +23,9 @@ USUAL = (
 )
 # How far readings may stray from a period, as a share of it, and still be given that period.
 SLACK = 0.1
+# Readings that half the streams need: few if their times are exact, and more if they are not.
+# A quick stream does not wait for slow ones past the third.
+FEW, ENOUGH, MOST_READINGS = 8, 32, 256
 
 
 def gaps_of(times: ArrayLike) -> Floats:
@@ -37,16 +45,42 @@ def period_of(times_by_stream: Iterable[ArrayLike]) -> int | None:
     return median_low(map(_period, telling)) if telling else None
 
 
+def shows_period(times_by_stream: Collection[Collection[float]]) -> bool:
+    """Whether a feed's first readings are enough for `period_of`."""
+    if max(map(len, times_by_stream)) >= MOST_READINGS:
+        return True
+    tried = [times for times in times_by_stream if len(times) >= FEW]
+    known = (len(times) >= ENOUGH or is_exact(gaps_of([*times])) for times in tried)
+    return 2 * len(tried) >= len(times_by_stream) and 2 * sum(known) >= len(times_by_stream)
+
+
+def table_period(times_by_stream: Sequence[Floats], rows: Floats | None) -> int | None:
+    """The period of a whole table. None if its rows are too few, or over a day apart.
+
+    `rows` has the times of all its rows, if the streams share them. All times are sorted.
+    """
+    if rows is not None:
+        # Evenly spaced rows set the period, unless their streams only take turns in them.
+        fullest = max(np.searchsorted(own, rows[-1:], "right").sum() for own in times_by_stream)
+        even = fullest > 0.55 * len(rows) and is_exact(gaps_of(rows))
+        if even or max(map(len, times_by_stream)) < 2:
+            times_by_stream = [rows]
+    spaced = [gaps for gaps in map(gaps_of, times_by_stream) if len(gaps) > 1]
+    if spaced and min(np.quantile(gaps, 0.1) for gaps in spaced) > 1.5 * DAY:
+        return None
+    return period_of(times_by_stream)
+
+
 def is_exact(gaps: Floats) -> bool:
     """Whether a stream keeps so close to one spacing that a few readings show it."""
     return len(gaps) > 0 and bool(np.mean(np.abs(gaps / np.median(gaps) - 1) <= 0.02) >= 0.75)
 
 
 def is_steady(gaps: Floats, period: int) -> bool:
-    """Whether readings keep to the beat of the period, with at most one to a beat."""
-    beats = gaps / period
-    off_beat = np.abs(beats - np.maximum(np.rint(beats), 1))
-    return not len(gaps) or bool(np.mean(off_beat <= 0.4) >= 0.7 and np.median(off_beat) <= 0.22)
+    """Whether readings come whole periods apart, so that no period has two."""
+    periods = gaps / period
+    error = np.abs(periods - np.maximum(np.rint(periods), 1))
+    return not len(gaps) or bool(np.mean(error <= 0.4) >= 0.7 and np.median(error) <= 0.22)
 
 
 def phase_of(times: Iterable[float], period: int, others: Iterable[float]) -> float:

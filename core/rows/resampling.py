@@ -7,10 +7,10 @@ from operator import attrgetter
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.rows import beat, tracks
-from tracec.core.rows.order import Moves, Order, Refusal, moved
+from tracec.core.rows import alignment, stream_state
+from tracec.core.rows.order import Moves, Refusal, ReorderBuffer, moved
 from tracec.core.rows.repeats import Again, Readings, RecentRecords
-from tracec.core.times import pace
+from tracec.core.times import cadence
 from tracec.core.times.calendar import slot_of
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.periods import Part, Rhythm, Track
@@ -29,8 +29,8 @@ FILL_PER_RECORD, MOST_SAVED = 64, 8192
 _time, _values = attrgetter("time"), attrgetter("values")
 
 
-class Periods(Order):
-    """An Order in which a period may take several records, and a stream may skip periods."""
+class Resampler(ReorderBuffer):
+    """A ReorderBuffer in which a period may take several records, and a stream may skip periods."""
 
     _RING = "<u2"
 
@@ -52,7 +52,7 @@ class Periods(Order):
         self._phase = self._straight_phase()
 
     @classmethod
-    def after(cls, order: Order, shape: Shape, tally: Tally) -> "Periods":
+    def after(cls, order: ReorderBuffer, shape: Shape, tally: Tally) -> "Resampler":
         """Go on from where whole rows in plain order had got to."""
         state, period = order.state(), shape.period
         closed = -math.inf if state.next_slot is None else (state.next_slot - 0.1) * period - 1e-3
@@ -61,7 +61,7 @@ class Periods(Order):
             each.at, each.whole = float(each.row.time), True
             each.row = replace(each.row, time=slot_of(each.row.time, period) * period)
             for column, value in _readings(range(len(shape.streams)), each.row.values):
-                tracks.gather(each.parts, column, value, each.at)
+                stream_state.gather(each.parts, column, value, each.at)
         return cls(shape, tally, state, state.rhythm)
 
     def state(self) -> OrderState:
@@ -80,7 +80,7 @@ class Periods(Order):
         starts = range(self.next_slot * period, (self.next_slot + count) * period, period)
         offsets = np.fromiter(map(_time, items), float, count)
         offsets -= np.arange(starts.start, starts.stop, period)
-        if np.abs(offsets - self._phase).max() > tracks.ON_TIME * period:
+        if np.abs(offsets - self._phase).max() > stream_state.ON_TIME * period:
             return False
         self._accept_run(list(map(Row, starts, map(_values, items))), accepted)
         self._straight, self._newest_straight = self._straight + count, items[-1]
@@ -90,7 +90,7 @@ class Periods(Order):
         """Take a record that has every stream, in the order of the feed's."""
         if self._phase is not None and (slot := self.next_slot) is not None:
             start = slot * self._period
-            if abs(row.time - start - self._phase) <= tracks.ON_TIME * self._period:
+            if abs(row.time - start - self._phase) <= stream_state.ON_TIME * self._period:
                 self._accept(slot, Row(start, row.values), accepted)
                 self._straight, self._newest_straight = self._straight + 1, row
                 return None
@@ -106,7 +106,7 @@ class Periods(Order):
         whole = len(columns) - columns.count(None) == len(rhythm.tracks)
         alone = whole and rhythm.steady and not rhythm.split
         led = [*range(len(rhythm.tracks))] if alone else [column for column, _ in readings] or [0]
-        slot = beat.slot_for(rhythm, led[0], time, self._period)
+        slot = alignment.slot_for(rhythm, led[0], time, self._period)
         behind = 0 if self.next_slot is None else self.next_slot - slot
         if behind <= self._allowance:
             self._await(readings)
@@ -119,7 +119,7 @@ class Periods(Order):
             self.released.difference_update(columns)
             if not alone:
                 self._records.add(time, readings)
-            beat.follow(rhythm, led, time - slot * self._period, self._period)
+            alignment.follow(rhythm, led, time - slot * self._period, self._period)
             refused = self._release(accepted)
         self._phase = self._straight_phase()
         return refused
@@ -143,9 +143,9 @@ class Periods(Order):
     def truer_period(self) -> int | None:
         """A far longer one, if the feed now keeps to that and has little to lose."""
         slots = self.rhythm.sparse
-        if len(slots) < tracks.SLOWED or self._tally.accepted > _FEW_RECORDS:
+        if len(slots) < stream_state.SLOWED or self._tally.accepted > _FEW_RECORDS:
             return None
-        period = pace.period_of([[slot * self._period for slot in slots]])
+        period = cadence.period_of([[slot * self._period for slot in slots]])
         return period if period and period > self._period else None
 
     def release(self, columns: set[int]) -> None:
@@ -190,7 +190,9 @@ class Periods(Order):
     def _await(self, readings: Readings) -> None:
         awaited = self._awaited
         for column, _ in readings:
-            if column not in awaited and not tracks.is_intermittent(self.rhythm.tracks[column]):
+            if column not in awaited and not stream_state.is_intermittent(
+                self.rhythm.tracks[column]
+            ):
                 awaited.add(column)
 
     def _gather(self, item: Row | Sample, slot: int, readings: Readings, whole: bool) -> None:
@@ -206,7 +208,7 @@ class Periods(Order):
         parts, had = entry.parts, len(entry.parts)
         for column, value in readings:
             if column not in parts or parts[column].at != time:
-                tracks.gather(parts, column, value, time)
+                stream_state.gather(parts, column, value, time)
         if not is_first and len(parts) > had:
             self.rhythm.split = _SPLIT_ROWS
 
@@ -258,7 +260,7 @@ class Periods(Order):
         self._tally.accepted += 1
         self._records.add(time, readings)
         for column, value in readings:
-            tracks.gather(self.rhythm.carried, column, value, time)
+            stream_state.gather(self.rhythm.carried, column, value, time)
             self.rhythm.tracks[column].at = time
 
     def _came_again(self, item: Row | Sample, again: Again) -> list[Refusal] | None:
@@ -305,12 +307,15 @@ class Periods(Order):
 
     def _slid_past(self, column: int, slot: int) -> bool:
         following = self.waiting[slot + 1].parts.get(column) if slot + 1 in self.waiting else None
-        return tracks.slid_past(self.rhythm.tracks[column], slot, following, self._period)
+        return stream_state.slid_past(self.rhythm.tracks[column], slot, following, self._period)
 
     def _is_no_gap(self, slot: int) -> bool:
         """Whether the periods before this waiting one were never going to have a reading."""
         all_tracks, parts = self.rhythm.tracks, self.waiting[slot].parts
-        if not self._awaited and (until := max(map(tracks.holds_until, all_tracks))) > -math.inf:
+        if (
+            not self._awaited
+            and (until := max(map(stream_state.holds_until, all_tracks))) > -math.inf
+        ):
             return slot - 1 <= until or self._waited(slot) >= 3
         slid = (self._slid_past(column, slot - 1) for column in parts)
         return bool(parts) and slot - 1 == self.next_slot and all(slid) and self._is_ready(slot)
@@ -324,7 +329,7 @@ class Periods(Order):
             self.unfilled.append((len(accepted), slot))
             running = rhythm.sparse if rhythm.sparse[-1:] == [first - 1] else []
             # Nothing is saved up, or a feed that stays this slow would be filled in by fits.
-            rhythm.sparse, rhythm.spent = [*running, slot][-tracks.SLOWED :], earned
+            rhythm.sparse, rhythm.spent = [*running, slot][-stream_state.SLOWED :], earned
         elif first is not None:
             rhythm.spent = earned - saved + self._fill(min(slot - first, saved), slot, accepted)
         super()._skip_to(slot, accepted)
@@ -350,10 +355,10 @@ class Periods(Order):
         row = self._row_at(slot, entry.parts, slot, entry.at if rhythm.whole else None)
         for column, track in enumerate(rhythm.tracks):
             track.unread += track.slot != slot
-            if track.unread > 1 or tracks.is_intermittent(track):
+            if track.unread > 1 or stream_state.is_intermittent(track):
                 self._awaited.discard(column)
         doubled = any(part.count > 1 for part in entry.parts.values())
-        beat.note_row(rhythm, doubled=doubled, after_gap=after_gap)
+        alignment.note_row(rhythm, doubled=doubled, after_gap=after_gap)
         rhythm.split = max(rhythm.split - 1, 0)
         return row
 
@@ -363,32 +368,32 @@ class Periods(Order):
         """A period's row. A whole record's nulls are missing, and nothing stands in for them."""
         rhythm = self.rhythm
         for column, part in rhythm.carried.items():
-            tracks.join(parts, column, part)
+            stream_state.join(parts, column, part)
         rhythm.carried = {}
         values: list[float | None] = [None] * len(rhythm.tracks)
         filled = []
         for column, (track, rules) in enumerate(zip(rhythm.tracks, self.rules, strict=True)):
             if column in parts:
-                values[column] = tracks.aggregated(parts[column], rules)
-                if tracks.record(track, slot, parts[column].last, parts[column].at):
+                values[column] = stream_state.aggregated(parts[column], rules)
+                if stream_state.record(track, slot, parts[column].last, parts[column].at):
                     self.slowed.append(column)
             elif whole_at is not None:
-                tracks.record(track, slot, None, whole_at)
+                stream_state.record(track, slot, None, whole_at)
             elif column in self.released:
                 filled.append(column)
             elif self._is_excused(column, slot, next_reading):
-                if rules.aggregate == "sum" and tracks.is_intermittent(track):
+                if rules.aggregate == "sum" and stream_state.is_intermittent(track):
                     # Nothing happened, which is a value like any other.
                     values[column] = 0.0
                 else:
-                    values[column] = tracks.held(track, rules)
+                    values[column] = stream_state.held(track, rules)
                     filled.append(column)
         return Row(slot * self._period, tuple(values), filled=tuple(filled))
 
     def _is_excused(self, column: int, slot: int, next_reading: int) -> bool:
         track = self.rhythm.tracks[column]
-        if slot <= tracks.holds_until(track):
-            return not tracks.is_outage(track, next_reading, self._period)
+        if slot <= stream_state.holds_until(track):
+            return not stream_state.is_outage(track, next_reading, self._period)
         return self._slid_past(column, slot)
 
 
