@@ -1,17 +1,24 @@
 """Write the parts of the manual that come from the code. `make generate` runs this."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unittest.mock import MagicMock
 
 import msgspec
+from prometheus_client import CollectorRegistry
 
-from tracec.consumer.run.feed_metrics import SERIES
-from tracec.schemas import Alert, Incident, Reject, Window
+from tracec.consumer.console.metrics import Metrics as ConsoleMetrics
+from tracec.consumer.ingest.metrics import Metrics as IngestMetrics
+from tracec.consumer.notify.metrics import Metrics as NotifyMetrics
+from tracec.consumer.run.metrics import Metrics as RunMetrics
+from tracec.schemas import Alert, Incident, Reject, Settings, Window
 from tracec.schemas.connection import TopicSettings
 from tracec.schemas.messages import MESSAGE_VERSION
 from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, TIME_COLUMN
 from tracec.tools.config import catalogue
+from tracec.tools.neso.follower import Follower
 
 DOCS = Path(__file__).parent
 MARK = "<!-- `make generate` writes what follows. -->\n"
@@ -72,9 +79,38 @@ def settings_table() -> list[str]:
     return lines
 
 
-def metrics_table() -> list[str]:
-    rows = (f"| `tracec_{s.name}` | {s.label and f'`{s.label}`'} | {s.help} |" for s in SERIES)
-    return ["| Metric | Further label | Meaning |", "|---|---|---|", *rows]
+def _metrics(registry: CollectorRegistry) -> Iterator[tuple[str, list[str], str]]:
+    """Each one's name, labels and help. The client has no public way to list unused labels."""
+    for collector in registry._collector_to_names:
+        for family in collector.collect():
+            if family.name.startswith("tracec"):
+                labels = getattr(collector, "_labelnames", None) or getattr(
+                    family, "_labelnames", []
+                )
+                name = family.name + "_total" * (family.type == "counter")
+                yield name, list(labels), family.documentation
+
+
+def metrics_tables() -> list[str]:
+    run = list(_metrics(RunMetrics(0).registry))
+    # By heading: the label that all of its metrics have, and those metrics.
+    sections = {
+        "Of a feed": ("feed", [each for each in run if "feed" in each[1]]),
+        "Of `run`": ("", [each for each in run if "feed" not in each[1]]),
+        "Of `ingest`": ("", _metrics(IngestMetrics().registry)),
+        "Of `notify`": ("receiver", _metrics(NotifyMetrics([]).registry)),
+        "Of `console`": ("", _metrics(ConsoleMetrics(MagicMock()).registry)),
+        "Of `follow`": ("", _metrics(Follower(Settings(), "", MagicMock()).registry)),
+    }
+    lines = []
+    for heading, (shared, metrics) in sections.items():
+        lines += ["", f"## {heading}", ""]
+        lines += [f"Each has the label `{shared}`.", ""] if shared else []
+        lines += ["| Metric | Meaning |", "|---|---|"]
+        for name, labels, meaning in metrics:
+            others = ",".join(label for label in labels if label != shared)
+            lines.append(f"| `{name}{others and '{' + others + '}'}` | {meaning} |")
+    return lines[1:]
 
 
 def files() -> dict[Path, str]:
@@ -86,7 +122,7 @@ def files() -> dict[Path, str]:
     found = {
         DOCS / "contract" / name: json.dumps(d, indent=1) + "\n" for name, d in documents.items()
     }
-    for name, table in (("settings.md", settings_table()), ("metrics.md", metrics_table())):
+    for name, table in (("settings.md", settings_table()), ("metrics.md", metrics_tables())):
         prose = (DOCS / name).read_text("utf-8").partition(MARK)[0]
         found[DOCS / name] = prose + MARK + "\n" + "\n".join(table) + "\n"
     return found
