@@ -23,6 +23,7 @@ LAYERS = ("schemas", "core", "consumer", "tools")
 # The parts of the core. Each may import only from those before it.
 CORE = (
     *("arrays", "values", "names", "rejects", "scores", "times", "config", "reading", "rows"),
+    "tables",
     *(
         "paper",
         "live",

@@ -447,7 +447,7 @@ def test_a_market_numbers_the_hours_of_a_long_day_through(read):
     ],
 )
 def test_a_loss_is_a_warning_and_with_strict_an_error(read, text, words):
-    assert read(text).account.warnings
+    assert read(text).log.warnings
     with pytest.raises(TracecError, match=words):
         read(text, strict=True)
 
@@ -546,7 +546,7 @@ def test_the_forms_that_need_an_option_name_it(read, data):
         (data / "forms" / name).read_bytes()
         for name in ("local_clock_change.csv", "legacy_encoding.jsonl", "infinity.jsonl")
     )
-    assert "--timezone" in read(clocks).account.warnings[0]
+    assert "--timezone" in read(clocks).log.warnings[0]
     seen = survey(read(clocks, feed={"timezone": "Europe/Berlin"}, strict=True), "x")
     assert (seen.first, seen.rows) == ("2024-10-26T22:00:00Z", 12)
     with pytest.raises(TracecError, match=r"not JSON.*--encoding"):
@@ -586,7 +586,7 @@ def test_numbered_series_that_share_no_time_are_kept_apart(read, key, mixed):
 def test_a_column_that_may_name_series_is_pointed_out(read):
     chance = random.Random(3)
     rows = [f"{t + chance.randrange(3000)},{chance.choice('pqr')},{a}" for t, a in hourly(A)]
-    assert "--series-column" in read("\n".join(["time,Raum,a", *rows])).account.notes[0]
+    assert "--series-column" in read("\n".join(["time,Raum,a", *rows])).log.notes[0]
 
 
 def test_readings_within_one_tick_of_the_clock_are_merged_with_a_warning(read):

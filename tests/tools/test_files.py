@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from tests.feeds import as_csv, grid_rows, settings_of
 from tests.support import scored, tracec
 from tracec.core.rows.decode import decode_record
+from tracec.core.tables.cells import TextColumn
+from tracec.core.tables.numbers import read_cell, read_column
 from tracec.schemas import Reject, Settings, TracecError
 from tracec.schemas.rows import BadRow, Forecast, Row
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.cells.column import Column
-from tracec.tools.files.cells.numbers import read_cell, read_column
 from tracec.tools.files.dataset import Dataset
 
 CLEAN = """timestamp,flow,temp
@@ -279,6 +279,6 @@ def test_no_damaged_file_makes_a_traceback(tmp_path_factory, variant, edits):
 )
 @pytest.mark.slow
 def test_a_whole_column_reads_to_the_bit_as_its_cells_do(cells, mark):
-    (column := Column()).add(cells)
+    (column := TextColumn()).add(cells)
     whole = read_column(column, lambda: mark, {}).values.tolist()
     assert repr(whole) == repr([read_cell(cell, mark, {})[0] for cell in cells])

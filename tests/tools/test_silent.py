@@ -15,10 +15,10 @@ from tests.support import tracec
 from tests.tools.test_exports import HOURS, ISO, START, T0, A, B, hourly, lines, readings
 from tests.tools.test_exports import read as read
 from tracec.core.rows.decode import decode_record
+from tracec.core.tables.times.cell import read_time
+from tracec.core.tables.times.dates import read_times
 from tracec.schemas import TracecError
-from tracec.tools.files import account
-from tracec.tools.files.times.dates import read_times
-from tracec.tools.files.times.spellings import read_time
+from tracec.tools.files import loading
 from tracec.tools.sources.survey import survey
 
 
@@ -65,7 +65,7 @@ def test_a_code_is_known_by_how_it_behaves(read, values, code, where, missing):
     assert [row.values[0] for row in data.decoded()] == marked(
         cells, None if missing else code, where
     )
-    assert any(f"reading as missing {code} in a" in note for note in data.account.notes) == missing
+    assert any(f"reading as missing {code} in a" in note for note in data.log.notes) == missing
 
 
 def test_a_code_that_one_stream_shows_holds_for_the_others_and_a_doubt_is_said(read):
@@ -76,7 +76,7 @@ def test_a_code_that_one_stream_shows_holds_for_the_others_and_a_doubt_is_said(r
     found = readings(read(table("time,a,b,c", often, once, [-200] * 400)))
     assert [len(each) for each in found.values()] == [384, 399, 0]
     assert read(table("time,a", often) + "Total,-700\n").decoded()[7].values == (None,)
-    (note,) = read(table("time,a", marked(wave(80, 20), 30_000, now_and_then))).account.notes
+    (note,) = read(table("time,a", marked(wave(80, 20), 30_000, now_and_then))).log.notes
     assert note.startswith("keeping 30000 in a (16 cells)")
 
 
@@ -108,7 +108,7 @@ GAPS = marked(KWH, "", now_and_then)
 def test_identifiers_and_flags_are_known_by_their_cells(read, header, first, second, kept):
     data, (_, reading, other) = read(table(header, first, second)), header.split(",")
     assert data.shape.streams == (reading, other)[: 1 + kept]
-    assert list(data.account.left_out) == [other] * (not kept)
+    assert list(data.log.left_out) == [other] * (not kept)
 
 
 def test_whole_numbers_before_the_time_that_stay_or_count_are_keys(read):
@@ -116,7 +116,7 @@ def test_whole_numbers_before_the_time_that_stay_or_count_are_keys(read):
         f"{n + n // 7},4711,{t:{ISO}},{a}" for n, (t, a) in enumerate(zip(HOURS, A, strict=True))
     ]
     data = read("\n".join(["X,Zähler,Zeit,kWh", *rows]))
-    assert data.account.left_out == {"X": "it counts rows", "Zähler": "an identifier"}
+    assert data.log.left_out == {"X": "it counts rows", "Zähler": "an identifier"}
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,7 @@ def test_spans_that_head_columns_are_read_by_their_starts(read, form):
     rows = [f"{day}/03/2024;{';'.join(map(str, A[:24]))};480" for day in (14, 15)]
     data = read("\n".join([f"Giorno;{';'.join(heads)};Totale", *rows]), strict=True)
     assert readings(data) == {"value": hourly(A[:24] * 2)}
-    assert data.account.left_out == {"Totale": "it is of the whole day"}
+    assert data.log.left_out == {"Totale": "it is of the whole day"}
 
 
 def test_ranges_that_head_columns_are_no_times_if_the_rows_have_their_own(read):
@@ -188,7 +188,7 @@ def test_a_records_inner_lists_are_read_or_listed(read, whole):
     data = read(json.dumps(records) if whole else "\n".join(map(json.dumps, records)))
     names = ("phases.L1.volts", "phases.L2.volts", "load.0", "load.1")
     assert readings(data) == dict(zip(names, [hourly(A), hourly(B)] * 2, strict=True))
-    assert list(data.account.left_out) == ["phases", "wave"]
+    assert list(data.log.left_out) == ["phases", "wave"]
 
 
 def test_what_a_document_holds_beside_its_readings_is_listed(read):
@@ -198,7 +198,7 @@ def test_what_a_document_holds_beside_its_readings_is_listed(read):
     ]
     data = read(json.dumps({"meters": meters, "daily": {"day": ["2024-03-14"], "sum": [480]}}))
     assert readings(data) == {"7.kw": hourly(A), "8.kw": hourly(B)}
-    assert list(data.account.left_out) == ["meters.peak", "daily.sum"]
+    assert list(data.log.left_out) == ["meters.peak", "daily.sum"]
 
 
 def test_an_epoch_under_any_name_is_found_below_an_id(read):
@@ -284,21 +284,19 @@ def on_the_wall(zone, month, days, ending=False, minutes=60):
 )
 def test_advice_about_the_clocks_works(read, zone, month, ending, minutes, hour, step):
     text = "\n".join(["time,a", *on_the_wall(zone, month, 32, ending, minutes)[::step]])
-    (warning,) = read(text).account.warnings
+    (warning,) = read(text).log.warnings
     assert (hour in warning, f"such as {zone}" in warning) == (True, True)
     assert ("--hour-ending" in warning) == ending
     seen = survey(read(text, feed={"timezone": zone}, hour_ending=ending, strict=True), "x")
     assert (seen.rejected, seen.skipped) == (0, 0)
     if ending:
-        assert (
-            read(text, feed={"timezone": zone}).account.warnings[0].endswith("give --hour-ending")
-        )
+        assert read(text, feed={"timezone": zone}).log.warnings[0].endswith("give --hour-ending")
 
 
 @pytest.mark.parametrize("lost", ["10-27 01", "10-27 02", "04-21 02", "03-31 02", "03-10 02"])
 def test_an_hour_that_is_missing_in_utc_is_no_change_of_the_clocks(read, lost):
     rows = [row for row in on_the_wall("UTC", 3, 260) if not row.startswith(f"2024-{lost}")]
-    assert not read("\n".join(["time,a", *rows])).account.warnings
+    assert not read("\n".join(["time,a", *rows])).log.warnings
 
 
 def test_streams_are_chosen_by_pattern(read):
@@ -329,7 +327,7 @@ def workbook(rows=30, **cells):
 def test_stray_cells_of_a_workbook_are_left_out_by_name(read):
     data = read(workbook(Z1048576="x", XFD3=5, XFD900000=1))
     assert readings(data) == {"a": hourly(A)}
-    assert data.account.notes[0].endswith("in XFD3, XFD900000, Z1048576")
+    assert data.log.notes[0].endswith("in XFD3, XFD900000, Z1048576")
 
 
 def test_what_expands_past_the_limit_is_refused_unless_that_is_raised(read):
@@ -360,7 +358,7 @@ def test_a_long_read_says_how_far_it_is(read, monkeypatch, capsys):
     text = table("time,a", [1.5] * 9000)
     read(text)
     assert not capsys.readouterr().err
-    monkeypatch.setattr(account, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(loading, "_QUIET_SECONDS", 0)
     read(text)
     assert "0.data: 8,192 rows so far" in capsys.readouterr().err
 
@@ -429,7 +427,7 @@ def test_a_name_that_changes_on_an_even_beat_is_no_series(read):
     columns = servers, far, ping, wave(90, 9), wave(9, 2)
     data = read(table("time,server,km,ping,down,up", *columns))
     assert data.shape.streams == ("ping", "down", "up")
-    assert data.account.left_out["km"] == "it describes server"
+    assert data.log.left_out["km"] == "it describes server"
 
 
 @pytest.mark.parametrize("slip", ["CAFÉ", "cafe\u0301", "café.", "ｃafé"])
@@ -441,7 +439,7 @@ def test_a_slip_in_a_name_makes_no_series_unless_both_have_one_time(read, slip):
     ]
     data = read(text := "time,host,value\n" + "".join(rows))
     assert data.shape.streams == ("bar", "café")
-    assert any("another spelling of 'café'" in note for note in data.account.notes)
+    assert any("another spelling of 'café'" in note for note in data.log.notes)
     assert len(read(f"{text}{T0},café,1.5\n").shape.streams) == 3
 
 
@@ -457,7 +455,7 @@ def test_two_quantities_in_a_cell_are_two_streams_unless_one_is_a_limit(read, sl
     data = read(table("time,mem,net", memory, net))
     assert data.shape.streams == ("mem.0", "net.0", "net.1")
     assert [row.values for row in data.decoded()][:2] == [(98.5, 9e5, 3), (97, 1.5e6, 5)]
-    assert data.account.left_out == {"mem.1": "a limit"}
+    assert data.log.left_out == {"mem.1": "a limit"}
 
 
 def test_a_number_with_a_unit_does_not_count_rows(read):

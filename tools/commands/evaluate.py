@@ -56,4 +56,4 @@ def command(
     elif settings.notify.pages_per_week is not None:
         print(msgspec.json.encode({"budgets": budgets.results()}).decode())
     sys.stdout.flush()
-    feeds[0].account.repeat_warnings(note)
+    feeds[0].log.repeat_warnings(note)

@@ -27,7 +27,7 @@ def command(
     found = read_feeds(files, settings, lambda _: None, frequency, name=feed)
     for number, data in enumerate(found):
         seen = survey(data, data.feed or feed or DEFAULT_FEED)
-        data.account.refused(seen.reasons, seen.records)
+        data.log.refused(seen.reasons, seen.records)
         if as_json:
             # JSON is UTF-8 whatever the locale.
             sys.stdout.buffer.write(msgspec.json.encode(seen) + b"\n")
@@ -35,6 +35,6 @@ def command(
         else:
             lines = as_lines(seen, with_left_out=data is found[-1])
             print(*[""] * bool(number), *map(printable, lines), sep="\n", flush=True)
-    for text in found[0].account.notes:
+    for text in found[0].log.notes:
         note(text)
-    found[0].account.repeat_warnings(note)
+    found[0].log.repeat_warnings(note)

@@ -31,7 +31,7 @@ def command(
         _publish(data, name, settings)
     for flags in dict.fromkeys(filter(None, (_flags_for_run(data, settings) for data in found))):
         note(f"records cannot tell `tracec run` all that is known here; give it {flags}")
-    found[0].account.repeat_warnings(note)
+    found[0].log.repeat_warnings(note)
 
 
 def _publish(data: "Dataset", feed: str, settings: Settings) -> None:

@@ -37,4 +37,4 @@ def command(
     request = Request(events, top, ablation, baselines, faults, fault_runs, labels, feed)
     write_file(out, render(feeds, request, title, settings.notify.pages_per_week).encode())
     note(f"wrote {out}")
-    feeds[0].account.repeat_warnings(note)
+    feeds[0].log.repeat_warnings(note)

@@ -72,7 +72,7 @@ def command(
     from tracec.core.feed import Feed
     from tracec.core.paging.routes import routes_of
     from tracec.core.state.snapshots import unseal
-    from tracec.tools.files.account import listed
+    from tracec.core.tables.log import listed
     from tracec.tools.sources.choice import read_feeds
 
     if pages:
@@ -103,7 +103,7 @@ def command(
             if pages:
                 told += (message for message in messages if type(message) is Incident)
         note_rejects(list(seen.rejects.values()))
-        data.account.refused(seen.reasons, len(data))
+        data.log.refused(seen.reasons, len(data))
         if save_state:
             write_file(save_state, detector.snapshot())
         gate, last = data.run_settings.alerts.gate, seen.last
@@ -119,7 +119,7 @@ def command(
         note(f"{len(found):,} feeds, {sent.total():,} alerts" + f": {most}" * bool(most))
     if pages:
         _show_pages(told, usual, settings, show)
-    found[0].account.repeat_warnings(note)
+    found[0].log.repeat_warnings(note)
 
 
 def _show_pages(

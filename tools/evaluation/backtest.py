@@ -100,7 +100,7 @@ def spared(data: Dataset, among_others: bool) -> Iterator[None]:
     except TooLittleError as error:
         if not among_others:
             raise
-        data.account.note(f"{data.feed}: {error}")
+        data.log.note(f"{data.feed}: {error}")
 
 
 def evaluate(
@@ -111,7 +111,7 @@ def evaluate(
     decoded = data.decoded()
     main = subject.replay(decoded, observer)
     note_rejects(main.rejects)
-    data.account.refused(Counter(reject.reason for reject in main.rejects), len(data))
+    data.log.refused(Counter(reject.reason for reject in main.rejects), len(data))
     if not main.windows:
         raise TooLittleError(f"there is nothing to evaluate: {summary(main.status)}")
     note(f"{data.feed}: " * bool(data.feed) + summary(main.status))

@@ -7,14 +7,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from tracec.core.arrays import Floats
+from tracec.core.tables.log import Note
 from tracec.core.times.calendar import slot_of, zone_of
 from tracec.core.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import Row
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.account import Note
-from tracec.tools.files.times.sheet import sheets_of
+from tracec.tools.files.loading import read_sources
 
 # The least and the most rows of each kind.
 LENGTHS = {
@@ -113,13 +113,13 @@ def read(
     place = {slot_of(row.time, shape.period): index for index, row in enumerate(rows)}
     streams = {folded(name): index for index, name in enumerate(shape.streams)}
     runs: dict[str, dict[str, Fault]] = {}
-    for sheet in sheets_of(path, options, note):
-        named = map(sheet.table.require, ("run", "fault", "kind", "stream"))
-        columns = [[cell.strip() for cell in sheet.cells[column]] for column in named]
-        starts = sheet.starts(zone_of(shape.timezone), shape.period)
-        cells = zip(sheet.lines, starts, sheet.numbers("value"), *columns, strict=True)
+    for source in read_sources(path, options, note):
+        named = map(source.raw.require, ("run", "fault", "kind", "stream"))
+        columns = [[cell.strip() for cell in source.cells[column]] for column in named]
+        starts = source.starts(zone_of(shape.timezone), shape.period)
+        cells = zip(source.lines, starts, source.numbers("value"), *columns, strict=True)
         for line, start, value, run, fault, kind, stream in cells:
-            where = f"{sheet.name}, line {line}"
+            where = f"{source.name}, line {line}"
             if folded(stream) not in streams:
                 hint = nearest(stream, shape.streams)
                 raise InputError(f"{where}: {shown(stream)} is not one of the streams{hint}")

@@ -11,15 +11,15 @@ import numpy as np
 from tracec.core.arrays import Floats
 from tracec.core.config.shape import shape_of
 from tracec.core.rows.decode import as_json
+from tracec.core.tables.log import Note
+from tracec.core.tables.numbers import ABSENT, WORD, read_number
 from tracec.core.times.calendar import rfc3339, settlement_of
 from tracec.core.values import folded, nearest, shown
 from tracec.schemas import rows as wire
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import BadRow, Decoded, Forecast, Row, Sample
 from tracec.schemas.settings import DEFAULT_FEED, Settings
-from tracec.tools.files.account import Note
-from tracec.tools.files.cells.numbers import ABSENT, WORD, read_number
-from tracec.tools.files.inference import FeedReading, Reading
+from tracec.tools.files.inference import FileReader, TableFeed
 
 BATCH_ROWS = 4000
 _RESERVED = ("", wire.TIME_COLUMN, wire.DATE_COLUMN, wire.PERIOD_COLUMN)
@@ -34,11 +34,11 @@ def datasets(
     name: str | None = None,
 ) -> list["Dataset"]:
     """A Dataset for each feed. `name` is the feed's or, where a column names feeds, picks one."""
-    reading = Reading(paths, settings, note, frequency, labels, name or DEFAULT_FEED)
+    reading = FileReader(paths, settings, note, frequency, labels, name or DEFAULT_FEED)
     feeds = [feed for feed in reading.feeds if name is None or feed.name in (None, name)]
     if name is not None and not feeds:
         hint = nearest(name, [feed.name or "" for feed in reading.feeds])
-        raise InputError(f"{reading.frame.name} has no feed {shown(name)}{hint}")
+        raise InputError(f"{reading.table.name} has no feed {shown(name)}{hint}")
     return [Dataset.__new__(Dataset).take(reading, feed) for feed in feeds]
 
 
@@ -53,16 +53,20 @@ class Dataset:
         frequency: list[Path] | None = None,
         labels: str | None = None,
     ) -> None:
-        reading = Reading(paths, settings, note, frequency, labels, DEFAULT_FEED)
+        reading = FileReader(paths, settings, note, frequency, labels, DEFAULT_FEED)
         if len(reading.feeds) > 1:
             raise InputError("this command takes one feed; leave out --feed-column")
         self.take(reading, reading.feeds[0])
 
-    def take(self, reading: Reading, feed: FeedReading) -> "Dataset":
+    def take(self, reading: FileReader, feed: TableFeed) -> "Dataset":
         # Its name, if a column gives one.
         self.feed = feed.name
         self.settings, self.shape = feed.settings, shape_of(feed.settings)
-        self.account, self.neso, self.readings = reading.account, reading.neso, feed.readings
+        self.log, self.neso, self.readings = (
+            reading.log,
+            reading.neso,
+            feed.readings,
+        )
         self._reading, self._untimed = reading, feed.untimed
         return self
 
@@ -91,29 +95,29 @@ class Dataset:
 
         A feed learns any number in a record as a stream, so only NESO's carry their other columns.
         """
-        frame, times, streams = self._reading.frame, self._reading.times, self.shape.streams
+        table, times, streams = self._reading.table, self._reading.times, self.shape.streams
         taken = set(map(folded, (*_RESERVED, *streams)))
-        others = [name for name in frame.names if self.neso and folded(name) not in taken]
-        settlement, found = frame.settlement and self.neso, []
+        others = [name for name in table.names if self.neso and folded(name) not in taken]
+        settlement, found = table.settlement and self.neso, []
         for rows, items in self.readings.batches(BATCH_ROWS):
             for row, time, item in zip(rows.tolist(), times[rows].tolist(), items, strict=True):
-                columns = frame.names if isinstance(item, Forecast) else others
-                mark = frame.place(row)[0].decimal() if columns else "."
-                extra = {n: _compact(read_number(frame.cell(n, row), mark)) for n in columns}
+                columns = table.names if isinstance(item, Forecast) else others
+                mark = table.place(row)[0].decimal() if columns else "."
+                extra = {n: _compact(read_number(table.cell(n, row), mark)) for n in columns}
                 found.append(_record(item, time, streams, extra, settlement))
         return found + [_record(bad, 0, streams, {}, False) for bad in self._untimed]
 
     def labels(self, column: str) -> dict[int, bool]:
         """For each row that has a label, by its time: whether it is marked anomalous."""
-        frame, rows = self._reading.frame, self.readings.rows
-        column = frame.require(column)
-        marks, kinds = (each[rows] for each in frame.numbers(column))
+        table, rows = self._reading.table, self.readings.rows
+        column = table.require(column)
+        marks, kinds = (each[rows] for each in table.numbers(column))
         for row in rows[(kinds == WORD) | (kinds == ABSENT)][:1].tolist():
-            cell = shown(frame.cell(column, row))
-            raise InputError(f"{frame.where(row)}: label {cell} is not 0 or 1")
+            cell = shown(table.cell(column, row))
+            raise InputError(f"{table.where(row)}: label {cell} is not 0 or 1")
         found: dict[int, bool] = {}
         marked = ~np.isnan(marks)
-        long = bool(self.account.series_columns)
+        long = bool(self.log.series_columns)
         for time, mark in zip(self._reading.times[rows[marked]], marks[marked], strict=True):
             if long or int(time) not in found:
                 found[int(time)] = bool(mark) or found.get(int(time), False)

@@ -9,18 +9,19 @@ import numpy as np
 from msgspec.structs import replace
 
 from tracec.core.names import TIME_NAMES
+from tracec.core.tables.cells import Block, RawTable, TextColumn, refusal
+from tracec.core.tables.log import Note
+from tracec.core.tables.numbers import read_column
+from tracec.core.tables.source import SourceTable
+from tracec.core.tables.times.utc import instants
 from tracec.core.times.calendar import SETTLEMENT_PERIOD, SETTLEMENT_ZONE, zone_of
 from tracec.core.values import shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import FREQUENCY_STREAM, TIME_COLUMN
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.account import Note, paced
-from tracec.tools.files.cells.column import Column
-from tracec.tools.files.cells.numbers import read_column
-from tracec.tools.files.cells.opening import texts
-from tracec.tools.files.cells.table import Block, Table, read_table, refusal
-from tracec.tools.files.times.clocks import instants
-from tracec.tools.files.times.sheet import Sheet
+from tracec.tools.files.delimited import read_table
+from tracec.tools.files.loading import progress_notes
+from tracec.tools.files.opening import texts
 
 NOMINAL = 50.0
 # A grid has collapsed long before this; a sample further out is a logger's fault.
@@ -47,7 +48,7 @@ def read_frequency(paths: Iterable[Path], options: InputSettings, note: Note) ->
     return largest
 
 
-def _sheet(table: Table, options: InputSettings, note: Note) -> Sheet:
+def _sheet(table: RawTable, options: InputSettings, note: Note) -> SourceTable:
     """A row for each period, if the file has those, or else for each minute."""
     # JSON shows its names only in its records.
     first = list(islice(table.blocks, 1))
@@ -55,12 +56,12 @@ def _sheet(table: Table, options: InputSettings, note: Note) -> Sheet:
     table.blocks, gmt_since = chain(first, table.blocks), -np.inf
     if table.find(FREQUENCY_STREAM) is None:
         minutes, gmt_since = list(_by_minute(table, note)), GMT_SINCE
-        table = Table(table.name, None, iter(minutes))
+        table = RawTable(table.name, blocks=iter(minutes))
         # NESO's only such files are of 2014, and day first.
         if re.match(r"\s*\d+\W\d+\W2014", minutes[0].columns[TIME_COLUMN][0]):
             options = replace(options, date_order=options.date_order or "day-first")
         options = replace(options, decimal="point")
-    sheet = Sheet(table, options)
+    sheet = SourceTable(table, options)
     if not sheet.zone:
         times, local = sheet.times, zone_of(SETTLEMENT_ZONE)
         for row in np.flatnonzero(np.isnan(times.offset) & ~np.isnan(times.clock)):
@@ -69,7 +70,7 @@ def _sheet(table: Table, options: InputSettings, note: Note) -> Sheet:
     return sheet
 
 
-def _by_minute(table: Table, note: Note) -> Iterator[Block]:
+def _by_minute(table: RawTable, note: Note) -> Iterator[Block]:
     """Reduce while reading, so that a month of seconds needs little memory."""
     time, value = (
         next((table.header[at] for name in names if (at := table.find(name)) is not None), "")
@@ -80,12 +81,13 @@ def _by_minute(table: Table, note: Note) -> Iterator[Block]:
             f"{table.name} is no frequency file: it needs the columns dtm and f, "
             f"or {FREQUENCY_STREAM} for each period"
         )
-    kept, odd, example = 0, 0, ""
+    kept, odd, example, progress = 0, 0, "", progress_notes()
     blocks = (block for block in table.blocks if {time, value} <= block.columns.keys())
-    for lines, cells, _ in paced(blocks, f"reading {table.name}", lambda block: len(block.lines)):
+    for lines, cells, _ in blocks:
+        progress(f"reading {table.name}", kept + odd)
         # Near 50, a comma can only be the decimal mark.
-        (column := Column()).add(cells[value])
-        numbers, kinds = read_column(Column(column.parts[0].replace(",", ".")), lambda: ".", {})
+        (column := TextColumn()).add(cells[value])
+        numbers, kinds = read_column(TextColumn(column.parts[0].replace(",", ".")), lambda: ".", {})
         deviations = np.abs(numbers - NOMINAL).round(6)
         wrong = (deviations > PLAUSIBLE) | (np.isnan(numbers) & (kinds > 0))
         for row in np.flatnonzero(wrong).tolist():

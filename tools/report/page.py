@@ -8,13 +8,13 @@ from pathlib import Path
 from tracec.consumer.display import assets
 from tracec.consumer.display.text import escaped
 from tracec.core.config.policy import policy_of
+from tracec.core.tables.log import ReadLog, listed
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.tools.evaluation.backtest import Evaluation, Request
 from tracec.tools.evaluation.budgets import Budgets
 from tracec.tools.evaluation.findings import concern, fleet_table, has_stopped, trade_table
 from tracec.tools.evaluation.fleet import backtests
 from tracec.tools.evaluation.incidents import a_year
-from tracec.tools.files.account import Account, listed
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.neso import ATTRIBUTION
 from tracec.tools.report import markup, timelines
@@ -33,7 +33,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{}'
 def render(feeds: list[Dataset], request: Request, title: str, per_week: float | None) -> str:
     results, in_full = _gather(feeds, request, budgets := Budgets(per_week))
     price = markup.table(budgets.table())
-    account = feeds[0].account
+    log = feeds[0].log
     style = assets.style() + Path(__file__).with_name("style.css").read_text()
     is_neso = any(set(whole.settings.streams) & set(NESO_STREAMS) for whole in results)
     script, zone = assets.script(), escaped(results[0].settings.timezone)
@@ -43,13 +43,13 @@ def render(feeds: list[Dataset], request: Request, title: str, per_week: float |
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escaped(title)}</title><style>{style}</style><h1>{escaped(title)}</h1>",
-        *(f'<p class="flag">Warning: {escaped(each)}</p>' for each in account.warnings),
+        *(f'<p class="flag">Warning: {escaped(each)}</p>' for each in log.warnings),
         *(
             _fleet(feeds, results, in_full, price)
             if len(feeds) > 1
             else section(in_full[0], MOST_CHARTED_CASES, budgets=price)
         ),
-        *_reading(account),
+        *_reading(log),
         "<footer>Made by tracec, after TRACE-C (Matthew Faucher, 2026, "
         f"doi:10.5281/zenodo.22012123). {ATTRIBUTION * is_neso} "
         'Charts are drawn with uPlot, in the time zone <span class="zone"></span>.</footer>',
@@ -120,9 +120,9 @@ def _gravest(feeds: list[Observed]) -> Iterator[str]:
         yield details(feed, case, is_open=place < OPEN_CASES, charted=True, name=name)
 
 
-def _reading(account: Account) -> Iterator[str]:
-    left_out = [f"{name} ({why})" for name, why in account.left_out.items()]
-    said = [*account.notes, *[f"left out: {listed(left_out, 50)}"] * bool(left_out)]
+def _reading(log: ReadLog) -> Iterator[str]:
+    left_out = [f"{name} ({why})" for name, why in log.left_out.items()]
+    said = [*log.notes, *[f"left out: {listed(left_out, 50)}"] * bool(left_out)]
     if said:
         yield "<h2>How the files were read</h2>"
         yield f"<ul>{''.join(f'<li>{escaped(each)}</li>' for each in said)}</ul>"

@@ -17,10 +17,10 @@ from tracec.core.reading import formats
 from tracec.core.reading.formats import confluent, documents
 from tracec.core.reading.formats.sample import UnreadableError
 from tracec.core.reading.reader import SourceRecord
+from tracec.core.tables.log import ReadLog
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
-from tracec.tools.files.account import Account
-from tracec.tools.files.cells.opening import Text, texts
+from tracec.tools.files.opening import TextFile, texts
 from tracec.tools.sources.recording import Recording
 
 Kind = Literal["records", "either", "table"]
@@ -62,7 +62,7 @@ def _is_from_sender(value: bytes) -> bool:
     return False
 
 
-def _records_in(text: Text, topic: str) -> Iterator[SourceRecord]:
+def _records_in(text: TextFile, topic: str) -> Iterator[SourceRecord]:
     """A record's offset is its line."""
     lines: Iterable[str] = text.lines
     if text.form == "json document":
@@ -98,27 +98,27 @@ def _bytes_of(text: str) -> bytes:
     return bytes.fromhex(text) if _HEX.fullmatch(text) else text.encode(errors="replace")
 
 
-def read_captures(paths: list[Path], settings: Settings, account: Account) -> Recording:
+def read_captures(paths: list[Path], settings: Settings, log: ReadLog) -> Recording:
     if settings.input.feed_column and not settings.ingest.feed:
         settings = replace(
             settings, ingest=replace(settings.ingest, feed=settings.input.feed_column)
         )
     if not settings.ingest.registry:
-        return _read(paths, settings, account, confluent.no_registry)
+        return _read(paths, settings, log, confluent.no_registry)
     from tracec.consumer.ingest.registry import Registry, RegistryAwayError
 
     try:
-        return _read(paths, settings, account, Registry(settings.ingest).decoder)
+        return _read(paths, settings, log, Registry(settings.ingest).decoder)
     except RegistryAwayError as error:
         raise InputError(str(error)) from None
 
 
 def _read(
-    paths: list[Path], settings: Settings, account: Account, schemas: confluent.Schemas
+    paths: list[Path], settings: Settings, log: ReadLog, schemas: confluent.Schemas
 ) -> Recording:
     """In the files' order, as from a topic, unless the feeds would find records too late."""
-    records = _records(paths, settings, account)
-    recording = Recording(settings, account, schemas)
+    records = _records(paths, settings, log)
+    recording = Recording(settings, log, schemas)
     read, rows = recording.pipeline.reader.read, settings.feed.reorder_rows
     latest: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=rows))
     for name, record in records:
@@ -131,18 +131,18 @@ def _read(
         recording.add(recording.pipeline.pass_on(found), name, record.offset)
     else:
         return recording
-    account.note(f"{name}, line {record.offset} goes back in time, so the records are sorted")
-    recording = Recording(settings, account, schemas)
-    for name, record in sorted(_records(paths, settings, account), key=lambda r: read(r[1]).time):
+    log.note(f"{name}, line {record.offset} goes back in time, so the records are sorted")
+    recording = Recording(settings, log, schemas)
+    for name, record in sorted(_records(paths, settings, log), key=lambda r: read(r[1]).time):
         recording.add(recording.pipeline.record(record), name, record.offset)
     return recording
 
 
 def _records(
-    paths: list[Path], settings: Settings, account: Account
+    paths: list[Path], settings: Settings, log: ReadLog
 ) -> Iterator[tuple[str, SourceRecord]]:
     # A record that names no feed belongs to its topic's, and a file stands for a topic.
     stem = paths[0].name.partition(".")[0]
     topic = next(iter(settings.ingest.sources), stem if stem.strip("-") else "records")
-    for text in chain.from_iterable(texts(path, settings.input, account.note) for path in paths):
+    for text in chain.from_iterable(texts(path, settings.input, log.note) for path in paths):
         yield from ((text.name, record) for record in _records_in(text, topic))

@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from tracec.core.tables.log import Note, ReadLog
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
-from tracec.tools.files.account import Account, Note
 from tracec.tools.files.dataset import Dataset, datasets
 
 _TABLE = re.compile(r"\.(csv|xls[xmb]?|ods|parquet)(\.\w+)?$", re.IGNORECASE)
@@ -22,14 +22,14 @@ def read_feeds(
     prefer_table: bool = False,
 ) -> list[Dataset]:
     """As `datasets`, for any source. With no files, it is Prometheus."""
-    account, read_as = Account(note, settings.input.strict), settings.input.read_as
+    log, read_as = ReadLog(note, settings.input.strict), settings.input.read_as
     if not paths:
         if not settings.prometheus.is_set:
             raise InputError("give a FILE to read, or --prometheus URL --query EXPR")
         _require_none(frequency, labels)
         from tracec.tools.sources.history import read_history
 
-        return read_history(settings, account).datasets(name)
+        return read_history(settings, log).datasets(name)
     if settings.prometheus.is_set:
         note("files are given, so Prometheus is not read")
     if read_as == "table" or (read_as is None and _TABLE.search(paths[0].name)):
@@ -40,12 +40,12 @@ def read_feeds(
     kind = "records" if read_as else kind_of(paths[0], settings)
     if kind == "records":
         _require_none(frequency, labels)
-        return read_captures(paths, settings, account).datasets(name)
+        return read_captures(paths, settings, log).datasets(name)
     if kind == "either":
         # It stays a table for whoever speaks of it in a table's flags or names.
         if not (prefer_table or frequency or labels or _laid_out(settings)):
             with suppress(NotFoundError):
-                return read_captures(paths, settings, account).datasets(name)
+                return read_captures(paths, settings, log).datasets(name)
         note(f"{paths[0]} is read as a table; --read-as records gives ingest's names")
     return datasets(paths, settings, note, frequency, labels, name)
 

@@ -5,10 +5,10 @@ import time
 
 from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import SOURCE, Source
+from tracec.core.tables.log import ReadLog
 from tracec.core.times.calendar import rfc3339
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
-from tracec.tools.files.account import Account
 from tracec.tools.sources.recording import Recording
 from tracec.tools.terminal import note, progress
 
@@ -17,13 +17,13 @@ _NOTE_SECONDS = 15
 _MANY_VALUES = 20_000_000
 
 
-def read_history(settings: Settings, account: Account) -> Recording:
+def read_history(settings: Settings, log: ReadLog) -> Recording:
     def warn(text: str) -> None:
-        if text not in account.warnings:
-            account.warn(text)
+        if text not in log.warnings:
+            log.warn(text)
 
     source = Source(settings.prometheus, Sieve(settings.ingest), warn)
-    recording = Recording(settings, account)
+    recording = Recording(settings, log)
     cursor = start = source.start()
     end, history = source.end(start.step), settings.prometheus.history
     if source.width * (end - start.time) > _MANY_VALUES * start.step:
@@ -47,5 +47,5 @@ def read_history(settings: Settings, account: Account) -> Recording:
         )
     for text in empty:
         warn(f"Prometheus has nothing for {text} in the last {history}")
-    account.note(f"read from Prometheus every {start.step} s, {rfc3339(first)} to {rfc3339(last)}")
+    log.note(f"read from Prometheus every {start.step} s, {rfc3339(first)} to {rfc3339(last)}")
     return recording

@@ -20,13 +20,13 @@ from tracec.core.reading.formats import confluent
 from tracec.core.reading.pipeline import Outcome, Pipeline
 from tracec.core.rows.decode import Decoder
 from tracec.core.rows.intake import Intake
+from tracec.core.tables.log import ReadLog, listed
 from tracec.core.values import folded, matches, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import TIME_COLUMN, BadRow, Decoded
 from tracec.schemas.settings import Settings
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import Tally
-from tracec.tools.files.account import Account, listed
 from tracec.tools.files.dataset import BATCH_ROWS, Dataset
 
 _BLOCK_BYTES = 1 << 17
@@ -70,10 +70,10 @@ class Recording:
     def __init__(
         self,
         settings: Settings,
-        account: Account,
+        log: ReadLog,
         schemas: confluent.Schemas = confluent.no_registry,
     ) -> None:
-        self._settings, self._account = settings, account
+        self._settings, self._log = settings, log
         self.pipeline = Pipeline(settings.ingest, schemas)
         self._tapes: dict[str, _Tape] = defaultdict(_Tape)
         self._records, self._reasons = 0, Counter[str]()
@@ -94,7 +94,7 @@ class Recording:
 
     def datasets(self, name: str | None) -> list[Dataset]:
         """Of every feed, or of those that `name` covers."""
-        account, every = self._account, sorted(self._tapes)
+        log, every = self._log, sorted(self._tapes)
         if not every:
             advice = "all of its series are left out; see ingest.include and ingest.exclude"
             raise NotFoundError(
@@ -105,7 +105,7 @@ class Recording:
             hint = nearest(name, every) or f"; the feeds are {listed(every)}"
             raise NotFoundError(f"there is no feed {shown(name)}{hint}")
         found = [
-            Recorded(each, self._tapes[each], own, account)
+            Recorded(each, self._tapes[each], own, log)
             for each in names
             if (own := self._settings_of(each))
         ]
@@ -114,18 +114,18 @@ class Recording:
             hint = nearest(wanted, sorted(self._tapes[names[0]].names))
             raise NotFoundError(f"no feed has any of feed.streams, such as {shown(wanted)}{hint}")
         found[0].unread = self._unread
-        account.time_columns, account.clock = ["each record's own"], "as ingest reads it"
+        log.time_columns, log.clock = ["each record's own"], "as ingest reads it"
         feeds = listed([each.feed or "" for each in found], 8)
-        account.note(f"{len(found):,} feed{'s' * (len(found) > 1)}, as ingest names them: {feeds}")
+        log.note(f"{len(found):,} feed{'s' * (len(found) > 1)}, as ingest names them: {feeds}")
         if thinned := sorted(self.pipeline.roster.thinned):
-            account.left_out = dict.fromkeys(thinned, "in whole or part, by `tracec defaults`")
-            account.note(
+            log.left_out = dict.fromkeys(thinned, "in whole or part, by `tracec defaults`")
+            log.note(
                 f"the defaults leave out series of {len(thinned):,} metrics; `tracec inspect` "
                 "lists them, and --keep PATTERN keeps them"
             )
         for reason, count in self._reasons.items():
             lost = f"{count:,} of {self._records:,} records are left out, whole or in part"
-            account.loss(f"{lost}; the first is {self._firsts[reason]}", count / self._records)
+            log.loss(f"{lost}; the first is {self._firsts[reason]}", count / self._records)
         return [*found]
 
     def _settings_of(self, feed: str) -> Settings | None:
@@ -148,8 +148,8 @@ class Recording:
 class Recorded(Dataset):
     """A feed whose streams and period are learned from its records, as `run` learns them."""
 
-    def __init__(self, name: str, tape: _Tape, given: Settings, account: Account) -> None:
-        self.feed, self.account, self.neso = name, account, False
+    def __init__(self, name: str, tape: _Tape, given: Settings, log: ReadLog) -> None:
+        self.feed, self.log, self.neso = name, log, False
         self._tape, self._given = tape, given
         # The lines that gave no row.
         self.unread: list[BadRow] = []

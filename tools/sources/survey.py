@@ -51,7 +51,7 @@ def survey(data: Dataset, name: str) -> Survey:
         for _, bad in run.rejects:
             reasons[bad.reason] += 1
             firsts.setdefault(bad.reason, f"{bad.source}, line {bad.position}: {bad.detail}")
-    period, account = data.shape.period, data.account
+    period, log = data.shape.period, data.log
     times = data.times()
     times = times[(times > earliest - period) & (times < latest + 2 * period)]
     return Survey(
@@ -69,14 +69,14 @@ def survey(data: Dataset, name: str) -> Survey:
         forecast=tally.forecast,
         skipped=tally.skipped,
         timezone=data.shape.timezone,
-        time_columns=account.time_columns,
-        clock=account.clock,
-        series_columns=account.series_columns,
+        time_columns=log.time_columns,
+        clock=log.clock,
+        series_columns=log.series_columns,
         units=data.settings.feed.units,
-        left_out=account.left_out,
-        missing_cells=account.missing_cells,
-        notes=account.notes,
-        warnings=account.warnings,
+        left_out=log.left_out,
+        missing_cells=log.missing_cells,
+        notes=log.notes,
+        warnings=log.warnings,
     )
 
 

@@ -3,11 +3,8 @@
 import math
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import tzinfo
 from functools import cache
-from itertools import chain, islice
-from pathlib import Path
 
 import numpy as np
 
@@ -15,24 +12,20 @@ from tracec.core import names
 from tracec.core.arrays import Ints
 from tracec.core.rejects import excerpt
 from tracec.core.rows.decode import as_json
+from tracec.core.tables.cells import Block, RawTable, TextColumn, misshapen, refusal
+from tracec.core.tables.numbers import read_column, settle_decimal
+from tracec.core.tables.reshaping import reshaped
+from tracec.core.tables.times import dates, parts, utc
+from tracec.core.tables.times.cell import are_spans
+from tracec.core.tables.times.dates import RowTimes
+from tracec.core.tables.times.finding import find_time_columns
+from tracec.core.tables.times.zones import REGION_OF, offset_of, zone_in
 from tracec.core.times.calendar import DAY, SETTLEMENT_ZONE, zone_of
 from tracec.core.values import shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS
 from tracec.schemas.rows import FORECAST_COLUMN, TIME_COLUMN, BadRow, Reason
 from tracec.schemas.sources import FileDateOrder, InputSettings
-from tracec.tools.files.account import Note, paced
-from tracec.tools.files.cells.column import Column
-from tracec.tools.files.cells.numbers import read_column, settle_decimal
-from tracec.tools.files.cells.opening import texts
-from tracec.tools.files.cells.table import Block, Table, misshapen, read_table, refusal
-from tracec.tools.files.times import clocks, dates, parts
-from tracec.tools.files.times.banners import dated, find_banner
-from tracec.tools.files.times.dates import Times
-from tracec.tools.files.times.reshaping import nem12, reshaped
-from tracec.tools.files.times.spellings import are_spans
-from tracec.tools.files.times.timing import find_timing
-from tracec.tools.files.times.zones import REGION_OF, offset_of, zone_in
 
 _NOT_ISO = re.compile(r"\n(?!\d{4}-)")
 _WRITTEN = ("date", "year", "month", "day", "clock", "zone")
@@ -40,42 +33,29 @@ _IN_PARTS = re.compile(r"(?m)^ *(\d+)(?:\.0+)? +(\d+)(?:\.0+)? +(\d+)(?:\.0+)?")
 _STATED_ZONE = re.compile(r"time ?_?zone\W+(.{2,40})", re.IGNORECASE)
 
 
-def sheets_of(
-    path: Path, options: InputSettings, note: Note, local: str | None = None
-) -> Iterator["Sheet"]:
-    for text in texts(path, options, note):
-        start = list(islice(text.lines, 1000 * (text.form == "delimited")))
-        whole = text._replace(lines=chain(start, text.lines))
-        if banner := find_banner(start):
-            # It counts only if the rows give no times without it.
-            with suppress(InputError):
-                Sheet(read_table(text._replace(lines=iter(start)), options.time_column), options)
-                banner = ""
-        if banner:
-            whole = whole._replace(lines=dated(whole, start, banner, options.date_order, note))
-        table = nem12(whole, start) or read_table(whole, options.time_column)
-        yield Sheet(table, options, local, banner)
-
-
-class Sheet:
+class SourceTable:
     """A table read whole. Lines that have no usable cells are in `unusable`.
 
     `local` is the feed's zone, if that is set. `banner` is the line that gave the date.
     """
 
     def __init__(
-        self, table: Table, options: InputSettings, local: str | None = None, banner: str = ""
+        self, table: RawTable, options: InputSettings, local: str | None = None, date_line: str = ""
     ) -> None:
-        self.table, self.name, self.unusable = table, table.name, table.unusable
-        self._options, self._local, self._banner = options, options.clock_zone or local, banner
-        self.cells: list[Column] = []
+        self.raw, self.name, self.unusable = table, table.name, table.unusable
+        self._options, self._local, self._date_line = (
+            options,
+            options.clock_zone or local,
+            date_line,
+        )
+        self.cells: list[TextColumn] = []
         self.lines, short = self._gather(reshaped(table))
         self._pass_over_footer()
         if not len(self.lines):
             why = "".join(f"; line {bad.position}: {bad.detail}" for bad in self.unusable[:1])
-            under = " under its header" * bool(table.layout)
+            under = " under its header" * bool(table.delimiter)
             raise InputError(f"{self.name} has no usable rows{under}{why}")
-        self.timing = find_timing(table, self.cells, options.time_column)
+        self.timing = find_time_columns(table, self.cells, options.time_column)
         self.settlement = self.timing.form == "settlement"
         self.time_columns = list(self.timing.columns.values())
         self.roles = {*self.time_columns, table.find(FORECAST_COLUMN)}
@@ -94,12 +74,12 @@ class Sheet:
 
     def _gather(self, blocks: Iterator[Block]) -> tuple[Ints, Ints]:
         """Fill the columns. Gives the rows' lines, and the short rows with their lengths."""
-        columns = {name: Column() for name in self.table.header}
+        columns = {name: TextColumn() for name in self.raw.header}
         lines, short, rows = [np.zeros(0, np.int64)], [np.zeros((0, 2), np.int64)], 0
-        for block in paced(blocks, f"reading {self.name}", lambda block: len(block.lines)):
+        for block in blocks:
             for name in block.columns:
                 if name not in columns:
-                    columns[name] = Column()
+                    columns[name] = TextColumn()
                     for earlier in lines:
                         columns[name].add([""] * len(earlier))
             if len(columns) > MAX_COLUMNS:
@@ -109,7 +89,8 @@ class Sheet:
             lines.append(np.array(block.lines, np.int64))
             short.append(np.array(block.short, np.int64).reshape(-1, 2) + np.array([rows, 0]))
             rows += len(block.lines)
-        self.table.header, self.cells = list(columns), list(columns.values())
+            self.raw.progress(f"reading {self.name}", rows)
+        self.raw.header, self.cells = list(columns), list(columns.values())
         return np.concatenate(lines), np.concatenate(short)
 
     def _pass_over_footer(self) -> None:
@@ -117,18 +98,18 @@ class Sheet:
         after = (bad for bad in self.unusable if bad.position > last and not bad.text[:1].isdigit())
         footer = [bad for bad in after if bad.detail.startswith("it has 1 ")]
         if footer:
-            self.table.remarks.append(f"passing over the text from line {footer[0].position} on")
+            self.raw.remarks.append(f"passing over the text from line {footer[0].position} on")
             del self.unusable[-len(footer) :]
 
     def _slid_rows(self, short: Ints) -> dict[int, int]:
         if len(short) > 1:
             # Some writers leave out empty cells at the end, but then they always do.
-            last = max(at for at, name in enumerate(self.table.header) if name.strip())
+            last = max(at for at, name in enumerate(self.raw.header) if name.strip())
             if sum(map(bool, self.cells[last])) == len(self.lines) - len(short):
                 short = short[short[:, 1] <= max(self.time_columns) + 1]
         return dict(short.tolist())
 
-    def _read_times(self) -> Times:
+    def _read_times(self) -> RowTimes:
         at, rows = self.timing.columns, len(self.lines)
         if self.timing.form == "epoch":
             return dates.read_times(self._joined(), rows, epochs=True)
@@ -147,7 +128,7 @@ class Sheet:
         if (day := numbers.pop("yearday", None)) is not None:
             times.clock += (day - 1) * DAY
             times.refuse(np.flatnonzero(~((day >= 1) & (day <= 366))), "it has no day of the year")
-        if numbers and parts.add_time_of_day(self.name, times, numbers, self.table.remarks.append):
+        if numbers and parts.add_time_of_day(self.name, times, numbers, self.raw.remarks.append):
             self.ending = False
         return times
 
@@ -156,14 +137,15 @@ class Sheet:
         column = self.cells[at]
         if not any(_NOT_ISO.search("\n" + text) for text in column.parts):
             return self._options.date_order
-        remark = self.table.remarks.append if self.timing.fine else None
+        remark = self.raw.remarks.append if self.timing.fine else None
         given, heading = self._options.date_order, self._heading(at)
         return dates.settle_date_order(self.name, column, given, heading, remark)
 
     def _heading(self, at: int) -> str:
         """A column's name, with what the header's other rows say of it."""
-        under = self.table.layout.under if self.table.layout else []
-        return " ".join([self.table.header[at], *(row[at] for row in under if at < len(row))])
+        return " ".join(
+            [self.raw.header[at], *(row[at] for row in self.raw.under if at < len(row))]
+        )
 
     def _joined(self) -> Iterator[tuple[slice, str]]:
         """The time's columns side by side. A date that has a clock beside it drops its midnight."""
@@ -178,6 +160,7 @@ class Sheet:
                 cells = zip(*(part.split("\n") for part in (text, *rest)), strict=True)
                 text = "\n".join(map(" ".join, cells))
             yield rows, _IN_PARTS.sub(r"\1-\2-\3", text) if "year" in at else text
+            self.raw.progress("reading times", rows.stop)
 
     def _own_zone(self) -> str | None:
         """The zone that the file names for its clocks. Cells that fix their offsets get them."""
@@ -195,7 +178,7 @@ class Sheet:
         # A cell's word on its own zone stands, whatever is set.
         self.zone_in_cells = everywhere or bool(regional)
         if stated := (regional or named)[0] if self.zone_in_cells else self._stated_zone():
-            return clocks.zone_meant(stated, times.clock, self._local)
+            return utc.zone_meant(stated, times.clock, self._local)
         regions = {REGION_OF.get(name) for name in named}
         return regions.pop() if len(regions) == 1 else None
 
@@ -204,27 +187,26 @@ class Sheet:
             return None
         if any(names.squashed(self._heading(at)) == "settlementperiod" for at in self.time_columns):
             return SETTLEMENT_ZONE
-        above = self.table.layout.above if self.table.layout else []
-        stated = [found[1] for line in above if (found := _STATED_ZONE.search(line))]
-        zones = map(zone_in, [*map(self._heading, self.time_columns), *stated, self._banner])
+        stated = [found[1] for line in self.raw.above if (found := _STATED_ZONE.search(line))]
+        zones = map(zone_in, [*map(self._heading, self.time_columns), *stated, self._date_line])
         return next(filter(None, zones), None)
 
     def _decimal(self) -> str:
         others = [cells for index, cells in enumerate(self.cells) if index not in self.roles]
-        if not self.table.layout and not self._options.decimal:
+        if not self.raw.delimiter and not self._options.decimal:
             return "."
-        return settle_decimal(self.name, others, self.table.delimiter, self._options.decimal)
+        return settle_decimal(self.name, others, self.raw.delimiter, self._options.decimal)
 
     def untimed(self, row: int) -> BadRow:
         """Why a row has no time."""
         if row in self._slid:
             cells = [column[row] for column in self.cells[: self._slid[row]]]
-            return misshapen(self.table, int(self.lines[row]), cells, len(self.cells))
+            return misshapen(self.raw, int(self.lines[row]), cells, len(self.cells))
         return self.bad_row(row, "bad_time", self.times.errors[row])
 
     def bad_row(self, row: int, reason: Reason, detail: str, time: str | None = None) -> BadRow:
         """Its text is a record that a consumer will reject for the same reason."""
-        header = enumerate(self.table.header)
+        header = enumerate(self.raw.header)
         own = self.time_columns if not self.settlement else []
         fields = {name: self.cells[at][row] for at, name in header if at not in own}
         if own:
@@ -235,14 +217,14 @@ class Sheet:
         """Each row's start in seconds since 1970, for a table that must be right in every line."""
         series = np.zeros(len(self.lines), np.int64)
         own = zone_of(self.zone) if self.zone else zone
-        found = clocks.to_utc(self.times, own, series + period * self.ending, series)
+        found = utc.to_utc(self.times, own, series + period * self.ending, series)
         for bad in [*self.unusable, *map(self.untimed, np.flatnonzero(np.isnan(found))[:1])]:
             raise refusal(bad)
         return list(map(math.floor, found))
 
     def numbers(self, name: str) -> list[float | None]:
         """Likewise."""
-        column = self.cells[self.table.require(name)]
+        column = self.cells[self.raw.require(name)]
         values, kinds = read_column(column, self.decimal, {})
         for row in np.flatnonzero(kinds)[:1].tolist():
             raise refusal(self.bad_row(row, "bad_value", f"{shown(column[row])} is not a number"))

@@ -10,9 +10,9 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import IO, Any
 
+from tracec.core.tables.log import Note, listed
 from tracec.core.values import nearest, shown
 from tracec.schemas.errors import InputError, TracecError, how_to_install
-from tracec.tools.files.account import Note, listed
 
 # Refuses a file whose content takes so many bytes.
 Check = Callable[[int], None]

@@ -12,13 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracec.core.arrays import Floats, Ints
+from tracec.core.tables.times.cell import Written, bare, read_time
 from tracec.core.times.calendar import DAY, EARLIEST, LATEST
 from tracec.core.times.parsing import NUMERIC_DATE
 from tracec.core.times.spellings import respelled
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
-from tracec.tools.files.account import paced
-from tracec.tools.files.times.spellings import Written, bare, read_time
 
 _TENS = 10 ** np.arange(6)[::-1]
 _SHAPE = str.maketrans("123456789", "0" * 9)
@@ -33,7 +32,7 @@ ORDERS: dict[FileDateOrder, str] = {"day-first": "dmy", "month-first": "mdy"}
 
 
 @dataclass
-class Times:
+class RowTimes:
     """The times of a file's rows, as they are written."""
 
     # Seconds since 1970 on the writer's clock; NaN where `errors` says why not.
@@ -49,7 +48,7 @@ class Times:
     elapsed: Floats | float = 0.0
 
     @classmethod
-    def unread(cls, rows: int) -> "Times":
+    def unread(cls, rows: int) -> "RowTimes":
         return cls(np.full(rows, np.nan), np.full(rows, np.nan, np.float32))
 
     @property
@@ -69,8 +68,8 @@ def read_times(
     order: FileDateOrder | None = None,
     spans: bool = False,
     epochs: bool = False,
-) -> Times:
-    times = Times.unread(rows)
+) -> RowTimes:
+    times = RowTimes.unread(rows)
 
     @lru_cache(maxsize=4096)
     def tried(cell: str) -> Written | str:
@@ -79,7 +78,7 @@ def read_times(
         except ValueError as error:
             return str(error)
 
-    for at, text in paced(blocks, "reading times", lambda block: block[0].stop - block[0].start):
+    for at, text in blocks:
         with suppress(ValueError):
             seconds, in_utc = _at_once(text, epochs)
             if ((seconds >= EARLIEST) & (seconds <= LATEST)).all():

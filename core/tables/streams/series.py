@@ -11,19 +11,19 @@ import numpy as np
 
 from tracec.core import names
 from tracec.core.arrays import Floats, Ints
+from tracec.core.tables.combined import CombinedTable
+from tracec.core.tables.log import Note
+from tracec.core.tables.numbers import STATE, STATES, WORD, is_number, read_cell
+from tracec.core.tables.times.cell import as_date, is_clock
 from tracec.core.times.calendar import DAY
 from tracec.core.values import folded, shown
-from tracec.tools.files.account import Note
-from tracec.tools.files.cells.numbers import STATE, STATES, WORD, is_number, read_cell
-from tracec.tools.files.frame import Frame
-from tracec.tools.files.times.spellings import as_date, is_clock
 
 # How readily a column is believed to name series, most readily first.
 NAMED, TEXT, IDENTIFIER, CONDITION, NUMBER = range(5)
 _MOST_SERIES = 100_000
 
 
-class Series(NamedTuple):
+class SeriesIndex(NamedTuple):
     """Each row's series, and for each series its cells in the columns that name it."""
 
     columns: list[str]
@@ -38,18 +38,20 @@ class Series(NamedTuple):
         return list(np.split(order, np.cumsum(np.bincount(self.of_row))[:-1]))
 
 
-def series_by(frame: Frame, columns: Sequence[str], times: Floats, note: Note) -> Series:
+def series_by(
+    table: CombinedTable, columns: Sequence[str], times: Floats, note: Note
+) -> SeriesIndex:
     """In order of their names, so that the order of the rows does not matter."""
-    groups = np.zeros(frame.size, np.int64)
+    groups = np.zeros(table.size, np.int64)
     if not columns:
-        return Series([], groups, [()])
-    coded = [_without_slips(*frame.codes(name), times, note) for name in columns]
+        return SeriesIndex([], groups, [()])
+    coded = [_without_slips(*table.codes(name), times, note) for name in columns]
     for codes, texts in coded:
         ranks = np.argsort(sorted(range(len(texts)), key=texts.__getitem__))
         groups = _crossed(groups, ranks[codes])
     _, firsts = np.unique(groups, return_index=True)
     cells = [tuple(texts[codes[row]] for codes, texts in coded) for row in firsts]
-    return Series(list(columns), groups, cells)
+    return SeriesIndex(list(columns), groups, cells)
 
 
 def _without_slips(
@@ -67,12 +69,12 @@ def _without_slips(
 
 
 def find_series(
-    frame: Frame, times: Floats, fixed: list[str], spared: set[str | None], note: Note
+    table: CombinedTable, times: Floats, fixed: list[str], spared: set[str | None], note: Note
 ) -> list[str]:
     """The columns that name series, beyond those `fixed`. The `spared` are not tried."""
-    kinds = {name: _kind(frame, name) for name in frame.names if name not in {*fixed, *spared}}
+    kinds = {name: _kind(table, name) for name in table.names if name not in {*fixed, *spared}}
     ranked = sorted((n for n in kinds if kinds[n] is not None), key=lambda n: kinds[n] or 0)
-    trial = _Trial(frame, times, fixed, {name: kinds[name] or 0 for name in ranked})
+    trial = _SeriesFinder(table, times, fixed, {name: kinds[name] or 0 for name in ranked})
     chosen = trial.by_shared_times()
     for name in ranked:
         if name not in chosen and kinds[name] != CONDITION and trial.splits(name, chosen):
@@ -82,14 +84,14 @@ def find_series(
             f"{shown(name)} changes from row to row and is left out; if it says whose reading "
             "each is, give it to --series-column"
         )
-    return [name for name in frame.names if name in chosen]
+    return [name for name in table.names if name in chosen]
 
 
-def _kind(frame: Frame, name: str) -> int | None:
-    sample = frame.sample(name)
+def _kind(table: CombinedTable, name: str) -> int | None:
+    sample = table.sample(name)
     if not sample or names.is_value(name):
         return None
-    if name in frame.tags and not as_date(sample[0]):
+    if name in table.tags and not as_date(sample[0]):
         return NAMED if names.names_series(name) or names.names_metric(name) else TEXT
     numbers = (is_number(c) or read_cell(c, ".", {})[1] not in (WORD, STATE) for c in sample)
     if 2 * sum(numbers) > len(sample):
@@ -110,11 +112,11 @@ def _crossed(groups: Ints, codes: Ints) -> Ints:
     return np.unique(groups * (codes.max() + 1) + codes, return_inverse=True)[1]
 
 
-class _Trial:
+class _SeriesFinder:
     def __init__(
-        self, frame: Frame, times: Floats, fixed: list[str], kinds: dict[str, int]
+        self, table: CombinedTable, times: Floats, fixed: list[str], kinds: dict[str, int]
     ) -> None:
-        self._frame, self._fixed, self._kinds = frame, fixed, kinds
+        self._table, self._fixed, self._kinds = table, fixed, kinds
         self._timed = np.flatnonzero(~np.isnan(times))
         self._times = times[self._timed]
         steps = np.diff(self._times)
@@ -127,7 +129,7 @@ class _Trial:
         """None for a column of one value, or of hardly any twice."""
         if name not in self._known:
             most = min(len(self._times) / 2, _MOST_SERIES) + 1
-            codes, texts = self._frame.codes(name, np.inf if name in self._fixed else most)
+            codes, texts = self._table.codes(name, np.inf if name in self._fixed else most)
             useful = name in self._fixed or 2 < len(texts) <= most
             self._known[name] = codes[self._timed] if useful else None
         return self._known[name]
@@ -176,9 +178,9 @@ class _Trial:
         """Whether most series have most times. Readings that happen to differ would not."""
         series, times = self._groups(columns).max() + 1, len(np.unique(self._times))
         # Two files may give one time as provisional and as final.
-        one_each = len(self._frame.sheets) > 1 and series <= len(self._frame.sheets)
+        one_each = len(self._table.sources) > 1 and series <= len(self._table.sources)
         valued = any(
-            self._kinds.get(n, NUMBER) == NUMBER for n in self._frame.names if n not in columns
+            self._kinds.get(n, NUMBER) == NUMBER for n in self._table.names if n not in columns
         )
         full = bool(2 * len(self._times) >= series * times)
         return full and times > 2 and valued and not one_each
@@ -222,7 +224,7 @@ class _Trial:
         if _is_regular(gaps):
             # One row on each beat is one series, unless half of its readings say otherwise.
             return named and mixed and 2 * sum(zigzags) >= len(zigzags)
-        generic = any(map(names.is_value, self._frame.names))
+        generic = any(map(names.is_value, self._table.names))
         found = named or mixed or bool(generic and switches.mean() >= 0.3)
         self.doubtful += [name] * bool(not found and switches.mean() >= 0.3)
         return found
@@ -231,7 +233,7 @@ class _Trial:
         """Whether some file's time runs both ways, with a leap."""
         if self._in_order:
             return False
-        steps = np.diff(self._times)[np.diff(self._frame.sheet_numbers(self._timed)) == 0]
+        steps = np.diff(self._times)[np.diff(self._table.source_numbers(self._timed)) == 0]
         both = (steps > 0).any() and (steps < 0).any()
         return bool(both and np.abs(steps).max() > 10 * np.median(np.abs(steps)))
 
@@ -253,9 +255,9 @@ class _Trial:
 
     def _zigzags(self, groups: Ints, finer: Ints) -> Iterator[bool]:
         """For each column that varies within the parts: whether it jumps about until parted."""
-        for name in self._frame.names:
+        for name in self._table.names:
             if names.is_value(name) or self._kinds.get(name) == NUMBER:
-                values = self._frame.numbers(name).values[self._timed]
+                values = self._table.numbers(name).values[self._timed]
                 together, apart = (np.abs(self._gaps(g, values)) for g in (groups, finer))
                 together, apart = together[~np.isnan(together)], apart[~np.isnan(apart)]
                 if apart.any() or (len(apart) and names.is_value(name)):

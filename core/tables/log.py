@@ -1,20 +1,15 @@
 """What was assumed, left out and lost in reading files, for the user to see."""
 
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 from tracec.schemas.errors import InputError
-from tracec.tools import terminal
 
 # Tells the user what was assumed.
 Note = Callable[[str], None]
-T = TypeVar("T")
 
 # A loss of more than this share of the rows or cells is a warning.
 SMALL_SHARE = 0.02
-_QUIET_SECONDS = 3
 _REFUSALS = {
     "late": "the feed had moved past them; give files in order, after the state in --load-state",
     "stray": "their times lie far from the others; check --date-order and --time-column",
@@ -30,19 +25,8 @@ def listed(items: Sequence[str], most: int = 12, separator: str = ", ") -> str:
     return separator.join([*items[:most], *more])
 
 
-def paced(blocks: Iterable[T], doing: str, rows: Callable[[T], int]) -> Iterator[T]:
-    """The blocks. While the work on them lasts, a line now and then says how far it is."""
-    said, done = time.monotonic(), 0
-    for block in blocks:
-        yield block
-        done += rows(block)
-        if time.monotonic() - said >= _QUIET_SECONDS:
-            terminal.note(f"{doing}: {done:,} rows so far")
-            said = time.monotonic()
-
-
 @dataclass
-class Account:
+class ReadLog:
     tell: Note
     strict: bool = False
     notes: list[str] = field(default_factory=list)

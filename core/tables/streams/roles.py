@@ -7,10 +7,10 @@ import numpy as np
 
 from tracec.core import names
 from tracec.core.arrays import Floats, Ints
+from tracec.core.tables.combined import CombinedTable, joined
+from tracec.core.tables.numbers import FIRST_UNIT, STATES, WORD, is_number, read_cell
+from tracec.core.tables.times.cell import as_date, is_clock
 from tracec.core.times.calendar import DAY
-from tracec.tools.files.cells.numbers import FIRST_UNIT, STATES, WORD, is_number, read_cell
-from tracec.tools.files.frame import Frame, joined
-from tracec.tools.files.times.spellings import as_date, is_clock
 
 # A column of numbers is judged on this many rows at most.
 _JUDGED = 20_000
@@ -19,16 +19,16 @@ _RATES = (1 / DAY, 1 / 3600, 1 / 60, 1, 1e6 / DAY, 1e3, 1e6, 1e7, 1e9)
 TEXT, STATE_WORDS = "text", "words for on and off; name it in --streams to watch it"
 
 
-class Roles:
-    def __init__(self, frame: Frame, times: Floats, series: Ints) -> None:
-        self._frame, self._times, self._series = frame, times, series
+class ColumnRoles:
+    def __init__(self, table: CombinedTable, times: Floats, series: Ints) -> None:
+        self._table, self._times, self._series = table, times, series
 
     def by_name(self, name: str) -> str | None:
         """Why a column is no stream, if its name or a glance at its cells says."""
-        sample = self._frame.sample(name)
+        sample = self._table.sample(name)
         if not sample:
             return "empty"
-        if name in self._frame.tags and not names.is_value(name):
+        if name in self._table.tags and not names.is_value(name):
             return "a tag"
         if names.is_label(name):
             return "a label"
@@ -46,7 +46,7 @@ class Roles:
 
     def by_numbers(self, name: str) -> str | None:
         """Why a column of numbers is no stream, if it is not."""
-        every = self._frame.numbers(name).values
+        every = self._table.numbers(name).values
         rows = self._rows[~np.isnan(every[self._rows])]
         if not len(rows) or names.is_value(name):
             return None
@@ -55,14 +55,14 @@ class Roles:
         steps, passed = np.diff(values)[inside], np.diff(times)[inside]
         whole, fixed = not (values % 1).any(), not steps.any()
         # Beside a long file's column of values, what never changes only describes its series.
-        beside = self._series.any() and any(map(names.is_value, self._frame.names))
+        beside = self._series.any() and any(map(names.is_value, self._table.names))
         # InfluxDB numbers its tables.
         whose = names.squashed(name) in ("table", "pos", "group")
         whose = whose or (names.names_series(name) and values.max() >= 1000)
         named = whole and (names.is_identifier(name) or self._is_key(name, values, steps))
         if named or (fixed and (beside or names.is_place(name) or (whole and whose))):
             return "an identifier"
-        if fixed and values.all() and name in self._frame.second_halves:
+        if fixed and values.all() and name in self._table.second_halves:
             return "a limit"
         if np.count_nonzero(steps) > 10 and (owner := self._described(values, rows)):
             return f"it describes {owner}"
@@ -71,7 +71,7 @@ class Roles:
         if whole and (names.is_calendar(name) or self._is_calendar(name, values, rows)):
             return "part of the date"
         rising = len(steps) > 4 and (steps > 0).all() and np.median(steps) == 1
-        bare = whole and (self._frame.numbers(name).kinds[rows] < FIRST_UNIT).all()
+        bare = whole and (self._table.numbers(name).kinds[rows] < FIRST_UNIT).all()
         if bare and (_counts_rows(name, every[:_JUDGED], steps) or (rising and self._leads(name))):
             return "it counts rows"
         if whole and 0 <= values.min() <= values.max() < 10 and self._is_flag(name, values, rows):
@@ -80,22 +80,22 @@ class Roles:
 
     def _described(self, values: Floats, rows: Ints) -> str | None:
         """A column of a few names, each of which always has the same one of these values."""
-        for name in filter(names.names_series, self._frame.names):
-            if 2 * sum(map(is_number, sample := self._frame.sample(name))) < len(sample):
-                codes = self._frame.codes(name)[0][rows]
+        for name in filter(names.names_series, self._table.names):
+            if 2 * sum(map(is_number, sample := self._table.sample(name))) < len(sample):
+                codes = self._table.codes(name)[0][rows]
                 if len({*zip(codes, values, strict=True)}) == len({*codes}) <= len(rows) / 3:
                     return name
         return None
 
     def _leads(self, name: str) -> bool:
         """Whether it stands before the time, and the readings after. A table has its keys so."""
-        sheet = self._frame.sheets[0]
-        before = sheet.table.header[: min(sheet.time_columns)] if sheet.table.layout else []
-        return name in before and any(self._varies(n) for n in self._frame.names if n not in before)
+        source = self._table.sources[0]
+        before = source.raw.header[: min(source.time_columns)] if source.raw.delimiter else []
+        return name in before and any(self._varies(n) for n in self._table.names if n not in before)
 
     def _varies(self, name: str) -> bool:
         """Whether it holds numbers, and more than a flag's few."""
-        numbers = set(filter(is_number, self._frame.sample(name)))
+        numbers = set(filter(is_number, self._table.sample(name)))
         return len(numbers) > 4 or (len(numbers) > 1 and not "".join(numbers).isdecimal())
 
     def _is_key(self, name: str, values: Floats, steps: Floats) -> bool:
@@ -103,7 +103,7 @@ class Roles:
         changes, least = np.count_nonzero(steps), values.min()
         if len(steps) < 2 or least <= 0 or changes > (least >= 1e5) * min(len(steps) / 20, 3):
             return False
-        padded = any(re.fullmatch(r"0\d{3,}", cell) for cell in self._frame.sample(name))
+        padded = any(re.fullmatch(r"0\d{3,}", cell) for cell in self._table.sample(name))
         # The size of a disk or a memory is a round number, in one base or the other.
         two, ten = (512, 1000) if least >= 1e9 else (4, 10)
         serial = least >= (1e9 if changes else 1e6) and (values % two * (values % ten)).all()
@@ -111,10 +111,10 @@ class Roles:
 
     def _is_flag(self, name: str, values: Floats, rows: Ints) -> bool:
         """Whether single digits say something of the reading before them, or of the hour."""
-        frame, odd = self._frame, values != np.bincount(values.astype(int)).argmax()
-        before = frame.names[: frame.names.index(name)][::-1]
+        table, odd = self._table, values != np.bincount(values.astype(int)).argmax()
+        before = table.names[: table.names.index(name)][::-1]
         if odd.mean() <= 0.2 and (owner := next(filter(self._varies, before[:3]), None)):
-            unread = np.isnan(frame.numbers(owner).values[rows])
+            unread = np.isnan(table.numbers(owner).values[rows])
             # A measure would have a name of its own, and a unit if its neighbour has one.
             dependent = name.startswith(owner) or names.has_unit(owner) > names.has_unit(name)
             marks_gaps = odd[unread].all() and unread.sum() > max(2, odd.sum() / 3)
@@ -136,7 +136,7 @@ class Roles:
     @cached_property
     def _calendar(self) -> dict[str, Ints]:
         """The parts of the time as it is written, for as many rows as are judged."""
-        written = joined(s.times.clock + s.times.elapsed for s in self._frame.sheets)
+        written = joined(s.times.clock + s.times.elapsed for s in self._table.sources)
         seconds = np.nan_to_num(written[: self._rows.max() + 1]).astype(np.int64)
         days = (seconds // DAY).astype("datetime64[D]")
         months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")

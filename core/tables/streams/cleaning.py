@@ -8,16 +8,16 @@ import numpy as np
 
 from tracec.core import names
 from tracec.core.arrays import Floats, Ints
+from tracec.core.tables.combined import CombinedTable
+from tracec.core.tables.log import ReadLog, listed
+from tracec.core.tables.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD, base_of
 from tracec.core.times.cadence import table_period
 from tracec.core.times.calendar import SETTLEMENT_PERIOD
 from tracec.core.values import shown
 from tracec.schemas.limits import MAX_NAME_LENGTH
-from tracec.tools.files.account import Account, listed
-from tracec.tools.files.cells.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD, base_of
-from tracec.tools.files.frame import Frame
 
 
-class Stream(NamedTuple):
+class TableStream(NamedTuple):
     name: str
     column: str
     series: int
@@ -47,27 +47,27 @@ def fitted(name: str) -> str:
     return f"{name[: MAX_NAME_LENGTH - 9]}~{crc32(name.encode(errors='replace')):08x}"
 
 
-def has_numbers(frame: Frame, column: str, rows: Ints | slice, states: bool) -> bool:
+def has_numbers(table: CombinedTable, column: str, rows: Ints | slice, states: bool) -> bool:
     """Whether most of what is there is numbers, or with `states`, words for on and off."""
-    values, kinds = (each[rows] for each in frame.numbers(column))
+    values, kinds = (each[rows] for each in table.numbers(column))
     words = (kinds == WORD) | ((kinds == STATE) & (not states))
     return bool((~np.isnan(values) & ~words).sum() > words.sum())
 
 
-def clean(frame: Frame, streams: list[Stream], account: Account) -> dict[str, str]:
+def clean(table: CombinedTable, streams: list[TableStream], log: ReadLog) -> dict[str, str]:
     """Make the streams' odd cells missing, and say so. Gives the units that cells name."""
-    units = {s.name: unit for s in streams if (unit := _one_unit(frame, s, account))}
-    _report_words(frame, streams, account)
+    units = {s.name: unit for s in streams if (unit := _one_unit(table, s, log))}
+    _report_words(table, streams, log)
     return units
 
 
-def _one_unit(frame: Frame, stream: Stream, account: Account) -> str:
+def _one_unit(table: CombinedTable, stream: TableStream, log: ReadLog) -> str:
     """Convert to one unit. A cell in a unit that does not convert becomes a word."""
-    numbers = frame.numbers(stream.column)
+    numbers = table.numbers(stream.column)
     values, kinds = numbers.values[stream.rows], numbers.kinds[stream.rows]
     if kinds.max(initial=0) < STATE:
         return ""
-    spelt = {PLAIN: "", STATE: "on or off"} | {code: unit for unit, code in frame.units.items()}
+    spelt = {PLAIN: "", STATE: "on or off"} | {code: unit for unit, code in table.units.items()}
     # Zero is the same in every unit.
     telling = ~np.isnan(values) & ((values != 0) | (kinds != PLAIN))
     counts = Counter(kinds[telling].tolist())
@@ -85,36 +85,36 @@ def _one_unit(frame: Frame, stream: Stream, account: Account) -> str:
     numbers.values[stream.rows], numbers.kinds[stream.rows] = values, kinds
     if len(alike) > 1:
         written = listed([spelt[kind] for kind in alike if spelt[kind]])
-        account.note(f"{stream.name}: converting {written} to {base or 'plain numbers'}")
+        log.note(f"{stream.name}: converting {written} to {base or 'plain numbers'}")
         return base
     return spelt[alike[0]] if alike and alike[0] >= FIRST_UNIT else ""
 
 
-def _report_words(frame: Frame, streams: list[Stream], account: Account) -> None:
+def _report_words(table: CombinedTable, streams: list[TableStream], log: ReadLog) -> None:
     cells, odd, words, examples = 0, 0, 0, []
     for stream in streams:
-        values, kinds = (each[stream.rows] for each in frame.numbers(stream.column))
+        values, kinds = (each[stream.rows] for each in table.numbers(stream.column))
         found = np.flatnonzero((kinds == WORD) | (kinds == ABSENT))
         cells += int((~np.isnan(values)).sum()) + len(found)
         odd, words = odd + len(found), words + int((kinds == WORD).sum())
         if len(found):
             row = int(found[0] if isinstance(stream.rows, slice) else stream.rows[found[0]])
-            cell = shown(frame.cell(stream.column, row))
-            examples.append(f"{len(found):,} in {stream.name}, such as {cell} ({frame.where(row)})")
+            cell = shown(table.cell(stream.column, row))
+            examples.append(f"{len(found):,} in {stream.name}, such as {cell} ({table.where(row)})")
     if odd:
-        account.missing_cells += odd
+        log.missing_cells += odd
         text = f"{odd:,} of {cells:,} cells are not numbers, and count as missing: "
         text += listed(examples, 3, "; ") + "; --missing names the words that mean no reading"
-        account.loss(text, words / cells)
+        log.loss(text, words / cells)
 
 
-def step_of(frame: Frame, times: Floats, streams: list[Stream]) -> int | None:
+def step_of(table: CombinedTable, times: Floats, streams: list[TableStream]) -> int | None:
     """The core chooses it, as for Kafka. None if rows are too few, or over a day apart."""
-    if frame.settlement:
+    if table.settlement:
         return SETTLEMENT_PERIOD
     read: list[Floats] = []
     for stream in streams:
-        values, kinds = (each[stream.rows] for each in frame.numbers(stream.column))
+        values, kinds = (each[stream.rows] for each in table.numbers(stream.column))
         own = _earliest(times[stream.rows][~np.isnan(values) | (kinds == WORD)])
         # Streams are mostly read together, and then share one array.
         read.append(read[-1] if read and np.array_equal(own, read[-1]) else own)

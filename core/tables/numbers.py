@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracec.core.arrays import Floats
+from tracec.core.tables.cells import TextColumn
 from tracec.core.values import MISSING, parse_value, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.sources import DecimalMark
-from tracec.tools.files.cells.column import Column
 
 # What a cell holds, beside its value. ABSENT is a word that means so. A unit is FIRST_UNIT or more.
 PLAIN, WORD, ABSENT, TOO_LARGE, STATE, FIRST_UNIT = range(6)
@@ -78,7 +78,7 @@ def _bare(cell: str) -> tuple[str, str]:
 
 
 def settle_decimal(
-    name: str, columns: Iterable[Column], delimiter: str, given: DecimalMark | None
+    name: str, columns: Iterable[TextColumn], delimiter: str, given: DecimalMark | None
 ) -> str:
     """The file's decimal mark, "." or ",". Raises InputError if 1,234 could mean either."""
     if given:
@@ -159,7 +159,10 @@ def read_cell(cell: str, mark: str, units: dict[str, int]) -> tuple[float, int]:
 
 
 def read_column(
-    column: Column, decimal: Callable[[], str], units: dict[str, int], missing: Iterable[str] = ()
+    column: TextColumn,
+    decimal: Callable[[], str],
+    units: dict[str, int],
+    missing: Iterable[str] = (),
 ) -> Numbers:
     """`decimal` gives the file's mark, which a column of whole numbers need not wait for."""
     values, kinds = np.empty(len(column)), np.zeros(len(column), np.uint16)
@@ -195,13 +198,13 @@ def _plain(text: str, decimal: Callable[[], str]) -> Floats | None:
     return values + 0.0 if len(values) and not (np.abs(values) > MAX_MAGNITUDE).any() else None
 
 
-def halves(column: Column) -> list[Column]:
+def halves(column: TextColumn) -> list[TextColumn]:
     """Two columns, if most cells are two quantities such as 98MiB / 2GiB; or else itself."""
     cut = (_PAIR.split(cell) for cell in column.sample)
     pairs = sum(len(c) == 2 and all(split_unit(h) or is_number(h) for h in c) for c in cut)
     if 2 * pairs <= len(column.sample):
         return [column]
-    first, second = Column(), Column()
+    first, second = TextColumn(), TextColumn()
     for text in column.parts:
         cells = [[*_PAIR.split(cell, 1), ""] for cell in text.split("\n")]
         first.add([cell[0] for cell in cells])

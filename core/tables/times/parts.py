@@ -6,13 +6,13 @@ from contextlib import suppress
 import numpy as np
 
 from tracec.core.arrays import Floats
+from tracec.core.tables.cells import TextColumn
+from tracec.core.tables.times.dates import RowTimes
 from tracec.core.times.calendar import DAY, SETTLEMENT_PERIOD
 from tracec.core.times.parsing import parse_settlement, settlement_day
 from tracec.core.values import shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
-from tracec.tools.files.cells.column import Column
-from tracec.tools.files.times.dates import Times
 
 # Numbered periods in a day, with the most that a day of 25 hours has.
 _PER_DAY = {24: 25, 48: 50, 96: 100, 144: 150, 288: 300}
@@ -20,10 +20,10 @@ _NO_TIME = "its hour, minute or period is no time of day"
 
 
 def settlement_times(
-    days: Column, periods: Column, numbers: Floats, order: FileDateOrder | None
-) -> Times:
+    days: TextColumn, periods: TextColumn, numbers: Floats, order: FileDateOrder | None
+) -> RowTimes:
     """Each date is read once."""
-    times, known = Times.unread(len(days)), dict[str, int]()
+    times, known = RowTimes.unread(len(days)), dict[str, int]()
     codes = days.codes(known)
     starts, counts = np.zeros((2, len(known)))
     for day, code in known.items():
@@ -40,7 +40,7 @@ def settlement_times(
 
 
 def add_time_of_day(
-    name: str, times: Times, parts: dict[str, Floats], remark: Callable[[str], None]
+    name: str, times: RowTimes, parts: dict[str, Floats], remark: Callable[[str], None]
 ) -> bool:
     """Add hours, minutes and periods to midnights. True if they were numbered from 1."""
     if "hour" not in parts:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tracec.core.arrays import Floats
-from tracec.tools.files.account import Account, listed
-from tracec.tools.files.frame import Frame
-from tracec.tools.files.streams.streams import Stream
+from tracec.core.tables.combined import CombinedTable
+from tracec.core.tables.log import ReadLog, listed
+from tracec.core.tables.streams.cleaning import TableStream
 
 _NINES = {float("9" * n + end) for n in range(2, 10) for end in ("", ".9", ".99", ".999")}
 _LOW = {-code for code in _NINES} | {-999.25, -6999.0, -7999.0, -8888.0, -32767.0, -32768.0}
@@ -30,10 +30,12 @@ class _Suspect(NamedTuple):
     doubtful: bool
 
 
-def remove_codes(frame: Frame, times: Floats, streams: list[Stream], account: Account) -> None:
-    found: list[tuple[Stream, _Suspect]] = []
+def remove_codes(
+    table: CombinedTable, times: Floats, streams: list[TableStream], log: ReadLog
+) -> None:
+    found: list[tuple[TableStream, _Suspect]] = []
     for stream in streams:
-        values = frame.numbers(stream.column).values[stream.rows]
+        values = table.numbers(stream.column).values[stream.rows]
         # A line of totals has no time, and would hide the code.
         if len(values := values[~np.isnan(values + times[stream.rows])]):
             ends = dict.fromkeys((min(float(values.min()), 0), max(float(values.max()), 0)))
@@ -45,16 +47,16 @@ def remove_codes(frame: Frame, times: Floats, streams: list[Stream], account: Ac
     for stream, (code, cells, _, doubtful) in found:
         text = f"{code:.12g} in {stream.name} ({cells:,} cells)"
         if code in shown:
-            every = frame.numbers(stream.column).values
+            every = table.numbers(stream.column).values
             every[stream.rows] = np.where(every[stream.rows] == code, np.nan, every[stream.rows])
-            account.missing_cells += cells
+            log.missing_cells += cells
             removed.append(text)
         elif doubtful:
             kept.append(text)
     if removed:
-        account.note(f"reading as missing {listed(removed, 5)}; --no-sentinels keeps such codes")
+        log.note(f"reading as missing {listed(removed, 5)}; --no-sentinels keeps such codes")
     if kept:
-        account.note(f"keeping {listed(kept, 5)}; if that is a code for no reading, give --missing")
+        log.note(f"keeping {listed(kept, 5)}; if that is a code for no reading, give --missing")
 
 
 def _suspect(values: Floats, code: float) -> _Suspect | None:

@@ -7,27 +7,27 @@ from msgspec.structs import replace
 
 from tracec.core.arrays import Bools, Floats, Ints
 from tracec.core.rows.from_arrays import items_of
+from tracec.core.tables.combined import CombinedTable
+from tracec.core.tables.streams.cleaning import TableStream
 from tracec.schemas.rows import Decoded, Sample
-from tracec.tools.files.frame import Frame
-from tracec.tools.files.streams.streams import Stream
 
 _BATCH_CELLS = 100_000
 
 
-class Readings:
+class FeedRecords:
     """Lines of one time become one record, so long as no stream comes twice in it."""
 
     def __init__(
         self,
-        frame: Frame,
+        table: CombinedTable,
         times: Floats,
         series: Ints,
-        streams: Sequence[Stream],
+        streams: Sequence[TableStream],
         names: tuple[str, ...],
         apart: dict[int, Decoded],
     ) -> None:
         """`apart` has the rows that are no readings, such as forecasts, with what to give."""
-        self._frame, self._times, self._series = frame, times, series
+        self._table, self._times, self._series = table, times, series
         self._names, self._apart = names, apart
         # For each column: its values, and by series which stream they are.
         self._columns: dict[str, tuple[Floats, Ints]] = {}
@@ -35,11 +35,11 @@ class Readings:
         self._base, self._count = min(own), max(own) - min(own) + 1
         for stream in streams:
             if stream.column not in self._columns:
-                values = frame.numbers(stream.column).values
+                values = table.numbers(stream.column).values
                 self._columns[stream.column] = values, np.full(self._count, -1)
             self._columns[stream.column][1][stream.series - self._base] = names.index(stream.name)
         parts = [rows for rows in own.values() if not isinstance(rows, slice)]
-        rows = np.sort(np.concatenate(parts)) if parts else np.arange(frame.size)
+        rows = np.sort(np.concatenate(parts)) if parts else np.arange(table.size)
         rows = rows[~np.isnan(times[rows])]
         self.rows = rows[np.argsort(times[rows], kind="stable")]
         # The rows that give a stream another value for a time, each with the row that stands.
@@ -139,11 +139,11 @@ class Readings:
         return matrix, denied
 
     def _items(self, rows: Ints, values: Floats, denied: Bools) -> list[Decoded]:
-        frame = self._frame
-        sheets = frame.sheet_numbers(rows)
-        source = frame.sheets[sheets[0]].name
+        table = self._table
+        sources = table.source_numbers(rows)
+        source = table.sources[sources[0]].name
         found = items_of(
-            self._times[rows], values, self._names, source, frame.lines[rows], self.sparse
+            self._times[rows], values, self._names, source, table.lines[rows], self.sparse
         )
         # Otherwise a sensor that says "unavailable" would be held at its last reading.
         for at in np.flatnonzero(denied.any(axis=1)).tolist():
@@ -151,8 +151,8 @@ class Readings:
             told = {name: v if v == v else None for name, v, none in cells if none or v == v}
             time, line = float(self._times[rows[at]]), found[at].position
             found[at] = Sample(time, tuple(told), tuple(told.values()), source, line)
-        for at in np.flatnonzero(sheets != sheets[0]).tolist():
-            found[at] = replace(found[at], source=frame.sheets[sheets[at]].name)
+        for at in np.flatnonzero(sources != sources[0]).tolist():
+            found[at] = replace(found[at], source=table.sources[sources[at]].name)
         if not self._apart:
             return [*found]
         return list(map(self._apart.get, rows.tolist(), found))

@@ -5,17 +5,23 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
+from tracec.core.tables.times.zones import ZONE, zone_in
 from tracec.core.times.parsing import parse_stamp, split_epoch
 from tracec.core.times.spellings import COMPACT
 from tracec.core.values import shown
 from tracec.schemas.sources import FileDateOrder
-from tracec.tools.files.times.zones import ZONE, zone_in
 
 EPOCH = re.compile(r"-?\d{1,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?", re.ASCII)
 _CLOCK = re.compile(
     r"T?(\d\d?(:\d\d){1,2}([.,]\d+|:\d{3})?|\d\d?\.\d\d\.\d\d|\d\d?h\d\d|\d\d?(?= ?[ap]\.?m))"
     r"( ?[ap]\.?m\.?)?( ?[-+]\d\d:?\d\d| ?[A-Z]{1,4})?( ?(-|–|to) ?\d\d?:\d\d.{0,9})?",
     re.IGNORECASE,
+)
+# A line's first cell that is a time of day, perhaps after a day and month.
+UNDATED = re.compile(
+    r'(?:.*?[,;|\t])?? *"?(?P<time>'
+    r"(?:(?P<day>\d\d?[-/.]\d\d?|[A-Za-z]{3} +\d\d?|\d\d?[- ][A-Za-z]{3})\.? )?"
+    r'(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M)?))(?=["\s,;|]|$)'
 )
 # Of an interval, all but the start.
 _END = re.compile(

@@ -9,16 +9,16 @@ from itertools import accumulate, islice, pairwise
 from typing import NamedTuple
 
 from tracec.core import names
+from tracec.core.tables.numbers import is_number
+from tracec.core.tables.times.cell import as_date, is_clock
 from tracec.core.values import folded
-from tracec.tools.files.cells.numbers import is_number
-from tracec.tools.files.times.spellings import as_date, is_clock
 
 SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|")
 _JUDGED_ROWS, _JUDGED_CELLS, _RUN = 24, 64, 3
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     delimiter: str
     header: list[str]
     # The header as it is written, which joined files repeat; empty if there is none.
@@ -44,7 +44,7 @@ def cleaned(cells: list[str]) -> list[str]:
     return [name.lstrip("#").strip() or name for name in found]
 
 
-def find_layout(lines: list[str], time_column: str | None) -> Layout:
+def find_layout(lines: list[str], time_column: str | None) -> TextLayout:
     """How a text that starts with these lines is laid out."""
     filled = [line for line in lines if line.strip(' \t\n,;|"')] or lines
     filled = [line for line in filled if not line.startswith("#")] or filled
@@ -54,15 +54,15 @@ def find_layout(lines: list[str], time_column: str | None) -> Layout:
     if not typical:
         # Nothing looks like data, so the message will be about the likeliest header.
         start, end, cells = max(islice(records, 100), key=lambda r: _filled(r[2]))
-        return Layout(delimiter, cleaned(cells), cleaned(cells), lines[:start], [], end, 0)
-    pattern = _Pattern(typical)
+        return TextLayout(delimiter, cleaned(cells), cleaned(cells), lines[:start], [], end, 0)
+    pattern = _DataRows(typical)
     seen = _until_data(records, pattern)
     others = [record for record in seen if not pattern.fits(record[2])]
     headers = [record for record in others if pattern.could_be_named(cleaned(record[2]))]
     if not headers:
         first = next((start for start, _, cells in seen if pattern.fits(cells)), 0)
         header = [f"column {number + 1}" for number in range(pattern.width)]
-        return Layout(delimiter, header, [], lines[:first], [], first, pattern.anchor)
+        return TextLayout(delimiter, header, [], lines[:first], [], first, pattern.anchor)
     # Of equals, the first of those that no blank line parts from the data.
     parted = [later[0] for earlier, later in pairwise(seen) if later[0] > earlier[1]]
     near = max((start for start in parted if start <= headers[-1][0]), default=0)
@@ -76,7 +76,7 @@ def find_layout(lines: list[str], time_column: str | None) -> Layout:
         end = after
     before = [row for _, _, row in seen[: seen.index(best)] if len(row) == len(cells)]
     header = _distinct(pattern.aligned(cleaned(cells), delimiter), under + before[::-1])
-    return Layout(delimiter, header, cleaned(cells), lines[:start], under, end, pattern.anchor)
+    return TextLayout(delimiter, header, cleaned(cells), lines[:start], under, end, pattern.anchor)
 
 
 def _filled(cells: list[str]) -> int:
@@ -134,7 +134,7 @@ def _records(lines: list[str], delimiter: str) -> Iterator[_Record]:
         yield start, (start := start + max(rows.line_num, 1)), cells
 
 
-class _Pattern:
+class _DataRows:
     """What the rows of data have in common."""
 
     def __init__(self, rows: list[list[str]]) -> None:
@@ -189,7 +189,7 @@ class _Pattern:
         return header
 
 
-def _until_data(records: Iterator[_Record], pattern: _Pattern) -> list[_Record]:
+def _until_data(records: Iterator[_Record], pattern: _DataRows) -> list[_Record]:
     """The rows that are not blank, as far as the first run of data."""
     seen, run = [], 0
     for record in records:

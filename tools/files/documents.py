@@ -10,12 +10,12 @@ from tracec.core.names import is_identifier, is_time
 from tracec.core.reading.formats import documents
 from tracec.core.reading.formats.sample import Layout, UnreadableError
 from tracec.core.rows.decode import RefusalError, parse_record
+from tracec.core.tables.cells import Block, RawTable
 from tracec.core.values import folded, shown, spells_value
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_NESTING, REJECT_ROW_LENGTH
 from tracec.schemas.rows import TIME_COLUMN, BadRow
-from tracec.tools.files.cells.opening import Text
-from tracec.tools.files.cells.table import Block, Table
+from tracec.tools.files.opening import TextFile
 
 Record = dict[str, Any]
 _Path = tuple[str, ...]
@@ -31,7 +31,7 @@ class _Tag(str):
     """A word that stands above a list of readings, and says whose they are."""
 
 
-def json_blocks(text: Text, table: Table) -> Iterator[Block]:
+def json_blocks(text: TextFile, table: RawTable) -> Iterator[Block]:
     """A document's records are numbered in their order."""
     if text.form == "json lines":
         records = _lines(text, table)
@@ -93,7 +93,7 @@ def _cell(value: Any) -> str:
     return "" if value is None else str(value).replace("inf", "Infinity")
 
 
-def _lines(text: Text, table: Table) -> Iterator[tuple[int, Record]]:
+def _lines(text: TextFile, table: RawTable) -> Iterator[tuple[int, Record]]:
     for number, line in enumerate(text.lines, 1):
         if not line.strip():
             continue
@@ -130,7 +130,7 @@ def _nested(record: Record, left_out: dict[str, str]) -> list[Record]:
     return found
 
 
-def _document(text: Text, left_out: dict[str, str]) -> Iterator[Record]:
+def _document(text: TextFile, left_out: dict[str, str]) -> Iterator[Record]:
     try:
         return _readings(documents.parse(next(text.lines)), left_out)
     except UnreadableError as error:

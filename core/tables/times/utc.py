@@ -1,13 +1,22 @@
 """From the clock on the wall to UTC, through the hours that repeat or never come."""
 
+from collections import defaultdict
 from datetime import tzinfo
+from functools import cache
+from itertools import product
 
 import numpy as np
 
 from tracec.core.arrays import Bools, Floats, Ints
+from tracec.core.tables.times.dates import RowTimes
+from tracec.core.tables.times.zones import (
+    CHANGING,
+    REGION_OF,
+    abbreviations,
+    offset_name,
+    offset_of,
+)
 from tracec.core.times.calendar import DAY, EPOCH, instant, zone_of
-from tracec.tools.files.times.dates import Times
-from tracec.tools.files.times.zones import REGION_OF, abbreviations, offset_name, offset_of
 
 HOUR = 3600
 # Europeans write these for the clock on the wall, summer and winter.
@@ -57,7 +66,7 @@ def zone_meant(name: str, clocks: Floats, local: str | None) -> str:
 
 
 def to_utc(
-    times: Times, zone: tzinfo, ending: Ints, series: Ints, only: Bools | bool = True
+    times: RowTimes, zone: tzinfo, ending: Ints, series: Ints, only: Bools | bool = True
 ) -> Floats:
     """Each row's start, or NaN. `ending` is each row's period if times end theirs.
 
@@ -100,3 +109,53 @@ def _starts(clock: int, zone: tzinfo, ending: int) -> list[int]:
         # Some count the hour that ends as the clocks change on the old clock, some on the new.
         options = sorted({*options, *(end - ending for end in instants(clock, zone))})
     return options
+
+
+def clock_advice(rough: Floats, series: Ints, zone: str | None, ends: bool) -> str | None:
+    """A warning if the clock seems to change, with options that, when tried, make the times even.
+
+    `zone` and `ends` are how the times are being read: as UTC if None, and as ending their periods.
+    """
+    times = rough[(series == np.bincount(series).argmax()) & ~np.isnan(rough)]
+    times = times[:: 1 if np.sign(np.diff(times)).sum() >= 0 else -1]
+    steps = np.diff(times)
+    if not (steps > 0).any() or (usual := float(np.median(steps[steps > 0]))) > HOUR:
+        return None
+    slack, nights = min(usual / 2, 300), (times + DAY / 2) // DAY
+    skips = np.abs(steps - usual - HOUR) < slack
+    # Clocks change from Friday to Sunday, in the small hours.
+    likely = ((times[1:] + HOUR) % DAY < 6 * HOUR) & ((nights[1:] - 1) % 7 < 3)
+    odd = np.flatnonzero((skips | ((steps <= 0) & (steps >= -HOUR))) & likely) + 1
+
+    @cache
+    def uneven(name: str, ending: bool) -> set[float]:
+        """The nights with a repeat or a gap; and infinity, if some time never was."""
+        tried, zeros = RowTimes.unread(len(times)), np.zeros(len(times), np.int64)
+        tried.clock[:] = times
+        starts = to_utc(tried, zone_of(name), zeros + round(usual) * ending, zeros)
+        gaps = np.diff(starts[order := np.argsort(starts)])
+        even = (gaps > 0) & (gaps < usual + HOUR - slack)
+        return {*nights[order[1:][~even]].tolist(), *[np.inf] * bool(tried.errors)}
+
+    cures: dict[tuple[int, bool, int], list[str]] = defaultdict(list)
+    zones = [zone] if zone else CHANGING
+    for name, ending in product(zones if len(odd) else (), {ends, True}):
+        if not len(near := odd[np.isnan(daily_offsets(times[odd], zone_of(name)))]):
+            continue
+        before, after = uneven(zone or "UTC", ends), uneven(name, ending)
+        cured = {nights[at]: at for at in near[::-1] if nights[at] not in after}
+        spoilt = len(after - before)
+        # One missing hour proves nothing, if the clocks' other changes left no trace.
+        shown = len(cured) > min(spoilt, 1) or not all(skips[at - 1] for at in cured.values())
+        if shown and np.inf not in after and (not zone or after < before):
+            cures[spoilt - len(cured), ending, min(cured.values())].append(name)
+    if not cures:
+        return None
+    (_, ending, at), names = min(cures.items())
+    hour = f"{instant(int(times[at] - HOUR * skips[at - 1])):%Y-%m-%d %H}:00"
+    options = [f"--timezone, such as {' or '.join(names[:2])}"] * (not zone)
+    options += ["--hour-ending"] * (ending != ends)
+    return (
+        f"the hour from {hour} {'is skipped' if skips[at - 1] else 'repeats'}, as when the clocks "
+        f"change, but its times are read as {zone or 'UTC'}; give {', and '.join(options)}"
+    )

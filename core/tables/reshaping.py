@@ -5,12 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 from tracec.core import names
+from tracec.core.tables.cells import Block, RawTable
+from tracec.core.tables.numbers import is_number
+from tracec.core.tables.times.cell import as_date, is_clock
 from tracec.core.times.calendar import DAY
-from tracec.schemas.rows import BadRow
-from tracec.tools.files.cells.numbers import is_number
-from tracec.tools.files.cells.opening import Text
-from tracec.tools.files.cells.table import Block, Table
-from tracec.tools.files.times.spellings import as_date, is_clock
 
 _NUMBERED = re.compile(r"(?:h|hh|he|hr|hour|hour ending|p|period|interval|sp)?[ _]?(\d{1,3})", re.I)
 _SUMMARY = re.compile(r"total|sum|daily|peak|(max|min)(imum)?|avg|average|mean")
@@ -21,11 +19,10 @@ _START = re.compile(
     r"(?!(?-i: ?[A-Z]{2,3}[CT]$|Z$|\+))(?:\D.*)?",
     re.IGNORECASE,
 )
-_NEM12_DAY = re.compile(r'"?300"?([,;\t|]) ?"?\d{8}\b')
 _LEAST_TIMES = 12
 
 
-def reshaped(table: Table) -> Iterator[Block]:
+def reshaped(table: RawTable) -> Iterator[Block]:
     """The table's blocks. Its header is then theirs."""
     first = list(islice(table.blocks, 1 if len(table.header) > _LEAST_TIMES else 0))
     table.blocks = chain(first, table.blocks)
@@ -90,44 +87,6 @@ def _unfolded(block: Block, name: str, times: dict[str, str], sums: list[str]) -
     columns[name] = [time for _, time, _ in cells]
     columns["value"] = [value for _, _, value in cells]
     return Block([block.lines[row] for row, _, _ in cells], columns)
-
-
-def nem12(text: Text, start: list[str]) -> Table | None:
-    """The table of a text that starts so, if it is Australia's interval meter data."""
-    day = next(filter(None, map(_NEM12_DAY.match, start)), None)
-    if not day or not any(re.match(r'"?200\W', line) for line in start[: start.index(day.string)]):
-        return None
-    table = Table(text.name, None, tags={"nmi", "metric"})
-    table.remarks.append("it is NEM12, whose times are the market's: give --timezone +10:00")
-    table.blocks = _nem12_days((line.replace('"', "").split(day[1]) for line in text.lines), table)
-    return table
-
-
-def _nem12_days(rows: Iterator[list[str]], table: Table) -> Iterator[Block]:
-    """A 200 record names a channel, each 300 is one of its days, and a 400 marks part of that."""
-    nmi, channel, minutes, values, ready = "", "", 0, list[str](), list[Block]()
-    for line, row in enumerate(rows, 1):
-        kind, *cells = [cell.strip().replace(",", ".") for cell in row] + [""] * 9
-        # A letter for quality follows a day's readings, and N means that there are none.
-        count = 1440 // minutes if minutes and not 1440 % minutes else len(cells)
-        quality = re.match("[AEFNSV]", "".join(cells[count + 1 : count + 2]))
-        if kind == "200":
-            nmi, channel, minutes = cells[0], cells[3], int(cells[7]) if cells[7].isdecimal() else 0
-        elif kind == "300" and quality:
-            values = [""] * count if quality[0] == "N" else cells[1 : count + 1]
-            times = [f"{cells[0]} {at // 60:02}:{at % 60:02}" for at in range(0, 1440, minutes)]
-            yield from ready
-            columns = {"nmi": [nmi] * count, "metric": [channel] * count, "time": times}
-            ready = [Block([line] * count, {**columns, "value": values})]
-        elif kind == "400" and cells[2] == "N" and cells[0].isdecimal() and cells[1].isdecimal():
-            part = slice(int(cells[0]) - 1, int(cells[1]))
-            values[part] = [""] * len(values[part])
-        elif kind not in ("", "100", "400", "500", "900"):
-            # It may have been meant to name another channel.
-            minutes, values = minutes * (kind == "300"), []
-            detail = "it is no record of NEM12, or no whole day of the channel named above it"
-            table.reject(BadRow("bad_columns", detail, ",".join(row)[:100], table.name, line))
-    yield from ready
 
 
 def _pairs(header: list[str]) -> list[tuple[str, str]]:

@@ -6,15 +6,13 @@ from itertools import chain, islice
 from typing import Literal, NamedTuple
 
 from tracec.core import names
+from tracec.core.tables.cells import RawTable, TextColumn
+from tracec.core.tables.times.cell import EPOCH, UNDATED, as_date, is_clock
+from tracec.core.tables.times.zones import ZONE, zone_in
 from tracec.core.times.calendar import DAY
 from tracec.core.values import folded, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import DATE_COLUMN, PERIOD_COLUMN
-from tracec.tools.files.cells.column import Column
-from tracec.tools.files.cells.table import Table
-from tracec.tools.files.times.banners import UNDATED
-from tracec.tools.files.times.spellings import EPOCH, as_date, is_clock
-from tracec.tools.files.times.zones import ZONE, zone_in
 
 _WHOLE = re.compile(r"\d{1,4}(\.0+)?")
 # From 1990 to 2100, in seconds.
@@ -23,7 +21,7 @@ _ZONE_NAME = re.compile(r"tz(cd)?|timezone|zone|utcoffset|offset|gmtoffset")
 _OFFSET = re.compile(r"[-+]\d\d:?\d\d")
 
 
-class Timing(NamedTuple):
+class TimeColumns(NamedTuple):
     form: Literal["settlement", "text", "epoch", "parts"]
     # By part: date, clock and zone; or year, month, day, yearday, hour, minute, second and period.
     columns: dict[str, int]
@@ -32,12 +30,12 @@ class Timing(NamedTuple):
     varies: bool = True
 
 
-def find_timing(table: Table, cells: list[Column], given: str | None) -> Timing:
+def find_time_columns(table: RawTable, cells: list[TextColumn], given: str | None) -> TimeColumns:
     """Raises InputError, with the likeliest cause, if no columns hold times."""
     day, period = table.find(DATE_COLUMN), table.find(PERIOD_COLUMN)
     if day is not None and period is not None and folded(given or DATE_COLUMN) == "settlement_date":
-        return Timing("settlement", {"date": day, "period": period})
-    finder = _Finder(table, cells)
+        return TimeColumns("settlement", {"date": day, "period": period})
+    finder = _TimeFinder(table, cells)
     found = list(finder.candidates())
     if given:
         named = table.require(given)
@@ -76,8 +74,8 @@ def _is_epoch(cell: str) -> bool:
     return any(_EPOCHS[0] < number / 1000**power < _EPOCHS[1] for power in range(4))
 
 
-class _Finder:
-    def __init__(self, table: Table, cells: list[Column]) -> None:
+class _TimeFinder:
+    def __init__(self, table: RawTable, cells: list[TextColumn]) -> None:
         self._header, self._samples = table.header, [column.sample for column in cells]
         self._first = next((name for name in table.header if name not in table.tags), "")
         # A number that could be a date, such as 20240314, is one only if its whole column is.
@@ -96,25 +94,25 @@ class _Finder:
                 first = name.strip() == "mm" and "hour" not in self._parts
                 self._parts.setdefault("minute" if again else "month" if first else unit, at)
 
-    def candidates(self) -> Iterator[Timing]:
+    def candidates(self) -> Iterator[TimeColumns]:
         for at in self._dates:
             sample = self._samples[at]
             varies = len(set(sample)) > 1
             if any(time.clock % DAY for time in map(as_date, sample) if time):
-                yield Timing("text", {"date": at} | self._zone(at), varies=varies)
+                yield TimeColumns("text", {"date": at} | self._zone(at), varies=varies)
                 continue
-            yield Timing("text", {"date": at}, fine=False, varies=varies)
+            yield TimeColumns("text", {"date": at}, fine=False, varies=varies)
             repeats = len(set(sample)) < len(sample)
             for clock in self._clocks:
                 name = self._header[clock]
                 if (repeats and abs(clock - at) == 1) or names.is_time(name) or zone_in(name):
-                    yield Timing("text", {"date": at, "clock": clock} | self._zone(clock))
+                    yield TimeColumns("text", {"date": at, "clock": clock} | self._zone(clock))
             if repeats and (within := self._within_day()):
-                yield Timing("parts", {"date": at} | within)
+                yield TimeColumns("parts", {"date": at} | within)
         yield from self._from_parts()
         for at, sample in enumerate(self._samples):
             if at not in self._dates and _mostly(_is_epoch, sample) and self._could_tick(at):
-                yield Timing("epoch", {"date": at}, varies=len(set(sample)) > 1)
+                yield TimeColumns("epoch", {"date": at}, varies=len(set(sample)) > 1)
 
     def _could_tick(self, at: int) -> bool:
         """Bytes are as large as epochs, so a column needs a fitting name, or to come first."""
@@ -132,12 +130,12 @@ class _Finder:
             units = ("hour", "minute", "second") if "minute" in parts else ("hour", "period")
         return {unit: parts[unit] for unit in units if unit in parts}
 
-    def _from_parts(self) -> Iterator[Timing]:
+    def _from_parts(self) -> Iterator[TimeColumns]:
         for units in (("year", "month", "day"), ("year", "yearday")):
             if all(unit in self._parts for unit in units):
                 day = {unit: self._parts[unit] for unit in units}
                 within = self._within_day() or dict(zip(["clock"], self._clocks, strict=False))
-                yield Timing("parts", day | within, fine=bool(within))
+                yield TimeColumns("parts", day | within, fine=bool(within))
                 return
 
     def _zone(self, beside: int) -> dict[str, int]:
@@ -149,7 +147,7 @@ class _Finder:
                     return {"zone": at}
         return {}
 
-    def merit(self, timing: Timing) -> tuple[int, ...]:
+    def merit(self, timing: TimeColumns) -> tuple[int, ...]:
         columns = [at for part, at in timing.columns.items() if part != "zone"]
         ranks = [names.time_rank(self._header[at]) for at in columns]
         first = as_date(self._samples[columns[0]][0])
@@ -169,7 +167,7 @@ class _Finder:
         )
 
 
-def _last_resort(table: Table, column: int, sample: list[str]) -> Timing:
+def _last_resort(table: RawTable, column: int, sample: list[str]) -> TimeColumns:
     """A column that is named as the time, but whose cells are mostly no dates."""
     name = table.header[column]
     if _mostly(lambda cell: is_clock(cell) or UNDATED.fullmatch(cell), sample):
@@ -178,25 +176,27 @@ def _last_resort(table: Table, column: int, sample: list[str]) -> Timing:
             "their dates or years; add one, or a line above the header such as Date: 2024-03-14"
         )
     if not _mostly(EPOCH.fullmatch, sample):
-        return Timing("text", {"date": column})
+        return TimeColumns("text", {"date": column})
     if not _mostly(_is_epoch, sample):
         if names.calendar_unit(name) and "time" not in names.words(name):
             raise InputError(
                 f"{table.name}: {shown(name)} is only part of a time, and no columns give the rest"
             )
         table.remarks.append(f"{shown(name)} has no dates, so it is read as seconds from 1970")
-    return Timing("epoch", {"date": column})
+    return TimeColumns("epoch", {"date": column})
 
 
-def _why_none(table: Table, cells: list[Column], timed: list[int]) -> str:
+def _why_none(table: RawTable, cells: list[TextColumn], timed: list[int]) -> str:
     header = table.header
     if _mostly(as_date, header[1:]):
         return f"{table.name} has its times across the top; transpose it, to have a row for each"
-    if len(header) == 1 and table.layout:
+    if len(header) == 1 and table.delimiter:
         return f"{table.name} has one column; separate times from values with , ; | tabs or spaces"
-    lines = [*(table.layout.above if table.layout else ()), *(b.text for b in table.unusable[:50])]
+    lines = [*table.above, *(b.text for b in table.unusable[:50])]
     texts = (
-        chain(() if timed else lines, *(column.sample for column in cells)) if table.layout else ()
+        chain(() if timed else lines, *(column.sample for column in cells))
+        if table.delimiter
+        else ()
     )
     for text in islice(filter(as_date, texts), 1):
         return (
@@ -210,6 +210,6 @@ def _why_none(table: Table, cells: list[Column], timed: list[int]) -> str:
             f"{shown(cells[at].sample[0])}; write times as ISO 8601, such as 2024-03-14T09:30Z"
         )
     columns = ", ".join(map(shown, header[:6])) + (", …" if len(header) > 6 else "")
-    what = "is one JSON document with no list of" if not table.layout else "has no column of"
-    hint = "; --time-column names one that counts seconds" * bool(table.layout)
+    what = "is one JSON document with no list of" if not table.delimiter else "has no column of"
+    hint = "; --time-column names one that counts seconds" * bool(table.delimiter)
     return f"{table.name} {what} dates or times (found {columns}){hint}"

@@ -17,11 +17,11 @@ from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 from zipfile import BadZipFile, ZipFile
 
+from tracec.core.tables.log import Note
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_RECORD_BYTES
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.account import Note
-from tracec.tools.files.cells.workbooks import parquet_lines, workbook_lines
+from tracec.tools.files.workbooks import parquet_lines, workbook_lines
 from tracec.tools.terminal import printable
 
 _SAMPLE = 1 << 16
@@ -36,7 +36,7 @@ _JSON_LIST = re.compile(r"\[\s*([\[{\]]|$)")
 _UNREADABLE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, LZMAError, BadZipFile)
 
 
-class Text(NamedTuple):
+class TextFile(NamedTuple):
     name: str
     # A document is one piece.
     lines: Iterator[str]
@@ -54,7 +54,7 @@ def _reading(name: str) -> Iterator[None]:
         raise InputError(f"cannot read {name}: {cause}") from None
 
 
-def texts(path: Path, options: InputSettings, note: Note) -> Iterator[Text]:
+def texts(path: Path, options: InputSettings, note: Note) -> Iterator[TextFile]:
     """The text of a file, or of each data file in a zip. Read each before asking for the next."""
     piped = str(path) == "-"
     name = "standard input" if piped else printable(path)
@@ -100,7 +100,7 @@ def _members(name: str, stream: IO[bytes], options: InputSettings) -> list[str]:
     return [n for n in found if not n.lower().endswith(".txt")] or found
 
 
-def _file(name: str, stream: IO[bytes], options: InputSettings, note: Note) -> Text:
+def _file(name: str, stream: IO[bytes], options: InputSettings, note: Note) -> TextFile:
     check = partial(_check, name, options)
     for magic, module in _COMPRESSED.items():
         if _peek(stream).startswith(magic):
@@ -110,9 +110,9 @@ def _file(name: str, stream: IO[bytes], options: InputSettings, note: Note) -> T
                 check(stream.tell())
             stream.seek(0)
     if (start := _peek(stream)).startswith((b"\xd0\xcf\x11\xe0", b"PK\x03\x04")):
-        return Text(name, workbook_lines(name, stream, options.sheet, check, note))
+        return TextFile(name, workbook_lines(name, stream, options.sheet, check, note))
     if start.startswith(b"PAR1\x15"):
-        return Text(name, parquet_lines(name, stream, check, note))
+        return TextFile(name, parquet_lines(name, stream, check, note))
     codec = _encoding(name, start, options.encoding, note)
     try:
         # A byte that does not decode spoils only its cell, which is then rejected by line.
@@ -121,7 +121,7 @@ def _file(name: str, stream: IO[bytes], options: InputSettings, note: Note) -> T
         raise InputError(f"--encoding {codec!r} is not a known text encoding") from None
     form, guessed = _form(start.decode(codec, "replace")), codec == "cp1252" != options.encoding
     if form != "json document":
-        return Text(name, chain.from_iterable(_lines(name, text)), form, guessed)
+        return TextFile(name, chain.from_iterable(_lines(name, text)), form, guessed)
     most = options.max_expanded * 10**6 // _DOCUMENT_COST
     with text:
         whole = text.read(most + 1)
@@ -130,7 +130,7 @@ def _file(name: str, stream: IO[bytes], options: InputSettings, note: Note) -> T
             f"{name} is one JSON document of more than the limit of {most / 1e6:g} MB; "
             "save it as JSON Lines, or raise --max-expanded if there is the memory"
         )
-    return Text(name, iter([whole]), form, guessed)
+    return TextFile(name, iter([whole]), form, guessed)
 
 
 def _peek(stream: IO[bytes]) -> bytes:

@@ -9,32 +9,26 @@ from itertools import chain, pairwise
 import numpy as np
 
 from tracec.core import names
+from tracec.core.tables.log import Note
+from tracec.core.tables.numbers import is_number
+from tracec.core.tables.times.cell import UNDATED, as_date
+from tracec.core.tables.times.dates import ORDERS, settle_date_order
 from tracec.core.times.calendar import DAY, instant
 from tracec.core.times.parsing import parse_stamp
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
-from tracec.tools.files.account import Note
-from tracec.tools.files.cells.numbers import is_number
-from tracec.tools.files.cells.opening import Text
-from tracec.tools.files.times.dates import ORDERS, settle_date_order
-from tracec.tools.files.times.spellings import as_date
+from tracec.tools.files.opening import TextFile
 
 # With dots, 5.4.17 is a version.
 _DATE = re.compile(
     r"(?<![\w.-])(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d\d(\d\d)?|\d\d?\.\d\d?\.\d{4}"
     r"|\d\d\.\d\d\.\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}|[A-Za-z]{3,9} \d\d?,? \d{4})(?![-.]?\d)"
 )
-# A line's first cell that is a time of day, perhaps after a day and month.
-UNDATED = re.compile(
-    r'(?:.*?[,;|\t])?? *"?(?P<time>'
-    r"(?:(?P<day>\d\d?[-/.]\d\d?|[A-Za-z]{3} +\d\d?|\d\d?[- ][A-Za-z]{3})\.? )?"
-    r'(?P<clock>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: [AP]M)?))(?=["\s,;|]|$)'
-)
 _SUMMARY = re.compile(r"[^\d\s,;]+ ?:\s")
 _CELLS = re.compile(r'[^\s,;|"]+')
 
 
-def find_banner(start: list[str]) -> str:
+def find_date_line(start: list[str]) -> str:
     """The line with a date, in a text that starts so and whose rows have only times of day."""
     first = next((n for n, t in enumerate(start[:100]) if UNDATED.match(t) and not _date_in(t)), 0)
     above = list(filter(_date_in, start[:first]))
@@ -49,10 +43,10 @@ def _date_in(line: str) -> str:
 
 
 def dated(
-    text: Text, start: list[str], banner: str, given: FileDateOrder | None, note: Note
+    text: TextFile, start: list[str], date_line: str, given: FileDateOrder | None, note: Note
 ) -> Iterator[str]:
     """The lines with whole times. Joined files repeat the banner, each with its own date."""
-    order = settle_date_order(text.name, [date := _date_in(banner)], given)
+    order = settle_date_order(text.name, [date := _date_in(date_line)], given)
     note(f"{text.name}: its times lack a date or year, so they count from {date}, above them")
     first = _midnight(text.name, date, order)
     # The rows need not put day and month as the banner does, but they begin on its day.
@@ -64,7 +58,7 @@ def dated(
     header, last = "", dict[str, float]()
     for before, line in pairwise(chain([""], text.lines)):
         found = UNDATED.match(line)
-        if line[:5] == banner[:5] and (date := _date_in(line)):
+        if line[:5] == date_line[:5] and (date := _date_in(line)):
             first, last, line = _midnight(text.name, date, order), {}, "\n"
         elif not found and last and _SUMMARY.match(line):
             note(f"{text.name}: passing over the lines that start with {line.split()[0]}")

@@ -8,43 +8,52 @@ import numpy as np
 
 from tracec.core import names
 from tracec.core.arrays import Floats
+from tracec.core.tables.combined import CombinedTable
+from tracec.core.tables.log import ReadLog, listed
+from tracec.core.tables.numbers import ABSENT, PLAIN
+from tracec.core.tables.streams import roles
+from tracec.core.tables.streams.cleaning import TableStream, fitted, has_numbers, stream_name
+from tracec.core.tables.streams.series import find_series, series_by
 from tracec.core.values import folded, matches, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
 from tracec.schemas.settings import Settings
-from tracec.tools.files.account import Account, listed
-from tracec.tools.files.cells.numbers import ABSENT, PLAIN
-from tracec.tools.files.frame import Frame
-from tracec.tools.files.streams import roles
-from tracec.tools.files.streams.series import find_series, series_by
-from tracec.tools.files.streams.streams import Stream, fitted, has_numbers, stream_name
 
 
-class Chooser:
+class StreamChooser:
     def __init__(
-        self, frame: Frame, times: Floats, settings: Settings, labels: str | None, account: Account
+        self,
+        table: CombinedTable,
+        times: Floats,
+        settings: Settings,
+        labels: str | None,
+        log: ReadLog,
     ) -> None:
-        self._frame, self._account, self._labels = frame, account, frame.find(labels or "\0")
-        found = [frame.find(name) is not None for name in NESO_STREAMS]
-        self.neso = all(found) or (any(found) and frame.settlement)
+        self._table, self._log, self._labels = (
+            table,
+            log,
+            table.find(labels or "\0"),
+        )
+        found = [table.find(name) is not None for name in NESO_STREAMS]
+        self.neso = all(found) or (any(found) and table.settlement)
         options = settings.input
-        self._of_feeds = [frame.require(name) for name in options.feed_column or ()]
+        self._of_feeds = [table.require(name) for name in options.feed_column or ()]
         if options.series_column is not None:
             given = [name for name in options.series_column if name not in ("", "none")]
-            keys = [frame.require(name) for name in given]
+            keys = [table.require(name) for name in given]
         elif self.neso:
             keys = []
         else:
-            spared = map(frame.find, (*(settings.feed.streams or ()), labels or "\0"))
-            keys = find_series(frame, times, self._of_feeds, set(spared), account.note)
-        account.series_columns = keys = [name for name in keys if name not in self._of_feeds]
-        self.series = series_by(frame, self._of_feeds + keys, times, account.note)
+            spared = map(table.find, (*(settings.feed.streams or ()), labels or "\0"))
+            keys = find_series(table, times, self._of_feeds, set(spared), log.note)
+        log.series_columns = keys = [name for name in keys if name not in self._of_feeds]
+        self.series = series_by(table, self._of_feeds + keys, times, log.note)
         # A line with no time, such as one of totals, is of no series.
         self._rows = [
             r if isinstance(r, slice) else r[~np.isnan(times[r])] for r in self.series.rows()
         ]
-        self._roles = roles.Roles(frame, times, self.series.of_row)
+        self._roles = roles.ColumnRoles(table, times, self.series.of_row)
 
     def feeds(self) -> dict[str | None, list[int]]:
         """Each feed's series. The feed is None if no column names it."""
@@ -55,14 +64,14 @@ class Chooser:
             found[fitted(printable) if self._of_feeds else None].append(number)
         return found
 
-    def streams(self, series: list[int], wanted: Sequence[str] | None) -> list[Stream]:
+    def streams(self, series: list[int], wanted: Sequence[str] | None) -> list[TableStream]:
         """A feed's streams. Of those `wanted`, it gives the ones that the files have."""
         found = self._inferred(series) if wanted is None else self._named(series, wanted)
         if len(found) > MAX_STREAMS:
-            keys = self._account.series_columns
+            keys = self._log.series_columns
             how = f"give --feed-column {shown(keys[0])} for a feed each, or " if keys else ""
             raise InputError(
-                f"{self._frame.name} has {len(found):,} streams, and a feed takes {MAX_STREAMS}; "
+                f"{self._table.name} has {len(found):,} streams, and a feed takes {MAX_STREAMS}; "
                 f"{how}choose some with --streams, which takes patterns such as '*cpu*'"
             )
         return found
@@ -70,7 +79,7 @@ class Chooser:
     @cached_property
     def _columns(self) -> list[str]:
         """The columns that measure something."""
-        others = (name for name in self._frame.names if name not in self.series.columns)
+        others = (name for name in self._table.names if name not in self.series.columns)
         why = {n: "a label" if n == self._labels else self._why_not(n) for n in others}
         if all(why.values()):
             # All that there is to watch is better than nothing.
@@ -79,65 +88,65 @@ class Chooser:
             why |= {name: None for name in why if why[name] in doubts}
         for name, reason in why.items():
             if reason and (name.strip() or reason != "empty"):
-                self._frame.forget(name)
-                self._account.left_out[self._shown(name)] = reason
+                self._table.forget(name)
+                self._log.left_out[self._shown(name)] = reason
         return [name for name in why if not why[name]]
 
     def _why_not(self, name: str) -> str | None:
         if reason := self._roles.by_name(name):
             return reason
         states = names.is_value(name)
-        if not any(has_numbers(self._frame, name, rows, states) for rows in self._rows):
-            kinds = self._frame.numbers(name).kinds
+        if not any(has_numbers(self._table, name, rows, states) for rows in self._rows):
+            kinds = self._table.numbers(name).kinds
             return "mostly text" if ((kinds != PLAIN) & (kinds != ABSENT)).any() else "empty"
         return self._roles.by_numbers(name)
 
     def _shown(self, column: str) -> str:
         return column if column.strip() else f"unnamed {len(column) + 1}"
 
-    def _stream(self, number: int, column: str, alone: bool) -> Stream:
+    def _stream(self, number: int, column: str, alone: bool) -> TableStream:
         cells = self.series.cells[number][len(self._of_feeds) :]
         if cells and alone and names.is_value(column):
             cells = (*self._metric, *cells)
         name = stream_name(cells, self._shown(column), alone)
-        return Stream(name, column, number, self._rows[number])
+        return TableStream(name, column, number, self._rows[number])
 
     @cached_property
     def _metric(self) -> list[str]:
         """What a file of one metric calls it, where no series' cells do."""
         if any(map(names.names_metric, self.series.columns)):
             return []
-        samples = (set(self._frame.sample(n)) for n in self._frame.names if names.names_metric(n))
+        samples = (set(self._table.sample(n)) for n in self._table.names if names.names_metric(n))
         return [min(sample) for sample in samples if len(sample) == 1][:1]
 
-    def _inferred(self, series: list[int]) -> list[Stream]:
-        columns, found = self._columns, dict[str, Stream]()
+    def _inferred(self, series: list[int]) -> list[TableStream]:
+        columns, found = self._columns, dict[str, TableStream]()
         for number in series:
             for column in columns:
                 stream = self._stream(number, column, alone=len(columns) == 1)
-                if len(self._rows) == 1 or has_numbers(self._frame, column, stream.rows, True):
+                if len(self._rows) == 1 or has_numbers(self._table, column, stream.rows, True):
                     name = stream.name if stream.name not in found else f"{stream.name} ({number})"
                     found[name] = stream._replace(name=name)
-                elif self._frame.numbers(column).kinds[stream.rows].any():
-                    self._account.left_out[stream.name] = roles.TEXT
+                elif self._table.numbers(column).kinds[stream.rows].any():
+                    self._log.left_out[stream.name] = roles.TEXT
         return list(found.values())
 
-    def _named(self, series: list[int], wanted: Sequence[str]) -> list[Stream]:
+    def _named(self, series: list[int], wanted: Sequence[str]) -> list[TableStream]:
         """A name is a stream's, a column's that then stands for it in each series, or a pattern."""
-        long = bool(self._account.series_columns)
+        long = bool(self._log.series_columns)
         offered = {s.name: s for s in self._inferred(series)} if long else {}
         by_fold = {folded(name): stream for name, stream in offered.items()}
-        found: list[Stream] = []
+        found: list[TableStream] = []
         for name in self.rejoined(wanted, list(offered)):
-            column = self._frame.find(name)
+            column = self._table.find(name)
             if stream := offered.get(name) or by_fold.get(folded(name)):
                 found.append(stream._replace(name=name))
             elif column is not None and long:
                 own = [self._stream(number, column, alone=False) for number in series]
                 usual = [stream for stream in offered.values() if stream.column == column]
-                found += usual or [s for s in own if has_numbers(self._frame, column, s.rows, True)]
+                found += usual or [s for s in own if has_numbers(self._table, column, s.rows, True)]
             elif column is not None:
-                found.append(Stream(name, column, series[0], self._rows[series[0]]))
+                found.append(TableStream(name, column, series[0], self._rows[series[0]]))
             else:
                 # A name that was shortened matches only itself.
                 found += (s for s in self._inferred(series) if matches(name, s.name, s.column))
@@ -145,7 +154,7 @@ class Chooser:
 
     def rejoined(self, wanted: Sequence[str], others: list[str]) -> list[str]:
         """The names, with any that a list of names cut at its commas made whole."""
-        known = {"".join(folded(n).split("_")): n for n in self._frame.names + others if "," in n}
+        known = {"".join(folded(n).split("_")): n for n in self._table.names + others if "," in n}
         found, rest = [], list(wanted)
         while rest:
             joins = (",".join(rest[:count]) for count in range(min(len(rest), 20), 1, -1))
@@ -155,28 +164,28 @@ class Chooser:
             rest = rest[whole.count(",") + 1 if whole else 1 :]
         return found
 
-    def require(self, wanted: Sequence[str], found: list[Stream], joined: bool) -> None:
+    def require(self, wanted: Sequence[str], found: list[TableStream], joined: bool) -> None:
         """Raise InputError for a stream that no file has; note one that only some have."""
-        frame, have = self._frame, [stream.name for stream in found]
+        table, have = self._table, [stream.name for stream in found]
         for name in self.rejoined(wanted, have):
-            column = frame.find(name)
+            column = table.find(name)
             if joined and name == FREQUENCY_STREAM:
                 continue
             if column is None and not any(matches(name, s.name, s.column) for s in found):
                 every = list(range(len(self._rows)))
-                others = [s.name for s in self._inferred(every)] + frame.names
+                others = [s.name for s in self._inferred(every)] + table.names
                 hint = nearest(name, [other for other in others if other not in wanted])
                 if name == FREQUENCY_STREAM:
                     hint = "; give frequency files with --frequency"
                 hint = hint or "; --streams chooses the columns to watch"
                 what = "no stream that matches" if set(name) & set("*?") else "no column"
-                raise InputError(f"{frame.name} has {what} {shown(name)}{hint}")
-            for sheet in frame.lacking(column)[:1] if column is not None else ():
-                self._account.note(
-                    f"{sheet.name} has no column {shown(name)}; its rows count as missing there"
+                raise InputError(f"{table.name} has {what} {shown(name)}{hint}")
+            for source in table.lacking(column)[:1] if column is not None else ():
+                self._log.note(
+                    f"{source.name} has no column {shown(name)}; its rows count as missing there"
                 )
 
     def nothing_to_watch(self) -> InputError:
-        why = [f"{name} ({reason})" for name, reason in self._account.left_out.items()]
+        why = [f"{name} ({reason})" for name, reason in self._log.left_out.items()]
         hint = f": it has {listed(why, 6)}; --streams names any column" if why else ""
-        return InputError(f"{self._frame.name} has no column of numbers to watch{hint}")
+        return InputError(f"{self._table.name} has no column of numbers to watch{hint}")

@@ -2,84 +2,31 @@
 
 import csv
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from itertools import chain, islice
-from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.values import folded, nearest, shown
+from tracec.core.tables.cells import Block, RawTable, TextColumn, misshapen
+from tracec.core.tables.numbers import is_number
+from tracec.core.values import shown
 from tracec.schemas.errors import InputError
-from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES, REJECT_ROW_LENGTH
-from tracec.schemas.rows import BadRow
-from tracec.tools.files.cells.column import Column
-from tracec.tools.files.cells.header import SPACES, Layout, cleaned, find_layout, reader
-from tracec.tools.files.cells.numbers import is_number
-from tracec.tools.files.cells.opening import Text
+from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES
+from tracec.tools.files.header import SPACES, TextLayout, cleaned, find_layout, reader
+from tracec.tools.files.opening import TextFile
 
 _HEADER_WITHIN = 1000
-# Each is kept, to be shown as a reject.
-_MOST_UNUSABLE = 1_000_000
 _BLOCK_CELLS, _BLOCK_LINES = 100_000, 8192
 
 csv.field_size_limit(MAX_RECORD_BYTES)
 
 
-class Block(NamedTuple):
-    lines: Sequence[int]
-    columns: Mapping[str, Sequence[str] | Column]
-    # The rows that end before the last name, by their place here, with how many cells they have.
-    short: Sequence[tuple[int, int]] = ()
-
-
-@dataclass
-class Table:
-    """A file's rows, not yet read. `header`, `unusable` and `remarks` grow as they are."""
-
-    name: str
-    # None for JSON.
-    layout: Layout | None
-    blocks: Iterator[Block] = field(default_factory=lambda: iter(()))
-    # An unnamed column is "", and a name that comes again has a number added.
-    header: list[str] = field(default_factory=list)
-    unusable: list[BadRow] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
-    # The columns that the file itself marks as labels, whatever they hold.
-    tags: set[str] = field(default_factory=set)
-    # What the file holds beside its columns, with why it is not read.
-    left_out: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def delimiter(self) -> str:
-        return self.layout.delimiter if self.layout else ""
-
-    def reject(self, bad: BadRow) -> None:
-        self.unusable.append(bad)
-        if len(self.unusable) > _MOST_UNUSABLE:
-            raise refusal(self.unusable[0], f"; over {_MOST_UNUSABLE:,} lines cannot be read")
-
-    def find(self, name: str) -> int | None:
-        """The column of that name, or else the one that differs only in case and spacing."""
-        if name in self.header:
-            return self.header.index(name)
-        found = [at for at, column in enumerate(self.header) if folded(column) == folded(name)]
-        if len(found) > 1:
-            raise InputError(f"{self.name} has several columns named {shown(name)}; rename one")
-        return found[0] if found else None
-
-    def require(self, name: str) -> int:
-        if (column := self.find(name)) is None:
-            raise InputError(f"{self.name} has no column {shown(name)}{nearest(name, self.header)}")
-        return column
-
-
-def read_table(text: Text, time_column: str | None) -> Table:
+def read_table(text: TextFile, time_column: str | None) -> RawTable:
     """Find the header, below any title, and stream the rows under it."""
     if text.form != "delimited":
-        from tracec.tools.files.cells.documents import json_blocks
+        from tracec.tools.files.documents import json_blocks
 
-        table = Table(text.name, None)
+        table = RawTable(text.name)
         table.blocks = json_blocks(text, table)
         return table
     start = list(islice(text.lines, _HEADER_WITHIN))
@@ -88,7 +35,7 @@ def read_table(text: Text, time_column: str | None) -> Table:
     layout = find_layout(start, time_column)
     if (width := len(layout.header)) > MAX_COLUMNS:
         raise InputError(f"{text.name} has {width:,} columns; the limit is {MAX_COLUMNS:,}")
-    table = Table(text.name, layout)
+    table = RawTable(text.name, layout.delimiter, above=layout.above, under=layout.under)
     table.header = _numbered(layout.header)
     for line in layout.above:
         if line.startswith("#group,"):
@@ -118,7 +65,7 @@ def _numbered(header: list[str]) -> list[str]:
 class _Body:
     """Reads what is under the header, where another header may begin another section."""
 
-    def __init__(self, table: Table, layout: Layout) -> None:
+    def __init__(self, table: RawTable, layout: TextLayout) -> None:
         self._table, self._layout = table, layout
         self._header, self._anchor = list(table.header), layout.anchor
         self._read = layout.skipped
@@ -141,7 +88,7 @@ class _Body:
                 yield from self._sections(lines)
             self._read += len(lines)
 
-    def _plain(self, rows: int, text: str) -> list[Column]:
+    def _plain(self, rows: int, text: str) -> list[TextColumn]:
         """The columns, with no object for a cell, if every line is just its cells and is data."""
         delimiter, width = self._layout.delimiter, len(self._header)
         if '"' in text or delimiter == SPACES or self._under_header or self._anchor >= width:
@@ -157,7 +104,7 @@ class _Body:
         data[placed] = ord("\n")
         keys = data[(placed - sizes + 1).reshape(width, rows)[self._anchor]].tobytes()
         parts = np.split(data, placed[rows - 1 : -1 : rows] + 1) if keys.isdigit() else []
-        return [Column(part[:-1].tobytes().decode()) for part in parts]
+        return [TextColumn(part[:-1].tobytes().decode()) for part in parts]
 
     def _sections(self, lines: list[str]) -> Iterator[Block]:
         numbers: list[int] = []
@@ -228,15 +175,3 @@ class _Body:
                 short += [(at, len(cells))] * (len(cells) < named)
                 rows[at] = (cells + [""] * width)[:width]
         return Block(numbers, dict(zip(self._header, zip(*rows, strict=True), strict=False)), short)
-
-
-def refusal(bad: BadRow, more: str = "") -> InputError:
-    return InputError(f"{bad.source}, line {bad.position}: {bad.detail}{more}")
-
-
-def misshapen(table: Table, line: int, cells: list[str], width: int) -> BadRow:
-    detail = f"it has {len(cells)} cells, and the header has {width}"
-    if len(cells) > width:
-        detail += f"; put quotation marks round values that hold {table.delimiter!r}"
-    text = table.delimiter.join(cells)[:REJECT_ROW_LENGTH]
-    return BadRow("bad_columns", detail, text, table.name, line)
