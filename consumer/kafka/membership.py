@@ -30,13 +30,13 @@ Key = TypeVar("Key")
 _EXPIRY_SECONDS = 2
 
 
-def members_of(admin: clients.Client, settings: Settings) -> list[dict[str, Any]]:
-    """The group's members; none if its coordinator cannot soon be asked."""
+def members_of(admin: clients.Client, settings: Settings) -> list[dict[str, Any]] | None:
+    """The group's members, or None if its coordinator cannot soon be asked."""
     name = settings.consumer.group
     try:
         return list(ask(admin, 3, "describe_groups", [name])[name]["members"])
     except errors.RetriableError:
-        return []
+        return None
 
 
 class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
@@ -136,18 +136,20 @@ class Member(ConsumerRebalanceListener, Generic[Key]):  # type: ignore[misc]
         if ours is None or ours.group_instance_id is None:
             return
 
-        def taken() -> bool:
-            members = members_of(admin, self._settings)
+        def holder() -> str | None:
+            """The member that has our instance id, "" if none has, or None if Kafka cannot say."""
+            if (members := members_of(admin, self._settings)) is None:
+                return None
             holders = {member["group_instance_id"]: member["member_id"] for member in members}
-            return bool(holders.get(ours.group_instance_id, ours.member_id) != ours.member_id)
+            return str(holders.get(ours.group_instance_id, ""))
 
-        if not taken():
+        if holder() in (None, "", ours.member_id):
             return
         # A join of our own that arrived late takes our place too, but sends no heartbeats.
         deadline = time.monotonic() + self._settings.consumer.session_timeout + _EXPIRY_SECONDS
         while time.monotonic() < deadline:
             time.sleep(0.25)
-            if not taken():
+            if holder() in ("", ours.member_id):
                 raise errors.UnknownMemberIdError("a member that has since gone took our place")
         raise errors.FencedInstanceIdError
 

@@ -67,13 +67,19 @@ class Session:
         settings = self._settings
         with ExitStack() as stack:
             stack.callback(self._control.close)
-            self._committer = stack.enter_context(closing(Committer(settings, transactional_id)))
             self._reader = stack.enter_context(
                 closing(StateReader(self._admin, settings, self._beat))
             )
             self._group = stack.enter_context(closing(Membership(settings)))
             stack.callback(self._statuses.keep_only, ())
             try:
+                while self._group.assigned is None:
+                    self._beat()
+                    self._group.poll(POLL_SECONDS)
+                # Only now: this fences a replica of the same instance id, which must then find
+                # its place taken. Otherwise it would start over, and fence us.
+                committer = Committer(settings, transactional_id)
+                self._committer = stack.enter_context(closing(committer))
                 while True:
                     self._beat()
                     self._turn()

@@ -32,6 +32,7 @@ RESTORE_STEPS = {
     "feed-replayed": (store.StoredFeed, "restore"),
     "restored": (session, "start_offset"),
 }
+STEPS = COMMIT_STEPS | RESTORE_STEPS | {"initialised": (KafkaProducer, "init_transactions")}
 ILL_FATED = 7
 
 
@@ -49,7 +50,7 @@ def arm(name, step, count):
     if step in PATCHES:
         setattr(*PATCHES[step])
         return
-    owner, attribute = (COMMIT_STEPS | RESTORE_STEPS)[step]
+    owner, attribute = STEPS[step]
     original = getattr(owner, attribute)
 
     def then_signal(*arguments, **options):

@@ -82,6 +82,12 @@ class Replica:
     def signal(self, name):
         self.process.send_signal(getattr(signal, name))
 
+    def resume(self):
+        """A replica logs its fault before it stops, and SIGCONT sent in between would be lost."""
+        os.waitid(os.P_PID, self.process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+        self.signal("SIGCONT")
+        return self
+
     def refusal(self):
         """Why it would not go on."""
         assert self.process.wait(PATIENCE) == 1, self.log

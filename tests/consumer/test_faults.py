@@ -59,7 +59,7 @@ def test_a_frozen_replica_is_fenced_when_it_wakes_and_then_rejoins(side_by_side)
         zombie.wait_for("fault")
         heir = rig.start()
         rig.check()
-        zombie.signal("SIGCONT")
+        zombie.resume()
         if step != "state-read":
             zombie.wait_for("starting over")
         heir.stop()
@@ -84,7 +84,7 @@ def test_a_transaction_that_times_out_is_done_again_though_the_group_stands(side
             return not any(rig.name in each.transactional_id for held in brokers for each in held)
 
         until(aborted)
-        replica.signal("SIGCONT")
+        replica.resume()
         replica.wait_for("starting over")
         rig.check()
 
@@ -133,7 +133,7 @@ def test_one_two_three_and_one_replica_under_load(rig):
         two.wait_for("fault")
         three = rig.start()
         until(lambda: len(rig.members()) == 3)
-        two.signal("SIGCONT")
+        two.resume()
         share_out(one, two, three)
         one.stop()
         three.stop()
@@ -152,7 +152,7 @@ def test_a_replica_that_is_kept_out_of_the_group_stops_showing_its_feeds_until_i
     three = rig.start()
     until(lambda: not any("feed" in sample.labels for sample in one.samples()))
     assert len(rig.members()) == 3
-    two.signal("SIGCONT")
+    two.resume()
     share_out(one, two, three)
     assert sum(each.metric("rows_received_total") for each in (one, two, three)) == 20 * len(FEEDS)
 
@@ -178,10 +178,17 @@ def test_a_broker_that_stays_away_past_every_timeout_and_comes_back_elsewhere(ow
 
 
 def test_a_second_replica_with_the_same_instance_id_ends_the_first(rig):
-    rig.set(consumer_instance_id="same")
+    # Not so short a session that a busy machine could cost either replica its place.
+    rig.set(consumer_instance_id="same", consumer_session_timeout=10)
     load(rig, 0, 800, "a")
     first = rig.start().ready()
-    second = rig.start().ready()
+    (before,) = rig.members()
+    second = rig.start(fault=("SIGSTOP", "initialised", 1))
+    second.wait_for("fault")
+    # Were the first fenced while it still had its place, it would start over and end the second.
+    (after,) = rig.members()
+    assert after["member_id"] != before["member_id"]
+    second.resume().ready()
     load(rig, 800, 1200, "a")
     rig.check()
     assert "consumer.instance_id" in first.refusal()
