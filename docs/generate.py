@@ -9,10 +9,10 @@ from unittest.mock import MagicMock
 import msgspec
 from prometheus_client import CollectorRegistry
 
-from tracec.consumer.console.metrics import Metrics as ConsoleMetrics
-from tracec.consumer.ingest.metrics import Metrics as IngestMetrics
-from tracec.consumer.notify.metrics import Metrics as NotifyMetrics
-from tracec.consumer.run.metrics import Metrics as RunMetrics
+from tracec.consumer.console.metrics import RunMetrics as ConsoleMetrics
+from tracec.consumer.ingest.metrics import RunMetrics as IngestMetrics
+from tracec.consumer.notify.metrics import RunMetrics as NotifyMetrics
+from tracec.consumer.run.metrics import RunMetrics as RunMetrics
 from tracec.schemas import Alert, Incident, Reject, Settings, Window
 from tracec.schemas.connection import TopicSettings
 from tracec.schemas.messages import MESSAGE_VERSION

@@ -15,7 +15,7 @@ import tracec.core
 import tracec.schemas
 from tests.support import ROOT, anchors_of
 from tracec.consumer.run.feed_metrics import SERIES
-from tracec.consumer.run.metrics import Metrics
+from tracec.consumer.run.metrics import RunMetrics
 from tracec.tools.cli import build
 from tracec.tools.config import catalogue
 
@@ -112,7 +112,7 @@ def public_names():
     yield from _flags(typer.main.get_command(build()), "tracec")
     yield from (f"setting {path}" for path in catalogue())
     yield from (
-        f"metric {f.name}" for f in Metrics(0).registry.collect() if f.name.startswith("tracec")
+        f"metric {f.name}" for f in RunMetrics(0).registry.collect() if f.name.startswith("tracec")
     )
 
 

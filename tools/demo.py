@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from tracec.consumer.run.metrics import Metrics
+from tracec.consumer.run.metrics import RunMetrics
 from tracec.consumer.run.service import consume
 from tracec.consumer.service.health import Pulse, serving
 from tracec.consumer.service.logs import configure_logs
@@ -41,9 +41,9 @@ class Outcome(NamedTuple):
 
 
 @contextmanager
-def consuming(settings: Settings) -> Iterator[tuple[Metrics, Future[None]]]:
+def consuming(settings: Settings) -> Iterator[tuple[RunMetrics, Future[None]]]:
     """Run the consumer in a thread."""
-    metrics, stop = Metrics(settings.metrics.max_feeds), threading.Event()
+    metrics, stop = RunMetrics(settings.metrics.max_feeds), threading.Event()
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(
             consume, settings, metrics, Pulse(settings.consumer.stall_timeout), stop

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import msgspec
 from kafka import TopicPartition
 
 from tracec.consumer.kafka import clients, topics
-from tracec.consumer.kafka.reading import endless, polls_until, reader_of
+from tracec.consumer.kafka.reading import ENDLESS, TopicReader
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send
 from tracec.core.config.shape import check_feed_name
 from tracec.schemas.messages import Output
@@ -62,10 +62,14 @@ def subscribe(
     """Committed messages, a poll at a time. `to_end` stops at what was committed at the start."""
     with (
         clients.administering(settings.kafka) as admin,
-        reader_of(admin, settings, topics.require(admin, settings, *names), from_start) as reader,
+        closing(TopicReader(admin, settings)) as reader,
     ):
-        consumer, ends = reader
-        for records in polls_until(consumer, ends if to_end else endless(ends), settings):
+        partitions = topics.partitions_of(topics.require(admin, settings, *names))
+        spans = {
+            at: range(kept.start if from_start else kept.stop, kept.stop if to_end else ENDLESS)
+            for at, kept in topics.spans(admin, settings, partitions).items()
+        }
+        for records in reader.polls(spans):
             messages: list[Output] = []
             for record in records:
                 try:
@@ -84,13 +88,10 @@ def last_records(settings: Settings, feed: str) -> list[bytes]:
             settings.topics.rows, topics.usual_partition(feed, rows.partitions)
         )
         first, end = topics.offset_range(admin, settings, partition)
-        consumer = clients.consumer(settings.kafka, auto_offset_reset="earliest")
-        stack.callback(discard, consumer)
-        consumer.assign([partition])
+        reader = stack.enter_context(closing(TopicReader(admin, settings)))
         for back in _LOOK_BACK:
-            consumer.seek(partition, max(first, end - back))
-            polls = polls_until(consumer, {partition: end}, settings)
-            found = [r.value for records in polls for r in records if r.key == feed.encode()]
+            records = reader.records({partition: range(max(first, end - back), end)})
+            found = [each.value for each in records if each.key == feed.encode()]
             if found or end - back <= first:
                 break
         return found

@@ -1,28 +1,22 @@
 """Following the topics into a Fleet, outside any consumer group. It writes nothing."""
 
-import math
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from kafka import OffsetSpec, TopicPartition
-
 from tracec.consumer.console.fleet import Fleet, Orders
-from tracec.consumer.kafka import clients, topics
-from tracec.consumer.kafka.reading import polls_until
-from tracec.consumer.kafka.workarounds import ask, discard
+from tracec.consumer.kafka.reading import ENDLESS, Tail, TopicReader
 from tracec.consumer.notify.store import pages_topic
 from tracec.consumer.run.control import Control, control_topic
 from tracec.consumer.run.summary_topic import summaries_topic
+from tracec.consumer.service.workers import Worker
 from tracec.core.paging.routes import routes_of
 from tracec.core.times.calendar import instant
 from tracec.schemas.settings import Settings
 
 NO_ANSWER = "Kafka does not answer"
-Beat = Callable[[], None]
 
 
 @dataclass
@@ -42,104 +36,46 @@ class Follower(ABC):
     def failed(self) -> None:
         self.ready, self.trouble = False, NO_ANSWER
 
-    def session(
-        self, admin: clients.Client, settings: Settings, beat: Beat, stop: threading.Event
-    ) -> None:
-        with ExitStack() as stack:
-            read = self._reader(stack, admin, settings, beat)
-            while True:
-                read()
-                self.ready, self.trouble = True, None
-                stop.wait(self.pause)
-                beat()
-
     @abstractmethod
-    def _reader(
-        self, stack: ExitStack, admin: clients.Client, settings: Settings, beat: Beat
-    ) -> Callable[[], None]:
-        """What does one round. A topic that `run` has yet to make counts as empty."""
+    def session(self, worker: Worker) -> None:
+        """A topic that `run` has yet to make counts as empty."""
+
+    def _end_round(self, worker: Worker) -> None:
+        self.ready, self.trouble = True, None
+        worker.beat(self.pause)
 
 
 @dataclass
 class RecordFollower(Follower):
     take: Callable[[Any], None]
     # It skips what lies further back than this many records, at the start and if it falls behind.
-    backlog: float = math.inf
+    backlog: int = ENDLESS
     missing: bool = False
-    _id: str = ""
-    _offsets: dict[TopicPartition, int] = field(default_factory=dict)
 
-    def _reader(
-        self, stack: ExitStack, admin: clients.Client, settings: Settings, beat: Beat
-    ) -> Callable[[], None]:
-        consumer = clients.consumer(
-            settings.kafka,
-            auto_offset_reset="earliest",
-            fetch_max_wait_ms=50,
-            max_poll_records=2000,
-        )
-        stack.callback(discard, consumer)
+    def __post_init__(self) -> None:
+        self._tail = Tail(self.topic, self.backlog)
 
-        def read() -> None:
-            if not (spans := self._unread(admin, settings)):
-                return
-            consumer.assign(list(spans))
-            for partition, (start, _) in spans.items():
-                consumer.seek(partition, start)
-            ends = {partition: end for partition, (_, end) in spans.items()}
-            for records in polls_until(consumer, ends, settings):
-                beat()
-                for record in records:
+    def session(self, worker: Worker) -> None:
+        with closing(TopicReader(worker.admin, worker.settings, worker.beat)) as reader:
+            while True:
+                for record in self._tail.read(reader):
                     self.take(record)
-                    self._offsets[TopicPartition(self.topic, record.partition)] = record.offset + 1
-            self._offsets |= {at: max(end, self._offsets.get(at, 0)) for at, end in ends.items()}
-
-        return read
-
-    def _unread(
-        self, admin: clients.Client, settings: Settings
-    ) -> dict[TopicPartition, tuple[int, int]]:
-        topic = topics.describe(admin, settings, self.topic).get(self.topic)
-        self.missing = not topic
-        if not topic:
-            return {}
-        if topic.id != self._id:
-            self._id, self._offsets = topic.id, {}
-        partitions = [TopicPartition(self.topic, number) for number in range(topic.partitions)]
-        firsts, ends = (
-            ask(
-                admin,
-                settings.kafka.timeout,
-                "list_partition_offsets",
-                dict.fromkeys(partitions, at),
-            )
-            for at in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
-        )
-        spans = {}
-        for each in partitions:
-            end = ends[each].offset
-            nearest = end - self.backlog / len(partitions)
-            if (start := int(max(firsts[each].offset, self._offsets.get(each, 0), nearest))) < end:
-                spans[each] = start, end
-        return spans
+                self.missing = not self._tail.exists
+                self._end_round(worker)
 
 
 @dataclass
 class OrderFollower(Follower):
     fleet: Fleet
 
-    def _reader(
-        self, stack: ExitStack, admin: clients.Client, settings: Settings, beat: Beat
-    ) -> Callable[[], None]:
-        control = stack.enter_context(closing(Control(admin, settings)))
+    def session(self, worker: Worker) -> None:
         # The topic may have been made anew, with lower offsets.
         self.fleet.orders = self.fleet.orders._replace(offset=-1)
-
-        def read() -> None:
-            control.read()
-            note_orders(self.fleet, control)
-
-        return read
+        with closing(Control(worker.admin, worker.settings)) as control:
+            while True:
+                control.read()
+                note_orders(self.fleet, control)
+                self._end_round(worker)
 
 
 def note_orders(fleet: Fleet, control: Control) -> None:

@@ -4,7 +4,6 @@ import logging
 import socket
 import threading
 from collections.abc import Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any
@@ -19,10 +18,9 @@ from tracec.consumer.console.fleet import Fleet
 from tracec.consumer.console.following import Follower, followers_of
 from tracec.consumer.console.metrics import Metrics
 from tracec.consumer.console.site import Site
-from tracec.consumer.kafka import clients
 from tracec.consumer.run.control import RETRY_SECONDS
 from tracec.consumer.service.health import Pulse, serving
-from tracec.consumer.service.restarts import run_sessions
+from tracec.consumer.service.workers import Worker, run_together
 from tracec.core.config.shape import check_settings
 from tracec.schemas.errors import ClusterError, SettingsError
 from tracec.schemas.settings import Settings
@@ -65,12 +63,10 @@ def follow(site: Site, pulse: Pulse, stop: threading.Event) -> None:
     def work(follower: Follower) -> None:
         needed = follower is site.followers["incidents"]
         own = pulse if needed else Pulse(settings.consumer.stall_timeout)
-
+        worker = Worker(settings, follower, own, stop)
         while not stop.is_set():
             try:
-                with clients.administering(settings.kafka) as admin:
-                    session = partial(follower.session, admin, settings, stop=stop)
-                    run_sessions(session, admin=admin, progress=follower, pulse=own, stop=stop)
+                worker.run(partial(follower.session, worker))
             except ClusterError as error:
                 if needed:
                     raise
@@ -79,12 +75,7 @@ def follow(site: Site, pulse: Pulse, stop: threading.Event) -> None:
                 follower.ready, follower.trouble = False, str(error)
                 stop.wait(RETRY_SECONDS)
 
-    with ThreadPoolExecutor(len(site.followers)) as pool:
-        workers = [pool.submit(work, each) for each in site.followers.values()]
-        wait(workers, return_when=FIRST_EXCEPTION)
-        stop.set()
-    for worker in workers:
-        worker.result()
+    run_together([partial(work, each) for each in site.followers.values()], stop)
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import copy
 import time
-from collections import Counter as Tally
 from collections.abc import Mapping, Sequence
 from typing import Self, get_args
 
@@ -12,16 +11,15 @@ from prometheus_client import metrics as client_metrics
 
 from tracec.core.reading.bounds import Bound, Roster
 from tracec.core.reading.pipeline import Outcome
-from tracec.core.reading.reader import Read
 from tracec.schemas.rows import Reason
 
 
-class Metrics:
+class IngestMetrics:
     def __init__(self) -> None:
         self.ready = False
         self._held = 0, 0
         self._reached: float | None = None
-        self._sources: list[Metrics] = []
+        self._sources: list[IngestMetrics] = []
         client_metrics.disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
 
@@ -39,12 +37,13 @@ class Metrics:
         self._failures = counter("recoveries", "Fresh starts after Kafka or a source failed.")
         self._lag = gauge("lag_records", "Source records not yet passed on.", "source", "partition")
         feeds = gauge("feeds", "Hosts and devices that count towards ingest.max_feeds.")
-        feeds.set_function(lambda: max(each._held[0] for each in (self, *self._sources)))
+        feeds.set_function(lambda: max(each._held[0] for each in self._sources))
         streams = gauge("streams", "Their streams.")
-        streams.set_function(lambda: max(each._held[1] for each in (self, *self._sources)))
+        streams.set_function(lambda: max(each._held[1] for each in self._sources))
         behind = gauge("prometheus_lag_seconds", "Age of the last step read from Prometheus.")
         behind.set_function(self._behind)
-        gauge("ready", "1 while reading or standing by, else 0.").set_function(self.all_ready)
+        ready = gauge("ready", "1 while reading or standing by, else 0.")
+        ready.set_function(lambda: all(each.ready for each in self._sources))
         # From zero, or a rate would miss the first of each.
         for reason in get_args(Reason):
             self._rejected.labels(reason)
@@ -57,15 +56,11 @@ class Metrics:
         self._sources.append(twin := copy.copy(self))
         return twin
 
-    def all_ready(self) -> bool:
-        return all(each.ready for each in self._sources or [self])
-
-    def committed(self, reads: Sequence[Read], outcomes: Sequence[Outcome]) -> None:
-        self.passed_on(Tally(read.record.topic for read in reads), outcomes)
-
-    def passed_on(self, records: Mapping[str, int], outcomes: Sequence[Outcome]) -> None:
+    def count_records(self, records: Mapping[str, int]) -> None:
         for source, count in records.items():
             self._records.labels(source).inc(count)
+
+    def count_outcomes(self, outcomes: Sequence[Outcome]) -> None:
         self._rows.inc(sum(len(outcome.rows) for outcome in outcomes))
         self._skipped.inc(sum(not (outcome.rows or outcome.reject) for outcome in outcomes))
         for outcome in outcomes:
@@ -88,9 +83,8 @@ class Metrics:
         steps = filter(None, (each._reached for each in self._sources))
         return max((time.time() - step for step in steps), default=0)
 
-    def set_lags(self, lags: Mapping[TopicPartition, int]) -> None:
-        for partition, lag in lags.items():
-            self._lag.labels(*partition).set(lag)
+    def set_lag(self, partition: TopicPartition, lag: int) -> None:
+        self._lag.labels(*partition).set(lag)
 
     def failed(self) -> None:
         self.ready = False

@@ -1,8 +1,8 @@
 """A dry run: how the next records would be read. It joins no group and writes nothing."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from itertools import zip_longest
+from contextlib import closing
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 from kafka import TopicPartition
@@ -12,8 +12,8 @@ from tracec.consumer.ingest.registry import Registry
 from tracec.consumer.ingest.sources import require_sources, start_offsets
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.reading import polls_until
-from tracec.consumer.kafka.workarounds import ask, discard
+from tracec.consumer.kafka.reading import Spans, TopicReader
+from tracec.consumer.kafka.workarounds import ask
 from tracec.core.reading.bounds import Roster
 from tracec.core.reading.formats import recognise
 from tracec.core.reading.pipeline import Outcome, Pipeline, outcome_of
@@ -45,11 +45,8 @@ def _of_prometheus(settings: Settings, note: Callable[[str], None]) -> Iterator[
     """Its latest step. It needs no Kafka."""
     from tracec.consumer.prometheus.source import SOURCE, Source
 
-    source, pipeline, latest = (
-        Source(settings.prometheus, None, note),
-        Pipeline(settings.ingest),
-        None,
-    )
+    source = Source(settings.prometheus, None, note)
+    pipeline, latest = Pipeline(settings.ingest), None
     step = source.start().step
     end = source.end(step)
     cursor = Cursor(step=step, time=end - _STEPS * step)
@@ -69,13 +66,13 @@ def _of_topics(settings: Settings, count: int, note: Callable[[str], None]) -> I
     with clients.administering(settings.kafka) as admin:
         partitions = require_sources(admin, settings)
         unread = start_offsets(admin, settings, _committed(admin, settings, partitions))
-        records = _first_of(unread, count, settings)
+        records = _first_of(admin, settings, unread, count)
         if not records:
-            spans = {each: range(*topics.offset_range(admin, settings, each)) for each in unread}
-            records = _first_of({at: span[-count:] for at, span in spans.items()}, count, settings)
+            past = {at: span[-count:] for at, span in topics.spans(admin, settings, unread).items()}
+            records = _first_of(admin, settings, past, count)
             note("nothing is unread, so these are past records" if records else "no records yet")
         roster = Roster(settings.ingest, {})
-        if topics.describe(admin, settings, store.topic_of(settings)):
+        if topics.describe(admin, settings, store.store_of(settings).topic):
             roster = store.load(admin, settings, lambda: None)
         for read in map(reader.read, records):
             record = read.record
@@ -93,18 +90,13 @@ def _committed(
     return {each: offsets.get(each) for each in partitions}
 
 
-def _first_of(spans: dict[TopicPartition, range], count: int, settings: Settings) -> list[Any]:
-    batches = []
-    with ExitStack() as stack:
-        consumer = clients.consumer(settings.kafka, max_poll_records=count, fetch_max_wait_ms=50)
-        stack.callback(discard, consumer)
-        for partition in [each for each, span in spans.items() if span][:count]:
-            consumer.assign([partition])
-            consumer.seek(partition, spans[partition].start)
-            batch: list[Any] = []
-            for records in polls_until(consumer, consumer.end_offsets([partition]), settings):
-                batch += records
-                if len(batch) >= count:
-                    break
-            batches.append(batch)
+def _first_of(admin: Client, settings: Settings, spans: Spans, count: int) -> list[Any]:
+    starts = dict([(at, span.start) for at, span in spans.items() if span][:count])
+    # Only up to any open transaction, which is not worth waiting for.
+    ends = topics.offsets(admin, settings, starts, isolation_level="read_committed")
+    with closing(TopicReader(admin, settings)) as reader:
+        batches = [
+            list(islice(reader.records({at: range(start, ends[at])}), count))
+            for at, start in starts.items()
+        ]
     return [record for turn in zip_longest(*batches) for record in turn if record][:count]

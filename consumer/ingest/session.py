@@ -1,181 +1,110 @@
-"""The loop: poll, read, merge, commit.
-
-A session ends at the first error. Nothing of it is kept, and the next starts from the group's
-offsets.
-"""
+"""What `ingest` does whatever its source: committing rows with the roster, and pruning that."""
 
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
-from typing import Any
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 
+import msgspec
 import structlog
-from kafka import TopicPartition, errors
+from kafka import TopicPartition
 
 from tracec.consumer.ingest import store
-from tracec.consumer.ingest.merge import weight
-from tracec.consumer.ingest.metrics import Metrics
-from tracec.consumer.ingest.output import records_of
-from tracec.consumer.ingest.sources import Group, Sources, require_sources, start_offsets
-from tracec.consumer.ingest.upkeep import Upkeep
-from tracec.consumer.kafka.batching import BatchSize
-from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.transaction import Transactor
-from tracec.consumer.run.capacity import LEAST_WIDTH, VALUES_PER_ROW
-from tracec.core.reading.formats.confluent import NO_REGISTRY
-from tracec.core.reading.pipeline import Outcome, outcome_of
-from tracec.core.reading.reader import Read, Reader
-from tracec.schemas.errors import SettingsError
+from tracec.consumer.ingest.metrics import IngestMetrics
+from tracec.consumer.kafka.transaction import Record
+from tracec.consumer.run.control import Control
+from tracec.consumer.service.session import GroupSession
+from tracec.consumer.service.workers import Worker
+from tracec.core.reading.bounds import Roster
+from tracec.core.reading.pipeline import Outcome
+from tracec.core.times.calendar import DAY
+from tracec.core.times.staleness import Departed
 from tracec.schemas.settings import Settings
 
-IDLE_SECONDS, HOLDING_SECONDS = 0.5, 0.1
-# How often an idle replica looks at the cluster, and so learns that it has gone.
-CHECK_SECONDS = 10.0
-# The least time between two lines of the log for one kind of reject.
-_LOG_SECONDS = 60.0
+# How often `tracec retire` is looked for while there is room. With none, it is before each batch.
+_ORDER_SECONDS = 10.0
+# The least time between two lines of the log that say the same.
+WARNING_SECONDS = 60.0
 
 log = structlog.get_logger()
 
+_encode = msgspec.json.Encoder().encode
 
-class Session:
-    def __init__(
+
+class IngestSession(GroupSession):
+    def __init__(self, worker: Worker, metrics: IngestMetrics) -> None:
+        super().__init__(worker)
+        self._metrics = metrics
+
+    def run(self) -> None:
+        with closing(Control(self._admin, self._settings)) as self._control:
+            super().run()
+
+    def _load_roster(self) -> Roster:
+        self._roster = store.load(self._admin, self._settings, self._beat)
+        self._swept: float | None = None
+        self._not_before.pop("orders", None)
+        return self._roster
+
+    def _prune_roster(self, may_sweep: bool = True) -> None:
+        """Before each batch: forget what is long unseen or retired. The next commit stores that."""
+        roster, control, now = self._roster, self._control, time.monotonic()
+        # Time has passed, however few records have.
+        roster.now, roster.departed = time.time(), Departed()
+        if self._swept is None:
+            self._swept = now
+            roster.date_the_unheard()
+        if may_sweep and now - self._swept > DAY:
+            self._swept = now
+            roster.forget_unseen()
+        if not (self._is_time_for("orders", _ORDER_SECONDS) or roster.is_full):
+            return
+        control.refresh()
+        place = f"{self._settings.consumer.group}/orders"
+        obeyed, _ = roster.places.get(place, (0, 0))
+        # The topic may have been made anew.
+        first = obeyed if obeyed <= control.end else 0
+        orders = control.retirements.items()
+        if given := {name: order.given for name, (at, order) in orders if at >= first}:
+            roster.forget_feeds(given)
+            roster.set_place(place, (control.end, 0))
+
+    def _commit_outcomes(
         self,
-        settings: Settings,
-        admin: Client,
-        *,
-        reader: Reader,
-        metrics: Metrics,
-        batch_size: BatchSize,
-        tick: Callable[[], None],
-    ) -> None:
-        self._settings, self._admin, self._reader = settings, admin, reader
-        self._metrics, self._batch_size, self._tick = metrics, batch_size, tick
-        self._generation: Any = None
-        self._sources: Sources | None = None
-        self._offsets: dict[TopicPartition, int | None] = {}
-        self._patience = 0.0
-        self._checked = time.monotonic()
-        self._logged: dict[str, float] = {}
-        self._has_written = False
-
-    def run(self, transactional_id: str) -> None:
-        """Work until `tick` raises or something fails."""
-        settings = self._settings
-        with ExitStack() as stack:
-            self._transactor = stack.enter_context(closing(Transactor(settings, transactional_id)))
-            self._upkeep = stack.enter_context(closing(Upkeep(self._admin, settings)))
-            self._group = stack.enter_context(closing(Group(settings)))
-            try:
-                while True:
-                    self._tick()
-                    self._turn()
-            except errors.KafkaError:
-                self._group.require_own_place(self._admin)
-                raise
-
-    def _turn(self) -> None:
-        group, sources = self._group, self._sources
-        batches = group.poll(self._patience, sources.poll_size if sources else None)
-        self._patience = IDLE_SECONDS
-        if group.assigned is None:
-            self._metrics.ready = False
-            return
-        if group.generation is not self._generation:
-            self._reassign(group.assigned)
-            return
-        if sources:
-            self._pass_on(sources, batches)
-        if time.monotonic() - self._checked > CHECK_SECONDS:
-            require_sources(self._admin, self._settings)
-            group.require_own_place(self._admin)
-            self._checked = time.monotonic()
-        self._metrics.ready = True
-
-    def _reassign(self, assigned: list[TopicPartition]) -> None:
-        settings, group = self._settings, self._group
-        self._metrics.ready = False
-        self._generation, self._sources = group.generation, None
-        self._metrics.hold(None)
-        if assigned:
-            self._offsets = {each: group.committed(each) for each in assigned}
-            self._roster = store.load(self._admin, settings, self._tick)
-            self._roster.declare(settings.consumer.group, settings.ingest.sources)
-            self._metrics.hold(self._roster)
-            unread = start_offsets(self._admin, settings, self._offsets)
-            self._metrics.set_lags({each: len(span) for each, span in unread.items()})
-            starts = {each: span.start for each, span in unread.items()}
-            begun = {each: self._roster.places.get(self._place(*each)) for each in assigned}
-            self._sources = Sources(group, starts, begun, self._reader, settings.ingest.wait)
-        log.info("assigned", partitions=[f"{each.topic}/{each.partition}" for each in assigned])
-
-    def _pass_on(self, sources: Sources, batches: dict[TopicPartition, list[Any]]) -> None:
-        if sources.add(batches):
-            # Fewer and larger commits. The queues are bounded, so this ends.
-            self._patience = 0
-            return
-        reads, offsets = sources.take(self._batch_size.rows), sources.offsets()
-        # A move with no records counts too: past an upstream marker, or to where a group starts.
-        moved = {each: at for each, at in offsets.items() if at != self._offsets[each]}
-        self._upkeep.before_batch(roster := self._roster)
-        has_read = bool(reads)
-        if moved or reads or roster.declared or roster.placed or roster.heard:
-            # Only a commit with offsets is refused to a replica that has lost its place.
-            while reads := self._commit(reads, moved or offsets):
-                self._tick()
-            self._offsets.update(moved)
-        if sources.is_holding:
-            self._patience = 0 if has_read else HOLDING_SECONDS
-        group = self._group
-        self._metrics.set_lags(
-            {
-                each: lag + group.position(each) - at
-                for each, at in offsets.items()
-                if (lag := group.lag(each)) is not None
-            }
-        )
-
-    def _commit(self, reads: list[Read], offsets: dict[TopicPartition, int]) -> list[Read]:
-        """As many as fit a transaction; gives the rest. `offsets` are those after them all."""
+        outcomes: Sequence[Outcome],
+        offsets: Mapping[TopicPartition, int],
+        weight: int,
+        also: Sequence[Record] = (),
+    ) -> dict[TopicPartition, int]:
         roster = self._roster
-        self._require_registry(reads)
-        outcomes, values = list[Outcome](), self._batch_size.rows * VALUES_PER_ROW
-        for read in reads:
-            outcomes.append(outcome := outcome_of(read, roster))
-            values -= sum([max(len(row[2]), LEAST_WIDTH) for row in outcome.rows])
-            if values <= 0:
-                break
-        reads, rest = reads[: len(outcomes)], reads[len(outcomes) :]
-        firsts = {(r.record.topic, r.record.partition): r.record.offset for r in reversed(rest)}
-        offsets = {each: firsts.get(each, at) for each, at in offsets.items()}
-        for read in (read for read in reads if read.before or read.after):
-            record, done = read.record, read.before + len(read.readings)
-            place = (record.offset, done) if read.after else None
-            roster.set_place(self._place(record.topic, record.partition), place)
-        self._has_written |= any(outcome.rows for outcome in outcomes)
-        changes = bool(roster.changed)
-        records = records_of(self._settings, outcomes, roster)
-        with self._batch_size.timing(sum(map(weight, reads))):
-            self._transactor.commit(records, offsets, self._generation)
-        self._metrics.committed([read for read in reads if not read.after], outcomes)
-        if changes:
+        has_changed = bool(roster.changed)
+        records = [*records_of(self._settings, outcomes, roster), *also]
+        ends = self._transact(records, offsets, weight)
+        self._metrics.count_outcomes(outcomes)
+        if has_changed:
             self._metrics.hold(roster)
-        self._upkeep.after_commit(roster)
-        self._log_rejects(outcomes)
-        return rest
-
-    def _place(self, topic: str, partition: int) -> str:
-        return f"{self._settings.consumer.group}/{topic}/{partition}"
-
-    def _require_registry(self, reads: list[Read]) -> None:
-        """Stop at a topic of Avro, or all of it would be rejected. A stray record is no cause."""
-        lacking = (read.faults and read.faults[0].detail.endswith(NO_REGISTRY) for read in reads)
-        if not self._has_written and len(reads) >= 3 and all(lacking):
-            raise SettingsError(f"topic {reads[0].record.topic}: {NO_REGISTRY}")
-
-    def _log_rejects(self, outcomes: list[Outcome]) -> None:
-        now = time.monotonic()
+        for name, newcomer in roster.gave_way:
+            log.info("a dead feed gave way", feed=name, to=newcomer, bound="ingest.max_feeds")
+        roster.gave_way.clear()
         for each in (outcome.reject for outcome in outcomes if outcome.reject):
-            if now >= self._logged.get(each.reason, now):
-                self._logged[each.reason] = now + _LOG_SECONDS
+            if self._is_time_for(f"rejected {each.reason}", WARNING_SECONDS):
                 facts = {"feed": each.feed, "reason": each.reason, "detail": each.detail}
                 log.warning("rejected", source=each.source, **facts)
+        return ends
+
+
+def records_of(settings: Settings, outcomes: Sequence[Outcome], roster: Roster) -> list[Record]:
+    """Their rows and rejects, and what the roster has come to remember since the last call."""
+    topics = settings.topics
+    # Streams that a change of settings has released do not wait for a record.
+    released = Outcome([], None, [], roster.take_released())
+    records = [
+        Record(topics.rows, feed.encode(), _encode(document))
+        for outcome in (released, *outcomes)
+        for feed, document in outcome.documents()
+    ]
+    records += [
+        Record(topics.rejects, each.reject.feed.encode() or None, _encode(each.reject))
+        for each in outcomes
+        if each.reject
+    ]
+    return [*records, *store.changes(settings, roster)]

@@ -2,19 +2,14 @@
 
 import math
 import time
-from collections import defaultdict
-from typing import Any
 
 import structlog
-from kafka import OffsetSpec, TopicPartition
-from kafka.coordinator.assignors.abstract import ConsumerProtocolAssignment
-from kafka.coordinator.assignors.range import RangePartitionAssignor
+from kafka import TopicPartition
 
 from tracec.consumer.ingest.merge import Merge, pieces, weight
 from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.membership import Member
-from tracec.consumer.kafka.workarounds import ask
+from tracec.consumer.kafka.membership import Batches, GroupMember
 from tracec.core.reading.reader import Read, Reader
 from tracec.schemas.errors import ClusterError
 from tracec.schemas.settings import Settings
@@ -26,50 +21,6 @@ _POLL = 2_000
 log = structlog.get_logger()
 
 
-class _OneReader(RangePartitionAssignor):  # type: ignore[misc]
-    """Gives every partition to one member, since only then can they be put in order."""
-
-    name = "tracec-one-reader"
-
-    @classmethod
-    def assign(cls, cluster: Any, members: list[Any]) -> dict[str, Any]:
-        readers = {
-            topic: member.member_id
-            for member in sorted(members, key=lambda each: each.member_id)
-            for topic in member.metadata.topics
-        }
-        shares = defaultdict(list)
-        for topic, reader in sorted(readers.items()):
-            shares[reader].append((topic, sorted(cluster.partitions_for_topic(topic) or ())))
-        return {
-            each.member_id: ConsumerProtocolAssignment(cls.version, shares[each.member_id], b"")
-            for each in members
-        }
-
-
-class Group(Member[TopicPartition]):
-    def __init__(self, settings: Settings) -> None:
-        # Offered by all, so that replicas still agree while the setting is being changed.
-        ways = [RangePartitionAssignor] * settings.ingest.share_partitions + [_OneReader]
-        super().__init__(
-            settings,
-            settings.ingest.sources,
-            partition_assignment_strategy=ways,
-            # Until an added partition is found, its records grow late.
-            metadata_max_age_ms=10_000,
-            # A partition that is resumed must wait for the idle ones' fetch to return.
-            fetch_max_wait_ms=200,
-        )
-
-    def hold(self, partition: TopicPartition, held: bool) -> None:
-        (self._consumer.pause if held else self._consumer.resume)(partition)
-
-    def ends(self, partitions: list[TopicPartition]) -> list[int]:
-        """How far each can be read now."""
-        found = self._consumer.end_offsets(partitions, self._timeout_ms)
-        return [found[each] for each in partitions]
-
-
 def require_sources(admin: Client, settings: Settings) -> list[TopicPartition]:
     """All their partitions."""
     names = settings.ingest.sources
@@ -78,22 +29,18 @@ def require_sources(admin: Client, settings: Settings) -> list[TopicPartition]:
     except ClusterError:
         missing = sorted(set(names) - set(topics.describe(admin, settings, *names)))
         raise ClusterError(f"there is no topic {', '.join(missing)}; check --source") from None
-    return [TopicPartition(name, n) for name in names for n in range(found[name].partitions)]
+    return topics.partitions_of({name: found[name] for name in names})
 
 
 def start_offsets(
     admin: Client, settings: Settings, committed: dict[TopicPartition, int | None]
 ) -> dict[TopicPartition, range]:
     """The offsets that are still to be read."""
-    firsts, ends = (
-        ask(admin, settings.kafka.timeout, "list_partition_offsets", dict.fromkeys(committed, at))
-        for at in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
-    )
     # A partition that was added to a topic in use is read whole, whatever ingest.start says.
     in_use = {each.topic for each, offset in committed.items() if offset is not None}
     unread = {}
-    for each, offset in committed.items():
-        first, end = firsts[each].offset, ends[each].offset
+    for each, retained in topics.spans(admin, settings, committed).items():
+        offset, first, end = committed[each], retained.start, retained.stop
         if offset is None:
             is_skipped = settings.ingest.start == "latest" and each.topic not in in_use
             offset = end if is_skipped else first
@@ -119,7 +66,7 @@ class Sources:
 
     def __init__(
         self,
-        group: Group,
+        group: GroupMember,
         starts: dict[TopicPartition, int],
         begun: dict[TopicPartition, tuple[int, int] | None],
         reader: Reader,
@@ -146,7 +93,7 @@ class Sources:
     def is_holding(self) -> bool:
         return any(self._merge.weights)
 
-    def add(self, batches: dict[TopicPartition, list[Any]]) -> bool:
+    def add(self, batches: Batches) -> bool:
         """Take a poll's records. Gives whether more are likely to be waiting."""
         count, weights = sum(map(len, batches.values())), 0
         is_full = count >= self.poll_size
@@ -184,4 +131,4 @@ class Sources:
 
     def _hold_those_ahead(self) -> None:
         for each, queued in zip(self._partitions, self._merge.weights, strict=True):
-            self._group.hold(each, queued >= 2 * self._lookahead)
+            self._group.set_paused(each, queued >= 2 * self._lookahead)

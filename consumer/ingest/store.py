@@ -5,7 +5,7 @@ Any other key starts with a NUL, which no name has, and says what its value is.
 """
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count, takewhile
 from typing import Any, Literal
@@ -17,13 +17,14 @@ from msgspec import Struct
 
 from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.compacted import ensure_compacted, latest_values
+from tracec.consumer.kafka.compacted import CompactedStore
+from tracec.consumer.kafka.reading import Beat
 from tracec.consumer.kafka.transaction import Record
 from tracec.core.reading.bounds import Choices, Roster
 from tracec.core.reading.devices import Device, Life, Names, Running
 from tracec.core.reading.services import Clock, Instance
 from tracec.core.rejects import cause_of, printable
-from tracec.schemas.errors import SettingsError, SnapshotError
+from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 
 FORMAT = 3
@@ -43,33 +44,27 @@ class _Stored(Struct, omit_defaults=True):
     names: Names | None = None
 
 
-def topic_of(settings: Settings) -> str:
-    return settings.ingest.state_topic or f"{settings.topics.state}.ingest"
+def store_of(settings: Settings) -> CompactedStore:
+    topic = settings.ingest.state_topic or f"{settings.topics.state}.ingest"
+    return CompactedStore(topic, "delete the topic, which ingest then fills again")
 
 
 def ensure(admin: Client, settings: Settings) -> None:
-    name = topic_of(settings)
-    if name in (*msgspec.structs.astuple(settings.topics), *settings.ingest.sources):
+    store = store_of(settings)
+    if store.topic in (*msgspec.structs.astuple(settings.topics), *settings.ingest.sources):
         raise SettingsError("ingest.state_topic must differ from every other topic")
-    ensure_compacted(admin, settings, name)
+    store.ensure(admin, settings)
 
 
-def load(admin: Client, settings: Settings, tick: Callable[[], None]) -> Roster:
+def load(admin: Client, settings: Settings, beat: Beat) -> Roster:
     """The roster as committed, once open transactions have ended."""
-    topic = topic_of(settings)
-    try:
-        return opened(settings, latest_values(admin, settings, topic, tick))
-    except (ValueError, zlib.error):
-        raise SnapshotError(
-            f"topic {topic} holds a record that is damaged or from a newer tracec; "
-            "run that version, or delete the topic, which ingest then fills again"
-        ) from None
+    return store_of(settings).load(admin, settings, beat, lambda values: opened(settings, values))
 
 
 def feed_names(admin: Client, settings: Settings) -> set[str]:
     """Those that hold a place, if there is an `ingest` and its topic may be read."""
     with suppress(errors.AuthorizationError):
-        if topics.describe(admin, settings, topic_of(settings)):
+        if topics.describe(admin, settings, store_of(settings).topic):
             devices = load(admin, settings, lambda: None).devices.values()
             return {feed for each in devices for feed in each.feeds(each.feed_of) or [each.name]}
     return set()
@@ -104,7 +99,7 @@ def opened(settings: Settings, values: dict[bytes, bytes]) -> Roster:
 
 def changes(settings: Settings, roster: Roster) -> Iterator[Record]:
     """The records that bring the topic up to date."""
-    topic = topic_of(settings)
+    store = store_of(settings)
     for kind, name, part, value in _changed(roster):
         key, data = _key(kind, name, printable(part)) if kind else name.encode(), b""
         try:
@@ -112,9 +107,9 @@ def changes(settings: Settings, roster: Roster) -> Iterator[Record]:
         except Exception as error:
             log.error(_LOST, feed=name, part=kind or "names", cause=cause_of(error))
         if not data:
-            yield Record(topic, key, None, 0)
+            yield store.record(key, None)
         for number, at in enumerate(range(0, len(data), _PIECE_BYTES)):
-            yield Record(topic, _piece(key, number), data[at : at + _PIECE_BYTES], 0)
+            yield store.record(_piece(key, number), data[at : at + _PIECE_BYTES])
 
 
 def _changed(roster: Roster) -> Iterator[tuple[_Kind | None, str, str, Any]]:

@@ -33,6 +33,10 @@ class UnreachableError(ClusterError):
     """No connection could be made."""
 
 
+class TopicChangedError(errors.KafkaError):  # type: ignore[misc]
+    """The topic in this role is not what it was. The next restore says whether that matters."""
+
+
 def admin(settings: KafkaSettings) -> Client:
     return _connect(kafka.KafkaAdminClient, settings, {})
 
@@ -207,6 +211,8 @@ def explain(error: BaseException) -> str:
     error = workarounds.cause_of(error)
     if isinstance(error, workarounds.UnansweredError):
         return f"{error.args[0]} got no answer, so what became of the transaction is not known"
+    if isinstance(error, TopicChangedError):
+        return f"the {error.args[0]} topic has changed"
     acls = "; docs/kafka.md lists the ACLs that are needed"
     about = ", ".join(sorted(error.args[0])) if error.args and type(error.args[0]) is set else ""
     known = {

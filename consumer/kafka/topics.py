@@ -47,17 +47,38 @@ def describe(admin: Client, settings: Settings, *names: str) -> dict[str, Topic]
     return found
 
 
-def offset_range(admin: Client, settings: Settings, partition: TopicPartition) -> tuple[int, int]:
-    """A partition's first offset and its high watermark.
+def partitions_of(found: Mapping[str, Topic]) -> list[TopicPartition]:
+    return [TopicPartition(name, n) for name in found for n in range(found[name].partitions)]
+
+
+def offsets(
+    admin: Client,
+    settings: Settings,
+    partitions: Collection[TopicPartition],
+    at: OffsetSpec = OffsetSpec.LATEST,
+    **options: Any,
+) -> dict[TopicPartition, int]:
+    """Unless `at` says otherwise, the high watermarks, fresh from the brokers.
 
     Not a consumer's end_offsets(), which stops at the oldest open transaction: one that a dead
     replica left open would hide what was committed after it.
     """
-    first, last = (
-        ask(admin, settings.kafka.timeout, "list_partition_offsets", {partition: at})
-        for at in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
-    )
-    return first[partition].offset, last[partition].offset
+    wanted, timeout = dict.fromkeys(partitions, at), settings.kafka.timeout
+    found = ask(admin, timeout, "list_partition_offsets", wanted, **options) if wanted else {}
+    return {each: found[each].offset for each in wanted}
+
+
+def spans(
+    admin: Client, settings: Settings, partitions: Collection[TopicPartition]
+) -> dict[TopicPartition, range]:
+    """The offsets that each partition retains, up to its high watermark."""
+    firsts = offsets(admin, settings, partitions, OffsetSpec.EARLIEST)
+    return {at: range(firsts[at], end) for at, end in offsets(admin, settings, partitions).items()}
+
+
+def offset_range(admin: Client, settings: Settings, partition: TopicPartition) -> tuple[int, int]:
+    span = spans(admin, settings, [partition])[partition]
+    return span.start, span.stop
 
 
 def usual_partition(feed: str, partitions: int) -> int:
@@ -130,7 +151,7 @@ def lack_for(admin: Client, settings: Settings, name: str, compacted: bool = Fal
         # A service that only speaks Kafka's protocol may not say, and is then believed to allow it.
         if (allowed := found.get("authorized_operations")) and "WRITE" not in allowed:
             return f"no permission to write to topic {name}; allow Write on it"
-        _check_config(name, _configs(admin, settings, [name]).get(name), settings, compacted)
+        _check_config(name, _configs(admin, settings, [name]).get(name, {}), settings, compacted)
     except errors.AuthorizationError:
         return f"no permission for topic {name}; create it, and allow Write on it"
     except ClusterError as error:
@@ -179,11 +200,14 @@ def create(
     _wait_for(admin, settings, missing, timeout)
 
 
-def _configs(admin: Client, settings: Settings, names: list[str]) -> dict[str, Any]:
+def _configs(admin: Client, settings: Settings, names: list[str]) -> dict[str, dict[str, str]]:
     """By topic. They are empty without the permission to describe them."""
     resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in names]
     found = ask(admin, settings.kafka.timeout, "describe_configs", resources, False, "all")
-    return dict(found.get("topic", {}))
+    return {
+        name: {key: entry.get("value") for key, entry in (config or {}).items()}
+        for name, config in found.get("topic", {}).items()
+    }
 
 
 def _check_configs(admin: Client, settings: Settings, others: list[str]) -> None:
@@ -197,26 +221,32 @@ def _check_configs(admin: Client, settings: Settings, others: list[str]) -> None
         _check_config(name, config, settings, compacted=name == state)
 
 
-def _check_config(
-    name: str, config: dict[str, Any] | None, settings: Settings, compacted: bool
-) -> None:
+def _check_config(name: str, values: dict[str, str], settings: Settings, compacted: bool) -> None:
     """A managed cluster may leave some settings out, and those are taken on trust."""
-    topics = settings.topics
-    values = {key: entry["value"] for key, entry in (config or {}).items()}
     policy = values.get("cleanup.policy")
-    if policy and compacted and policy != "compact":
-        raise ClusterError(
-            f"topic {name} has cleanup.policy={policy}, so state would expire; "
-            "set cleanup.policy=compact"
-        )
-    if policy and not compacted and "compact" in policy:
+    if compacted:
+        _check_compacted(name, values)
+    elif policy and "compact" in policy:
         raise ClusterError(
             f"topic {name} has cleanup.policy={policy}, which keeps only a feed's last "
             "record; set cleanup.policy=delete"
         )
     largest = int(values.get("max.message.bytes") or LEAST_MESSAGE_BYTES)
-    if name != topics.rows and largest < LEAST_MESSAGE_BYTES:
+    if name != settings.topics.rows and largest < LEAST_MESSAGE_BYTES:
         raise ClusterError(f"topic {name} needs max.message.bytes of {LEAST_MESSAGE_BYTES} or more")
+
+
+def _check_compacted(name: str, values: dict[str, str]) -> None:
+    if (policy := values.get("cleanup.policy")) and policy != "compact":
+        raise ClusterError(
+            f"topic {name} has cleanup.policy={policy}, so what it holds would expire; "
+            "set cleanup.policy=compact"
+        )
+
+
+def require_compacted(admin: Client, settings: Settings, name: str) -> None:
+    """A cluster that does not say, or may not be asked, is taken on trust."""
+    _check_compacted(name, _configs(admin, settings, [name]).get(name, {}))
 
 
 def require_matching(admin: Client, settings: Settings) -> Topic:

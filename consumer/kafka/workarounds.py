@@ -1,6 +1,6 @@
 """What kafka-python 3.0.12 needs around it. tests/consumer/test_client.py holds the evidence.
 
-The group protocol has its own quirks, which membership.py deals with.
+No other module touches its private parts. membership.py has the quirks of its public ones.
 """
 
 import re
@@ -61,6 +61,25 @@ def patch_fetching() -> None:
     Fetcher.PartitionRecords._contains_abort_marker = _contains_abort_marker
     # Another producer may give a header a name that is not UTF-8.
     DefaultRecordBatch._read_msg = _read_any_record
+
+
+def poll(consumer: Any, seconds: float, most: int | None) -> dict[Any, list[Any]]:
+    """Poll a group's consumer, which by itself can get stuck in two ways."""
+    # A join that new metadata caused, and that ended between two polls, is never made again.
+    if consumer._coordinator.rejoining:
+        consumer._coordinator.request_rejoin()
+    # A paused partition's half-read batch is set aside, and blocks it until the slot for the
+    # current batch is empty, which a spent batch never leaves.
+    if not consumer._fetcher._next_partition_records:
+        consumer._fetcher._next_partition_records = None
+    return dict(consumer.poll(timeout_ms=int(1000 * seconds), max_records=most))
+
+
+def resume_at(consumer: Any, partition: Any, offset: int) -> None:
+    """Seek and resume. The client would keep the half-read batch that a pause set aside."""
+    consumer._fetcher._paused_partition_records.pop(partition, None)
+    consumer.seek(partition, offset)
+    consumer.resume(partition)
 
 
 def patch_sending(producer: Any) -> None:

@@ -1,16 +1,15 @@
 """What paging needs to know of all the feeds, from their summaries. One thread keeps it fresh."""
 
 import threading
-from collections.abc import Callable
 from contextlib import closing
 
 import structlog
 from kafka import errors
 
-from tracec.consumer.kafka import clients
-from tracec.consumer.run.summary_topic import Summaries, SummaryReader, summaries_topic
+from tracec.consumer.kafka.reading import TopicReader
+from tracec.consumer.run.summary_topic import Summaries, summaries_topic
+from tracec.consumer.service.workers import Worker
 from tracec.core.paging.ranks import Scales, fleet_scales
-from tracec.schemas.settings import Settings
 from tracec.schemas.summaries import STALE_SECONDS, Summary
 
 PAUSE_SECONDS = 1.0
@@ -35,19 +34,13 @@ class Fleet:
         self.ready = False
         self.tried.set()
 
-    def follow(
-        self,
-        admin: clients.Client,
-        settings: Settings,
-        beat: Callable[[], None],
-        stop: threading.Event,
-    ) -> None:
-        """Work until `beat` raises or something fails."""
-        found, topic = Summaries(), summaries_topic(settings)
-        with closing(SummaryReader(admin, settings, found)) as reader:
+    def follow(self, worker: Worker) -> None:
+        """Work until the worker is to stop or something fails."""
+        found, topic = Summaries(worker.settings), summaries_topic(worker.settings)
+        with closing(TopicReader(worker.admin, worker.settings, worker.beat)) as reader:
             while True:
                 try:
-                    lack = None if reader.read(beat) else f"there is no topic {topic}"
+                    lack = None if found.read(reader) else f"there is no topic {topic}"
                 except errors.AuthorizationError:
                     lack = f"no permission for topic {topic}; allow Read on it"
                 if lack and lack != self._lack:
@@ -56,8 +49,7 @@ class Fleet:
                     self._feeds = dict(found.feeds)
                 self.ready, self._lack = True, lack
                 self.tried.set()
-                stop.wait(PAUSE_SECONDS * (10 if lack else 1))
-                beat()
+                worker.beat(PAUSE_SECONDS * (10 if lack else 1))
 
     def scales(self) -> Scales:
         feeds, (source, scales) = self._feeds, self._scales

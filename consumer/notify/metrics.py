@@ -82,9 +82,6 @@ class Metrics:
         ProcessCollector(registry=self.registry)
         self.registry.register(self)
 
-    def ready(self) -> bool:
-        return all(counts.ready for counts in self.counts.values())
-
     def collect(self) -> Iterator[Metric]:
         for name, (attribute, description) in SERIES.items():
             kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily

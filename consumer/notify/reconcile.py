@@ -5,7 +5,7 @@ so can the pages topic, for a page that has outlasted its messages.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from datetime import datetime, timedelta
 
 import msgspec
@@ -15,7 +15,7 @@ from msgspec.structs import replace
 from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.compacted import latest_values
-from tracec.consumer.kafka.reading import polls_until, reader_of
+from tracec.consumer.kafka.reading import TopicReader
 from tracec.consumer.notify.store import pages_topic
 from tracec.core.alerts.sentences import ending
 from tracec.core.paging.pages import bare
@@ -73,10 +73,8 @@ def _paged(admin: Client, settings: Settings) -> Iterator[Incident]:
 
 
 def _published(admin: Client, settings: Settings) -> Iterator[Incident]:
-    if not (found := topics.describe(admin, settings, settings.topics.incidents)):
-        return
-    with reader_of(admin, settings, found) as (consumer, ends):
-        for records in polls_until(consumer, ends, settings):
-            for record in records:
-                with suppress(ValueError, RecursionError):
-                    yield msgspec.json.decode(record.value or b"", type=Incident)
+    partitions = topics.partitions_of(topics.describe(admin, settings, settings.topics.incidents))
+    with closing(TopicReader(admin, settings)) as reader:
+        for record in reader.records(topics.spans(admin, settings, partitions)):
+            with suppress(ValueError, RecursionError):
+                yield msgspec.json.decode(record.value or b"", type=Incident)

@@ -1,8 +1,7 @@
 """`notify` as a process: a thread for each receiver, so that one that is down delays no other."""
 
 import threading
-from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
 
 import structlog
 
@@ -12,11 +11,11 @@ from tracec.consumer.notify.fleet import Fleet
 from tracec.consumer.notify.links import check_console
 from tracec.consumer.notify.metrics import Metrics
 from tracec.consumer.notify.notifier import Notifier, Receiver
-from tracec.consumer.notify.session import Session, settings_for
+from tracec.consumer.notify.session import NotifySession, settings_for
 from tracec.consumer.notify.store import ensure_topics
 from tracec.consumer.notify.webhook import Webhook
-from tracec.consumer.service.health import Pulse, serving
-from tracec.consumer.service.restarts import run_sessions
+from tracec.consumer.service.health import Pulse
+from tracec.consumer.service.workers import Worker, monitored, run_together
 from tracec.core.paging.routes import routes_of
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.notify import Route
@@ -60,39 +59,24 @@ def notify(settings: Settings, from_start: bool, stop: threading.Event) -> None:
     metrics, fleet = Metrics([each.name for each in receivers]), Fleet()
     # A turn may wait for two answers.
     patience = settings.consumer.stall_timeout + 2 * settings.notify.timeout
-    pulses = {each.name: Pulse(patience) for each in receivers}
-
-    def alive() -> bool:
-        return all(pulse.alive() for pulse in pulses.values())
+    workers = {
+        each.name: Worker(
+            settings_for(settings, each.name), metrics.counts[each.name], Pulse(patience), stop
+        )
+        for each in receivers
+    }
 
     def work(receiver: Receiver) -> None:
-        own = settings_for(settings, receiver.name)
-        counts, pulse = metrics.counts[receiver.name], pulses[receiver.name]
+        worker, counts = workers[receiver.name], metrics.counts[receiver.name]
         notifier = Notifier(receiver, counts)
-
-        def session(beat: Callable[[], None]) -> None:
-            Session(own, admin, notifier, counts, fleet, from_start=from_start, beat=beat).run()
-
-        pulse.exit_if_stuck()
-        with clients.administering(settings.kafka) as admin:
-            run_sessions(session, admin=admin, progress=counts, pulse=pulse, stop=stop)
+        worker.run(lambda: NotifySession(worker, notifier, counts, fleet, from_start).run())
 
     def follow() -> None:
-        def session(beat: Callable[[], None]) -> None:
-            fleet.follow(admin, settings, beat, stop)
+        worker = Worker(settings, fleet, Pulse(patience), stop)
+        worker.run(lambda: fleet.follow(worker))
 
-        with clients.administering(settings.kafka) as admin:
-            run_sessions(session, admin=admin, progress=fleet, pulse=Pulse(patience), stop=stop)
-
-    with serving(settings.metrics, metrics.registry, alive, metrics.ready) as url:
-        log.info("serving metrics", url=url)
+    with monitored(settings, metrics.registry, workers.values()):
         with clients.administering(settings.kafka) as admin:
             ensure_topics(admin, settings)
         log.info("started", receivers={each.name: each.endpoint.host for each in receivers})
-        with ThreadPoolExecutor(len(receivers) + 1) as pool:
-            workers = [pool.submit(follow), *(pool.submit(work, each) for each in receivers)]
-            wait(workers, return_when=FIRST_EXCEPTION)
-            stop.set()
-        for worker in workers:
-            worker.result()
-    log.info("stopped")
+        run_together([follow, *(partial(work, each) for each in receivers)], stop)

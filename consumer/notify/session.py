@@ -1,30 +1,28 @@
-"""One receiver's loop: read incidents, rank them, commit, deliver, commit.
+"""One receiver's session: read incidents, rank them, commit, deliver, commit.
 
-A delivery is recorded after it is made, so it happens at least once. A session ends at the first
-error from Kafka, and the next starts from the pages topic.
+A delivery is recorded after it is made, so it happens at least once.
 """
 
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
-from typing import Any
 
 import structlog
-from kafka import TopicPartition, errors
+from kafka import TopicPartition
+from kafka.coordinator.assignors.range import RangePartitionAssignor
 from msgspec.structs import replace
 
 from tracec.consumer.kafka import topics
-from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.membership import Member
-from tracec.consumer.kafka.transaction import Transactor, transactional_id
+from tracec.consumer.kafka.assignors import AllToOne
+from tracec.consumer.kafka.clients import TopicChangedError
+from tracec.consumer.kafka.membership import Batches, GroupMember
 from tracec.consumer.notify import store
-from tracec.consumer.notify.assignor import ALL_TO_ONE
 from tracec.consumer.notify.digests import Digests
 from tracec.consumer.notify.fleet import Fleet
 from tracec.consumer.notify.inbox import Inbox
 from tracec.consumer.notify.metrics import Counts, Spending
 from tracec.consumer.notify.notifier import Notifier
 from tracec.consumer.notify.webhook import Webhook
+from tracec.consumer.service.session import GroupSession
+from tracec.consumer.service.workers import Worker
 from tracec.core.paging.pacing import count_fleet
 from tracec.core.paging.pages import PageTable
 from tracec.core.paging.routes import routes_of
@@ -33,8 +31,6 @@ from tracec.schemas.notify import Place
 from tracec.schemas.settings import Settings
 
 POLL_SECONDS = 0.25
-# How often it looks at the cluster, and so learns that it has gone or changed.
-CHECK_SECONDS = 5.0
 BATCH_RECORDS = 2000
 
 log = structlog.get_logger()
@@ -47,19 +43,13 @@ def settings_for(settings: Settings, receiver: str) -> Settings:
     return replace(settings, consumer=consumer)
 
 
-class Session:
+class NotifySession(GroupSession):
+    check_seconds = 5.0
+
     def __init__(
-        self,
-        settings: Settings,
-        admin: Client,
-        notifier: Notifier,
-        counts: Counts,
-        fleet: Fleet,
-        *,
-        from_start: bool,
-        beat: Callable[[], None],
+        self, worker: Worker, notifier: Notifier, counts: Counts, fleet: Fleet, from_start: bool
     ) -> None:
-        self._settings, self._admin, self._beat = settings, admin, beat
+        super().__init__(worker)
         self._notifier, self._counts, self._fleet = notifier, counts, fleet
         self._from_start = notifier.receiver.endpoint.checksum if from_start else None
         self._groups = notifier.receiver.groups
@@ -67,45 +57,30 @@ class Session:
         self._route = webhook.route if webhook else None
         self._digests = Digests(webhook, counts) if webhook else None
         self._topic = self._describe()
-        self._generation: Any = None
-        self._checked = time.monotonic()
         self._begin(store.Stored([], {}, {}, {}))
+        # To group or rank pages, one replica takes every partition, and the others stand by.
+        self._is_alone = bool(self._groups or self._triage.budgets)
         self._places: dict[int, Place] = {}
         # Nothing is delivered until these are reached: what looks open may be over long ago.
         self._ends: dict[int, int] = {}
         # Old pages whose feed has reached the present. They are news if still open at `_ends`.
         self._waking: set[str] = set()
 
-    def run(self) -> None:
-        """Work until `beat` raises or something fails."""
-        settings, busy = self._settings, False
-        with ExitStack() as stack:
-            transactor = Transactor(settings, transactional_id(settings))
-            self._transactor = stack.enter_context(closing(transactor))
-            alone = self._groups or self._triage.budgets
-            own = {"partition_assignment_strategy": ALL_TO_ONE} if alone else {}
-            member: Member[TopicPartition] = Member(settings, [settings.topics.incidents], **own)
-            self._group = stack.enter_context(closing(member))
-            while True:
-                self._beat()
-                busy = self._turn(0.01 if busy else POLL_SECONDS)
+    def _join(self) -> GroupMember:
+        # With Kafka's usual way as well, so that it can join replicas that do not group.
+        ways = {"partition_assignment_strategy": (AllToOne, RangePartitionAssignor)}
+        own = ways if self._is_alone else {}
+        return GroupMember(self._settings, [self._settings.topics.incidents], **own)
 
-    def _turn(self, wait: float) -> bool:
+    def _work(self, batches: Batches) -> None:
         group, inbox = self._group, self._inbox
-        batches = group.poll(wait)
-        if group.assigned is None:
-            self._counts.ready = False
-            return False
-        if group.generation is not self._generation:
-            self._restore([each.partition for each in group.assigned])
-            return False
         for number, place in self._places.items():
             for record in batches.get(self._at(number), ()):
                 inbox.add(record, place)
         self._counts.lag = sum(group.lag(self._at(number)) or 0 for number in self._places)
         positions = {number: group.position(self._at(number)) for number in self._places}
         caught_up = all(positions[number] >= end for number, end in self._ends.items())
-        caught_up &= self._fleet.tried.is_set() or not (self._groups or self._triage.budgets)
+        caught_up &= self._fleet.tried.is_set() or not self._is_alone
         busy = False
         if inbox.is_ripe(caught_up, more=bool(self._counts.lag)):
             inbox.empty(self._fleet.scales)
@@ -113,9 +88,7 @@ class Session:
                 self._places[number] = replace(place, offset=max(positions[number], place.offset))
             busy = caught_up and self._deliver()
             self._commit()
-        if time.monotonic() - self._checked > CHECK_SECONDS:
-            self._check()
-        return busy
+        self._poll_seconds = 0.01 if busy else POLL_SECONDS
 
     def _deliver(self) -> bool:
         triage, table = self._triage, self._triage.table
@@ -135,9 +108,8 @@ class Session:
         return busy
 
     def _check(self) -> None:
-        self._group.require_own_place(self._admin)
         if self._describe() != self._topic:
-            raise errors.StaleMetadata("the incidents topic has changed")
+            raise TopicChangedError("incidents")
         now, triage = time.time(), self._triage
         triage.forget(now)
         if dormant := triage.table.dormant():
@@ -146,7 +118,6 @@ class Session:
                 self._waking |= waking
                 self._ends = {number: self._range(number)[1] for number in self._places}
         self._count()
-        self._checked = time.monotonic()
 
     def _count(self) -> None:
         now, triage = time.time(), self._triage
@@ -168,20 +139,20 @@ class Session:
             triage.digested = first.digested
         self._stored, self._inbox = stored.places, Inbox(triage, self._counts)
 
-    def _restore(self, assigned: list[int]) -> None:
-        settings = self._settings
-        self._counts.ready, self._generation = False, self._group.generation
-        self._begin(store.load(self._admin, settings, assigned, self._beat))
-        self._places, self._ends, triage = {}, {}, self._triage
+    def _assign(self, assigned: list[TopicPartition]) -> None:
+        settings, numbers = self._settings, [at.partition for at in assigned]
+        self._begin(store.load(self._admin, settings, numbers, self._beat))
+        self._places, self._ends = {}, {}
+        triage, self._poll_seconds = self._triage, POLL_SECONDS
         # A budget that is new takes its line from all that the topic still holds.
         again = triage.budgets.keys() - triage.since.keys()
-        for number in assigned:
+        for number in numbers:
             first, self._ends[number] = self._range(number)
             self._places[number] = place = self._start(number, first, self._ends[number])
             self._group.read_from(self._at(number), first if again else place.offset)
         self._count()
         pages = len(triage.table.pages)
-        log.info("assigned", group=settings.consumer.group, partitions=assigned, pages=pages)
+        log.info("assigned", group=settings.consumer.group, partitions=numbers, pages=pages)
 
     def _start(self, number: int, first: int, end: int) -> Place:
         stored = self._stored.get(number)
@@ -211,7 +182,7 @@ class Session:
             return
         # The places are what is read back. The offsets fence an old owner, and show the lag.
         offsets = {self._at(number): place.offset for number, place in self._places.items()}
-        self._transactor.commit(records, offsets, self._generation)
+        self._transact(records, offsets)
         self._stored = dict(self._places)
 
     def _at(self, number: int) -> TopicPartition:

@@ -4,18 +4,19 @@ It has one partition. A key is a consumer group, a space, and `place PARTITION`,
 or `held` and an id.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import NamedTuple
 
 import msgspec
 
 from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.compacted import ensure_compacted, latest_values
+from tracec.consumer.kafka.compacted import CompactedStore
+from tracec.consumer.kafka.reading import Beat
 from tracec.consumer.kafka.transaction import Record
 from tracec.consumer.run.summary_topic import summaries_topic
 from tracec.core.paging.triage import Triage
-from tracec.schemas.errors import SettingsError, SnapshotError
+from tracec.schemas.errors import SettingsError
 from tracec.schemas.notify import PAGES_FORMAT, Held, Page, Place, Ranked
 from tracec.schemas.settings import Settings
 
@@ -43,16 +44,24 @@ def ensure_topics(admin: Client, settings: Settings) -> None:
     if settings.topics.create:
         topics.create(admin, settings, [incidents], settings.topics.partitions)
     topics.require(admin, settings, incidents)
-    ensure_compacted(admin, settings, pages)
+    _store_of(settings).ensure(admin, settings)
 
 
-def load(
-    admin: Client, settings: Settings, partitions: Collection[int], beat: Callable[[], None]
-) -> Stored:
+def _store_of(settings: Settings) -> CompactedStore:
+    return CompactedStore(pages_topic(settings), "start afresh with another notify.group")
+
+
+def load(admin: Client, settings: Settings, partitions: Collection[int], beat: Beat) -> Stored:
     """What the group has stored for these partitions, once open transactions have ended."""
-    topic, prefix = pages_topic(settings), _key(settings, "")
-    values = latest_values(admin, settings, topic, beat)
-    found = [_opened(value, topic) for key, value in values.items() if key.startswith(prefix)]
+
+    def decode(values: dict[bytes, bytes]) -> list[Kept]:
+        prefix = _key(settings, "")
+        found = [_decode(value) for key, value in values.items() if key.startswith(prefix)]
+        if any(each.format > PAGES_FORMAT for each in found):
+            raise ValueError("a newer format")
+        return found
+
+    found = _store_of(settings).load(admin, settings, beat, decode)
     # What is the whole fleet's goes with the first partition.
     ours = [each for each in found if getattr(each, "partition", 0) in partitions]
     return Stored(
@@ -73,25 +82,12 @@ def take_changes(settings: Settings, triage: Triage, places: list[Place]) -> lis
     ):
         values |= {f"{kind} {name}": kept.get(name) for name in changed}
         changed.clear()
-    topic, encode = pages_topic(settings), msgspec.json.encode
+    store, encode = _store_of(settings), msgspec.json.encode
     return [
-        Record(topic, _key(settings, name), None if value is None else encode(value), partition=0)
+        store.record(_key(settings, name), None if value is None else encode(value))
         for name, value in values.items()
     ]
 
 
 def _key(settings: Settings, name: str) -> bytes:
     return f"{settings.consumer.group} {name}".encode()
-
-
-def _opened(value: bytes, topic: str) -> Kept:
-    try:
-        found: Kept = _decode(value)
-        if found.format <= PAGES_FORMAT:
-            return found
-    except (ValueError, RecursionError):
-        pass
-    raise SnapshotError(
-        f"topic {topic} holds a record that is damaged or from a newer tracec; "
-        "run that version, or start afresh with another notify.group"
-    )

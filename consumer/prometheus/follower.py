@@ -7,74 +7,52 @@ works, and fences the others. A session ends at Kafka's first error.
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
-from typing import Any
+from functools import partial
 
 import structlog
-from kafka import TopicPartition, errors
+from kafka import TopicPartition
 from msgspec.structs import replace
 
-from tracec.consumer.ingest import store as rosters
-from tracec.consumer.ingest.metrics import Metrics
-from tracec.consumer.ingest.output import records_of
-from tracec.consumer.ingest.upkeep import Upkeep
-from tracec.consumer.kafka.batching import BatchSize
-from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.membership import Member
-from tracec.consumer.kafka.transaction import Transactor, transactional_id
+from tracec.consumer.ingest.metrics import IngestMetrics
+from tracec.consumer.ingest.session import WARNING_SECONDS, IngestSession
+from tracec.consumer.kafka.membership import Batches, GroupMember
 from tracec.consumer.prometheus import changes, store
 from tracec.consumer.prometheus.api import PrometheusError
 from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import SOURCE, Batch, Learned, Source
+from tracec.consumer.service.workers import Worker
 from tracec.core.reading.pipeline import Outcome, Pipeline
 from tracec.core.times.calendar import rfc3339
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.prometheus import Cursor
-from tracec.schemas.settings import Settings
 
 _POLL_SECONDS = 0.25
-_CHECK_SECONDS = 10.0
 _LONGEST_PAUSE = 30.0
 # An added query's history is given up when it is refused so often, with this pause between.
 _FILL_TRIES, _FILL_PAUSE = 5, 5.0
-# The least time between two lines of the log that say the same.
-_PROGRESS_SECONDS, _WARNING_SECONDS = 5.0, 60.0
+# The least time between two lines of the log on its progress.
+_PROGRESS_SECONDS = 5.0
 # A row counts once more for each so many values.
 _ROW_VALUES = 8
 
 log = structlog.get_logger()
 
 
-class Follower:
-    """Make one for the process, and call `session` until it is to stop."""
+class PrometheusSession(IngestSession):
+    """Make one for the process, and run it again after an error."""
 
-    def __init__(self, settings: Settings, metrics: Metrics) -> None:
-        self._settings, self._metrics = settings, metrics
-        self._name, self._batch_size = transactional_id(settings), BatchSize(settings)
-        self._place = TopicPartition(store.topic_of(settings), 0)
-        self._tick: Callable[[], None] = lambda: None
+    def __init__(self, worker: Worker, metrics: IngestMetrics) -> None:
+        super().__init__(worker, metrics)
+        self._store = store.store_of(self._settings)
+        self._place = TopicPartition(self._store.topic, 0)
         self._learned, self._keeps_all = Learned({}, {}), False
-        self._source = self._source_of(settings.prometheus.queries)
+        self._source = self._source_of(self._settings.prometheus.queries)
         self._has_read = self._is_behind = False
-        self._logged: dict[str, float] = {}
         self._due = self._fill_due = self._pause = 0.0
         self._fill_refusals = 0
 
-    def session(self, admin: Client, tick: Callable[[], None]) -> None:
-        """Work until `tick` raises or something fails."""
-        settings, self._admin, self._tick = self._settings, admin, tick
-        self._generation: Any = None
-        with ExitStack() as stack:
-            self._transactor = stack.enter_context(closing(Transactor(settings, self._name)))
-            self._upkeep = stack.enter_context(closing(Upkeep(admin, settings)))
-            group = stack.enter_context(closing(Member[Any](settings, [self._place.topic])))
-            try:
-                while True:
-                    tick()
-                    self._turn(group)
-            except errors.KafkaError:
-                group.require_own_place(admin)
-                raise
+    def _join(self) -> GroupMember:
+        return GroupMember(self._settings, [self._place.topic])
 
     def _source_of(self, queries: tuple[str, ...]) -> Source:
         # The loop tries again itself, so that it can be stopped meanwhile.
@@ -82,32 +60,27 @@ class Follower:
             replace(self._settings.prometheus, queries=queries, retries=0),
             None if self._keeps_all else Sieve(self._settings.ingest),
             lambda text: self._warn("Prometheus warns", cause=text),
-            lambda: self._tick(),
+            self._beat,
         )
         source.learned = self._learned
         return source
 
-    def _turn(self, group: Member[Any]) -> None:
-        is_due = bool(group.assigned) and time.monotonic() >= self._due
-        group.poll(0 if is_due else _POLL_SECONDS)
-        if group.assigned is None:
-            self._metrics.ready = False
-        elif group.generation is not self._generation:
-            self._restore(group)
-        elif is_due:
+    def _work(self, batches: Batches) -> None:
+        if self._group.assigned and time.monotonic() >= self._due:
             self._try_to_advance()
-        elif self._is_time_for("check", _CHECK_SECONDS):
-            group.require_own_place(self._admin)
+        is_due = self._group.assigned and time.monotonic() >= self._due
+        self._poll_seconds = 0 if is_due else _POLL_SECONDS
 
-    def _restore(self, group: Member[Any]) -> None:
+    def _assign(self, assigned: list[TopicPartition]) -> None:
         settings, metrics = self._settings, self._metrics
-        self._generation, metrics.ready = group.generation, not group.assigned
+        metrics.ready = not assigned
         metrics.hold(None)
-        if not group.assigned:
+        if not assigned:
             log.info("standing by: another ingest reads Prometheus", group=settings.consumer.group)
             return
-        roster = rosters.load(self._admin, settings, self._tick)
-        self._cursor, self._learned = store.load(self._admin, settings, roster, self._tick)
+        roster = self._load_roster()
+        decode = partial(store.opened, settings, roster)
+        self._cursor, self._learned = self._store.load(self._admin, settings, self._beat, decode)
         if self._cursor:
             self._cursor = replace(self._cursor, step=self._source.step or self._cursor.step)
             metrics.reached(self._cursor.time)
@@ -200,10 +173,10 @@ class Follower:
     ) -> None:
         """The devices that are `filling` get the past's rows, and all others the present's."""
         pipeline = self._pipeline
-        self._upkeep.before_batch(pipeline.roster, may_sweep=not filling)
+        self._prune_roster(may_sweep=not filling)
         outcomes, weight, places = list[Outcome](), 0, changes.Places(pipeline)
         for at, samples in batch.steps:
-            if weight >= self._batch_size.rows:
+            if weight >= self._worker.batch_size.rows:
                 self._commit(outcomes, weight, reached(at - batch.cursor.step))
                 outcomes, weight = [], 0
             if filling:
@@ -214,32 +187,15 @@ class Follower:
         self._commit(outcomes, weight, reached(batch.cursor.time))
 
     def _commit(self, outcomes: list[Outcome], weight: int, cursor: Cursor) -> None:
-        settings, roster, known = (
-            self._settings,
-            self._pipeline.roster,
-            self._learned.size,
-        )
-        records = records_of(settings, outcomes, roster)
-        records += store.changes(settings, cursor, self._learned if known > self._stored else None)
-        self._tick()
-        with self._batch_size.timing(weight):
-            # The offset is never read back. Committing it is what fences an old owner.
-            ends = self._transactor.commit(records, {self._place: self._offset}, self._generation)
+        known = self._learned.size
+        own = store.changes(self._settings, cursor, self._learned if known > self._stored else None)
+        self._beat()
+        # The offset is never read back. Committing it is what fences an old owner.
+        ends = self._commit_outcomes(outcomes, {self._place: self._offset}, weight, own)
         self._cursor, self._offset, self._stored = cursor, ends[self._place], known
-        self._metrics.passed_on({SOURCE: len(outcomes)}, outcomes)
-        self._metrics.hold(roster)
-        self._upkeep.after_commit(roster)
+        self._metrics.count_records({SOURCE: len(outcomes)})
         self._metrics.reached(cursor.time)
-        for reject in filter(None, (outcome.reject for outcome in outcomes)):
-            self._warn("rejected", source=SOURCE, reason=reject.reason, detail=reject.detail)
 
     def _warn(self, event: str, **details: str) -> None:
-        if self._is_time_for(event, _WARNING_SECONDS):
+        if self._is_time_for(event, WARNING_SECONDS):
             log.warning(event, **details)
-
-    def _is_time_for(self, what: str, seconds: float) -> bool:
-        now = time.monotonic()
-        if now < self._logged.get(what, now):
-            return False
-        self._logged[what] = now + seconds
-        return True

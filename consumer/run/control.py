@@ -14,11 +14,9 @@ from kafka import TopicPartition, errors
 
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.compacted import require_compacted
-from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.reading import TopicReader
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send
 from tracec.consumer.run.state.records import Change, open_value
-from tracec.consumer.run.watermarks import ends_of
 from tracec.core.times.calendar import DAY
 from tracec.schemas.errors import ClusterError, SnapshotError
 from tracec.schemas.policy import Mute, Verdict
@@ -66,16 +64,16 @@ class Control:
     def __init__(self, admin: Client, settings: Settings) -> None:
         self._admin, self._settings = admin, settings
         self._at = TopicPartition(control_topic(settings), 0)
-        self._clients: dict[str, Client] = {}
+        self._reader = TopicReader(admin, settings)
+        self._producer: Client = None
         self.exists, self._refused_until = False, 0.0
         self.end = 0
         self.mutes: dict[str, MuteOrder] = {}
         # By incident, oldest first, those that have lapsed included.
         self.verdicts: dict[str, VerdictOrder] = {}
         self._all_verdicts: tuple[object, tuple[Verdict, ...]] = None, ()
-        # By their offsets, in order, with the feed's name.
-        self.retirements: dict[int, tuple[str, RetireOrder]] = {}
-        self._retired_at: dict[str, int] = {}
+        # By feed, oldest first, each with its offset.
+        self.retirements: dict[str, tuple[int, RetireOrder]] = {}
         # Partition and feed.
         self.homes: set[tuple[int, str]] = set()
 
@@ -113,44 +111,37 @@ class Control:
     def read(self) -> None:
         admin, settings, at = self._admin, self._settings, self._at
         self.exists = self.exists or bool(topics.describe(admin, settings, at.topic))
-        if not self.exists or (end := ends_of(admin, settings, at.topic, [0])[0]) == self.end:
+        if not self.exists or (end := topics.offsets(admin, settings, [at])[at]) == self.end:
             return
         if end < self.end:
             raise errors.UnknownTopicOrPartitionError(f"{at.topic} has been made anew")
-        consumer = self._client("consumer", auto_offset_reset="earliest", fetch_max_wait_ms=50)
-        consumer.assign([at])
-        consumer.seek(at, self.end)
-        for records in polls_until(consumer, {at: end}, settings):
-            for record in records:
-                if record.offset < end:
-                    self._note(record.key or b"", record.value, record.offset)
+        for record in self._reader.records({at: range(self.end, end)}):
+            self._note(record.key or b"", record.value, record.offset)
         self.end = end
 
     def write(self, changes: list[Change]) -> None:
         if changes:
-            producer = self._client("producer")
+            producer = self._producer = self._producer or clients.producer(self._settings.kafka)
             sent = [send(producer, self._at.topic, value, key, 0) for key, value in changes]
             require_delivered(producer, sent, self._settings.kafka.timeout)
 
     def require_compacted(self) -> None:
-        require_compacted(self._admin, self._settings, self._at.topic)
+        topics.require_compacted(self._admin, self._settings, self._at.topic)
 
     def spent(self, now: float) -> list[Change]:
         """Deletions of the orders that are long past."""
         mutes = {f"mute/{n}": max(o.given, o.mute.end.timestamp()) for n, o in self.mutes.items()}
-        ends = mutes | {f"retire/{name}": order.given for name, order in self.retirements.values()}
+        ends = mutes | {f"retire/{n}": order.given for n, (_, order) in self.retirements.items()}
         keys = [key for key, end in ends.items() if now - end > KEEP_SECONDS]
         keys += [f"verdict/{name}" for name in self.verdicts.keys() - self.verdicts_in_force()]
         return [(key.encode(), None) for key in keys]
 
     def close(self) -> None:
-        while self._clients:
-            discard(self._clients.popitem()[1])
-
-    def _client(self, kind: str, **own: object) -> Client:
-        if kind not in self._clients:
-            self._clients[kind] = getattr(clients, kind)(self._settings.kafka, **own)
-        return self._clients[kind]
+        """It connects again if it is used again."""
+        self._reader.close()
+        if self._producer:
+            discard(self._producer)
+            self._producer = None
 
     def _note(self, key: bytes, value: bytes | None, offset: int) -> None:
         kind, _, name = key.decode(errors="replace").partition("/")
@@ -163,9 +154,9 @@ class Control:
             if verdict := _order(key, value, VerdictOrder):
                 self.verdicts[name] = verdict
         elif kind == "retire":
-            self.retirements.pop(self._retired_at.pop(name, -1), None)
+            self.retirements.pop(name, None)
             if order := _order(key, value, RetireOrder):
-                self.retirements[offset], self._retired_at[name] = (name, order), offset
+                self.retirements[name] = offset, order
         elif kind == "home":
             number, _, feed = name.partition("/")
             if number.isdecimal():

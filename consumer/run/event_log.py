@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import structlog
@@ -51,10 +51,10 @@ class EventLog:
                 if stored.arrivals.ended:
                     log.info("a feed has ended", feed=name, cause=stored.arrivals.ended)
 
-    def inspect(self, batches: Mapping[int, list[Any]], settings: Settings) -> None:
+    def inspect(self, first: Any, settings: Settings) -> None:
         """Once, since a misspelt stream is no reject: it would just be missing for ever."""
         if not self._inspected:
-            self._inspected, first = True, next(iter(batches.values()))[0]
+            self._inspected = True
             name = first.key.decode(errors="replace") if first.key else DEFAULT_FEED
             streams = settings_of(name, settings).feed.streams
             if streams and (absent := absent_streams(first.value, streams)):

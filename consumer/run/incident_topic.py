@@ -4,17 +4,17 @@ import time
 from collections.abc import Generator
 from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
-from typing import Any
+from itertools import chain
 
 import msgspec
 import structlog
 from msgspec.structs import replace
 
 from tracec.consumer.kafka import clients, topics
-from tracec.consumer.kafka.reading import endless, polls_until, reader_of
+from tracec.consumer.kafka.reading import ENDLESS, TopicReader
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send
 from tracec.schemas.errors import SettingsError
-from tracec.schemas.messages import Incident, Output
+from tracec.schemas.messages import Incident
 from tracec.schemas.settings import Settings
 
 # A running replica reads the control topic every two seconds or so.
@@ -28,24 +28,6 @@ def can_publish(admin: clients.Client, settings: Settings, **facts: object) -> b
     if lack := topics.lack_for(admin, settings, settings.topics.incidents):
         log.warning("incidents are not published", cause=lack, **facts)
     return not lack
-
-
-class IncidentTopic:
-    """Asks whenever there is an incident, until the answer is yes: a cure needs no restart."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._open = settings, False
-
-    def sift(self, messages: list[Output]) -> list[Output]:
-        """Those of the messages that can be written."""
-        if self._open:
-            return messages
-        others: list[Output] = [each for each in messages if type(each) is not Incident]
-        if count := len(messages) - len(others):
-            with ExitStack() as stack:
-                stack.callback(discard, admin := clients.admin(self._settings.kafka))
-                self._open = can_publish(admin, self._settings, left_out=count)
-        return messages if self._open else others
 
 
 def latest_message(admin: clients.Client, settings: Settings, name: str) -> Incident | None:
@@ -115,19 +97,12 @@ def _follow(
     """An incident's latest message: at the topic's present end, and then after each poll."""
     found = topics.require(admin, settings, settings.topics.incidents)
     key = name.rpartition("/incident/")[0].encode(errors="replace")
-    latest = None
-
-    def note(records: list[Any]) -> None:
-        nonlocal latest
-        for record in (each for each in records if each.key == key):
-            with suppress(ValueError, RecursionError):
-                if (message := msgspec.json.decode(record.value or b"", type=Incident)).id == name:
-                    latest = message
-
-    with reader_of(admin, settings, found) as (consumer, ends):
-        for records in polls_until(consumer, ends, settings):
-            note(records)
-        yield latest
-        for records in polls_until(consumer, endless(ends), settings):
-            note(records)
+    spans, latest = topics.spans(admin, settings, topics.partitions_of(found)), None
+    to_come = {at: range(span.stop, ENDLESS) for at, span in spans.items()}
+    with closing(TopicReader(admin, settings)) as reader:
+        for records in chain([reader.records(spans)], reader.polls(to_come)):
+            for value in (each.value or b"" for each in records if each.key == key):
+                with suppress(ValueError, RecursionError):
+                    if (message := msgspec.json.decode(value, type=Incident)).id == name:
+                        latest = message
             yield latest

@@ -18,7 +18,7 @@ from tracec.schemas.status import Status
 TROUBLED_IN_FULL = 100
 
 
-class Metrics:
+class RunMetrics:
     def __init__(self, max_feeds: int, max_streams: int = MetricsSettings().max_streams) -> None:
         self.ready = self.rejecting_all = False
         self.split: set[str] = set()

@@ -6,7 +6,7 @@ Otherwise a summary costs more than a row, so feeds take turns.
 
 import math
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import islice
@@ -18,16 +18,11 @@ from msgspec.structs import replace
 
 from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.reading import Beat, TopicReader
 from tracec.consumer.kafka.transaction import Record
 from tracec.consumer.run.partition import Partition, Step
 from tracec.consumer.run.summaries import Tracer, episode_of, summarise
-from tracec.consumer.run.summary_topic import (
-    SUMMARY,
-    TRACE,
-    Summaries,
-    SummaryReader,
-    summaries_topic,
-)
+from tracec.consumer.run.summary_topic import SUMMARY, TRACE, Summaries, summaries_topic
 from tracec.schemas.messages import Incident, Window
 from tracec.schemas.settings import Settings
 from tracec.schemas.summaries import STALE_SECONDS, Episode, Summary
@@ -80,9 +75,7 @@ class _Shelf:
 
 
 class SummaryWriter:
-    def __init__(
-        self, admin: Client, settings: Settings, inputs: int, beat: Callable[[], None]
-    ) -> None:
+    def __init__(self, admin: Client, settings: Settings, inputs: int, beat: Beat) -> None:
         """`inputs` is the number of the input topic's partitions."""
         self._admin, self._settings, self._inputs, self._beat = admin, settings, inputs, beat
         self._topic = summaries_topic(settings)
@@ -100,10 +93,10 @@ class SummaryWriter:
         shelf = self._shelves.get(partition.number)
         if (shelf and shelf.partition is partition) or not self._is_open():
             return
-        found = Summaries(traces=True)
+        found = Summaries(self._settings, traces=True)
         try:
-            with closing(SummaryReader(self._admin, self._settings, found)) as reader:
-                reader.read(self._beat, [partition.number])
+            with closing(TopicReader(self._admin, self._settings, self._beat)) as reader:
+                found.read(reader, [partition.number])
         except errors.AuthorizationError:
             self._close(f"no permission to read topic {self._topic}; allow Read on it")
             return

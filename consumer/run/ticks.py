@@ -66,12 +66,12 @@ def ticks_due(partition: Partition, horizon: Horizon, fleet: Iterable[Partition]
 
 
 def retirements(
-    partition: Partition, orders: dict[int, tuple[str, RetireOrder]], offset: int, now: float
+    partition: Partition, orders: dict[str, tuple[int, RetireOrder]], offset: int, now: float
 ) -> Due:
-    """Obey the orders, given by their own offsets, that came before the input's `offset`."""
-    if next(reversed(orders), -1) < partition.obeyed:
+    """Obey the orders, each given with its own offset, that came before the input's `offset`."""
+    if not orders or next(reversed(orders.values()))[0] < partition.obeyed:
         return
-    for place, (name, order) in orders.items():
+    for name, (place, order) in orders.items():
         if place < partition.obeyed:
             continue
         if any(offset < end for end in order.ends[partition.number : partition.number + 1]):

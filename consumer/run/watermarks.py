@@ -2,15 +2,10 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from kafka import OffsetSpec, TopicPartition
-
-from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.workarounds import ask
 from tracec.consumer.run.arrivals import Moment
-from tracec.schemas.settings import Settings
 
 LOOK_SECONDS = 2.0
 # A pause this long between two turns of the loop is downtime, and may have held producers up too.
@@ -54,10 +49,3 @@ class Watermarks:
         for number in reached:
             self.read_to[number] = self._marks.pop(number)[0]
         return {number: Horizon(self.read_to[number], self._since) for number in reached}
-
-
-def ends_of(admin: Client, settings: Settings, topic: str, of: Iterable[int]) -> dict[int, int]:
-    """High watermarks, from the brokers themselves: what a consumer last heard may be stale."""
-    wanted = {TopicPartition(topic, number): OffsetSpec.LATEST for number in of}
-    found = ask(admin, settings.kafka.timeout, "list_partition_offsets", wanted)
-    return {at.partition: each.offset for at, each in found.items()}

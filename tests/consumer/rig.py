@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 from collections import defaultdict
-from contextlib import suppress
+from contextlib import closing, suppress
 from urllib.error import HTTPError
 from urllib.request import urlopen
 from uuid import uuid4
@@ -17,6 +17,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support import PATIENCE, ROOT, TRACEC, tracec, until
 from tracec.consumer.kafka import clients, topics
+from tracec.consumer.kafka.membership import GroupMember
+from tracec.consumer.kafka.reading import TopicReader
 from tracec.consumer.kafka.workarounds import ask, discard, require_delivered
 from tracec.core.feed import Feed
 from tracec.schemas import Reject
@@ -174,6 +176,13 @@ class Rig:
 
     def tracec(self, *arguments, **options):
         return tracec(*arguments, env=self.env, **options)
+
+    def join(self, settings=None):
+        """A member of the group that reads the input topic, to be closed."""
+        return closing(GroupMember(settings or self.settings, [self.topic("rows")]))
+
+    def reader(self):
+        return closing(TopicReader(self.admin, self.settings))
 
     def members(self):
         return ask(self.admin, 30, "describe_groups", [self.name])[self.name]["members"]

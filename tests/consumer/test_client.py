@@ -4,19 +4,23 @@ If one of these fails after an upgrade, its workaround may no longer be needed. 
 batch is shown in test_restore.py.
 """
 
+import ast
+import re
 import signal
 import threading
 import time
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from uuid import uuid4
 
+import kafka
 import pytest
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, errors
 
 from tests.consumer.rig import Rig
-from tests.support import until
+from tests.support import ROOT, until
 from tracec.consumer.kafka import clients, reading, topics
-from tracec.consumer.kafka.membership import Membership, members_of
+from tracec.consumer.kafka.membership import members_of
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send, within
 
 
@@ -117,6 +121,23 @@ def test_commit_has_no_timeout_and_as_shipped_is_dropped_if_the_coordinator_is_a
         until(lambda: topics.offset_range(rig.admin, rig.settings, rig.partition("rows")) == (0, 3))
 
 
+def test_only_the_workarounds_touch_the_clients_private_parts():
+    def attributes(folder):
+        for path in folder.rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                    yield path, ast.unparse(node.value), node.attr
+
+    # What its clients and their parts keep to themselves, less what every named tuple has.
+    private = {
+        name for _, owner, name in attributes(Path(kafka.__file__).parent) if owner == "self"
+    }
+    private -= set(dir(kafka.TopicPartition))
+    used = (each for layer in ("consumer", "tools") for each in attributes(ROOT / layer))
+    users = {path.name for path, owner, name in used if name in private and owner != "self"}
+    assert users == {"workarounds.py"}
+
+
 def test_within_gives_up_on_a_call_that_hangs():
     release = threading.Event()
     with pytest.raises(errors.KafkaTimeoutError, match=r"no answer in 0\.1 s to: commit"):
@@ -188,7 +209,7 @@ def test_a_join_that_ends_between_polls_is_thrown_away(rig, made):
 
 def test_a_join_for_new_metadata_that_ends_between_polls_is_never_made_again(rig):
     rig.create()
-    with closing(Membership(rig.settings)) as group:
+    with rig.join() as group:
         until(lambda: group.poll(0.3) or group.assigned)
         consumer, coordinator = group._consumer, group._consumer._coordinator
         rig.admin.create_partitions({rig.topic("rows"): 2})
@@ -197,7 +218,9 @@ def test_a_join_for_new_metadata_that_ends_between_polls_is_never_made_again(rig
         until(lambda: coordinator._join_task.is_done)
         consumer.poll(500)
         assert (group.assigned, coordinator.need_rejoin()) == (None, False)
-        assert until(lambda: group.poll(0.3) or group.assigned) == [0, 1]
+        assert until(lambda: group.poll(0.3) or group.assigned) == [
+            rig.partition("rows", n) for n in (0, 1)
+        ]
 
 
 def test_a_partition_that_comes_back_keeps_its_position_and_listeners_use_the_io_thread(rig, made):
@@ -217,27 +240,27 @@ def test_a_partition_that_comes_back_keeps_its_position_and_listeners_use_the_io
 def test_a_partition_that_was_paused_in_mid_batch_is_never_read_again(rig):
     rig.set(topics_partitions=2)
     rig.send("a", [b"1", b"2"], partition=0)
-    with closing(Membership(rig.settings)) as group:
+    with rig.join() as group:
         until(lambda: group.poll(0.3) or group.assigned)
         consumer, first = group._consumer, rig.partition("rows", 0)
         for number in (0, 1):
-            group.read_from(number, 0)
+            group.read_from(rig.partition("rows", number), 0)
         until(lambda: group.poll(0.3, most=1))
         consumer.pause(first)
         rig.send("b", [b"3"], partition=1)
         until(lambda: group.poll(0.3))
         consumer.resume(first)
         assert consumer.poll(1000) == {}
-        assert [record.value for record in until(lambda: group.poll(0.3))[0]] == [b"2"]
+        assert [record.value for record in until(lambda: group.poll(0.3))[first]] == [b"2"]
 
 
 def test_membership_gives_nothing_until_it_is_told_where_to_read(rig):
     rig.send("gb", [b"1", b"2", b"3"])
-    with closing(Membership(rig.settings)) as group:
+    with rig.join() as group:
         until(lambda: group.poll(0.3) or group.assigned)
         assert group.poll(0.5) == {}
-        group.read_from(0, 1)
-        assert [record.value for record in until(lambda: group.poll(0.3))[0]] == [b"2", b"3"]
+        group.read_from(rows := rig.partition("rows"), 1)
+        assert [record.value for record in until(lambda: group.poll(0.3))[rows]] == [b"2", b"3"]
 
 
 def test_a_static_member_that_is_fenced_gets_no_exception(rig, made):
@@ -268,12 +291,12 @@ def test_a_read_that_an_open_transaction_holds_up_ends_and_says_where(rig, made,
     monkeypatch.setattr(reading, "_ABORT_SECONDS", 0)
     rig.send("gb", [b"before"])
     made(transactional(rig)).send(rig.topic("rows"), b"open").get(30)
-    consumer, partition = made(clients.consumer(rig.settings.kafka)), rig.partition("rows")
-    consumer.assign([partition])
-    consumer.seek(partition, 0)
-    rig.set(kafka_timeout=1, consumer_transaction_timeout=2)
-    with pytest.raises(errors.KafkaTimeoutError, match="rows/0 is held up at offset 1 of 2"):
-        list(reading.polls_until(consumer, {partition: 2}, rig.settings))
+    with rig.reader() as reader:
+        assert len(list(reader.records({rig.partition("rows"): range(1)}))) == 1
+        # Only once it has connected, which may take longer than this.
+        reader.settings = rig.settings_with(kafka_timeout=1, consumer_transaction_timeout=2)
+        with pytest.raises(errors.KafkaTimeoutError, match="rows/0 is held up at offset 1 of 2"):
+            list(reader.records({rig.partition("rows"): range(2)}))
 
 
 def test_end_offsets_stops_at_an_open_transaction_and_offset_range_does_not(rig, made):

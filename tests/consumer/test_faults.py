@@ -13,8 +13,8 @@ from tests.consumer.load import faulty_rows
 from tests.consumer.proxy import KINDS
 from tests.consumer.rig import Rig
 from tests.support import until
-from tracec.consumer.run.committer import Committer
-from tracec.consumer.run.metrics import Metrics
+from tracec.consumer.kafka.transaction import Transactor
+from tracec.consumer.run.metrics import RunMetrics
 from tracec.consumer.run.service import consume
 from tracec.consumer.service.health import Pulse
 from tracec.tools.broker.jvm import HOST
@@ -200,15 +200,15 @@ def test_metrics_leave_out_work_that_is_not_committed_and_liveness_fails_when_st
 ):
     load(rig, 0, 800, "a")
     reached, release, stop = threading.Event(), threading.Event(), threading.Event()
-    commit = Committer.commit
+    commit = Transactor.commit
 
     def stuck(*arguments):
         reached.set()
         release.wait(60)
         return commit(*arguments)
 
-    monkeypatch.setattr(Committer, "commit", stuck)
-    metrics, pulse = Metrics(10), Pulse(2)
+    monkeypatch.setattr(Transactor, "commit", stuck)
+    metrics, pulse = RunMetrics(10), Pulse(2)
     thread = threading.Thread(
         target=consume, args=(rig.settings, metrics, pulse, stop), daemon=True
     )

@@ -12,7 +12,7 @@ from tests.feeds import START, alerts, incidents, windows
 from tests.support import until
 from tracec.consumer.run import work
 from tracec.consumer.run.capacity import LEAST_WIDTH, VALUES_PER_ROW
-from tracec.consumer.run.metrics import Metrics
+from tracec.consumer.run.metrics import RunMetrics
 from tracec.consumer.run.state import store
 from tracec.core.feed import Feed
 from tracec.core.rows.resampling import FILL_PER_RECORD, MOST_SAVED
@@ -61,7 +61,7 @@ def test_an_error_in_any_of_a_feeds_work_costs_the_others_nothing(monkeypatch, m
     def go_on(desk):
         said = desk.send_all([(name, row) for row in rows[302:800] for name in names], now=START)
         said += desk.commit(desk.partition.tick(dict.fromkeys(names, Tick("judged", START))))
-        Metrics(10).statuses.hold(desk.partition)
+        RunMetrics(10).statuses.hold(desk.partition)
         said += desk.restart() if method in ("resume", "configure") else []
         return said + desk.send_all([(name, row) for row in rows[800:] for name in names])
 

@@ -8,7 +8,7 @@ from tests.consumer.desk import Desk, reading
 from tests.consumer.rig import total
 from tests.feeds import START, grid_rows, incidents, settings_of
 from tracec.consumer.run import metrics, statuses
-from tracec.consumer.run.metrics import Metrics
+from tracec.consumer.run.metrics import RunMetrics
 from tracec.schemas import Settings
 from tracec.schemas.rows import Row, Tick
 
@@ -19,7 +19,7 @@ OUTAGE = [Row(each.time, (0.0, None, *each.values[2:])) for each in ROWS[2000:20
 class Watched(Desk):
     def __init__(self, *limits, settings=None):
         super().__init__(settings)
-        self.metrics, self._counts = Metrics(*limits), {}
+        self.metrics, self._counts = RunMetrics(*limits), {}
         self.metrics.statuses.hold(self.partition)
 
     def commit(self, step):

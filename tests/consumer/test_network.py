@@ -10,7 +10,6 @@ from tests.consumer.proxy import KINDS, OF_A_COMMIT, Proxy
 from tests.feeds import grid_rows
 from tests.support import until
 from tracec.consumer.kafka import clients, transaction, workarounds
-from tracec.consumer.kafka.membership import Membership
 from tracec.consumer.kafka.transaction import Record, Transactor
 from tracec.tools import transport
 from tracec.tools.synthetic import as_record
@@ -50,14 +49,14 @@ def count_to_three(rig, proxy):
         until(lambda: "Prepare" not in str(rig.admin.describe_transactions([rig.name])))
         yield Record(windows, b"key", b"%db" % number)
 
-    with closing(Membership(rig.settings)) as group:
+    with rig.join() as group:
         until(lambda: group.poll(0.1) or group.assigned)
         for _ in range(3):
             with closing(Transactor(settings, rig.name)) as transactor, suppress(errors.KafkaError):
-                for number in range(group.committed(0) or 0, 3):
+                for number in range(group.committed(rows) or 0, 3):
                     transactor.commit(records(number), {rows: number + 1}, group.generation)
                 break
-        offset = group.committed(0)
+        offset = group.committed(rows)
     swapped = rig.settings_with(topics_rows=windows, topics_windows=rows.topic)
     return b" ".join(transport.last_records(swapped, "key")), offset
 
@@ -96,7 +95,7 @@ def test_a_join_whose_answer_is_lost_is_not_waited_for_for_minutes(rig, proxy):
     proxy.arm("lose the answer", "JoinGroup")
     short = {"kafka_timeout": 1, "consumer_session_timeout": 1, "consumer_transaction_timeout": 2}
     settings = rig.settings_with(bootstrap=proxy.bootstrap, **short)
-    with closing(Membership(settings)) as group:
+    with rig.join(settings) as group:
         with pytest.raises(errors.KafkaTimeoutError, match="no place in group"):
             until(lambda: group.poll(0.1) or group.assigned)
         proxy.close()

@@ -1,5 +1,6 @@
 """Restores that must work, and those that must stop and say why."""
 
+import threading
 import time
 from contextlib import closing, suppress
 
@@ -14,11 +15,12 @@ from msgspec.structs import replace
 from tests.feeds import grid_rows, rows_of
 from tests.support import until
 from tracec.consumer.kafka import topics
-from tracec.consumer.kafka.batching import BatchSize
-from tracec.consumer.run.metrics import Metrics
-from tracec.consumer.run.session import Session
+from tracec.consumer.run.metrics import RunMetrics
+from tracec.consumer.run.session import RunSession
 from tracec.consumer.run.state.records import seal
 from tracec.consumer.run.state.restore import StateReader, checkpoint_of
+from tracec.consumer.service.health import Pulse
+from tracec.consumer.service.workers import Worker
 from tracec.core.feed import Feed
 from tracec.schemas import AlertSettings, SnapshotError
 from tracec.schemas.store import Sealed
@@ -277,8 +279,9 @@ def test_added_partitions_stop_it_and_the_runbooks_steps_move_the_feeds(warm, tm
     )
     assert "has gained partitions (1 to 5)" in warm.start().refusal()
     # Even a replica that is given only the new partitions must stop.
-    session = Session(warm.settings, warm.admin, Metrics(0), lambda: None, BatchSize(warm.settings))
-    session._reader = StateReader(warm.admin, warm.settings)
+    worker = Worker(warm.settings, metrics := RunMetrics(0), Pulse(60), threading.Event())
+    worker.admin = warm.admin
+    session = RunSession(worker, metrics)
     with closing(session._reader), pytest.raises(SnapshotError, match="gained partitions"):
         session._restore(4)
     warm.tracec("snapshot", "export", "gb", "--out", tmp_path / "gb")

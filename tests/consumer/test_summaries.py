@@ -1,7 +1,6 @@
 """What `run` tells the other services of each feed."""
 
 import json
-from contextlib import closing
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,26 +9,26 @@ from tests.consumer.test_metrics import OUTAGE, ROWS
 from tests.feeds import run, windows
 from tests.support import until
 from tracec.consumer.run.summaries import HISTORY, TRACE_BYTES, Tracer, values_of
-from tracec.consumer.run.summary_topic import Summaries, SummaryReader
+from tracec.consumer.run.summary_topic import Summaries
 from tracec.core.times.calendar import instant, rfc3339
 from tracec.schemas import Stream
 from tracec.schemas.summaries import Muted
 
 
 def test_a_summary_has_the_feeds_history_across_a_restart_and_goes_with_the_feed(rig):
-    found, muted = Summaries(traces=True), Muted(ROWS[2070].time, ROWS[2075].time)
+    found, muted = Summaries(rig.settings, traces=True), Muted(ROWS[2070].time, ROWS[2075].time)
 
     def reaches(row):
         def done():
-            reader.read(lambda: None)
+            found.read(reader)
             trace = found.traces.get("a")
             return trace and trace.start + trace.step * len(values_of(trace)) > row.time
 
         until(done, what=rig.last_words)
         return found.feeds["a"]
 
-    with closing(SummaryReader(rig.admin, rig.settings, found)) as reader:
-        assert not reader.read(lambda: None)
+    with rig.reader() as reader:
+        assert not found.read(reader)
         rig.send("a", [*ROWS[:2000], *OUTAGE, *ROWS[2012:2060]])
         replica = rig.start()
         before = reaches(ROWS[2059])
@@ -56,7 +55,7 @@ def test_a_summary_has_the_feeds_history_across_a_restart_and_goes_with_the_feed
         assert (len(lows), np.isnan(lows).sum()) == (HISTORY // trace.step, 5)
 
         rig.tracec("retire", "a")
-        until(lambda: reader.read(lambda: None) and not found.feeds and not found.traces)
+        until(lambda: found.read(reader) and not found.feeds and not found.traces)
 
 
 def test_run_goes_on_without_the_topic_and_says_what_it_lacks(rig):

@@ -4,13 +4,12 @@ from contextlib import closing, suppress
 
 import msgspec
 import pytest
-from kafka import TopicPartition, errors
+from kafka import errors
 
 from tests.consumer.rig import Rig
 from tests.support import until
-from tracec.consumer.kafka import clients, topics
-from tracec.consumer.kafka.reading import polls_until
-from tracec.consumer.kafka.workarounds import ask, discard
+from tracec.consumer.kafka import topics
+from tracec.consumer.kafka.workarounds import ask
 
 
 class SourceRig(Rig):
@@ -28,10 +27,7 @@ class SourceRig(Rig):
 
     def ends(self, *names):
         found = topics.require(self.admin, self.settings, *names)
-        partitions = [TopicPartition(t, n) for t in names for n in range(found[t].partitions)]
-        return {
-            each: topics.offset_range(self.admin, self.settings, each)[1] for each in partitions
-        }
+        return topics.offsets(self.admin, self.settings, topics.partitions_of(found))
 
     def offsets(self):
         group = f"{self.name}-ingest"
@@ -48,16 +44,8 @@ class SourceRig(Rig):
     def written(self, which="rows"):
         """The committed keys and values of one of tracec's topics."""
         ends = self.ends(self.topic(which))
-        consumer = clients.consumer(self.settings.kafka, fetch_max_wait_ms=50)
-        try:
-            consumer.assign(list(ends))
-            for each in ends:
-                consumer.seek(each, 0)
-            records = [
-                each for batch in polls_until(consumer, ends, self.settings) for each in batch
-            ]
-        finally:
-            discard(consumer)
+        with self.reader() as reader:
+            records = list(reader.records({at: range(end) for at, end in ends.items()}))
         return [((each.key or b"").decode(), msgspec.json.decode(each.value)) for each in records]
 
     def close(self):

@@ -17,7 +17,7 @@ from tests.ingest.test_changes import resumed
 from tests.ingest.test_instances import report
 from tests.ingest.wild import HALF_AN_EMOJI, wild_records
 from tests.support import PATIENCE, until
-from tracec.consumer.ingest.output import records_of
+from tracec.consumer.ingest.session import records_of
 from tracec.core.reading import pipeline as passing
 from tracec.core.reading import reader
 from tracec.core.reading.formats import influx

@@ -118,7 +118,7 @@ def test_a_backlog_deeper_than_the_merge_keeps_its_order_through_a_rebalance(rig
     first.wait_for("fault")
     second = rig.start(*rig.command())
     second.wait_for("started")
-    first.signal("SIGCONT")
+    first.resume()
     second.wait_for("assigned")
     rig.drain()
     assert [row["timestamp"] - T for _, row in rig.written()] == list(range(count))

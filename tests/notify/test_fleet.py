@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from tests.consumer.test_restore import expire
 from tests.notify.receivers import DAY, HOUR, Hook, alertmanager, incident, publish, resolved
 from tests.support import PATIENCE, ROOT, until
-from tracec.consumer.run.summary_topic import Summaries, SummaryReader
+from tracec.consumer.run.summary_topic import Summaries
 from tracec.schemas import Move
 
 PERIOD, DAYS = 1800, 49
@@ -51,7 +51,7 @@ def paged(messages, route):
 def test_a_fleet_pages_as_the_back_test_says_though_notify_is_killed(rig, hook, tmp_path):
     rows, file = fleet_rows(), tmp_path / "fleet.jsonl"
     file.write_text("\n".join(map(json.dumps, rows)))
-    found = Summaries()
+    found = Summaries(rig.settings)
 
     def score(part):
         pairs = [(row["feed"], {k: v for k, v in row.items() if k != "feed"}) for row in part]
@@ -59,13 +59,13 @@ def test_a_fleet_pages_as_the_back_test_says_though_notify_is_killed(rig, hook, 
         rig.settle()
 
         def summarised():
-            reader.read(lambda: None)
+            found.read(reader)
             newest = [each.newest_row or 0 for each in found.feeds.values()]
             return len(newest) == len(FEEDS) and min(newest) > part[-1]["timestamp"] - 3 * HOUR
 
         until(summarised)
 
-    with closing(Hook()) as db, closing(SummaryReader(rig.admin, rig.settings, found)) as reader:
+    with closing(Hook()) as db, rig.reader() as reader:
         routes = [{"name": "db", "feeds": "db-*", "webhook": db.url, "pages_per_week": 1}]
         rig.set(topics_partitions=2, consumer_silence_after=0, notify_routes=json.dumps(routes))
         rig.set(notify_pages_per_week=2, notify_webhook=hook.url, notify_webhook_groups=True)

@@ -29,7 +29,6 @@ def command(
     from tracec.consumer.run.state.contents import stored_names, stored_partitions
     from tracec.consumer.run.state.editor import open_incidents
     from tracec.consumer.run.state.records import seal
-    from tracec.consumer.run.watermarks import ends_of
     from tracec.core.config.names import covers
     from tracec.core.times.calendar import instant
 
@@ -46,9 +45,9 @@ def command(
             # `run` resolves those that it knows, once the feed has taken its last rows.
             held = (contents for _, contents in stored_partitions(settings)) if firing else ()
             lost = reconcile.resolves(firing, open_incidents(held), instant(int(time.time())))
-            numbers = range(topics.require_matching(admin, settings).partitions)
-            ends = ends_of(admin, settings, settings.topics.rows, numbers)
-            order = seal(RetireOrder([ends[number] for number in numbers], time.time()))
+            rows = {settings.topics.rows: topics.require_matching(admin, settings)}
+            ends = topics.offsets(admin, settings, topics.partitions_of(rows))
+            order = seal(RetireOrder(list(ends.values()), time.time()))
             orders = [(f"retire/{name}".encode(), order) for name in sorted(names & stored)]
             control.write([*control.spent(time.time()), *orders])
             publish(settings, lost)

@@ -11,7 +11,7 @@ def command(settings: Settings) -> None:
     """Read rows from Kafka and write windows, alerts and incidents, exactly once."""
     import structlog
 
-    from tracec.consumer.run.metrics import Metrics
+    from tracec.consumer.run.metrics import RunMetrics
     from tracec.consumer.run.service import consume
     from tracec.consumer.service.health import Pulse, serving
     from tracec.consumer.service.logs import configure_logs
@@ -23,7 +23,7 @@ def command(settings: Settings) -> None:
     gc.set_threshold(100_000)
     configure_logs(settings.log)
     log, stop = structlog.get_logger(), stop_on_signal()
-    metrics = Metrics(settings.metrics.max_feeds, settings.metrics.max_streams)
+    metrics = RunMetrics(settings.metrics.max_feeds, settings.metrics.max_streams)
     pulse = Pulse(settings.consumer.stall_timeout)
     pulse.exit_if_stuck()
     try:

@@ -10,11 +10,11 @@ from msgspec.structs import replace
 
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.membership import Membership, members_of
-from tracec.consumer.kafka.transaction import transactional_id
+from tracec.consumer.kafka.membership import GroupMember, members_of
+from tracec.consumer.kafka.transaction import Transactor, transactional_id
 from tracec.consumer.notify import reconcile
-from tracec.consumer.run.committer import Committer
 from tracec.consumer.run.control import Control
+from tracec.consumer.run.output import StepEncoder
 from tracec.consumer.run.partition import Partition, Step
 from tracec.consumer.run.state.contents import Contents, contents_of, settings_last_run
 from tracec.consumer.run.state.records import Change, Records, key_of, page_key
@@ -37,7 +37,7 @@ class Editor:
     """All partitions of the state, held as the group's only member. See `editing`."""
 
     def __init__(
-        self, settings: Settings, admin: Client, group: Membership, logs: list[Log]
+        self, settings: Settings, admin: Client, group: GroupMember, logs: list[Log]
     ) -> None:
         self._settings, self._admin, self._group = settings, admin, group
         self._rows = topics.require_matching(admin, settings)
@@ -101,7 +101,9 @@ class Editor:
     def bare(self) -> list[int]:
         """The partitions that have been read from, and whose state is gone."""
         blank = (n for n, held in enumerate(self._held) if not (held.checkpoint or held.feeds))
-        return [number for number in blank if self._group.committed(number) is not None]
+        return [
+            number for number in blank if self._group.committed(self._input(number)) is not None
+        ]
 
     def move(self, position: Position) -> None:
         """Vouch for every partition as it now is, and read on from this position."""
@@ -109,7 +111,7 @@ class Editor:
         for number in range(self._rows.partitions):
             self._changes.setdefault(number, [])
 
-    def commit(self, committer: Committer) -> None:
+    def commit(self, transactor: Transactor) -> None:
         if self._added:
             # `run` would refuse these, and the way out of that would erase what has been added.
             for number in self.bare():
@@ -118,7 +120,11 @@ class Editor:
         if steps:
             steps[0].messages.extend(self._reconcile())
         self._withdraw_orders()
-        committer.commit(steps, self._group.generation)
+        records, offsets = StepEncoder(self._admin, self._settings).encode(steps)
+        transactor.commit(records, offsets, self._group.generation)
+
+    def _input(self, number: int) -> TopicPartition:
+        return TopicPartition(self._settings.topics.rows, number)
 
     def _reconcile(self) -> list[Incident]:
         """The messages after which the incidents that are open to subscribers are the state's."""
@@ -144,7 +150,7 @@ class Editor:
         with closing(control), suppress(errors.AuthorizationError):
             control.read()
             moved, added = self._position in ("earliest", "latest"), set(self._added)
-            names = [name for name, _ in control.retirements.values() if moved or name in added]
+            names = [name for name in control.retirements if moved or name in added]
             keys = [f"retire/{name}".encode() for name in names]
             keys += [key_of("home", *home) for home in control.homes & set(self._dropped)]
             control.write([(key, None) for key in keys])
@@ -175,13 +181,13 @@ class Editor:
         return partition.step(changes, [], [])
 
     def _offset(self, number: int, was: Checkpoint | None) -> int:
-        rows = TopicPartition(self._settings.topics.rows, number)
+        rows = self._input(number)
         first, end = topics.offset_range(self._admin, self._settings, rows)
         if self._position in ("earliest", "latest"):
             return first if self._position == "earliest" else end
         if was and is_another(was.topic_id, self._rows.id):
             raise SnapshotError(f"{rows.topic} was made anew; reset --position earliest or latest")
-        known = [was.offset if was else None, self._group.committed(number)]
+        known = [was.offset if was else None, self._group.committed(rows)]
         if self._position == "committed":
             known.reverse()
         return next((offset for offset in known if offset is not None), first)
@@ -219,11 +225,11 @@ def editing(settings: Settings) -> Iterator[Editor]:
     with clients.administering(settings.kafka) as admin, ExitStack() as stack:
         topics.ensure(admin, settings)
         rows = topics.require_matching(admin, settings)
-        committer = stack.enter_context(closing(Committer(settings, transactional_id(settings))))
+        transactor = stack.enter_context(closing(Transactor(settings, transactional_id(settings))))
         # Asked first, since joining would disturb it.
         if members_of(admin, settings):
             raise running
-        group = stack.enter_context(closing(Membership(settings)))
+        group = stack.enter_context(closing(GroupMember(settings, [settings.topics.rows])))
         deadline = time.monotonic() + timeout + settings.consumer.session_timeout
         while group.assigned is None and time.monotonic() < deadline:
             group.poll(0.5)
@@ -232,4 +238,4 @@ def editing(settings: Settings) -> Iterator[Editor]:
         reader = stack.enter_context(closing(StateReader(admin, settings)))
         editor = Editor(settings, admin, group, [reader.read(n) for n in range(rows.partitions)])
         yield editor
-        editor.commit(committer)
+        editor.commit(transactor)

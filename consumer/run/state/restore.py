@@ -1,16 +1,14 @@
 """Bringing a partition back from the state topic, or saying why that would be wrong."""
 
 import shlex
-from collections.abc import Callable, Collection
+from collections.abc import Collection
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from kafka import TopicPartition
 
-from tracec.consumer.kafka import clients
-from tracec.consumer.kafka.clients import Client
-from tracec.consumer.kafka.reading import polls_until
+from tracec.consumer.kafka.reading import Beat, TopicReader
 from tracec.consumer.kafka.topics import Topic, offset_range
-from tracec.consumer.kafka.workarounds import discard
 from tracec.consumer.run.partition import Partition
 from tracec.consumer.run.state.records import (
     CHECKPOINT,
@@ -30,9 +28,6 @@ from tracec.schemas.store import Checkpoint
 _START_OVER = "or learn afresh with `tracec snapshot reset --all --position earliest`"
 _MOST_NAMED = 20
 
-# Called often during long work. It may raise to end that work.
-Beat = Callable[[], None]
-
 
 class Log(NamedTuple):
     """The latest value of each key, and the offset that was read up to."""
@@ -43,40 +38,28 @@ class Log(NamedTuple):
     touched: bool
 
 
-class StateReader:
+@dataclass
+class StateReader(TopicReader):
     """Reads whole partitions of the state topic."""
 
-    def __init__(self, admin: Client, settings: Settings, beat: Beat = lambda: None) -> None:
-        self._admin, self._settings, self._beat = admin, settings, beat
-        # A short wait, since the next partition's first fetch queues behind the last one's.
-        self._consumer = clients.consumer(settings.kafka, fetch_max_wait_ms=50)
-
-    def close(self) -> None:
-        discard(self._consumer)
+    reset: str = "none"
 
     def read(self, number: int, start: int = 0) -> Log:
         """All committed records from `start`, waiting for open transactions to end."""
-        settings, consumer = self._settings, self._consumer
-        partition = TopicPartition(settings.topics.state, number)
-        first, end = offset_range(self._admin, settings, partition)
+        at = TopicPartition(self.settings.topics.state, number)
+        first, end = offset_range(self.admin, self.settings, at)
         values: dict[bytes, bytes | None] = {}
-        position = max(start, first)
-        if position >= end:
+        if (position := max(start, first)) >= end:
             return Log({}, end, start > end)
-        consumer.assign([partition])
         whole = True
         while position < end:
-            consumer.seek(partition, position)
-            for records in polls_until(consumer, {partition: end}, settings):
-                self._beat()
-                for record in records:
-                    if record.offset < end:
-                        values[record.key or b""] = record.value
-                        whole = record.key == CHECKPOINT
+            for record in self.records({at: range(position, end)}):
+                values[record.key or b""] = record.value
+                whole = record.key == CHECKPOINT
             position = end
             if not whole:
                 # Beside a running replica, the end can fall inside a transaction: read on.
-                end = max(end, offset_range(self._admin, settings, partition)[1])
+                end = max(end, offset_range(self.admin, self.settings, at)[1])
         return Log({k: v for k, v in values.items() if v is not None}, end, bool(values))
 
 
