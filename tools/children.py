@@ -1,4 +1,4 @@
-"""tracec's commands as child processes, which share one log and stop together."""
+"""Child processes: starting and stopping them, and running tracec's commands under one log."""
 
 import ctypes
 import json
@@ -6,57 +6,82 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import IO, Any
 
 import structlog
 
+TRACEC = (sys.executable, "-m", "tracec.tools")
 _PR_SET_PDEATHSIG = 1
 # Seconds for a command to end its transaction and leave its group.
-_STOP_SECONDS = 30
+STOP_SECONDS = 30
+
+Child = subprocess.Popen[str]
 
 
-class Command(NamedTuple):
-    # What the log calls it.
-    name: str
-    arguments: list[str]
+def spawn(
+    command: Sequence[str], output: IO[bytes] | None = None, tied: bool = False, **options: Any
+) -> Child:
+    """Start a process. All that it prints goes to `output`, or else to its `stdout` pipe.
+
+    On Linux, one that is `tied` is killed once the thread that started it has gone. Start those
+    before any other thread, since `preexec_fn` is not safe beside one.
+    """
+    if tied and sys.platform == "linux":
+        prctl = ctypes.CDLL(None).prctl
+        options["preexec_fn"] = lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    return subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=output or subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        errors="backslashreplace",
+        # Ctrl-C then reaches only this process, which stops its children in order.
+        start_new_session=True,
+        **options,
+    )
 
 
-def end_with_parent() -> Callable[[], object] | None:
-    """A `preexec_fn` with which Linux kills the child once the thread that started it has gone."""
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+def stop_all(children: Collection[Child], grace: float = STOP_SECONDS) -> None:
+    """Ask them to end, and kill those that have not after `grace` seconds. 0 kills at once."""
+    try:
+        if grace:
+            for child in children:
+                child.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                for child in children:
+                    child.wait(grace)
+    finally:
+        for child in children:
+            child.kill()
+            child.wait()
 
 
 def run_together(
-    commands: list[Command],
+    commands: list[list[str]],
     environment: Mapping[str, str],
     stop: threading.Event,
-    checks: Sequence[Callable[[], None]] = (),
+    check: Callable[[], None] | None = None,
 ) -> bool:
     """Run until `stop` is set or one of them ends, and then stop all. True if `stop` was why.
 
-    `checks` are called often, and an error from one stops all too.
+    `check` is called often, and an error from it stops all too.
     """
-    children: dict[str, subprocess.Popen[str]] = {}
-    relays: list[threading.Thread] = []
+    children: dict[str, Child] = {}
     try:
-        # All before any thread, which `preexec_fn` is not safe beside.
-        for name, arguments in commands:
-            children[name] = _start(arguments, environment)
-        for pair in children.items():
-            relays.append(threading.Thread(target=_relay, args=pair, daemon=True))
-            relays[-1].start()
+        for words in commands:
+            children[words[0]] = spawn([*TRACEC, *words], tied=True, env=environment)
+        relays = [threading.Thread(target=_relay, args=e, daemon=True) for e in children.items()]
+        for relay in relays:
+            relay.start()
         ended: list[str] = []
         while not ended and not stop.wait(0.2):
-            for check in checks:
+            if check:
                 check()
             ended = [name for name, child in children.items() if child.poll() is not None]
     finally:
-        _stop(list(children.values()))
+        stop_all(children.values())
     for relay in relays:
         relay.join()
     # A service manager signals the children too, and they may be the first to end.
@@ -67,34 +92,7 @@ def run_together(
     return False
 
 
-def _start(arguments: list[str], environment: Mapping[str, str]) -> subprocess.Popen[str]:
-    return subprocess.Popen(
-        [sys.executable, "-m", "tracec.tools", *arguments],
-        env=environment,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        errors="backslashreplace",
-        # Or Ctrl-C would reach it twice: from the terminal, and from here.
-        start_new_session=True,
-        preexec_fn=end_with_parent(),
-    )
-
-
-def _stop(children: list[subprocess.Popen[str]]) -> None:
-    try:
-        for child in children:
-            child.terminate()
-        with suppress(subprocess.TimeoutExpired):
-            for child in children:
-                child.wait(_STOP_SECONDS)
-    finally:
-        for child in children:
-            child.kill()
-            child.wait()
-
-
-def _relay(name: str, child: subprocess.Popen[str]) -> None:
+def _relay(name: str, child: Child) -> None:
     """Log each of a child's lines again, with its name."""
     log = structlog.get_logger().bind(command=name)
     for line in child.stdout or ():

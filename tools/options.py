@@ -1,60 +1,50 @@
-"""Flags that stand for settings, shared between commands."""
+"""How commands declare their flags, and the flags that they share."""
 
 import functools
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from inspect import Parameter
 from operator import attrgetter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Any, get_type_hints
 
 import msgspec
 import typer
 
 from tracec.schemas.errors import InputError
+from tracec.schemas.service import MetricsSettings
 from tracec.schemas.settings import Settings
+from tracec.schemas.sources import InputSettings
 from tracec.tools.config import REPEATED, catalogue, load_settings
+from tracec.tools.terminal import note
+
+if TYPE_CHECKING:
+    from tracec.tools.files.dataset import Dataset
 
 Command = Callable[..., None]
 
+
+def named_as(section: str, *names: str) -> dict[str, str]:
+    """A table of flags that are named after settings of that section.
+
+    >>> named_as("alerts", "once_in")
+    {'--once-in': 'alerts.once_in'}
+    """
+    return {"--" + name.replace("_", "-"): f"{section}.{name}" for name in names}
+
+
 # Each table maps a flag to its setting.
-FEED = {
-    "--streams": "feed.streams",
-    "--period": "feed.period",
-    "--timezone": "feed.timezone",
-}
-DETECTOR = FEED | {
-    "--profile": "profile",
-    "--window": "feed.window",
-    "--seasonality": "feed.seasonality",
-    "--fit-until": "feed.fit_until",
-    "--holidays": "feed.holidays",
-    "--once-in": "alerts.once_in",
-    "--gate": "alerts.gate",
-    "--budget": "alerts.budget",
-    "--every-incident": "alerts.every_incident",
-}
-INPUT = {
-    "--" + path.removeprefix("input.").replace("_", "-"): path
-    for path in catalogue()
-    if path.startswith("input.")
-}
-PROMETHEUS = {
-    "--prometheus": "prometheus.url",
-    "--query": "prometheus.queries",
-    "--history": "prometheus.history",
-    "--step": "prometheus.step",
-}
-SERIES = {
-    "--feed-by": "ingest.feed",
-    "--time-field": "ingest.time_field",
-    "--tags": "ingest.tags",
-    "--registry": "ingest.registry",
-    "--include": "ingest.include",
-    "--exclude": "ingest.exclude",
-    "--keep": "ingest.keep",
-    "--drop-tags": "ingest.drop_tags",
-}
+FEED = named_as("feed", "streams", "period", "timezone")
+ALERTS = named_as("alerts", "once_in", "gate", "budget", "every_incident")
+DETECTOR = FEED | {"--profile": "profile"}
+DETECTOR |= named_as("feed", "window", "seasonality", "fit_until", "holidays") | ALERTS
+INPUT = named_as("input", *InputSettings.__struct_fields__)
+PROMETHEUS = {"--prometheus": "prometheus.url", "--query": "prometheus.queries"}
+PROMETHEUS |= named_as("prometheus", "history", "step")
+SERIES = {"--feed-by": "ingest.feed"} | named_as("ingest", "time_field", "tags", "registry")
+SERIES |= named_as("ingest", "include", "exclude", "keep", "drop_tags")
+RECEIVERS = named_as("notify", "alertmanager", "webhook", "webhook_file", "webhook_format")
 SOURCES = PROMETHEUS | SERIES | INPUT
 PAGES = {"--pages-per-week": "notify.pages_per_week"}
 KAFKA = {"--bootstrap": "kafka.bootstrap", "--create-topics": "topics.create"}
@@ -62,81 +52,97 @@ GROUP = {"--group": "consumer.group"}
 PORTAL = {"--portal-url": "portal.url"}
 METRICS = {"--metrics-port": "metrics.port", "--metrics-host": "metrics.host"}
 
-Files = Annotated[
-    list[Path],
-    typer.Argument(
-        metavar="FILE...", help="CSV, JSON, xlsx or Parquet files; - is standard input."
-    ),
-]
-FilesOrPrometheus = Annotated[
-    list[Path] | None,
-    typer.Argument(
-        metavar="FILE",
-        help="CSV, JSON, xlsx, Parquet, or records that ingest reads; - is standard input. "
-        "Or none, with --prometheus.",
-    ),
-]
-FrequencyFiles = Annotated[
-    list[Path] | None,
-    typer.Option("--frequency", metavar="FILE", help="A frequency file to join. Repeatable."),
-]
-FeedName = Annotated[str, typer.Option("--feed", metavar="NAME", help="The feed's name.")]
-FileFeed = Annotated[
-    str | None,
-    typer.Option(
-        "--feed",
-        metavar="NAME",
-        help="The feed's name: gb, or a loaded state's. Of several, the one to take.",
-    ),
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, even on a terminal.")]
 
-Events = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE.toml", help="Segments and events. Unset: the paper's, and years."),
-]
-Top = Annotated[int, typer.Option(min=0, help="Top windows to list for each segment.")]
-Ablation = Annotated[bool, typer.Option("--ablation", help="Try every subset of the channels.")]
-Baselines = Annotated[bool, typer.Option("--baselines", help="Compare with other detectors.")]
-Faults = Annotated[
-    str | None,
-    typer.Option(metavar="SEED|FILE", help="Write faults into the rows, and count those found."),
-]
-FaultRuns = Annotated[int, typer.Option(min=1, help="Runs of faults to make from a seed.")]
-Labels = Annotated[
-    str | None, typer.Option(metavar="COLUMN", help="A column that marks anomalous rows with 1.")
-]
+def option(metavar: str | None, text: str, default: Any = None, *names: str) -> Any:
+    """As a parameter's default, this makes it a flag with a value. It has the parameter's name."""
+    return typer.Option(default, *names, metavar=metavar, help=text)
+
+
+def integer(text: str, default: int | None = None, **bounds: Any) -> Any:
+    """Likewise, a flag with a whole number, which may have a `min` and a `max`."""
+    return typer.Option(default, help=text, **bounds)
+
+
+def switch(name: str, text: str, default: bool | None = False) -> Any:
+    """Likewise, a flag with no value."""
+    return typer.Option(default, name, help=text)
+
+
+def argument(metavar: str, text: str, default: Any = ...) -> Any:
+    """Likewise, an argument. With no default it is required."""
+    return typer.Argument(default, metavar=metavar, help=text)
+
+
+JSON = switch("--json", "Print JSON, even on a terminal.")
+
+
+def some_of(known: Sequence[str], given: str, flag: str) -> list[str]:
+    """The names in a flag's value, which has commas between them."""
+    names = given.split(",")
+    if not set(names) <= set(known):
+        raise typer.BadParameter(f"{flag} takes some of {', '.join(known)}")
+    return names
+
+
+class DataSource:
+    """The parameters that say which rows to read. A command takes them all as `source`."""
+
+    files: list[Path] | None = argument(
+        "FILE",
+        "CSV, JSON, xlsx, Parquet, or records that ingest reads; - is standard input. "
+        "Or none, with --prometheus.",
+        None,
+    )
+    feed: str | None = option(
+        "NAME", "The feed's name: gb, or a loaded state's. Of several, the one to take."
+    )
+    frequency: list[Path] | None = option("FILE", "A frequency file to join. Repeatable.")
+
+    def __init__(self, **given: Any) -> None:
+        for name in get_type_hints(type(self)):
+            setattr(self, name, given.get(name, getattr(self, name).default))
+
+    def read(
+        self, settings: Settings, labels: str | None = None, say: Callable[[str], None] = note
+    ) -> list["Dataset"]:
+        from tracec.tools.sources.choice import read_feeds
+
+        return read_feeds(self.files, settings, say, self.frequency, labels, self.feed)
 
 
 def with_settings(
     *tables: Mapping[str, str],
     base: Callable[[dict[str, Any]], Settings | None] | None = None,
-    defaults: Settings | None = None,
+    metrics_port: int | None = None,
 ) -> Callable[[Command], Command]:
-    """Give a command --config and the tables' flags, merged into its `settings` argument.
+    """Give a command --config and the tables' flags, merged into its `settings` parameter.
 
-    `defaults` are the command's own, which its help shows. `base` looks at the command's
-    arguments, and may give settings to use in their place. A command with the argument `variables`
-    gets the environment variables that would tell another process what its flags say.
+    `base` looks at the command's arguments, and may give settings in place of the defaults. A
+    command with the parameter `variables` gets the environment variables that would tell another
+    process what its flags say. One with `source` gets an instance of that parameter's class.
     """
     paths = {flag: path for table in tables for flag, path in table.items()}
-    arguments = {flag: "setting_" + path.replace(".", "_") for flag, path in paths.items()}
+    defaults = Settings(metrics=MetricsSettings(port=metrics_port)) if metrics_port else Settings()
 
     def decorate(command: Command) -> Command:
-        own = inspect.signature(command, eval_str=True).parameters
+        own = inspect.signature(command).parameters
+        source = own["source"].annotation if "source" in own else object
+        shared = get_type_hints(source)
 
         @functools.wraps(command)
         def run(config: Path | None, **given: Any) -> None:
-            values = {flag: given.pop(argument) for flag, argument in arguments.items()}
+            values = {flag: given.pop(_name(path)) for flag, path in paths.items()}
             flags = {paths[flag]: (flag, v) for flag, v in values.items() if v is not None}
-            start = (base(given) if base else None) or defaults
-            settings = load_settings(config, os.environ, flags, start)
+            settings = load_settings(config, os.environ, flags, (base and base(given)) or defaults)
+            has_files = given.get("files")
+            if shared:
+                given["source"] = source(**{name: given.pop(name) for name in shared})
             if "variables" in own:
                 given["variables"] = _variables(config, flags)
             try:
                 return command(settings=settings, **given)
             except MemoryError:
-                if not given.get("files"):
+                if not has_files:
                     raise
             # Out here, what filled the memory has been let go.
             raise InputError(
@@ -144,21 +150,17 @@ def with_settings(
                 "five streams; give them in parts, joined by `score --save-state` and --load-state"
             )
 
-        config = typer.Option("--config", metavar="FILE.toml", help="A settings file.")
-        parameters = [
-            *(
-                parameter
-                for name, parameter in own.items()
-                if name not in ("settings", "variables")
-            ),
-            _parameter("config", Annotated[Path | None, config]),
-            *(
-                _parameter(arguments[flag], _annotation(flag, path, defaults))
-                for flag, path in paths.items()
-            ),
+        filled_in = "settings", "source", "variables"
+        declared = [
+            *((name, kind, getattr(source, name)) for name, kind in shared.items()),
+            *((p.name, p.annotation, p.default) for p in own.values() if p.name not in filled_in),
+            ("config", Path | None, option("FILE.toml", "A settings file.")),
+            *((_name(path), *_flag(flag, path, defaults)) for flag, path in paths.items()),
         ]
-        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        run.__annotations__ = {name: kind for name, kind, _ in declared}
+        run.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+            [Parameter(n, Parameter.KEYWORD_ONLY, default=d, annotation=k) for n, k, d in declared]
+        )
         return run
 
     return decorate
@@ -171,22 +173,17 @@ def _variables(config: Path | None, flags: Mapping[str, tuple[str, Any]]) -> dic
     }
 
 
-def _parameter(name: str, annotation: Any) -> inspect.Parameter:
-    kind = inspect.Parameter.KEYWORD_ONLY
-    return inspect.Parameter(name, kind, default=None, annotation=annotation)
+def _name(path: str) -> str:
+    return "setting_" + path.replace(".", "_")
 
 
-def _annotation(flag: str, path: str, defaults: Settings | None) -> Any:
-    setting = catalogue()[path]
+def _flag(flag: str, path: str, defaults: Settings) -> tuple[Any, Any]:
+    """The type and the default of the parameter for a setting. None is that it was not given."""
+    setting, value = catalogue()[path], attrgetter(path)(defaults)
     if bool in setting.kinds:
-        switch = typer.Option(f"{flag}/--no-{flag[2:]}", help=setting.description)
-        return Annotated[bool | None, switch]
+        return bool | None, switch(f"{flag}/--no-{flag[2:]}", setting.description, None)
     if path in REPEATED:
-        repeated = typer.Option(flag, metavar="EXPR", help=f"{setting.description} Repeatable.")
-        return Annotated[list[str] | None, repeated]
-    value = attrgetter(path)(defaults) if defaults else setting.default
+        return list[str] | None, option("EXPR", f"{setting.description} Repeatable.", None, flag)
     default = "" if value in (None, ()) else f" [default: {value}]"
     metavar = "A,B" if tuple in setting.kinds else path.rpartition(".")[2].upper()
-    return Annotated[
-        str | None, typer.Option(flag, metavar=metavar, help=setting.description + default)
-    ]
+    return str | None, option(metavar, setting.description + default, None, flag)

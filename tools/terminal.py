@@ -35,6 +35,15 @@ def note(text: str) -> None:
     print(f"tracec: {printable(text)}", file=sys.stderr)
 
 
+def json_text(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def for_machines(asked: bool) -> bool:
+    """Whether to print JSON: when that is asked for, and to anything but a terminal."""
+    return asked or not sys.stdout.isatty()
+
+
 @contextmanager
 def progress(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, and nothing elsewhere. Call what it gives with the amount done."""
@@ -56,7 +65,7 @@ class Printer:
     def __init__(
         self, timezone: Callable[[Window | Incident], str] = lambda _: "UTC", as_json: bool = False
     ) -> None:
-        self._table, self._timezone = sys.stdout.isatty() and not as_json, timezone
+        self._table, self._timezone = not for_machines(as_json), timezone
         self._widths = {"feed": 10, "time": 0}
         # The heads that were printed last, with their widths, and the lines since then.
         self._heads: object = None

@@ -1,8 +1,9 @@
 """Putting rows on the input topic, and reading messages back."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from itertools import repeat
 
 import msgspec
 from kafka import TopicPartition
@@ -42,18 +43,25 @@ def publish(
         timeout = 2 * settings.kafka.timeout
         producer = clients.producer(settings.kafka, delivery_timeout_ms=int(1000 * timeout))
         stack.callback(discard, producer)
-        topic, key = settings.topics.rows, feed.encode()
         step = rate or _FLUSH_EVERY
         for start in range(0, len(records), step):
-            sent, size = [], 0
-            for record in records[start : start + step]:
-                sent.append(send(producer, topic, record, key))
-                if (size := size + len(record)) >= _FLUSH_BYTES:
-                    require_delivered(producer, sent, timeout)
-                    size = 0
-            require_delivered(producer, sent, timeout)
-            progress(start + len(sent))
+            pairs = zip(repeat(feed.encode()), records[start : start + step])
+            progress(start + send_all(producer, settings.topics.rows, pairs, timeout))
             time.sleep(1 if rate else 0)
+
+
+def send_all(
+    producer: clients.Client, topic: str, pairs: Iterable[tuple[bytes, bytes]], timeout: float
+) -> int:
+    """Send keys and values. Gives their number, once the broker has them all."""
+    waiting, size, count = [], 0, 0
+    for count, (key, value) in enumerate(pairs, 1):
+        waiting.append(send(producer, topic, value, key))
+        if (size := size + len(value)) >= _FLUSH_BYTES or not count % _FLUSH_EVERY:
+            require_delivered(producer, waiting, timeout)
+            waiting, size = [], 0
+    require_delivered(producer, waiting, timeout)
+    return count
 
 
 def subscribe(

@@ -6,6 +6,7 @@ import math
 import random
 from base64 import b64decode
 from collections import defaultdict
+from contextlib import ExitStack
 
 import msgspec
 from kafka import TopicPartition
@@ -18,6 +19,7 @@ from tracec.consumer.ingest import store
 from tracec.core.feed import Feed
 from tracec.schemas import Reject, Window
 from tracec.tools.benchmark import ingest as benchmark
+from tracec.tools.benchmark.deployment import Cluster
 
 PERIOD, ROWS = 1800, 21 * 48
 OUTAGE = range(ROWS - 60, ROWS - 48)
@@ -234,5 +236,6 @@ def test_sources_that_will_not_do(rig):
 
 
 def test_the_benchmark_runs(bootstrap):
-    (figure,) = benchmark.backlog(bootstrap, records=1000)
+    with ExitStack() as stack:
+        figure = benchmark.backlog(Cluster(stack, bootstrap), records=1000)
     assert figure.value > 0 < figure.baseline

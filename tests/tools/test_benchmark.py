@@ -8,11 +8,12 @@ import pytest
 
 from tests.feeds import grid_rows
 from tests.support import tracec, until
+from tracec.core import Detector
 from tracec.schemas import TracecError
 from tracec.tools import synthetic
-from tracec.tools.benchmark import fleet, hosts, state
-from tracec.tools.benchmark.deployment import Cluster
-from tracec.tools.benchmark.process import TRACEC
+from tracec.tools.benchmark import Figure, fleet, hosts, parts, state
+from tracec.tools.benchmark.deployment import Cluster, Deployment
+from tracec.tools.children import TRACEC
 
 
 def test_it_gives_each_figure_beside_its_baseline(tmp_path):
@@ -24,11 +25,26 @@ def test_it_gives_each_figure_beside_its_baseline(tmp_path):
 
 
 def test_a_streams_state_is_within_100_kb_and_memory_holds_at_least_what_is_stored():
-    sizes = {figure.name: figure.value for figure in state.sizes(None, days=2)}
+    sizes = {figure.name: figure.value for figure in state.sizes(days=2)}
     memory, stored = (
         sizes[f"state of a stream among 5, {where}"] for where in ("in memory", "in a snapshot")
     )
     assert 0.9 * stored < memory < 100
+
+
+def test_another_installs_figures_are_matched_by_name_and_speeds_compared_as_ratios():
+    ours = [
+        Figure("core", 90, "rows/s", 30, "River"),
+        Figure("help", 1, "s"),
+        Figure("new", 5, "s"),
+    ]
+    theirs = [Figure("help", 2, "s"), Figure("core", 80, "rows/s", 40, "River")]
+    assert list(parts.beside(ours, theirs)) == [
+        ours[0],
+        ("core, ratio to River", 3, "×", 2, "the other install"),
+        ("help", 1, "s", 2, "the other install"),
+        ours[2],
+    ]
 
 
 def test_another_install_must_be_a_program():
@@ -40,31 +56,31 @@ def test_a_fleet_is_warm_shared_by_two_replicas_and_leaves_no_topics(bootstrap, 
     with ExitStack() as outer:
         admin = Cluster(outer, bootstrap).admin
         with ExitStack() as stack:
-            many = fleet.Fleet(Cluster(stack, bootstrap), feeds=20)
-            replicas, _ = many.start(stack, replicas=2)
-            many.send(4)
-            many.deployment.drain()
+            many = fleet.WarmFleet(Cluster(stack, bootstrap), TRACEC, 20, fleet.half_hourly(TRACEC))
+            many.start(stack, 2)
+            replicas = many.replicas
+            many.send_rows(4)
+            many.drain()
             held = [each.metric("tracec_feeds") for each in replicas]
             assert sum(held) == 20
             assert min(held) > 0
             assert sum(each.metric("tracec_windows_total") for each in replicas) > 20 * 1000
-        group = many.deployment.settings.consumer.group
+        group = many.settings.consumer.group
         until(lambda: not any(name.startswith(group) for name in admin.list_topics()))
 
 
 def test_a_process_that_ends_is_reported_with_its_last_words(bootstrap):
     with ExitStack() as stack:
-        deployment = Cluster(stack, bootstrap).deploy()
+        deployment = Deployment(Cluster(stack, bootstrap))
         with pytest.raises(TracecError, match="has ended: no luck"):
             stack.enter_context(deployment.running([sys.executable, "-c", "exit('no luck')"]))
 
 
 def _capture(path, periods=hosts.WARM + hosts.TIMED):
-    fields = {"cpu": "usage_user", "mem": "used_percent"}
     metrics = (
-        {"name": name, "fields": {field: 40 + n % 7}, "tags": {"host": "a"}, "timestamp": 10 * n}
+        {"name": name, "fields": fields, "tags": {"host": "a"}, "timestamp": 10 * n}
         for n in range(170_000_000, 170_000_000 + periods)
-        for name, field in fields.items()
+        for name, fields in (("cpu", {"usage_user": 40 + n % 7}), ("mem", {"used_percent": 40}))
     )
     path.write_text("\n".join(map(json.dumps, metrics)))
     return path
@@ -73,7 +89,7 @@ def _capture(path, periods=hosts.WARM + hosts.TIMED):
 def test_hosts_are_scored_by_the_time_that_they_are_taken(bootstrap, tmp_path):
     capture = hosts.read_capture(_capture(tmp_path / "host.json"))
     with ExitStack() as stack:
-        install = hosts.Hosts(stack, Cluster(stack, bootstrap), TRACEC)
+        install = hosts.Install(stack, Cluster(stack, bootstrap), TRACEC)
         install.take([pair for period in capture for pair in hosts.copies(period, 3, 0)])
         assert install.run.metric("tracec_feeds") == 3
         assert install.run.metric("tracec_windows_total") >= 3
@@ -82,10 +98,26 @@ def test_hosts_are_scored_by_the_time_that_they_are_taken(bootstrap, tmp_path):
         assert install.run.resident_bytes() == pytest.approx(reported, rel=0.1)
 
 
-def test_a_host_does_not_grow_with_its_age(tmp_path):
-    figure = hosts.aged(hosts.read_capture(_capture(tmp_path / "host.json")), days=1)
-    assert figure.name.startswith("a host's 2 streams")
-    assert figure.value == pytest.approx(figure.baseline, rel=0.1)
+def test_an_aged_hosts_streams_keep_their_ways():
+    readings = {"constant": [7, 7, 7], "counter": [1, 1, 5], "gauge": [1, 3, 2]}
+    rows = list(map(json.loads, hosts.made_up_host(readings, range(0, 1000, 10))))
+    constant, counter, gauge = ([row[name] for row in rows] for name in readings)
+    assert set(constant) == {7}
+    assert counter == sorted(set(counter))
+    assert gauge != sorted(gauge)
+
+
+def test_a_host_does_not_grow_with_its_age(bootstrap, tmp_path, monkeypatch):
+    capture = hosts.read_capture(_capture(tmp_path / "host.json"))
+    monkeypatch.setattr(hosts, "TIMED", 2)
+    with ExitStack() as stack:
+        resident, allocated = hosts.aged(Cluster(stack, bootstrap), [TRACEC], capture, 2, days=1)
+    assert resident.name == "2 hosts, memory of each in run, with 1 days of history"
+    assert resident.value > 0
+    assert allocated.name.startswith("a host's 2 streams (1 constant)")
+    new = Detector()
+    new.push(map(json.loads, hosts.made_up_host(hosts.readings_of(capture), range(0, 1040, 10))))
+    assert allocated.value == pytest.approx(state.restored_bytes(new.snapshot()) / 1e6, rel=0.1)
 
 
 def test_a_capture_that_is_short_or_of_another_format_is_refused(tmp_path):

@@ -1,27 +1,30 @@
-"""Copies of one Telegraf host, through `ingest` and `run` together, with no settings."""
+"""Copies of one Telegraf host, with no settings: when new, and with four weeks of history."""
 
 import gzip
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
+from msgspec.structs import replace
 
-from tracec.core.feed import Feed
+from tracec.core.arrays import Floats
 from tracec.core.reading.pipeline import Pipeline
 from tracec.core.reading.reader import SourceRecord
 from tracec.core.times.calendar import DAY
 from tracec.schemas.errors import InputError
 from tracec.schemas.ingest import IngestSettings
-from tracec.schemas.rows import Sample
-from tracec.schemas.settings import Settings
-from tracec.tools.benchmark import OTHER, Figure, state
-from tracec.tools.benchmark.deployment import Cluster
-from tracec.tools.benchmark.process import TRACEC, wait_for
+from tracec.schemas.rows import TIME_COLUMN
+from tracec.tools.benchmark import Figure, Program, compared, state
+from tracec.tools.benchmark.deployment import Cluster, Deployment
+from tracec.tools.benchmark.fleet import WarmFleet
+from tracec.tools.benchmark.process import complete
 
 HOSTS, PERIOD = 100, 10
 # In periods. A feed must have learned its shape, and be scoring, before it is timed.
@@ -30,7 +33,7 @@ WARM, TIMED = 80, 24
 SENT_AT_ONCE = 4
 
 
-class _Metric(msgspec.Struct):
+class TelegrafMetric(msgspec.Struct):
     """A record of Telegraf's JSON output."""
 
     fields: dict[str, Any]
@@ -39,7 +42,7 @@ class _Metric(msgspec.Struct):
     timestamp: int
 
 
-Capture = list[list[_Metric]]
+Capture = list[list[TelegrafMetric]]
 
 
 def read_capture(path: Path) -> Capture:
@@ -47,7 +50,7 @@ def read_capture(path: Path) -> Capture:
     try:
         data = path.read_bytes()
         text = gzip.decompress(data) if path.suffix == ".gz" else data
-        metrics = msgspec.json.Decoder(_Metric).decode_lines(text)
+        metrics = msgspec.json.Decoder(TelegrafMetric).decode_lines(text)
     except (OSError, EOFError, ValueError, zlib.error) as error:
         raise InputError(f"cannot read {path} as lines of Telegraf's JSON: {error}") from None
     metrics.sort(key=lambda each: each.timestamp)
@@ -57,77 +60,110 @@ def read_capture(path: Path) -> Capture:
     return periods[: WARM + TIMED]
 
 
-class Hosts:
+class Install:
     """One install's `ingest` and `run`, and the hosts that send to them."""
 
-    def __init__(self, stack: ExitStack, cluster: Cluster, program: Sequence[str]) -> None:
-        self._source, self._scored = cluster.deploy(), cluster.deploy()
+    def __init__(self, stack: ExitStack, cluster: Cluster, program: Program) -> None:
+        self._source, self._scored = Deployment(cluster), Deployment(cluster)
         (self.run,) = stack.enter_context(self._scored.running((*program, "run")))
-        self._source.ingest_into(self._scored.settings.topics.rows)
-        (self.ingest,) = stack.enter_context(self._source.started((*program, "ingest")))
-        wait_for(lambda: self.ingest.is_assigned, [self.ingest], "join its group")
+        self.ingest = stack.enter_context(self._source.ingesting(program, self._scored))
 
     def take(self, pairs: list[tuple[bytes, bytes]]) -> None:
         self._source.send(pairs)
         self._source.drain()
         self._scored.drain_transactions()
 
+    def used(self) -> list[float]:
+        """The bytes that `run` has resident, and the CPU seconds of `ingest` and of `run`."""
+        return [self.run.resident_bytes(), self.ingest.cpu_seconds(), self.run.cpu_seconds()]
 
-def through_kafka(
-    cluster: Cluster, capture: Capture, hosts: int, against: Path | None
+
+def new(
+    cluster: Cluster, programs: list[Program], capture: Capture, hosts: int
 ) -> Iterator[Figure]:
     """A core's hosts follow from the CPU time of a period, in which every host sends at once."""
     shift = (int(time.time()) - capture[-1][-1].timestamp) // PERIOD * PERIOD
     with ExitStack() as stack:
-        programs = [TRACEC, (str(against),)] if against else [TRACEC]
-        installs = [Hosts(stack, cluster, program) for program in programs]
+        installs = [Install(stack, cluster, program) for program in programs]
 
-        def send(periods: Capture) -> None:
-            pairs = [pair for period in periods for pair in copies(period, hosts, shift)]
-            # They take turns, so that a slow spell of the machine hits both.
-            for each in installs:
-                each.take(pairs)
+        def send(periods: Capture, at_once: int) -> Floats:
+            """Gives what the installs have used by then, by (kind, install)."""
+            for start in range(0, len(periods), at_once):
+                part = periods[start : start + at_once]
+                pairs = [pair for period in part for pair in copies(period, hosts, shift)]
+                # They take turns, so that a slow spell of the machine hits both.
+                for each in installs:
+                    each.take(pairs)
+            return np.array([each.used() for each in installs]).T
 
-        idle = [each.run.resident_bytes() for each in installs]
-        for start in range(0, WARM, SENT_AT_ONCE):
-            send(capture[start : start + SENT_AT_ONCE])
-        began = [(each.ingest.cpu_seconds(), each.run.cpu_seconds()) for each in installs]
-        for period in capture[WARM:]:
-            send([period])
-        found = []
-        for each, empty, (ingest, run) in zip(installs, idle, began, strict=True):
-            ingest, run = each.ingest.cpu_seconds() - ingest, each.run.cpu_seconds() - run
-            memory = (each.run.resident_bytes() - empty) / hosts / 1e6
-            found.append((memory, ingest, run))
-    served = hosts * TIMED
+        idle, warm, last = send([], 1), send(capture[:WARM], SENT_AT_ONCE), send(capture[WARM:], 1)
+    ingest, run = (last - warm)[1:] / (hosts * TIMED)
     for name, unit, values in (
-        ("memory of each in run", "MB", [memory for memory, _, _ in found]),
-        ("CPU of each in ingest", "ms/period", [1e3 * cpu / served for _, cpu, _ in found]),
-        ("CPU of each in run", "ms/period", [1e3 * cpu / served for _, _, cpu in found]),
-        ("a core keeps up with", "hosts", [PERIOD * served / sum(cpu) for _, *cpu in found]),
+        ("memory of each in run, when new", "MB", (last - idle)[0] / hosts / 1e6),
+        ("CPU of each in ingest", "ms/period", 1e3 * ingest),
+        ("CPU of each in run", "ms/period", 1e3 * run),
+        ("a core keeps up with", "hosts", PERIOD / (ingest + run)),
     ):
-        baseline = (values[1], OTHER) if against else ()
-        yield Figure(f"{hosts:,} hosts, {name}", values[0], unit, *baseline)
+        yield compared(f"{hosts:,} hosts, {name}", values.tolist(), unit)
 
 
-def copies(period: list[_Metric], hosts: int, shift: int) -> Iterator[tuple[bytes, bytes]]:
+def copies(period: list[TelegrafMetric], hosts: int, shift: int) -> Iterator[tuple[bytes, bytes]]:
     for name in (f"host-{number}" for number in range(hosts)):
         for each in period:
-            copy = _Metric(
-                each.fields, each.name, each.tags | {"host": name}, each.timestamp + shift
-            )
+            copy = replace(each, tags=each.tags | {"host": name}, timestamp=each.timestamp + shift)
             yield name.encode(), msgspec.json.encode(copy)
 
 
-def aged(capture: Capture, days: float = 28) -> Figure:
-    """The memory of the host's feed after that long, in which its streams carry made-up values."""
-    pipeline, feed = Pipeline(IngestSettings()), Feed("host", Settings())
+def aged(
+    cluster: Cluster, programs: list[Program], capture: Capture, hosts: int, days: float = 28
+) -> Iterator[Figure]:
+    """The memory of hosts that have that many days of history.
+
+    Each install's `run` lives through one host's history. Another `run` then restores copies of
+    that host and scores TIMED periods of each. What it has resident is set against an empty one's.
+    """
+    readings, memory, snapshots = readings_of(capture), [], []
+    now = int(time.time()) // PERIOD * PERIOD
+    times = range(now - int(days * DAY) - TIMED * PERIOD, now, PERIOD)
+    for program in programs:
+        records, one = made_up_host(readings, times), Deployment(cluster)
+        with one.running((*program, "run")) as (run,):
+            empty = run.resident_bytes()
+            one.send((b"host", record) for record in islice(records, len(times) - TIMED))
+            one.drain()
+        export = "snapshot", "export", "host", "--out", "/dev/stdout"
+        snapshots.append(complete(*program, *export, env=one.variables))
+        fleet = WarmFleet(cluster, program, hosts, [(snapshots[-1], list(records))])
+        with ExitStack() as stack:
+            fleet.start(stack)
+            for _ in range(TIMED):
+                fleet.round_trip()
+            memory.append((fleet.replicas[0].resident_bytes() - empty) / hosts / 1e6)
+    history = f"{days:g} days of history"
+    yield compared(f"{hosts:,} hosts, memory of each in run, with {history}", memory, "MB")
+    constant = sum(len(set(values)) == 1 for values in readings.values())
+    name = f"a host's {len(readings)} streams ({constant} constant), allocated with {history}"
+    yield Figure(name, state.restored_bytes(snapshots[0]) / 1e6, "MB")
+
+
+def readings_of(capture: Capture) -> dict[str, list[float]]:
+    """The values of each stream that `ingest` keeps."""
+    pipeline, found = Pipeline(IngestSettings()), defaultdict(list)
     for metric in (each for period in capture for each in period):
-        for _, document in pipeline.record(SourceRecord(msgspec.json.encode(metric))).documents():
-            feed.push([feed.decoder.fields(document)])
-    new, names, start = state.restored_bytes(feed), feed.shape.streams, capture[-1][-1].timestamp
-    for first in range(start + PERIOD, start + int(days * DAY), DAY // 24):
-        rows = state.made_up(range(first, first + DAY // 24, PERIOD), len(names))
-        feed.push(Sample(float(row.time), names, row.values) for row in rows)
-    name = f"a host's {len(names)} streams in memory, after {days:g} days"
-    return Figure(name, state.restored_bytes(feed) / 1e6, "MB", new / 1e6, "when new")
+        for _, _, values in pipeline.record(SourceRecord(msgspec.json.encode(metric))).rows:
+            for stream, value in values.items():
+                found[stream].append(value)
+    return found
+
+
+def made_up_host(readings: dict[str, list[float]], times: range) -> Iterator[bytes]:
+    """A record for each time. Streams keep their ways: constant, only rising, or varying."""
+    rows = state.made_up(times, len(readings))
+    for column, seen in zip(rows.T, readings.values(), strict=True):
+        if len(set(seen)) == 1:
+            column[:] = seen[0]
+        elif seen == sorted(seen):
+            column[:] = column.round().cumsum()
+    for at, row in zip(times, rows, strict=True):
+        values = dict(zip(readings, row.tolist(), strict=True))
+        yield msgspec.json.encode({TIME_COLUMN: at} | values)

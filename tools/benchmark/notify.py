@@ -16,14 +16,13 @@ import msgspec
 from msgspec.structs import replace
 
 from tracec.consumer.kafka import topics
-from tracec.consumer.kafka.workarounds import require_delivered
 from tracec.consumer.run.summary_topic import SUMMARY, TRACE, summaries_topic
 from tracec.core.times.calendar import DAY, instant
 from tracec.schemas.messages import Excerpt, Incident, Move
 from tracec.schemas.summaries import HISTORY_DAYS, Summary, Trace
 from tracec.tools.benchmark import Figure
-from tracec.tools.benchmark.deployment import Cluster
-from tracec.tools.benchmark.process import PATIENCE, TRACEC, wait_for
+from tracec.tools.benchmark.deployment import Cluster, Deployment
+from tracec.tools.children import TRACEC
 
 FEEDS, STREAMS = 10_000, ("cpu", "memory", "disk", "net_in", "net_out")
 # For each feed, as real machines send them. The topic has a week of these by default.
@@ -63,7 +62,8 @@ def large_fleet(cluster: Cluster, feeds: int = FEEDS) -> Iterator[Figure]:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         stack.callback(server.shutdown)
         url = f"http://127.0.0.1:{server.server_port}"
-        deployment = cluster.deploy(
+        deployment = Deployment(
+            cluster,
             topics_partitions=4,
             notify_pages_per_week=3,
             notify_webhook=url,
@@ -71,35 +71,30 @@ def large_fleet(cluster: Cluster, feeds: int = FEEDS) -> Iterator[Figure]:
             notify_alertmanager=url,
             notify_max_age=3600,
         )
-        settings = deployment.settings
+        settings, wait_for = deployment.settings, deployment.wait_for
 
         def publish(incidents: Iterable[Incident]) -> None:
             pairs = ((each.feed.encode(), msgspec.json.encode(each)) for each in incidents)
-            _send(cluster, settings.topics.incidents, pairs)
+            cluster.send(settings.topics.incidents, pairs)
 
         def told(count: int, over: bool = False) -> bool:
-            return any(
-                each["feeds"] >= count and over != bool(each["open"]) for each in server.groups
-            )
+            return any(g["feeds"] >= count and over != bool(g["open"]) for g in server.groups)
 
         topics.lack_for(cluster.admin, settings, summaries_topic(settings), compacted=True)
-        _send(cluster, summaries_topic(settings), _summaries(names, rng))
+        cluster.send(summaries_topic(settings), _summaries(names, rng))
         publish(_week(names, rng))
-        services = stack.enter_context(deployment.started((*TRACEC, "notify")))
-        (notify,) = services
+        (notify,) = stack.enter_context(deployment.started((*TRACEC, "notify")))
 
         def is_ready() -> bool:
             time.sleep(0.1)
             return notify.is_assigned and notify.metric("tracec_notify_ready") == 2
 
         title = f"notify, {feeds:,} feeds"
-        yield Figure(
-            f"{title}: start on a week's history", wait_for(is_ready, services, "start"), "s"
-        )
+        yield Figure(f"{title}: start on a week's history", wait_for(is_ready, "start"), "s")
         cpu = notify.cpu_seconds()
         yield Figure(f"{title}: CPU time for that week", cpu, "s")
         publish([_alert(names[0], int(time.time()) - 3000, 50, rng)])
-        waited = wait_for(lambda: bool(server.groups), services, "page")
+        waited = wait_for(lambda: bool(server.groups), "page")
         yield Figure(f"{title}: a grave fault's page", waited, "s")
 
         began = int(time.time()) - OUTAGE_SECONDS
@@ -116,26 +111,16 @@ def large_fleet(cluster: Cluster, feeds: int = FEEDS) -> Iterator[Figure]:
             ("Alertmanager has all", lambda: len(server.pages) > feeds),
             ("a page counts all", lambda: told(feeds)),
         ):
-            wait_for(reached, services, "tell of the outage")
+            wait_for(reached, "tell of the outage")
             seconds = time.perf_counter() - clock
             yield Figure(f"outage of all: {what}", seconds, "s", published, "time to publish")
         now = instant(int(time.time()))
         publish(_ended(replace(each, at=now), 0) for each in outage)
-        waited = wait_for(lambda: told(feeds, over=True), services, "resolve the outage")
+        waited = wait_for(lambda: told(feeds, over=True), "resolve the outage")
         yield Figure("outage of all: its resolve", waited, "s")
         yield Figure("outage of all: webhook messages", len(server.groups) - 1, "messages")
         yield Figure("outage of all: CPU time", notify.cpu_seconds() - cpu, "s")
         yield Figure("outage of all: memory", notify.resident_bytes() / 1e6, "MB")
-
-
-def _send(cluster: Cluster, topic: str, pairs: Iterable[tuple[bytes, bytes]]) -> None:
-    sent = []
-    for key, value in pairs:
-        sent.append(cluster.producer.send(topic, value, key))
-        if len(sent) == 500:
-            require_delivered(cluster.producer, sent, PATIENCE)
-            sent = []
-    require_delivered(cluster.producer, sent, PATIENCE)
 
 
 def _summaries(names: list[str], rng: random.Random) -> Iterator[tuple[bytes, bytes]]:

@@ -16,7 +16,8 @@ from tracec.schemas.rows import Row
 from tracec.schemas.settings import FeedSettings, Settings
 from tracec.tools import synthetic
 from tracec.tools.benchmark import Figure
-from tracec.tools.benchmark.process import TRACEC, complete
+from tracec.tools.benchmark.process import complete
+from tracec.tools.children import TRACEC
 from tracec.tools.commands.score import BATCH_ROWS
 
 PROFILES = (Settings(profile="paper"), Settings(profile="live"))
@@ -39,8 +40,8 @@ def _cpu_seconds() -> float:
     return time.process_time() + times.children_user + times.children_system
 
 
-def _command(*arguments: object) -> None:
-    complete(*TRACEC, *arguments)
+def _command(*arguments: object) -> Callable[[], object]:
+    return partial(complete, *TRACEC, *arguments)
 
 
 def _push(rows: list[Row], settings: Settings) -> Feed:
@@ -76,7 +77,7 @@ def core(rows: list[Row], files: list[Path], rounds: int) -> Iterator[Figure]:
     for settings in PROFILES:
         name = settings.profile
         works[f"core, {name}"] = partial(_push, rows, settings)
-        works[f"tracec score, {name}"] = partial(_command, "score", *files, "--profile", name)
+        works[f"tracec score, {name}"] = _command("score", *files, "--profile", name)
     river, *ours = seconds(_river(rows), *works.values(), rounds=rounds)
     for title, took in zip(works, ours, strict=True):
         yield Figure(title, len(rows) / took, "rows/s", len(rows) / river, "River")
@@ -109,16 +110,13 @@ def scaling() -> Iterator[Figure]:
 
 
 def commands() -> Iterator[Figure]:
-    yield Figure("tracec --help", seconds(partial(_command, "--help"))[0], "s")
+    yield Figure("tracec --help", seconds(_command("--help"))[0], "s")
     with tempfile.TemporaryDirectory() as name:
         rows, month, page = (Path(name, file) for file in ("rows.csv", "month.csv", "report.html"))
         years = synthetic.generate(2557, faults=True)[0]
         rows.write_text(synthetic.as_csv(years))
-        yield Figure(
-            "report on seven years",
-            seconds(partial(_command, "report", rows, "--out", page), rounds=1)[0],
-            "s",
-        )
+        (took,) = seconds(_command("report", rows, "--out", page), rounds=1)
+        yield Figure("report on seven years", took, "s")
         rows.write_text(synthetic.as_csv(years[: 31 * 48]))
         day = [
             f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02},50.0{s % 97:02}\n" for s in range(86_400)
@@ -126,5 +124,5 @@ def commands() -> Iterator[Figure]:
         with month.open("w") as file:
             file.write("dtm,f\n")
             file.writelines(f"2024-01-{n:02} {line}" for n in range(1, 32) for line in day)
-        took = seconds(partial(_command, "score", rows, "--frequency", month), rounds=1)[0]
+        took = seconds(_command("score", rows, "--frequency", month), rounds=1)[0]
         yield Figure("score with a month of 1 s frequency", took, "s")

@@ -4,36 +4,32 @@ import json
 import os
 import re
 import subprocess
-import sys
 import threading
-import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.request import urlopen
 
 from tracec.schemas.errors import TracecError
+from tracec.tools.children import STOP_SECONDS, spawn, stop_all
 
 PATIENCE = 600
-TRACEC = (sys.executable, "-m", "tracec.tools")
 
 
-def _environment(variables: Mapping[str, str]) -> dict[str, str]:
+def _environment(variables: Mapping[str, str] | None) -> dict[str, str]:
     """The user's own settings stay out of it."""
-    return {k: v for k, v in os.environ.items() if not k.startswith("TRACEC_")} | dict(variables)
+    own = {k: v for k, v in os.environ.items() if not k.startswith("TRACEC_")}
+    return own | dict(variables or {})
 
 
-def complete(*command: object, variables: Mapping[str, str] | None = None) -> None:
-    done = subprocess.run(
-        list(map(str, command)),
-        env=_environment(variables or {}),
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-    )
+def complete(*command: object, env: Mapping[str, str] | None = None) -> bytes:
+    """Run a command to its end, and give its standard output."""
+    done = subprocess.run(list(map(str, command)), env=_environment(env), capture_output=True)
     if done.returncode:
         raise TracecError(done.stderr.decode(errors="replace").strip())
+    return done.stdout
 
 
-class Service:
+class Replica:
     """A process that runs until it is closed, and what its log has said."""
 
     def __init__(self, command: Sequence[str], variables: Mapping[str, str]) -> None:
@@ -41,15 +37,13 @@ class Service:
         # The partitions that it has restored, and still has.
         self.held: frozenset[int] = frozenset()
         self._url = self._last_line = ""
-        self._process = subprocess.Popen(
-            command, env=_environment(variables), stderr=subprocess.PIPE, text=True
-        )
+        self._process = spawn(command, env=_environment(variables))
         self._reader = threading.Thread(target=self._read_log, daemon=True)
         self._reader.start()
 
     def _read_log(self) -> None:
-        assert self._process.stderr
-        with self._process.stderr as log:
+        assert self._process.stdout
+        with self._process.stdout as log:
             for line in log:
                 self._last_line = line.strip()
                 event = json.loads(line) if line.startswith("{") else {}
@@ -83,21 +77,5 @@ class Service:
         except OSError as error:
             raise TracecError(f"measuring a process needs Linux's /proc: {error}") from None
 
-    def kill(self) -> None:
-        self._process.kill()
-
-    def close(self) -> None:
-        self._process.terminate()
-        self._process.wait()
-
-
-def wait_for(condition: Callable[[], bool], services: Sequence[Service], what: str) -> float:
-    """Seconds until it holds."""
-    began = time.perf_counter()
-    while not condition():
-        for service in services:
-            service.require_running()
-        if time.perf_counter() - began > PATIENCE:
-            raise TracecError(f"the process under test did not {what} in {PATIENCE} s")
-        time.sleep(0.01)
-    return time.perf_counter() - began
+    def close(self, grace: float = STOP_SECONDS) -> None:
+        stop_all([self._process], grace)

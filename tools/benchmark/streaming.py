@@ -15,9 +15,10 @@ from tracec.schemas.messages import Profile
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import Settings
 from tracec.tools import synthetic
-from tracec.tools.benchmark import Figure
-from tracec.tools.benchmark.deployment import Cluster, Deployment, bare_command
+from tracec.tools.benchmark import Figure, bare
+from tracec.tools.benchmark.deployment import Cluster, Deployment
 from tracec.tools.benchmark.process import PATIENCE
+from tracec.tools.children import TRACEC
 
 WARM_ROWS = 4800
 LATENCY_SAMPLES = 300
@@ -25,24 +26,24 @@ LATENCY_SAMPLES = 300
 
 def backlog(cluster: Cluster, rows: list[Row], profile: Profile) -> Figure:
     pairs = [(b"gb", synthetic.as_record(row)) for row in rows]
-    ours, bare = cluster.deploy(profile=profile), cluster.deploy()
+    ours, copied = Deployment(cluster, profile=profile), Deployment(cluster)
     ours.send(pairs)
-    bare.send(pairs)
-    with ours.running() as (consumer,):
+    copied.send(pairs)
+    with ours.running((*TRACEC, "run")) as (consumer,):
         rate = len(rows) / ours.drain()
         written = consumer.metric("tracec_state_written_bytes_total")
     written += len(msgspec.json.encode(Feed("gb", Settings(profile=profile)).push(rows)))
-    with bare.running(bare_command(round(4 * written / len(rows)))):
-        baseline = len(rows) / bare.drain()
+    with copied.running((*bare.COMMAND, str(round(4 * written / len(rows))))):
+        baseline = len(rows) / copied.drain()
     return Figure(f"backlog, {profile}", rate, "rows/s", baseline, "bare loop")
 
 
 def latency(cluster: Cluster) -> Iterator[Figure]:
     """To a window being visible. Its alert is in the same transaction."""
-    ours, bare = cluster.deploy(), cluster.deploy()
-    with bare.running(bare_command(1200)):
-        baseline = _round_trips(bare)
-    with ours.running() as (consumer,):
+    ours, copied = Deployment(cluster), Deployment(cluster)
+    with copied.running((*bare.COMMAND, "1200")):
+        baseline = _round_trips(copied)
+    with ours.running((*TRACEC, "run")) as (consumer,):
         name = "last row to window, 99th percentile"
         yield Figure(name, _round_trips(ours), "ms", baseline, "bare loop")
         before = consumer.metric("process_cpu_seconds_total")

@@ -1,15 +1,13 @@
 """One KRaft node on the local JVM."""
 
 import socket
-import subprocess
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from tracec.schemas.errors import TracecError
 from tracec.tools.broker import jars
-from tracec.tools.children import end_with_parent
+from tracec.tools.children import Child, spawn, stop_all
 
 HOST = "127.0.0.1"
 START_SECONDS = 120
@@ -60,7 +58,7 @@ class JvmBroker:
         folder, self._tied = folder.absolute(), tied
         self.port = port or free_port()
         self.bootstrap = f"{HOST}:{self.port}"
-        self.process: subprocess.Popen[bytes] | None = None
+        self.process: Child | None = None
         self._folder, self._config = folder, folder / "server.properties"
         self._java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
         self._java += ["-Djava.net.preferIPv4Stack=true", "-cp", jars.classpath(version)]
@@ -104,26 +102,12 @@ class JvmBroker:
 
     def stop(self, gently: bool = False) -> None:
         if self.process:
-            if gently:
-                self.process.terminate()
-                with suppress(subprocess.TimeoutExpired):
-                    self.process.wait(START_SECONDS)
-            self.process.kill()
-            self.process.wait()
+            stop_all([self.process], START_SECONDS * gently)
             self.process = None
 
-    def _spawn(self, *arguments: str) -> subprocess.Popen[bytes]:
+    def _spawn(self, *arguments: str) -> Child:
         with (self._folder / "broker.log").open("ab") as log:
-            # Its own session: Ctrl-C should stop the clients first, and then the broker.
-            return subprocess.Popen(
-                [*self._java, *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                cwd=self._folder,
-                start_new_session=True,
-                preexec_fn=end_with_parent() if self._tied else None,
-            )
+            return spawn([*self._java, *arguments], log, self._tied, cwd=self._folder)
 
     def _failure(self, what: str) -> TracecError:
         lines = (self._folder / "broker.log").read_text(errors="replace").splitlines()

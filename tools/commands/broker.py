@@ -1,21 +1,16 @@
 """`tracec broker`."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
+from tracec.tools.options import integer, option
 from tracec.tools.terminal import note
 
 
 def command(
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 picks a free one.")
-    ] = 9092,
-    folder: Annotated[
-        Path | None,
-        typer.Option("--kafka-dir", metavar="FOLDER", help="Keep its data here. Unset: delete it."),
-    ] = None,
+    port: int = integer("The port on 127.0.0.1; 0 picks a free one.", 9092, min=0, max=65535),
+    folder: Path | None = option(
+        "FOLDER", "Keep its data here. Unset: delete it.", None, "--kafka-dir"
+    ),
 ) -> None:
     """Run Apache Kafka on this machine, until Ctrl-C."""
     import time

@@ -1,35 +1,29 @@
 """`tracec demo`."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
 from msgspec.structs import replace
 
 from tracec.schemas.console import ConsoleSettings
 from tracec.schemas.service import MetricsSettings
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
+from tracec.tools.options import DataSource, argument, integer, switch
 from tracec.tools.terminal import note
 
 
 @options.with_settings(options.DETECTOR, options.INPUT, options.METRICS, options.KAFKA)
 def command(
     settings: Settings,
-    files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Rows to use, if not made up.")
-    ] = None,
-    frequency: options.FrequencyFiles = None,
-    days: Annotated[int, typer.Option(min=1, max=20_000, help="Length of the made-up feed.")] = 230,
-    publish_rate: Annotated[
-        int | None,
-        typer.Option(
-            min=1, help="Start nothing: only publish to --bootstrap, at this many rows a second."
-        ),
-    ] = None,
-    browse: Annotated[
-        bool, typer.Option("--open/--no-open", help="On a terminal, open the console in a browser.")
-    ] = True,
+    files: list[Path] | None = argument("[FILE]...", "Rows to use, if not made up.", None),
+    frequency: list[Path] | None = DataSource.frequency,
+    days: int = integer("Length of the made-up feed.", 230, min=1, max=20_000),
+    publish_rate: int | None = integer(
+        "Start nothing: only publish to --bootstrap, at this many rows a second.", min=1
+    ),
+    browse: bool = switch(
+        "--open/--no-open", "On a terminal, open the console in a browser.", True
+    ),
 ) -> None:
     """See it all work: a local Kafka, a feed, the consumer, its alerts and the console."""
     from tracec.tools import synthetic

@@ -1,50 +1,34 @@
 """`tracec evaluate`."""
 
 import sys
-from typing import Annotated
-
-import msgspec
-import typer
 
 from tracec.schemas.settings import Settings
 from tracec.tools import options
-from tracec.tools.terminal import note, printable
+from tracec.tools.evaluation.request import Request
+from tracec.tools.options import switch
+from tracec.tools.terminal import json_text, note, printable
 
 
 @options.with_settings(options.DETECTOR, options.SOURCES, options.PAGES)
 def command(
     settings: Settings,
-    files: options.FilesOrPrometheus = None,
-    feed: options.FileFeed = None,
-    frequency: options.FrequencyFiles = None,
-    events: options.Events = None,
-    top: options.Top = 5,
-    ablation: options.Ablation = False,
-    baselines: options.Baselines = False,
-    faults: options.Faults = None,
-    fault_runs: options.FaultRuns = 8,
-    labels: options.Labels = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print a line of JSON for each feed.")
-    ] = False,
+    source: Request,
+    as_json: bool = switch("--json", "Print a line of JSON for each feed."),
 ) -> None:
     """Back-test on files or Prometheus: alerts a year, incidents, faults caught, known events."""
-    from tracec.tools.evaluation.backtest import Request
     from tracec.tools.evaluation.budgets import Budgets
     from tracec.tools.evaluation.findings import concern, fleet_table, trade_table
     from tracec.tools.evaluation.fleet import backtests
     from tracec.tools.evaluation.tables import tables
     from tracec.tools.evaluation.text import as_text
-    from tracec.tools.sources.choice import read_feeds
 
-    feeds = read_feeds(files, settings, note, frequency, labels, name=feed)
-    request = Request(events, top, ablation, baselines, faults, fault_runs, labels, feed)
+    feeds = source.read(settings, source.labels)
     results, budgets = [], Budgets(settings.notify.pages_per_week)
-    for _, test in backtests(feeds, request):
+    for _, test in backtests(feeds, source):
         results.append(whole := test.whole)
         budgets.add(test)
         if as_json:
-            print(msgspec.json.encode(whole).decode())
+            print(json_text(whole))
             continue
         if len(feeds) > 1:
             print(f"== {printable(whole.feed)} ==\n")
@@ -54,6 +38,6 @@ def command(
         last = [*fleet * (len(feeds) > 1), budgets.table()]
         print(*(as_text(table) for table in last if table.rows), sep="\n")
     elif settings.notify.pages_per_week is not None:
-        print(msgspec.json.encode({"budgets": budgets.results()}).decode())
+        print(json_text({"budgets": budgets.results()}))
     sys.stdout.flush()
     feeds[0].log.repeat_warnings(note)

@@ -2,31 +2,26 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from tracec.schemas.settings import Settings
 from tracec.tools import options
+from tracec.tools.options import argument, option, switch
 from tracec.tools.terminal import note
 
 
 @options.with_settings(options.PORTAL)
 def command(
-    wanted: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="YEAR|MONTH...", help="2019 is a year of demand; 2019-08 a month of frequency."
-        ),
-    ],
     settings: Settings,
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to keep them.")] = Path("data"),
-    with_frequency: Annotated[
-        bool, typer.Option("--with-frequency", help="Each year's twelve months of frequency too.")
-    ] = False,
-    refresh: Annotated[
-        bool, typer.Option("--refresh", help="Download even what has not changed.")
-    ] = False,
+    wanted: list[str] = argument(
+        "YEAR|MONTH...", "2019 is a year of demand; 2019-08 a month of frequency."
+    ),
+    out: Path = option("FOLDER", "Where to keep them.", Path("data")),
+    with_frequency: bool = switch(
+        "--with-frequency", "Each year's twelve months of frequency too."
+    ),
+    refresh: bool = switch("--refresh", "Download even what has not changed."),
 ) -> None:
     """Download NESO's history, and print the files' paths."""
     from tracec.tools.neso import ATTRIBUTION

@@ -1,12 +1,9 @@
 """`tracec follow`."""
 
-from typing import Annotated
-
-import typer
-
 from tracec.schemas.errors import ClusterError, InputError
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
+from tracec.tools.options import option, switch
 
 # After a failed poll, the next comes sooner than the usual interval.
 RETRY_SECONDS = 300
@@ -17,8 +14,8 @@ RETRY_SECONDS = 300
 )
 def command(
     settings: Settings,
-    feed: options.FeedName = DEFAULT_FEED,
-    once: Annotated[bool, typer.Option("--once", help="Poll once, and exit.")] = False,
+    feed: str = option("NAME", "The feed's name.", DEFAULT_FEED),
+    once: bool = switch("--once", "Poll once, and exit."),
 ) -> None:
     """Keep publishing the new actual rows of NESO's rolling file."""
     import time

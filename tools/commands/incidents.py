@@ -1,17 +1,16 @@
 """`tracec incidents`."""
 
-import sys
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import msgspec
-import typer
 
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident
 from tracec.schemas.settings import Settings
-from tracec.tools import options, times
-from tracec.tools.terminal import Printer, note, printable
+from tracec.tools import options
+from tracec.tools.options import JSON, option, switch
+from tracec.tools.terminal import Printer, for_machines, note, printable
 
 if TYPE_CHECKING:
     from tracec.consumer.console.lives import Life
@@ -24,17 +23,12 @@ SHOWN = 3
 @options.with_settings({"--bootstrap": "kafka.bootstrap", "--timezone": "feed.timezone"})
 def command(
     settings: Settings,
-    since: Annotated[
-        str | None,
-        typer.Option(metavar="WHEN", help="What was open from then on: 2h, 7d or a time."),
-    ] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="WHEN", help="What was open up to then.")
-    ] = None,
-    feed: Annotated[str, typer.Option(metavar="NAME", help="A name, a part or a pattern.")] = "",
-    stream: Annotated[str, typer.Option(metavar="NAME", help="Likewise, of a stream.")] = "",
-    alerted: Annotated[bool, typer.Option("--alerted", help="Only those that alerted.")] = False,
-    as_json: options.Json = False,
+    since: str | None = option("WHEN", "What was open from then on: 2h, 7d or a time."),
+    until: str | None = option("WHEN", "What was open up to then."),
+    feed: str = option("NAME", "A name, a part or a pattern.", ""),
+    stream: str = option("NAME", "Likewise, of a stream.", ""),
+    alerted: bool = switch("--alerted", "Only those that alerted."),
+    as_json: bool = JSON,
 ) -> None:
     """List the incidents that are open now, or were in a span of time, the gravest first."""
     from tracec.consumer.console.listing import gravest_first, named, selected
@@ -49,7 +43,7 @@ def command(
     found = [each for each in every if _was_open(each, start, end) and each.alerted >= alerted]
     for heading, did in (("Alerted", True), ("Did not alert", False)):
         groups = gravest_first(each for each in found if each.alerted == did)
-        if as_json or not sys.stdout.isatty():
+        if for_machines(as_json):
             messages = (each for group in groups for each in group.incidents)
             Printer(as_json=True)(msgspec.structs.replace(e, excerpts={}) for e in messages)
         elif groups:
@@ -64,6 +58,8 @@ def command(
 
 
 def _when(text: str | None, flag: str, now: datetime) -> datetime | None:
+    from tracec.tools import times
+
     if text is None:
         return None
     return (

@@ -1,69 +1,39 @@
 """`tracec ingest`."""
 
-import gc
-import sys
 from datetime import UTC, datetime, timedelta
-from typing import Annotated
-
-import msgspec
-import typer
 
 from tracec.schemas.ingest import INGEST_PORT
-from tracec.schemas.service import MetricsSettings
 from tracec.schemas.settings import Settings
 from tracec.tools import options
-from tracec.tools.terminal import note, printable
+from tracec.tools.commands._service import as_service
+from tracec.tools.options import JSON, integer, option, switch
+from tracec.tools.terminal import for_machines, json_text, note, printable
 
-_FLAGS = {
-    f"--{name.replace('_', '-')}": f"ingest.{name}"
-    for name in (
-        *("format", "feed", "time_field", "tags", "drop_tags"),
-        *("include", "exclude", "keep", "registry", "start", "group"),
-    )
-}
+_FLAGS = options.named_as("ingest", "format", "feed", "time_field", "tags", "drop_tags")
+_FLAGS |= options.named_as("ingest", "include", "exclude", "keep", "registry", "start", "group")
 
 
 @options.with_settings(
-    options.PROMETHEUS,
-    _FLAGS,
-    options.KAFKA,
-    options.METRICS,
-    defaults=Settings(metrics=MetricsSettings(port=INGEST_PORT)),
+    options.PROMETHEUS, _FLAGS, options.KAFKA, options.METRICS, metrics_port=INGEST_PORT
 )
 def command(
     settings: Settings,
-    sources: Annotated[
-        list[str] | None,
-        typer.Option("--source", metavar="TOPIC", help="A topic to read. Repeatable."),
-    ] = None,
-    dry_run: Annotated[
-        bool,
-        typer.Option("--dry-run", help="Print how the next records would be read; write nothing."),
-    ] = False,
-    records: Annotated[int, typer.Option(min=1, help="Records that a dry run prints.")] = 20,
-    as_json: options.Json = False,
+    sources: list[str] | None = option("TOPIC", "A topic to read. Repeatable.", None, "--source"),
+    dry_run: bool = switch("--dry-run", "Print how the next records would be read; write nothing."),
+    records: int = integer("Records that a dry run prints.", 20, min=1),
+    as_json: bool = JSON,
 ) -> None:
     """Turn Prometheus, Telegraf, OTLP, Avro and others into rows for `run`, exactly once."""
-    import structlog
-
     from tracec.consumer.ingest.service import ingest, settings_for
     from tracec.consumer.service.logs import configure_logs
-    from tracec.schemas.errors import TracecError
-    from tracec.tools.signals import stop_on_signal
 
     settings = settings_for(settings, [name for each in sources or () for name in each.split(",")])
-    configure_logs(settings.log)
     if dry_run:
-        _print_preview(settings, records, as_json or not sys.stdout.isatty())
+        configure_logs(settings.log)
+        _print_preview(settings, records, for_machines(as_json))
         return
-    # A batch is many short-lived objects with no cycles; collecting among them only adds pauses.
-    gc.freeze()
-    gc.set_threshold(100_000)
-    try:
-        ingest(settings, stop_on_signal())
-    except TracecError as error:
-        structlog.get_logger().error("cannot go on", cause=str(error))
-        raise SystemExit(1) from None
+    with as_service(settings, batches=True) as stop:
+        ingest(settings, stop)
 
 
 def _print_preview(settings: Settings, count: int, as_json: bool) -> None:
@@ -81,7 +51,7 @@ def _print_preview(settings: Settings, count: int, as_json: bool) -> None:
                 "rows": [{"feed": f, "timestamp": at, "values": v} for f, at, v in rows],
                 "reject": reject and {"reason": reject.reason, "detail": reject.detail},
             }
-            print(msgspec.json.encode(line).decode())
+            print(json_text(line))
             continue
         lines = [f"{source} at {position}" + (f": {form}" if form else "")]
         for feed, time, values in rows:

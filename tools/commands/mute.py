@@ -3,33 +3,29 @@
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
 import typer
 
 from tracec.schemas.policy import Mute
 from tracec.schemas.settings import Settings
-from tracec.tools import options, times
-from tracec.tools.terminal import note
-
-
-def _text(flag: str, metavar: str, description: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(flag, metavar=metavar, help=description)
-    return option
+from tracec.tools import options
+from tracec.tools.options import option, switch
+from tracec.tools.terminal import json_text, note
 
 
 @options.with_settings(options.KAFKA)
 def command(
     settings: Settings,
-    feeds: Annotated[str | None, _text("--feeds", "PATTERN", "The feeds. Unset: all.")] = None,
-    streams: Annotated[str | None, _text("--streams", "PATTERN", "Streams. Unset: all.")] = None,
-    span: Annotated[str | None, _text("--for", "SPAN", "How long, as in 90m, 2h or 1d12h.")] = None,
-    start: Annotated[str | None, _text("--from", "TIME", "With its offset. Unset: now.")] = None,
-    end: Annotated[str | None, _text("--until", "TIME", "The end, in place of --for.")] = None,
-    reason: Annotated[str, _text("--reason", "TEXT", "Why, for those who list the mutes.")] = "",
-    listing: Annotated[bool, typer.Option("--list", help="Print the mutes as JSON Lines.")] = False,
-    lift: Annotated[str | None, _text("--lift", "ID", "End this mute now.")] = None,
+    feeds: str | None = option("PATTERN", "The feeds. Unset: all."),
+    streams: str | None = option("PATTERN", "Streams. Unset: all."),
+    span: str | None = option("SPAN", "How long, as in 90m, 2h or 1d12h.", None, "--for"),
+    start: str | None = option("TIME", "With its offset. Unset: now.", None, "--from"),
+    end: str | None = option("TIME", "The end, in place of --for.", None, "--until"),
+    reason: str = option("TEXT", "Why, for those who list the mutes.", ""),
+    listing: bool = switch("--list", "Print the mutes as JSON Lines."),
+    lift: str | None = option("ID", "End this mute now."),
 ) -> None:
     """Keep feeds or streams from alerting during maintenance. Replicas may be running."""
     from tracec.consumer.run.control import commanding
@@ -56,6 +52,8 @@ def command(
 def _times(
     span: str | None, start: str | None, end: str | None, now: datetime
 ) -> tuple[datetime, datetime]:
+    from tracec.tools import times
+
     first = now if start is None else times.instant(start, "--from")
     if span is not None and end is None:
         return first, times.shifted(first, span, "--for")
@@ -78,4 +76,4 @@ def _say_if_idle(admin: Any, settings: Settings, mute: Mute) -> None:
 
 def _print(name: str | None, mute: Mute, now: datetime) -> None:
     state = "planned" if now < mute.start else "active" if now < mute.end else "over"
-    print(msgspec.json.encode({"id": name, "state": state} | msgspec.to_builtins(mute)).decode())
+    print(json_text({"id": name, "state": state} | msgspec.to_builtins(mute)))

@@ -1,10 +1,12 @@
 """`tracec produce`."""
 
 import shlex
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
+from tracec.tools.options import DataSource, argument
 from tracec.tools.terminal import note, progress
 
 if TYPE_CHECKING:
@@ -13,10 +15,12 @@ if TYPE_CHECKING:
 
 @options.with_settings(options.FEED, options.SERIES, options.INPUT, options.KAFKA)
 def command(
-    files: options.Files,
     settings: Settings,
-    feed: options.FileFeed = None,
-    frequency: options.FrequencyFiles = None,
+    files: list[Path] = argument(
+        "FILE...", "CSV, JSON, xlsx or Parquet files; - is standard input."
+    ),
+    feed: str | None = DataSource.feed,
+    frequency: list[Path] | None = DataSource.frequency,
 ) -> None:
     """Put the rows of files on the input topic, in time order."""
     from tracec.core.config.shape import check_feed_name

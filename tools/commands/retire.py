@@ -1,24 +1,20 @@
 """`tracec retire`."""
 
 import time
-from typing import Annotated
-
-import typer
 
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.settings import Settings
 from tracec.schemas.store import RetireOrder
 from tracec.tools import options
+from tracec.tools.options import argument, switch
 from tracec.tools.terminal import note
 
 
 @options.with_settings(options.KAFKA)
 def command(
-    feeds: Annotated[
-        list[str], typer.Argument(metavar="FEED...", help="Feeds, hosts, or patterns of them.")
-    ],
     settings: Settings,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only name the feeds.")] = False,
+    feeds: list[str] = argument("FEED...", "Feeds, hosts, or patterns of them."),
+    dry_run: bool = switch("--dry-run", "Only name the feeds."),
 ) -> None:
     """Forget feeds that are gone for good, and resolve their incidents. Replicas may be running."""
     from tracec.consumer.ingest.store import feed_names

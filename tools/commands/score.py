@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
 from msgspec.structs import replace
 
 from tracec.schemas.errors import InputError
@@ -15,6 +14,7 @@ from tracec.schemas.messages import Alert, Incident, Output, Reject, Window
 from tracec.schemas.policy import USUAL_GATE
 from tracec.schemas.settings import DEFAULT_FEED, FeedSettings, Settings
 from tracec.tools import options
+from tracec.tools.options import JSON, DataSource, option, switch
 from tracec.tools.terminal import Printer, note, note_rejects, read_file, summary, write_file
 
 if TYPE_CHECKING:
@@ -49,23 +49,13 @@ def _stored_settings(arguments: dict[str, Any]) -> Settings | None:
 @options.with_settings(options.DETECTOR, options.SOURCES, options.PAGES, base=_stored_settings)
 def command(
     settings: Settings,
-    files: options.FilesOrPrometheus = None,
-    feed: options.FileFeed = None,
-    frequency: options.FrequencyFiles = None,
-    alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts alone.")] = False,
-    incidents: Annotated[
-        bool, typer.Option("--incidents", help="Print incidents alone, or beside --alerts.")
-    ] = False,
-    pages: Annotated[
-        bool, typer.Option("--pages", help="Print the groups that notify would send, at the end.")
-    ] = False,
-    as_json: options.Json = False,
-    load_state: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Carry on from this snapshot.")
-    ] = None,
-    save_state: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a snapshot at the end.")
-    ] = None,
+    source: DataSource,
+    alerts: bool = switch("--alerts", "Print alerts alone."),
+    incidents: bool = switch("--incidents", "Print incidents alone, or beside --alerts."),
+    pages: bool = switch("--pages", "Print the groups that notify would send, at the end."),
+    as_json: bool = JSON,
+    load_state: Path | None = option("FILE", "Carry on from this snapshot."),
+    save_state: Path | None = option("FILE", "Write a snapshot at the end."),
 ) -> None:
     """Score files or Prometheus with no broker: the same messages as the consumer gives."""
     from tracec.core.config.shape import shape_of
@@ -73,18 +63,17 @@ def command(
     from tracec.core.paging.routes import routes_of
     from tracec.core.state.snapshots import unseal
     from tracec.core.tables.log import listed
-    from tracec.tools.sources.choice import read_feeds
 
     if pages:
         routes_of(settings.notify)
     state = unseal(_read_once(load_state)) if load_state else None
-    name = state.feed if state and feed is None else feed
-    found = read_feeds(files, settings, note, frequency, name=name)
+    name = source.feed = state.feed if state and source.feed is None else source.feed
+    found = source.read(settings)
     if save_state and len(found) > 1:
         raise InputError(
             f"a snapshot holds one feed, and these are {len(found):,}; choose with --feed"
         )
-    if not (files or alerts or incidents or pages or as_json) and sys.stdout.isatty():
+    if not (source.files or alerts or incidents or pages or as_json) and sys.stdout.isatty():
         # Weeks of windows would scroll them away.
         alerts = True
         note("showing alerts; --incidents shows all that was unusual, and --json every window")

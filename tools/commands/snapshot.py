@@ -1,9 +1,8 @@
 """`tracec snapshot`."""
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 import typer
@@ -11,7 +10,8 @@ import typer
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
-from tracec.tools.terminal import note, printable, read_file, write_file
+from tracec.tools.options import JSON, argument, integer, option, switch
+from tracec.tools.terminal import for_machines, json_text, note, printable, read_file, write_file
 
 if TYPE_CHECKING:
     from tracec.consumer.run.state.store import StoredFeed
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 command = typer.Typer(help="Look after stored state.", no_args_is_help=True, rich_markup_mode=None)
 
 _settings = options.with_settings(options.KAFKA, options.GROUP)
-_Feed = Annotated[str, typer.Argument(metavar="FEED", help="The feed's name.")]
-_Partition = Annotated[int | None, typer.Option(min=0, help="Where to look, if it is in several.")]
+_FEED = argument("FEED", "The feed's name.", DEFAULT_FEED)
+_PARTITION = integer("Where to look, if it is in several.", min=0)
 
 
 def _outline(stored: "StoredFeed") -> dict[str, Any]:
@@ -69,11 +69,11 @@ def _unknown(feed: str) -> SnapshotError:
 
 @command.command("list")
 @_settings
-def list_feeds(settings: Settings, as_json: options.Json = False) -> None:
+def list_feeds(settings: Settings, as_json: bool = JSON) -> None:
     """List the feeds that have state. The group may be running."""
     from tracec.consumer.run.splits import CAUSE
 
-    table, headed = sys.stdout.isatty() and not as_json, False
+    table, headed = not for_machines(as_json), False
     homes: dict[str, int] = {}
     for partition, name, stored in _stored(settings):
         if (first := homes.setdefault(name, partition)) != partition:
@@ -81,7 +81,7 @@ def list_feeds(settings: Settings, as_json: options.Json = False) -> None:
         line: dict[str, Any] = {"feed": name, "partition": partition}
         line |= {"error": str(stored)} if isinstance(stored, SnapshotError) else _outline(stored)
         if not table:
-            print(msgspec.json.encode(line).decode())
+            print(json_text(line))
             continue
         for cells in [list(line), list(line.values())][headed:]:
             widths = (20, 9, 7, 9, 8, 6, 20, 6, 9)
@@ -91,7 +91,7 @@ def list_feeds(settings: Settings, as_json: options.Json = False) -> None:
 
 @command.command("show")
 @_settings
-def show(settings: Settings, feed: _Feed = DEFAULT_FEED, partition: _Partition = None) -> None:
+def show(settings: Settings, feed: str = _FEED, partition: int | None = _PARTITION) -> None:
     """Print a feed's settings and totals as JSON. The group may be running."""
     partition, stored = _find(settings, feed, partition)
     details = {"settings": stored.feed.shape, "status": stored.feed.status()}
@@ -103,9 +103,9 @@ def show(settings: Settings, feed: _Feed = DEFAULT_FEED, partition: _Partition =
 @_settings
 def export(
     settings: Settings,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")],
-    feed: _Feed = DEFAULT_FEED,
-    partition: _Partition = None,
+    out: Path = option("FILE", "The file to write.", ...),
+    feed: str = _FEED,
+    partition: int | None = _PARTITION,
 ) -> None:
     """Write a feed's state to a file. The group may be running."""
     write_file(out, _find(settings, feed, partition)[1].feed.snapshot())
@@ -115,17 +115,11 @@ def export(
 @command.command("import")
 @options.with_settings(options.DETECTOR, options.KAFKA, options.GROUP)
 def import_files(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Saved snapshots.")],
     settings: Settings,
-    feed: Annotated[
-        str | None, typer.Option("--feed", metavar="NAME", help="Give the feed another name.")
-    ] = None,
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Overwrite state that the feed already has.")
-    ] = False,
-    partition: Annotated[
-        int | None, typer.Option(min=0, help="Where its rows go, if not by Kafka's usual hash.")
-    ] = None,
+    files: list[Path] = argument("FILE...", "Saved snapshots."),
+    feed: str | None = option("NAME", "Give the feed another name."),
+    replace: bool = switch("--replace", "Overwrite state that the feed already has."),
+    partition: int | None = integer("Where its rows go, if not by Kafka's usual hash.", min=0),
 ) -> None:
     """Load snapshots from `export` or `score --save-state`. The group must be stopped."""
     from tracec.consumer.run.state.editor import editing
@@ -153,20 +147,14 @@ def import_files(
 @_settings
 def reset(
     settings: Settings,
-    feeds: Annotated[
-        list[str] | None, typer.Argument(metavar="[FEED]...", help="Feeds to forget.")
-    ] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Forget every feed.")] = False,
-    partition: Annotated[
-        int | None, typer.Option(min=0, help="Forget only what this partition holds of them.")
-    ] = None,
-    position: Annotated[
-        Literal["keep", "committed", "earliest", "latest"] | None,
-        typer.Option(
-            help="Accept the state as it is, and read on from where it stands (keep), from the "
-            "group's offsets, or from the oldest or the next row."
-        ),
-    ] = None,
+    feeds: list[str] | None = argument("[FEED]...", "Feeds to forget.", None),
+    everything: bool = switch("--all", "Forget every feed."),
+    partition: int | None = integer("Forget only what this partition holds of them.", min=0),
+    position: Literal["keep", "committed", "earliest", "latest"] | None = option(
+        None,
+        "Accept the state as it is, and read on from where it stands (keep), from the "
+        "group's offsets, or from the oldest or the next row.",
+    ),
 ) -> None:
     """Forget feeds, or move the input position. The group must be stopped."""
     from tracec.consumer.run.state.editor import editing

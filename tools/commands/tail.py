@@ -1,35 +1,22 @@
 """`tracec tail`."""
 
-from typing import Annotated
-
-import typer
-
 from tracec.schemas.messages import Alert, Incident, Reject, Window
 from tracec.schemas.settings import Settings
 from tracec.tools import options
+from tracec.tools.options import JSON, option, switch
 from tracec.tools.terminal import Printer
 
 
 @options.with_settings({"--bootstrap": "kafka.bootstrap", "--timezone": "feed.timezone"})
 def command(
     settings: Settings,
-    alerts: Annotated[bool, typer.Option("--alerts", help="Print alerts and no windows.")] = False,
-    incidents: Annotated[
-        bool, typer.Option("--incidents", help="Print incidents and no windows.")
-    ] = False,
-    rejects: Annotated[
-        bool, typer.Option("--rejects", help="Print rejects and no windows.")
-    ] = False,
-    from_start: Annotated[
-        bool, typer.Option("--from-start", help="Begin with the oldest message, not the next.")
-    ] = False,
-    exit_at_end: Annotated[
-        bool, typer.Option("--exit-at-end", help="Stop after what is there now.")
-    ] = False,
-    feed: Annotated[
-        str | None, typer.Option("--feed", metavar="NAME", help="Print this feed alone.")
-    ] = None,
-    as_json: options.Json = False,
+    alerts: bool = switch("--alerts", "Print alerts and no windows."),
+    incidents: bool = switch("--incidents", "Print incidents and no windows."),
+    rejects: bool = switch("--rejects", "Print rejects and no windows."),
+    from_start: bool = switch("--from-start", "Begin with the oldest message, not the next."),
+    exit_at_end: bool = switch("--exit-at-end", "Stop after what is there now."),
+    feed: str | None = option("NAME", "Print this feed alone."),
+    as_json: bool = JSON,
 ) -> None:
     """Print committed windows and alerts, or the kinds of message asked for."""
     from tracec.core.config.shape import check_settings, timezone_of

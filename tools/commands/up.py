@@ -4,25 +4,13 @@ import os
 import re
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
 
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.settings import Settings
 from tracec.tools import options
+from tracec.tools.options import option
 
-if TYPE_CHECKING:
-    from tracec.tools.children import Command
-
-_FLAGS = {
-    "--source": "ingest.sources",
-    "--port": "console.port",
-    "--alertmanager": "notify.alertmanager",
-    "--webhook": "notify.webhook",
-    "--webhook-file": "notify.webhook_file",
-    "--webhook-format": "notify.webhook_format",
-}
+_FLAGS = {"--source": "ingest.sources", "--port": "console.port"} | options.RECEIVERS
 # In the order of their metrics' usual ports.
 _COMMANDS = ("run", "ingest", "notify", "console")
 
@@ -40,10 +28,9 @@ _COMMANDS = ("run", "ingest", "notify", "console")
 def command(
     settings: Settings,
     variables: dict[str, str],
-    folder: Annotated[
-        Path | None,
-        typer.Option("--kafka-dir", metavar="FOLDER", help="Start a Kafka, with its data here."),
-    ] = None,
+    folder: Path | None = option(
+        "FOLDER", "Start a Kafka, with its data here.", None, "--kafka-dir"
+    ),
 ) -> None:
     """Run all that the settings call for in one terminal: ingest, run, notify and the console."""
     import structlog
@@ -56,20 +43,19 @@ def command(
     configure_logs(settings.log)
     log, commands = structlog.get_logger(), _commands(settings)
     environment = {**os.environ, **variables, **_console_address(settings)}
-    checks = []
+    check = None
     with ExitStack() as stack:
         if folder:
             port = _own_port(settings.kafka.bootstrap)
             interrupt_on_signal()
             log.info("starting Kafka", folder=str(folder))
             address, check = stack.enter_context(running_broker(port, folder, for_agents=True))
-            checks.append(check)
             log.info("Kafka is listening", bootstrap=address)
             environment["TRACEC_KAFKA_BOOTSTRAP"] = address
             # There is one of each, so after a crash it need not wait for its old self to expire.
             environment["TRACEC_CONSUMER_INSTANCE_ID"] = settings.consumer.instance_id or "up"
-        log.info("starting", commands=[each.name for each in commands])
-        if not run_together(commands, environment, stop_on_signal(), checks):
+        log.info("starting", commands=[name for name, *_ in commands])
+        if not run_together(commands, environment, stop_on_signal(), check):
             raise SystemExit(1)
 
 
@@ -95,16 +81,14 @@ def _own_port(bootstrap: str) -> int:
     return int(found[1])
 
 
-def _commands(settings: Settings) -> list["Command"]:
-    from tracec.tools.children import Command
-
+def _commands(settings: Settings) -> list[list[str]]:
     notify, port = settings.notify, settings.metrics.port
     wanted = {
         "ingest": settings.ingest.sources or settings.prometheus.is_set,
         "notify": notify.alertmanager or notify.webhook or notify.webhook_file or notify.routes,
     }
     return [
-        Command(name, [name, f"--metrics-port={port and port + place}"])
+        [name, f"--metrics-port={port and port + place}"]
         for place, name in enumerate(_COMMANDS)
         if wanted.get(name, True)
     ]

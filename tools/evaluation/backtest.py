@@ -24,25 +24,13 @@ from tracec.tools.evaluation.dead import Dead, dead_streams
 from tracec.tools.evaluation.incidents import Dial, Life, a_year, dial, lives
 from tracec.tools.evaluation.plan import Plan, make_plan
 from tracec.tools.evaluation.recall import FaultResult, FaultScore, LabelResult, against_labels
+from tracec.tools.evaluation.request import Request as Request
 from tracec.tools.evaluation.runs import Grid, Observer, Replay, Subject
 from tracec.tools.evaluation.segments import Measure, Segment
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.terminal import note, note_rejects, progress, row_counts, summary
 
 WARM_UP_WINDOWS = 340
-
-
-class Request(NamedTuple):
-    events: Path | None = None
-    top: int = 5
-    ablation: bool = False
-    baselines: bool = False
-    # A seed, or a file.
-    faults: str | None = None
-    fault_runs: int = 8
-    labels: str | None = None
-    # The name of a feed that no column names.
-    feed: str | None = None
 
 
 class Result(Struct):
