@@ -1,17 +1,21 @@
 """The public face of a Feed."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self, cast, overload
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self, cast, overload
 
 from tracec.core.config.shape import settings_of
 from tracec.core.feed import Feed
-from tracec.core.frames import DataFrame, FrameReader, frame_of, is_frame
+from tracec.core.frames import DataFrame, frame_of, is_frame
 from tracec.core.names import TIME_NAMES
 from tracec.core.state.snapshots import unseal
 from tracec.core.values import folded
 from tracec.schemas.messages import Incident, Message, Output
 from tracec.schemas.rows import BadRow, Decoded
 from tracec.schemas.settings import DEFAULT_FEED, Settings
+
+if TYPE_CHECKING:
+    from tracec.core.tables.dataframes import FrameReader
 
 Row = Mapping[str, Any]
 Rows = Iterable[Row] | DataFrame
@@ -30,7 +34,7 @@ class Detector:
 
     def __init__(self, settings: Settings | None = None, *, feed: str = DEFAULT_FEED) -> None:
         self._feed = Feed(feed, settings or Settings())
-        self._frames = FrameReader(settings_of(feed, settings or Settings()))
+        self._settings = settings_of(feed, settings or Settings())
 
     @overload
     def push(self, rows: Rows, *, incidents: Literal[False] = False) -> list[Message]: ...
@@ -51,6 +55,13 @@ class Detector:
             items = [self._decode(row, n) for n, row in enumerate(cast(Iterable[Row], rows), first)]
         sent = feed.push(items)
         return sent if incidents else _without_incidents(sent)
+
+    @cached_property
+    def _frames(self) -> "FrameReader":
+        # Loaded by the first frame, since every service imports this module.
+        from tracec.core.tables.dataframes import FrameReader
+
+        return FrameReader(self._settings)
 
     def _decode(self, row: Row, number: int) -> Decoded:
         """A row with no timestamp may have its time under another usual name."""
@@ -89,7 +100,7 @@ class Detector:
         state = unseal(snapshot)
         detector = cls.__new__(cls)
         detector._feed = Feed(state.feed, settings or Settings(), state)
-        detector._frames = FrameReader(settings_of(state.feed, settings or Settings()))
+        detector._settings = settings_of(state.feed, settings or Settings())
         return detector
 
 

@@ -1,14 +1,15 @@
-"""Reading one value, and matching names loosely."""
+"""Reading one value, matching names loosely, and showing both in messages."""
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from numbers import Real
 from typing import Any
 from unicodedata import normalize
+from zlib import crc32
 
-from tracec.schemas.limits import MAX_MAGNITUDE
+from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "n/e", "-", "–", "—", "null", "none", "nan"})
 
@@ -64,6 +65,22 @@ def shown(value: Any) -> str:
         return "a huge number"
     text = repr(value[:61] if isinstance(value, str) else value)
     return text if len(text) <= 60 else text[:59] + "…"
+
+
+def listed(items: Sequence[str], most: int = 12, separator: str = ", ") -> str:
+    """
+    >>> listed(["a", "b", "c", "d"], 2)
+    'a, b, and 2 more'
+    """
+    more = [f"and {len(items) - most:,} more"] * (len(items) > most)
+    return separator.join([*items[:most], *more])
+
+
+def fitted(name: str) -> str:
+    """A name within the limit on their length. A checksum keeps it apart from the others."""
+    if len(name) <= MAX_NAME_LENGTH:
+        return name
+    return f"{name[: MAX_NAME_LENGTH - 9]}~{crc32(name.encode(errors='replace')):08x}"
 
 
 def folded(name: str) -> str:

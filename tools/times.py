@@ -1,9 +1,7 @@
-"""Durations and times, as flags take them."""
+"""Durations and times, as flags take them. The core is loaded late, to keep --help quick."""
 
 from datetime import UTC, datetime, timedelta
 
-from tracec.core.times.durations import parse_duration
-from tracec.core.times.parsing import parse_datetime
 from tracec.schemas.errors import SettingsError
 
 
@@ -12,6 +10,8 @@ def shifted(time: datetime, span: str, flag: str, sign: int = 1) -> datetime:
     >>> str(shifted(datetime(2026, 3, 1, tzinfo=UTC), "1d12h", "--for"))
     '2026-03-02 12:00:00+00:00'
     """
+    from tracec.core.times.durations import parse_duration
+
     if (seconds := parse_duration(span)) is None:
         raise SettingsError(f"{flag} takes a span such as 90m, 2h or 1d12h, not {span!r}")
     try:
@@ -21,6 +21,8 @@ def shifted(time: datetime, span: str, flag: str, sign: int = 1) -> datetime:
 
 
 def instant(text: str, flag: str) -> datetime:
+    from tracec.core.times.parsing import parse_datetime
+
     try:
         return parse_datetime(text).astimezone(UTC)
     except (ValueError, OverflowError):

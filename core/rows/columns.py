@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tracec.core.rows import stream_state
 from tracec.core.times.calendar import DAY
-from tracec.core.values import folded, shown
+from tracec.core.values import folded, listed, shown
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.periods import Track
 from tracec.schemas.rows import Sample
@@ -50,13 +50,12 @@ def rows_until_gone(period: int) -> int:
     return max(7 * DAY // period, GONE_ROWS)
 
 
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 10:,} more" if len(names) > 10 else ""
-    return ", ".join(map(shown, names[:10])) + more
+def quoted(names: Sequence[str]) -> str:
+    return listed(list(map(shown, names)), 10)
 
 
 def no_room(names: Sequence[str]) -> str:
     return (
-        f"the feed has {MAX_STREAMS} streams, which is the limit, and no room for {listed(names)}; "
+        f"the feed has {MAX_STREAMS} streams, which is the limit, and no room for {quoted(names)}; "
         "if a tag with many values is part of these names, leave it out, or name feeds by it"
     )

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from tracec.core.config.policy import rules_of
 from tracec.core.config.shape import format_period, is_plain, learned_shape
 from tracec.core.rows import alignment, clock
-from tracec.core.rows.columns import GONE_ROWS, ColumnIndex, listed, no_room, rows_until_gone
+from tracec.core.rows.columns import GONE_ROWS, ColumnIndex, no_room, quoted, rows_until_gone
 from tracec.core.rows.decode import as_bad_row
 from tracec.core.rows.learning import ShapeLearner
 from tracec.core.rows.order import Refusal, ReorderBuffer, moved, moves_between
@@ -130,7 +130,7 @@ class Intake:
             gap = round(order.rhythm.tracks[order.slowed[0]].longest + 1) * period
             self.notes.append(
                 f"readings have slowed from every {format_period(period)} to about every "
-                f"{format_period(gap)}, and the rows between no longer count: {listed(names)}"
+                f"{format_period(gap)}, and the rows between no longer count: {quoted(names)}"
             )
             order.slowed.clear()
 
@@ -246,7 +246,7 @@ class Intake:
             return
         shape = learned_shape(self.shape, self.plan, streams, period)
         chosen = [f"period {format_period(period)}"] * ("period" in self.plan.unset)
-        chosen += [f"streams {listed(streams)}"] * ("streams" in self.plan.unset)
+        chosen += [f"streams {quoted(streams)}"] * ("streams" in self.plan.unset)
         if chosen:
             first = f"its first {len(learner.samples):,} records"
             self.notes.append(f"learned from {first}: {'; '.join(chosen)}")
@@ -296,7 +296,7 @@ class Intake:
             self._let_go(GONE_ROWS)
         room = MAX_STREAMS - len(self.shape.streams)
         if added := names[:room]:
-            self.notes.append(f"new streams, which warm up alone: {listed(added)}")
+            self.notes.append(f"new streams, which warm up alone: {quoted(added)}")
             self.set_streams((*self.shape.streams, *added))
         if names[room:] and not self._said_full:
             self._said_full = True
@@ -308,7 +308,7 @@ class Intake:
         if not isinstance(order, Resampler) or order.next_slot is None:
             return
         if gone := self._columns.gone(order.rhythm.tracks, order.next_slot, rows):
-            self.notes.append(f"streams forgotten after {rows:,} rows without: {listed(gone)}")
+            self.notes.append(f"streams forgotten after {rows:,} rows without: {quoted(gone)}")
             self.set_streams(tuple(name for name in self.shape.streams if name not in gone))
 
     def _excuse_gaps(self, order: Resampler) -> None:

@@ -4,14 +4,13 @@ import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
-from zlib import crc32
 
 import numpy as np
 
 from tracec.core.config.shape import is_neso
-from tracec.core.values import folded, parse_value, spells_value
+from tracec.core.values import fitted, folded, parse_value, spells_value
 from tracec.schemas import rows
-from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
+from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.rows import NESO_STREAMS, Reason
 
 Values = tuple[float | None, ...]
@@ -102,10 +101,7 @@ def _layout(keys: tuple[Any, ...], streams: tuple[str, ...], time_column: str | 
 
 def as_name(key: str) -> str:
     """A key as a stream's name, which must be printable and short."""
-    name = _UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", key)
-    if len(name) > MAX_NAME_LENGTH:
-        return f"{name[: MAX_NAME_LENGTH - 9]}~{crc32(name.encode()):08x}"
-    return name
+    return fitted(_UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", key))
 
 
 def may_be_foreign(fields: Mapping[str, Any]) -> bool:

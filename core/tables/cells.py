@@ -18,6 +18,9 @@ from tracec.schemas.limits import REJECT_ROW_LENGTH
 from tracec.schemas.rows import BadRow
 
 _CELL = re.compile(r"^[^\S\n]*(\S.*)", re.MULTILINE)
+# A terminal's escape codes, and HTML's or Markdown's marks around a whole cell.
+_ESCAPE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
+_MARKUP = re.compile(r"^ *(?:<(\w+)(?: [^<>\n]*)?>(.*)</\1>|(\*\*|`)(.+)\3) *$", re.MULTILINE)
 _PLACES, _AT_EACH = 8, 8
 # Each is kept, to be shown as a reject.
 _MOST_UNUSABLE = 1_000_000
@@ -35,7 +38,7 @@ class TextColumn:
         if not isinstance(cells, TextColumn) and text.count("\n") >= len(cells):
             text = "\n".join(cell.replace("\n", " ") for cell in cells)
         if cells:
-            self.parts.append(text)
+            self.parts.append(without_markup(text))
             self._ends.append(len(self) + len(cells))
 
     def __len__(self) -> int:
@@ -78,6 +81,21 @@ class TextColumn:
             own = {c: known.setdefault(_trimmed(c), len(known)) for c in dict.fromkeys(cells)}
             codes[rows] = list(map(own.__getitem__, cells))
         return codes
+
+
+def without_markup(text: str) -> str:
+    r"""For cells, a line for each.
+
+    >>> without_markup("\x1b[32mweb1\x1b[0m\n<b><i>web2</i></b>\n**web3**\n<none>")
+    'web1\nweb2\nweb3\n<none>'
+    """
+    if "\x1b" in text:
+        text = _ESCAPE.sub("", text)
+    # Marks may lie within marks, but not without end.
+    for _ in range(3):
+        if "<" in text or "*" in text or "`" in text:
+            text = _MARKUP.sub(r"\2\4", text)
+    return text
 
 
 def _trimmed(cell: str) -> str:

@@ -5,22 +5,33 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from tracec.core.arrays import Ints
+from tracec.core.arrays import Floats, Ints
 from tracec.core.tables.cells import TextColumn
+from tracec.core.tables.log import ReadLog
 from tracec.core.tables.numbers import Numbers, halves, read_column
 from tracec.core.tables.source import SourceTable
+from tracec.core.tables.times.utc import clock_advice, to_utc
+from tracec.core.times.calendar import zone_of
 from tracec.core.values import folded, nearest, shown
 from tracec.schemas.errors import InputError
+from tracec.schemas.rows import BadRow
+from tracec.schemas.sources import InputSettings
+
+GUESSED = "none is named"
 
 
 class CombinedTable:
     """Rows are numbered through the files in the order given. Times are not among its columns."""
 
-    def __init__(self, sources: list[SourceTable], missing: tuple[str, ...]) -> None:
-        self.sources, self._missing = sources, missing
+    def __init__(self, sources: list[SourceTable], options: InputSettings, log: ReadLog) -> None:
+        self.sources, self._options, self.log = sources, options, log
         self.name = sources[0].name
         self.edges = np.cumsum([0, *(len(source.lines) for source in sources)])
         self.size = int(self.edges[-1])
+        # Each source with its rows.
+        self.parts = list(zip(sources, map(slice, self.edges, self.edges[1:]), strict=True))
+        # Each row's time, or NaN. Until `place_times`, one with no offset is as it is written.
+        self.times: Floats = joined(source.times.rough for source in sources)
         self.lines = joined(source.lines for source in sources)
         self.settlement = all(source.settlement for source in sources)
         self.units: dict[str, int] = {}
@@ -60,16 +71,17 @@ class CombinedTable:
     def sample(self, name: str) -> list[str]:
         return [cell for column in list(self._columns[name].values())[:8] for cell in column.sample]
 
-    def numbers(self, name: str) -> Numbers:
+    def numbers(self, name: str, rows: Ints | slice = slice(None)) -> Numbers:
+        """A change to them lasts, if `rows` is a slice."""
         if name not in self._numbers:
             read = [
-                read_column(column, source.decimal, self.units, self._missing)
+                read_column(column, source.decimal, self.units, self._options.missing)
                 if (column := self._columns[name].get(number))
                 else (np.full(len(source.lines), np.nan), np.zeros(len(source.lines), np.uint16))
                 for number, source in enumerate(self.sources)
             ]
             self._numbers[name] = Numbers(*map(joined, zip(*read, strict=True)))
-        return self._numbers[name]
+        return Numbers(*(each[rows] for each in self._numbers[name]))
 
     def forget(self, name: str) -> None:
         """Free a column's numbers, or let them be read afresh."""
@@ -79,28 +91,53 @@ class CombinedTable:
         """A number for each cell, and the text of each number, of which the first is empty."""
         known, codes = {"": 0}, np.zeros(self.size, np.int64)
         for number, column in self._columns[name].items():
-            codes[self.rows_of(number)] = column.codes(known, most)
+            codes[self.parts[number][1]] = column.codes(known, most)
         return codes, list(known)
-
-    def rows_of(self, number: int) -> slice:
-        return slice(self.edges[number], self.edges[number + 1])
 
     def source_numbers(self, rows: Ints) -> Ints:
         return np.searchsorted(self.edges, rows, "right") - 1
 
-    def place(self, row: int) -> tuple[SourceTable, int]:
-        """A row's file, and its row there."""
+    def locate(self, row: int) -> tuple[SourceTable, int]:
+        """A row's source, and its row there."""
         number = int(np.searchsorted(self.edges, row, "right")) - 1
         return self.sources[number], int(row - self.edges[number])
 
     def where(self, row: int) -> str:
-        source, own = self.place(row)
+        source, own = self.locate(row)
         return f"{source.name}, line {source.lines[own]}"
 
     def cell(self, name: str, row: int) -> str:
-        source, own = self.place(row)
+        source, own = self.locate(row)
         column = self._columns[name].get(self.sources.index(source))
         return column[own].strip() if column else ""
+
+    def place_times(self, series: Ints, zones: list[str], steps: Ints) -> None:
+        """Make `times` the start of each row in UTC.
+
+        `series` gives each row's. By series, `zones` has its feed's zone or "", and `steps` the
+        seconds between its rows.
+        """
+        self.times, said = np.full(self.size, np.nan), []
+        given = self._options.clock_zone
+        for source, rows in self.parts:
+            times, own = source.times, series[rows]
+            stated = source.zone if source.zone_in_cells or not given else None
+            likeliest = stated or given or max(zones) or None
+            if times.is_naive and (advice := clock_advice(times, own, likeliest, source.ending)):
+                self.log.warn(f"{source.name}: {advice}")
+            for zone in dict.fromkeys(zones):
+                used = stated or given or zone or "UTC"
+                why = "the file says" if stated else "is set" if given or zone else GUESSED
+                said += [f"{used}, as {why}"] * bool(times.is_naive or stated)
+                only = (np.array(zones) == zone)[own]
+                found = to_utc(times, zone_of(used), steps[own] * source.ending, own, only)
+                np.copyto(self.times[rows], found, where=only)
+        self.log.clock = "; ".join(dict.fromkeys(said)) or "each time says which instant it is"
+
+    def untimed(self) -> dict[int, BadRow]:
+        """The rows that have no time, with why."""
+        rows = np.flatnonzero(np.isnan(self.times)).tolist()
+        return {row: SourceTable.untimed(*self.locate(row)) for row in rows}
 
 
 def joined(arrays: Iterable[NDArray[np.generic]]) -> NDArray:  # type: ignore[type-arg]

@@ -1,6 +1,6 @@
 """What was assumed, left out and lost in reading files, for the user to see."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from tracec.schemas.errors import InputError
@@ -14,15 +14,6 @@ _REFUSALS = {
     "late": "the feed had moved past them; give files in order, after the state in --load-state",
     "stray": "their times lie far from the others; check --date-order and --time-column",
 }
-
-
-def listed(items: Sequence[str], most: int = 12, separator: str = ", ") -> str:
-    """
-    >>> listed(["a", "b", "c", "d"], 2)
-    'a, b, and 2 more'
-    """
-    more = [f"and {len(items) - most:,} more"] * (len(items) > most)
-    return separator.join([*items[:most], *more])
 
 
 @dataclass

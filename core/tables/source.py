@@ -1,4 +1,4 @@
-"""One file's rows, held by column, with their times read."""
+"""The rows of one file or DataFrame, held by column, with their times read."""
 
 import math
 import re
@@ -36,18 +36,17 @@ _STATED_ZONE = re.compile(r"time ?_?zone\W+(.{2,40})", re.IGNORECASE)
 class SourceTable:
     """A table read whole. Lines that have no usable cells are in `unusable`.
 
-    `local` is the feed's zone, if that is set. `banner` is the line that gave the date.
+    `local` is the feed's zone, if that is set. `date_line` is the line above the table that gave
+    the date, if its rows lack one.
     """
 
     def __init__(
         self, table: RawTable, options: InputSettings, local: str | None = None, date_line: str = ""
     ) -> None:
         self.raw, self.name, self.unusable = table, table.name, table.unusable
-        self._options, self._local, self._date_line = (
-            options,
-            options.clock_zone or local,
-            date_line,
-        )
+        self._options, self._date_line = options, date_line
+        self._local = options.clock_zone or local
+        self.date_order = options.date_order
         self.cells: list[TextColumn] = []
         self.lines, short = self._gather(reshaped(table))
         self._pass_over_footer()
@@ -133,19 +132,16 @@ class SourceTable:
         return times
 
     def _date_order(self) -> FileDateOrder | None:
-        at = self.timing.columns["date"]
-        column = self.cells[at]
-        if not any(_NOT_ISO.search("\n" + text) for text in column.parts):
-            return self._options.date_order
-        remark = self.raw.remarks.append if self.timing.fine else None
-        given, heading = self._options.date_order, self._heading(at)
-        return dates.settle_date_order(self.name, column, given, heading, remark)
+        column = self.cells[at := self.timing.columns["date"]]
+        if not self.date_order and any(_NOT_ISO.search("\n" + text) for text in column.parts):
+            remark = self.raw.remarks.append if self.timing.fine else None
+            self.date_order = dates.settle_date_order(self.name, column, self._heading(at), remark)
+        return self.date_order
 
     def _heading(self, at: int) -> str:
         """A column's name, with what the header's other rows say of it."""
-        return " ".join(
-            [self.raw.header[at], *(row[at] for row in self.raw.under if at < len(row))]
-        )
+        under = (row[at] for row in self.raw.under if at < len(row))
+        return " ".join([self.raw.header[at], *under])
 
     def _joined(self) -> Iterator[tuple[slice, str]]:
         """The time's columns side by side. A date that has a clock beside it drops its midnight."""
@@ -183,7 +179,7 @@ class SourceTable:
         return regions.pop() if len(regions) == 1 else None
 
     def _stated_zone(self) -> str | None:
-        if not np.isnan(self.times.offset[~np.isnan(self.times.clock)]).any():
+        if not self.times.is_naive:
             return None
         if any(names.squashed(self._heading(at)) == "settlementperiod" for at in self.time_columns):
             return SETTLEMENT_ZONE

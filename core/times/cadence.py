@@ -50,7 +50,7 @@ def shows_period(times_by_stream: Collection[Collection[float]]) -> bool:
     if max(map(len, times_by_stream)) >= MOST_READINGS:
         return True
     tried = [times for times in times_by_stream if len(times) >= FEW]
-    known = (len(times) >= ENOUGH or is_exact(gaps_of([*times])) for times in tried)
+    known = (len(times) >= ENOUGH or is_even(gaps_of([*times])) for times in tried)
     return 2 * len(tried) >= len(times_by_stream) and 2 * sum(known) >= len(times_by_stream)
 
 
@@ -62,7 +62,7 @@ def table_period(times_by_stream: Sequence[Floats], rows: Floats | None) -> int 
     if rows is not None:
         # Evenly spaced rows set the period, unless their streams only take turns in them.
         fullest = max(np.searchsorted(own, rows[-1:], "right").sum() for own in times_by_stream)
-        even = fullest > 0.55 * len(rows) and is_exact(gaps_of(rows))
+        even = fullest > 0.55 * len(rows) and is_even(gaps_of(rows))
         if even or max(map(len, times_by_stream)) < 2:
             times_by_stream = [rows]
     spaced = [gaps for gaps in map(gaps_of, times_by_stream) if len(gaps) > 1]
@@ -71,9 +71,10 @@ def table_period(times_by_stream: Sequence[Floats], rows: Floats | None) -> int 
     return period_of(times_by_stream)
 
 
-def is_exact(gaps: Floats) -> bool:
-    """Whether a stream keeps so close to one spacing that a few readings show it."""
-    return len(gaps) > 0 and bool(np.mean(np.abs(gaps / np.median(gaps) - 1) <= 0.02) >= 0.75)
+def is_even(gaps: Floats, slack: float = 0.02, share: float = 0.75) -> bool:
+    """Whether that share of the gaps are within `slack` of their median, as a share of it."""
+    usual = np.median(gaps) if len(gaps) else 0
+    return len(gaps) > 0 and bool(np.mean(np.abs(gaps - usual) <= usual * slack) >= share)
 
 
 def is_steady(gaps: Floats, period: int) -> bool:

@@ -35,7 +35,7 @@ def zone_of(name: str) -> tzinfo:
     return ZoneInfo(name)
 
 
-def instant(seconds: int) -> datetime:
+def instant(seconds: float) -> datetime:
     """The UTC time that many seconds after 1970."""
     return EPOCH + timedelta(seconds=seconds)
 

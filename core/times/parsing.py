@@ -40,20 +40,20 @@ class Stamp(NamedTuple):
     """A time as written."""
 
     # Seconds since 1970 on the writer's clock.
-    clock: int
+    clock: float
     # Seconds ahead of UTC, if it says.
-    offset: int | None
+    offset: int | None = None
     # Marked as the second of two like hours, as ERCOT does with "DST".
     again: bool = False
-    # Of a second, after `clock`.
-    fraction: float = 0.0
+    # The zone, if a table's cell gives its name.
+    zone: str | None = None
 
 
 def parse_stamp(text: str, order: FileDateOrder | None = None) -> Stamp:
     """A date with an optional time and offset.
 
     >>> parse_stamp("2-Jan-70 01:00 +0100")
-    Stamp(clock=90000, offset=3600, again=False, fraction=0.0)
+    Stamp(clock=90000.0, offset=3600, again=False, zone=None)
     """
     text = " ".join(text.split())
     try:
@@ -99,7 +99,9 @@ def _with_clock(text: str, days: int, clock: re.Match[str]) -> Stamp:
         offset = int(clock["sign"] + "1") * (int(clock["hours"]) * 60 + int(clock["minutes"] or 0))
         offset *= 60
     seconds = days * DAY + hour * 3600 + minute * 60 + second
-    return Stamp(seconds, offset, bool(clock["again"]), float(f"0.{clock['fraction'] or 0}"))
+    # A float cannot hold a larger fraction beside the seconds.
+    fraction = min(float(f"0.{clock['fraction'] or 0}"), 0.999999)
+    return Stamp(seconds + fraction, offset, bool(clock["again"]))
 
 
 def parse_datetime(text: str, zone: tzinfo | None = None) -> datetime:
@@ -114,7 +116,7 @@ def parse_datetime(text: str, zone: tzinfo | None = None) -> datetime:
         zone = timezone(timedelta(seconds=stamp.offset))
     if zone is None:
         raise ValueError(f"{shown(text)} has no offset; end it with Z or one such as +01:00")
-    return (instant(stamp.clock) + timedelta(seconds=stamp.fraction)).replace(tzinfo=zone)
+    return instant(stamp.clock).replace(tzinfo=zone)
 
 
 def split_epoch(number: float) -> tuple[int, float]:

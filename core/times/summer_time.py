@@ -24,8 +24,7 @@ def _change_by(day: int) -> int:
     """
     for zone in map(zone_of, ZONES):
         then, now = (instant((day + 1 - ago) * DAY).astimezone(zone) for ago in (DAYS_AFTER, 0))
-        if change := (now.replace(tzinfo=None) - then.replace(tzinfo=None)).total_seconds() - (
-            DAYS_AFTER * DAY
-        ):
+        # Within one zone, a difference is of the clock on the wall.
+        if change := (now - then).total_seconds() - DAYS_AFTER * DAY:
             return int(change)
     return 0

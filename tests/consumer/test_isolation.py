@@ -21,7 +21,7 @@ from tracec.core.times.calendar import DAY
 from tracec.schemas import Reject, Settings
 from tracec.schemas.rows import Tick
 from tracec.schemas.service import ConsumerSettings
-from tracec.tools.files.dataset import Dataset
+from tracec.tools.files.reader import datasets, only_feed
 
 
 def flows(times, seed=0):
@@ -172,7 +172,7 @@ def test_score_says_when_run_would_begin_with_another_period(tmp_path):
         "timestamp,flow\n" + "".join(f"{at},{at % 7}\n" for at in slowing())
     )
     notes = []
-    assert Dataset([path], Settings(), notes.append).shape.period == HOUR
+    assert only_feed(datasets([path], Settings(), notes.append)).shape.period == HOUR
     assert "`run` would begin with the period PT1S, from the first rows, and not PT1H" in notes[-1]
 
 

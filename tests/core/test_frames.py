@@ -55,6 +55,10 @@ FORMS = {
     "other columns": WIDE.assign(
         updated=TIMES + pd.Timedelta("9min"), time=TIMES, anomaly=0, site="a", ok=True, note=np.nan
     ),
+    "row counter": WIDE.assign(RECORD=range(len(TIMES))).set_index(TIMES),
+    "known code": WIDE.fillna(-9999).set_index(TIMES),
+    "hour ending": WIDE.assign(**{"Hour Ending": TIMES + pd.Timedelta("1h")}),
+    "parts": WIDE.assign(year=TIMES.year, month=TIMES.month, day=TIMES.day, hour=TIMES.hour),
     "mappings": records(time="Time"),
 }
 
@@ -81,6 +85,32 @@ def test_a_restored_detector_takes_frames(expected):
 @pytest.mark.parametrize("step", [1, -1])
 def test_the_hour_that_repeats_is_read_in_order(step, expected):
     assert run(WIDE.set_index(LOCAL)[::step], clock_zone="Europe/London") == expected
+
+
+def test_what_a_frame_shows_holds_for_shorter_ones(expected):
+    frame = WIDE.assign(RECORD=range(len(TIMES)), time=LOCAL.strftime("%d/%m/%Y %H:%M"))
+    # One row of 01/10/2024, and then the two like hours in different frames.
+    again = int(LOCAL.duplicated().argmax())
+    frames = frame[:390], frame[390:391], frame[391:again], frame[again:]
+    assert run(*frames, clock_zone="Europe/London") == expected
+
+
+def test_a_first_frame_of_one_row_loses_no_column_and_no_time():
+    columns = WIDE.assign(meter=(100 * HEAT).round())
+    frame = columns.assign(Start=NAIVE, End=NAIVE + pd.Timedelta("1h"))
+    assert run(frame[:1], frame[1:]) == run(records(columns))
+
+
+def test_a_stream_keeps_the_unit_of_its_first_frame():
+    power = pd.DataFrame({"power": 250.0 * FLOW.round()})
+    watts, kilowatts = power.map("{} W".format), (power / 1000).map("{} kW".format)
+    frames = watts.set_index(TIMES)[:700], kilowatts.set_index(TIMES)[700:]
+    assert run(*frames) == run(records(power))
+
+
+def test_what_a_file_warns_of_a_frame_does_too():
+    with pytest.warns(UserWarning, match="give feed.timezone, such as Europe/London"):
+        run(WIDE.set_index(LOCAL))
 
 
 def test_a_series_is_one_stream():

@@ -394,7 +394,8 @@ def test_arrays_become_the_items_that_the_decoder_gives():
         (False, Row(60, (3.0, None), "f", 3)),
         (True, Sample(60.0, ("a",), (3.0,), "f", 3)),
     ):
-        found = items_of(times, values, ("a", "b"), "f", np.arange(2, 5), sparse)
+        given = ~np.isnan(values) if sparse else None
+        found = items_of(times, values, ("a", "b"), "f", np.arange(2, 5), given)
         assert found == [first, middle, last]
 
 

@@ -26,7 +26,7 @@ from tracec.tools.evaluation.incidents import dial
 from tracec.tools.evaluation.recall import FaultScore, against_labels, average_precision
 from tracec.tools.evaluation.runs import Grid, Run, Subject
 from tracec.tools.evaluation.segments import paper_selection
-from tracec.tools.files.dataset import Dataset
+from tracec.tools.files.reader import datasets, only_feed
 
 SHAPE = shape_of(Settings())
 
@@ -38,7 +38,7 @@ def run_of(p, prior=10**6):
 
 
 def backtest(file, settings=None, **request):
-    data = Dataset([file], settings or Settings(), len, labels=request.get("labels"))
+    data = only_feed(datasets([file], settings or Settings(), len, labels=request.get("labels")))
     return evaluate(data, Request(**request)).whole
 
 

@@ -11,7 +11,7 @@ from tracec.core.times.calendar import rfc3339
 from tracec.schemas import FeedSettings, Settings, TracecError
 from tracec.schemas.rows import NESO_STREAMS, Forecast, Row, Sample
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.dataset import datasets
+from tracec.tools.files.reader import datasets
 from tracec.tools.sources.survey import survey
 
 START = datetime(2024, 3, 14, tzinfo=UTC)

@@ -18,7 +18,7 @@ from tracec.core.tables.numbers import read_cell, read_column
 from tracec.schemas import Reject, Settings, TracecError
 from tracec.schemas.rows import BadRow, Forecast, Row
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.dataset import Dataset
+from tracec.tools.files.reader import datasets, only_feed
 
 CLEAN = """timestamp,flow,temp
 2024-01-12 23:00,1200.5,-3
@@ -37,7 +37,7 @@ def load(tmp_path):
         for path, content in zip(paths, contents, strict=True):
             path.write_bytes(content if isinstance(content, bytes) else content.encode())
         given = Settings(feed=settings_of(**feed or {}).feed, input=InputSettings(**options))
-        return Dataset(paths, given, ([] if notes is None else notes).append)
+        return only_feed(datasets(paths, given, ([] if notes is None else notes).append))
 
     return load
 
@@ -231,7 +231,7 @@ def test_score_reads_standard_input_and_accounts_for_every_row(tmp_path):
 
 def test_every_sample_of_nesos_forms_reads_whole(data):
     def kinds(name):
-        rows = Dataset([data / "neso-forms" / name], Settings(), print).decoded()
+        rows = only_feed(datasets([data / "neso-forms" / name], Settings(), print)).decoded()
         return [sum(isinstance(row, kind) for row in rows) for kind in (Row, Forecast, BadRow)]
 
     for name in ("one-digit-day.csv", "quoted-iso-dates.csv", "two-digit-year.csv"):
@@ -264,7 +264,7 @@ def test_no_damaged_file_makes_a_traceback(tmp_path_factory, variant, edits):
     path.write_bytes(content)
     for frequency in (None, [path]):
         try:
-            data = Dataset([path], settings_of(period="PT30M"), len, frequency)
+            data = only_feed(datasets([path], settings_of(period="PT30M"), len, frequency))
         except TracecError:
             continue
         assert len(data.decoded()) == len(data.records())

@@ -6,8 +6,8 @@ import pytest
 from tracec.core.times.calendar import rfc3339, settlement_of
 from tracec.schemas import Settings, TracecError
 from tracec.schemas.sources import InputSettings
-from tracec.tools.files.dataset import Dataset
 from tracec.tools.files.frequency import read_frequency
+from tracec.tools.files.reader import datasets, only_feed
 
 
 def largest(path, text=None, notes=None):
@@ -75,7 +75,7 @@ def test_every_real_spelling_reads(data):
 def test_a_period_with_no_samples_is_missing(data):
     day = data / "frequency/2026-06-22"
     files = [day.with_name("2026-06-22-demand.csv")]
-    rows = Dataset(files, Settings(), print, [day.with_suffix(".csv")]).decoded()
+    rows = only_feed(datasets(files, Settings(), print, [day.with_suffix(".csv")])).decoded()
     # The day is GMT, so in summer it starts with settlement period 3.
     assert [row.values[5] is not None for row in rows] == [False] * 2 + [True] * 48 + [False] * 46
 

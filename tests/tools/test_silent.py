@@ -443,6 +443,17 @@ def test_a_slip_in_a_name_makes_no_series_unless_both_have_one_time(read, slip):
     assert len(read(f"{text}{T0},café,1.5\n").shape.streams) == 3
 
 
+@pytest.mark.parametrize("form", ["\x1b[1;32m{}\x1b[0m", "<b><i>{}</i></b>", "**{}**", "`{}`"])
+def test_colour_codes_and_markup_are_no_part_of_a_name(read, form):
+    rows = [
+        f"{T0 + 3600 * n},{form.format(host) if n % 2 else host},{value}\n"
+        for n, value in enumerate(wave(9, 2, rows=30))
+        for host in ("<none>", "web")
+    ]
+    data = read(f"time,host,{form.format('cpu')}\n" + "".join(rows))
+    assert data.shape.streams == ("<none>.cpu", "web.cpu")
+
+
 def test_one_long_plateau_is_a_reading(read):
     cells = marked(wave(250, 5), 28765.4321, lambda n: n > 120)
     assert [row.values[0] for row in read(table("time,a", cells)).decoded()] == cells

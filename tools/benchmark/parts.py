@@ -26,7 +26,7 @@ from tracec.tools.benchmark.deployment import Cluster
 from tracec.tools.benchmark.process import complete
 from tracec.tools.broker.local import local_broker
 from tracec.tools.children import TRACEC
-from tracec.tools.files.dataset import Dataset
+from tracec.tools.files.reader import datasets
 from tracec.tools.terminal import note
 
 
@@ -45,7 +45,8 @@ def measure(
         if not files:
             files = [Path(stack.enter_context(tempfile.TemporaryDirectory()), "rows.csv")]
             files[0].write_text(synthetic.as_csv(synthetic.generate(1461)[0]))
-        rows = [row for row in Dataset(files, Settings(), note).decoded() if isinstance(row, Row)]
+        [data] = datasets(files, Settings(), note)
+        rows = [row for row in data.decoded() if isinstance(row, Row)]
         # Generators, so only those that are chosen run.
         without_kafka = {
             "state": state.sizes(),

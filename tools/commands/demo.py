@@ -28,14 +28,14 @@ def command(
     """See it all work: a local Kafka, a feed, the consumer, its alerts and the console."""
     from tracec.tools import synthetic
     from tracec.tools.demo import demonstrate
-    from tracec.tools.files.dataset import Dataset
+    from tracec.tools.files.reader import datasets, only_feed
     from tracec.tools.signals import interrupt_on_signal
     from tracec.tools.transport import publish
 
     interrupt_on_signal()
     planted: list[synthetic.Planted] = []
     if files:
-        data = Dataset(files, settings, note, frequency)
+        data = only_feed(datasets(files, settings, note, frequency))
         feed, settings, records = DEFAULT_FEED, data.settings, data.records()
     else:
         note("this feed is synthetic: made up in the shape of NESO's, with faults planted in it")

@@ -62,7 +62,7 @@ def command(
     from tracec.core.feed import Feed
     from tracec.core.paging.routes import routes_of
     from tracec.core.state.snapshots import unseal
-    from tracec.core.tables.log import listed
+    from tracec.core.values import listed
 
     if pages:
         routes_of(settings.notify)

@@ -1,1 +1,1 @@
-"""Reading rows from files as people save them."""
+"""Opening files as people save them, cutting them into cells, and giving out their rows."""

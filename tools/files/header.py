@@ -9,6 +9,7 @@ from itertools import accumulate, islice, pairwise
 from typing import NamedTuple
 
 from tracec.core import names
+from tracec.core.tables.cells import without_markup
 from tracec.core.tables.numbers import is_number
 from tracec.core.tables.times.cell import as_date, is_clock
 from tracec.core.values import folded
@@ -40,7 +41,8 @@ def reader(lines: Iterable[str], delimiter: str) -> Reader:
 
 def cleaned(cells: list[str]) -> list[str]:
     """The names in a header row, with wrapped ones on one line and no mark of a comment."""
-    found = [re.sub(r"\s*\n\s*", " ", cell).strip().lstrip("\ufeff") for cell in cells]
+    joined = (re.sub(r"\s*\n\s*", " ", cell).strip().lstrip("\ufeff") for cell in cells)
+    found = map(without_markup, joined)
     return [name.lstrip("#").strip() or name for name in found]
 
 

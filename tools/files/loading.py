@@ -22,8 +22,9 @@ from tracec.tools.files.undated import dated, find_date_line
 _QUIET_SECONDS = 3
 
 
-def open_tables(paths: Iterable[Path], settings: Settings, log: ReadLog) -> CombinedTable:
+def open_tables(paths: Iterable[Path], settings: Settings, note: Note) -> CombinedTable:
     options, zone = settings.input, settings.feed.timezone
+    log = ReadLog(note, options.strict)
     for name, setting in ((zone, "feed.timezone"), (options.clock_zone, "input.clock_zone")):
         check_timezone(name or "UTC", setting)
     sources = [source for path in paths for source in read_sources(path, options, log.note, zone)]
@@ -38,7 +39,7 @@ def open_tables(paths: Iterable[Path], settings: Settings, log: ReadLog) -> Comb
             log.note(f"{source.name}: {remark}")
     columns = (source.raw.header[at] for source in sources for at in source.time_columns)
     log.time_columns = list(dict.fromkeys(name.strip() or "unnamed" for name in columns))
-    return CombinedTable(sources, options.missing)
+    return CombinedTable(sources, options, log)
 
 
 def read_sources(
@@ -50,9 +51,8 @@ def read_sources(
         if date_line := find_date_line(start):
             # It counts only if the rows give no times without it.
             with suppress(InputError):
-                SourceTable(
-                    read_table(text._replace(lines=iter(start)), options.time_column), options
-                )
+                head = text._replace(lines=iter(start))
+                SourceTable(read_table(head, options.time_column), options)
                 date_line = ""
         if date_line:
             whole = whole._replace(lines=dated(whole, start, date_line, options.date_order, note))

@@ -9,7 +9,7 @@ from tracec.core.arrays import Bools, Floats, Ints
 from tracec.core.rows.from_arrays import items_of
 from tracec.core.tables.combined import CombinedTable
 from tracec.core.tables.streams.cleaning import TableStream
-from tracec.schemas.rows import Decoded, Sample
+from tracec.schemas.rows import Decoded
 
 _BATCH_CELLS = 100_000
 
@@ -20,15 +20,14 @@ class FeedRecords:
     def __init__(
         self,
         table: CombinedTable,
-        times: Floats,
         series: Ints,
         streams: Sequence[TableStream],
         names: tuple[str, ...],
-        apart: dict[int, Decoded],
+        unscored: dict[int, Decoded],
     ) -> None:
-        """`apart` has the rows that are no readings, such as forecasts, with what to give."""
-        self._table, self._times, self._series = table, times, series
-        self._names, self._apart = names, apart
+        """`unscored` has the rows that are no readings, such as forecasts, with what to give."""
+        self.table, self._times, self._series = table, table.times, series
+        self._names, self._unscored = names, unscored
         # For each column: its values, and by series which stream they are.
         self._columns: dict[str, tuple[Floats, Ints]] = {}
         own = {stream.series: stream.rows for stream in streams}
@@ -40,8 +39,8 @@ class FeedRecords:
             self._columns[stream.column][1][stream.series - self._base] = names.index(stream.name)
         parts = [rows for rows in own.values() if not isinstance(rows, slice)]
         rows = np.sort(np.concatenate(parts)) if parts else np.arange(table.size)
-        rows = rows[~np.isnan(times[rows])]
-        self.rows = rows[np.argsort(times[rows], kind="stable")]
+        rows = rows[~np.isnan(self._times[rows])]
+        self.rows = rows[np.argsort(self._times[rows], kind="stable")]
         # The rows that give a stream another value for a time, each with the row that stands.
         self.revisions: dict[int, int] = {}
         self.sparse = False
@@ -64,13 +63,13 @@ class FeedRecords:
         new = np.concatenate([np.ones(min(len(rows), 1), bool), times[1:] != times[:-1]])
         if new.all():
             return np.arange(len(rows))
-        apart = np.isin(rows, list(self._apart))
-        layers = np.where(apart, len(rows) + np.arange(len(rows)), 0)
+        unscored = np.isin(rows, list(self._unscored))
+        layers = np.where(unscored, len(rows) + np.arange(len(rows)), 0)
         moment = np.cumsum(new) * self._count + self._series_of(rows)
         by_series = np.argsort(moment, kind="stable")
         if (np.diff(moment[by_series]) == 0).any():
             for values, filled in self._filled(rows):
-                at = by_series[(filled & ~apart)[by_series]]
+                at = by_series[(filled & ~unscored)[by_series]]
                 starts = np.diff(moment[at], prepend=-1) != 0
                 first = np.maximum.accumulate(np.arange(len(at)) * starts)
                 layers[at] = np.maximum(layers[at], np.arange(len(at)) - first)
@@ -85,7 +84,7 @@ class FeedRecords:
 
     def drop_events(self, period: int) -> int:
         """Leave out lines with no reading that fall between readings, as a logger's events do."""
-        read = np.isin(self.rows, list(self._apart))
+        read = np.isin(self.rows, list(self._unscored))
         for _, filled in self._filled(self.rows):
             read |= filled
         if read.all() or not read.any():
@@ -106,7 +105,7 @@ class FeedRecords:
         return cells / max(len(self._firsts) * len(self._names), 1)
 
     def times(self) -> Floats:
-        return self._times[self.rows[~np.isin(self.rows, list(self._apart))]]
+        return self._times[self.rows[~np.isin(self.rows, list(self._unscored))]]
 
     def __len__(self) -> int:
         return len(self._firsts)
@@ -125,34 +124,27 @@ class FeedRecords:
         rows = self.rows[firsts[0] : end]
         records = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=end))
         matrix = np.full((len(firsts), len(self._names)), np.nan)
-        denied = np.zeros(matrix.shape, bool)
+        empty = np.zeros(matrix.shape, bool)
         for values, streams in self._columns.values():
             cells, places = values[rows], streams[self._series_of(rows)]
             filled = ~np.isnan(cells) & (places >= 0)
             matrix[records[filled], places[filled]] = cells[filled]
             if self.sparse and len(self._columns) == 1:
-                denied[records[~filled], places[~filled]] = True
+                empty[records[~filled], places[~filled]] = True
         for name, by_time in self.joined.items():
             column = matrix[:, self._names.index(name)]
             times = self._times[self.rows[firsts]].tolist()
             column[:] = list(map(by_time.get, times, column.tolist()))
-        return matrix, denied
+        return matrix, empty
 
-    def _items(self, rows: Ints, values: Floats, denied: Bools) -> list[Decoded]:
-        table = self._table
-        sources = table.source_numbers(rows)
-        source = table.sources[sources[0]].name
-        found = items_of(
-            self._times[rows], values, self._names, source, table.lines[rows], self.sparse
-        )
-        # Otherwise a sensor that says "unavailable" would be held at its last reading.
-        for at in np.flatnonzero(denied.any(axis=1)).tolist():
-            cells = zip(self._names, values[at].tolist(), denied[at], strict=True)
-            told = {name: v if v == v else None for name, v, none in cells if none or v == v}
-            time, line = float(self._times[rows[at]]), found[at].position
-            found[at] = Sample(time, tuple(told), tuple(told.values()), source, line)
+    def _items(self, rows: Ints, values: Floats, empty: Bools) -> list[Decoded]:
+        table, sources = self.table, self.table.source_numbers(rows)
+        # Without `empty`, a sensor that says "unavailable" would be held at its last reading.
+        given = (~np.isnan(values) | empty) if self.sparse else None
+        name, lines = table.sources[sources[0]].name, table.lines[rows]
+        found = items_of(self._times[rows], values, self._names, name, lines, given)
         for at in np.flatnonzero(sources != sources[0]).tolist():
             found[at] = replace(found[at], source=table.sources[sources[at]].name)
-        if not self._apart:
+        if not self._unscored:
             return [*found]
-        return list(map(self._apart.get, rows.tolist(), found))
+        return list(map(self._unscored.get, rows.tolist(), found))

@@ -1,4 +1,4 @@
-"""Times whose date or year stands in a banner above the table, as sar and dstat write them."""
+"""Times whose date or year stands in a line above the table, as sar and dstat write them."""
 
 import re
 from collections.abc import Iterator
@@ -45,15 +45,16 @@ def _date_in(line: str) -> str:
 def dated(
     text: TextFile, start: list[str], date_line: str, given: FileDateOrder | None, note: Note
 ) -> Iterator[str]:
-    """The lines with whole times. Joined files repeat the banner, each with its own date."""
-    order = settle_date_order(text.name, [date := _date_in(date_line)], given)
+    """The lines with whole times. Joined files repeat the date line, each with its own date."""
+    date = _date_in(date_line)
+    order = given or settle_date_order(text.name, [date])
     note(f"{text.name}: its times lack a date or year, so they count from {date}, above them")
     first = _midnight(text.name, date, order)
-    # The rows need not put day and month as the banner does, but they begin on its day.
+    # The rows need not put day and month as the date line does, but they begin on its day.
     days = [found["day"] for found in map(UNDATED.match, start) if found and found["day"]]
     fitting = [each for each in ORDERS if days and _nearest(days[0], first, each) == first]
     whole = (f"{day}/2000" for day in days)
-    own = fitting[0] if len(fitting) == 1 else settle_date_order(text.name, whole, given)
+    own = fitting[0] if len(fitting) == 1 else given or settle_date_order(text.name, whole)
     # The last time under each header, since each of sar's tables starts the day again.
     header, last = "", dict[str, float]()
     for before, line in pairwise(chain([""], text.lines)):
@@ -76,16 +77,15 @@ def dated(
         yield line
 
 
-def _midnight(file: str, date: str, order: FileDateOrder | None) -> int:
+def _midnight(file: str, date: str, order: FileDateOrder | None) -> float:
     try:
-        return parse_stamp(date, settle_date_order(file, [date], order)).clock
+        return parse_stamp(date, order or settle_date_order(file, [date])).clock
     except ValueError as error:
         raise InputError(f"{file}: {error}; check --date-order") from None
 
 
 def _time(found: re.Match[str], last: float, order: FileDateOrder | None) -> float:
-    stamp, today = parse_stamp(f"1970-01-01 {found['clock']}"), int(last - last % DAY)
-    time = stamp.clock + stamp.fraction
+    time, today = parse_stamp(f"1970-01-01 {found['clock']}").clock, last - last % DAY
     if found["day"]:
         return time + _nearest(found["day"], today, order)
     # A clock that goes far back has passed midnight.
@@ -93,7 +93,7 @@ def _time(found: re.Match[str], last: float, order: FileDateOrder | None) -> flo
 
 
 @lru_cache(maxsize=16)
-def _nearest(day: str, near: int, order: FileDateOrder | None) -> float:
+def _nearest(day: str, near: float, order: FileDateOrder | None) -> float:
     """The midnight of a day and month, in whichever year is nearest; or NaN."""
     found, year, joint = [], instant(near).year, " " if re.search("[A-Za-z]", day) else "/"
     for each in (year, year + 1, year - 1):

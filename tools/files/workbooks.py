@@ -10,8 +10,8 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import IO, Any
 
-from tracec.core.tables.log import Note, listed
-from tracec.core.values import nearest, shown
+from tracec.core.tables.log import Note
+from tracec.core.values import listed, nearest, shown
 from tracec.schemas.errors import InputError, TracecError, how_to_install
 
 # Refuses a file whose content takes so many bytes.

@@ -13,7 +13,7 @@ from tracec.core.rows.decode import decode_record
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import NESO_STREAMS, BadRow, Row
 from tracec.schemas.settings import Settings
-from tracec.tools.files.dataset import Dataset
+from tracec.tools.files.reader import datasets, only_feed
 from tracec.tools.neso.portal import ROLLING, Portal, Resource
 from tracec.tools.transport import last_records, publish
 
@@ -64,7 +64,7 @@ class Follower:
         with tempfile.TemporaryDirectory(prefix="tracec-") as folder:
             path = Path(folder, "demanddataupdate.csv")
             self._portal.download(file, path)
-            data = Dataset([path], Settings(), log.warning)
+            data = only_feed(datasets([path], Settings(), log.warning))
         pairs = list(zip(data.decoded(), data.records(), strict=True))
         if bad := [row for row, _ in pairs if isinstance(row, BadRow)]:
             log.warning("unreadable", rows=len(bad), line=bad[0].position, detail=bad[0].detail)

@@ -8,7 +8,8 @@ from pathlib import Path
 from tracec.consumer.display import assets
 from tracec.consumer.display.text import escaped
 from tracec.core.config.policy import policy_of
-from tracec.core.tables.log import ReadLog, listed
+from tracec.core.tables.log import ReadLog
+from tracec.core.values import listed
 from tracec.schemas.rows import NESO_STREAMS
 from tracec.tools.evaluation.backtest import Evaluation, Request
 from tracec.tools.evaluation.budgets import Budgets

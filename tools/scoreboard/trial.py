@@ -9,6 +9,7 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
 from tracec.tools.evaluation.text import Table
 from tracec.tools.files.dataset import Dataset
+from tracec.tools.files.reader import datasets, only_feed
 
 # By name. None: there was nothing to measure.
 Figures = Mapping[str, float | None]
@@ -47,7 +48,7 @@ def read(
     labels: str | None = None,
 ) -> Dataset:
     """One feed, without the remarks on how its files were read."""
-    return Dataset(paths, settings, lambda _: None, frequency, labels)
+    return only_feed(datasets(paths, settings, lambda _: None, frequency, labels))
 
 
 def ratio(part: float, whole: float) -> float | None:

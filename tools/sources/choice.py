@@ -7,7 +7,8 @@ from pathlib import Path
 from tracec.core.tables.log import Note, ReadLog
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
-from tracec.tools.files.dataset import Dataset, datasets
+from tracec.tools.files.dataset import Dataset
+from tracec.tools.files.reader import datasets
 
 _TABLE = re.compile(r"\.(csv|xls[xmb]?|ods|parquet)(\.\w+)?$", re.IGNORECASE)
 

@@ -20,8 +20,8 @@ from tracec.core.reading.formats import confluent
 from tracec.core.reading.pipeline import Outcome, Pipeline
 from tracec.core.rows.decode import Decoder
 from tracec.core.rows.intake import Intake
-from tracec.core.tables.log import ReadLog, listed
-from tracec.core.values import folded, matches, nearest, shown
+from tracec.core.tables.log import ReadLog
+from tracec.core.values import folded, listed, matches, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.rows import TIME_COLUMN, BadRow, Decoded
 from tracec.schemas.settings import Settings

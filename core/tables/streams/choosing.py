@@ -7,14 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from tracec.core import names
-from tracec.core.arrays import Floats
 from tracec.core.tables.combined import CombinedTable
-from tracec.core.tables.log import ReadLog, listed
 from tracec.core.tables.numbers import ABSENT, PLAIN
 from tracec.core.tables.streams import roles
-from tracec.core.tables.streams.cleaning import TableStream, fitted, has_numbers, stream_name
+from tracec.core.tables.streams.cleaning import TableStream, has_numbers, stream_name
 from tracec.core.tables.streams.series import find_series, series_by
-from tracec.core.values import folded, matches, nearest, shown
+from tracec.core.values import fitted, folded, listed, matches, nearest, shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_STREAMS
 from tracec.schemas.rows import FREQUENCY_STREAM, NESO_STREAMS
@@ -22,19 +20,10 @@ from tracec.schemas.settings import Settings
 
 
 class StreamChooser:
-    def __init__(
-        self,
-        table: CombinedTable,
-        times: Floats,
-        settings: Settings,
-        labels: str | None,
-        log: ReadLog,
-    ) -> None:
-        self._table, self._log, self._labels = (
-            table,
-            log,
-            table.find(labels or "\0"),
-        )
+    def __init__(self, table: CombinedTable, settings: Settings, labels: str | None = None) -> None:
+        self.table, self._log = table, table.log
+        # For the columns that are not to be judged: why one is left out, or None if it is not.
+        self.settled: dict[str | None, str | None] = {table.find(labels or "\0"): "a label"}
         found = [table.find(name) is not None for name in NESO_STREAMS]
         self.neso = all(found) or (any(found) and table.settlement)
         options = settings.input
@@ -45,15 +34,14 @@ class StreamChooser:
         elif self.neso:
             keys = []
         else:
-            spared = map(table.find, (*(settings.feed.streams or ()), labels or "\0"))
-            keys = find_series(table, times, self._of_feeds, set(spared), log.note)
-        log.series_columns = keys = [name for name in keys if name not in self._of_feeds]
-        self.series = series_by(table, self._of_feeds + keys, times, log.note)
+            spared = {*map(table.find, settings.feed.streams or ()), *self.settled}
+            keys = find_series(table, self._of_feeds, spared)
+        self._log.series_columns = keys = [name for name in keys if name not in self._of_feeds]
+        self.series = series_by(table, self._of_feeds + keys)
         # A line with no time, such as one of totals, is of no series.
-        self._rows = [
-            r if isinstance(r, slice) else r[~np.isnan(times[r])] for r in self.series.rows()
-        ]
-        self._roles = roles.ColumnRoles(table, times, self.series.of_row)
+        timed = ~np.isnan(table.times)
+        self._rows = [r if isinstance(r, slice) else r[timed[r]] for r in self.series.rows()]
+        self._roles = roles.ColumnRoles(table, self.series.of_row)
 
     def feeds(self) -> dict[str | None, list[int]]:
         """Each feed's series. The feed is None if no column names it."""
@@ -71,16 +59,16 @@ class StreamChooser:
             keys = self._log.series_columns
             how = f"give --feed-column {shown(keys[0])} for a feed each, or " if keys else ""
             raise InputError(
-                f"{self._table.name} has {len(found):,} streams, and a feed takes {MAX_STREAMS}; "
+                f"{self.table.name} has {len(found):,} streams, and a feed takes {MAX_STREAMS}; "
                 f"{how}choose some with --streams, which takes patterns such as '*cpu*'"
             )
         return found
 
     @cached_property
-    def _columns(self) -> list[str]:
+    def columns(self) -> list[str]:
         """The columns that measure something."""
-        others = (name for name in self._table.names if name not in self.series.columns)
-        why = {n: "a label" if n == self._labels else self._why_not(n) for n in others}
+        others = (name for name in self.table.names if name not in self.series.columns)
+        why = {n: self.settled[n] if n in self.settled else self._why_not(n) for n in others}
         if all(why.values()):
             # All that there is to watch is better than nothing.
             doubts = ["it counts rows", "it has no name", roles.STATE_WORDS]
@@ -88,7 +76,7 @@ class StreamChooser:
             why |= {name: None for name in why if why[name] in doubts}
         for name, reason in why.items():
             if reason and (name.strip() or reason != "empty"):
-                self._table.forget(name)
+                self.table.forget(name)
                 self._log.left_out[self._shown(name)] = reason
         return [name for name in why if not why[name]]
 
@@ -96,15 +84,15 @@ class StreamChooser:
         if reason := self._roles.by_name(name):
             return reason
         states = names.is_value(name)
-        if not any(has_numbers(self._table, name, rows, states) for rows in self._rows):
-            kinds = self._table.numbers(name).kinds
+        if not any(has_numbers(self.table, name, rows, states) for rows in self._rows):
+            kinds = self.table.numbers(name).kinds
             return "mostly text" if ((kinds != PLAIN) & (kinds != ABSENT)).any() else "empty"
         return self._roles.by_numbers(name)
 
     def _shown(self, column: str) -> str:
         return column if column.strip() else f"unnamed {len(column) + 1}"
 
-    def _stream(self, number: int, column: str, alone: bool) -> TableStream:
+    def stream(self, number: int, column: str, alone: bool) -> TableStream:
         cells = self.series.cells[number][len(self._of_feeds) :]
         if cells and alone and names.is_value(column):
             cells = (*self._metric, *cells)
@@ -116,18 +104,18 @@ class StreamChooser:
         """What a file of one metric calls it, where no series' cells do."""
         if any(map(names.names_metric, self.series.columns)):
             return []
-        samples = (set(self._table.sample(n)) for n in self._table.names if names.names_metric(n))
+        samples = (set(self.table.sample(n)) for n in self.table.names if names.names_metric(n))
         return [min(sample) for sample in samples if len(sample) == 1][:1]
 
     def _inferred(self, series: list[int]) -> list[TableStream]:
-        columns, found = self._columns, dict[str, TableStream]()
+        columns, found = self.columns, dict[str, TableStream]()
         for number in series:
             for column in columns:
-                stream = self._stream(number, column, alone=len(columns) == 1)
-                if len(self._rows) == 1 or has_numbers(self._table, column, stream.rows, True):
+                stream = self.stream(number, column, alone=len(columns) == 1)
+                if len(self._rows) == 1 or has_numbers(self.table, column, stream.rows, True):
                     name = stream.name if stream.name not in found else f"{stream.name} ({number})"
                     found[name] = stream._replace(name=name)
-                elif self._table.numbers(column).kinds[stream.rows].any():
+                elif self.table.numbers(column, stream.rows).kinds.any():
                     self._log.left_out[stream.name] = roles.TEXT
         return list(found.values())
 
@@ -137,14 +125,14 @@ class StreamChooser:
         offered = {s.name: s for s in self._inferred(series)} if long else {}
         by_fold = {folded(name): stream for name, stream in offered.items()}
         found: list[TableStream] = []
-        for name in self.rejoined(wanted, list(offered)):
-            column = self._table.find(name)
+        for name in self._rejoined(wanted, list(offered)):
+            column = self.table.find(name)
             if stream := offered.get(name) or by_fold.get(folded(name)):
                 found.append(stream._replace(name=name))
             elif column is not None and long:
-                own = [self._stream(number, column, alone=False) for number in series]
+                own = [self.stream(number, column, alone=False) for number in series]
                 usual = [stream for stream in offered.values() if stream.column == column]
-                found += usual or [s for s in own if has_numbers(self._table, column, s.rows, True)]
+                found += usual or [s for s in own if has_numbers(self.table, column, s.rows, True)]
             elif column is not None:
                 found.append(TableStream(name, column, series[0], self._rows[series[0]]))
             else:
@@ -152,9 +140,9 @@ class StreamChooser:
                 found += (s for s in self._inferred(series) if matches(name, s.name, s.column))
         return list({stream.name: stream for stream in found}.values())
 
-    def rejoined(self, wanted: Sequence[str], others: list[str]) -> list[str]:
+    def _rejoined(self, wanted: Sequence[str], others: list[str]) -> list[str]:
         """The names, with any that a list of names cut at its commas made whole."""
-        known = {"".join(folded(n).split("_")): n for n in self._table.names + others if "," in n}
+        known = {"".join(folded(n).split("_")): n for n in self.table.names + others if "," in n}
         found, rest = [], list(wanted)
         while rest:
             joins = (",".join(rest[:count]) for count in range(min(len(rest), 20), 1, -1))
@@ -166,8 +154,8 @@ class StreamChooser:
 
     def require(self, wanted: Sequence[str], found: list[TableStream], joined: bool) -> None:
         """Raise InputError for a stream that no file has; note one that only some have."""
-        table, have = self._table, [stream.name for stream in found]
-        for name in self.rejoined(wanted, have):
+        table, have = self.table, [stream.name for stream in found]
+        for name in self._rejoined(wanted, have):
             column = table.find(name)
             if joined and name == FREQUENCY_STREAM:
                 continue
@@ -188,4 +176,4 @@ class StreamChooser:
     def nothing_to_watch(self) -> InputError:
         why = [f"{name} ({reason})" for name, reason in self._log.left_out.items()]
         hint = f": it has {listed(why, 6)}; --streams names any column" if why else ""
-        return InputError(f"{self._table.name} has no column of numbers to watch{hint}")
+        return InputError(f"{self.table.name} has no column of numbers to watch{hint}")

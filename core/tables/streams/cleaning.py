@@ -1,32 +1,32 @@
-"""From columns and series to streams: their names, their words and units, and their pace."""
+"""From columns and series to streams: their names, their words and units, and their period."""
 
 from collections import Counter
 from typing import NamedTuple
-from zlib import crc32
 
 import numpy as np
 
 from tracec.core import names
 from tracec.core.arrays import Floats, Ints
+from tracec.core.rows.decode import is_forecast, is_unfilled
 from tracec.core.tables.combined import CombinedTable
-from tracec.core.tables.log import ReadLog, listed
-from tracec.core.tables.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, WORD, base_of
+from tracec.core.tables.numbers import ABSENT, FIRST_UNIT, PLAIN, STATE, TOO_LARGE, WORD, base_of
 from tracec.core.times.cadence import table_period
-from tracec.core.times.calendar import SETTLEMENT_PERIOD
-from tracec.core.values import shown
-from tracec.schemas.limits import MAX_NAME_LENGTH
+from tracec.core.times.calendar import SETTLEMENT_PERIOD, rfc3339
+from tracec.core.values import fitted, listed, shown
+from tracec.schemas.limits import MAX_MAGNITUDE
+from tracec.schemas.rows import FORECAST_COLUMN, Decoded, Forecast
 
 
 class TableStream(NamedTuple):
     name: str
     column: str
     series: int
-    # Its rows in the frame.
+    # Its rows in the table.
     rows: Ints | slice
 
 
 # So many readings show a stream's period as well as all of them.
-_TELLING = 20_000
+_ENOUGH = 20_000
 
 
 def stream_name(cells: tuple[str, ...], column: str, alone: bool) -> str:
@@ -40,31 +40,23 @@ def stream_name(cells: tuple[str, ...], column: str, alone: bool) -> str:
     return fitted(".".join(parts if bare else [*parts, column]))
 
 
-def fitted(name: str) -> str:
-    """Within the limit on names, and still apart from the others."""
-    if len(name) <= MAX_NAME_LENGTH:
-        return name
-    return f"{name[: MAX_NAME_LENGTH - 9]}~{crc32(name.encode(errors='replace')):08x}"
-
-
 def has_numbers(table: CombinedTable, column: str, rows: Ints | slice, states: bool) -> bool:
     """Whether most of what is there is numbers, or with `states`, words for on and off."""
-    values, kinds = (each[rows] for each in table.numbers(column))
+    values, kinds = table.numbers(column, rows)
     words = (kinds == WORD) | ((kinds == STATE) & (not states))
     return bool((~np.isnan(values) & ~words).sum() > words.sum())
 
 
-def clean(table: CombinedTable, streams: list[TableStream], log: ReadLog) -> dict[str, str]:
+def clean(table: CombinedTable, streams: list[TableStream]) -> dict[str, str]:
     """Make the streams' odd cells missing, and say so. Gives the units that cells name."""
-    units = {s.name: unit for s in streams if (unit := _one_unit(table, s, log))}
-    _report_words(table, streams, log)
+    units = {s.name: unit for s in streams if (unit := _one_unit(table, s))}
+    _report_words(table, streams)
     return units
 
 
-def _one_unit(table: CombinedTable, stream: TableStream, log: ReadLog) -> str:
+def _one_unit(table: CombinedTable, stream: TableStream) -> str:
     """Convert to one unit. A cell in a unit that does not convert becomes a word."""
-    numbers = table.numbers(stream.column)
-    values, kinds = numbers.values[stream.rows], numbers.kinds[stream.rows]
+    values, kinds = table.numbers(stream.column, stream.rows)
     if kinds.max(initial=0) < STATE:
         return ""
     spelt = {PLAIN: "", STATE: "on or off"} | {code: unit for unit, code in table.units.items()}
@@ -82,18 +74,19 @@ def _one_unit(table: CombinedTable, stream: TableStream, log: ReadLog) -> str:
         elif kind != PLAIN or len(alike) > 1:
             odd = telling & (kinds == kind)
             values[odd], kinds[odd] = np.nan, WORD
+    numbers = table.numbers(stream.column)
     numbers.values[stream.rows], numbers.kinds[stream.rows] = values, kinds
     if len(alike) > 1:
         written = listed([spelt[kind] for kind in alike if spelt[kind]])
-        log.note(f"{stream.name}: converting {written} to {base or 'plain numbers'}")
+        table.log.note(f"{stream.name}: converting {written} to {base or 'plain numbers'}")
         return base
     return spelt[alike[0]] if alike and alike[0] >= FIRST_UNIT else ""
 
 
-def _report_words(table: CombinedTable, streams: list[TableStream], log: ReadLog) -> None:
+def _report_words(table: CombinedTable, streams: list[TableStream]) -> None:
     cells, odd, words, examples = 0, 0, 0, []
     for stream in streams:
-        values, kinds = (each[stream.rows] for each in table.numbers(stream.column))
+        values, kinds = table.numbers(stream.column, stream.rows)
         found = np.flatnonzero((kinds == WORD) | (kinds == ABSENT))
         cells += int((~np.isnan(values)).sum()) + len(found)
         odd, words = odd + len(found), words + int((kinds == WORD).sum())
@@ -102,28 +95,48 @@ def _report_words(table: CombinedTable, streams: list[TableStream], log: ReadLog
             cell = shown(table.cell(stream.column, row))
             examples.append(f"{len(found):,} in {stream.name}, such as {cell} ({table.where(row)})")
     if odd:
-        log.missing_cells += odd
+        table.log.missing_cells += odd
         text = f"{odd:,} of {cells:,} cells are not numbers, and count as missing: "
         text += listed(examples, 3, "; ") + "; --missing names the words that mean no reading"
-        log.loss(text, words / cells)
+        table.log.loss(text, words / cells)
 
 
-def step_of(table: CombinedTable, times: Floats, streams: list[TableStream]) -> int | None:
-    """The core chooses it, as for Kafka. None if rows are too few, or over a day apart."""
+def unscored_rows(table: CombinedTable, streams: list[TableStream]) -> dict[int, Decoded]:
+    """The rows that have a time but must not be scored: forecasts, and values past the limit."""
+    found: dict[int, Decoded] = {}
+    for column in dict.fromkeys(stream.column for stream in streams):
+        for row in np.flatnonzero(table.numbers(column).kinds == TOO_LARGE).tolist():
+            if row not in found and not np.isnan(table.times[row]):
+                source, own = table.locate(row)
+                detail = f"{column}: {shown(table.cell(column, row))} is beyond ±{MAX_MAGNITUDE:g}"
+                time = rfc3339(int(table.times[row]))
+                found[row] = source.bad_row(own, "bad_value", detail, time)
+    for source, part in table.parts:
+        if (flags := source.raw.find(FORECAST_COLUMN)) is not None:
+            rows = enumerate(source.cells[flags], part.start)
+            found |= {row: Forecast() for row, flag in rows if is_forecast(flag)}
+    if (nd := table.find("ND")) and (tsd := table.find("TSD")):
+        unfilled = is_unfilled(table.numbers(nd).values, table.numbers(tsd).values)
+        found |= dict.fromkeys(np.flatnonzero(unfilled).tolist(), Forecast())
+    return found
+
+
+def step_of(table: CombinedTable, streams: list[TableStream]) -> int | None:
+    """The seconds between the streams' rows. None if rows are too few, or over a day apart."""
     if table.settlement:
         return SETTLEMENT_PERIOD
     read: list[Floats] = []
     for stream in streams:
-        values, kinds = (each[stream.rows] for each in table.numbers(stream.column))
-        own = _earliest(times[stream.rows][~np.isnan(values) | (kinds == WORD)])
+        values, kinds = table.numbers(stream.column, stream.rows)
+        own = _earliest(table.times[stream.rows][~np.isnan(values) | (kinds == WORD)])
         # Streams are mostly read together, and then share one array.
         read.append(read[-1] if read and np.array_equal(own, read[-1]) else own)
     if all(own is read[0] for own in read):
         read = read[:1]
     shared = len({stream.series for stream in streams}) == 1
-    return table_period(read, _earliest(times[streams[0].rows]) if shared else None)
+    return table_period(read, _earliest(table.times[streams[0].rows]) if shared else None)
 
 
 def _earliest(times: Floats) -> Floats:
-    first: Floats = np.sort(times)[:_TELLING]
+    first: Floats = np.sort(times)[:_ENOUGH]
     return first[: len(first) - int(np.isnan(first).sum())].copy()

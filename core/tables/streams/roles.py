@@ -20,8 +20,8 @@ TEXT, STATE_WORDS = "text", "words for on and off; name it in --streams to watch
 
 
 class ColumnRoles:
-    def __init__(self, table: CombinedTable, times: Floats, series: Ints) -> None:
-        self._table, self._times, self._series = table, times, series
+    def __init__(self, table: CombinedTable, series: Ints) -> None:
+        self._table, self._times, self._series = table, table.times, series
 
     def by_name(self, name: str) -> str | None:
         """Why a column is no stream, if its name or a glance at its cells says."""
@@ -53,14 +53,15 @@ class ColumnRoles:
         values, times = every[rows], self._times[rows]
         inside = np.diff(self._series[rows]) == 0
         steps, passed = np.diff(values)[inside], np.diff(times)[inside]
-        whole, fixed = not (values % 1).any(), not steps.any()
+        whole, fixed = not (values % 1).any(), len(steps) > 0 and not steps.any()
         # Beside a long file's column of values, what never changes only describes its series.
         beside = self._series.any() and any(map(names.is_value, self._table.names))
         # InfluxDB numbers its tables.
         whose = names.squashed(name) in ("table", "pos", "group")
         whose = whose or (names.names_series(name) and values.max() >= 1000)
         named = whole and (names.is_identifier(name) or self._is_key(name, values, steps))
-        if named or (fixed and (beside or names.is_place(name) or (whole and whose))):
+        place = names.is_place(name) and not steps.any()
+        if named or place or (fixed and (beside or (whole and whose))):
             return "an identifier"
         if fixed and values.all() and name in self._table.second_halves:
             return "a limit"
@@ -71,7 +72,7 @@ class ColumnRoles:
         if whole and (names.is_calendar(name) or self._is_calendar(name, values, rows)):
             return "part of the date"
         rising = len(steps) > 4 and (steps > 0).all() and np.median(steps) == 1
-        bare = whole and (self._table.numbers(name).kinds[rows] < FIRST_UNIT).all()
+        bare = whole and (self._table.numbers(name, rows).kinds < FIRST_UNIT).all()
         if bare and (_counts_rows(name, every[:_JUDGED], steps) or (rising and self._leads(name))):
             return "it counts rows"
         if whole and 0 <= values.min() <= values.max() < 10 and self._is_flag(name, values, rows):
@@ -114,7 +115,7 @@ class ColumnRoles:
         table, odd = self._table, values != np.bincount(values.astype(int)).argmax()
         before = table.names[: table.names.index(name)][::-1]
         if odd.mean() <= 0.2 and (owner := next(filter(self._varies, before[:3]), None)):
-            unread = np.isnan(table.numbers(owner).values[rows])
+            unread = np.isnan(table.numbers(owner, rows).values)
             # A measure would have a name of its own, and a unit if its neighbour has one.
             dependent = name.startswith(owner) or names.has_unit(owner) > names.has_unit(name)
             marks_gaps = odd[unread].all() and unread.sum() > max(2, odd.sum() / 3)

@@ -11,8 +11,8 @@ import numpy as np
 
 from tracec.core.arrays import Floats
 from tracec.core.tables.combined import CombinedTable
-from tracec.core.tables.log import ReadLog, listed
 from tracec.core.tables.streams.cleaning import TableStream
+from tracec.core.values import listed
 
 _NINES = {float("9" * n + end) for n in range(2, 10) for end in ("", ".9", ".99", ".999")}
 _LOW = {-code for code in _NINES} | {-999.25, -6999.0, -7999.0, -8888.0, -32767.0, -32768.0}
@@ -31,15 +31,17 @@ class _Suspect(NamedTuple):
 
 
 def remove_codes(
-    table: CombinedTable, times: Floats, streams: list[TableStream], log: ReadLog
+    table: CombinedTable, streams: list[TableStream], only_known: bool = False
 ) -> None:
+    """`only_known` keeps to the well-known negative codes, for a table that is part of a feed."""
     found: list[tuple[TableStream, _Suspect]] = []
     for stream in streams:
-        values = table.numbers(stream.column).values[stream.rows]
+        values = table.numbers(stream.column, stream.rows).values
         # A line of totals has no time, and would hide the code.
-        if len(values := values[~np.isnan(values + times[stream.rows])]):
+        if len(values := values[~np.isnan(values + table.times[stream.rows])]):
             ends = dict.fromkeys((min(float(values.min()), 0), max(float(values.max()), 0)))
             found += [(stream, each) for end in ends if end and (each := _suspect(values, end))]
+    found = [(stream, each) for stream, each in found if each.code in _LOW or not only_known]
     # A writer marks all of its streams' gaps alike, and with nines as many as each has room for.
     shown = {each.code for _, each in found if each.certain}
     shown |= _NINES if shown & _NINES else set()
@@ -49,14 +51,16 @@ def remove_codes(
         if code in shown:
             every = table.numbers(stream.column).values
             every[stream.rows] = np.where(every[stream.rows] == code, np.nan, every[stream.rows])
-            log.missing_cells += cells
+            table.log.missing_cells += cells
             removed.append(text)
         elif doubtful:
             kept.append(text)
     if removed:
-        log.note(f"reading as missing {listed(removed, 5)}; --no-sentinels keeps such codes")
+        table.log.note(f"reading as missing {listed(removed, 5)}; --no-sentinels keeps such codes")
     if kept:
-        log.note(f"keeping {listed(kept, 5)}; if that is a code for no reading, give --missing")
+        table.log.note(
+            f"keeping {listed(kept, 5)}; if that is a code for no reading, give --missing"
+        )
 
 
 def _suspect(values: Floats, code: float) -> _Suspect | None:

@@ -12,9 +12,9 @@ import numpy as np
 from tracec.core import names
 from tracec.core.arrays import Floats, Ints
 from tracec.core.tables.combined import CombinedTable
-from tracec.core.tables.log import Note
 from tracec.core.tables.numbers import STATE, STATES, WORD, is_number, read_cell
 from tracec.core.tables.times.cell import as_date, is_clock
+from tracec.core.times.cadence import is_even
 from tracec.core.times.calendar import DAY
 from tracec.core.values import folded, shown
 
@@ -38,14 +38,12 @@ class SeriesIndex(NamedTuple):
         return list(np.split(order, np.cumsum(np.bincount(self.of_row))[:-1]))
 
 
-def series_by(
-    table: CombinedTable, columns: Sequence[str], times: Floats, note: Note
-) -> SeriesIndex:
+def series_by(table: CombinedTable, columns: Sequence[str]) -> SeriesIndex:
     """In order of their names, so that the order of the rows does not matter."""
     groups = np.zeros(table.size, np.int64)
     if not columns:
         return SeriesIndex([], groups, [()])
-    coded = [_without_slips(*table.codes(name), times, note) for name in columns]
+    coded = [_without_typos(table, name) for name in columns]
     for codes, texts in coded:
         ranks = np.argsort(sorted(range(len(texts)), key=texts.__getitem__))
         groups = _crossed(groups, ranks[codes])
@@ -54,33 +52,31 @@ def series_by(
     return SeriesIndex(list(columns), groups, cells)
 
 
-def _without_slips(
-    codes: Ints, texts: list[str], times: Floats, note: Note
-) -> tuple[Ints, list[str]]:
+def _without_typos(table: CombinedTable, name: str) -> tuple[Ints, list[str]]:
     """A rare spelling of a name joins the usual one, unless the two ever share a time."""
+    (codes, texts), times = table.codes(name), table.times
     counts, usual = np.bincount(codes, minlength=len(texts)), dict[str, int]()
     for code in np.argsort(-counts, kind="stable").tolist():
         meant = usual.setdefault(folded(texts[code]).rstrip("."), code)
         rare = 0 < 10 * counts[code] <= counts[meant]
         if rare and not np.isin(times[codes == code], times[codes == meant]).any():
-            note(f"reading {shown(texts[code])} as another spelling of {shown(texts[meant])}")
+            typo = shown(texts[code])
+            table.log.note(f"reading {typo} as another spelling of {shown(texts[meant])}")
             codes[codes == code] = meant
     return codes, texts
 
 
-def find_series(
-    table: CombinedTable, times: Floats, fixed: list[str], spared: set[str | None], note: Note
-) -> list[str]:
+def find_series(table: CombinedTable, fixed: list[str], spared: set[str | None]) -> list[str]:
     """The columns that name series, beyond those `fixed`. The `spared` are not tried."""
     kinds = {name: _kind(table, name) for name in table.names if name not in {*fixed, *spared}}
     ranked = sorted((n for n in kinds if kinds[n] is not None), key=lambda n: kinds[n] or 0)
-    trial = _SeriesFinder(table, times, fixed, {name: kinds[name] or 0 for name in ranked})
-    chosen = trial.by_shared_times()
+    finder = _SeriesFinder(table, fixed, {name: kinds[name] or 0 for name in ranked})
+    chosen = finder.by_shared_times()
     for name in ranked:
-        if name not in chosen and kinds[name] != CONDITION and trial.splits(name, chosen):
+        if name not in chosen and kinds[name] != CONDITION and finder.splits(name, chosen):
             chosen.append(name)
-    for name in trial.doubtful[:1]:
-        note(
+    for name in finder.doubtful[:1]:
+        table.log.note(
             f"{shown(name)} changes from row to row and is left out; if it says whose reading "
             "each is, give it to --series-column"
         )
@@ -113,12 +109,10 @@ def _crossed(groups: Ints, codes: Ints) -> Ints:
 
 
 class _SeriesFinder:
-    def __init__(
-        self, table: CombinedTable, times: Floats, fixed: list[str], kinds: dict[str, int]
-    ) -> None:
+    def __init__(self, table: CombinedTable, fixed: list[str], kinds: dict[str, int]) -> None:
         self._table, self._fixed, self._kinds = table, fixed, kinds
-        self._timed = np.flatnonzero(~np.isnan(times))
-        self._times = times[self._timed]
+        self._timed = np.flatnonzero(~np.isnan(table.times))
+        self._times = table.times[self._timed]
         steps = np.diff(self._times)
         self._in_order = bool((steps > 0).all() or (steps < 0).all())
         # The columns that may name series, though nothing shows it.
@@ -195,7 +189,7 @@ class _SeriesFinder:
             return False
         groups = self._groups(chosen)
         finer = _crossed(groups, codes)
-        # A slip in one cell makes no series.
+        # A typo in one cell makes no series.
         if (np.bincount(finer) > 2).sum() <= (np.bincount(groups) > 2).sum():
             return False
         added = int(finer.max() - groups.max())
@@ -215,14 +209,14 @@ class _SeriesFinder:
         if number and not names.names_series(name):
             return False
         usual = float(np.median(own_gaps))
-        if _is_regular(own_gaps, 0.25) and 1.5 * np.quantile(gaps, 0.25) <= usual < DAY:
+        if is_even(own_gaps, 0.25, 0.8) and 1.5 * np.quantile(gaps, 0.25) <= usual < DAY:
             return True
         if number:
             return False
         zigzags = list(self._zigzags(groups, finer)) if switches.mean() >= 0.3 else []
         mixed = any(zigzags)
-        if _is_regular(gaps):
-            # One row on each beat is one series, unless half of its readings say otherwise.
+        if is_even(gaps, 0.1, 0.8):
+            # Evenly spaced rows are one series, unless half of its readings say otherwise.
             return named and mixed and 2 * sum(zigzags) >= len(zigzags)
         generic = any(map(names.is_value, self._table.names))
         found = named or mixed or bool(generic and switches.mean() >= 0.3)
@@ -257,13 +251,8 @@ class _SeriesFinder:
         """For each column that varies within the parts: whether it jumps about until parted."""
         for name in self._table.names:
             if names.is_value(name) or self._kinds.get(name) == NUMBER:
-                values = self._table.numbers(name).values[self._timed]
+                values = self._table.numbers(name, self._timed).values
                 together, apart = (np.abs(self._gaps(g, values)) for g in (groups, finer))
                 together, apart = together[~np.isnan(together)], apart[~np.isnan(apart)]
                 if apart.any() or (len(apart) and names.is_value(name)):
                     yield bool(together.sum() * len(apart) > 3 * apart.sum() * len(together))
-
-
-def _is_regular(gaps: Floats, slack: float = 0.1) -> bool:
-    usual = np.median(gaps)
-    return bool(np.mean(np.abs(gaps - usual) <= usual * slack) >= 0.8)

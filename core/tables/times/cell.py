@@ -1,12 +1,11 @@
-"""One cell's time. The core reads it, once any name of a zone and end of a span are set aside."""
+"""One cell's time, for `parse_stamp` once any zone's name and end of a span are set aside."""
 
 import re
 from contextlib import suppress
 from functools import lru_cache
-from typing import NamedTuple
 
 from tracec.core.tables.times.zones import ZONE, zone_in
-from tracec.core.times.parsing import parse_stamp, split_epoch
+from tracec.core.times.parsing import Stamp, parse_stamp, split_epoch
 from tracec.core.times.spellings import COMPACT
 from tracec.core.values import shown
 from tracec.schemas.sources import FileDateOrder
@@ -33,19 +32,6 @@ _UNPADDED = re.compile(r"(?<![\d:])(\d\d?):(\d\d?):(\d\d?)(?!\d)")
 _DASHED_SPAN = re.compile(r"( (\d\d):(\d\d))-(\d\d):(\d\d)$")
 
 
-class Written(NamedTuple):
-    """A time as a cell gives it."""
-
-    # Seconds since 1970 on the writer's clock.
-    clock: float
-    # Seconds ahead of UTC, if it gives a number.
-    offset: int | None = None
-    # The zone, if it gives a name.
-    zone: str | None = None
-    # Marked as the second of two like hours.
-    again: bool = False
-
-
 def _padded(cell: str) -> str:
     """With single spaces, and 9:5:0 as 9:05:00."""
     return _UNPADDED.sub(lambda m: f"{m[1]}:{m[2]:0>2}:{m[3]:0>2}", " ".join(cell.split()))
@@ -65,7 +51,7 @@ def bare(cell: str) -> tuple[str, str | None]:
 
 def read_time(
     cell: str, order: FileDateOrder | None, spans: bool = False, epochs: bool = False
-) -> Written:
+) -> Stamp:
     """A cell that holds a date and time, or an epoch. Raises ValueError.
 
     With `spans`, 04:00-05:00 is an hour; without, it is a time and its offset. With `epochs`,
@@ -75,17 +61,15 @@ def read_time(
         raise ValueError("the time is empty")
     if EPOCH.fullmatch(text) and (epochs or not COMPACT.fullmatch(text)):
         whole, part = split_epoch(int(text) if text.isdecimal() else float(text.replace(",", ".")))
-        return Written(whole + min(part, 0.999999), 0)
-    text, zone = _DASHED_SPAN.sub(r"\1", text) if spans else text, None
+        return Stamp(whole + min(part, 0.999999), 0)
+    text = _DASHED_SPAN.sub(r"\1", text) if spans else text
+    with suppress(ValueError):
+        return parse_stamp(text, order)
+    text, zone = bare(text)
     try:
-        stamp = parse_stamp(text, order)
-    except ValueError:
-        text, zone = bare(text)
-        try:
-            stamp = parse_stamp(text, order)
-        except ValueError as error:
-            raise ValueError(str(error).replace(shown(text), shown(cell))) from None
-    return Written(stamp.clock + min(stamp.fraction, 0.999999), stamp.offset, zone, stamp.again)
+        return parse_stamp(text, order)._replace(zone=zone)
+    except ValueError as error:
+        raise ValueError(str(error).replace(shown(text), shown(cell))) from None
 
 
 def are_spans(cells: list[str]) -> bool:
@@ -95,7 +79,7 @@ def are_spans(cells: list[str]) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def as_date(cell: str) -> Written | None:
+def as_date(cell: str) -> Stamp | None:
     """What a cell says if it holds a date, by either order of day and month. Epochs are not."""
     text = cell.strip()
     number = EPOCH.fullmatch(text) and not COMPACT.fullmatch(text)

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tracec.core.arrays import Floats, Ints
-from tracec.core.tables.times.cell import Written, bare, read_time
+from tracec.core.tables.log import Note
+from tracec.core.tables.times.cell import bare, read_time
 from tracec.core.times.calendar import DAY, EARLIEST, LATEST
-from tracec.core.times.parsing import NUMERIC_DATE
+from tracec.core.times.parsing import NUMERIC_DATE, Stamp
 from tracec.core.times.spellings import respelled
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
@@ -56,6 +57,11 @@ class RowTimes:
         """In UTC if the file says how, and otherwise as written."""
         return np.asarray(self.clock - np.nan_to_num(self.offset) + self.elapsed)
 
+    @property
+    def is_naive(self) -> bool:
+        """Whether any time lacks an offset."""
+        return bool(np.isnan(self.offset[~np.isnan(self.clock)]).any())
+
     def refuse(self, rows: Iterable[int], why: str) -> None:
         for row in map(int, rows):
             self.errors.setdefault(row, why)
@@ -72,7 +78,7 @@ def read_times(
     times = RowTimes.unread(rows)
 
     @lru_cache(maxsize=4096)
-    def tried(cell: str) -> Written | str:
+    def tried(cell: str) -> Stamp | str:
         try:
             return read_time(cell, order, spans, epochs)
         except ValueError as error:
@@ -87,7 +93,7 @@ def read_times(
         cells = text.split("\n")
         days, seconds = _clocks_apart(text, np.array(cells, object), tried)
         known, which = _coded(days)
-        found = [Written(np.nan) if isinstance(t, str) else t for t in map(tried, known)]
+        found = [Stamp(np.nan) if isinstance(t, str) else t for t in map(tried, known)]
         parts = np.array([(t.clock, t.offset, t.again) for t in found], float)
         clock, offset, again = parts[which].T
         times.clock[at], times.offset[at] = clock + seconds, offset
@@ -111,7 +117,7 @@ def _at_once(text: str, epochs: bool) -> tuple[Floats, bool]:
 
 
 def _clocks_apart(
-    text: str, cells: NDArray[np.object_], read: Callable[[str], Written | str]
+    text: str, cells: NDArray[np.object_], read: Callable[[str], Stamp | str]
 ) -> tuple[list[str], Floats]:
     """The cells with their clocks set to 1:00, so that a day is read once; and the seconds to add.
 
@@ -149,19 +155,13 @@ def _coded(texts: list[str]) -> tuple[list[str], Ints]:
 
 
 def settle_date_order(
-    name: str,
-    cells: Iterable[str],
-    given: FileDateOrder | None,
-    heading: str = "",
-    remark: Callable[[str], None] | None = None,
+    name: str, cells: Iterable[str], heading: str = "", remark: Note | None = None
 ) -> FileDateOrder | None:
     """How the whole file writes 01/02/2024; None if it has no such dates.
 
     Give `remark` for rows that are less than a day apart. Their dates must follow one another,
     which may settle it, and `remark` is then told.
     """
-    if given:
-        return given
     found = [m for text in dict.fromkeys(_dates(cells)) if (m := NUMERIC_DATE.match(text))]
     dates = {m[0]: (int(m[1]), int(m[2]), int(m[3])) for m in found}
     if len(dates) > 1 and max(c for _, _, c in dates.values()) <= 31:

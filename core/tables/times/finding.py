@@ -21,6 +21,10 @@ _ZONE_NAME = re.compile(r"tz(cd)?|timezone|zone|utcoffset|offset|gmtoffset")
 _OFFSET = re.compile(r"[-+]\d\d:?\d\d")
 
 
+class NoTimesError(InputError):
+    """No column holds times."""
+
+
 class TimeColumns(NamedTuple):
     form: Literal["settlement", "text", "epoch", "parts"]
     # By part: date, clock and zone; or year, month, day, yearday, hour, minute, second and period.
@@ -53,7 +57,7 @@ def find_time_columns(table: RawTable, cells: list[TextColumn], given: str | Non
                 "format that column as dates and save it again"
             )
     if column is None:
-        raise InputError(_why_none(table, cells, timed))
+        raise NoTimesError(_why_none(table, cells, timed))
     return _last_resort(table, column, cells[column].sample)
 
 
@@ -156,7 +160,8 @@ class _TimeFinder:
         return (
             timing.varies,
             min(ranks) > -2,
-            timing.fine,
+            # A lone row that starts at midnight must not lose to the time at which it ends.
+            timing.fine and (timing.varies or min(ranks) >= 0),
             max(ranks[0], 1) if min(ranks) >= 0 else 1,
             zoned,
             min(ranks) >= 0,

@@ -111,11 +111,12 @@ def _starts(clock: int, zone: tzinfo, ending: int) -> list[int]:
     return options
 
 
-def clock_advice(rough: Floats, series: Ints, zone: str | None, ends: bool) -> str | None:
+def clock_advice(written: RowTimes, series: Ints, zone: str | None, ends: bool) -> str | None:
     """A warning if the clock seems to change, with options that, when tried, make the times even.
 
     `zone` and `ends` are how the times are being read: as UTC if None, and as ending their periods.
     """
+    rough = written.rough
     times = rough[(series == np.bincount(series).argmax()) & ~np.isnan(rough)]
     times = times[:: 1 if np.sign(np.diff(times)).sum() >= 0 else -1]
     steps = np.diff(times)
