@@ -1,17 +1,13 @@
 """Schemas from a registry with Confluent's HTTP API."""
 
-import ssl
 import time
-from base64 import b64encode
-from http.client import HTTPException
 from pathlib import Path
-from urllib.error import HTTPError
-from urllib.parse import quote, unquote, urlsplit
-from urllib.request import Request, urlopen
+from urllib.parse import quote
 
 import msgspec
 from msgspec import Struct
 
+from tracec.consumer.service import http
 from tracec.core.reading.formats.confluent import NO_REGISTRY, Decoder, SchemaId, avro_decoder
 from tracec.core.reading.formats.sample import UnreadableError
 from tracec.schemas.errors import SettingsError, TracecError
@@ -30,7 +26,7 @@ _DENIED = 40301
 
 
 class RegistryAwayError(TracecError):
-    """The registry gave no verdict, so the record must be read again later."""
+    """The registry is unavailable, so the record must be read again later."""
 
 
 class _Reference(Struct, frozen=True):
@@ -52,13 +48,11 @@ class Registry:
     def __init__(self, settings: IngestSettings) -> None:
         self._decoders: dict[SchemaId, Decoder] = {}
         self._refusals: dict[SchemaId, tuple[float, str]] = {}
-        self._url, self._authorization = _address(settings) if settings.registry else ("", None)
-        try:
-            secure = self._url.startswith("https")
-            cafile = settings.registry_ca_file
-            self._tls = ssl.create_default_context(cafile=cafile) if secure else None
-        except OSError as error:
-            raise SettingsError(f"cannot load ingest.registry_ca_file: {error.strerror}") from None
+        self._url, self._login = _address(settings) if settings.registry else ("", {})
+        tls = None
+        if self._url.startswith("https"):
+            tls = http.trusting(settings.registry_ca_file, "ingest.registry_ca_file")
+        self._client = http.HttpClient(_TIMEOUT, tls)
 
     def decoder(self, schema: SchemaId) -> Decoder:
         """Raises UnreadableError if the schema is unknown or no use, and RegistryAwayError."""
@@ -101,63 +95,53 @@ class Registry:
         return texts
 
     def _get(self, path: str) -> _Schema:
-        request = Request(f"{self._url}/{path}")
-        if self._authorization:
-            request.add_unredirected_header("Authorization", self._authorization)
         try:
-            try:
-                with urlopen(request, timeout=_TIMEOUT, context=self._tls) as response:
-                    return msgspec.json.decode(response.read(_LARGEST_ANSWER), type=_Schema)
-            except HTTPError as error:
-                with error:
-                    self._require_no_verdict(error, path)
-                cause = f"it answers HTTP {error.code}"
-        except (OSError, HTTPException) as error:
-            cause = str(getattr(error, "reason", error))[:200]
+            with self._client.request(f"{self._url}/{path}", self._login, follow=True) as response:
+                body = response.read(_LARGEST_ANSWER)
+            if response.ok:
+                return msgspec.json.decode(body, type=_Schema)
+            self._raise_if_final(response.status, _code_of(body), path)
+            cause = f"it answers HTTP {response.status}"
+        except http.HttpError as error:
+            cause = str(error)
         except ValueError:
             cause = "its answer is not a schema"
         raise RegistryAwayError(f"cannot use the schema registry at {self._url}: {cause}")
 
-    def _require_no_verdict(self, error: HTTPError, path: str) -> None:
-        if error.code == 403 and _code_of(error) == _DENIED:
-            raise UnreadableError(
-                "bad_json", "the registry does not let this user read its subject"
-            )
-        if error.code in (401, 403):
+    def _raise_if_final(self, status: int, code: int, path: str) -> None:
+        """Raise if asking again would not help."""
+        if (status, code) == (403, _DENIED):
+            detail = "the registry does not let this user read its subject"
+            raise UnreadableError("bad_json", detail)
+        if status in (401, 403):
             raise SettingsError(
-                f"the schema registry at {self._url} refuses us (HTTP {error.code}); "
+                f"the schema registry at {self._url} refuses us (HTTP {status}); "
                 "check ingest.registry_username and ingest.registry_password"
             )
-        if error.code == 404:
-            # Any other 404 is a proxy's or a wrong URL's, but that older registries lack GUIDs.
-            code = _code_of(error)
-            if code in _NOT_FOUND or (code and path.startswith("schemas/guids")):
-                raise UnreadableError("bad_json", "the registry does not have it")
+        # Any other 404 comes from a proxy or a wrong URL, except that older registries lack GUIDs.
+        if status == 404 and (code in _NOT_FOUND or (code and path.startswith("schemas/guids"))):
+            raise UnreadableError("bad_json", "the registry does not have it")
 
 
-def _code_of(error: HTTPError) -> int:
-    """The API's own code, or 0 if the answer is someone else's."""
+def _code_of(body: bytes) -> int:
+    """The API's own error code, or 0 if the answer is someone else's."""
     try:
-        return msgspec.json.decode(error.read(_LARGEST_ANSWER), type=_Failure).error_code
+        return msgspec.json.decode(body, type=_Failure).error_code
     except ValueError:
         return 0
 
 
-def _address(settings: IngestSettings) -> tuple[str, str | None]:
-    """The URL, fit for a log, and the Authorization header."""
-    try:
-        url = urlsplit(settings.registry or "")
-        if url.scheme not in ("http", "https") or not url.hostname or url.port == 0:
-            raise ValueError
-    except ValueError:
-        raise SettingsError("ingest.registry takes a URL such as http://HOST:8081") from None
-    user = settings.registry_username or unquote(url.username or "")
-    password = settings.registry_password or unquote(url.password or "")
+def _address(settings: IngestSettings) -> tuple[str, dict[str, str]]:
+    """The URL, fit for a log, and the header that signs in."""
+    complaint = "ingest.registry takes a URL such as http://HOST:8081"
+    url = http.parse_address(settings.registry or "", complaint)
+    user, password = http.login_of(url)
+    user, password = settings.registry_username or user, settings.registry_password or password
     if settings.registry_password_file:
         try:
             password = Path(settings.registry_password_file).read_text("utf-8-sig").rstrip("\r\n")
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", "it is not UTF-8")
             raise SettingsError(f"cannot read ingest.registry_password_file: {cause}") from None
-    header = "Basic " + b64encode(f"{user}:{password}".encode()).decode() if user else None
-    return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path.rstrip('/')}", header
+    login = http.basic_auth(user, password) if user else {}
+    return f"{url.scheme}://{http.host_of(url)}{url.path.rstrip('/')}", login

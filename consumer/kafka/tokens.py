@@ -1,26 +1,23 @@
 """Tokens for OAUTHBEARER, and getting them by the client credentials grant of RFC 6749."""
 
-import base64
 import re
 import ssl
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
-from http.client import HTTPException
-from urllib.error import HTTPError
 from urllib.parse import quote_plus, urlencode
-from urllib.request import Request, urlopen
 
 import msgspec
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
+from tracec.consumer.service import http
 from tracec.schemas.errors import ClusterError, SettingsError
 
 # For an issuer that does not say how long its tokens last.
 _USUAL_SECONDS = 60
 _RETRY_SECONDS = 5
+_HEADERS = {"Accept": "application/json", "Content-Type": "application/x-www-form-urlencoded"}
 # All that is repeated of an issuer's refusal, whose other words could quote the secret.
 _REFUSALS = re.compile(
     r"invalid_(request|client|grant|scope)|unauthorized_client|unsupported_grant_type"
@@ -78,32 +75,27 @@ class Issuer:
             return self._token
 
     def _ask(self, secret: str, timeout: float) -> _Grant:
-        form = {"grant_type": "client_credentials"} | (
-            {"scope": self._scope} if self._scope else {}
-        )
-        pair = base64.b64encode(f"{quote_plus(self._client)}:{quote_plus(secret)}".encode())
+        scope = {"scope": self._scope} if self._scope else {}
+        form = urlencode({"grant_type": "client_credentials", **scope}).encode()
+        login = http.basic_auth(quote_plus(self._client), quote_plus(secret))
+        client = http.HttpClient(timeout, self._tls)
         try:
-            request = Request(self._url, urlencode(form).encode(), {"Accept": "application/json"})
-            # A redirect must not carry the secret to another host.
-            request.add_unredirected_header("Authorization", f"Basic {pair.decode()}")
-            with urlopen(request, timeout=timeout, context=self._tls) as response:
-                return msgspec.json.decode(response.read(1 << 20), type=_Grant, strict=False)
-        except HTTPError as error:
-            cause = f"HTTP {error.code}"
-            with error, suppress(OSError, HTTPException):
-                if found := _REFUSALS.search(error.read(1 << 16).decode(errors="replace")):
-                    cause += f", {found[0]}"
-            if error.code in (400, 401, 403):
+            with client.request(self._url, _HEADERS, login, body=form) as response:
+                body = response.read(1 << 20)
+            if response.ok:
+                return msgspec.json.decode(body, type=_Grant, strict=False)
+            cause = f"HTTP {response.status}"
+            if found := _REFUSALS.search(body.decode(errors="replace")):
+                cause += f", {found[0]}"
+            if response.status in (400, 401, 403):
                 raise SettingsError(
                     f"kafka.oauth_token_url refused to give a token ({cause}); check "
                     "kafka.oauth_client_id, its secret and kafka.oauth_scope"
-                ) from None
-        except msgspec.DecodeError:
+                )
+        except http.HttpError as error:
+            cause = str(error)
+        except (msgspec.DecodeError, UnicodeError):
             cause = "its answer holds no access_token"
-        except OSError as error:
-            cause = str(getattr(error, "reason", None) or error)
-        except (HTTPException, ValueError) as error:
-            cause = type(error).__name__
         raise ClusterError(f"cannot get a token from kafka.oauth_token_url: {cause}")
 
 

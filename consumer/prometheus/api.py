@@ -6,19 +6,16 @@ host and the status, and quotes only what comes in the API's own envelope.
 
 import math
 import re
-import ssl
 import time
 from collections.abc import Callable
 from http.client import responses
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
-from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
-from urllib.request import getproxies, proxy_bypass
+from urllib.parse import parse_qsl, quote, urlencode
 
 import msgspec
-import urllib3
 from msgspec import Struct
-from urllib3 import exceptions
 
+from tracec.consumer.service import http
 from tracec.consumer.service.secrets import read_headers
 from tracec.schemas.errors import InputError, SettingsError
 from tracec.schemas.prometheus import PrometheusSettings
@@ -27,7 +24,8 @@ Data = TypeVar("Data")
 
 # Proxies refuse one that is much longer.
 _LONGEST_URL = 4000
-_PASSING = frozenset({429, 500, 502, 503})
+_GZIP = {"Accept-Encoding": "gzip"}
+_TRANSIENT = frozenset({429, 500, 502, 503})
 # What is left on an address that was copied from the browser or from a script.
 _PAGE = re.compile(r"(/graph|/query|/api/v1(/query(_range)?)?)?/*$")
 # How Prometheus and its kin refuse a query for its size, and say that one of their stores is away.
@@ -90,29 +88,25 @@ class Api:
     def __init__(self, settings: PrometheusSettings, tick: Callable[[], None]) -> None:
         """`tick` is called before each request."""
         self._settings, self._tick = settings, tick
-        try:
-            parts = urlsplit((settings.url or "").strip())
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            valid = False
-        # With a slash in a password, part of that would pass for the host.
-        if not valid or "@" in parts.path + parts.query + parts.fragment:
-            raise SettingsError("--prometheus takes an address such as http://HOST:9090")
-        self.host = parts.netloc.rpartition("@")[2]
+        complaint = "--prometheus takes an address such as http://HOST:9090"
+        parts = http.parse_address(settings.url or "", complaint)
+        # If a password holds a slash, its first part would be taken for the host.
+        if "@" in parts.path + parts.query + parts.fragment:
+            raise SettingsError(complaint)
+        self.host = http.host_of(parts)
         path = quote(_PAGE.sub("", parts.path, count=1), "%/:", errors="replace")
         self._base = f"{parts.scheme}://{self.host}{path}/api/v1/"
         self._parameters = dict(parse_qsl(parts.query))
         self._takes_parts = self._parameters.get("partial_response") == "true"
         self._whole = {} if self._takes_parts else _WHOLE_ANSWERS
-        self._password = unquote(parts.password or "")
-        login = f"{unquote(parts.username)}:{self._password}" if parts.username else None
-        self._usual = urllib3.make_headers(
-            accept_encoding="gzip",
-            user_agent="tracec",
-            basic_auth=login,
-            basic_auth_encoding="utf-8",
-        )
-        self._pool = _pool(settings, None if proxy_bypass(self.host) else parts.scheme)
+        user, self._password = http.login_of(parts)
+        self._login = http.basic_auth(user, self._password) if user else {}
+        tls = None
+        if settings.ca_file or parts.scheme == "https":
+            tls = http.trusting(settings.ca_file, "prometheus.ca_file")
+            # Only a private authority's certificates may name their host by the common name alone.
+            tls.hostname_checks_common_name = bool(settings.ca_file)
+        self._client = http.HttpClient(settings.timeout, tls, server=parts)
         self._headers()
 
     def get(self, path: str, kind: type[Data], **parameters: object) -> Answer[Data]:
@@ -128,19 +122,21 @@ class Api:
 
     def _get(self, path: str, kind: type[Data], parameters: dict[str, object]) -> Answer[Data]:
         self._tick()
-        headers = self._headers()
+        headers, form = self._headers(), {}
         query = urlencode(self._whole | self._parameters | parameters, errors="replace")
-        method, url, body = "GET", f"{self._base}{path}?{query}", None
+        url, body = f"{self._base}{path}?{query}", None
         if len(url) > _LONGEST_URL:
-            method, url, body = "POST", f"{self._base}{path}?{urlencode(self._parameters)}", query
-            headers["Content-Type"] = "application/x-www-form-urlencoded"
+            url, body = f"{self._base}{path}?{urlencode(self._parameters)}", query.encode()
+            form = {"Content-Type": "application/x-www-form-urlencoded"}
         try:
-            # A redirect would carry the headers to another host.
-            response = self._pool.request(method, url, body, headers=headers, redirect=False)
-        except exceptions.HTTPError as error:
+            with self._client.request(
+                url, _GZIP, self._login, headers, form, body=body
+            ) as response:
+                data = response.read()
+        except http.HttpError as error:
             raise self._failure(error) from None
         try:
-            envelope = msgspec.json.decode(response.data, type=_Envelope)
+            envelope = msgspec.json.decode(data, type=_Envelope)
             if response.status == 200 and envelope.status == "success":
                 warnings = [self._quoted(each, headers) for each in envelope.warnings or ()]
                 if path.startswith("query") and not self._takes_parts:
@@ -149,45 +145,40 @@ class Api:
             said = self._quoted(envelope.error, headers)
         except (ValueError, RecursionError):
             said = ""
-        text = response.data[:2000].decode(errors="replace")
+        text = data[:2000].decode(errors="replace")
         if response.status == 400 and self._whole and "partial_response" in text:
             # A server that refuses what it does not know.
             self._whole = {}
             return self._get(path, kind, parameters)
         refusal = self._refusal(response.status, said, text)
-        if (pause := response.headers.get("Retry-After", "")).isdecimal():
-            refusal.pause = min(float(pause), 60)
+        refusal.pause = response.retry_after and min(response.retry_after, 60)
         raise refusal
 
     def stranger(self) -> PrometheusError:
         cause = f"what answers at {self.host} is not Prometheus's API; check the address"
         return PrometheusError(cause, "refused")
 
-    def _headers(self) -> urllib3.HTTPHeaderDict:
+    def _headers(self) -> dict[str, str]:
         """The files are read each time, so a token can be changed without a restart."""
-        headers = urllib3.HTTPHeaderDict(self._usual)
-        headers.update(read_headers(self._settings.header_files, "prometheus.header_files"))
-        return headers
+        return read_headers(self._settings.header_files, "prometheus.header_files")
 
-    def _quoted(self, text: str, headers: urllib3.HTTPHeaderDict) -> str:
-        names = {"authorization", *self._settings.header_files}
+    def _quoted(self, text: str, headers: dict[str, str]) -> str:
+        """The server's own words, with every secret masked."""
         # The last word, since a token may be quoted without its "Bearer".
-        secrets = [word for name in names for word in headers.get(name, "").split()[-1:]]
+        secrets = [value.split()[-1] for value in (*self._login.values(), *headers.values())]
         for secret in (*secrets, self._password, *self._parameters.values()):
             text = text.replace(secret, "***") if len(secret) > 3 else text
         return text[:500]
 
-    def _failure(self, error: BaseException) -> PrometheusError:
+    def _failure(self, error: http.HttpError) -> PrometheusError:
         who = f"Prometheus at {self.host}"
-        if isinstance(error, exceptions.ReadTimeoutError):
+        if error.kind == "timeout":
             cause = f"no answer from {who} in {self._settings.timeout:g} s (prometheus.timeout)"
             return PrometheusError(cause, "heavy")
-        inner = error.__cause__ or next(iter(error.args), None)
-        if isinstance(inner, ssl.SSLCertVerificationError):
-            cause = f"cannot trust {who}: {inner.verify_message}; see prometheus.ca_file"
+        if error.kind == "untrusted":
+            cause = f"cannot trust {who}: {error}; see prometheus.ca_file"
             return PrometheusError(cause, "refused")
-        why = getattr(inner, "strerror", None) or type(error).__name__
-        return PrometheusError(f"cannot reach {who}: {why}", "away")
+        return PrometheusError(f"cannot reach {who}: {error}", "away")
 
     def _require_whole(self, is_partial: bool, warnings: list[str], asked: dict[str, Any]) -> None:
         causes = [each for each in warnings if not _HARMLESS.match(each)]
@@ -210,23 +201,5 @@ class Api:
         is_run = status in (400, 422, 500, 503) and "parse error" not in body
         if status in (413, 504) or (is_run and _TOO_MUCH.search(body)):
             return PrometheusError(cause, "heavy")
-        may_pass = status in _PASSING or (is_run and _STORE_AWAY.search(said))
+        may_pass = status in _TRANSIENT or (is_run and _STORE_AWAY.search(said))
         return PrometheusError(cause, "away" if may_pass else "refused", status)
-
-
-def _pool(settings: PrometheusSettings, scheme: str | None) -> urllib3.PoolManager:
-    """It goes through the environment's proxy for `scheme`, if there is one."""
-    options: dict[str, Any] = {"retries": False, "timeout": settings.timeout}
-    if settings.ca_file:
-        try:
-            options["ssl_context"] = ssl.create_default_context(cafile=settings.ca_file)
-        except (OSError, ValueError):
-            raise SettingsError("prometheus.ca_file is not a readable file of PEM text") from None
-    if not (proxy := getproxies().get(scheme or "")):
-        return urllib3.PoolManager(**options)
-    try:
-        address = urllib3.util.parse_url(proxy if "://" in proxy else f"http://{proxy}")
-        login = urllib3.make_headers(proxy_basic_auth=address.auth and unquote(address.auth))
-        return urllib3.ProxyManager(address.url, proxy_headers=login, **options)
-    except exceptions.HTTPError:
-        raise SettingsError(f"{scheme}_proxy is not the address of an HTTP proxy") from None

@@ -7,8 +7,8 @@ import subprocess
 import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from urllib.request import urlopen
 
+from tracec.consumer.service.http import HttpClient
 from tracec.schemas.errors import TracecError
 from tracec.tools.children import STOP_SECONDS, spawn, stop_all
 
@@ -59,7 +59,7 @@ class Replica:
             raise TracecError(f"the process under test has ended: {self._last_line}")
 
     def metric(self, name: str) -> float:
-        with urlopen(self._url, timeout=60) as response:
+        with HttpClient(timeout=60).request(self._url) as response:
             page = response.read().decode()
         return sum(map(float, re.findall(rf"^{name}(?:{{.*}})? (\S+)$", page, re.MULTILINE)))
 

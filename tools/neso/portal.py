@@ -3,15 +3,13 @@
 import os
 import time
 from collections.abc import Callable
-from http.client import HTTPException
 from pathlib import Path
-from typing import Any, TypeVar
-from urllib.error import HTTPError
+from typing import TypeVar
 from urllib.parse import quote, unquote, urlsplit
-from urllib.request import Request, urlopen
 
 import msgspec
 
+from tracec.consumer.service.http import HttpClient, HttpError, Response
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import PortalSettings
 from tracec.tools.terminal import note, progress
@@ -22,7 +20,7 @@ FREQUENCY = "cb1cc925-ecd8-4406-b021-3a3f368196e1"
 
 MOST_BYTES = 1 << 30
 LONGEST_WAIT = 120.0
-_PASSING = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT = (408, 425, 429, 500, 502, 503, 504)
 
 T = TypeVar("T")
 
@@ -52,18 +50,16 @@ class _Answer(msgspec.Struct):
 
 
 class Portal:
-    def __init__(
-        self, settings: PortalSettings, sleep: Callable[[float], Any] = time.sleep
-    ) -> None:
-        self._settings, self._sleep = settings, sleep
+    def __init__(self, settings: PortalSettings) -> None:
+        self._settings, self._client = settings, HttpClient(settings.timeout)
         self._next_request = 0.0
 
     def resources(self, dataset: str) -> list[Resource]:
-        def read(response: Any) -> list[Resource]:
+        def read(response: Response) -> list[Resource]:
             try:
                 return msgspec.json.decode(response.read(1 << 24), type=_Answer).result.resources
             except msgspec.DecodeError:
-                raise HTTPException("the answer is not a CKAN list of files") from None
+                raise HttpError("the answer is not a CKAN list of files", "broken") from None
 
         return self._get(f"{self._settings.url.rstrip('/')}/package_show?id={dataset}", read)
 
@@ -71,17 +67,16 @@ class Portal:
         """Write the file whole, or leave the target as it was."""
         partial = target.with_name(f".{target.name}.{os.getpid()}.part")
 
-        def read(response: Any) -> None:
-            promised = response.length
-            with partial.open("wb") as file, progress(target.name, promised) as advance:
-                while block := response.read1(1 << 16):
+        def read(response: Response) -> None:
+            with partial.open("wb") as file, progress(target.name, response.length) as advance:
+                while block := response.read(1 << 16):
                     if not file.tell() and block.lstrip().startswith(b"<"):
-                        raise HTTPException("the answer is a web page, not data")
+                        raise HttpError("the answer is a web page, not data", "broken")
                     if file.write(block) and file.tell() > MOST_BYTES:
                         raise InputError(f"{resource.file_name} is over {MOST_BYTES:,} bytes")
                     advance(file.tell())
-                if not file.tell() or file.tell() != (promised or file.tell()):
-                    raise HTTPException(f"it broke off after {file.tell():,} bytes")
+                if not file.tell():
+                    raise HttpError("it broke off after 0 bytes", "broken")
             partial.replace(target)
 
         try:
@@ -89,7 +84,7 @@ class Portal:
         finally:
             partial.unlink(missing_ok=True)
 
-    def _get(self, url: str, read: Callable[[Any], T]) -> T:
+    def _get(self, url: str, read: Callable[[Response], T]) -> T:
         settings = self._settings
         # The list of files is someone else's, and must not send us to read a local one.
         if not url.lower().startswith(("http://", "https://")):
@@ -97,23 +92,19 @@ class Portal:
         # The query can hold a signature.
         shown = url.partition("?")[0]
         for attempt in range(settings.retries + 1):
-            self._sleep(max(self._next_request - time.monotonic(), 0))
+            time.sleep(max(self._next_request - time.monotonic(), 0))
             wait = settings.pause * 2 ** min(attempt + 1, 20)
             try:
-                request = Request(quote(url, "%/:?&=@+,;~[]"), headers={"User-Agent": "tracec"})
-                with urlopen(request, timeout=settings.timeout) as response:
-                    result = read(response)
-                self._next_request = time.monotonic() + settings.pause
-                return result
-            except HTTPError as error:
-                error.close()
-                cause = f"HTTP {error.code}"
-                if error.code not in _PASSING:
+                with self._client.request(quote(url, "%/:?&=@+,;~[]"), follow=True) as response:
+                    if response.ok:
+                        result = read(response)
+                        self._next_request = time.monotonic() + settings.pause
+                        return result
+                cause, wait = f"HTTP {response.status}", max(wait, response.retry_after or 0)
+                if response.status not in _TRANSIENT:
                     break
-                asked = error.headers.get("Retry-After", "")
-                wait = max(wait, int(asked) if asked.isdecimal() else 0)
-            except (OSError, HTTPException, ValueError) as error:
-                cause = str(getattr(error, "reason", None) or error) or type(error).__name__
+            except (HttpError, OSError) as error:
+                cause = str(error)
             wait = min(wait, LONGEST_WAIT)
             self._next_request = time.monotonic() + wait
             if attempt < settings.retries:
