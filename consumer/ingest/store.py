@@ -21,7 +21,7 @@ from tracec.consumer.kafka.compacted import CompactedStore
 from tracec.consumer.kafka.reading import Beat
 from tracec.consumer.kafka.transaction import Record
 from tracec.core.reading.bounds import Choices, Roster
-from tracec.core.reading.devices import Device, Life, Names, Running
+from tracec.core.reading.devices import Activity, Device, Names, Running
 from tracec.core.reading.services import Clock, Instance
 from tracec.core.rejects import cause_of, printable
 from tracec.schemas.errors import SettingsError
@@ -89,7 +89,7 @@ def opened(settings: Settings, values: dict[bytes, bytes]) -> Roster:
                 if kind == "instance":
                     device.service.instances[part] = decode(data, type=Instance)
                 elif kind == "life":
-                    device.life = decode(data, type=Life)
+                    device.life = decode(data, type=Activity)
                 else:
                     device.running, device.service.clock = decode(data, type=tuple[Running, Clock])
             except msgspec.ValidationError as error:

@@ -10,10 +10,10 @@ from msgspec.structs import replace
 
 from tracec.consumer.prometheus.api import PrometheusError
 from tracec.consumer.prometheus.source import SOURCE, Source
-from tracec.core.reading.formats.sample import Sample
+from tracec.core.reading.formats.sample import RawSample
 from tracec.core.reading.identity import identified
 from tracec.core.reading.pipeline import Pipeline
-from tracec.core.reading.reader import Read, Reading, SourceRecord
+from tracec.core.reading.reader import FeedReading, Read, SourceRecord
 from tracec.core.reading.routes import names_for, places_of, routes_of
 from tracec.core.reading.services import INSTANCES
 from tracec.core.times.calendar import DAY
@@ -30,22 +30,22 @@ class Places:
         self._pipeline, self.roster = pipeline, pipeline.roster
         self._known: dict[object, list[tuple[str, str]]] = {}
 
-    def read(self, samples: list[Sample], at: int) -> Read:
+    def read(self, samples: list[RawSample], at: int) -> Read:
         read = self._pipeline.reader.place(samples, SourceRecord(b"", topic=SOURCE, offset=at))
         read.readings = identified(read.readings, self.roster)
         return read
 
-    def of(self, reading: Reading) -> list[tuple[str, str]]:
+    def of(self, reading: FeedReading) -> list[tuple[str, str]]:
         key = reading.series, reading.target
         if key not in self._known:
             self._known[key] = places_of(reading, self.roster)
         return self._known[key]
 
-    def share(self, samples: list[Sample], at: int, filling: set[str], is_past: bool) -> Read:
+    def share(self, samples: list[RawSample], at: int, filling: set[str], is_past: bool) -> Read:
         """The past is for the streams that were let in to be filled, and the present for others."""
         read, devices = self.read(samples, at), self.roster.devices
 
-        def belongs(reading: Reading) -> bool:
+        def belongs(reading: FeedReading) -> bool:
             held = [(name, stream) for name, stream in self.of(reading) if name in filling]
             if is_past:
                 return any(n in devices and stream in devices[n].feed_of for n, stream in held)
@@ -118,7 +118,7 @@ def _admit_added(pipeline: Pipeline, added: Source, cursor: Cursor) -> list[str]
     return sorted(homes & roster.devices.keys())
 
 
-def _readings(places: Places, source: Source, cursor: Cursor, age: int) -> Iterator[Reading]:
+def _readings(places: Places, source: Source, cursor: Cursor, age: int) -> Iterator[FeedReading]:
     end = (cursor.time - age) // cursor.step * cursor.step
     cursor = Cursor(step=cursor.step, time=max(end - _STEPS * cursor.step, 0))
     while cursor.time < end:

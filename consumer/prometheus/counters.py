@@ -11,7 +11,7 @@ from statistics import median
 
 from tracec.consumer.prometheus.metadata import TOTALS
 from tracec.consumer.prometheus.promql import Query
-from tracec.consumer.prometheus.server import Points, Series, Server, by_name, unless_refused
+from tracec.consumer.prometheus.server import Points, RangeSeries, Server, by_name, unless_refused
 from tracec.core.reading.formats.sample import MetricType
 
 # The steps to judge a metric by, and the fewest that will do.
@@ -43,8 +43,12 @@ def are_uneven(
 
 
 def evened(
-    server: Server, query: Query, found: list[Series], steps: range, uneven: dict[str, int | None]
-) -> list[Series]:
+    server: Server,
+    query: Query,
+    found: list[RangeSeries],
+    steps: range,
+    uneven: dict[str, int | None],
+) -> list[RangeSeries]:
     since = {each.name: at for each in found if (at := uneven.get(each.name)) is not None}
     if not since:
         return found

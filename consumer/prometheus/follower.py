@@ -18,8 +18,8 @@ from tracec.consumer.ingest.session import WARNING_SECONDS, IngestSession
 from tracec.consumer.kafka.membership import Batches, GroupMember
 from tracec.consumer.prometheus import changes, store
 from tracec.consumer.prometheus.api import PrometheusError
-from tracec.consumer.prometheus.sieve import Sieve
-from tracec.consumer.prometheus.source import SOURCE, Batch, Learned, Source
+from tracec.consumer.prometheus.filtering import SeriesFilter
+from tracec.consumer.prometheus.source import SOURCE, Learned, Source, StepBatch
 from tracec.consumer.service.workers import Worker
 from tracec.core.reading.pipeline import Outcome, Pipeline
 from tracec.core.times.calendar import rfc3339
@@ -58,7 +58,7 @@ class PrometheusSession(IngestSession):
         # The loop tries again itself, so that it can be stopped meanwhile.
         source = Source(
             replace(self._settings.prometheus, queries=queries, retries=0),
-            None if self._keeps_all else Sieve(self._settings.ingest),
+            None if self._keeps_all else SeriesFilter(self._settings.ingest),
             lambda text: self._warn("Prometheus warns", cause=text),
             self._beat,
         )
@@ -146,7 +146,7 @@ class PrometheusSession(IngestSession):
 
         if not self._filler or self._filler[0] != fill.queries:
             self._filler = fill.queries, self._source_of(fill.queries)
-        batch = Batch([], replace(cursor, time=end))
+        batch = StepBatch([], replace(cursor, time=end))
         try:
             if fill.time < end:
                 batch = self._filler[1].read(replace(cursor, time=fill.time), end)
@@ -169,7 +169,12 @@ class PrometheusSession(IngestSession):
             log.info("filling in", at=rfc3339(at), hours_left=round((end - at) / 3600, 1))
 
     def _pass_on(
-        self, batch: Batch, reached: Callable[[int], Cursor], filling: set[str], *, is_past: bool
+        self,
+        batch: StepBatch,
+        reached: Callable[[int], Cursor],
+        filling: set[str],
+        *,
+        is_past: bool,
     ) -> None:
         """The devices that are `filling` get the past's rows, and all others the present's."""
         pipeline = self._pipeline

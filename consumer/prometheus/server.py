@@ -21,7 +21,7 @@ Points = list[tuple[float, str]]
 _RATE = re.compile(r"\b(i?rate|increase|i?delta)\s*\(|:(sum_)?(i?rate|increase)")
 
 
-class Series(NamedTuple):
+class RangeSeries(NamedTuple):
     name: str
     tags: Tags
     points: Points
@@ -82,12 +82,12 @@ class Server:
             return {name: {each.type for each in said} for name, said in families.items()}
         return {}
 
-    def steps(self, query: Query, text: str, steps: range, window: int) -> list[Series]:
+    def steps(self, query: Query, text: str, steps: range, window: int) -> list[RangeSeries]:
         """`text` is the query, or a narrower one. A selector gives the last sample of a window.
 
         Read bare, a series that ends with no stale marker would be repeated for five minutes.
         """
-        texts, found = [text], list[Series]()
+        texts, found = [text], list[RangeSeries]()
         if query in self.by_metric:
             span = {"match[]": text, "start": steps[0] - window, "end": steps[-1]}
             names = self._api.get("label/__name__/values", list[str], **span).data
@@ -105,7 +105,9 @@ class Server:
             found += _series_in(matrix, query)
         return found
 
-    def samples(self, query: Query, names: Collection[str], span: int, end: float) -> list[Series]:
+    def samples(
+        self, query: Query, names: Collection[str], span: int, end: float
+    ) -> list[RangeSeries]:
         """Those of its first selector, at their own times: of these metrics, or else of all."""
         groups = [[name] for name in names] if query in self.by_metric else [names]
         asked = (f"{query.only(each) if each else query.selector}[{span}s]" for each in groups)
@@ -130,7 +132,7 @@ def unless_refused() -> Iterator[None]:
             raise
 
 
-def by_name(series: list[Series]) -> dict[str, list[Points]]:
+def by_name(series: list[RangeSeries]) -> dict[str, list[Points]]:
     """Those that have their metric's type."""
     found = defaultdict(list)
     for each in series:
@@ -139,7 +141,7 @@ def by_name(series: list[Series]) -> dict[str, list[Points]]:
     return found
 
 
-def _series_in(matrix: _Matrix, query: Query) -> Iterator[Series]:
+def _series_in(matrix: _Matrix, query: Query) -> Iterator[RangeSeries]:
     for result in matrix.result or ():
         labels = dict(result.metric)
         metric = labels.pop("__name__", "")
@@ -147,14 +149,16 @@ def _series_in(matrix: _Matrix, query: Query) -> Iterator[Series]:
             metric = ""
         name, tags = metric or query.name, tags_of(labels)
         if result.values:
-            yield Series(name, tags, result.values, None if metric else "gauge")
+            yield RangeSeries(name, tags, result.values, None if metric else "gauge")
         if not (found := result.histograms):
             continue
         counts = [(at, each.count) for at, each in found]
         if _RATE.search(f"{query.text} {metric}"):
             means = [(at, str(float(h.sum) / float(h.count))) for at, h in found if float(h.count)]
-            yield Series(f"{name}_count", tags, counts, "gauge")
-            yield Series(f"{name}_mean", tags, means, "gauge")
+            yield RangeSeries(f"{name}_count", tags, counts, "gauge")
+            yield RangeSeries(f"{name}_mean", tags, means, "gauge")
         else:
-            yield Series(f"{name}_count", tags, counts, "histogram")
-            yield Series(f"{name}_sum", tags, [(at, each.sum) for at, each in found], "histogram")
+            yield RangeSeries(f"{name}_count", tags, counts, "histogram")
+            yield RangeSeries(
+                f"{name}_sum", tags, [(at, each.sum) for at, each in found], "histogram"
+            )

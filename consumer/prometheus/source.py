@@ -16,10 +16,10 @@ from msgspec.structs import replace
 
 from tracec.consumer.prometheus import counters, metadata
 from tracec.consumer.prometheus.api import Api, PrometheusError
+from tracec.consumer.prometheus.filtering import SeriesFilter
 from tracec.consumer.prometheus.promql import Query, parse_query
-from tracec.consumer.prometheus.server import Points, Series, Server, by_name, unless_refused
-from tracec.consumer.prometheus.sieve import Sieve
-from tracec.core.reading.formats.sample import MetricType, Sample, Tags
+from tracec.consumer.prometheus.server import Points, RangeSeries, Server, by_name, unless_refused
+from tracec.core.reading.formats.sample import MetricType, RawSample, Tags
 from tracec.core.times.calendar import DAY
 from tracec.core.times.durations import parse_duration
 from tracec.schemas.errors import SettingsError
@@ -51,9 +51,9 @@ class Learned(NamedTuple):
         return len(self.types) + len(self.uneven)
 
 
-class Batch(NamedTuple):
+class StepBatch(NamedTuple):
     # Each step that has samples, in time order.
-    steps: list[tuple[int, list[Sample]]]
+    steps: list[tuple[int, list[RawSample]]]
     cursor: Cursor
 
 
@@ -61,7 +61,7 @@ class Source:
     def __init__(
         self,
         settings: PrometheusSettings,
-        sieve: Sieve | None,
+        series_filter: SeriesFilter | None,
         warn: Callable[[str], None],
         tick: Callable[[], None] = lambda: None,
     ) -> None:
@@ -70,7 +70,7 @@ class Source:
             raise SettingsError("--query needs --prometheus URL")
         if not settings.queries:
             raise SettingsError("""say what to read from Prometheus, as --query '{job="node"}'""")
-        self._settings, self.sieve, self.api = settings, sieve, Api(settings, tick)
+        self._settings, self.series_filter, self.api = settings, series_filter, Api(settings, tick)
         self._server = Server(self.api, warn)
         self.queries = [parse_query(each) for each in dict.fromkeys(settings.queries)]
         self.history = _seconds(settings.history, "--history")
@@ -98,7 +98,7 @@ class Source:
         """The last step whose samples should all have arrived."""
         return self._settled(self._server.now(), step)
 
-    def read(self, after: Cursor, end: int) -> Batch:
+    def read(self, after: Cursor, end: int) -> StepBatch:
         """As many of the steps up to `end` as are convenient, and at least one."""
         step = after.step
         first = after.time // step * step + step
@@ -121,7 +121,7 @@ class Source:
         self.width = sum(map(len, found.values())) or self.width
         self.answered.update(query for query, series in found.items() if series)
         try:
-            return Batch(self._by_step(found, steps), replace(after, time=steps[-1]))
+            return StepBatch(self._by_step(found, steps), replace(after, time=steps[-1]))
         except ValueError:
             raise self.api.stranger() from None
 
@@ -134,7 +134,7 @@ class Source:
         """The seconds between each series' latest samples."""
         width = 0
         for query in {each.selector: each for each in self.queries if each.selector}.values():
-            series, gaps = list[Series](), []
+            series, gaps = list[RangeSeries](), []
             # A span that is refused is not followed by a longer one.
             with unless_refused():
                 for span in (180, 1200, 4 * 3600):
@@ -146,10 +146,10 @@ class Source:
             yield from (max(round(statistics.median_low(each)), 1) for each in gaps)
         self.width = max(width, 1)
 
-    def _series(self, query: Query, steps: range) -> list[Series]:
+    def _series(self, query: Query, steps: range) -> list[RangeSeries]:
         text, server = query.text, self._server
-        if self.sieve and not query.is_specific:
-            text = self.sieve.narrowed(text)
+        if self.series_filter and not query.is_specific:
+            text = self.series_filter.narrowed(text)
         try:
             found = server.steps(query, text, steps, steps.step)
             self._learn(query, by_name(found), steps)
@@ -177,25 +177,27 @@ class Source:
                 uneven[name] = (0 if name in new else steps[0]) if is_so else None
 
     def _by_step(
-        self, found: dict[Query, list[Series]], steps: range
-    ) -> list[tuple[int, list[Sample]]]:
+        self, found: dict[Query, list[RangeSeries]], steps: range
+    ) -> list[tuple[int, list[RawSample]]]:
         # Queries may overlap, and the order of an answer is not promised.
-        merged: dict[tuple[str, Tags], Series] = {}
+        merged: dict[tuple[str, Tags], RangeSeries] = {}
         for series in (each for result in found.values() for each in result):
             if earlier := merged.get(series[:2]):
                 points = sorted(dict(series.points + earlier.points).items())
             merged[series[:2]] = earlier._replace(points=points) if earlier else series
         chosen = {each[:2] for query in found if query.is_specific for each in found[query]}
-        by_step: dict[float, list[Sample]] = defaultdict(list)
+        by_step: dict[float, list[RawSample]] = defaultdict(list)
         for key in sorted(merged):
             name, tags, values, given = merged[key]
             kind, named = given or self.learned.types[name], key in chosen
-            sample = Sample(name, tags, {"value": 0}, 0, type=kind, chosen=named)
-            for at, text in values[: self.sieve.most_of(sample) if self.sieve else None]:
+            sample = RawSample(name, tags, {"value": 0}, 0, type=kind, chosen=named)
+            for at, text in values[
+                : self.series_filter.most_of(sample) if self.series_filter else None
+            ]:
                 # NaN fails this too.
                 if abs(value := float(text)) <= MAX_MAGNITUDE and steps.start <= at < steps.stop:
                     by_step[at].append(
-                        Sample(name, tags, {"value": value}, int(at), type=kind, chosen=named)
+                        RawSample(name, tags, {"value": value}, int(at), type=kind, chosen=named)
                     )
         return [(int(at), by_step[at]) for at in sorted(by_step)]
 

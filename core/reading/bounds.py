@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
 
-from tracec.core.reading.devices import Device, Life, Names
+from tracec.core.reading.devices import Activity, Device, Names
 from tracec.core.reading.naming import family_of
 from tracec.core.times.staleness import Departed, dead_from
 from tracec.core.values import shown
@@ -135,7 +135,7 @@ class Roster:
     def hear(self, device: Device, time: float) -> None:
         life, time = device.life, min(time, self.now)
         if life is None:
-            device.life = Life(time, time)
+            device.life = Activity(time, time)
         elif time >= life.last + _HEARD_STEP:
             life.last, life.gap = time, max(time - life.last, 0.99 * life.gap)
         else:
@@ -146,7 +146,7 @@ class Roster:
         """Those of an earlier version count as old, and as heard just now."""
         for device in self._own():
             if device.life is None:
-                device.life = Life(0, self.now)
+                device.life = Activity(0, self.now)
                 self.heard.add(device.name)
 
     def forget_feeds(self, retired: Mapping[str, float]) -> None:

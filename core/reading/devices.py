@@ -8,10 +8,10 @@ from typing import Any
 
 from msgspec import Struct
 
-from tracec.core.reading.formats.sample import Point
-from tracec.core.reading.groups import Group
+from tracec.core.reading.aggregates import Aggregate
+from tracec.core.reading.formats.sample import OtlpDetails
 from tracec.core.reading.naming import family_of
-from tracec.core.reading.services import Input, Rows, Service
+from tracec.core.reading.services import Input, MergedService, Rows
 from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_STREAMS
 
 # A subject moves to a feed of its own only if it has this many streams, and only within so many
@@ -36,12 +36,12 @@ class Names(Struct, omit_defaults=True):
 
 
 class Running(Struct, omit_defaults=True):
-    groups: dict[str, Group] = {}
+    groups: dict[str, Aggregate] = {}
     # Of counters that report only their rises.
     totals: dict[str, float] = {}
 
 
-class Life(Struct, array_like=True):
+class Activity(Struct, array_like=True):
     """When a device has been heard, by its readings' times and to the minute."""
 
     first: float
@@ -53,10 +53,10 @@ class Life(Struct, array_like=True):
 class Device:
     def __init__(self, name: str, names: Names) -> None:
         self.name, self.names, self.feed_of = name, names, names.ends
-        self.running, self.service = Running(), Service()
+        self.running, self.service = Running(), MergedService()
         self.seen: set[str] = set()
         # None if an earlier version stored it.
-        self.life: Life | None = None
+        self.life: Activity | None = None
         self._count()
 
     def add(self, stream: str, time: float) -> dict[str, list[str]]:
@@ -89,7 +89,11 @@ class Device:
         return feeds
 
     def derive(
-        self, instance: str, time: float, values: list[tuple[Input, float]], point: Point | None
+        self,
+        instance: str,
+        time: float,
+        values: list[tuple[Input, float]],
+        point: OtlpDetails | None,
     ) -> Rows:
         """The rows that these values complete, of streams that are not passed on as they come."""
         if instance:
@@ -108,7 +112,7 @@ class Device:
             stream, _, part = key.partition("\0")
             value: float | None = given
             if part:
-                group = groups.get(stream) or groups.setdefault(stream, Group())
+                group = groups.get(stream) or groups.setdefault(stream, Aggregate())
                 value = group.add(part, time, given)
             if value is not None and abs(value) <= MAX_MAGNITUDE and stream in self.feed_of:
                 values[stream] = value

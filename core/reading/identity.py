@@ -10,9 +10,9 @@ from tracec.core.config.policy import matches_any
 from tracec.core.reading.bounds import Roster
 from tracec.core.reading.formats.sample import Tags
 from tracec.core.reading.naming import stream_name
-from tracec.core.reading.reader import Reading
+from tracec.core.reading.reader import FeedReading
+from tracec.core.reading.relabeling import EXPORTER
 from tracec.core.reading.routes import places_of
-from tracec.core.reading.subjects import EXPORTER
 from tracec.core.reading.targets import CGROUP, Target, is_fleeting, is_of_one_run, with_label
 
 # An old run may be reported beside the new for five minutes, by cAdvisor or by a look-back.
@@ -32,7 +32,7 @@ class _Claim(Struct, gc=False):
     label: str = ""
 
 
-def identified(readings: list[Reading], roster: Roster) -> list[Reading]:
+def identified(readings: list[FeedReading], roster: Roster) -> list[FeedReading]:
     """With the names that they are to have. While a series waits to take over, it is left out."""
     if len(roster.claims) > _MOST_CLAIMS:
         roster.claims.clear()
@@ -55,7 +55,7 @@ def identified(readings: list[Reading], roster: Roster) -> list[Reading]:
     return [each for each in readings if id(each) not in waiting] if waiting else readings
 
 
-def _keep_earlier_names(reading: Reading, roster: Roster) -> None:
+def _keep_earlier_names(reading: FeedReading, roster: Roster) -> None:
     """An earlier version's names stay, unless they are of one instance, which a deploy ends."""
     target, keeps = reading.target, roster.settings.keep_names
     if (device := roster.devices.get(reading.series.feed)) and device.names.is_verbatim:
@@ -72,7 +72,7 @@ def _keep_earlier_names(reading: Reading, roster: Roster) -> None:
             roster.retire(device)
 
 
-def _claim_of(reading: Reading, target: Target, roster: Roster) -> _Claim:
+def _claim_of(reading: FeedReading, target: Target, roster: Roster) -> _Claim:
     """Puts back the labels that are known to be needed, and notes that the series is alive."""
     metric, field, time = reading.sample.name, next(iter(reading.sample.fields)), reading.time
     device = roster.devices.get(reading.feed)
@@ -122,7 +122,7 @@ def _holder(lives: _Lives, time: float) -> Tags:
     return min(alive, default=(time, ()))[1]
 
 
-def _put_back(label: str, claim: _Claim, reading: Reading, roster: Roster) -> None:
+def _put_back(label: str, claim: _Claim, reading: FeedReading, roster: Roster) -> None:
     """The stream that they shared is released, so its end pages nobody."""
     claim.label = label
     is_renamed = label != EXPORTER and not matches_any(label, roster.settings.drop_tags)

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tracec.core.config import stock
-from tracec.core.reading.formats.sample import MetricType, Sample, number_of
+from tracec.core.reading.formats.sample import MetricType, RawSample, number_of
 
 # With metric_version = 2, Telegraf puts the metrics of a scrape under one of these.
 _MEASUREMENTS = ("prometheus", "prometheus_remote_write")
@@ -51,7 +51,7 @@ class Metric(NamedTuple):
     part: tuple[tuple[str, str], ...] = ()
 
 
-def is_scraped(sample: Sample) -> bool:
+def is_scraped(sample: RawSample) -> bool:
     """Whether Telegraf read it from a Prometheus exporter."""
     if sample.name in _MEASUREMENTS:
         return True
@@ -62,13 +62,13 @@ def is_scraped(sample: Sample) -> bool:
     return bool(_SCRAPED.match(url) or (url and ("counter" in fields or "gauge" in fields)))
 
 
-def is_telegrafs(sample: Sample) -> bool:
+def is_telegrafs(sample: RawSample) -> bool:
     """Whether it is of Telegraf's host inputs, and came as Prometheus's or in OTLP."""
     is_input = sample.name.partition("_")[0] in stock.INPUTS
     return bool(sample.type and is_input and any(name == "host" for name, _ in sample.tags))
 
 
-def metrics_of(sample: Sample, field: str) -> list[Metric]:
+def metrics_of(sample: RawSample, field: str) -> list[Metric]:
     """What one field of a sample is. A histogram's count is its last bucket too."""
     if is_telegrafs(sample):
         return [Metric(sample.name.replace("_", ".", 1), "untyped")]
@@ -97,7 +97,7 @@ def spelled(name: str) -> str:
     return re.sub(r"[^\w:]+", "_", name)
 
 
-def _telegrafs_type(sample: Sample) -> MetricType:
+def _telegrafs_type(sample: RawSample) -> MetricType:
     fields = sample.fields
     if "sum" not in fields:
         return "counter" if "counter" in fields else "gauge" if "gauge" in fields else "untyped"

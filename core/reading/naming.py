@@ -11,7 +11,7 @@ from zlib import crc32
 
 from tracec.core.config.shape import check_feed_name
 from tracec.core.reading.formats import words
-from tracec.core.reading.formats.sample import Sample, Tags, UnreadableError
+from tracec.core.reading.formats.sample import RawSample, Tags, UnreadableError
 from tracec.core.values import folded, nearest
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.ingest import IngestSettings
@@ -29,7 +29,7 @@ _RANDOM_KEY = re.compile(r"[0-9A-F]{8}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}
 _PATH_PREFIXES = ("collectd", "telegraf", "servers", "hosts")
 
 
-class Series(NamedTuple):
+class FeedSeries(NamedTuple):
     """A measurement with its tags, placed in a feed."""
 
     feed: str
@@ -56,7 +56,7 @@ class Naming:
         self.wanted_tags = frozenset({*named, *map(bare, named)})
         self._by_tag = lru_cache(_CACHED)(_by_usual_tag)
 
-    def series(self, sample: Sample, key: Callable[[], str], topic: str) -> Series:
+    def series(self, sample: RawSample, key: Callable[[], str], topic: str) -> FeedSeries:
         """`key` gives the record's key as text. It is called only if that is needed."""
         if self._selectors:
             return self._by_selectors(sample, key, topic)
@@ -76,7 +76,7 @@ class Naming:
             text, _, name = text.strip("/").rpartition("/")
         return _placed(text or topic, "the key" if text else "the topic's name", name, tags)
 
-    def _by_selectors(self, sample: Sample, key: Callable[[], str], topic: str) -> Series:
+    def _by_selectors(self, sample: RawSample, key: Callable[[], str], topic: str) -> FeedSeries:
         name, tags, pieces, used = sample.name, dict(sample.tags), [], set()
         known = tags | {"@name": name, "@topic": topic}
         for field, place in self._selectors:
@@ -127,14 +127,14 @@ def usual_tag(names: list[str]) -> str | None:
     return min(((rank, n) for n, rank in ranks.items() if rank is not None), default=(0, None))[1]
 
 
-def _by_usual_tag(name: str, tags: Tags) -> Series | None:
+def _by_usual_tag(name: str, tags: Tags) -> FeedSeries | None:
     found = dict(tags)
     if (tag := usual_tag(list(found))) is None:
         return None
     return _placed(found.pop(tag), f"tag {tag!r}", name, tuple(found.items()))
 
 
-def _by_path(path: str, tags: Tags, key: str, topic: str) -> Series:
+def _by_path(path: str, tags: Tags, key: str, topic: str) -> FeedSeries:
     levels = path.split(".")
     if key and key != path and not _RANDOM_KEY.fullmatch(key):
         # collectd and Telegraf write a host's dots as underscores.
@@ -148,8 +148,8 @@ def _by_path(path: str, tags: Tags, key: str, topic: str) -> Series:
     return _placed(levels[0], "the start of the path", ".".join(levels[1:]), tags)
 
 
-def _placed(feed: str, origin: str, name: str, tags: Tags) -> Series:
-    return Series(checked(feed, origin), origin, name, tags)
+def _placed(feed: str, origin: str, name: str, tags: Tags) -> FeedSeries:
+    return FeedSeries(checked(feed, origin), origin, name, tags)
 
 
 def checked(feed: str, origin: str) -> str:

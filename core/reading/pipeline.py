@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from tracec.core.reading.bounds import Excess, Roster
 from tracec.core.reading.devices import Device
 from tracec.core.reading.formats import confluent
-from tracec.core.reading.formats.sample import Sample, UnreadableError, fault_of
+from tracec.core.reading.formats.sample import RawSample, UnreadableError, fault_of
 from tracec.core.reading.identity import identified
-from tracec.core.reading.reader import Read, Reader, Reading, SourceRecord
+from tracec.core.reading.reader import FeedReading, Read, Reader, SourceRecord
 from tracec.core.reading.routes import Routes, fields_of, is_unused, routes_of
 from tracec.core.rejects import excerpt, reject_message
 from tracec.schemas.ingest import IngestSettings
@@ -55,12 +55,12 @@ class Pipeline:
         """Takes a SourceRecord, or one of Kafka's."""
         return self.pass_on(self.reader.read(record))
 
-    def samples(self, samples: Iterable[Sample], source: str, position: int = 0) -> Outcome:
+    def samples(self, samples: Iterable[RawSample], source: str, position: int = 0) -> Outcome:
         """`source` is the feed of a sample that names none. `position` is for a reject."""
         record = SourceRecord(b"", topic=source, offset=position)
         return self.pass_on(self.reader.place(samples, record))
 
-    def leaves_out(self, sample: Sample) -> bool:
+    def leaves_out(self, sample: RawSample) -> bool:
         """Whether no sample of this series would give anything, so that none need be made."""
         readings = self.reader.place([sample], SourceRecord(b"", timestamp=0)).readings
         return any(is_unused(reading, self.roster) for reading in readings)
@@ -92,8 +92,8 @@ def outcome_of(read: Read, roster: Roster) -> Outcome:
 
 
 def _identified(
-    readings: list[Reading], roster: Roster, faults: list[UnreadableError]
-) -> list[Reading]:
+    readings: list[FeedReading], roster: Roster, faults: list[UnreadableError]
+) -> list[FeedReading]:
     """After an error it goes feed by feed, so that the error costs only one."""
     try:
         return identified(readings, roster)
@@ -107,7 +107,7 @@ def _identified(
         return []
 
 
-def _values(reading: Reading, routes: Routes, roster: Roster) -> list[_Found]:
+def _values(reading: FeedReading, routes: Routes, roster: Roster) -> list[_Found]:
     device, route_of = routes.device, routes.fields.get
     if device is None:
         return []

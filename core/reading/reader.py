@@ -15,14 +15,14 @@ from tracec.core.config.shape import check_timezone
 from tracec.core.reading import formats
 from tracec.core.reading.formats import confluent, documents
 from tracec.core.reading.formats.sample import (
-    Layout,
+    ParseOptions,
     Part,
-    Sample,
+    RawSample,
     UnreadableError,
     fault_of,
     text_of,
 )
-from tracec.core.reading.naming import Naming, Series, bare, usual_tag
+from tracec.core.reading.naming import FeedSeries, Naming, bare, usual_tag
 from tracec.core.reading.targets import Target, target_of
 from tracec.schemas.ingest import IngestSettings
 
@@ -46,15 +46,15 @@ class SourceRecord(Struct, gc=False):
     headers: list[tuple[str, bytes]] = []
 
 
-class Reading(Struct, gc=False):
+class FeedReading(Struct, gc=False):
     """A sample with its feed and its time."""
 
     feed: str
     # Where the feed's name came from, in words.
     origin: str
     time: float
-    sample: Sample
-    series: Series
+    sample: RawSample
+    series: FeedSeries
     # For a metric of Prometheus or OpenTelemetry.
     target: Target | None = None
 
@@ -63,7 +63,7 @@ class Read(Struct, gc=False):
     """A record, with its readings in time order and what was wrong with it, if anything."""
 
     record: Any
-    readings: list[Reading]
+    readings: list[FeedReading]
     faults: list[UnreadableError]
     # For a piece of a large record: the readings that come before it, and those after it.
     before: int = 0
@@ -84,7 +84,7 @@ class Reader:
         self._format, self._schemas = settings.format, schemas
         self._naming = Naming(settings)
         self._is_feed_set, self._exclude = bool(settings.feed), settings.exclude
-        self._layout = Layout(
+        self._options = ParseOptions(
             time_field=settings.time_field and bare(settings.time_field),
             tags=self._naming.wanted_tags,
             zone=ZoneInfo(settings.timezone),
@@ -95,14 +95,14 @@ class Reader:
         data = value_of(record)
         if data is None:
             return Read(record, [], [UnreadableError("tombstone", "the record has no value")])
-        return self.place(formats.read(data, self._format, self._layout, self._schemas), record)
+        return self.place(formats.read(data, self._format, self._options, self._schemas), record)
 
     def place(self, parts: Iterable[Part], record: Any) -> Read:
         """Find the feed and the time of each of a record's samples."""
         readings, faults = [], []
         is_large = len(record.value or b"") > _MOST_TAG_CHARACTERS
         for part in parts:
-            if not isinstance(part, Sample):
+            if not isinstance(part, RawSample):
                 if not (part.stream and matches_any(part.stream, self._exclude)):
                     faults.append(part)
             elif part.fields:
@@ -116,7 +116,7 @@ class Reader:
             readings.sort(key=attrgetter("time", "feed"))
         return Read(record, readings, faults)
 
-    def _reading(self, sample: Sample, record: Any) -> Reading:
+    def _reading(self, sample: RawSample, record: Any) -> FeedReading:
         series = self._naming.series(sample, lambda: self._key(record, sample), record.topic)
         time = sample.time
         if time is None:
@@ -124,10 +124,10 @@ class Reader:
                 raise UnreadableError("bad_time", "it has no time, and Kafka has none for it")
             time = record.timestamp / 1000
         if target := target_of(sample, series, is_placed=self._is_feed_set):
-            return Reading(target.feed, target.origin, time, sample, series, target)
-        return Reading(series.feed, series.origin, time, sample, series)
+            return FeedReading(target.feed, target.origin, time, sample, series, target)
+        return FeedReading(series.feed, series.origin, time, sample, series)
 
-    def _key(self, record: Any, sample: Sample) -> str:
+    def _key(self, record: Any, sample: RawSample) -> str:
         """The device that the key names, or "" if it names none."""
         if sample.point:
             # The collector's key can be a hash of the resource, in any 16 bytes.
@@ -154,7 +154,7 @@ class Reader:
             raise UnreadableError("bad_key", f"the key is not UTF-8: {key[:60]!r}") from None
 
 
-def _require_short_tags(sample: Sample) -> None:
+def _require_short_tags(sample: RawSample) -> None:
     tags = {*sample.tags, *(sample.point.sender if sample.point else ())}
     if (size := len(sample.name) + sum(map(len, chain(*tags)))) > _MOST_TAG_CHARACTERS:
         detail = (

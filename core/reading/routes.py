@@ -10,13 +10,13 @@ from msgspec import Struct
 
 from tracec.core.config import stock
 from tracec.core.config.policy import matches_any
-from tracec.core.reading import groups
+from tracec.core.reading import aggregates
 from tracec.core.reading.bounds import Excess, Roster
 from tracec.core.reading.devices import Device
 from tracec.core.reading.formats.sample import Tags, number_of
 from tracec.core.reading.metrics import Metric, metrics_of, spelled
 from tracec.core.reading.naming import stream_name
-from tracec.core.reading.reader import Reading
+from tracec.core.reading.reader import FeedReading
 from tracec.core.reading.services import INSTANCES, Input
 from tracec.core.reading.targets import Target
 
@@ -43,7 +43,7 @@ class _Use(NamedTuple):
 
 
 def routes_of(
-    reading: Reading, roster: Roster, source: str, home: str = ""
+    reading: FeedReading, roster: Roster, source: str, home: str = ""
 ) -> tuple[Routes, list[Excess]]:
     """For each of its fields that is within the bounds; and what keeps the others out.
 
@@ -72,7 +72,7 @@ def routes_of(
     return routes, router.excesses
 
 
-def places_of(reading: Reading, roster: Roster) -> list[tuple[str, str]]:
+def places_of(reading: FeedReading, roster: Roster) -> list[tuple[str, str]]:
     """The device and the stream of each field that is wanted. It lets none in."""
     router, places = _Router(reading, roster), []
     for field in fields_of(reading):
@@ -92,7 +92,7 @@ def names_for(feed: str) -> Iterator[str]:
     yield from (f"{feed}{_ADDED}{number}" for number in count(2))
 
 
-def is_unused(reading: Reading, roster: Roster) -> bool:
+def is_unused(reading: FeedReading, roster: Roster) -> bool:
     """By the settings and the defaults alone. It is never so of a device that the roster has."""
     if reading.feed in roster.devices or reading.series.feed in roster.devices:
         return False
@@ -100,7 +100,7 @@ def is_unused(reading: Reading, roster: Roster) -> bool:
     return not any(router.uses(field)[1] for field in fields_of(reading))
 
 
-def fields_of(reading: Reading) -> dict[str, float]:
+def fields_of(reading: FeedReading) -> dict[str, float]:
     fields, point = reading.sample.fields, reading.sample.point
     return fields | point.parts if point and point.parts and reading.target else fields
 
@@ -117,7 +117,7 @@ def _make_room(roster: Roster, fields: int) -> None:
 class _Router:
     """Routes the fields of one reading, and lets their streams in."""
 
-    def __init__(self, reading: Reading, roster: Roster, home: str = "") -> None:
+    def __init__(self, reading: FeedReading, roster: Roster, home: str = "") -> None:
         self._reading, self._roster, self._settings = reading, roster, roster.settings
         # The feed's own device names the streams, whichever holds them.
         self._home, self._own = home or reading.feed, roster.devices.get(reading.feed)
@@ -225,15 +225,15 @@ def _uses_of(metric: Metric, tags: Tags) -> list[_Use]:
 
     if metric.type != "gauge":
         if end == "bucket" and (bound := _bound(labels.get("le", ""))) is not None:
-            stream = named(f"{base}_p{100 * groups.QUANTILE:g}", "le")
-            return [_Use(stream, f"{groups.BUCKET}{bound}", True)]
+            stream = named(f"{base}_p{100 * aggregates.QUANTILE:g}", "le")
+            return [_Use(stream, f"{aggregates.BUCKET}{bound}", True)]
         if (quantile := number_of(labels.get("quantile"))) is not None:
             stream = named(f"{name}_p{100 * quantile:g}".replace(".", ""), "quantile")
             return [_Use(stream)] if _HIGH_QUANTILE <= quantile < 1 else []
         if end == "sum" and base:
             return [_Use(named(f"{base}_mean"), "sum", True)]
         if (label := stock.SUM_OVER.get(name)) in labels:
-            return [_Use(named(name, label), groups.TERM + labels[label], True)]
+            return [_Use(named(name, label), aggregates.TERM + labels[label], True)]
     stream = named(name)
     is_total = metric.type == "untyped" and stock.facts_of(stream).get("kind") == "total"
     own = _Use(stream, "", is_total or metric.type in ("counter", "histogram", "summary"))

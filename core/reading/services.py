@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct, field
 
-from tracec.core.reading.formats.sample import Point, UnreadableError
+from tracec.core.reading.formats.sample import OtlpDetails, UnreadableError
 from tracec.core.times.cadence import period_of
 from tracec.core.times.calendar import rfc3339
 
@@ -78,14 +78,14 @@ class Clock(Struct, array_like=True):
     interval: float = 0.0
 
 
-class Service(Struct):
+class MergedService(Struct):
     clock: Clock = field(default_factory=Clock)
     instances: dict[str, Instance] = {}
     # The instances to store again. Whoever stores them clears this.
     changed: set[str] = set()
 
     def add(
-        self, name: str, time: float, values: list[tuple[Input, float]], point: Point | None
+        self, name: str, time: float, values: list[tuple[Input, float]], point: OtlpDetails | None
     ) -> Rows:
         """Gives the steps that the sample closes. Raises UnreadableError for a wrong clock."""
         clock = self.clock

@@ -9,16 +9,16 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from tracec.core.reading import metrics
-from tracec.core.reading.formats.sample import Sample, Tags
-from tracec.core.reading.naming import Series, checked
-from tracec.core.reading.subjects import (
+from tracec.core.reading.formats.sample import RawSample, Tags
+from tracec.core.reading.naming import FeedSeries, checked
+from tracec.core.reading.relabeling import (
     EXPORTER,
     NAMESPACES,
     OWN_ADDRESS,
     PODS,
     RANDOM_ID,
-    Subject,
-    subject_of,
+    Relabeling,
+    relabel,
 )
 
 # Stands for the labels by which cAdvisor tells a pod's own cgroup from its pause container's.
@@ -73,7 +73,7 @@ class Target(NamedTuple):
     by_exporter: "Target | None" = None
 
 
-def target_of(sample: Sample, series: Series, *, is_placed: bool) -> Target | None:
+def target_of(sample: RawSample, series: FeedSeries, *, is_placed: bool) -> Target | None:
     """None if it is no metric. With `is_placed`, the user has chosen the series' feed."""
     if not sample.type and not metrics.is_scraped(sample):
         return None
@@ -115,7 +115,7 @@ def _start_of(metric: str) -> str:
 
 
 @lru_cache(1 << 15)
-def _target(tags: Tags, sender: Tags | None, series: Series, is_placed: bool) -> Target:
+def _target(tags: Tags, sender: Tags | None, series: FeedSeries, is_placed: bool) -> Target:
     """The series' name is the start of the metric's."""
     labels = dict(tags) if sender is None else {metrics.spelled(k): v for k, v in sender + tags}
     if labels.get("service_name", "").startswith("unknown_service"):
@@ -124,19 +124,21 @@ def _target(tags: Tags, sender: Tags | None, series: Series, is_placed: bool) ->
         _read_url(labels)
     kind = series.name.partition("_")[0]
     kind = "" if kind == "host" and "host" not in labels else kind
-    subject = None if is_placed or kind == "host" else subject_of(series.name, labels)
+    subject = None if is_placed or kind == "host" else relabel(series.name, labels)
     if kind == "node" and ":" in series.name and not is_placed:
         # A recording rule's name starts with the labels that it keeps.
-        subject = subject or Subject(dict(labels), {})
+        subject = subject or Relabeling(dict(labels), {})
     left = {name if sender is None else metrics.spelled(name) for name, _ in series.tags}
-    plain = _named(Subject(labels, {}), kind, series, left, is_placed)
+    plain = _named(Relabeling(labels, {}), kind, series, left, is_placed)
     if subject is None:
         return plain
     kind = "" if ":" in series.name else kind
     return _named(subject, kind, series, left, is_placed)._replace(by_exporter=plain)
 
 
-def _named(subject: Subject, kind: str, series: Series, left: set[str], is_placed: bool) -> Target:
+def _named(
+    subject: Relabeling, kind: str, series: FeedSeries, left: set[str], is_placed: bool
+) -> Target:
     """`left` are the labels that remain if the series' own feed has to do."""
     labels, dropped, name, instance = subject
     pod = "" if is_placed else _first(labels, PODS)

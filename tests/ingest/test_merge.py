@@ -8,7 +8,7 @@ import pytest
 
 from tests.ingest.records import record
 from tracec.consumer.ingest.merge import Merge, pieces
-from tracec.core.reading.reader import Read, Reading
+from tracec.core.reading.reader import FeedReading, Read
 
 NO_LIMITS = defaultdict(lambda: math.inf)
 NONE_OVERDUE = defaultdict(int)
@@ -17,7 +17,7 @@ BY_TIME = [(feed, at) for at in range(400) for feed in "abc"]
 
 def reads(samples):
     return [
-        Read(record("", offset=offset), [Reading(feed, "", at, None, None)], [])
+        Read(record("", offset=offset), [FeedReading(feed, "", at, None, None)], [])
         for offset, (feed, at) in enumerate(samples)
     ]
 
@@ -108,7 +108,7 @@ def test_a_clock_that_is_put_back_holds_nothing_for_long():
 
 
 def test_a_large_record_is_cut_between_its_rows():
-    readings = [Reading("a", "", n // 7, None, None) for n in range(3000)]
+    readings = [FeedReading("a", "", n // 7, None, None) for n in range(3000)]
     whole = pieces(Read(record(""), readings, []), 0)
     assert [len(each.readings) for each in whole] == [1001, 1001, 998]
     assert pieces(Read(whole[0].record, readings, []), 1001) == whole[1:]

@@ -9,7 +9,7 @@ import pytest
 from tests.ingest.records import T, Topic, as_protobuf, attributes, otlp, pipeline, record, rows
 from tracec.core.config.names import covers
 from tracec.core.config.policy import policy_of, rules_of, unit_of
-from tracec.core.reading.formats.sample import Sample
+from tracec.core.reading.formats.sample import RawSample
 from tracec.core.reading.pipeline import Pipeline
 from tracec.schemas import FeedSettings, Settings, StreamSettings
 
@@ -108,7 +108,7 @@ def test_any_way_in_gives_the_same_rows_in_any_order_and_across_restarts(way):
 
 
 def sample(name, labels, value=1, at=T, kind="untyped", **more):
-    return Sample(name, tuple(sorted(labels.items())), {"value": value}, at, type=kind, **more)
+    return RawSample(name, tuple(sorted(labels.items())), {"value": value}, at, type=kind, **more)
 
 
 def test_and_so_does_prometheus_itself():

@@ -10,8 +10,8 @@ import pytest
 
 from tests.prometheus.servers import DAY, StandIn, failure, serving, success
 from tracec.consumer.prometheus.api import PrometheusError
+from tracec.consumer.prometheus.filtering import SeriesFilter
 from tracec.consumer.prometheus.promql import parse_query
-from tracec.consumer.prometheus.sieve import Sieve
 from tracec.consumer.prometheus.source import Source, step_for
 from tracec.core.reading.pipeline import Pipeline
 from tracec.core.times.durations import parse_duration
@@ -30,11 +30,13 @@ def server():
         yield stand_in
 
 
-def read(server, warnings=None, sieve=None, **given):
+def read(server, warnings=None, series_filter=None, **given):
     """The samples of the whole history."""
     usual = {"url": f"http://{server.address}", "queries": ("x",), "history": "1h"}
     source = Source(
-        PrometheusSettings(**usual | given), sieve, ([] if warnings is None else warnings).append
+        PrometheusSettings(**usual | given),
+        series_filter,
+        ([] if warnings is None else warnings).append,
     )
     cursor, found = source.start(), []
     end = source.end(cursor.step)
@@ -241,8 +243,8 @@ def test_types_come_from_the_metadata(server, name, family, kind):
 )
 def test_what_ingest_leaves_out_is_read_once(server, query, labels, settings, count, is_narrowed):
     server.labels |= labels
-    sieve = Sieve(IngestSettings(**settings))
-    assert len(read(server, sieve=sieve, queries=(query,), history="3h")) == count
+    series_filter = SeriesFilter(IngestSettings(**settings))
+    assert len(read(server, series_filter=series_filter, queries=(query,), history="3h")) == count
     assert ('{__name__!~"go_threads",' in server.ranges[-1]["query"]) == is_narrowed
 
 

@@ -26,7 +26,7 @@ def command(
     from tracec.consumer.service.health import serving
     from tracec.consumer.service.logs import configure_logs
     from tracec.tools.neso import ATTRIBUTION
-    from tracec.tools.neso.follower import Follower
+    from tracec.tools.neso.follower import PortalPoller
     from tracec.tools.neso.portal import Portal
     from tracec.tools.signals import interrupt_on_signal
     from tracec.tools.transport import publish
@@ -35,7 +35,7 @@ def command(
     log, interval = structlog.get_logger(), settings.portal.interval
     # A wrong address or password shows now; once running, an outage is waited out.
     publish(settings, feed, [])
-    follower = Follower(settings, feed, Portal(settings.portal))
+    follower = PortalPoller(settings, feed, Portal(settings.portal))
     if once:
         follower.poll()
         return

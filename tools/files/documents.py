@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from tracec.core.names import is_identifier, is_time
 from tracec.core.reading.formats import documents
-from tracec.core.reading.formats.sample import Layout, UnreadableError
+from tracec.core.reading.formats.sample import ParseOptions, UnreadableError
 from tracec.core.rows.decode import RefusalError, parse_record
 from tracec.core.tables.cells import Block, RawTable
 from tracec.core.values import folded, shown, spells_value
@@ -119,7 +119,7 @@ def _nested(record: Record, left_out: dict[str, str]) -> list[Record]:
         return list(_readings(record, left_out)) if batch or not _has_time(flat) else [flat]
     found: list[Record] = []
     try:
-        for part in documents.read(record, Layout()):
+        for part in documents.read(record, ParseOptions()):
             if isinstance(part, UnreadableError):
                 raise part
             labels = {"measurement": part.name, "device": part.client, **dict(part.tags)}

@@ -20,7 +20,7 @@ from tracec.tools.transport import last_records, publish
 log = structlog.get_logger()
 
 
-class Follower:
+class PortalPoller:
     def __init__(self, settings: Settings, feed: str, portal: Portal) -> None:
         self._settings, self._feed, self._portal = settings, feed, portal
         self._version: tuple[str, str | None] | None = None

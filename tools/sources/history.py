@@ -3,7 +3,7 @@
 import sys
 import time
 
-from tracec.consumer.prometheus.sieve import Sieve
+from tracec.consumer.prometheus.filtering import SeriesFilter
 from tracec.consumer.prometheus.source import SOURCE, Source
 from tracec.core.tables.log import ReadLog
 from tracec.core.times.calendar import rfc3339
@@ -22,7 +22,7 @@ def read_history(settings: Settings, log: ReadLog) -> Recording:
         if text not in log.warnings:
             log.warn(text)
 
-    source = Source(settings.prometheus, Sieve(settings.ingest), warn)
+    source = Source(settings.prometheus, SeriesFilter(settings.ingest), warn)
     recording = Recording(settings, log)
     cursor = start = source.start()
     end, history = source.end(start.step), settings.prometheus.history

@@ -9,7 +9,7 @@ from typing import Any
 
 from tracec.core.reading.formats import confluent, documents, graphite, influx, otlp, words
 from tracec.core.reading.formats.confluent import Schemas
-from tracec.core.reading.formats.sample import NUMBER, Layout, Part, UnreadableError, fault_of
+from tracec.core.reading.formats.sample import NUMBER, ParseOptions, Part, UnreadableError, fault_of
 from tracec.schemas.ingest import Format
 
 # Batches are far larger than rows. This is above what a broker takes by default, decompressed.
@@ -41,7 +41,7 @@ def format_of(data: bytes) -> Format | None:
     return "influx" if influx.matches(text) else "graphite" if graphite.matches(text) else None
 
 
-def read(data: bytes, form: Format, layout: Layout, schemas: Schemas) -> list[Part]:
+def read(data: bytes, form: Format, options: ParseOptions, schemas: Schemas) -> list[Part]:
     """A record's samples, and what was wrong with any part of it."""
     try:
         if len(data) > MAX_SOURCE_BYTES:
@@ -53,11 +53,11 @@ def read(data: bytes, form: Format, layout: Layout, schemas: Schemas) -> list[Pa
             case "graphite":
                 return graphite.read(data.decode())
             case "otlp" if otlp.matches_protobuf(data):
-                return otlp.read_protobuf(data, layout)
+                return otlp.read_protobuf(data, options)
             case "otlp" | "json":
-                return documents.read(documents.parse(data), layout)
+                return documents.read(documents.parse(data), options)
             case "confluent":
-                return documents.read(unwrap(data, schemas), layout)
+                return documents.read(unwrap(data, schemas), options)
         detail = "it is not JSON, line protocol, Graphite, OTLP or Confluent's wire format"
         return [UnreadableError("bad_json", detail)]
     except UnicodeDecodeError as error:

@@ -12,9 +12,9 @@ import msgspec
 
 from tracec.core.reading.formats import nested, otlp, words
 from tracec.core.reading.formats.sample import (
-    Layout,
+    ParseOptions,
     Part,
-    Sample,
+    RawSample,
     UnreadableError,
     decimal_of,
     number_of,
@@ -66,7 +66,7 @@ def _whole(value: Any) -> Any:
     return printable(value) if isinstance(value, str) else value
 
 
-def read(document: Any, layout: Layout, depth: int = 0) -> list[Part]:
+def read(document: Any, options: ParseOptions, depth: int = 0) -> list[Part]:
     """The samples in a decoded document, be it from JSON or from Avro."""
     if depth > MAX_NESTING:
         raise UnreadableError("too_large", f"nested more than {MAX_NESTING} deep")
@@ -77,34 +77,34 @@ def read(document: Any, layout: Layout, depth: int = 0) -> list[Part]:
         parts: list[Part] = []
         for item in document:
             try:
-                parts += read(item, layout, depth + 1)
+                parts += read(item, options, depth + 1)
             except UnreadableError as error:
                 parts.append(error)
         return parts
     if sender := sender_of(document):
-        return sender.read(document, layout, depth + 1)
-    parts = nested.read(document, layout)
-    named = any(isinstance(part, Sample) and part.name for part in parts)
-    if not named and all(isinstance(part, Sample) and not part.fields for part in parts):
+        return sender.read(document, options, depth + 1)
+    parts = nested.read(document, options)
+    named = any(isinstance(part, RawSample) and part.name for part in parts)
+    if not named and all(isinstance(part, RawSample) and not part.fields for part in parts):
         raise UnreadableError("no_values", "it holds no number to watch")
     return parts
 
 
-def _telegraf(document: Document, layout: Layout, depth: int) -> list[Part]:
+def _telegraf(document: Document, options: ParseOptions, depth: int) -> list[Part]:
     given, tags, stamp = document["fields"], document["tags"], document.get("timestamp")
     if not isinstance(given, dict) or not isinstance(tags, dict):
-        return nested.read(document, layout)
+        return nested.read(document, options)
     fields = {
         name: float(value)
         for name, value in given.items()
         if type(value) in _NUMBERS and -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE
     }
-    tags = tags | {name: given[name] for name in layout.tags if name in given}
-    time = None if stamp is None else seconds_of(stamp, layout.zone)
-    return [Sample(text_of(document["name"]), tags_of(tags), fields, time)]
+    tags = tags | {name: given[name] for name in options.tags if name in given}
+    time = None if stamp is None else seconds_of(stamp, options.zone)
+    return [RawSample(text_of(document["name"]), tags_of(tags), fields, time)]
 
 
-def _collectd(document: Document, layout: Layout, depth: int) -> list[Part]:
+def _collectd(document: Document, options: ParseOptions, depth: int) -> list[Part]:
     names, values, stamp = document["dsnames"], document["values"], document.get("time")
     if not (isinstance(names, list) and isinstance(values, list) and len(names) == len(values)):
         raise UnreadableError("bad_value", "collectd's dsnames and values do not pair up")
@@ -115,17 +115,17 @@ def _collectd(document: Document, layout: Layout, depth: int) -> list[Part]:
     )
     fields = _numbers(dict(zip(map(text_of, names), values, strict=True)))
     time = None if stamp is None else seconds_of(stamp)
-    return [Sample(f"{plugin}.{kind}", tags_of({"host": document.get("host")}), fields, time)]
+    return [RawSample(f"{plugin}.{kind}", tags_of({"host": document.get("host")}), fields, time)]
 
 
-def _connect(document: Document, layout: Layout, depth: int) -> list[Part]:
+def _connect(document: Document, options: ParseOptions, depth: int) -> list[Part]:
     try:
         payload = _with_decimals(document["payload"], document["schema"])
     except (ValueError, ArithmeticError, LookupError, TypeError, AttributeError, RecursionError):
         raise UnreadableError("bad_value", "the payload does not fit Connect's schema") from None
     if payload is None:
         raise UnreadableError("tombstone", "the envelope has no payload")
-    return read(parse(payload) if isinstance(payload, str) else payload, layout, depth)
+    return read(parse(payload) if isinstance(payload, str) else payload, options, depth)
 
 
 def _with_decimals(value: Any, schema: Any) -> Any:
@@ -146,25 +146,25 @@ def _with_decimals(value: Any, schema: Any) -> Any:
     return value
 
 
-def _debezium(document: Document, layout: Layout, depth: int) -> list[Part]:
+def _debezium(document: Document, options: ParseOptions, depth: int) -> list[Part]:
     row, source = document["after"], document["source"]
     if not isinstance(source, dict):
-        return nested.read(document, layout)
+        return nested.read(document, options)
     # A deletion is no reading.
     if row is None:
         return []
     stamp = source.get("ts_ms") or document.get("ts_ms")
-    outer = Sample("", (), {}, seconds_of(stamp) if stamp else None, kind="row")
+    outer = RawSample("", (), {}, seconds_of(stamp) if stamp else None, kind="row")
     # MongoDB's connector gives the row as text.
     row = parse(row) if isinstance(row, str) else row
     if not isinstance(row, dict):
-        return nested.read(row, layout, outer)
+        return nested.read(row, options, outer)
     if document["op"] == "u":
-        row = _without_old_times(row, document.get("before"), layout)
-    return [*nested.read(row, layout, outer), *_undecodable(row, layout)]
+        row = _without_old_times(row, document.get("before"), options)
+    return [*nested.read(row, options, outer), *_undecodable(row, options)]
 
 
-def _without_old_times(row: Document, before: Any, layout: Layout) -> Document:
+def _without_old_times(row: Document, before: Any, options: ParseOptions) -> Document:
     """An update did not happen when its row was made, nor at an `updated_at` that it left alone."""
 
     def is_old(column: str) -> bool:
@@ -172,10 +172,10 @@ def _without_old_times(row: Document, before: Any, layout: Layout) -> Document:
         is_same = isinstance(before, dict) and before.get(column) == row[column]
         return word == "created_at" or (word in words.UPDATES and is_same)
 
-    return {name: v for name, v in row.items() if name == layout.time_field or not is_old(name)}
+    return {name: v for name, v in row.items() if name == options.time_field or not is_old(name)}
 
 
-def _undecodable(row: Document, layout: Layout) -> list[Part]:
+def _undecodable(row: Document, options: ParseOptions) -> list[Part]:
     """Without the schema, a NUMERIC column has no scale, so its value cannot be known."""
     return [
         UnreadableError(
@@ -187,11 +187,11 @@ def _undecodable(row: Document, layout: Layout) -> list[Part]:
         )
         for name, value in row.items()
         if isinstance(value, str) and _BASE64.fullmatch(value) and not _WORD.fullmatch(value)
-        if name not in layout.tags and not words.is_no_reading(name[:100])
+        if name not in options.tags and not words.is_no_reading(name[:100])
     ]
 
 
-def _mqtt(document: Document, layout: Layout, depth: int) -> list[Part]:
+def _mqtt(document: Document, options: ParseOptions, depth: int) -> list[Part]:
     topic, payload = text_of(document["topic"]), document["payload"]
     client = text_of(document.get("clientid") or document.get("client_id"))
     if isinstance(payload, str):
@@ -207,27 +207,27 @@ def _mqtt(document: Document, layout: Layout, depth: int) -> list[Part]:
         cut = len(levels) - (len(levels) > 1 and not isinstance(payload, dict | list))
         client, levels = "/".join(levels[:cut]), levels[cut:]
     stamp = document.get("timestamp") or document.get("publish_received_at")
-    outer = Sample(
+    outer = RawSample(
         name=".".join(level for level in levels if level and level not in _ROUTING),
-        tags=tags_of({name: document.get(name) for name in layout.tags}),
+        tags=tags_of({name: document.get(name) for name in options.tags}),
         fields={},
-        time=seconds_of(stamp, layout.zone) if stamp else None,
+        time=seconds_of(stamp, options.zone) if stamp else None,
         client=client,
     )
-    return nested.read(payload, layout, outer)
+    return nested.read(payload, options, outer)
 
 
-def _prometheus(document: Document, layout: Layout, depth: int) -> list[Part]:
+def _prometheus(document: Document, options: ParseOptions, depth: int) -> list[Part]:
     labels, stamp = document["labels"], document["timestamp"]
     if not isinstance(labels, dict) or "__name__" not in labels:
-        return nested.read(document, layout)
+        return nested.read(document, options)
     tags = dict(labels)
     name, fields = text_of(tags.pop("__name__")), _numbers({"value": document["value"]})
-    return [Sample(name, tags_of(tags), fields, seconds_of(stamp, layout.zone), type="untyped")]
+    return [RawSample(name, tags_of(tags), fields, seconds_of(stamp, options.zone), type="untyped")]
 
 
-def _otlp(document: Document, layout: Layout, depth: int) -> list[Part]:
-    return otlp.read_json(document, layout)
+def _otlp(document: Document, options: ParseOptions, depth: int) -> list[Part]:
+    return otlp.read_json(document, options)
 
 
 def _numbers(found: dict[str, Any]) -> dict[str, float]:
@@ -237,7 +237,7 @@ def _numbers(found: dict[str, Any]) -> dict[str, float]:
 class Sender(NamedTuple):
     keys: set[str]
     description: str
-    read: Callable[[Document, Layout, int], list[Part]]
+    read: Callable[[Document, ParseOptions, int], list[Part]]
 
 
 _SENDERS = (

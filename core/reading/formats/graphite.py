@@ -12,7 +12,7 @@ from tracec.core.reading.formats.sample import (
     MAX_BAD_LINES,
     NUMBER,
     Part,
-    Sample,
+    RawSample,
     UnreadableError,
     number_of,
     seconds_of,
@@ -48,13 +48,13 @@ def read(text: str) -> list[Part]:
     return parts
 
 
-def _sample(line: str) -> Sample:
+def _sample(line: str) -> RawSample:
     found = _LINE.match(line)
     if not found:
         raise UnreadableError("bad_json", f"{shown(line)} is not Graphite's `path value time`")
     path, tags, text, stamp = found.groups()
     value = number_of(text)
-    return Sample(
+    return RawSample(
         name=path,
         tags=tags_of(dict(pair.split("=", 1) for pair in tags.split(";")[1:])),
         fields={} if value is None else {"value": value},

@@ -13,7 +13,7 @@ from tracec.core.reading.formats.sample import (
     MAX_BAD_LINES,
     NUMBER,
     Part,
-    Sample,
+    RawSample,
     Tags,
     UnreadableError,
     seconds_of,
@@ -65,7 +65,7 @@ def _past_blanks(text: str, at: int) -> int:
     return _BLANK.match(text, at).end()  # type: ignore[union-attr]
 
 
-def _sample(series: str, field_set: str, stamp: str | None) -> Sample:
+def _sample(series: str, field_set: str, stamp: str | None) -> RawSample:
     fields = {}
     for name, number, flag in _FIELDS.findall(field_set):
         if number or flag:
@@ -73,7 +73,7 @@ def _sample(series: str, field_set: str, stamp: str | None) -> Sample:
             if -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
                 fields[_unescaped(name) if "\\" in name else name] = value
     name, tags = _known_series(series) if len(series) < 1000 else _series(series)
-    return Sample(name, tags, fields, _seconds(stamp) if stamp else None)
+    return RawSample(name, tags, fields, _seconds(stamp) if stamp else None)
 
 
 def _series(text: str) -> tuple[str, Tags]:

@@ -1,7 +1,7 @@
 """JSON of no particular make: any nesting, one reading or many, alone or in batches.
 
 >>> record = {"device": {"id": "kiln-7"}, "ts": 1797724800, "data": {"fan": {"rpm": 900}}}
->>> (sample,) = read(record, Layout())
+>>> (sample,) = read(record, ParseOptions())
 >>> sample.tags, sample.fields, sample.time
 ((('device.id', 'kiln-7'),), {'fan.rpm': 900.0}, 1797724800)
 """
@@ -16,9 +16,9 @@ import msgspec
 
 from tracec.core.reading.formats import words
 from tracec.core.reading.formats.sample import (
-    Layout,
+    ParseOptions,
     Part,
-    Sample,
+    RawSample,
     UnreadableError,
     decimal_of,
     number_of,
@@ -31,7 +31,7 @@ from tracec.schemas.limits import MAX_NESTING
 
 Path = tuple[str, ...]
 
-NOTHING = Sample("", (), {}, None)
+NOTHING = RawSample("", (), {}, None)
 # A longer list of numbers is a waveform or a histogram, and its places are no streams.
 _LONGEST_VECTOR = 16
 # A smaller number under a name like `time` is a duration or an uptime.
@@ -52,7 +52,9 @@ class _Field(NamedTuple):
     is_header: bool
 
 
-def read(document: Any, layout: Layout, outer: Sample = NOTHING, depth: int = 0) -> list[Part]:
+def read(
+    document: Any, options: ParseOptions, outer: RawSample = NOTHING, depth: int = 0
+) -> list[Part]:
     """`outer` gives the name, tags, time and so on that hold unless the document has its own."""
     if not isinstance(document, dict):
         document = {"values" if isinstance(document, list) else "value": document}
@@ -63,14 +65,14 @@ def read(document: Any, layout: Layout, outer: Sample = NOTHING, depth: int = 0)
             batches.append((_field(path), value))
         else:
             leaves[_field(path)] = value
-    own = _sample(leaves, layout, outer)
+    own = _sample(leaves, options, outer)
     parts: list[Part] = [own] if own.fields or not batches else []
     for field, items in batches:
         name = own.name if field.word in words.WRAPPERS else _joined(own.name, field.name)
         shared = msgspec.structs.replace(own, name=name)
         for item in () if field.is_header else items:
             try:
-                parts += read(item, layout, shared, depth + field.depth + 1)
+                parts += read(item, options, shared, depth + field.depth + 1)
             except UnreadableError as error:
                 parts.append(error)
     return parts
@@ -127,13 +129,13 @@ def _field(path: Path) -> _Field:
     )
 
 
-def _sample(leaves: dict[_Field, Any], layout: Layout, outer: Sample) -> Sample:
-    time = _take_time(leaves, layout)
+def _sample(leaves: dict[_Field, Any], options: ParseOptions, outer: RawSample) -> RawSample:
+    time = _take_time(leaves, options)
     tags: dict[str, Any] = dict(outer.tags)
     for field in list(leaves):
-        if field.path in layout.tags:
+        if field.path in options.tags:
             tags[field.path] = leaves.pop(field)
-        elif field.is_tag or field.name in layout.tags:
+        elif field.is_tag or field.name in options.tags:
             tags[field.name] = leaves.pop(field)
     top = {field.word: field for field in leaves if not field.depth}
     value = _first(top, words.VALUES)
@@ -190,10 +192,10 @@ def _first(fields: dict[str, _Field], ranks: dict[str, int]) -> _Field | None:
     return fields.get(word)
 
 
-def _take_time(leaves: dict[_Field, Any], layout: Layout) -> float | None:
+def _take_time(leaves: dict[_Field, Any], options: ParseOptions) -> float | None:
     """The record's time, if it has one. All that could be it are taken out of `leaves`."""
-    fields = [f for f, found in leaves.items() if _is_time(f, found, layout)]
-    fields.sort(key=lambda f: (layout.time_field not in (f.path, f.name), f.depth, _rank(f)))
+    fields = [f for f, found in leaves.items() if _is_time(f, found, options)]
+    fields.sort(key=lambda f: (options.time_field not in (f.path, f.name), f.depth, _rank(f)))
     times = {field: found for field in fields if (found := leaves.pop(field)) not in (None, "")}
     if not times:
         return None
@@ -202,13 +204,13 @@ def _take_time(leaves: dict[_Field, Any], layout: Layout) -> float | None:
     if day and isinstance(found, str) and ":" in found[:3]:
         found = f"{day} {found}"
     try:
-        return seconds_of(found, layout.zone)
+        return seconds_of(found, options.zone)
     except UnreadableError as error:
         raise UnreadableError("bad_time", f"{shown(field.path)}: {error.detail}") from None
 
 
-def _is_time(field: _Field, found: Any, layout: Layout) -> bool:
-    if layout.time_field in (field.path, field.name) or field.path == "timestamp":
+def _is_time(field: _Field, found: Any, options: ParseOptions) -> bool:
+    if options.time_field in (field.path, field.name) or field.path == "timestamp":
         return True
     if field.is_tag or field.word not in words.TIMES:
         return False

@@ -14,11 +14,11 @@ import msgspec
 from msgspec import Meta, Struct
 
 from tracec.core.reading.formats.sample import (
-    Layout,
     MetricType,
+    OtlpDetails,
+    ParseOptions,
     Part,
-    Point,
-    Sample,
+    RawSample,
     UnreadableError,
     number_of,
     seconds_of,
@@ -81,7 +81,7 @@ class _Points(Struct, rename="camel"):
     aggregation_temporality: int | str = 0
 
 
-class _Metric(Struct, rename="camel"):
+class _OtlpMetric(Struct, rename="camel"):
     name: str = ""
     unit: str = ""
     gauge: _Points | None = None
@@ -92,7 +92,7 @@ class _Metric(Struct, rename="camel"):
 
 
 class _Scope(Struct):
-    metrics: list[_Metric] = []
+    metrics: list[_OtlpMetric] = []
 
 
 class _Resource(Struct):
@@ -123,7 +123,7 @@ def matches_protobuf(data: bytes) -> bool:
     return at == len(data) > 0
 
 
-def read_protobuf(data: bytes, layout: Layout) -> list[Part]:
+def read_protobuf(data: bytes, options: ParseOptions) -> list[Part]:
     try:
         from google.protobuf import json_format, message
         from opentelemetry.proto.metrics.v1.metrics_pb2 import MetricsData
@@ -134,24 +134,24 @@ def read_protobuf(data: bytes, layout: Layout) -> list[Part]:
         document = json_format.MessageToDict(MetricsData.FromString(data))
     except (message.Error, json_format.Error, ValueError, RecursionError):
         raise UnreadableError("bad_json", "not OTLP metrics in protobuf") from None
-    return read_json(document, layout)
+    return read_json(document, options)
 
 
-def read_json(document: dict[str, Any], layout: Layout) -> list[Part]:
+def read_json(document: dict[str, Any], options: ParseOptions) -> list[Part]:
     try:
         resources = msgspec.convert(document.get("resourceMetrics"), list[_ResourceMetrics])
     except (msgspec.ValidationError, UnicodeError) as error:
         raise UnreadableError("bad_json", f"not OTLP metrics: {str(error)[:200]}") from None
-    return [part for resource in resources for part in _parts(resource, layout)]
+    return [part for resource in resources for part in _parts(resource, options)]
 
 
-def _parts(resource: _ResourceMetrics, layout: Layout) -> Iterator[Part]:
+def _parts(resource: _ResourceMetrics, options: ParseOptions) -> Iterator[Part]:
     given = _values(resource.resource.attributes if resource.resource else [])
     identity, *spare = [name for name in _IDENTITIES if name in given] or [""]
     shared = {
         name: value
         for name, value in given.items()
-        if name in layout.tags
+        if name in options.tags
         or name in (identity, "k8s.pod.name")
         or not (name in spare or _DESCRIPTIVE.fullmatch(name))
     }
@@ -176,11 +176,11 @@ def _parts(resource: _ResourceMetrics, layout: Layout) -> Iterator[Part]:
             start = (number_of(point.start_time_unix_nano) or 0) / 1e9 or None
             parts = {} if single else _distribution(point, fields.get("count", 0))
             tags = tags_of(shared | _values(point.attributes))
-            more = Point(metric.unit, sender, start, is_delta, parts)
-            yield Sample(metric.name, tags, fields, time, type=kind, point=more)
+            more = OtlpDetails(metric.unit, sender, start, is_delta, parts)
+            yield RawSample(metric.name, tags, fields, time, type=kind, point=more)
 
 
-def _type_of(metric: _Metric) -> MetricType:
+def _type_of(metric: _OtlpMetric) -> MetricType:
     if metric.gauge or metric.sum:
         return "counter" if metric.sum and metric.sum.is_monotonic else "gauge"
     return "summary" if metric.summary else "histogram"

@@ -26,7 +26,7 @@ NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _IS_NUMBER = re.compile(NUMBER, re.ASCII).fullmatch
 
 
-class Point(Struct, gc=False):
+class OtlpDetails(Struct, gc=False):
     """What OTLP says of a sample beyond its tags and fields."""
 
     unit: str
@@ -40,7 +40,7 @@ class Point(Struct, gc=False):
     parts: dict[str, float]
 
 
-class Sample(Struct, gc=False):
+class RawSample(Struct, gc=False):
     """Numbers that share a measurement, tags and a time."""
 
     # The measurement, or "" if the fields stand alone.
@@ -57,12 +57,12 @@ class Sample(Struct, gc=False):
     kind: Literal["plain", "path", "row"] = "plain"
     # Set for a metric of Prometheus or OpenTelemetry. x_bucket, x_sum and x_count have x's.
     type: MetricType | None = None
-    point: Point | None = None
+    point: OtlpDetails | None = None
     # The user asked for it by name, so no default leaves it out.
     chosen: bool = False
 
 
-class Layout(Struct, frozen=True):
+class ParseOptions(Struct, frozen=True):
     """What the user has said of the records."""
 
     time_field: str | None = None
@@ -93,7 +93,7 @@ def fault_of(error: Exception, feed: str = "") -> UnreadableError:
 
 
 # One bad line or item does not cost a batch its others.
-Part = Sample | UnreadableError
+Part = RawSample | UnreadableError
 
 
 def number_of(value: Any) -> float | None:

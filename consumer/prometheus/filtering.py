@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from msgspec.structs import replace
 
-from tracec.core.reading.formats.sample import Sample, Tags
+from tracec.core.reading.formats.sample import RawSample, Tags
 from tracec.core.reading.pipeline import Pipeline
 from tracec.schemas.ingest import IngestSettings
 
@@ -13,7 +13,7 @@ _PLAIN_NAME = re.compile(r"[\w:]+", re.ASCII)
 _MOST_SERIES = 500_000
 
 
-class Sieve:
+class SeriesFilter:
     def __init__(self, settings: IngestSettings) -> None:
         # It is given nothing to pass on, so it answers by the settings alone.
         self._leaves_out = Pipeline(settings).leaves_out
@@ -23,7 +23,7 @@ class Sieve:
         # These patterns could ask for a label that has yet to be seen.
         self._may_ask_for_less = settings.include == ("*",) and not settings.keep
 
-    def most_of(self, series: Sample) -> int | None:
+    def most_of(self, series: RawSample) -> int | None:
         """How many of its samples are needed; None is all.
 
         One is, of a series that is newly left out: that is how its stream comes to be released.

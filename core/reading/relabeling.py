@@ -24,7 +24,7 @@ _BARE_ADDRESS, _ASKS_OTHERS = re.compile(r"[\d.]+"), re.compile(r"exporter|snmp|
 _RUN = re.compile(r"(.+)-(?=[a-z]*\d)[a-z\d]{8,10}")
 
 
-class Subject(NamedTuple):
+class Relabeling(NamedTuple):
     # The labels as they would be if the thing had been scraped itself, and those that then go.
     labels: dict[str, str]
     dropped: dict[str, str]
@@ -33,10 +33,10 @@ class Subject(NamedTuple):
     instance: str = ""
 
 
-def subject_of(metric: str, given: dict[str, str]) -> Subject | None:
+def relabel(metric: str, given: dict[str, str]) -> Relabeling | None:
     """None if the series is about the target that was scraped.
 
-    >>> subject_of("kube_node_info", {"node": "n1", "pod": "ksm-0", "namespace": "ops"})[:3]
+    >>> relabel("kube_node_info", {"node": "n1", "pod": "ksm-0", "namespace": "ops"})[:3]
     ({}, {'namespace': 'ops', 'exporter': 'ksm-0'}, 'n1')
     """
     pod, instance = next((given[name] for name in PODS if name in given), ""), given.get("instance")
@@ -44,11 +44,11 @@ def subject_of(metric: str, given: dict[str, str]) -> Subject | None:
     exported = {k.removeprefix("exported_"): v for k, v in given.items() if k[:9] == "exported_"}
     own = {k: v for k, v in given.items() if k[:9] != "exported_"}
 
-    def without(*names: str) -> Subject:
+    def without(*names: str) -> Relabeling:
         dropped = {k: v for k, v in own.items() if k in names and k not in exported}
         labels = {k: v for k, v in own.items() if k not in dropped} | exported
         dropped = {k: v for k, v in dropped.items() if k not in PODS}
-        return Subject(labels, dropped | {EXPORTER: pod or instance or ""})
+        return Relabeling(labels, dropped | {EXPORTER: pod or instance or ""})
 
     found = _KIND.match(metric)
     kind = found and (found[1] or "persistentvolumeclaim")

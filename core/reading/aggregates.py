@@ -18,7 +18,7 @@ _LATE = 600
 Parts = dict[str, float]
 
 
-class Group(Struct, array_like=True):
+class Aggregate(Struct, array_like=True):
     time: float = -1e30
     now: Parts = {}
     before: Parts = {}
