@@ -1,8 +1,10 @@
 """Which period a reading belongs to.
 
-A steady feed is polled once a period. Its readings go to the nearest beat of their stream, which
-follows the poller, so neither jitter nor a sliding clock puts two in one period and none in the
-next. Any other feed has fixed edges between its periods.
+A steady feed is polled once a period. Each of its streams has a phase: how far into the period
+its reading usually comes. A reading goes to the period whose expected time is nearest, and the
+phase then moves a third of the way towards it, as in a first-order phase-locked loop. So neither
+jitter nor a drifting clock puts two readings in one period and none in the next. Any other feed
+has fixed edges between its periods. The test for which kind a feed is, in `note_row`, is our own.
 """
 
 import math
@@ -14,13 +16,19 @@ from tracec.core.rows import stream_state
 from tracec.core.times import cadence
 from tracec.schemas.periods import Rhythm, Track
 
-# `Rhythm.unrest` rises by these, falls by 1 with each row, and ends `steady` at _UNEVEN.
-_DOUBLED, _OFF_BEAT = 8, 4
+# In periods. A reading this near its usual phase leaves the phase alone.
+ON_TIME = 0.05
+# A phase that drifts out of this range moves to the next period. It is wider than one period,
+# so that jitter at the edge cannot move it back and forth.
+_EARLIEST_PHASE, _LATEST_PHASE = -0.35, 1.15
+# `Rhythm.unrest` counts against a feed being steady. It rises by these for a period with two
+# readings and for a reading far from its phase, falls by 1 otherwise, and ends `steady` at _UNEVEN.
+_DOUBLED, _OFF_PHASE = 8, 4
 _UNEVEN, _MOST = 20, 32
 
 
 def rhythm_of(times_by_stream: Sequence[Collection[float]], period: int) -> Rhythm:
-    """The rhythm that a feed's first readings show."""
+    """Whether a feed's first readings are steady, and each stream's phase and gaps."""
     spacings = [cadence.gaps_of(list(times)) for times in times_by_stream]
     rhythm = Rhythm(tracks=[Track() for _ in spacings])
     if not all(cadence.is_steady(gaps, period) for gaps in spacings if len(gaps) > 2):
@@ -44,16 +52,18 @@ def slot_for(rhythm: Rhythm, column: int, time: float, period: int) -> int:
 
 
 def follow(rhythm: Rhythm, columns: list[int], offset: float, period: int) -> None:
-    """Move the beat of these streams towards a record that came `offset` into its period."""
+    """Move the phase of these streams towards a record that came `offset` into its period."""
     phase = rhythm.tracks[columns[0]].phase
     if phase is None or not rhythm.steady:
         return
     error = offset - phase
-    if abs(error) > stream_state.ON_TIME * period:
-        phase = stream_state.followed(phase, error, period)
+    if abs(error) > ON_TIME * period:
+        phase += error / 3
+        if not _EARLIEST_PHASE * period <= phase <= _LATEST_PHASE * period:
+            phase -= math.copysign(period, phase)
     for column in columns:
         rhythm.tracks[column].phase = phase
-    # A slow stream meets a sliding beat anywhere, which says nothing of a feed with quick ones.
+    # A slow stream's phase drifts far between readings, which says nothing of the quick streams.
     if abs(error) > 0.3 * period and not rhythm.off_beat:
         slow = stream_state.is_intermittent(rhythm.tracks[columns[0]])
         rhythm.off_beat = not slow or all(map(stream_state.is_intermittent, rhythm.tracks))
@@ -64,7 +74,7 @@ def note_row(rhythm: Rhythm, *, doubled: bool, after_gap: bool) -> None:
     if doubled or (after_gap and not rhythm.steady):
         rhythm.unrest = min(rhythm.unrest + _DOUBLED, _MOST)
     elif rhythm.off_beat:
-        rhythm.unrest = min(rhythm.unrest + _OFF_BEAT, _MOST)
+        rhythm.unrest = min(rhythm.unrest + _OFF_PHASE, _MOST)
     elif rhythm.unrest:
         rhythm.unrest -= 1
     rhythm.off_beat = False

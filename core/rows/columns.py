@@ -36,7 +36,7 @@ class ColumnIndex:
         return [name for name, value in pairs if value is not None and name not in self._exact]
 
     def gone(self, read: Sequence[Track], slot: int, rows: int) -> list[str]:
-        """The streams that the last so many rows have lacked, against their habit."""
+        """The streams that the last so many rows have lacked, unless they are intermittent."""
         pairs = zip(self.streams, read, strict=True)
         gone = [
             n

@@ -45,7 +45,7 @@ class RowBatch:
 
 
 class Intake:
-    """Learns a feed's shape, keeps its roster, and hands its records to a ReorderBuffer."""
+    """Learns a feed's shape, adds and drops its streams, and puts its records in time order."""
 
     def __init__(self, shape: Shape, plan: Plan, tally: Tally, state: FeedState | None) -> None:
         self.shape, self.plan, self._tally = shape, plan, tally
@@ -62,7 +62,7 @@ class Intake:
             self.learner = ShapeLearner(
                 period, shape.reorder_rows, (state and state.learning) or ()
             )
-        self._runs: list[RowBatch] = []
+        self._batches: list[RowBatch] = []
         self._policy: Policy | None = None
         self._said_full = self._said_sparse = False
         # How many rows this object has given.
@@ -76,7 +76,7 @@ class Intake:
 
     def take_as_format_1(self, items: list[Decoded]) -> list[RowBatch]:
         """Whole rows in plain order, which is all that there was."""
-        self.learner, self._runs = None, [RowBatch(self.shape)]
+        self.learner, self._batches = None, [RowBatch(self.shape)]
         self._admit(items)
         return self._end()
 
@@ -85,14 +85,14 @@ class Intake:
         self._begin(policy)
         if self.learner and now is None:
             self._settle(self.learner)
-        self._refuse(self.order.flush(self._runs[-1].rows, now))
+        self._refuse(self.order.flush(self._batches[-1].rows, now))
         return self._end()
 
     def set_streams(self, streams: tuple[str, ...]) -> None:
         self._note_slowed()
         self.order.move_columns(moves_between(self.shape.streams, streams))
         self._adopt(replace(self.shape, streams=streams))
-        self._runs.append(RowBatch(self.shape, "streams"))
+        self._batches.append(RowBatch(self.shape, "streams"))
 
     def waiting(self) -> int:
         return len(self.learner.samples if self.learner else self.order.waiting)
@@ -111,7 +111,7 @@ class Intake:
         return isinstance(order, Resampler) and len(order.released) == len(self.shape.streams)
 
     def _begin(self, policy: Policy) -> None:
-        self._runs = [RowBatch(self.shape)]
+        self._batches = [RowBatch(self.shape)]
         if not (self._plain or self.learner or isinstance(self.order, Resampler)):
             self.order, self._policy = Resampler.after(self.order, self.shape, self._tally), None
         if policy is not self._policy:
@@ -120,9 +120,9 @@ class Intake:
 
     def _end(self) -> list[RowBatch]:
         self._note_slowed()
-        runs, self._runs = self._runs, []
-        self.rows += sum([len(run.rows) for run in runs])
-        return runs
+        batches, self._batches = self._batches, []
+        self.rows += sum([len(batch.rows) for batch in batches])
+        return batches
 
     def _note_slowed(self) -> None:
         if isinstance(order := self.order, Resampler) and order.slowed:
@@ -171,9 +171,9 @@ class Intake:
         if item.seen and not self._fits_the_clock(item):
             return
         if self.expects_nothing():
-            self._runs.append(RowBatch(self.shape, "resumed", int(item.time)))
+            self._batches.append(RowBatch(self.shape, "resumed", int(item.time)))
         if isinstance(item, Row):
-            self._refuse(self.order.offer(item, self._runs[-1].rows))
+            self._refuse(self.order.offer(item, self._batches[-1].rows))
         else:
             self._offer(item)
 
@@ -194,7 +194,7 @@ class Intake:
             and not order.has_row(slot := slot_of(int(item.time), period))
         ):
             self.notes.append(f"came back from {rfc3339(expected)}, where wrong dates had put it")
-            self._runs.append(RowBatch(self.shape, "back", slot * period))
+            self._batches.append(RowBatch(self.shape, "back", slot * period))
             self._refuse(order.go_back(slot))
         return True
 
@@ -207,7 +207,7 @@ class Intake:
             order.release({at for at in self._columns.columns(names) if at is not None})
             released = frozenset(self.shape.streams[at] for at in order.released)
             at = (order.next_slot or 0) * self.shape.period
-            self._runs.append(RowBatch(self.shape, "released", at, released))
+            self._batches.append(RowBatch(self.shape, "released", at, released))
 
     def _offer_run(self, items: list[Any]) -> bool:
         if self.learner or not self.order.is_in_step():
@@ -217,7 +217,7 @@ class Intake:
             whole = list(map(_names, items)).count(self.shape.streams) == len(items)
         else:
             whole = kinds == {Row} and self._rows_fit
-        return whole and self.order.offer_run(items, self._runs[-1].rows)
+        return whole and self.order.offer_run(items, self._batches[-1].rows)
 
     def _as_sample(self, item: Row | Sample) -> Sample:
         if isinstance(item, Sample):
@@ -255,7 +255,7 @@ class Intake:
     def _start(self, shape: Shape, learner: ShapeLearner) -> None:
         self.learner, self.order = None, ReorderBuffer(shape, self._tally)
         self._adopt(shape)
-        self._runs.append(RowBatch(shape, "learned"))
+        self._batches.append(RowBatch(shape, "learned"))
         if not self._plain:
             times = [learner.times.get(name, ()) for name in shape.streams]
             self.order = Resampler(
@@ -268,7 +268,7 @@ class Intake:
     def _offer(self, sample: Sample) -> None:
         order = self.order
         if isinstance(order, Resampler) and sample.names == self.shape.streams:
-            self._refuse(order.offer(sample, self._runs[-1].rows))
+            self._refuse(order.offer(sample, self._batches[-1].rows))
             return
         columns = self._columns.columns(sample.names)
         left_out: list[str] = []
@@ -281,14 +281,14 @@ class Intake:
             self._refuse([(sample, reason, no_room(left_out) if left_out else none)])
         elif isinstance(order, Resampler):
             before = order.next_slot
-            self._refuse(order.offer_part(sample, columns, self._runs[-1].rows))
+            self._refuse(order.offer_part(sample, columns, self._batches[-1].rows))
             if self._learns_streams and order.next_slot != before:
                 self._let_go(rows_until_gone(self.shape.period))
         else:
             places = {column: at for at, column in enumerate(columns)}
             values = moved(sample.values, list(map(places.get, range(len(self.shape.streams)))))
             row = Row(math.floor(sample.time), values, sample.source, sample.position)
-            self._refuse(order.offer(row, self._runs[-1].rows))
+            self._refuse(order.offer(row, self._batches[-1].rows))
 
     def _make_room(self, names: list[str]) -> list[str]:
         """Add these streams, and give those for which there is no place."""
@@ -312,14 +312,14 @@ class Intake:
             self.set_streams(tuple(name for name in self.shape.streams if name not in gone))
 
     def _excuse_gaps(self, order: Resampler) -> None:
-        """Start a run after each gap that was not filled in, so that it counts as no absence."""
-        rows, period, runs = self._runs[-1].rows, self.shape.period, list[RowBatch]()
+        """Start a batch after each gap that was not filled in, so that it counts as no absence."""
+        rows, period, batches = self._batches[-1].rows, self.shape.period, list[RowBatch]()
         while order.unfilled:
             count, slot = order.unfilled.pop()
-            runs.insert(0, RowBatch(self.shape, "resumed", slot * period, rows=rows[count:]))
+            batches.insert(0, RowBatch(self.shape, "resumed", slot * period, rows=rows[count:]))
             del rows[count:]
-        self._runs += runs
-        if "period" in self.plan.unset and (longer := order.truer_period()):
+        self._batches += batches
+        if "period" in self.plan.unset and (longer := order.longer_period()):
             self._start_over(order, longer)
         elif not self._said_sparse:
             self._said_sparse = True
@@ -331,10 +331,12 @@ class Intake:
     def _start_over(self, order: Resampler, period: int) -> None:
         """Its first records misled. What was learned from them is of no use at this period."""
         self._note_slowed()
-        self._refuse_all(order.flush(self._runs[-1].rows, None))
+        self._refuse_all(order.flush(self._batches[-1].rows, None))
         self.notes.append(f"its readings keep to {format_period(period)}, so it learns afresh")
         # That resolves its incidents.
-        self._runs.append(RowBatch(self.shape, "back", (order.next_slot or 0) * self.shape.period))
+        self._batches.append(
+            RowBatch(self.shape, "back", (order.next_slot or 0) * self.shape.period)
+        )
         self._start(replace(self.shape, period=period), ShapeLearner(period, 0))
 
     def _refuse(self, refusals: list[Refusal] | None) -> None:
@@ -350,4 +352,4 @@ class Intake:
 
     def _reject(self, bad: BadRow) -> None:
         slot = self.order.next_slot
-        self._runs[-1].rejects.append((-math.inf if slot is None else slot, bad))
+        self._batches[-1].rejects.append((-math.inf if slot is None else slot, bad))

@@ -1,4 +1,8 @@
-"""Putting rows in time order, with no timer: the outcome depends on the sequence alone."""
+"""Putting rows in time order, with no timer: the outcome depends on the sequence alone.
+
+A row waits for the periods before it until `feed.reorder_rows` rows wait, and the gap is then
+given up. One that as many later arrivals overtake is refused as a stray, with a wrong date.
+"""
 
 from collections.abc import Sequence
 from operator import attrgetter

@@ -1,4 +1,9 @@
-"""Samples into periods: readings at any times in, one row for each period out."""
+"""Resampling: readings at any times in, one row for each period out.
+
+A period stays open until each stream that is due has a reading in it, or later records show that
+none will come. alignment.py chooses a reading's period, and stream_state.py a stream's value
+there. Records that have every stream and come on time take a fast path around all of this.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +24,9 @@ from tracec.schemas.rows import Row, Sample
 from tracec.schemas.snapshot import OrderState, Shape, Waiting
 from tracec.schemas.status import Tally
 
+# For so many rows after a period came in several records, the next ones are expected to as well.
 _SPLIT_ROWS = 32
+# A feed with no more records than this may still change its period.
 _FEW_RECORDS = 1024
 # The most periods and values that wait while a backlog comes newest first.
 MOST_WAITING, _MOST_VALUES = 1024, 65_536
@@ -46,10 +53,10 @@ class Resampler(ReorderBuffer):
         self.unfilled: list[tuple[int, int]] = []
         self._awaited, self.released = set(rhythm.awaited), set(rhythm.released)
         self._records = RecentRecords(rhythm.records, len(rhythm.tracks))
-        # Whole rows on the beat go straight through, and reach the tracks later and together.
-        self._straight = 0
-        self._newest_straight: Row | Sample = Row(0, ())
-        self._phase = self._straight_phase()
+        # How many rows have taken the fast path since `catch_up`, and the last of them.
+        self._fast_rows = 0
+        self._newest_fast: Row | Sample = Row(0, ())
+        self._phase = self._fast_phase()
 
     @classmethod
     def after(cls, order: ReorderBuffer, shape: Shape, tally: Tally) -> "Resampler":
@@ -80,19 +87,19 @@ class Resampler(ReorderBuffer):
         starts = range(self.next_slot * period, (self.next_slot + count) * period, period)
         offsets = np.fromiter(map(_time, items), float, count)
         offsets -= np.arange(starts.start, starts.stop, period)
-        if np.abs(offsets - self._phase).max() > stream_state.ON_TIME * period:
+        if np.abs(offsets - self._phase).max() > alignment.ON_TIME * period:
             return False
         self._accept_run(list(map(Row, starts, map(_values, items))), accepted)
-        self._straight, self._newest_straight = self._straight + count, items[-1]
+        self._fast_rows, self._newest_fast = self._fast_rows + count, items[-1]
         return True
 
     def offer(self, row: Row | Sample, accepted: list[Row]) -> list[Refusal] | None:
         """Take a record that has every stream, in the order of the feed's."""
         if self._phase is not None and (slot := self.next_slot) is not None:
             start = slot * self._period
-            if abs(row.time - start - self._phase) <= stream_state.ON_TIME * self._period:
+            if abs(row.time - start - self._phase) <= alignment.ON_TIME * self._period:
                 self._accept(slot, Row(start, row.values), accepted)
-                self._straight, self._newest_straight = self._straight + 1, row
+                self._fast_rows, self._newest_fast = self._fast_rows + 1, row
                 return None
         return self.offer_part(row, range(len(row.values)), accepted)
 
@@ -121,18 +128,18 @@ class Resampler(ReorderBuffer):
                 self._records.add(time, readings)
             alignment.follow(rhythm, led, time - slot * self._period, self._period)
             refused = self._release(accepted)
-        self._phase = self._straight_phase()
+        self._phase = self._fast_phase()
         return refused
 
     def catch_up(self) -> None:
-        """Bring the tracks up to date with the rows that went straight through."""
-        if self._straight and self.next_slot is not None:
-            newest = self._newest_straight
+        """Bring each stream's state up to date with the rows that took the fast path."""
+        if self._fast_rows and self.next_slot is not None:
+            newest = self._newest_fast
             for track, value in zip(self.rhythm.tracks, newest.values, strict=True):
-                track.readings, track.skips = track.readings + self._straight, 0
+                track.readings, track.skips = track.readings + self._fast_rows, 0
                 track.slot, track.last, track.at = self.next_slot - 1, value, float(newest.time)
             self._await([(column, 0.0) for column in range(len(newest.values))])
-            self._straight = 0
+            self._fast_rows = 0
 
     def flush(self, accepted: list[Row], now: int | None) -> list[Refusal]:
         self.catch_up()
@@ -140,8 +147,8 @@ class Resampler(ReorderBuffer):
         self.rhythm.whole, self._phase = False, None
         return refused
 
-    def truer_period(self) -> int | None:
-        """A far longer one, if the feed now keeps to that and has little to lose."""
+    def longer_period(self) -> int | None:
+        """A far longer period, if the feed now keeps to that and has little to lose."""
         slots = self.rhythm.sparse
         if len(slots) < stream_state.SLOWED or self._tally.accepted > _FEW_RECORDS:
             return None
@@ -181,8 +188,8 @@ class Resampler(ReorderBuffer):
         rhythm.carried = {places[at]: part for at, part in rhythm.carried.items() if at in places}
         rhythm.whole, self._phase = False, None
 
-    def _straight_phase(self) -> float | None:
-        """The phase at which a whole row needs no more thought, while that is so."""
+    def _fast_phase(self) -> float | None:
+        """The phase at which a whole row may take the fast path, or None if none may."""
         rhythm = self.rhythm
         busy = self.waiting or rhythm.carried or rhythm.split or rhythm.unrest
         return rhythm.tracks[0].phase if rhythm.whole and not busy else None
@@ -247,12 +254,12 @@ class Resampler(ReorderBuffer):
         elif again := self._records.find(time, readings):
             return self._came_again(item, again)
         elif whole:
-            # The beat may have slid to another period since the row first came.
+            # The phase may have drifted to another period since the row first came.
             values = self._spread(readings)
             if any(self.has_row(near, values) for near in (slot, slot - 1, slot + 1)):
                 return self._came_again(item, "repeated")
-            on_beat = time - slot * self._period == rhythm.tracks[0].phase
-            if self.has_row(slot) and (on_beat or time in last_times):
+            on_phase = time - slot * self._period == rhythm.tracks[0].phase
+            if self.has_row(slot) and (on_phase or time in last_times):
                 return self._came_again(item, "revised")
         return [self._late(item, slot)]
 
@@ -303,11 +310,11 @@ class Resampler(ReorderBuffer):
             return bool(later)
         if not rhythm.steady:
             return not owed.difference(*later)
-        return all(self._slid_past(column, slot) for column in owed.difference(entry.parts))
+        return all(self._drifted_past(column, slot) for column in owed.difference(entry.parts))
 
-    def _slid_past(self, column: int, slot: int) -> bool:
+    def _drifted_past(self, column: int, slot: int) -> bool:
         following = self.waiting[slot + 1].parts.get(column) if slot + 1 in self.waiting else None
-        return stream_state.slid_past(self.rhythm.tracks[column], slot, following, self._period)
+        return stream_state.drifted_past(self.rhythm.tracks[column], slot, following, self._period)
 
     def _is_no_gap(self, slot: int) -> bool:
         """Whether the periods before this waiting one were never going to have a reading."""
@@ -317,8 +324,8 @@ class Resampler(ReorderBuffer):
             and (until := max(map(stream_state.holds_until, all_tracks))) > -math.inf
         ):
             return slot - 1 <= until or self._waited(slot) >= 3
-        slid = (self._slid_past(column, slot - 1) for column in parts)
-        return bool(parts) and slot - 1 == self.next_slot and all(slid) and self._is_ready(slot)
+        drifted = (self._drifted_past(column, slot - 1) for column in parts)
+        return bool(parts) and slot - 1 == self.next_slot and all(drifted) and self._is_ready(slot)
 
     def _skip_to(self, slot: int, accepted: list[Row]) -> None:
         rhythm, earned = self.rhythm, FILL_PER_RECORD * self._tally.accepted
@@ -328,7 +335,7 @@ class Resampler(ReorderBuffer):
             self._fill(min(-first % self._window, slot - first), slot, accepted)
             self.unfilled.append((len(accepted), slot))
             running = rhythm.sparse if rhythm.sparse[-1:] == [first - 1] else []
-            # Nothing is saved up, or a feed that stays this slow would be filled in by fits.
+            # Nothing is saved up, or a feed that stays this slow would be filled in at times.
             rhythm.sparse, rhythm.spent = [*running, slot][-stream_state.SLOWED :], earned
         elif first is not None:
             rhythm.spent = earned - saved + self._fill(min(slot - first, saved), slot, accepted)
@@ -394,7 +401,7 @@ class Resampler(ReorderBuffer):
         track = self.rhythm.tracks[column]
         if slot <= stream_state.holds_until(track):
             return not stream_state.is_outage(track, next_reading, self._period)
-        return self._slid_past(column, slot)
+        return self._drifted_past(column, slot)
 
 
 def _readings(columns: Sequence[int | None], values: tuple[float | None, ...]) -> Readings:

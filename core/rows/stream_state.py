@@ -1,4 +1,9 @@
-"""One stream's readings: their beat, their sum over a period, and what holds between them."""
+"""One stream's readings: their aggregate over a period, and what stands in between them.
+
+A stream is intermittent if at least a quarter of its readings come after a period with none, as
+a slow sensor's do. Its last value is then held for up to 1.5 times its longest ordinary silence,
+plus one period. After that it is missing. A `Track` holds the counts. The rule is our own.
+"""
 
 import math
 
@@ -6,30 +11,18 @@ from tracec.schemas.limits import MAX_MAGNITUDE
 from tracec.schemas.periods import Part, Track
 from tracec.schemas.policy import StreamSettings
 
-# In periods. A reading this near its usual phase leaves the phase alone.
-ON_TIME = 0.05
-# A phase that slides out of this range moves to the next period. It is wider than one period,
-# so that jitter at the edge cannot move it back and forth.
-EARLIEST_PHASE, LATEST_PHASE = -0.35, 1.15
 # Readings closer than this have lost none between them, even if a period has no reading.
 NEIGHBOURS = 1.5
 LONGEST_SILENCE = 4096.0
-# Silences that show a habit, and silences running that show a regular stream to have slowed.
-HABIT, SLOWED = 4, 8
-# A gap that outlasts a stream's patience by so many periods and seconds is an outage.
+# The least silences that make a stream intermittent, and those in a row that show it has slowed.
+FEWEST_SILENCES, SLOWED = 4, 8
+# A gap that outlasts a stream's longest hold by so many periods and seconds is an outage.
 OUTAGE_PERIODS, OUTAGE_SECONDS = 6, 600
-# `Track.rises` gains 1 with a rise, and loses these with a reset and with any other fall.
-_RESET, _SLIP = 8, 128
+# `Track.rises` tells a running total from a gauge. It gains 1 with a rise, and loses these with a
+# fall to under half and with any other fall.
+_RESET, _FALL = 8, 128
 # By kind, the least `rises` at which a stream is taken to climb between its readings.
-_CLIMBS = {"counter": -_SLIP, "age": -_SLIP, "total": -_SLIP // 2, "auto": 3}
-
-
-def followed(phase: float, error: float, period: int) -> float:
-    """The phase, moved towards a reading that came `error` seconds after it."""
-    phase += error / 3
-    if phase > LATEST_PHASE * period:
-        return phase - period
-    return phase + period if phase < EARLIEST_PHASE * period else phase
+_CLIMBS = {"counter": -_FALL, "age": -_FALL, "total": -_FALL // 2, "auto": 3}
 
 
 def gather(parts: dict[int, Part], column: int, value: float, time: float) -> None:
@@ -67,13 +60,13 @@ def record(track: Track, slot: int, last: float | None, at: float) -> bool:
     periods = 1 if track.slot is None else slot - track.slot
     note_gap(track, periods)
     if last is not None and track.last is not None and last != track.last:
-        step = 1 if last > track.last else -_RESET if 0 <= last < track.last / 2 else -_SLIP
-        track.rises = max(-_SLIP, min(track.rises + step, _SLIP))
+        step = 1 if last > track.last else -_RESET if 0 <= last < track.last / 2 else -_FALL
+        track.rises = max(-_FALL, min(track.rises + step, _FALL))
     track.slot, track.last, track.at, track.unread = slot, last, at, 0
     track.skips = track.skips + 1 if periods > 1 else 0
     if slowed := track.skips >= SLOWED and not is_intermittent(track):
-        # Its past would outweigh its new pace for months, and an old outage set its patience.
-        track.readings = track.silences = HABIT
+        # Start afresh, or its old rate would count for months, and an old outage set its hold.
+        track.readings = track.silences = FEWEST_SILENCES
         track.longest = min(track.longest, periods - 1.0)
     return slowed
 
@@ -82,25 +75,27 @@ def note_gap(track: Track, periods: int) -> None:
     track.readings += 1
     if periods > 1:
         # An outage must not become the measure of an ordinary silence.
-        most = (4 if track.silences < 16 else 1) * _patience(track) if track.silences else math.inf
+        most = (
+            (4 if track.silences < 16 else 1) * _longest_hold(track) if track.silences else math.inf
+        )
         track.longest = max(track.longest * 0.9998, min(periods - 1.0, most, LONGEST_SILENCE))
         track.silences += 1
 
 
 def is_intermittent(track: Track) -> bool:
     """Whether it is the stream's way to skip periods: it is slow, or it reports on change."""
-    return track.silences >= HABIT and 4 * track.silences >= track.readings
+    return track.silences >= FEWEST_SILENCES and 4 * track.silences >= track.readings
 
 
 def holds_until(track: Track) -> float:
     """The last slot in which having no reading is ordinary for the stream."""
     if track.slot is None or not is_intermittent(track):
         return -math.inf
-    return track.slot + _patience(track)
+    return track.slot + _longest_hold(track)
 
 
-def slid_past(track: Track, slot: int, following: Part | None, period: int) -> bool:
-    """Whether a period lacks a reading only because the stream's stamps slide."""
+def drifted_past(track: Track, slot: int, following: Part | None, period: int) -> bool:
+    """Whether a period lacks a reading only because the stream's timestamps drift."""
     if following is None or track.slot != slot - 1:
         return False
     return following.at - track.at < NEIGHBOURS * period
@@ -118,5 +113,5 @@ def held(track: Track, rules: StreamSettings) -> float | None:
     return None if total or rules.aggregate == "sum" else track.last
 
 
-def _patience(track: Track) -> float:
+def _longest_hold(track: Track) -> float:
     return 1.5 * track.longest + 1

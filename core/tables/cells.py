@@ -1,4 +1,7 @@
-"""A column's cells, held as a few long strings: an object for each would take ten times more."""
+"""A table's cells as text, before anything is known of their meaning.
+
+A column is held as a few long strings, since an object for each cell takes ten times the memory.
+"""
 
 import math
 import re
@@ -89,8 +92,8 @@ def without_markup(text: str) -> str:
     >>> without_markup("\x1b[32mweb1\x1b[0m\n<b><i>web2</i></b>\n**web3**\n<none>")
     'web1\nweb2\nweb3\n<none>'
     """
-    if "\x1b" in text:
-        text = _ESCAPE.sub("", text)
+    if "\x1b" in text or "&" in text:
+        text = _ESCAPE.sub("", text).replace("&nbsp;", " ")
     # Marks may lie within marks, but not without end.
     for _ in range(3):
         if "<" in text or "*" in text or "`" in text:

@@ -61,9 +61,9 @@ class SourceTable:
         heading = " ".join(table.header[at] for at in self.time_columns)
         self.ending = names.is_end(heading) if options.hour_ending is None else options.hour_ending
         self.times = self._read_times()
-        # The rows that may have slid sideways, with how many cells each has.
-        self._slid = self._slid_rows(short)
-        self.times.refuse(self._slid, "it has too few cells")
+        # The rows whose cells may be in the wrong columns, with how many cells each has.
+        self._misaligned = self._misaligned_rows(short)
+        self.times.refuse(self._misaligned, "it has too few cells")
         if np.isnan(self.times.clock).all():
             raise refusal(self.untimed(0))
         # The file's decimal mark is settled only once some number needs it.
@@ -100,7 +100,7 @@ class SourceTable:
             self.raw.remarks.append(f"passing over the text from line {footer[0].position} on")
             del self.unusable[-len(footer) :]
 
-    def _slid_rows(self, short: Ints) -> dict[int, int]:
+    def _misaligned_rows(self, short: Ints) -> dict[int, int]:
         if len(short) > 1:
             # Some writers leave out empty cells at the end, but then they always do.
             last = max(at for at, name in enumerate(self.raw.header) if name.strip())
@@ -195,8 +195,8 @@ class SourceTable:
 
     def untimed(self, row: int) -> BadRow:
         """Why a row has no time."""
-        if row in self._slid:
-            cells = [column[row] for column in self.cells[: self._slid[row]]]
+        if row in self._misaligned:
+            cells = [column[row] for column in self.cells[: self._misaligned[row]]]
             return misshapen(self.raw, int(self.lines[row]), cells, len(self.cells))
         return self.bad_row(row, "bad_time", self.times.errors[row])
 
@@ -219,7 +219,7 @@ class SourceTable:
         return list(map(math.floor, found))
 
     def numbers(self, name: str) -> list[float | None]:
-        """Likewise."""
+        """A column's values, for a table that must be right in every line."""
         column = self.cells[self.raw.require(name)]
         values, kinds = read_column(column, self.decimal, {})
         for row in np.flatnonzero(kinds)[:1].tolist():

@@ -8,7 +8,7 @@ from tracec.core.times.calendar import DAY
 T = TypeVar("T")
 
 SHORTEST_WAIT = 600
-# One that has been heard for less than this has shown no pace, and may send once a day.
+# One that has been heard for less than this has shown no interval, and may send once a day.
 _ONE_BURST = 60
 
 

@@ -13,12 +13,12 @@ from tests.feeds import START, grid_rows, incidents, rows_of, settings_of, windo
 from tracec.core import Detector
 from tracec.core.feed import Feed
 from tracec.core.judge import Judge
-from tracec.core.rows.from_arrays import items_of
 from tracec.core.state.snapshots import unseal
 from tracec.core.times.cadence import period_of
 from tracec.schemas import Incident, Reject, Settings, StreamSettings
 from tracec.schemas.limits import MAX_MAGNITUDE, MAX_STREAMS
 from tracec.schemas.rows import Released, Row, Sample, Tick
+from tracec.tools.files.records import items_of
 
 
 @pytest.fixture

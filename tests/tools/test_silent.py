@@ -443,7 +443,9 @@ def test_a_slip_in_a_name_makes_no_series_unless_both_have_one_time(read, slip):
     assert len(read(f"{text}{T0},café,1.5\n").shape.streams) == 3
 
 
-@pytest.mark.parametrize("form", ["\x1b[1;32m{}\x1b[0m", "<b><i>{}</i></b>", "**{}**", "`{}`"])
+@pytest.mark.parametrize(
+    "form", ["\x1b[1;32m{}\x1b[0m", "<b><i>{}</i></b>&nbsp;", "**{}**", "`{}`"]
+)
 def test_colour_codes_and_markup_are_no_part_of_a_name(read, form):
     rows = [
         f"{T0 + 3600 * n},{form.format(host) if n % 2 else host},{value}\n"

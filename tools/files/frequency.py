@@ -36,19 +36,19 @@ def read_frequency(paths: Iterable[Path], options: InputSettings, note: Note) ->
     options = replace(options, time_column=None, hour_ending=False, sheet=None)
     largest: dict[int, float] = {}
     for text in (text for path in paths for text in texts(path, options, note)):
-        sheet = _sheet(read_table(text, None), options, note)
-        starts = sheet.starts(zone_of(SETTLEMENT_ZONE), SETTLEMENT_PERIOD)
-        values = sheet.numbers(FREQUENCY_STREAM)
-        for line, time, value in zip(sheet.lines, starts, values, strict=True):
+        source = _source(read_table(text, None), options, note)
+        starts = source.starts(zone_of(SETTLEMENT_ZONE), SETTLEMENT_PERIOD)
+        values = source.numbers(FREQUENCY_STREAM)
+        for line, time, value in zip(source.lines, starts, values, strict=True):
             if not 0 <= (value or 0) <= PLAUSIBLE:
-                raise InputError(f"{sheet.name}, line {line}: {value} is no deviation in Hz")
+                raise InputError(f"{source.name}, line {line}: {value} is no deviation in Hz")
             if value is not None:
                 start = time - time % SETTLEMENT_PERIOD
                 largest[start] = max(value, largest.get(start, 0.0))
     return largest
 
 
-def _sheet(table: RawTable, options: InputSettings, note: Note) -> SourceTable:
+def _source(table: RawTable, options: InputSettings, note: Note) -> SourceTable:
     """A row for each period, if the file has those, or else for each minute."""
     # JSON shows its names only in its records.
     first = list(islice(table.blocks, 1))
@@ -61,13 +61,13 @@ def _sheet(table: RawTable, options: InputSettings, note: Note) -> SourceTable:
         if re.match(r"\s*\d+\W\d+\W2014", minutes[0].columns[TIME_COLUMN][0]):
             options = replace(options, date_order=options.date_order or "day-first")
         options = replace(options, decimal="point")
-    sheet = SourceTable(table, options)
-    if not sheet.zone:
-        times, local = sheet.times, zone_of(SETTLEMENT_ZONE)
+    source = SourceTable(table, options)
+    if not source.zone:
+        times, local = source.times, zone_of(SETTLEMENT_ZONE)
         for row in np.flatnonzero(np.isnan(times.offset) & ~np.isnan(times.clock)):
             if times.clock[row] >= gmt_since or not instants(int(times.clock[row]), local):
                 times.offset[row] = 0
-    return sheet
+    return source
 
 
 def _by_minute(table: RawTable, note: Note) -> Iterator[Block]:

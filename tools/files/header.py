@@ -68,7 +68,7 @@ def find_layout(lines: list[str], time_column: str | None) -> TextLayout:
     # Of equals, the first of those that no blank line parts from the data.
     parted = [later[0] for earlier, later in pairwise(seen) if later[0] > earlier[1]]
     near = max((start for start in parted if start <= headers[-1][0]), default=0)
-    best = max(headers, key=lambda r: (pattern.merit(cleaned(r[2]), time_column), r[0] >= near))
+    best = max(headers, key=lambda r: (pattern.rank(cleaned(r[2]), time_column), r[0] >= near))
     start, end, cells = best
     under = []
     for _, after, row in seen[seen.index(best) + 1 :]:
@@ -89,7 +89,7 @@ def _half(test: Callable[[str], object], cells: Sequence[str]) -> bool:
     return 2 * sum(map(bool, map(test, cells))) >= len(cells)
 
 
-def _worth(cells: list[str]) -> int:
+def _data_score(cells: list[str]) -> int:
     """How much a row looks like data."""
     few = cells[:_JUDGED_CELLS]
     return sum(3 if as_date(cell) else is_number(cell) or is_clock(cell) for cell in few)
@@ -100,16 +100,16 @@ def _delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:
 
     def cut(delimiter: str) -> tuple[int, str, list[list[str]]]:
         rows = [next(reader([line], delimiter), []) for line in lines if delimiter in line]
-        scored = [(worth, row) for row in rows if len(row) > 1 and (worth := _worth(row))]
+        scored = [(score, row) for row in rows if len(row) > 1 and (score := _data_score(row))]
         widths: Counter[int] = Counter()
-        for worth, row in scored:
-            widths[len(row)] += worth
+        for score, row in scored:
+            widths[len(row)] += score
         width, total = max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
         return total, delimiter, [row for _, row in scored if len(row) == width]
 
     total, delimiter, rows = max(map(cut, _DELIMITERS), key=lambda found: found[0])
     # Spaces also lie within times and names, so they separate only where nothing else does.
-    if 2 * len(rows) < len(lines) or not any(_worth(row) > 1 for row in rows):
+    if 2 * len(rows) < len(lines) or not any(_data_score(row) > 1 for row in rows):
         spaced, _, others = cut(SPACES)
         if spaced > total and not any(set(",;") & {c[-1:] for c in row} for row in others):
             return SPACES, others
@@ -164,7 +164,7 @@ class _DataRows:
         anchored = self.anchor < len(header) and is_number(header[self.anchor])
         return len(header) > 1 and not anchored and (timed or 2 * named >= len(self._used))
 
-    def merit(self, header: list[str], time_column: str | None) -> tuple[bool | int, ...]:
+    def rank(self, header: list[str], time_column: str | None) -> tuple[bool | int, ...]:
         """Of two rows that could be the header, the one with more is it."""
         extent = max((at + 1 for at, name in enumerate(header) if name), default=0)
         over_data = {n for n in header[: self.width] if n and not (is_number(n) or as_date(n))}

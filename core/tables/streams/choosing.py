@@ -71,9 +71,9 @@ class StreamChooser:
         why = {n: self.settled[n] if n in self.settled else self._why_not(n) for n in others}
         if all(why.values()):
             # All that there is to watch is better than nothing.
-            doubts = ["it counts rows", "it has no name", roles.STATE_WORDS]
-            doubts += ["part of the date"] * (len(why) == 1)
-            why |= {name: None for name in why if why[name] in doubts}
+            weak_reasons = ["it counts rows", "it has no name", roles.STATE_WORDS]
+            weak_reasons += ["part of the date"] * (len(why) == 1)
+            why |= {name: None for name in why if why[name] in weak_reasons}
         for name, reason in why.items():
             if reason and (name.strip() or reason != "empty"):
                 self.table.forget(name)

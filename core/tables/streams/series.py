@@ -213,11 +213,11 @@ class _SeriesFinder:
             return True
         if number:
             return False
-        zigzags = list(self._zigzags(groups, finer)) if switches.mean() >= 0.3 else []
-        mixed = any(zigzags)
+        jumps = list(self._jumps(groups, finer)) if switches.mean() >= 0.3 else []
+        mixed = any(jumps)
         if is_even(gaps, 0.1, 0.8):
             # Evenly spaced rows are one series, unless half of its readings say otherwise.
-            return named and mixed and 2 * sum(zigzags) >= len(zigzags)
+            return named and mixed and 2 * sum(jumps) >= len(jumps)
         generic = any(map(names.is_value, self._table.names))
         found = named or mixed or bool(generic and switches.mean() >= 0.3)
         self.doubtful += [name] * bool(not found and switches.mean() >= 0.3)
@@ -247,7 +247,7 @@ class _SeriesFinder:
             back.sum() >= added and changes[back].mean() >= 0.8 and changes.sum() <= 4 * added
         )
 
-    def _zigzags(self, groups: Ints, finer: Ints) -> Iterator[bool]:
+    def _jumps(self, groups: Ints, finer: Ints) -> Iterator[bool]:
         """For each column that varies within the parts: whether it jumps about until parted."""
         for name in self._table.names:
             if names.is_value(name) or self._kinds.get(name) == NUMBER:

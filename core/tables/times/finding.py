@@ -45,7 +45,7 @@ def find_time_columns(table: RawTable, cells: list[TextColumn], given: str | Non
         named = table.require(given)
         found = [timing for timing in found if named in timing.columns.values()]
     if found:
-        return max(found, key=finder.merit)
+        return max(found, key=finder.rank)
     known = (table.find(name) for name in ([given] if given else names.TIME_NAMES))
     column = next((at for at in known if at is not None), None)
     timed = [at for at, name in enumerate(table.header) if names.is_time(name) and cells[at].sample]
@@ -115,10 +115,10 @@ class _TimeFinder:
                 yield TimeColumns("parts", {"date": at} | within)
         yield from self._from_parts()
         for at, sample in enumerate(self._samples):
-            if at not in self._dates and _mostly(_is_epoch, sample) and self._could_tick(at):
+            if at not in self._dates and _mostly(_is_epoch, sample) and self._could_be_epochs(at):
                 yield TimeColumns("epoch", {"date": at}, varies=len(set(sample)) > 1)
 
-    def _could_tick(self, at: int) -> bool:
+    def _could_be_epochs(self, at: int) -> bool:
         """Bytes are as large as epochs, so a column needs a fitting name, or to come first."""
         name = self._header[at]
         if self._dates and folded(name) not in names.TIME_NAMES:
@@ -151,7 +151,7 @@ class _TimeFinder:
                     return {"zone": at}
         return {}
 
-    def merit(self, timing: TimeColumns) -> tuple[int, ...]:
+    def rank(self, timing: TimeColumns) -> tuple[int, ...]:
         columns = [at for part, at in timing.columns.items() if part != "zone"]
         ranks = [names.time_rank(self._header[at]) for at in columns]
         first = as_date(self._samples[columns[0]][0])

@@ -138,21 +138,21 @@ def clock_advice(written: RowTimes, series: Ints, zone: str | None, ends: bool) 
         even = (gaps > 0) & (gaps < usual + HOUR - slack)
         return {*nights[order[1:][~even]].tolist(), *[np.inf] * bool(tried.errors)}
 
-    cures: dict[tuple[int, bool, int], list[str]] = defaultdict(list)
+    fixes: dict[tuple[int, bool, int], list[str]] = defaultdict(list)
     zones = [zone] if zone else CHANGING
     for name, ending in product(zones if len(odd) else (), {ends, True}):
         if not len(near := odd[np.isnan(daily_offsets(times[odd], zone_of(name)))]):
             continue
         before, after = uneven(zone or "UTC", ends), uneven(name, ending)
-        cured = {nights[at]: at for at in near[::-1] if nights[at] not in after}
+        fixed = {nights[at]: at for at in near[::-1] if nights[at] not in after}
         spoilt = len(after - before)
         # One missing hour proves nothing, if the clocks' other changes left no trace.
-        shown = len(cured) > min(spoilt, 1) or not all(skips[at - 1] for at in cured.values())
+        shown = len(fixed) > min(spoilt, 1) or not all(skips[at - 1] for at in fixed.values())
         if shown and np.inf not in after and (not zone or after < before):
-            cures[spoilt - len(cured), ending, min(cured.values())].append(name)
-    if not cures:
+            fixes[spoilt - len(fixed), ending, min(fixed.values())].append(name)
+    if not fixes:
         return None
-    (_, ending, at), names = min(cures.items())
+    (_, ending, at), names = min(fixes.items())
     hour = f"{instant(int(times[at] - HOUR * skips[at - 1])):%Y-%m-%d %H}:00"
     options = [f"--timezone, such as {' or '.join(names[:2])}"] * (not zone)
     options += ["--hour-ending"] * (ending != ends)
