@@ -23,7 +23,7 @@ _FAULTS = (
 _FIRST_FAULT_DAY, _DAYS_BETWEEN_FAULTS = 150, 17
 
 
-class Planted(NamedTuple):
+class SyntheticFault(NamedTuple):
     kind: str
     stream: str
     # In seconds since 1970.
@@ -39,7 +39,9 @@ def _wander(random: np.random.Generator, rows: int, memory: int) -> Floats:
     return np.convolve(noise, kernel / np.sqrt((kernel**2).sum()), "valid")
 
 
-def generate(days: int, seed: int = 0, faults: bool = False) -> tuple[list[Row], list[Planted]]:
+def generate(
+    days: int, seed: int = 0, faults: bool = False
+) -> tuple[list[Row], list[SyntheticFault]]:
     """Half-hourly rows of NESO's five streams, and the faults that were planted in them."""
     random, rows = np.random.default_rng(seed), 48 * days
     times = calendar.settlement_start(START, 1) + 1800 * np.arange(rows)
@@ -71,7 +73,7 @@ def generate(days: int, seed: int = 0, faults: bool = False) -> tuple[list[Row],
             kind, values[:, stream], start, length, size, 0
         )
         first = int(times[start])
-        planted.append(Planted(kind, NESO_STREAMS[stream], first, first + 1800 * length))
+        planted.append(SyntheticFault(kind, NESO_STREAMS[stream], first, first + 1800 * length))
     return list(map(Row, times.tolist(), map(tuple, (values.round() + 0.0).tolist()))), planted
 
 

@@ -2,10 +2,11 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 from msgspec.structs import replace
@@ -16,6 +17,7 @@ from tracec.schemas.messages import Alert, Incident, Output, Reject, Window
 from tracec.schemas.notify import GroupMessage
 from tracec.schemas.status import Status
 
+_Item = TypeVar("_Item")
 _encode_lines = msgspec.json.Encoder().encode_lines
 _WINDOW_HEADS = ("start", "score", "p", "decision", "led by")
 _INCIDENT_HEADS = ("at", "state", "severity", "gravity", "alerted", "what happened")
@@ -57,6 +59,14 @@ def progress(what: str, total: int | None) -> Iterator[Callable[[int], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(escape(printable(what)), total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+def tracked(what: str, items: Collection[_Item]) -> Iterator[_Item]:
+    """The items, under such a bar."""
+    with progress(what, len(items)) as advance:
+        for done, item in enumerate(items, 1):
+            yield item
+            advance(done)
 
 
 class Printer:

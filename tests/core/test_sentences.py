@@ -12,7 +12,7 @@ from tests.feeds import alerts, incidents
 from tracec.core.alerts.sentences import duration, local_time
 from tracec.core.rows.windows import as_windows
 from tracec.schemas import Settings
-from tracec.tools.evaluation.runs import Subject
+from tracec.tools.evaluation.runs import FeedUnderTest
 from tracec.tools.scoreboard.trial import read
 
 NUMBER = r"(-?[\d,.]*\d(?:e[-+]\d+)?)"
@@ -97,7 +97,7 @@ def test_every_sentence_on_real_machines_is_true(data):
     count = 0
     for path in sorted((data / "datacentre").glob("*.gz"))[::6]:
         feed = read([path], Settings())
-        subject, records, shape = Subject("vm", feed.settings), feed.decoded(), feed.shape
+        subject, records, shape = FeedUnderTest("vm", feed.settings), feed.decoded(), feed.shape
         windows, values = as_windows(subject.accepted(records), shape)
         times = (windows[:, None] * shape.window + np.arange(shape.window)).ravel() * shape.period
         columns = dict(zip(shape.streams, values.reshape(len(times), -1).T, strict=True))

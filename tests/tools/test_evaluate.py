@@ -19,22 +19,23 @@ from tracec.schemas import Settings, TracecError
 from tracec.schemas.policy import CHANNELS
 from tracec.schemas.rows import Sample
 from tracec.tools.evaluation import baselines, faults, trade
-from tracec.tools.evaluation.backtest import Request, evaluate
-from tracec.tools.evaluation.budgets import Budgets
+from tracec.tools.evaluation.backtest import evaluate
+from tracec.tools.evaluation.budgets import BudgetCosts
 from tracec.tools.evaluation.dead import dead_streams
-from tracec.tools.evaluation.incidents import dial
+from tracec.tools.evaluation.incidents import against_chance
 from tracec.tools.evaluation.recall import FaultScore, against_labels, average_precision
-from tracec.tools.evaluation.runs import Grid, Run, Subject
+from tracec.tools.evaluation.request import Request
+from tracec.tools.evaluation.runs import AlertSpan, Detection, FeedUnderTest, Grid
 from tracec.tools.evaluation.segments import paper_selection
 from tracec.tools.files.reader import datasets, only_feed
 
 SHAPE = shape_of(Settings())
 
 
-def run_of(p, prior=10**6):
+def run_of(p, prior=10**6, alerts=()):
     p = np.array(p, float)
     starts = START + 7200 * np.arange(len(p))
-    return Run(starts, -p, p, np.full(len(p), prior), p <= 0.001)
+    return Detection(starts, -p, p, np.full(len(p), prior), p <= 0.001, list(alerts))
 
 
 def backtest(file, settings=None, **request):
@@ -207,7 +208,7 @@ def test_incidents_have_lengths_and_are_set_against_the_dial(tmp_path):
 )
 def test_the_dials_range_is_poissons(count, verdict):
     """With a mean of 10: P(≤ 3) = .010, P(≤ 4) = .029, P(≤ 16) = .973 and P(≤ 17) = .986."""
-    assert dial([SimpleNamespace(kind="rise")] * count, 10.0).verdict == verdict
+    assert against_chance([SimpleNamespace(kind="rise")] * count, 10.0).verdict == verdict
 
 
 def test_a_planted_absence_counts_as_alerted_and_named(tmp_path):
@@ -224,12 +225,11 @@ def test_a_planted_absence_counts_as_alerted_and_named(tmp_path):
 
 def test_an_alert_that_leads_with_another_stream_names_nothing_and_others_are_counted():
     def alert(window, lead):
-        start, end = (instant(START + 7200 * at) for at in (window, window + 1))
-        return SimpleNamespace(start=start, end=end, lead_stream=lead)
+        return AlertSpan(START + 7200 * window, START + 7200 * (window + 1), lead)
 
     score = FaultScore(rows_of(np.zeros((48, 5))), SHAPE, 0.01, 0)
     planted = [faults.Fault("spike", [(row, 0, 1.0)]) for row in (5, 17, 29, 37)]
-    score.add(run_of([1] * 12), planted, alerts=[alert(1, "ND"), alert(4, "TSD"), alert(11, "ND")])
+    score.add(run_of([1] * 12, alerts=[alert(1, "ND"), alert(4, "TSD"), alert(11, "ND")]), planted)
     every = score.result().kinds[-1]
     assert (every.alerted, every.named) == (0.5, 0.5)
     assert score.result().other_alerts_a_year == pytest.approx(365.25)
@@ -263,14 +263,16 @@ def test_a_tighter_budget_sends_fewer_pages_and_only_the_graver_faults_page():
     # Ten weeks with an alert a day, whose gravity goes round from 2 to 8.
     days = [alert(f"f{day % 2}", day, 2.0 + day % 7 + day / 1000) for day in range(70)]
     at = START + 60.5 * DAY
-    drill = [trade.Planted("plain", at - 60, at + 60, [alert("f0", 60.5, g)]) for g in (3, 7, 99)]
-    budgets = Budgets(asked=2)
+    drill = [
+        trade.PlantedFault("plain", at - 60, at + 60, [alert("f0", 60.5, g)]) for g in (3, 7, 99)
+    ]
+    budgets = BudgetCosts(asked=2)
     for feed, own in (("f0", drill), ("f1", [])):
         times = {"start": instant(START), "end": instant(START + 70 * DAY)}
         messages = [each for told in days for each in told if each.feed == feed]
         replay = SimpleNamespace(incidents=messages, status=SimpleNamespace(usual={}))
         whole = SimpleNamespace(feed=feed, dial=True, **times)
-        budgets.add(SimpleNamespace(whole=whole, replay=replay, drill=own))
+        budgets.add(SimpleNamespace(whole=whole, replay=replay, planted=own))
     found = {each.pages_per_week: each for each in budgets.results()}
     assert list(found) == [1, 2, 3, 7, 21, None]
     assert [each.faults["plain"].caught for each in found.values()] == [1, 1, 2, 3, 3, 3]
@@ -293,7 +295,7 @@ def test_the_rows_that_take_faults_are_those_that_the_feed_made_of_uneven_sample
     random = np.random.default_rng(0)
     times = START + random.exponential(200, 3000).cumsum()
     samples = [Sample(t, ("ab"[n % 2],), (random.normal(),)) for n, t in enumerate(times.tolist())]
-    subject = Subject("x", settings_of(streams=("a", "b"), period="PT30M"))
+    subject = FeedUnderTest("x", settings_of(streams=("a", "b"), period="PT30M"))
     rows, windows = subject.accepted(samples), subject.replay(samples).windows
     assert len(rows) < 400
     assert subject.judge(rows).windows == windows != []

@@ -87,8 +87,8 @@ def test_nab_runs_from_silence_to_perfection():
 
 
 def test_fleet_rates_pool_the_feeds_and_the_mean_weighs_fleets_alike():
-    one = fleets.Counts(int(YEAR) + fleets.YOUNG, 6, 2, 1, 3, 9, faults=4, caught=3)
-    short = fleets.Counts(DAY, 0, 0, 2, 0, 0)
+    one = fleets.FeedCounts(int(YEAR) + fleets.YOUNG, 6, 2, 1, 3, 9, faults=4, caught=3)
+    short = fleets.FeedCounts(DAY, 0, 0, 2, 0, 0)
     row = fleets.figures([one, one, short])
     assert [row[name] for name in ("alerts", "critical", "young", "alerted")] == [6, 2, 4 / 3, 0.75]
     assert row["absences"] == pytest.approx(6 / (2 + 29 / 365.25))

@@ -33,7 +33,7 @@ def command(
     from tracec.tools.transport import publish
 
     interrupt_on_signal()
-    planted: list[synthetic.Planted] = []
+    planted: list[synthetic.SyntheticFault] = []
     if files:
         data = only_feed(datasets(files, settings, note, frequency))
         feed, settings, records = DEFAULT_FEED, data.settings, data.records()

@@ -16,14 +16,14 @@ def command(
     as_json: bool = switch("--json", "Print a line of JSON for each feed."),
 ) -> None:
     """Back-test on files or Prometheus: alerts a year, incidents, faults caught, known events."""
-    from tracec.tools.evaluation.budgets import Budgets
+    from tracec.tools.evaluation.backtest import backtests
+    from tracec.tools.evaluation.budgets import BudgetCosts
     from tracec.tools.evaluation.findings import concern, fleet_table, trade_table
-    from tracec.tools.evaluation.fleet import backtests
     from tracec.tools.evaluation.tables import tables
     from tracec.tools.evaluation.text import as_text
 
     feeds = source.read(settings, source.labels)
-    results, budgets = [], Budgets(settings.notify.pages_per_week)
+    results, budgets = [], BudgetCosts(settings.notify.pages_per_week)
     for _, test in backtests(feeds, source):
         results.append(whole := test.whole)
         budgets.add(test)

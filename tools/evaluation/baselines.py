@@ -16,8 +16,8 @@ from tracec.core.paper.ranks import growing_rank
 from tracec.core.paper.regimes import new_history, typical
 from tracec.core.paper.scorer import FIT_DAYS, MIN_PRIOR
 from tracec.core.times.calendar import DAY, civil_day, is_weekend, midnight, wall_clock
-from tracec.tools.evaluation.runs import Grid, Run
-from tracec.tools.terminal import note, progress
+from tracec.tools.evaluation.runs import AlertSpan, Detection, Grid
+from tracec.tools.terminal import note, tracked
 
 SEED = 0
 SPECTRAL_ROWS = 1440
@@ -43,12 +43,13 @@ def fit_windows(grid: Grid) -> int:
     return max(count if shape.fit_until else min(count, len(grid.starts) // 2), 1)
 
 
-def ranked(score: Score, grid: Grid, fitted: int) -> Run:
-    raw = score(grid)
+def ranked(score: Score, grid: Grid, fitted: int) -> Detection:
+    raw, length = score(grid), grid.shape.window * grid.shape.period
     index = fitted + np.flatnonzero(np.isfinite(raw[fitted:]))
     rank, prior, _ = growing_rank(np.zeros(0), raw[index].astype(float))
-    run = Run(grid.starts[index], raw[index], rank / (prior + 1), prior, rank == 1)
-    return run.where(prior >= MIN_PRIOR)
+    starts, ready = grid.starts[index], prior >= MIN_PRIOR
+    alerts = [AlertSpan(start, start + length) for start in starts[ready & (rank == 1)].tolist()]
+    return Detection(starts, raw[index], rank / (prior + 1), prior, rank == 1, alerts).where(ready)
 
 
 def _standardiser(grid: Grid, fitted: int) -> Callable[[Grid], Floats]:
@@ -162,13 +163,11 @@ BASELINES = (
 def fit_all(grid: Grid, fitted: int) -> tuple[dict[str, Score], dict[str, str]]:
     """By name, those that could be fitted; and for the others, the way to install them."""
     scores, unavailable = {}, {}
-    with progress("fitting baselines", len(BASELINES)) as advance:
-        for done, baseline in enumerate(BASELINES, 1):
-            try:
-                scores[baseline.name] = baseline.fit(grid, fitted)
-            except ImportError:
-                unavailable[baseline.name] = f'pip install ".[{baseline.extra}]"'
-            advance(done)
+    for baseline in tracked("fitting baselines", BASELINES):
+        try:
+            scores[baseline.name] = baseline.fit(grid, fitted)
+        except ImportError:
+            unavailable[baseline.name] = f'pip install ".[{baseline.extra}]"'
     for name, command in unavailable.items():
         note(f"{name} is left out; to have it, run {command} in tracec's folder")
     return scores, unavailable

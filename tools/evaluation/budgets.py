@@ -13,13 +13,13 @@ from tracec.schemas.messages import Incident
 from tracec.schemas.notify import DEFAULT_ROUTE, NotifySettings, Ranked
 from tracec.tools.evaluation.backtest import Backtest
 from tracec.tools.evaluation.findings import fault_columns
-from tracec.tools.evaluation.text import Table
-from tracec.tools.evaluation.trade import Caught, Planted, tally
+from tracec.tools.evaluation.text import TextTable
+from tracec.tools.evaluation.trade import Caught, PlantedFault, tally
 
 PER_WEEK = (1.0, 3.0, 7.0, 21.0)
 
 
-class Budget(Struct):
+class BudgetCost(Struct):
     # None is no budget.
     pages_per_week: float | None
     pages: int
@@ -28,14 +28,14 @@ class Budget(Struct):
     faults: dict[str, Caught]
 
 
-class Budgets:
+class BudgetCosts:
     """Keeps what paging needs of each feed's back-test."""
 
     def __init__(self, asked: float | None) -> None:
         self._asked = asked
         self._messages: list[Incident] = []
         self._usual: dict[str, dict[str, float]] = {}
-        self._drill: list[Planted] = []
+        self._planted: list[PlantedFault] = []
         self._times: list[float] = []
 
     def add(self, test: Backtest) -> None:
@@ -45,11 +45,11 @@ class Budgets:
         self._messages += map(without_curves, test.replay.incidents)
         self._usual[whole.feed] = test.replay.status.usual
         self._times += whole.start.timestamp(), whole.end.timestamp()
-        for fault in test.drill:
-            alerts = [[without_curves(e) for e in told if e.alerted] for told in fault.incidents]
-            self._drill.append(fault._replace(incidents=alerts))
+        for fault in test.planted:
+            alerts = [[without_curves(e) for e in each if e.alerted] for each in fault.incidents]
+            self._planted.append(fault._replace(incidents=alerts))
 
-    def results(self) -> list[Budget]:
+    def results(self) -> list[BudgetCost]:
         """The tightest first. There are none for one feed, unless a budget was asked for."""
         if len(self._usual) < (2 if self._asked is None else 1):
             return []
@@ -59,8 +59,8 @@ class Budgets:
         for budget in (*sorted({*PER_WEEK, self._asked} - {None}, key=lambda n: n or 0), None):
             sent = backtest(self._messages, self._usual, NotifySettings(pages_per_week=budget))
             passes = partial(_passes, budget, earlier, scales, since)
-            faults = tally((fault.family, _pages(fault, passes)) for fault in self._drill)
-            found.append(Budget(budget, len(sent.pages), len(sent.pages) / weeks, faults))
+            faults = tally((fault.family, _pages(fault, passes)) for fault in self._planted)
+            found.append(BudgetCost(budget, len(sent.pages), len(sent.pages) / weeks, faults))
         return found
 
     def _ranked(self, scales: ranks.Scales) -> list[Ranked]:
@@ -76,24 +76,20 @@ class Budgets:
             for group in group_incidents(latest.values())
         ]
 
-    def table(self) -> Table:
-        rows: list[list[str]] = []
-        heads: list[str] = []
+    def table(self) -> TextTable:
+        rows = []
         for each in self.results():
-            heads, shares = fault_columns([each.faults])
             budget = each.pages_per_week
-            name = (
-                "none" if budget is None else f"{budget:,g}" + " (as set)" * (budget == self._asked)
-            )
-            rows.append([name, f"{each.pages_a_week:,.1f}", *shares])
+            mark = " (as set)" * (budget == self._asked)
+            name = "none" if budget is None else f"{budget:,g}{mark}"
+            row = {"--pages-per-week": name, "pages a week": f"{each.pages_a_week:,.1f}"}
+            rows.append(row | fault_columns([each.faults]))
         note = "The pages that notify would send from all these feeds, on one route. " + (
             "Under the faults is the share that would page, each ranked alone among real alerts."
-            if heads
+            if self._planted
             else "--faults 1 adds what would page."
         )
-        return Table(
-            "What a budget costs", note, ["--pages-per-week", "pages a week", *heads], rows
-        )
+        return TextTable.of("What a budget costs", note, rows)
 
 
 def _passes(
@@ -104,7 +100,7 @@ def _passes(
     return ranks.rank([alert], scales) > ranks.line(earlier, budget, alert.at.timestamp(), since)
 
 
-def _pages(fault: Planted, passes: Callable[[Incident], bool]) -> bool:
-    """A drill plants far more faults than a fleet has, so they must not rank against each other."""
-    firsts = (next(filter(passes, told), None) for told in fault.incidents)
+def _pages(fault: PlantedFault, passes: Callable[[Incident], bool]) -> bool:
+    """Far more faults are planted than a fleet has, so they must not rank against each other."""
+    firsts = (next(filter(passes, history), None) for history in fault.incidents)
     return any(first and fault.start < first.at.timestamp() <= fault.end for first in firsts)

@@ -42,15 +42,22 @@ class Fault(NamedTuple):
         """Its first and last row."""
         return min(cell[0] for cell in self.cells), max(cell[0] for cell in self.cells)
 
+    def span(self, rows: list[Row], shape: Shape) -> tuple[int, int]:
+        """From its first row to the end of the last window that could show it.
+
+        That is the window of the row after it, where the step back to normal is.
+        """
+        first, last = (rows[row].time for row in self.rows)
+        window = (slot_of(last, shape.period) + 1) // shape.window
+        return first, (window + 1) * shape.window * shape.period
+
 
 def with_faults(rows: list[Row], faults: list[Fault]) -> list[Row]:
     changed = list(rows)
     for fault in faults:
         for row, stream, value in fault.cells:
-            values = changed[row].values
-            changed[row] = replace(
-                rows[row], values=(*values[:stream], value, *values[stream + 1 :])
-            )
+            old = changed[row].values
+            changed[row] = replace(rows[row], values=(*old[:stream], value, *old[stream + 1 :]))
     return changed
 
 

@@ -5,9 +5,11 @@ from datetime import datetime
 from statistics import median
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, convert
+from msgspec.structs import asdict
 
 from tracec.core.alerts.incidents import ABSENCES
+from tracec.core.alerts.sentences import duration
 from tracec.core.times.calendar import DAY
 from tracec.schemas.messages import Incident, Severity
 
@@ -15,7 +17,7 @@ YEAR = 365.25 * DAY
 CONFIDENCE = 0.95
 
 
-class Life(Struct, kw_only=True):
+class IncidentSummary(Struct, kw_only=True):
     """One incident as it last stood, with the sentence of its first alert if it had one."""
 
     id: str
@@ -36,7 +38,7 @@ class Life(Struct, kw_only=True):
     gravity_parts: dict[str, float] = {}
 
 
-class Dial(Struct, kw_only=True):
+class IncidentCount(Struct, kw_only=True):
     """How many incidents there were, beside the estimate for chance. Real faults count too."""
 
     incidents: int
@@ -56,49 +58,38 @@ def by_incident(messages: Iterable[Incident]) -> list[list[Incident]]:
     return list(found.values())
 
 
-def lives(messages: Iterable[Incident], until: datetime) -> list[Life]:
+def summaries(messages: Iterable[Incident], until: datetime) -> list[IncidentSummary]:
     """In the order in which they opened. `until` is the end of the rows."""
-    return [
-        Life(
-            id=last.id,
-            kind=last.kind,
-            severity=last.severity,
-            start=last.start,
-            opened=first.at,
-            end=last.end,
-            seconds=((last.end or max(until, last.start)) - last.start).total_seconds(),
-            streams=last.streams,
-            summary=next((m for m in told if m.alerted), _latest(told)).summary,
-            alerted=last.alerted,
-            withheld=last.withheld,
-            resolution=last.resolution,
-            gravity=last.gravity,
-            gravity_parts=last.gravity_parts,
-        )
-        for told in by_incident(messages)
-        for first, last in [(told[0], told[-1])]
-    ]
+    return [_summary(history, until) for history in by_incident(messages)]
 
 
-def _latest(told: list[Incident]) -> Incident:
-    return told[-2] if told[-1].state == "resolved" and len(told) > 1 else told[-1]
+def _summary(history: list[Incident], until: datetime) -> IncidentSummary:
+    last = history[-1]
+    # A resolve's sentence tells of the recovery, and not of the fault.
+    latest = history[-2] if last.state == "resolved" and len(history) > 1 else last
+    own = {
+        "opened": history[0].at,
+        "seconds": ((last.end or max(until, last.start)) - last.start).total_seconds(),
+        "summary": next((each for each in history if each.alerted), latest).summary,
+    }
+    return convert(asdict(last) | own, IncidentSummary)
 
 
-def median_length(incidents: list[Life]) -> float | None:
-    return median(life.seconds for life in incidents) if incidents else None
+def median_length(incidents: list[IncidentSummary]) -> str:
+    return duration(median(each.seconds for each in incidents)) if incidents else "–"
 
 
-def dial(found: list[Life], expected: float) -> Dial:
+def against_chance(found: list[IncidentSummary], expected: float) -> IncidentCount:
     """
-    >>> dial([], expected=10.0)
-    Dial(incidents=0, absences=0, expected=10.0, low=4, high=17, verdict='fewer')
+    >>> against_chance([], expected=10.0)
+    IncidentCount(incidents=0, absences=0, expected=10.0, low=4, high=17, verdict='fewer')
     """
     from scipy.stats import poisson
 
     count, (low, high) = len(found), map(int, poisson.interval(CONFIDENCE, expected))
-    return Dial(
+    return IncidentCount(
         incidents=count,
-        absences=sum(life.kind in ABSENCES for life in found),
+        absences=sum(each.kind in ABSENCES for each in found),
         expected=round(expected, 6),
         low=low,
         high=high,

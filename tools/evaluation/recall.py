@@ -8,12 +8,11 @@ from msgspec import Struct
 
 from tracec.core.arrays import Bools, Floats
 from tracec.core.times.calendar import slot_of
-from tracec.schemas.messages import Alert
 from tracec.schemas.rows import Row
 from tracec.schemas.snapshot import Shape
 from tracec.tools.evaluation.faults import Fault
 from tracec.tools.evaluation.incidents import a_year
-from tracec.tools.evaluation.runs import Run, Sent
+from tracec.tools.evaluation.runs import Detection
 
 
 class Kind(Struct):
@@ -48,17 +47,19 @@ class LabelResult(Struct):
     events_alerted: int
 
 
-class _Outcome(NamedTuple):
+class _Finding(NamedTuple):
+    """What a detector made of one fault."""
+
     kind: str
-    found: bool
+    # None if it was not found.
+    delay: int | None
     matched: bool
     alerted: bool
-    delay: int
     named: bool | None
 
 
 class FaultScore:
-    """Gathers one detector's results over runs.
+    """Gathers one detector's results over runs, from the window of row `since` on.
 
     A fault is found when a window at or under the gate holds one of its rows, or the row after.
     It is alerted when an alert's span meets such a window.
@@ -66,73 +67,57 @@ class FaultScore:
 
     def __init__(self, rows: list[Row], shape: Shape, gate: float, since: int) -> None:
         self._rows, self._shape, self._gate = rows, shape, gate
+        self._length = shape.window * shape.period
         self._since = self._window_of(rows[since].time)
-        self._outcomes: list[_Outcome] = []
+        self._findings: list[_Finding] = []
         self._shares: list[tuple[float, float]] = []
         self._other_alerts = self._windows = 0
 
     def _window_of(self, time: int) -> int:
-        shape = self._shape
-        return slot_of(time, shape.period) // shape.window * shape.window * shape.period
+        return slot_of(time, self._shape.period) // self._shape.window * self._length
 
-    def add(
-        self,
-        run: Run,
-        faults: list[Fault],
-        share: float | None = None,
-        alerts: list[Alert] | None = None,
-    ) -> float:
+    def add(self, run: Detection, faults: list[Fault], share: float | None = None) -> float:
         """Gives the share of windows flagged. `share` is another detector's, to match."""
-        shape, run = self._shape, run.where(run.start >= self._since)
-        flagged, length = run.p <= self._gate, shape.window * shape.period
+        run = run.where(run.start >= self._since)
+        flagged, others = run.p <= self._gate, [a for a in run.alerts if a.end > self._since]
         own = float(flagged.mean()) if len(flagged) else 0.0
         matched = flagged if share is None else run.flagged(share)
         self._shares.append((own, own if share is None else share))
-        sent = Sent.of(run, shape, alerts)
-        others = set(np.flatnonzero(sent.end > self._since).tolist())
         for fault in faults:
-            first, last = (self._rows[row].time for row in fault.rows)
-            start, end = self._window_of(first), self._window_of(last + shape.period) + length
-            inside, met = (run.start >= start) & (run.start < end), sent.during(start, end)
-            ends = run.start[inside & flagged] + length
-            faulty = {shape.streams[stream] for _, stream, _ in fault.cells}
-            outcome = _Outcome(
-                kind=fault.kind,
-                found=bool(len(ends)),
-                matched=bool(matched[inside].any()),
-                alerted=bool(met),
-                delay=int(ends[0]) - first if len(ends) else 0,
-                named=alerts[met[0]].lead_stream in faulty if alerts and met else None,
-            )
-            self._outcomes.append(outcome)
-            others.difference_update(met)
+            first, end = fault.span(self._rows, self._shape)
+            start = self._window_of(first)
+            inside, met = (run.start >= start) & (run.start < end), run.alerts_during(start, end)
+            ends = run.start[inside & flagged] + self._length
+            delay = int(ends[0]) - first if len(ends) else None
+            faulty = {self._shape.streams[stream] for _, stream, _ in fault.cells}
+            named = met[0].stream in faulty if met and met[0].stream is not None else None
+            is_matched = bool(matched[inside].any())
+            self._findings.append(_Finding(fault.kind, delay, is_matched, bool(met), named))
+            others = [alert for alert in others if alert not in met]
         self._other_alerts += len(others)
         self._windows += len(run.p)
         return own
 
     def result(self) -> FaultResult:
-        by_kind: dict[str, list[_Outcome]] = {}
-        for outcome in self._outcomes:
-            by_kind.setdefault(outcome.kind, []).append(outcome)
-        kinds = [
-            Kind(
-                kind=kind,
-                faults=len(outcomes),
-                found=mean(float(each.found) for each in outcomes),
-                found_at_matched_share=mean(float(each.matched) for each in outcomes),
-                alerted=mean(float(each.alerted) for each in outcomes),
-                delay_seconds=median(d) if (d := [o.delay for o in outcomes if o.found]) else None,
-                named=_share([each.named for each in outcomes if each.named is not None]),
-            )
-            for kind, outcomes in [*sorted(by_kind.items()), ("all", self._outcomes)]
-        ]
+        every, names = self._findings, sorted({each.kind for each in self._findings})
+        kinds = [_kind(name, [each for each in every if each.kind == name]) for name in names]
         flagged, matched = map(mean, zip(*self._shares, strict=True))
-        seconds = max(self._windows, 1) * self._shape.window * self._shape.period
-        return FaultResult(flagged, matched, kinds, a_year(self._other_alerts, seconds))
+        others = a_year(self._other_alerts, max(self._windows, 1) * self._length)
+        return FaultResult(flagged, matched, [*kinds, _kind("all", every)], others)
 
 
-def _share(marks: list[bool]) -> float | None:
-    return sum(marks) / len(marks) if marks else None
+def _kind(name: str, findings: list[_Finding]) -> Kind:
+    delays = [each.delay for each in findings if each.delay is not None]
+    named = [each.named for each in findings if each.named is not None]
+    return Kind(
+        kind=name,
+        faults=len(findings),
+        found=len(delays) / len(findings),
+        found_at_matched_share=mean(float(each.matched) for each in findings),
+        alerted=mean(float(each.alerted) for each in findings),
+        delay_seconds=median(delays) if delays else None,
+        named=sum(named) / len(named) if named else None,
+    )
 
 
 def average_precision(anomalous: Bools, p: Floats, score: Floats) -> float:
@@ -148,7 +133,7 @@ def average_precision(anomalous: Bools, p: Floats, score: Floats) -> float:
 
 
 def against_labels(
-    run: Run, labels: dict[int, bool], shape: Shape, gate: float, alerts: list[Alert] | None = None
+    run: Detection, labels: dict[int, bool], shape: Shape, gate: float
 ) -> LabelResult:
     """A window is anomalous if any of its rows is, and is judged by its own p alone."""
     labelled = np.array([slot_of(time, shape.period) for time in labels])
@@ -163,12 +148,12 @@ def against_labels(
     normal_between = np.diff(np.unique(labelled).searchsorted(slots)) > 1
     breaks = np.flatnonzero(normal_between | (np.diff(slots) > shape.window)) + 1
     events = [stretch // shape.window for stretch in np.split(slots, breaks)]
-    sent = Sent.of(run, shape, alerts)
+    spans = ((event[0] * length, (event[-1] + 1) * length) for event in events)
     return LabelResult(
         windows=len(windows),
         anomalous_windows=int(anomalous.sum()),
         average_precision=average_precision(anomalous, p, score),
         events=len(events),
         events_found=sum(bool((p[np.isin(windows, event)] <= gate).any()) for event in events),
-        events_alerted=sum(bool(sent.during(e[0] * length, (e[-1] + 1) * length)) for e in events),
+        events_alerted=sum(bool(run.alerts_during(*span)) for span in spans),
     )

@@ -22,8 +22,16 @@ from tracec.schemas.status import Status, Tally
 Observer = Callable[[Ints, Floats, Floats], None]
 
 
-class Run(NamedTuple):
-    """One entry for each window that has a p, in time order."""
+class AlertSpan(NamedTuple):
+    """The time that an alert covers, in seconds since 1970. A baseline's names no stream."""
+
+    start: int
+    end: int
+    stream: str | None = None
+
+
+class Detection(NamedTuple):
+    """What any detector found. Its arrays have an entry for each window with a p, in time order."""
 
     # In seconds since 1970.
     start: Ints
@@ -32,9 +40,15 @@ class Run(NamedTuple):
     prior: Ints
     # What the detector decided as the windows came.
     alerted: Bools
+    # Apart from the windows, since an alert for a gap or a missing stream has none.
+    alerts: list[AlertSpan]
 
-    def where(self, keep: Bools) -> "Run":
-        return Run._make(field[keep] for field in self)
+    def where(self, keep: Bools) -> "Detection":
+        """Some of the windows, and all of the alerts."""
+        return Detection._make([*(field[keep] for field in self[:-1]), self.alerts])
+
+    def alerts_during(self, start: int, end: int) -> list[AlertSpan]:
+        return [alert for alert in self.alerts if alert.start < end and alert.end > start]
 
     def best_first(self) -> Ints:
         """The paper's ranking: by p, then higher score, then time."""
@@ -47,27 +61,10 @@ class Run(NamedTuple):
         return chosen
 
 
-class Sent(NamedTuple):
-    """The time that each alert covers. One for a gap or a missing stream has no window."""
-
-    start: Ints
-    end: Ints
-
-    @classmethod
-    def of(cls, run: Run, shape: Shape, alerts: list[Alert] | None) -> "Sent":
-        """A baseline writes no messages, so its alerts are windows of its run."""
-        if alerts is None:
-            starts = run.start[run.alerted]
-            return cls(starts, starts + shape.window * shape.period)
-        spans = [(alert.start.timestamp(), alert.end.timestamp()) for alert in alerts]
-        return cls(*np.array(spans, np.int64).reshape(-1, 2).T)
-
-    def during(self, start: int, end: int) -> list[int]:
-        return list(np.flatnonzero((self.start < end) & (self.end > start)).tolist())
-
-
 class Replay(NamedTuple):
-    run: Run
+    """The messages that a feed gave, by kind."""
+
+    run: Detection
     windows: list[Window]
     alerts: list[Alert]
     incidents: list[Incident]
@@ -77,21 +74,25 @@ class Replay(NamedTuple):
     @classmethod
     def of(cls, messages: list[Output], status: Status) -> "Replay":
         windows = [message for message in messages if isinstance(message, Window)]
-        run = Run(
+        alerts = [message for message in messages if isinstance(message, Alert)]
+        run = Detection(
             np.array([window.start.timestamp() for window in windows], np.int64),
             np.array([window.score for window in windows]),
             np.array([window.p for window in windows]),
             np.array([window.prior for window in windows], np.int64),
             np.array([window.decision == "alerted" for window in windows], bool),
+            [
+                AlertSpan(int(a.start.timestamp()), int(a.end.timestamp()), a.lead_stream)
+                for a in alerts
+            ],
         )
-        alerts = [message for message in messages if isinstance(message, Alert)]
         incidents = [message for message in messages if isinstance(message, Incident)]
         rejects = [message for message in messages if isinstance(message, Reject)]
         return cls(run, windows, alerts, incidents, rejects, status)
 
 
-class Subject(NamedTuple):
-    """The feed under test. Its settings give its streams and its period."""
+class FeedUnderTest(NamedTuple):
+    """Its settings give its streams and its period."""
 
     name: str
     settings: Settings

@@ -7,7 +7,8 @@ from itertools import compress
 from typing import Literal
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, convert
+from msgspec.structs import asdict
 
 from tracec.consumer.display.calibration import Count, RankCounts
 from tracec.core.alerts.budget import BLOCK_ROWS
@@ -18,9 +19,9 @@ from tracec.schemas.messages import Window
 from tracec.schemas.policy import AlertSettings
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import ALPHAS
-from tracec.tools.evaluation.incidents import Dial, a_year, dial, lives
-from tracec.tools.evaluation.plan import Plan, Span
-from tracec.tools.evaluation.runs import Replay, Run, Sent
+from tracec.tools.evaluation.incidents import IncidentCount, a_year, against_chance, summaries
+from tracec.tools.evaluation.runs import Detection, Replay
+from tracec.tools.evaluation.schedule import Schedule, Span
 
 BH_LEVEL = 0.05
 
@@ -71,7 +72,7 @@ class Segment(Struct):
     seconds: int
     alerts_a_year: float
     # For live alone.
-    dial: Dial | None = None
+    dial: IncidentCount | None = None
 
 
 def benjamini_hochberg(p: Floats, level: float = BH_LEVEL) -> Ints:
@@ -85,7 +86,7 @@ def benjamini_hochberg(p: Floats, level: float = BH_LEVEL) -> Ints:
     return order[: passing[-1] + 1 if len(passing) else 0]
 
 
-def paper_selection(run: Run, shape: Shape, budget: int | None) -> Selection:
+def paper_selection(run: Detection, shape: Shape, budget: int | None) -> Selection:
     """Benjamini–Hochberg; if it picks none, the records; then the lowest p of each block."""
     chosen = set(benjamini_hochberg(run.p).tolist())
     rule: Literal["benjamini-hochberg", "record"] = "benjamini-hochberg" if chosen else "record"
@@ -104,63 +105,64 @@ def paper_selection(run: Run, shape: Shape, budget: int | None) -> Selection:
 class Measure(Struct):
     """What every detector of one back-test is measured with."""
 
-    plan: Plan
+    schedule: Schedule
     shape: Shape
-    main: Run
+    # The profile's own, whose share of flagged windows the others match.
+    main: Detection
     gate: float
     alerts: AlertSettings
     # Of the rows.
     end: datetime
 
-    def of_baseline(self, run: Run) -> list[Segment]:
-        sent = Sent.of(run, self.shape, None)
-        return [self._segment(span, part, sent, None) for span, part in self._parts(run)]
+    def segments(self, run: Detection, budget: int | None = None) -> list[Segment]:
+        """Those in which a detector has windows."""
+        return [self._segment(span, part, budget) for span, part in self._parts(run)]
 
     def of_profile(self, said: Replay, top: int = 0) -> list[Segment]:
-        shape, segments = self.shape, []
-        sent, found = Sent.of(said.run, shape, said.alerts), lives(said.incidents, self.end)
+        """With what a baseline does not have: top windows that name a stream, and incidents."""
+        shape, found = self.shape, summaries(said.incidents, self.end)
         # An incident opens at the end of a window, and belongs where that window does.
-        opened = np.array([life.opened.timestamp() for life in found], np.int64)
+        opened = np.array([each.opened.timestamp() for each in found], np.int64)
         opened -= shape.window * shape.period
-        leads = {window.start: window for window in said.windows} if top else {}
-        for span, run in self._parts(said.run):
-            segment = self._segment(span, run, sent, self.alerts.budget)
-            segment.top = [_top(run, index, leads) for index in run.best_first()[:top]]
+        windows = {int(window.start.timestamp()): window for window in said.windows}
+        segments = self.segments(said.run, self.alerts.budget)
+        for segment, (span, run) in zip(segments, self._parts(said.run), strict=True):
+            segment.top = [_top(windows[start]) for start in run.start[run.best_first()[:top]]]
             if shape.profile == "live":
-                own = list(compress(found, span.holds(opened, shape)))
-                segment.dial = dial(
-                    own, segment.seconds / (incident_days(self.alerts.once_in) * DAY)
+                expected = segment.seconds / (incident_days(self.alerts.once_in) * DAY)
+                segment.dial = against_chance(
+                    [*compress(found, span.holds(opened, shape))], expected
                 )
-            segments.append(segment)
         return segments
 
-    def _parts(self, run: Run) -> list[tuple[Span, Run]]:
-        """The segments in which a run has windows."""
-        parts = ((s, run.where(s.holds(run.start, self.shape))) for s in self.plan.segments)
+    def _parts(self, run: Detection) -> list[tuple[Span, Detection]]:
+        parts = ((s, run.where(s.holds(run.start, self.shape))) for s in self.schedule.segments)
         return [(span, part) for span, part in parts if len(part.p)]
 
-    def _segment(self, span: Span, run: Run, sent: Sent, budget: int | None) -> Segment:
+    def _segment(self, span: Span, run: Detection, budget: int | None) -> Segment:
         main = self.main.p[span.holds(self.main.start, self.shape)]
         share = float((main <= self.gate).mean()) if len(main) else self.gate
-        alerts = int(span.holds(sent.start, self.shape).sum())
-        seconds = len(run.p) * self.shape.window * self.shape.period
+        alerts = int(span.holds(np.array([each.start for each in run.alerts]), self.shape).sum())
+        seconds, counts = len(run.p) * self.shape.window * self.shape.period, RankCounts(ALPHAS)
+        for p in run.p.tolist():
+            counts.add(p)
         return Segment(
             name=span.name,
             windows=len(run.p),
-            counts=_counts(run),
+            counts=counts.counts(),
             alerts=alerts,
             selection=paper_selection(run, self.shape, budget),
             matched_share=share,
             top=[],
-            events=list(self._events(run, sent, share)),
+            events=list(self._events(run, share)),
             seconds=seconds,
             alerts_a_year=a_year(alerts, seconds),
         )
 
-    def _events(self, run: Run, sent: Sent, share: float) -> Iterator[EventRank]:
+    def _events(self, run: Detection, share: float) -> Iterator[EventRank]:
         order, flagged = run.best_first(), run.flagged(share)
         length = self.shape.window * self.shape.period
-        for event in self.plan.events:
+        for event in self.schedule.events:
             inside = event.holds(run.start, self.shape)
             if inside.any():
                 place, starts = int(inside[order].argmax()), run.start[inside]
@@ -171,20 +173,10 @@ class Measure(Struct):
                     rank=place + 1,
                     p=float(run.p[best]),
                     start=instant(int(run.start[best])),
-                    alerted=bool(sent.during(starts[0], starts[-1] + length)),
+                    alerted=bool(run.alerts_during(starts[0], starts[-1] + length)),
                     flagged_at_matched_share=bool(flagged[best]),
                 )
 
 
-def _counts(run: Run) -> list[Count]:
-    counts = RankCounts(ALPHAS)
-    for p in run.p.tolist():
-        counts.add(p)
-    return counts.counts()
-
-
-def _top(run: Run, index: int, leads: dict[datetime, Window]) -> Top:
-    start = instant(int(run.start[index]))
-    window = leads.get(start)
-    lead = (window.lead_stream, window.lead_channel) if window else (None, None)
-    return Top(start, float(run.score[index]), float(run.p[index]), bool(run.alerted[index]), *lead)
+def _top(window: Window) -> Top:
+    return convert(asdict(window) | {"alerted": window.decision == "alerted"}, Top)

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from tracec.consumer.display.calibration import sentence
+from tracec.core.alerts.sentences import duration
 from tracec.schemas.policy import USUAL_GATE
 from tracec.tools.evaluation.backtest import Evaluation, Result
 from tracec.tools.evaluation.findings import alerts_table, dead_table, incident_tables, trade_table
 from tracec.tools.evaluation.segments import Segment
-from tracec.tools.evaluation.text import Table, duration, local, yes
+from tracec.tools.evaluation.text import TextTable, local, yes
 
 
 def _counts(segment: Segment) -> list[str]:
@@ -18,21 +19,21 @@ def _alphas(segment: Segment) -> list[str]:
     return [f"p ≤ {count.alpha}" for count in segment.counts]
 
 
-def tables(whole: Evaluation) -> list[Table]:
+def tables(whole: Evaluation) -> list[TextTable]:
     first = [dead_table(whole), alerts_table(whole), trade_table([whole]), *incident_tables(whole)]
     return [table for table in first if table.rows] + further_tables(whole)
 
 
-def further_tables(whole: Evaluation) -> list[Table]:
+def further_tables(whole: Evaluation) -> list[TextTable]:
     found = [*_faults(whole), *_labels(whole), *_segments(whole), *_comparisons(whole)]
     return [table for table in found if table.rows]
 
 
-def _segments(whole: Evaluation) -> Iterator[Table]:
+def _segments(whole: Evaluation) -> Iterator[TextTable]:
     segments, zone = whole.detector.segments, whole.settings.timezone
     if not segments:
         return
-    yield Table(
+    yield TextTable(
         "Rank counts",
         "Windows at or under each p, and in brackets what exchangeable data would give. "
         "Whether they agree is a diagnostic, and no guarantee of a rate of false alerts.",
@@ -42,7 +43,7 @@ def _segments(whole: Evaluation) -> Iterator[Table]:
             for s in segments
         ],
     )
-    yield Table(
+    yield TextTable(
         "The paper's selection",
         "With hindsight over each segment: Benjamini–Hochberg, else records, then the budget.",
         ["segment", "rule that ran", "alerts", "records expected", "dropped by the budget"],
@@ -51,7 +52,7 @@ def _segments(whole: Evaluation) -> Iterator[Table]:
             for s, c in ((s, s.selection) for s in segments)
         ],
     )
-    yield Table(
+    yield TextTable(
         "Events",
         "Each event's best window, and its place among all of the segment's.",
         ["segment", "event", "rank", "p", "windows", "best window", "alerted"],
@@ -64,7 +65,7 @@ def _segments(whole: Evaluation) -> Iterator[Table]:
             for e in s.events
         ],
     )
-    yield Table(
+    yield TextTable(
         "Top windows",
         "The rarest of each segment.",
         ["segment", "start", "score", "p", "alerted", "led by"],
@@ -79,7 +80,7 @@ def _segments(whole: Evaluation) -> Iterator[Table]:
     )
 
 
-def _comparisons(whole: Evaluation) -> Iterator[Table]:
+def _comparisons(whole: Evaluation) -> Iterator[TextTable]:
     baselines = [whole.detector, *whole.baselines] if whole.baselines else []
     for title, results in (("Channels", whole.ablation), ("Baselines", baselines)):
         for main in whole.detector.segments:
@@ -97,7 +98,7 @@ def _comparisons(whole: Evaluation) -> Iterator[Table]:
                 for segment in result.segments
                 if segment.name == main.name
             ]
-            yield Table(f"{title}: {main.name}", note, header, rows)
+            yield TextTable(f"{title}: {main.name}", note, header, rows)
 
 
 def _compared(result: Result, segment: Segment, events: list[str]) -> list[str]:
@@ -106,11 +107,11 @@ def _compared(result: Result, segment: Segment, events: list[str]) -> list[str]:
     return [result.name, *_counts(segment), *alerts, *(ranks.get(name, "–") for name in events)]
 
 
-def _faults(whole: Evaluation) -> Iterator[Table]:
+def _faults(whole: Evaluation) -> Iterator[TextTable]:
     own, gate = whole.detector.faults, whole.alerts.gate or USUAL_GATE
     if own is None:
         return
-    yield Table(
+    yield TextTable(
         "Faults",
         f"Beside these, the same runs sent {own.other_alerts_a_year:,.1f} other alerts a year. "
         "Named is the share of those alerted whose first alert leads with the faulty stream. "
@@ -121,12 +122,12 @@ def _faults(whole: Evaluation) -> Iterator[Table]:
             [
                 *(k.kind, f"{k.faults}", f"{k.alerted:.2f}"),
                 "–" if k.named is None else f"{k.named:.2f}",
-                *(f"{k.found:.2f}", duration(k.delay_seconds)),
+                *(f"{k.found:.2f}", "–" if k.delay_seconds is None else duration(k.delay_seconds)),
             ]
             for k in own.kinds
         ],
     )
-    yield Table(
+    yield TextTable(
         "Faults found by each detector",
         f"At p ≤ {gate:g}; then when each flags the same share of windows; and last, by alerts.",
         [
@@ -148,9 +149,9 @@ def _faults(whole: Evaluation) -> Iterator[Table]:
     )
 
 
-def _labels(whole: Evaluation) -> Iterator[Table]:
+def _labels(whole: Evaluation) -> Iterator[TextTable]:
     if own := whole.detector.labels:
-        yield Table(
+        yield TextTable(
             "Labels",
             f"{own.anomalous_windows:,} of {own.windows:,} labelled windows are anomalous. Each "
             "window is judged by its own p: there is no point adjustment.",

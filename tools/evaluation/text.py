@@ -3,16 +3,21 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from tracec.core.times.calendar import DAY, zone_of
+from tracec.core.times.calendar import zone_of
 from tracec.tools.terminal import printable
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     title: str
     # How to read it.
     note: str
     header: list[str]
     rows: list[list[str]]
+
+    @classmethod
+    def of(cls, title: str, note: str, rows: list[dict[str, str]]) -> "TextTable":
+        """From rows that give each cell under its head."""
+        return cls(title, note, list(rows[0]) if rows else [], [[*row.values()] for row in rows])
 
 
 def local(moment: datetime, timezone: str) -> str:
@@ -20,28 +25,15 @@ def local(moment: datetime, timezone: str) -> str:
     return f"{there:%Y-%m-%d %H:%M{':%S' if there.second else ''} %Z}"
 
 
-def duration(seconds: float | None) -> str:
-    """
-    >>> duration(45), duration(5400), duration(1500 * DAY)
-    ('45 s', '1.5 h', '1,500 days')
-    """
-    if seconds is None:
-        return "–"
-    for least, size, unit in ((2 * DAY, DAY, "days"), (3600, 3600, "h"), (60, 60, "min")):
-        if seconds >= least:
-            return f"{round(seconds / size, 1):,g} {unit}"
-    return f"{seconds:g} s"
-
-
 def yes(value: bool) -> str:
     return "yes" if value else "no"
 
 
-def is_numeric(table: Table, column: int) -> bool:
+def is_numeric(table: TextTable, column: int) -> bool:
     return column > 0 and all(row[column][:1] in "–-0123456789" for row in table.rows)
 
 
-def as_text(table: Table) -> str:
+def as_text(table: TextTable) -> str:
     lines = [list(map(printable, row)) for row in (table.header, *table.rows)]
     for column in range(len(table.header)):
         width = max(len(line[column]) for line in lines)

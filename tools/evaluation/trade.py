@@ -21,7 +21,7 @@ ONCE_IN = (90.0, 180.0, 365.0, 730.0, 1825.0, 3650.0, 36_500.0)
 _BY_THRESHOLD = (None, "mild", "budget")
 
 
-class Planted(NamedTuple):
+class PlantedFault(NamedTuple):
     """A fault of the drill, and the messages of each incident that met it."""
 
     # "plain" for an outage, a freeze or a surge; "drill" for the others.
@@ -34,9 +34,9 @@ class Planted(NamedTuple):
     def alerts_at(self, threshold: float) -> bool:
         """An incident that had passed the threshold before the fault tells nobody of it."""
         return any(
-            _alerts_at(told[-1], threshold)
-            and not any(_alerts_at(e, threshold) for e in told if e.at.timestamp() <= self.start)
-            for told in self.incidents
+            _alerts_at(history[-1], threshold)
+            and not any(_alerts_at(e, threshold) for e in history if e.at.timestamp() <= self.start)
+            for history in self.incidents
         )
 
 
@@ -61,19 +61,14 @@ def _alerts_at(message: Incident, threshold: float) -> bool:
 
 def planted(
     family: str, faults: list[Fault], rows: list[Row], shape: Shape, messages: list[Incident]
-) -> list[Planted]:
+) -> list[PlantedFault]:
     """Of one run with these faults in it."""
-    lives, window, found = by_incident(messages), shape.window * shape.period, []
+    histories, found = by_incident(messages), []
     for fault in faults:
-        first, last = (int(rows[row].time) for row in fault.rows)
-        end = ((last + shape.period) // window + 1) * window
-        met = [
-            told
-            for told in lives
-            if told[0].at.timestamp() <= end
-            and not (told[-1].end and told[-1].end.timestamp() <= first)
-        ]
-        found.append(Planted(family, first, end, met))
+        start, end = fault.span(rows, shape)
+        begun = (each for each in histories if each[0].at.timestamp() <= end)
+        met = [each for each in begun if not each[-1].end or each[-1].end.timestamp() > start]
+        found.append(PlantedFault(family, start, end, met))
     return found
 
 
@@ -90,10 +85,10 @@ def tally(outcomes: Iterable[tuple[str, bool]]) -> dict[str, Caught]:
 
 
 def thresholds(
-    messages: list[Incident], drill: list[Planted], seconds: int, once_in: float
+    messages: list[Incident], drill: list[PlantedFault], seconds: int, once_in: float
 ) -> list[Threshold]:
     """The usual settings and the feed's own, the loudest first."""
-    latest, found = [told[-1] for told in by_incident(messages)], []
+    latest, found = [history[-1] for history in by_incident(messages)], []
     for days in sorted({*ONCE_IN, once_in}):
         gravity = alert_threshold(days)
         alerts = sum(_alerts_at(each, gravity) for each in latest)

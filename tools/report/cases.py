@@ -4,10 +4,10 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from tracec.consumer.display import words
+from tracec.core.alerts.sentences import duration
 from tracec.schemas.messages import Alert, Incident, Precedent
 from tracec.tools.evaluation.backtest import Backtest
-from tracec.tools.evaluation.incidents import Life, by_incident
-from tracec.tools.evaluation.text import duration
+from tracec.tools.evaluation.incidents import IncidentSummary, by_incident
 
 
 class Case(NamedTuple):
@@ -30,7 +30,7 @@ class Case(NamedTuple):
     gravity: str = ""
 
 
-def grade_of(life: Life) -> str:
+def grade_of(life: IncidentSummary) -> str:
     return life.severity if life.alerted else "withheld"
 
 
@@ -50,7 +50,9 @@ def cases_of(test: Backtest, prefix: str) -> list[Case]:
     return sorted(cases, key=lambda case: case.order, reverse=True)
 
 
-def _of_incident(anchor: str, life: Life, messages: list[Incident], alerts: list[Alert]) -> Case:
+def _of_incident(
+    anchor: str, life: IncidentSummary, messages: list[Incident], alerts: list[Alert]
+) -> Case:
     told = next((each for each in messages if each.summary == life.summary), messages[0])
     gravity = f"Gravity {words.gravity(life.gravity)}: {words.made_of(life.gravity_parts)}."
     return Case(

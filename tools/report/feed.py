@@ -8,16 +8,16 @@ import numpy as np
 
 from tracec.consumer.display import calibration, charts, words
 from tracec.consumer.display.text import escaped
-from tracec.core.alerts.sentences import listed
+from tracec.core.alerts.sentences import duration, listed
 from tracec.core.config.policy import unit_of
 from tracec.core.times.calendar import DAY
 from tracec.schemas.policy import Policy
 from tracec.tools.evaluation.backtest import Backtest, Evaluation
 from tracec.tools.evaluation.findings import alerts_table, dead_table, trade_table
 from tracec.tools.evaluation.incidents import median_length
-from tracec.tools.evaluation.plan import Span, years
+from tracec.tools.evaluation.schedule import Span, years
 from tracec.tools.evaluation.tables import further_tables
-from tracec.tools.evaluation.text import Table, duration, local
+from tracec.tools.evaluation.text import TextTable, local
 from tracec.tools.report import markup, timelines
 from tracec.tools.report.cases import Case, cases_of
 from tracec.tools.report.trace import Trace
@@ -67,7 +67,7 @@ def _overview(test: Backtest) -> Iterator[str]:
         figures[f"of {every.faults:,} planted faults alerted"] = f"{every.alerted:.0%}"
     if whole.dial:
         figures["incidents with no alert"] = f"{sum(not e.alerted for e in whole.incidents):,}"
-        figures["an incident's median length"] = duration(median_length(whole.incidents))
+        figures["an incident's median length"] = median_length(whole.incidents)
     figures["windows scored"] = f"{tally.windows:,}"
     troubles = {
         "windows held back by the budget": tally.over_budget,
@@ -85,7 +85,7 @@ def _timelines(test: Backtest, cases: list[Case]) -> Iterator[str]:
         "incidents: choose one to see it. Drag over any chart to zoom, and double-click to go back."
     )
     grades = timelines.GRADES if test.whole.dial else {"alert": "alert"}
-    events = {"event": "known event"} if test.plan.events else {}
+    events = {"event": "known event"} if test.schedule.events else {}
     yield charts.key(score="score", **grades, **events)
     first = min([int(run.start[0]), *(int(case.start.timestamp()) for case in cases)])
     end = int(test.whole.end.timestamp())
@@ -94,7 +94,7 @@ def _timelines(test: Backtest, cases: list[Case]) -> Iterator[str]:
         spans = [Span(" to ".join(span.name for span in spans), first, end)]
     top = float(min(run.score.max(), 1.5 * np.quantile(run.score, 0.999)))
     for span in spans:
-        chart = timelines.timeline(run, span, top, cases, test.plan.events)
+        chart = timelines.timeline(run, span, top, cases, test.schedule.events)
         yield markup.figure(span.name, chart)
 
 
@@ -114,7 +114,7 @@ def _reasons(withheld: list[Case]) -> Iterator[str]:
     counts = Counter(case.withheld for case in withheld).most_common()
     rows = [[word or "–", f"{count:,}", words.why_withheld(word)] for word, count in counts]
     note = "These incidents are recorded, and wake nobody."
-    yield markup.table(Table("Reasons", note, ["reason", "incidents", "meaning"], rows))
+    yield markup.table(TextTable("Reasons", note, ["reason", "incidents", "meaning"], rows))
     yield CURVES
 
 

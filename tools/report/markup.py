@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from tracec.consumer.display.text import escaped
-from tracec.tools.evaluation.text import Table, is_numeric
+from tracec.tools.evaluation.text import TextTable, is_numeric
 
 
 def note(words: str) -> str:
@@ -19,7 +19,7 @@ def cards(figures: Mapping[str, str]) -> str:
     return f'<div class="figures">{"".join(each)}</div>'
 
 
-def table(table: Table) -> str:
+def table(table: TextTable) -> str:
     if not table.rows:
         return ""
     kinds = [' class="number"' * is_numeric(table, column) for column in range(len(table.header))]

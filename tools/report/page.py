@@ -11,11 +11,11 @@ from tracec.core.config.policy import policy_of
 from tracec.core.tables.log import ReadLog
 from tracec.core.values import listed
 from tracec.schemas.rows import NESO_STREAMS
-from tracec.tools.evaluation.backtest import Evaluation, Request
-from tracec.tools.evaluation.budgets import Budgets
+from tracec.tools.evaluation.backtest import Evaluation, backtests
+from tracec.tools.evaluation.budgets import BudgetCosts
 from tracec.tools.evaluation.findings import concern, fleet_table, has_stopped, trade_table
-from tracec.tools.evaluation.fleet import backtests
 from tracec.tools.evaluation.incidents import a_year
+from tracec.tools.evaluation.request import Request
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.neso import ATTRIBUTION
 from tracec.tools.report import markup, timelines
@@ -32,7 +32,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{}'
 
 
 def render(feeds: list[Dataset], request: Request, title: str, per_week: float | None) -> str:
-    results, in_full = _gather(feeds, request, budgets := Budgets(per_week))
+    results, in_full = _gather(feeds, request, budgets := BudgetCosts(per_week))
     price = markup.table(budgets.table())
     log = feeds[0].log
     style = assets.style() + Path(__file__).with_name("style.css").read_text()
@@ -60,7 +60,7 @@ def render(feeds: list[Dataset], request: Request, title: str, per_week: float |
 
 
 def _gather(
-    feeds: list[Dataset], request: Request, budgets: Budgets
+    feeds: list[Dataset], request: Request, budgets: BudgetCosts
 ) -> tuple[list[Evaluation], list[Observed]]:
     """Every feed's figures, and the rows of those that are shown in full; both by concern."""
     traces = {data: Trace() for data in feeds}

@@ -6,8 +6,8 @@ from tracec.consumer.display import charts, lanes
 from tracec.consumer.display.charts import Mark
 from tracec.consumer.display.text import printable
 from tracec.tools.evaluation.backtest import Evaluation
-from tracec.tools.evaluation.plan import Span
-from tracec.tools.evaluation.runs import Run
+from tracec.tools.evaluation.runs import Detection
+from tracec.tools.evaluation.schedule import Span
 from tracec.tools.report.cases import Case
 
 GRADES = {"critical": "critical alert", "warning": "warning", "withheld": "incident with no alert"}
@@ -16,7 +16,7 @@ SHOWN_LANES, MOST_LANES = 25, 1000
 _COLUMNS = 600
 
 
-def timeline(run: Run, span: Span, top: float, cases: list[Case], events: list[Span]) -> str:
+def timeline(run: Detection, span: Span, top: float, cases: list[Case], events: list[Span]) -> str:
     """The score over one span of time, with cases as links and events as bands."""
     inside = (run.start >= span.start) & (run.start < span.end)
     step = (span.end - span.start) / _COLUMNS

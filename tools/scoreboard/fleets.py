@@ -11,7 +11,7 @@ from tracec.schemas.settings import Settings
 from tracec.tools.evaluation import plain_faults
 from tracec.tools.evaluation.faults import with_faults
 from tracec.tools.evaluation.incidents import YEAR
-from tracec.tools.evaluation.runs import Replay, Sent, Subject
+from tracec.tools.evaluation.runs import FeedUnderTest, Replay
 from tracec.tools.scoreboard.trial import Board, Figures, Trial, ratio, read, with_mean
 
 YOUNG = 14 * DAY
@@ -23,7 +23,7 @@ NOTE = (
 )
 
 
-class Counts(NamedTuple):
+class FeedCounts(NamedTuple):
     """Of one feed."""
 
     seconds: int
@@ -38,7 +38,7 @@ class Counts(NamedTuple):
 
 def boards(trial: Trial) -> Iterator[Board]:
     paths = trial.files("fleets/*/*.csv*")
-    fleets: dict[str, list[Counts]] = {}
+    fleets: dict[str, list[FeedCounts]] = {}
     for path, counts in zip(paths, trial.map(partial(measure, trial.settings), paths), strict=True):
         fleets.setdefault(path.parent.name, []).append(counts)
     for group, thirds in GROUPS.items():
@@ -51,26 +51,24 @@ def boards(trial: Trial) -> Iterator[Board]:
             yield Board(f"Fleets: {group}", NOTE, with_mean(rows))
 
 
-def measure(settings: Settings, path: Path) -> Counts:
+def measure(settings: Settings, path: Path) -> FeedCounts:
     data = read([path], settings)
-    subject, decoded, shape = Subject(path.name, data.settings), data.decoded(), data.shape
+    subject, decoded, shape = FeedUnderTest(path.name, data.settings), data.decoded(), data.shape
     rows = subject.accepted(decoded)
     counts = count(subject.replay(decoded), rows[0].time, rows[-1].time)
     faults = plain_faults.plan(rows, shape.period, zlib.crc32(path.name.encode()))
     if not faults:
         return counts
-    said = subject.judge(with_faults(rows, faults))
-    sent, grace = Sent.of(said.run, shape, said.alerts), 5 * shape.period
-    spans = (
-        (rows[first].time, rows[last].time + grace) for first, last in (f.rows for f in faults)
-    )
-    return counts._replace(faults=len(faults), caught=sum(bool(sent.during(*s)) for s in spans))
+    run, grace = subject.judge(with_faults(rows, faults)).run, 5 * shape.period
+    spans = ((rows[f.rows[0]].time, rows[f.rows[1]].time + grace) for f in faults)
+    caught = sum(bool(run.alerts_during(*span)) for span in spans)
+    return counts._replace(faults=len(faults), caught=caught)
 
 
-def count(said: Replay, start: int, end: int) -> Counts:
+def count(said: Replay, start: int, end: int) -> FeedCounts:
     by_value = [alert for alert in said.alerts if alert.lead_channel != "missing"]
     later = [alert for alert in by_value if alert.start.timestamp() >= start + YOUNG]
-    return Counts(
+    return FeedCounts(
         seconds=end - start,
         alerts=len(later),
         critical=sum(alert.severity == "critical" for alert in later),
@@ -80,8 +78,8 @@ def count(said: Replay, start: int, end: int) -> Counts:
     )
 
 
-def figures(feeds: list[Counts]) -> Figures:
-    total = Counts(*map(sum, zip(*feeds, strict=True)))
+def figures(feeds: list[FeedCounts]) -> Figures:
+    total = FeedCounts(*map(sum, zip(*feeds, strict=True)))
     years, later = total.seconds / YEAR, sum(max(f.seconds - YOUNG, 0) for f in feeds) / YEAR
     return {
         "feeds": len(feeds),

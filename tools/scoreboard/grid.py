@@ -11,9 +11,10 @@ from msgspec.structs import replace
 from tracec.core.arrays import Ints
 from tracec.core.times.calendar import DAY, wall_clock, zone_of
 from tracec.schemas.settings import Settings
-from tracec.tools.evaluation.backtest import Request, Result, evaluate
+from tracec.tools.evaluation.backtest import Result, evaluate
 from tracec.tools.evaluation.recall import FaultResult
-from tracec.tools.evaluation.runs import Sent, Subject
+from tracec.tools.evaluation.request import Request
+from tracec.tools.evaluation.runs import FeedUnderTest
 from tracec.tools.scoreboard.trial import Board, Figures, Trial, read
 
 SEEDED = Request(faults="1", fault_runs=12)
@@ -24,15 +25,10 @@ LOAD_SHED = int(datetime(2021, 2, 15, tzinfo=zone_of(TEXAS)).timestamp())
 def boards(trial: Trial) -> Iterator[Board]:
     years, ercot = trial.files("neso/*.csv"), trial.files("ercot/*.csv")
     (faults,) = trial.files("faults/faults.csv")
-    results: list[Result] = list(
-        trial.map(
-            partial(_neso, trial.settings),
-            [years, years, years[:1]],
-            [Request(faults=str(faults)), SEEDED, Request()],
-            [None, None, trial.files("frequency/stand-in-*.csv")],
-        )
-    )
-    listed, seeded, stand_in = results
+    requests = Request(faults=str(faults)), SEEDED, Request()
+    frequencies = None, None, trial.files("frequency/stand-in-*.csv")
+    measured = partial(_neso, trial.settings)
+    listed, seeded, stand_in = trial.map(measured, (years, years, years[:1]), requests, frequencies)
     rows: dict[str, Figures] = {
         segment.name: {"alerts": segment.alerts}
         | {"p ≤ .05": segment.counts[0].observed, "benchmark": segment.counts[0].expected}
@@ -47,7 +43,6 @@ def boards(trial: Trial) -> Iterator[Board]:
     }
     yield Board("NESO: events", "The stand-in for frequency is real in the blackout alone.", rows)
     for title, result in (("the benchmark's faults", listed), ("faults from a seed", seeded)):
-        assert result.faults
         yield from _faults(f"NESO: {title}", result.faults)
     yield _ercot(trial.settings, ercot)
 
@@ -81,13 +76,12 @@ def _ercot(settings: Settings, paths: list[Path]) -> Board:
     changes, rows = clock_changes(data.times().astype(np.int64), TEXAS), {}
     for name, zone in (("in its own zone", TEXAS), ("with no zone set", None)):
         zoned = replace(data.settings, feed=replace(data.settings.feed, timezone=zone))
-        said = Subject("ercot", zoned).replay(data.decoded())
-        sent = Sent.of(said.run, data.shape, said.alerts)
-        shed = sent.during(LOAD_SHED, LOAD_SHED + DAY)
+        run = FeedUnderTest("ercot", zoned).replay(data.decoded()).run
+        shed = run.alerts_during(LOAD_SHED, LOAD_SHED + DAY)
         rows[name] = {
-            "alerts": len(said.alerts),
+            "alerts": len(run.alerts),
             "on 15 February 2021": len(shed),
-            "from the hour": (int(sent.start[shed[0]]) - LOAD_SHED) // 3600 if shed else None,
-            "after a clock change": sum(len(sent.during(at, at + 4 * DAY)) for at in changes),
+            "from the hour": (shed[0].start - LOAD_SHED) // 3600 if shed else None,
+            "after a clock change": sum(len(run.alerts_during(at, at + 4 * DAY)) for at in changes),
         }
     return Board("ERCOT", f"After a clock change is within four days of {len(changes)}.", rows)

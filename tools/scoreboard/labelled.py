@@ -16,7 +16,7 @@ from tracec.schemas.policy import USUAL_GATE, Verdict
 from tracec.schemas.rows import Decoded
 from tracec.schemas.settings import Settings
 from tracec.tools.evaluation.recall import LabelResult, against_labels
-from tracec.tools.evaluation.runs import Subject
+from tracec.tools.evaluation.runs import FeedUnderTest
 from tracec.tools.scoreboard.labels import Labels, Matches, Span
 from tracec.tools.scoreboard.trial import Board, Figures, Trial, mean, ratio, read, with_mean
 from tracec.tools.terminal import read_file
@@ -26,7 +26,7 @@ COLUMN = "anomaly"
 VERDICT_ROWS, MOST_VERDICTS = 48, 50
 
 
-class Outcome(NamedTuple):
+class SeriesResult(NamedTuple):
     """Of one series."""
 
     incidents: Matches
@@ -70,15 +70,15 @@ def servers(trial: Trial) -> Iterator[Board]:
     yield Board("Application Server Dataset", f"Found is p ≤ {USUAL_GATE}.", {"all servers": row})
 
 
-def measure(settings: Settings, series: tuple[Path, float]) -> Outcome:
+def measure(settings: Settings, series: tuple[Path, float]) -> SeriesResult:
     path, test_start = series
     data = read([path], settings, labels=COLUMN)
     times, marks = map(np.array, zip(*sorted(data.labels(COLUMN).items()), strict=True))
-    subject, decoded = Subject(path.name, data.settings), data.decoded()
+    subject, decoded = FeedUnderTest(path.name, data.settings), data.decoded()
     said, tested = subject.replay(decoded), Labels(times, marks, test_start)
     opened = [each.at.timestamp() for each in said.incidents if each.state == "opened"]
     judged = with_verdicts(subject, decoded, Labels(times, marks)) if said.alerts else []
-    return Outcome(
+    return SeriesResult(
         incidents=tested.match((at - 1, at) for at in opened),
         alerts=tested.match(map(_span, said.alerts)),
         judged_alerts=tested.match(map(_span, judged)),
@@ -87,7 +87,7 @@ def measure(settings: Settings, series: tuple[Path, float]) -> Outcome:
     )
 
 
-def with_verdicts(subject: Subject, records: list[Decoded], labels: Labels) -> list[Alert]:
+def with_verdicts(subject: FeedUnderTest, records: list[Decoded], labels: Labels) -> list[Alert]:
     """The alerts, if each incident that alerted is judged by the labels once it has resolved."""
     feed = Feed(subject.name, subject.settings)
     alerts: list[Alert] = []
@@ -135,8 +135,8 @@ def _series(listing: Path) -> Iterator[tuple[Path, float]]:
 
 def _server(settings: Settings, path: Path) -> LabelResult:
     data = read([path], settings, labels=COLUMN)
-    said = Subject(path.name, data.settings).replay(data.decoded())
-    return against_labels(said.run, data.labels(COLUMN), data.shape, USUAL_GATE, said.alerts)
+    said = FeedUnderTest(path.name, data.settings).replay(data.decoded())
+    return against_labels(said.run, data.labels(COLUMN), data.shape, USUAL_GATE)
 
 
 def _span(message: Alert | Window) -> Span:

@@ -13,7 +13,7 @@ from tracec.core.times.calendar import DAY
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import Settings
 from tracec.tools.evaluation.incidents import a_year
-from tracec.tools.evaluation.runs import Subject
+from tracec.tools.evaluation.runs import FeedUnderTest
 from tracec.tools.scoreboard.trial import Board, Figures, Trial
 
 # The seconds between a feed's rows, its streams and its days.
@@ -48,5 +48,7 @@ def measure(settings: Settings, noise: str) -> Figures:
             rows = list(map(Row, times.tolist(), map(tuple, NOISES[noise](random, mean).tolist())))
             names = tuple(f"s{number}" for number in range(streams))
             feed = replace(settings.feed, streams=names, period=format_period(period))
-            alerts[name] += len(Subject(noise, replace(settings, feed=feed)).judge(rows).alerts)
+            alerts[name] += len(
+                FeedUnderTest(noise, replace(settings, feed=feed)).judge(rows).alerts
+            )
     return {name: a_year(count, DAYS * DAY) for name, count in alerts.items()}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from tracec.schemas.errors import InputError
 from tracec.schemas.settings import Settings
-from tracec.tools.evaluation.text import Table
+from tracec.tools.evaluation.text import TextTable
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.files.reader import datasets, only_feed
 
@@ -22,11 +22,11 @@ class Board(NamedTuple):
     note: str
     rows: Mapping[str, Figures]
 
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         names = list(next(iter(self.rows.values())))
         columns = (_cells([row[name] for row in self.rows.values()]) for name in names)
         rows = list(map(list, zip(self.rows, *columns, strict=True)))
-        return Table(self.title, self.note, ["", *names], rows)
+        return TextTable(self.title, self.note, ["", *names], rows)
 
 
 class Trial(NamedTuple):

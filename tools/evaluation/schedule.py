@@ -43,22 +43,24 @@ class Span(NamedTuple):
         return (starts + reach >= self.start) & (starts < self.end)
 
 
-class Plan(NamedTuple):
+class Schedule(NamedTuple):
     segments: list[Span]
     events: list[Span]
 
 
-def make_plan(file: Path | None, shape: Shape, first: int, end: int) -> Plan:
+def make_schedule(file: Path | None, shape: Shape, first: int, end: int) -> Schedule:
     """From the user's file. What it leaves out is the paper's, where rows cover it, and years."""
-    paper = Plan([], [])
+    paper = Schedule([], [])
     if set(shape.streams) & set(NESO_STREAMS):
         whole = _read(PAPER, SETTLEMENT_ZONE)
-        paper = Plan(*([s for s in spans if first <= s.start and s.end <= end] for spans in whole))
-    own = _read(file, shape.timezone) if file else Plan([], [])
+        paper = Schedule(
+            *([s for s in spans if first <= s.start and s.end <= end] for spans in whole)
+        )
+    own = _read(file, shape.timezone) if file else Schedule([], [])
     by_year = years(first, end, shape.timezone)
     others = [y for y in by_year if not any(y.start <= s.start < y.end for s in paper.segments)]
     segments = own.segments or sorted(paper.segments + others, key=lambda span: span.start)
-    return Plan(segments, own.events or paper.events)
+    return Schedule(segments, own.events or paper.events)
 
 
 def years(first: int, end: int, zone: str) -> list[Span]:
@@ -69,14 +71,14 @@ def years(first: int, end: int, zone: str) -> list[Span]:
     ]
 
 
-def _read(file: Path, zone: str) -> Plan:
+def _read(file: Path, zone: str) -> Schedule:
     try:
         found = msgspec.convert(read_toml(file), _File)
     except msgspec.ValidationError as error:
         raise SettingsError(
             f"{file}: {error}; it takes [[segment]] and [[event]] with name, start and end"
         ) from None
-    return Plan(
+    return Schedule(
         [_span(file, entry, zone, "first-row") for entry in found.segment],
         [_span(file, entry, zone, "any-row") for entry in found.event],
     )
