@@ -56,6 +56,8 @@ class Pending(Struct, kw_only=True):
 
 
 class Ledger(Struct, kw_only=True, omit_defaults=True):
+    """A feed's open incidents, and what it must remember of those that have ended."""
+
     open: list[Open] = field(default_factory=list)
     # Called harmless and resolved, but not yet over.
     closed: list[Open] = field(default_factory=list)

@@ -37,7 +37,7 @@ class Tally(Struct, kw_only=True):
     # The scores of the newest RECENT_SCORES windows, oldest first, and the last one's p.
     scores: tuple[float, ...] = ()
     p: float | None = None
-    # Incidents opened, and how many the dial allows chance in the time that has been watched.
+    # Incidents opened, and how many noise alone would open in the time that has been watched.
     incidents: int = 0
     expected_incidents: float = 0.0
 

@@ -100,12 +100,14 @@ def _in_process(settings: Settings, name: str, records: list[bytes]) -> Replay:
     return Replay.of(messages, feed.status())
 
 
-def _show(said: Replay, settings: Settings, planted: list[SyntheticFault]) -> None:
-    shape, tally, others = shape_of(settings), said.status.tally, said.run.alerts
+def _show(replay: Replay, settings: Settings, planted: list[SyntheticFault]) -> None:
+    shape, tally, others = shape_of(settings), replay.status.tally, replay.run.alerts
     print(f"\nAlerts{' on the synthetic feed' if planted else ''}")
-    for alert in said.alerts:
+    for alert in replay.alerts:
         print(f"  {printable(alert.summary)}")
-    if found := summaries(said.incidents, instant((said.status.newest_row or 0) + shape.period)):
+    if found := summaries(
+        replay.incidents, instant((replay.status.newest_row or 0) + shape.period)
+    ):
         quiet = sum(not each.alerted for each in found)
         print(f"\nIncidents that alerted{f'; {quiet:,} more were only recorded' * bool(quiet)}")
     for each in (each for each in found if each.alerted):
@@ -117,7 +119,7 @@ def _show(said: Replay, settings: Settings, planted: list[SyntheticFault]) -> No
     for fault in planted:
         when = local_span(instant(fault.start), instant(fault.end), shape.timezone)
         # With the row after it, where the step back to normal is.
-        met = said.run.alerts_during(fault.start, fault.end + 1)
+        met = replay.run.alerts_during(fault.start, fault.end + 1)
         others = [alert for alert in others if alert not in met]
         print(f"  {fault.kind} in {fault.stream} {when}: {'alerted' if met else 'not alerted'}")
     if watched := tally.windows * shape.window * shape.period:
@@ -129,4 +131,4 @@ def _show(said: Replay, settings: Settings, planted: list[SyntheticFault]) -> No
     for alpha, count in zip(ALPHAS, tally.at_or_below, strict=True):
         print(f"  {f'p ≤ {alpha}':<12}{count:>9,}  {alpha * tally.windows:,.1f}")
     print(f"  {'records':<12}{tally.records:>9,}  {tally.expected_records:,.1f}")
-    print(f"\n{summary(said.status)}", flush=True)
+    print(f"\n{summary(replay.status)}", flush=True)

@@ -129,13 +129,6 @@ def is_muted(stream: str, seconds: float, policy: Policy) -> bool:
     )
 
 
-def matters(rules: StreamSettings, observed: float, expected: float) -> bool:
-    """Whether a stream's owner wants to hear of this departure."""
-    change = observed - expected
-    wanted = {"rises": change > 0, "falls": change < 0}.get(rules.direction or "both", True)
-    return wanted and abs(change) >= max(rules.min_change, rules.min_share * abs(expected))
-
-
 def _day(text: str) -> date:
     try:
         return date.fromisoformat(text)

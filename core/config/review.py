@@ -12,7 +12,7 @@ from tracec.core.values import nearest
 from tracec.schemas.settings import Settings
 
 # Each feed's streams.
-Fleet = Mapping[str, Sequence[str]]
+Streams = Mapping[str, Sequence[str]]
 
 
 def sources_of(feed: str, stream: str, settings: Settings) -> dict[str, tuple[Any, str]]:
@@ -38,7 +38,7 @@ def sources_of(feed: str, stream: str, settings: Settings) -> dict[str, tuple[An
     return {key: each for key, each in found.items() if key not in replaced}
 
 
-def unmatched(fleet: Fleet, settings: Settings) -> Iterator[str]:
+def unmatched(fleet: Streams, settings: Settings) -> Iterator[str]:
     """A sentence for each pattern or mute that matches nothing.
 
     >>> print(*unmatched({"checkout": ["errors"]}, Settings(feeds={"chekout": {}})))
@@ -57,7 +57,7 @@ def unmatched(fleet: Fleet, settings: Settings) -> Iterator[str]:
             yield f"the mute of {what} from {mute.start:%Y-%m-%d %H:%M} matches nothing"
 
 
-def _streams(table: str, said: Mapping[str, Any], fleet: Fleet) -> Iterator[str]:
+def _streams(table: str, said: Mapping[str, Any], fleet: Streams) -> Iterator[str]:
     streams = sorted({stream for each in fleet.values() for stream in each})
     for key in ("stream", "units"):
         for pattern in said.get(key, ()):

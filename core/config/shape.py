@@ -1,4 +1,8 @@
-"""Checking the settings that shape a feed, and filling in their defaults."""
+"""Checking the settings that shape a feed, and filling in their defaults.
+
+A feed's shape is what its stored state depends on: its streams, period, zone, window and channels.
+Its policy, in policy.py, is what may change while it keeps what it has learned.
+"""
 
 import re
 from collections.abc import Iterable, Mapping

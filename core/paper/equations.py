@@ -1,6 +1,15 @@
-"""The paper's equations, by number. Eq. 5 and 7 are in ranks.py, and eq. 8 in selection.py.
+"""The residual, the channels and the score of TRACE-C (Faucher, 2026, doi:10.5281/zenodo.22012123).
 
-Residuals come as (window, row, stream).
+For a value x of stream j at row t, and a window of W rows:
+
+(1) z = clip((x − m) / (1.4826 d), ±10)         m, d: median and MAD of the last K in its regime
+(2) L = max over j of |Σ z| / √W                local: one stream stays far from its level
+(3) G = mean of ½ (zᵀR⁻¹z − zᵀz) + ½ log |R|    copula: the streams are an unusual combination
+(4) T = max over j, t of |z − φ z₋₁| / σ        temporal: one stream changes abruptly
+(6) S = −2 Σ log p                              Fisher's sum of the three channels' ranks
+
+R, φ and σ come from fit.py, and the ranks (5) and (7) from ranks.py. The rule for alerts (8) is in
+core/alerts/selection.py. Residuals come as (window, row, stream).
 """
 
 import numpy as np
@@ -8,8 +17,10 @@ import numpy as np
 from tracec.core.arrays import Floats, fold
 from tracec.core.paper.regimes import MAD_TO_SIGMA, Typical
 
+# The earlier values of its regime that a residual needs, and is measured against.
 K = 40
 CLIP = 10.0
+# In place of a spread of zero.
 FLOOR = 1e-9
 
 

@@ -1,10 +1,18 @@
-"""The two fits that the paper makes once, on the fit segment's residuals (row, stream)."""
+"""The parameters of eq. 3 and 4 of TRACE-C (Faucher, 2026, doi:10.5281/zenodo.22012123).
+
+R = mean of z zᵀ, scaled to a unit diagonal    how the streams move together
+φ = Σ z₋₁ z / Σ z₋₁²                           each stream's AR(1) coefficient, by least squares
+σ = deviation of z − φ z₋₁                     the size of its innovations
+
+They are fitted once, on the residuals z of the fit segment, which come as (row, stream).
+"""
 
 import numpy as np
 
 from tracec.core.arrays import Floats
 from tracec.core.paper.equations import FLOOR
 
+# The complete rows that R needs.
 MIN_ROWS = 50
 
 

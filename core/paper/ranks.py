@@ -1,6 +1,8 @@
-"""Exact ranks against strictly earlier values: the paper's eq. 5 and 7.
+"""Exact ranks: eq. 5 and 7 of TRACE-C (Faucher, 2026, doi:10.5281/zenodo.22012123).
 
 rank = 1 + #{earlier ≥ value}, and p = rank / (prior + 1), where prior counts the earlier values.
+
+Eq. 5 ranks a channel among a fixed number of its latest values, and eq. 7 a score among all before.
 """
 
 import numpy as np

@@ -1,4 +1,10 @@
-"""The rolling median and MAD of each stream within each regime: m and d of the paper's eq. 1."""
+"""What is usual: m and d in eq. 1 of TRACE-C (Faucher, 2026, doi:10.5281/zenodo.22012123).
+
+m = median of the last `depth` values before this one, of the same stream and regime
+d = median of |value − m| over those values: their MAD
+
+A regime is a set of rows that should be alike, such as those at 08:30 on weekdays.
+"""
 
 from typing import NamedTuple
 

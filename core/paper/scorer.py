@@ -1,4 +1,11 @@
-"""The paper's pipeline on a stream: residuals, one fit, three channels, two layers of ranks."""
+"""TRACE-C (Faucher, 2026, doi:10.5281/zenodo.22012123) on a stream of windows.
+
+1. Each value becomes a residual against its time of day and kind of day (eq. 1).
+2. The residuals of the first FIT_DAYS give R, φ and σ. No window of those days is emitted.
+3. Each window gets three channels (eq. 2 to 4), each ranked among its last CHANNEL_REFERENCE (5).
+4. Their ranks add up to a score (6), whose rank among all earlier ones is the window's p (7).
+   That takes MIN_PRIOR earlier scores.
+"""
 
 from datetime import timedelta
 

@@ -14,7 +14,7 @@ NO_PROGRAMS = {"PATH": "/nonexistent"}
 
 def assert_the_faults_alert(shown):
     assert shown.count(": alerted") == 5
-    assert re.search(r"critical +fall in TSD.*, recovered after [\d.]+ h", shown)
+    assert re.search(r"critical +fall in TSD.*, recovered after [\d.]+ (h|min)", shown)
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,7 @@ from tracec.core.times.calendar import instant
 from tracec.schemas import Settings, TracecError
 from tracec.schemas.policy import CHANNELS
 from tracec.schemas.rows import Sample
-from tracec.tools.evaluation import baselines, faults, trade
+from tracec.tools.evaluation import baselines, faults, thresholds
 from tracec.tools.evaluation.backtest import evaluate
 from tracec.tools.evaluation.budgets import BudgetCosts
 from tracec.tools.evaluation.dead import dead_streams
@@ -248,8 +248,8 @@ def test_a_higher_threshold_drops_the_mildest_alerts_and_faults():
         *(earlier, worse(earlier, gravity=high, at=instant(START + 1800 * 84))),
     ]
     planted = [faults.Fault("", [(row, 0, 0.0)]) for row in (9, 25, 41, 81)]
-    drill = trade.planted("drill", planted, rows_of(np.zeros((99, 5))), SHAPE, messages)
-    found = trade.thresholds(messages, drill, int(365.25 * 86_400) // 2, once_in=100)
+    drill = thresholds.with_incidents("drill", planted, rows_of(np.zeros((99, 5))), SHAPE, messages)
+    found = thresholds.sweep(messages, drill, int(365.25 * 86_400) // 2, once_in=100)
     at = {each.once_in: (each.alerts_a_year, each.faults["drill"].caught) for each in found}
     # The last fault falls in an incident that alerts before it, but for the higher thresholds.
     assert [at[days] for days in (90, 100, 3650, 36_500)] == [*((4, 1), (4, 2), (4, 2), (0, 0))]
@@ -264,7 +264,8 @@ def test_a_tighter_budget_sends_fewer_pages_and_only_the_graver_faults_page():
     days = [alert(f"f{day % 2}", day, 2.0 + day % 7 + day / 1000) for day in range(70)]
     at = START + 60.5 * DAY
     drill = [
-        trade.PlantedFault("plain", at - 60, at + 60, [alert("f0", 60.5, g)]) for g in (3, 7, 99)
+        thresholds.PlantedFault("plain", at - 60, at + 60, [alert("f0", 60.5, g)])
+        for g in (3, 7, 99)
     ]
     budgets = BudgetCosts(asked=2)
     for feed, own in (("f0", drill), ("f1", [])):

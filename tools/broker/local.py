@@ -2,12 +2,12 @@
 
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 from tracec.schemas.errors import TracecError
 from tracec.tools.broker import jars
@@ -35,7 +35,7 @@ def available() -> bool:
 
 @contextmanager
 def local_broker() -> Iterator[str]:
-    """The address of a passing one."""
+    """The address of a broker whose data goes with it."""
     with running_broker() as broker:
         yield broker.address
 
@@ -49,17 +49,22 @@ def running_broker(
     Agents such as Telegraf expect a topic to be made when they first write to it.
     """
     properties = {"auto.create.topics.enable": str(for_agents).lower()}
-    if folder:
-        yield from _on_the_jvm(_usable(folder), port, properties, kept=True)
-    elif docker_answers():
-        yield from _in_docker(port or free_port(), properties)
-    elif jars.available():
-        with tempfile.TemporaryDirectory(prefix="tracec-kafka-") as passing:
-            yield from _on_the_jvm(Path(passing), port, properties, kept=False)
-    else:
-        raise TracecError(
-            "a local Kafka needs Java 17 and Maven, or Docker and `pip install testcontainers`"
-        )
+    with ExitStack() as stack:
+        if not folder and docker_answers():
+            port = port or free_port()
+            stack.enter_context(_container(port, properties))
+            yield Broker(f"{HOST}:{port}", lambda: None)
+            return
+        if not (folder or jars.available()):
+            raise TracecError(
+                "a local Kafka needs Java 17 and Maven, or Docker and `pip install testcontainers`"
+            )
+        home = folder and _usable(folder)
+        home = home or Path(stack.enter_context(TemporaryDirectory(prefix="tracec-kafka-")))
+        broker = JvmBroker(home, port, properties, tied=bool(folder))
+        stack.callback(broker.stop, gently=bool(folder))
+        broker.start()
+        yield Broker(broker.bootstrap, broker.require_running)
 
 
 def _usable(folder: Path) -> Path:
@@ -75,18 +80,7 @@ def _usable(folder: Path) -> Path:
     return folder
 
 
-def _on_the_jvm(
-    folder: Path, port: int, properties: dict[str, str], kept: bool
-) -> Iterator[Broker]:
-    broker = JvmBroker(folder, port, properties, tied=kept)
-    try:
-        broker.start()
-        yield Broker(broker.bootstrap, broker.require_running)
-    finally:
-        broker.stop(gently=kept)
-
-
-def _in_docker(port: int, properties: dict[str, str]) -> Iterator[Broker]:
+def _container(port: int, properties: dict[str, str]) -> Any:
     from testcontainers.core.container import DockerContainer
     from testcontainers.core.wait_strategies import LogMessageWaitStrategy
 
@@ -105,5 +99,4 @@ def _in_docker(port: int, properties: dict[str, str]) -> Iterator[Broker]:
     # Docker takes (address, port) here; a bare port would be published on every interface.
     container.ports["9092/tcp"] = (HOST, port)
     started = LogMessageWaitStrategy("Kafka Server started").with_startup_timeout(START_SECONDS)
-    with container.waiting_for(started):
-        yield Broker(f"{HOST}:{port}", lambda: None)
+    return container.waiting_for(started)

@@ -4,6 +4,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tracec.schemas.rows import NESO_STREAMS, BadRow, Forecast
 from tracec.schemas.settings import DEFAULT_FEED, Settings
 from tracec.tools import options
 from tracec.tools.options import DataSource, argument
@@ -39,7 +40,6 @@ def command(
 
 
 def _publish(data: "Dataset", feed: str, settings: Settings) -> None:
-    from tracec.schemas.rows import BadRow, Forecast
     from tracec.tools.transport import publish
 
     records, bad, forecasts = data.records(), list[BadRow](), 0
@@ -59,17 +59,13 @@ def _publish(data: "Dataset", feed: str, settings: Settings) -> None:
 
 def _flags_for_run(data: "Dataset", given: Settings) -> str:
     """What `run` would not learn from the records."""
-    from msgspec.structs import replace
+    from tracec.core.config.shape import timezone_of
 
-    from tracec.core.config.shape import shape_of
-    from tracec.schemas.rows import NESO_STREAMS
-
-    shape, feed, flags = data.shape, data.settings.feed, []
+    shape, flags = data.shape, []
     if data.neso and shape.streams != NESO_STREAMS:
         flags += ["--streams", ",".join(shape.streams)]
     if given.feed.period:
         flags += ["--period", given.feed.period]
-    usual = shape_of(replace(data.settings, feed=replace(feed, timezone=None)))
-    if shape.timezone != usual.timezone:
+    if shape.timezone != timezone_of("", shape.streams, Settings()):
         flags.append(f"--timezone={shape.timezone}")
     return shlex.join(flags)

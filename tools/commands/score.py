@@ -4,6 +4,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -67,8 +68,8 @@ def command(
     if pages:
         routes_of(settings.notify)
     state = unseal(_read_once(load_state)) if load_state else None
-    name = source.feed = state.feed if state and source.feed is None else source.feed
-    found = source.read(settings)
+    source.feed = state.feed if state and source.feed is None else source.feed
+    found, name = source.read(settings), DEFAULT_FEED if source.feed is None else source.feed
     if save_state and len(found) > 1:
         raise InputError(
             f"a snapshot holds one feed, and these are {len(found):,}; choose with --feed"
@@ -80,34 +81,19 @@ def command(
     kinds = (Alert,) * alerts + (Incident,) * incidents or (Window, Alert, Reject) * (not pages)
     timezone = shape_of(found[0].run_settings).timezone
     show = Printer(lambda _: timezone, as_json)
-    sent, told, usual = Counter[str](), list[Incident](), {}
+    sent, published, usual = Counter[str](), list[Incident](), {}
     for data in found:
-        detector = Feed(
-            data.feed or (DEFAULT_FEED if name is None else name), data.run_settings, state
-        )
-        seen = _Seen()
-        for messages in _messages(detector, data, finish=not save_state):
-            seen.add(messages)
+        detector = Feed(data.feed or name, data.run_settings, state)
+        for messages in _scored(detector, data, save_state):
             show([message for message in messages if type(message) in kinds])
             if pages:
-                told += (message for message in messages if type(message) is Incident)
-        note_rejects(list(seen.rejects.values()))
-        data.log.refused(seen.reasons, len(data))
-        if save_state:
-            write_file(save_state, detector.snapshot())
-        gate, last = data.run_settings.alerts.gate, seen.last
-        if gate and last and last.profile == "live" and 1 / (last.prior + 1) > gate:
-            note(
-                f"no window could alert yet: p ≤ {gate:g} needs a longer past, so give it more rows"
-            )
-        for text in (*detector.take_notes(), summary(detector.status())):
-            note(f"{data.feed}: " * bool(data.feed) + text)
+                published += (message for message in messages if type(message) is Incident)
         sent[detector.name], usual[detector.name] = detector.tally.alerts, detector.status().usual
     if len(found) > 1:
         most = listed([f"{name} ({count:,})" for name, count in (+sent).most_common()], 5)
         note(f"{len(found):,} feeds, {sent.total():,} alerts" + f": {most}" * bool(most))
     if pages:
-        _show_pages(told, usual, settings, show)
+        _show_pages(published, usual, settings, show)
     found[0].log.repeat_warnings(note)
 
 
@@ -122,25 +108,25 @@ def _show_pages(
     note(f"{len(paging.pages):,} pages" + f"; {held:,} other alerts go to a digest" * bool(held))
 
 
-def _messages(feed: "Feed", data: "Dataset", finish: bool) -> Iterator[list[Output]]:
-    yield from map(feed.push, data.batches(BATCH_ROWS))
-    if finish:
-        yield feed.finish()
-
-
-class _Seen:
-    """What the closing notes need of a feed's messages."""
-
-    def __init__(self) -> None:
-        self.reasons: Counter[str] = Counter()
-        # The first of each reason.
-        self.rejects: dict[str, Reject] = {}
-        self.last: Window | None = None
-
-    def add(self, messages: list[Output]) -> None:
+def _scored(feed: "Feed", data: "Dataset", save_state: Path | None) -> Iterator[list[Output]]:
+    """A feed's messages, a batch at a time. After the last come its state and its notes."""
+    reasons, first_rejects, last = Counter[str](), dict[str, Reject](), None
+    # A feed whose state is saved goes on later, so its last window stays open.
+    for batch in chain(data.batches(BATCH_ROWS), [] if save_state else [None]):
+        messages = feed.finish() if batch is None else feed.push(batch)
         for message in messages:
             if type(message) is Window:
-                self.last = message
+                last = message
             elif type(message) is Reject:
-                self.reasons[message.reason] += 1
-                self.rejects.setdefault(message.reason, message)
+                reasons[message.reason] += 1
+                first_rejects.setdefault(message.reason, message)
+        yield messages
+    note_rejects(list(first_rejects.values()))
+    data.log.refused(reasons, len(data))
+    if save_state:
+        write_file(save_state, feed.snapshot())
+    gate = data.run_settings.alerts.gate
+    if gate and last and last.profile == "live" and 1 / (last.prior + 1) > gate:
+        note(f"no window could alert yet: p ≤ {gate:g} needs a longer past, so give it more rows")
+    for text in (*feed.take_notes(), summary(feed.status())):
+        note(f"{data.feed}: " * bool(data.feed) + text)

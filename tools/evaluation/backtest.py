@@ -18,7 +18,7 @@ from tracec.schemas.policy import USUAL_GATE, AlertSettings
 from tracec.schemas.rows import Row
 from tracec.schemas.settings import DEFAULT_FEED
 from tracec.schemas.snapshot import Shape
-from tracec.tools.evaluation import faults, plain_faults, trade
+from tracec.tools.evaluation import faults, plain_faults
 from tracec.tools.evaluation.baselines import fit_all, fit_windows, ranked
 from tracec.tools.evaluation.dead import Dead, dead_streams
 from tracec.tools.evaluation.incidents import (
@@ -33,6 +33,7 @@ from tracec.tools.evaluation.request import Request as Request
 from tracec.tools.evaluation.runs import FeedUnderTest, Grid, Observer, Replay
 from tracec.tools.evaluation.schedule import Schedule, make_schedule
 from tracec.tools.evaluation.segments import Measure, Segment
+from tracec.tools.evaluation.thresholds import PlantedFault, Threshold, sweep, with_incidents
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.terminal import note, note_rejects, row_counts, summary, tracked
 
@@ -66,7 +67,7 @@ class Evaluation(Struct, kw_only=True):
     incidents: list[IncidentSummary]
     dead_streams: list[Dead]
     # Empty unless gravity decides what alerts.
-    thresholds: list[trade.Threshold] = []
+    thresholds: list[Threshold] = []
     detector: Result
     ablation: list[Result] = []
     baselines: list[Result] = []
@@ -79,7 +80,7 @@ class Backtest(NamedTuple):
     replay: Replay
     schedule: Schedule
     grid: Grid
-    planted: list[trade.PlantedFault]
+    planted: list[PlantedFault]
 
 
 class TooLittleError(InputError):
@@ -171,21 +172,21 @@ def evaluate(
             for result, run in zip(results, (main.run, *runs.values()), strict=True):
                 result.labels = against_labels(run, labels, shape, gate)
 
-    planted: list[trade.PlantedFault] = []
+    planted: list[PlantedFault] = []
     if fault_runs:
         since = min(fault.rows[0] for each in fault_runs for fault in each)
         own, *others = (FaultScore(rows, shape, gate, since) for _ in results)
         for each in tracked("runs with faults", fault_runs):
-            said = feed.judge(changed := faults.with_faults(rows, each))
-            share = own.add(said.run, each)
-            planted += trade.planted("drill", each, rows, shape, said.incidents)
+            replay = feed.judge(changed := faults.with_faults(rows, each))
+            share = own.add(replay.run, each)
+            planted += with_incidents("drill", each, rows, shape, replay.incidents)
             for other, score in zip(others, scores.values(), strict=True):
                 other.add(ranked(score, Grid.of(changed, shape), fitted), each, share)
         for result, scored in zip(results, (own, *others), strict=True):
             result.faults = scored.result()
     if shape.profile == "live" and alerts.gate is None:
         planted += _plain_faults(request, rows, feed, shape)
-        whole.thresholds = trade.thresholds(main.incidents, planted, seconds, alerts.once_in)
+        whole.thresholds = sweep(main.incidents, planted, seconds, alerts.once_in)
     if request.ablation:
         whole.ablation = list(_ablations(rows, feed, measure))
     return Backtest(whole, main, schedule, grid, planted)
@@ -226,7 +227,7 @@ def _fault_runs(
 
 def _plain_faults(
     request: Request, rows: list[Row], feed: FeedUnderTest, shape: Shape
-) -> Iterator[trade.PlantedFault]:
+) -> Iterator[PlantedFault]:
     """Outages, freezes and surges, in runs of their own. A file of faults gets none."""
     if request.seed is None:
         return
@@ -234,5 +235,5 @@ def _plain_faults(
     seed = request.seed + zlib.crc32(feed.name.encode())
     for run in range(min(request.fault_runs, len(plain_faults.KINDS))):
         if planned := plain_faults.plan(rows, shape.period, seed + run):
-            said = feed.judge(faults.with_faults(rows, planned))
-            yield from trade.planted("plain", planned, rows, shape, said.incidents)
+            replay = feed.judge(faults.with_faults(rows, planned))
+            yield from with_incidents("plain", planned, rows, shape, replay.incidents)

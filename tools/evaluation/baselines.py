@@ -2,6 +2,9 @@
 
 Each is fitted once, on the fit segment, and gives a raw score for every window. That score is
 ranked against all of its earlier ones since the fit, and a record is an alert.
+
+Isolation Forest is from Liu, Ting and Zhou (2008), and Spectral Residual from Ren and others,
+"Time-Series Anomaly Detection Service at Microsoft" (2019). Their parameters are the paper's.
 """
 
 from collections.abc import Callable

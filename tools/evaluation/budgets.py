@@ -14,7 +14,7 @@ from tracec.schemas.notify import DEFAULT_ROUTE, NotifySettings, Ranked
 from tracec.tools.evaluation.backtest import Backtest
 from tracec.tools.evaluation.findings import fault_columns
 from tracec.tools.evaluation.text import TextTable
-from tracec.tools.evaluation.trade import Caught, PlantedFault, tally
+from tracec.tools.evaluation.thresholds import Caught, PlantedFault, tally
 
 PER_WEEK = (1.0, 3.0, 7.0, 21.0)
 

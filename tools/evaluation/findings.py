@@ -10,7 +10,7 @@ from tracec.tools.evaluation.backtest import Evaluation
 from tracec.tools.evaluation.dead import LEAST_ROWS, Dead
 from tracec.tools.evaluation.incidents import IncidentCount, IncidentSummary, a_year, median_length
 from tracec.tools.evaluation.text import TextTable, local
-from tracec.tools.evaluation.trade import Caught
+from tracec.tools.evaluation.thresholds import Caught
 
 MOST_INCIDENTS = 25
 _FAMILIES = {"plain": "plain faults", "drill": "the drill's faults"}

@@ -118,15 +118,15 @@ class Measure(Struct):
         """Those in which a detector has windows."""
         return [self._segment(span, part, budget) for span, part in self._parts(run)]
 
-    def of_profile(self, said: Replay, top: int = 0) -> list[Segment]:
+    def of_profile(self, replay: Replay, top: int = 0) -> list[Segment]:
         """With what a baseline does not have: top windows that name a stream, and incidents."""
-        shape, found = self.shape, summaries(said.incidents, self.end)
+        shape, found = self.shape, summaries(replay.incidents, self.end)
         # An incident opens at the end of a window, and belongs where that window does.
         opened = np.array([each.opened.timestamp() for each in found], np.int64)
         opened -= shape.window * shape.period
-        windows = {int(window.start.timestamp()): window for window in said.windows}
-        segments = self.segments(said.run, self.alerts.budget)
-        for segment, (span, run) in zip(segments, self._parts(said.run), strict=True):
+        windows = {int(window.start.timestamp()): window for window in replay.windows}
+        segments = self.segments(replay.run, self.alerts.budget)
+        for segment, (span, run) in zip(segments, self._parts(replay.run), strict=True):
             segment.top = [_top(windows[start]) for start in run.start[run.best_first()[:top]]]
             if shape.profile == "live":
                 expected = segment.seconds / (incident_days(self.alerts.once_in) * DAY)

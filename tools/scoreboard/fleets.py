@@ -65,16 +65,16 @@ def measure(settings: Settings, path: Path) -> FeedCounts:
     return counts._replace(faults=len(faults), caught=caught)
 
 
-def count(said: Replay, start: int, end: int) -> FeedCounts:
-    by_value = [alert for alert in said.alerts if alert.lead_channel != "missing"]
+def count(replay: Replay, start: int, end: int) -> FeedCounts:
+    by_value = [alert for alert in replay.alerts if alert.lead_channel != "missing"]
     later = [alert for alert in by_value if alert.start.timestamp() >= start + YOUNG]
     return FeedCounts(
         seconds=end - start,
         alerts=len(later),
         critical=sum(alert.severity == "critical" for alert in later),
         young=len(by_value) - len(later),
-        absences=len(said.alerts) - len(by_value),
-        incidents=sum(incident.state == "opened" for incident in said.incidents),
+        absences=len(replay.alerts) - len(by_value),
+        incidents=sum(incident.state == "opened" for incident in replay.incidents),
     )
 
 

@@ -75,14 +75,14 @@ def measure(settings: Settings, series: tuple[Path, float]) -> SeriesResult:
     data = read([path], settings, labels=COLUMN)
     times, marks = map(np.array, zip(*sorted(data.labels(COLUMN).items()), strict=True))
     subject, decoded = FeedUnderTest(path.name, data.settings), data.decoded()
-    said, tested = subject.replay(decoded), Labels(times, marks, test_start)
-    opened = [each.at.timestamp() for each in said.incidents if each.state == "opened"]
-    judged = with_verdicts(subject, decoded, Labels(times, marks)) if said.alerts else []
+    replay, tested = subject.replay(decoded), Labels(times, marks, test_start)
+    opened = [each.at.timestamp() for each in replay.incidents if each.state == "opened"]
+    judged = with_verdicts(subject, decoded, Labels(times, marks)) if replay.alerts else []
     return SeriesResult(
         incidents=tested.match((at - 1, at) for at in opened),
-        alerts=tested.match(map(_span, said.alerts)),
+        alerts=tested.match(map(_span, replay.alerts)),
         judged_alerts=tested.match(map(_span, judged)),
-        average_precision=tested.average_precision(map(_span, said.windows), said.run.score),
+        average_precision=tested.average_precision(map(_span, replay.windows), replay.run.score),
         nab=tested.nab(opened),
     )
 
@@ -135,8 +135,8 @@ def _series(listing: Path) -> Iterator[tuple[Path, float]]:
 
 def _server(settings: Settings, path: Path) -> LabelResult:
     data = read([path], settings, labels=COLUMN)
-    said = FeedUnderTest(path.name, data.settings).replay(data.decoded())
-    return against_labels(said.run, data.labels(COLUMN), data.shape, USUAL_GATE)
+    replay = FeedUnderTest(path.name, data.settings).replay(data.decoded())
+    return against_labels(replay.run, data.labels(COLUMN), data.shape, USUAL_GATE)
 
 
 def _span(message: Alert | Window) -> Span:

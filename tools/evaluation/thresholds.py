@@ -22,9 +22,9 @@ _BY_THRESHOLD = (None, "mild", "budget")
 
 
 class PlantedFault(NamedTuple):
-    """A fault of the drill, and the messages of each incident that met it."""
+    """A fault that was written into the rows, and the messages of each incident that met it."""
 
-    # "plain" for an outage, a freeze or a surge; "drill" for the others.
+    # "plain" for an outage, a freeze or a surge; "drill" for the subtler kinds of faults.py.
     family: str
     # In seconds since 1970, to the end of the window in which it would last be seen.
     start: int
@@ -59,10 +59,10 @@ def _alerts_at(message: Incident, threshold: float) -> bool:
     return message.gravity >= threshold and (message.alerted or message.withheld in _BY_THRESHOLD)
 
 
-def planted(
+def with_incidents(
     family: str, faults: list[Fault], rows: list[Row], shape: Shape, messages: list[Incident]
 ) -> list[PlantedFault]:
-    """Of one run with these faults in it."""
+    """Each fault of one run, with the incidents of that run that met it."""
     histories, found = by_incident(messages), []
     for fault in faults:
         start, end = fault.span(rows, shape)
@@ -84,14 +84,14 @@ def tally(outcomes: Iterable[tuple[str, bool]]) -> dict[str, Caught]:
     return counts
 
 
-def thresholds(
-    messages: list[Incident], drill: list[PlantedFault], seconds: int, once_in: float
+def sweep(
+    messages: list[Incident], faults: list[PlantedFault], seconds: int, once_in: float
 ) -> list[Threshold]:
     """The usual settings and the feed's own, the loudest first."""
     latest, found = [history[-1] for history in by_incident(messages)], []
     for days in sorted({*ONCE_IN, once_in}):
         gravity = alert_threshold(days)
         alerts = sum(_alerts_at(each, gravity) for each in latest)
-        faults = tally((fault.family, fault.alerts_at(gravity)) for fault in drill)
-        found.append(Threshold(days, gravity, alerts, a_year(alerts, seconds), faults))
+        caught = tally((fault.family, fault.alerts_at(gravity)) for fault in faults)
+        found.append(Threshold(days, gravity, alerts, a_year(alerts, seconds), caught))
     return found
