@@ -2,15 +2,27 @@
 
 from statistics import mean
 
+import msgspec
 import pytest
 
-from tests.feeds import alerts
-from tests.support import evaluated, scored, tracec
+from tests.support import evaluated, tracec
+from tracec.schemas import Settings
+from tracec.tools.evaluation.backtest import Evaluation, evaluate
+from tracec.tools.evaluation.request import Request
+from tracec.tools.evaluation.tables import tables
+from tracec.tools.evaluation.text import as_text
 
 
 @pytest.fixture(scope="module")
 def neso(data):
     return sorted((data / "neso").glob("*.csv"))
+
+
+def backtest(**given):
+    """In this process, and with the messages that the figures came from."""
+    request = Request(**given)
+    (feed,) = request.read(Settings(), request.labels)
+    return evaluate(feed, request)
 
 
 def figures(segment):
@@ -60,7 +72,7 @@ def test_paper_gives_the_five_stream_figures(neso):
         "copula": (113, 15, 0, 319, 57),
         "temporal": (97, 12, 0, 63, 10),
     }
-    assert "111 (110.4)" in tracec("evaluate", neso[0], "--profile", "paper").stdout
+    assert "111 (110.4)" in "".join(map(as_text, tables(msgspec.convert(whole, Evaluation))))
 
 
 def test_paper_gives_the_figures_on_the_stand_in(data, neso):
@@ -96,10 +108,10 @@ def test_live_is_quiet_on_the_grid_and_its_ranks_stay_near_the_benchmark(live_fa
 
 
 def test_live_ranks_the_blackout_first_and_names_the_frequency(data, neso):
-    arguments = [neso[0], "--frequency", data / "frequency/stand-in-2019-2020.csv"]
-    blackout = evaluated(*arguments)["detector"]["segments"][0]["events"][0]
-    assert (blackout["name"], blackout["rank"], blackout["alerted"]) == ("Blackout", 1, True)
-    (alert,) = [a for a in alerts(scored(*arguments)) if a.id.endswith(blackout["start"])]
+    test = backtest(files=neso[:1], frequency=[data / "frequency/stand-in-2019-2020.csv"])
+    blackout = test.whole.detector.segments[0].events[0]
+    assert (blackout.name, blackout.rank, blackout.alerted) == ("Blackout", 1, True)
+    (alert,) = [each for each in test.replay.alerts if each.start == blackout.start]
     assert alert.summary.startswith("FREQ_MAX_ABS_DEV")
     assert "1.213 Hz" in alert.summary
 
@@ -113,6 +125,6 @@ def test_live_alerts_on_the_texas_load_shedding(data):
 
 
 def test_live_beats_mahalanobis_on_the_labelled_servers(data):
-    results = [evaluated(file, "--labels", "anomaly") for file in (data / "asd").glob("*.csv")]
-    assert [len(each["settings"]["streams"]) for each in results] == [19] * 6
-    assert mean(each["detector"]["labels"]["average_precision"] for each in results) >= 0.47
+    results = [backtest(files=[f], labels="anomaly").whole for f in (data / "asd").glob("*.csv")]
+    assert [len(each.settings.streams) for each in results] == [19] * 6
+    assert mean(each.detector.labels.average_precision for each in results) >= 0.47
