@@ -1,13 +1,13 @@
 """Schemas from a registry with Confluent's HTTP API."""
 
 import time
-from pathlib import Path
 from urllib.parse import quote
 
 import msgspec
 from msgspec import Struct
 
 from tracec.consumer.service import http
+from tracec.consumer.service.secrets import read_password
 from tracec.core.reading.formats.confluent import NO_REGISTRY, Decoder, SchemaId, avro_decoder
 from tracec.core.reading.formats.sample import UnreadableError
 from tracec.schemas.errors import SettingsError, TracecError
@@ -17,11 +17,11 @@ _TIMEOUT = 10
 _LARGEST_ANSWER = 8 << 20
 _MOST_REFERENCES = 100
 _MOST_CACHED = 1000
-# So that a run of records with an unknown schema is not a run of requests.
+# A refusal is cached for so long, or each record with an unknown schema would cost a request.
 _REFUSAL_SECONDS = 10
 # The API's codes for a subject, a version and a schema that it does not have.
 _NOT_FOUND = (40401, 40402, 40403)
-# And for one that this user may not read, though others may be open to it.
+# Its code for a subject that this user may not read.
 _DENIED = 40301
 
 
@@ -138,10 +138,6 @@ def _address(settings: IngestSettings) -> tuple[str, dict[str, str]]:
     user, password = http.login_of(url)
     user, password = settings.registry_username or user, settings.registry_password or password
     if settings.registry_password_file:
-        try:
-            password = Path(settings.registry_password_file).read_text("utf-8-sig").rstrip("\r\n")
-        except (OSError, UnicodeError) as error:
-            cause = getattr(error, "strerror", "it is not UTF-8")
-            raise SettingsError(f"cannot read ingest.registry_password_file: {cause}") from None
+        password = read_password(settings.registry_password_file, "ingest.registry_password_file")
     login = http.basic_auth(user, password) if user else {}
     return f"{url.scheme}://{http.host_of(url)}{url.path.rstrip('/')}", login

@@ -1,14 +1,14 @@
 """Signing in to Kafka: TLS, passwords and tokens. No error here quotes a secret."""
 
-import codecs
 import ssl
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from kafka.net.sasl import SASL_MECHANISMS
 
 from tracec.consumer.kafka.tokens import Tokens, issuer_of
+from tracec.consumer.service.http import trusting
+from tracec.consumer.service.secrets import read_password
 from tracec.schemas.connection import KafkaSettings
 from tracec.schemas.errors import SettingsError
 
@@ -95,21 +95,11 @@ def _secret(name: str, given: str | None, file: str | None) -> str | None:
         return given
     if given is not None:
         raise SettingsError(f"set kafka.{name} or kafka.{name}_file, not both")
-    try:
-        data = Path(file).read_bytes()
-        # Windows PowerShell writes UTF-16 when output is sent to a file.
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return data.decode("utf-16" if wide else "utf-8-sig").rstrip("\r\n")
-    except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", "it is not UTF-8")
-        raise SettingsError(f"cannot read kafka.{name}_file: {cause}") from None
+    return read_password(file, f"kafka.{name}_file")
 
 
 def _tls(settings: KafkaSettings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-    except OSError as error:
-        raise SettingsError(f"cannot load kafka.ca_file: {error.strerror}") from None
+    context = trusting(settings.ca_file, "kafka.ca_file")
     context.check_hostname = bool(settings.client.get("ssl_check_hostname", True))
     if settings.cert_file:
         # Never None: OpenSSL would then ask on the terminal, and wait.

@@ -12,7 +12,8 @@ from msgspec import Struct
 
 from tracec.consumer.prometheus.api import Api, PrometheusError
 from tracec.consumer.prometheus.promql import Query
-from tracec.core.reading.formats.sample import MetricType, Tags, tags_of
+from tracec.core.reading.formats.sample import MetricType, Tags
+from tracec.core.reading.formats.scalars import tags_of
 
 # Times and values, as Prometheus writes them.
 Points = list[tuple[float, str]]

@@ -14,10 +14,16 @@ _HEADER_VALUE = re.compile(r"[\t -~]+")
 
 
 def read_secret(file: str, what: str) -> str:
+    return read_password(file, what).strip()
+
+
+def read_password(file: str, what: str) -> str:
+    """Spaces may be part of it, so only the line's end is taken off."""
     try:
         data = Path(file).read_bytes()
+        # Windows PowerShell writes UTF-16 when output is sent to a file.
         wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return data.decode("utf-16" if wide else "utf-8-sig").strip()
+        return data.decode("utf-16" if wide else "utf-8-sig").rstrip("\r\n")
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", "it is not UTF-8")
         raise SettingsError(f"cannot read {what}: {cause}") from None

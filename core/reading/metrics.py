@@ -5,7 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from tracec.core.config import stock
-from tracec.core.reading.formats.sample import MetricType, RawSample, number_of
+from tracec.core.reading.formats.sample import MetricType, RawSample
+from tracec.core.reading.formats.scalars import number_of
 
 # With metric_version = 2, Telegraf puts the metrics of a scrape under one of these.
 _MEASUREMENTS = ("prometheus", "prometheus_remote_write")

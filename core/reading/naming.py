@@ -68,8 +68,8 @@ class Naming:
         text = "" if sample.kind == "row" else key()
         if sample.kind == "path":
             return _by_path(name, tags, text, topic)
-        if sample.clue and not text:
-            field, value = sample.clue
+        if sample.fallback_id and not text:
+            field, value = sample.fallback_id
             return _placed(value, f"field {field!r}", name, tags)
         if "/" in text.strip("/") and not name and sample.fields.keys() == {"value"}:
             # An MQTT topic for each reading.
@@ -123,7 +123,7 @@ def stream_name(measurement: str, field: str, tags: Tags) -> str:
 
 def usual_tag(names: list[str]) -> str | None:
     """The one that most likely names a host or a device."""
-    ranks = {name: words.DEVICES.get(words.plain(name[:100])) for name in names}
+    ranks = {name: words.DEVICES.get(words.snake_case(name[:100])) for name in names}
     return min(((rank, n) for n, rank in ranks.items() if rank is not None), default=(0, None))[1]
 
 

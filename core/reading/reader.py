@@ -20,8 +20,8 @@ from tracec.core.reading.formats.sample import (
     RawSample,
     UnreadableError,
     fault_of,
-    text_of,
 )
+from tracec.core.reading.formats.scalars import text_of
 from tracec.core.reading.naming import FeedSeries, Naming, bare, usual_tag
 from tracec.core.reading.targets import Target, target_of
 from tracec.schemas.ingest import IngestSettings

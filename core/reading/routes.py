@@ -13,7 +13,8 @@ from tracec.core.config.policy import matches_any
 from tracec.core.reading import aggregates
 from tracec.core.reading.bounds import Excess, Roster
 from tracec.core.reading.devices import Device
-from tracec.core.reading.formats.sample import Tags, number_of
+from tracec.core.reading.formats.sample import Tags
+from tracec.core.reading.formats.scalars import number_of
 from tracec.core.reading.metrics import Metric, metrics_of, spelled
 from tracec.core.reading.naming import stream_name
 from tracec.core.reading.reader import FeedReading

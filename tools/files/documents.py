@@ -1,4 +1,9 @@
-"""JSON Lines and whole JSON documents, as flat records and then as columns."""
+"""JSON Lines and whole JSON documents, as flat records and then as columns.
+
+An API's answer, such as Prometheus's or Datadog's, holds its rows in a list at some depth. Every
+list is a candidate. Those at one path count together, and the path whose items have times and the
+most numbers gives the rows. Text in the enclosing objects becomes tags of those rows.
+"""
 
 import re
 from collections import defaultdict
@@ -8,6 +13,7 @@ from typing import Any, NamedTuple
 
 from tracec.core.names import is_identifier, is_time
 from tracec.core.reading.formats import documents
+from tracec.core.reading.formats.flattening import flatten
 from tracec.core.reading.formats.sample import ParseOptions, UnreadableError
 from tracec.core.rows.decode import RefusalError, parse_record
 from tracec.core.tables.cells import Block, RawTable
@@ -21,14 +27,14 @@ Record = dict[str, Any]
 _Path = tuple[str, ...]
 
 _BLOCK_RECORDS = 4096
-# A longer list within a record is a waveform or a histogram, and its places are no streams.
+# A longer list within a record is a waveform or a histogram, whose items should not become streams.
 _LONGEST_INNER = 32
 _TIME = re.compile(r"\d{9}|\d{1,4}[-/.]\w+[-/.]\d")
 _ENCODING_HINT = "; the file is not UTF-8, so give its --encoding, such as shift_jis or gbk"
 
 
 class _Tag(str):
-    """A word that stands above a list of readings, and says whose they are."""
+    """Text from an enclosing object, which says what series a row belongs to."""
 
 
 def json_blocks(text: TextFile, table: RawTable) -> Iterator[Block]:
@@ -54,7 +60,7 @@ def json_blocks(text: TextFile, table: RawTable) -> Iterator[Block]:
 
 
 def _spread(record: Record, inner: dict[str, set[str]], left_out: dict[str, str]) -> Record:
-    """With a member for each number in its lists. `inner` has those that each list first had."""
+    """Turn the numbers in a record's lists into members. `inner` has each list's first ones."""
     found = {key: value for key, value in record.items() if type(value) is not list}
     for key in [key for key in record if key not in found and record[key]]:
         members = dict(_members(key, record[key]))
@@ -69,7 +75,7 @@ def _spread(record: Record, inner: dict[str, set[str]], left_out: dict[str, str]
 def _members(key: str, items: list[Any]) -> Iterator[tuple[str, Any]]:
     """Each item is called by its own name, or else by its place."""
     for place, item in enumerate(items[: _LONGEST_INNER + 1]):
-        flat = _flat(item) if isinstance(item, dict) else {"": item}
+        flat = flatten(item) if isinstance(item, dict) else {"": item}
         own = ("name", "key", key.rpartition(".")[2].removesuffix("s"))
         naming = (n for n in flat if (n in own or is_identifier(n)) and type(flat[n]) in (int, str))
         path = f"{key}.{flat.pop(label) if (label := next(naming, None)) else place}"
@@ -112,10 +118,12 @@ def _lines(text: TextFile, table: RawTable) -> Iterator[tuple[int, Record]]:
 def _nested(record: Record, left_out: dict[str, str]) -> list[Record]:
     """What a line holds. The senders that `ingest` knows are read as it reads them."""
     if not documents.sender_of(record):
-        flat = _flat(record)
+        flat = flatten(record)
         lists = [value for value in flat.values() if type(value) is list]
         # A time with no number beside it may be that of a batch of readings.
-        batch = _digits(flat) < 2 and any(_has_time(_record(each[0], "")) for each in lists if each)
+        batch = _count_numbers(flat) < 2 and any(
+            _has_time(_record(each[0], "")) for each in lists if each
+        )
         return list(_readings(record, left_out)) if batch or not _has_time(flat) else [flat]
     found: list[Record] = []
     try:
@@ -138,19 +146,8 @@ def _document(text: TextFile, left_out: dict[str, str]) -> Iterator[Record]:
         raise InputError(f"{text.name} is not valid JSON: {cause}") from None
 
 
-def _flat(node: Record, prefix: str = "", depth: int = 0) -> Record:
-    """Nested objects' members, by their dotted paths."""
-    found: Record = {}
-    for key, value in node.items():
-        if isinstance(value, dict) and depth < MAX_NESTING:
-            found |= _flat(value, f"{prefix}{key}.", depth + 1)
-        else:
-            found[prefix + key] = value
-    return found
-
-
 class _List(NamedTuple):
-    """Items that may be rows, the words that stand above them, and the lists that they are from."""
+    """A candidate for the rows: its items, their tags, and the lists that they were made from."""
 
     path: _Path
     labels: Record
@@ -163,8 +160,8 @@ def _readings(document: Any, left_out: dict[str, str]) -> Iterator[Record]:
     kinds: dict[_Path, list[_List]] = defaultdict(list)
     for each in _walk(document, (), {}):
         kinds[each.path].append(each)
-    if not (best := max(kinds.values(), key=_merit, default=[])):
-        yield from [_flat(document)] if isinstance(document, dict) else []
+    if not (best := max(kinds.values(), key=_rank, default=[])):
+        yield from [flatten(document)] if isinstance(document, dict) else []
         return
     yield from _records(best)
     for source in (source for each in best for source in each.sources):
@@ -182,17 +179,17 @@ def _records(lists: list[_List]) -> Iterator[Record]:
 def _record(item: Any, owner: str) -> Record:
     """Prometheus gives the time and then the value, and Graphite the other way about."""
     if not isinstance(item, list):
-        return _flat(item) if isinstance(item, dict) else {}
+        return flatten(item) if isinstance(item, dict) else {}
     if len(item) != 2:
         return {f"column {at + 1}": value for at, value in enumerate(item)}
     time, value = item[::-1] if owner == "datapoints" else item
     return {TIME_COLUMN: time, "value": value}
 
 
-def _merit(lists: list[_List]) -> tuple[bool, float]:
+def _rank(lists: list[_List]) -> tuple[bool, float]:
     """Whether its records have times, and about how many numbers they hold."""
     first, count = list(islice(_records(lists), 50)), sum(len(each.items) for each in lists)
-    return _has_time(first[0], own=True), count * sum(map(_digits, first)) / len(first)
+    return _has_time(first[0], own=True), count * sum(map(_count_numbers, first)) / len(first)
 
 
 def _numbers_in(node: Any, path: _Path) -> Iterator[str]:
@@ -204,7 +201,7 @@ def _numbers_in(node: Any, path: _Path) -> Iterator[str]:
 
 
 def _has_time(record: Record, own: bool = False) -> bool:
-    """With `own`, one that it takes from above does not count."""
+    """With `own`, a time that comes from an enclosing object does not count."""
     return any(
         _TIME.match(str(value)) and (is_time(key) or key.endswith("_at") or "-" in str(value))
         for key, value in record.items()
@@ -212,7 +209,7 @@ def _has_time(record: Record, own: bool = False) -> bool:
     )
 
 
-def _digits(record: Record) -> int:
+def _count_numbers(record: Record) -> int:
     return sum(type(value) is not list and str(value)[:1].isdigit() for value in record.values())
 
 
@@ -226,13 +223,13 @@ def _walk(node: Any, path: _Path, labels: Record) -> Iterator[_List]:
             if type(item) is dict and not {dict, list}.isdisjoint(map(type, item.values())):
                 yield from _walk(item, (*path, ""), labels)
     elif isinstance(node, dict):
-        flat = _flat(node)
+        flat = flatten(node)
         lists = {key: value for key, value in flat.items() if isinstance(value, list) and value}
         labels = labels | _labels(flat) if lists else labels
         names = next((value for key, value in lists.items() if key.endswith("columns")), None)
         columns = _side_by_side(lists)
         for key in [key for key in lists if key not in columns and lists[key] is not names]:
-            labels = labels | _words(key, lists[key])
+            labels = labels | _tags_in_list(key, lists[key])
         if not names:
             _pair_with_times(lists)
         if columns:
@@ -245,7 +242,7 @@ def _walk(node: Any, path: _Path, labels: Record) -> Iterator[_List]:
                 for row, index in zip(rows, lists.get("index", []), strict=False):
                     row["index"] = index
                 items[:] = rows
-            forms[_form(items)].append(key)
+            forms[_shape(items)].append(key)
         for alike in forms.values():
             for key in alike:
                 # Lists of one form, under names of their own, are series.
@@ -253,8 +250,8 @@ def _walk(node: Any, path: _Path, labels: Record) -> Iterator[_List]:
                 yield from _walk(lists[key], (*path, alike[0]), labels | series)
 
 
-def _words(key: str, items: list[Any]) -> Record:
-    """A short list of nothing but words says whose the readings beside it are."""
+def _tags_in_list(key: str, items: list[Any]) -> Record:
+    """A short list of nothing but text gives tags to the readings beside it."""
     found = dict(_members(key, items)) if len(items) <= _LONGEST_INNER else {}
     plain = all(type(value) is str for value in found.values()) and not _has_time(found)
     return {name: _Tag(value) for name, value in found.items() if plain}
@@ -278,13 +275,13 @@ def _named(names: Iterable[Any], rows: Iterable[Iterable[Any]]) -> list[Record]:
     return [dict(zip(map(str, names), row, strict=False)) for row in rows]
 
 
-def _form(items: list[Any]) -> object:
+def _shape(items: list[Any]) -> object:
     first = items[0]
     return tuple(first) if isinstance(first, dict) else isinstance(first, list) and len(first)
 
 
 def _labels(flat: Record) -> Record:
-    """The words of an object, or else its ids, by their last names if unique."""
+    """An object's text, or else its ids, as tags. Paths are cut to their last key if unique."""
     words = {key: _Tag(value) for key, value in flat.items() if isinstance(value, str)}
     words = words or {k: _Tag(v) for k, v in flat.items() if type(v) is int and is_identifier(k)}
     last = {key: key.rpartition(".")[2] for key in words}

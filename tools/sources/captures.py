@@ -27,7 +27,7 @@ Kind = Literal["records", "either", "table"]
 
 _HEX = re.compile(r"0[01aA](?:[0-9a-fA-F]{2}){5,}")
 _GRAPHITE = re.compile(rb"[A-Za-z_][\w-]*\.\S+ \S+ \d{9,10}(\.\d+)?")
-# Some of every sender's marks, so that no other JSON need be parsed to be known.
+# Each known sender's JSON has one of these keys, so JSON without them need not be parsed.
 _SENDER = re.compile(rb'"(fields|payload|after|dsnames|labels|resourceMetrics)"')
 _KAFKA_TIME = re.compile(r"(?:CreateTime|LogAppendTime):(\d{1,15})\t", re.ASCII)
 # What follows a tab in a table.
@@ -55,10 +55,7 @@ def _kind(record: SourceRecord) -> Kind:
 def _is_from_sender(value: bytes) -> bool:
     with suppress(UnreadableError):
         document = _SENDER.search(value, 0, 1 << 16) and documents.parse(value)
-        if isinstance(document, dict) and document.keys() == {"metrics"}:
-            document = document["metrics"]
-        first = document[0] if document and isinstance(document, list) else document
-        return documents.sender_of(first) is not None
+        return documents.first_sender(document) is not None
     return False
 
 
@@ -75,21 +72,21 @@ def _records_in(text: TextFile, topic: str) -> Iterator[SourceRecord]:
     for number, line in enumerate(lines, 1):
         if line.strip() and not line.startswith("#"):
             stamp = _KAFKA_TIME.match(line)
-            key, value = _parted(line[stamp.end() :] if stamp else line)
+            key, value = _split_key(line[stamp.end() :] if stamp else line)
             time = int(stamp[1]) if stamp else None
             yield SourceRecord(value, key, topic, offset=number, timestamp=time)
 
 
-def _parted(line: str) -> tuple[bytes | None, bytes]:
+def _split_key(line: str) -> tuple[bytes | None, bytes]:
     key, tab, rest = line.partition("\t")
     value = _bytes_of(rest)
-    if tab and not _CELL.match(value) and _is_whole(key) and formats.format_of(value):
+    if tab and not _CELL.match(value) and _is_balanced(key) and formats.format_of(value):
         return b"" if key == "null" else key.encode(errors="replace"), value
     return None, _bytes_of(line)
 
 
-def _is_whole(key: str) -> bool:
-    """Whether the tab after it is not one inside JSON or a string."""
+def _is_balanced(key: str) -> bool:
+    """If it is not, the tab after it lies inside JSON or a string."""
     return key.count("{") == key.count("}") and not key.count('"') % 2
 
 
@@ -116,7 +113,7 @@ def read_captures(paths: list[Path], settings: Settings, log: ReadLog) -> Record
 def _read(
     paths: list[Path], settings: Settings, log: ReadLog, schemas: confluent.Schemas
 ) -> Recording:
-    """In the files' order, as from a topic, unless the feeds would find records too late."""
+    """In the files' order, as from a topic; or sorted, if some would then be rejected as late."""
     records = _records(paths, settings, log)
     recording = Recording(settings, log, schemas)
     read, rows = recording.pipeline.reader.read, settings.feed.reorder_rows

@@ -9,7 +9,8 @@ from typing import Any
 
 from tracec.core.reading.formats import confluent, documents, graphite, influx, otlp, words
 from tracec.core.reading.formats.confluent import Schemas
-from tracec.core.reading.formats.sample import NUMBER, ParseOptions, Part, UnreadableError, fault_of
+from tracec.core.reading.formats.sample import ParseOptions, Part, UnreadableError, fault_of
+from tracec.core.reading.formats.scalars import NUMBER
 from tracec.schemas.ingest import Format
 
 # Batches are far larger than rows. This is above what a broker takes by default, decompressed.
@@ -36,7 +37,7 @@ def format_of(data: bytes) -> Format | None:
         return "influx"
     if graphite.matches(text):
         return "graphite"
-    # A batch is known by its second line too, so that one bad line does not cost the rest.
+    # The second line is tried too, so that a bad first line does not spoil a batch.
     text = text.partition("\n")[2]
     return "influx" if influx.matches(text) else "graphite" if graphite.matches(text) else None
 
@@ -96,16 +97,14 @@ def recognise(data: bytes) -> str | None:
 
 
 def _describe(document: Any) -> str | None:
-    if isinstance(document, dict) and document.keys() == {"metrics"}:
-        document = document["metrics"]
+    if sender := documents.first_sender(document):
+        return sender.description
+    document = documents.unwrap_batch(document)
     if isinstance(document, list) and document and isinstance(document[0], dict):
-        sender = documents.sender_of(document[0])
-        return sender.description if sender else "a batch of JSON objects"
+        return "a batch of JSON objects"
     if not isinstance(document, dict):
         return None
-    if sender := documents.sender_of(document):
-        return sender.description
-    keys = {words.plain(key[:100]): value for key, value in document.items()}
+    keys = {words.snake_case(key[:100]): value for key, value in document.items()}
     if keys.keys() & words.VALUES and any(isinstance(keys.get(w), str) for w in words.MEASUREMENTS):
         return "JSON with a metric's name and value"
     return "nested JSON" if any(isinstance(each, dict) for each in document.values()) else None

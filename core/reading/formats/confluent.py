@@ -13,7 +13,7 @@ from tracec.schemas.errors import SettingsError, how_to_install
 
 SchemaId = int | UUID
 Decoder = Callable[[bytes], Any]
-# Gives the decoder of a schema. It is the caller's, since it asks a registry.
+# Looks up a schema's decoder. The caller supplies it, since it makes requests to a registry.
 Schemas = Callable[[SchemaId], Decoder]
 
 NO_REGISTRY = "it looks like Avro in Confluent's wire format; give --registry URL to read that"
@@ -24,7 +24,7 @@ def no_registry(schema: SchemaId) -> Decoder:
 
 
 def matches(data: bytes) -> bool:
-    """Four-byte Unicode starts with zeros too, but repeats them."""
+    """JSON in UTF-32 also starts with a zero byte, and must not match."""
     if data[:1] == b"\x01":
         return len(data) > 17
     return len(data) > 5 and data[0] == 0 and data[:7] != b"\0\0\0{\0\0\0"
@@ -44,7 +44,7 @@ def avro_decoder(schema: str, references: Sequence[str] = ()) -> Decoder:
         import fastavro
     except ImportError:
         raise SettingsError(f"to read Avro, {how_to_install('ingest')}") from None
-    # The library has no one error for bad input: it raises whatever the bytes lead it into.
+    # fastavro has no single exception for bad input.
     try:
         named: dict[str, Any] = {}
         for text in (*references, schema):
@@ -89,7 +89,7 @@ def _require_bounded(schema: Any, named: dict[str, Any], within: tuple[str, ...]
 
 
 class _Cursor:
-    """Bytes as the library wants them, which refuses a length that the record cannot hold."""
+    """A file for fastavro to read, which refuses a length that goes beyond the record."""
 
     def __init__(self, data: bytes) -> None:
         self._data, self.at = data, 0

@@ -1,4 +1,4 @@
-"""JSON as known senders write it. Whatever is none of these is read as `nested`."""
+"""JSON from the senders that tracec knows. Any other document is left to `nested`."""
 
 import json
 import re
@@ -16,12 +16,10 @@ from tracec.core.reading.formats.sample import (
     Part,
     RawSample,
     UnreadableError,
-    decimal_of,
-    number_of,
-    seconds_of,
-    tags_of,
-    text_of,
+    read_each,
+    too_deep,
 )
+from tracec.core.reading.formats.scalars import decimal_of, number_of, seconds_of, tags_of, text_of
 from tracec.core.rejects import printable
 from tracec.core.values import shown
 from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NESTING
@@ -32,7 +30,7 @@ _NUMBERS = frozenset({int, float, bool, Decimal})
 _decode = msgspec.json.Decoder().decode
 # Parts of an MQTT topic that say nothing of what was measured.
 _ROUTING = {*words.WRAPPERS, "state", "status", "up", "event", "events"}
-# Of up to 14 bytes. Three bytes take no padding, so those must not read like a word.
+# Base64 of up to 14 bytes. Three bytes need no padding, so _WORD rules out short words.
 _BASE64 = re.compile(r"(?:[\w+/]{4}){0,4}[\w+/]{2}[\w+/=]=|[A-Za-z\d+/]{4}", re.ASCII)
 _WORD = re.compile(r"[A-Z]?[a-z/]*\d*|[A-Z/]+\d*")
 
@@ -46,41 +44,33 @@ def parse(data: bytes | str) -> Any:
             pass
         try:
             # Slower, but it takes NaN and a byte-order mark, which real producers send.
-            return _whole(json.loads(data))
+            return _without_surrogates(json.loads(data))
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-        return [_whole(json.loads(line)) for line in data.splitlines() if line.strip()]
+        return [_without_surrogates(json.loads(line)) for line in data.splitlines() if line.strip()]
     except RecursionError:
-        raise UnreadableError("too_large", f"nested more than {MAX_NESTING} deep") from None
+        raise too_deep() from None
     except ValueError as error:
         raise UnreadableError("bad_json", f"not JSON: {str(error)[:200]}") from None
 
 
-def _whole(value: Any) -> Any:
+def _without_surrogates(value: Any) -> Any:
     """Python's own parser lets half a surrogate pair through, which nothing could write again."""
     if isinstance(value, dict):
-        return {printable(key): _whole(each) for key, each in value.items()}
+        return {printable(key): _without_surrogates(each) for key, each in value.items()}
     if isinstance(value, list):
-        return list(map(_whole, value))
+        return list(map(_without_surrogates, value))
     return printable(value) if isinstance(value, str) else value
 
 
 def read(document: Any, options: ParseOptions, depth: int = 0) -> list[Part]:
     """The samples in a decoded document, be it from JSON or from Avro."""
     if depth > MAX_NESTING:
-        raise UnreadableError("too_large", f"nested more than {MAX_NESTING} deep")
-    if isinstance(document, dict) and document.keys() == {"metrics"}:
-        # Telegraf's batch.
-        document = document["metrics"]
+        raise too_deep()
+    document = unwrap_batch(document)
     if isinstance(document, list) and any(isinstance(item, dict) for item in document):
-        parts: list[Part] = []
-        for item in document:
-            try:
-                parts += read(item, options, depth + 1)
-            except UnreadableError as error:
-                parts.append(error)
-        return parts
+        return read_each(document, lambda item: read(item, options, depth + 1))
     if sender := sender_of(document):
         return sender.read(document, options, depth + 1)
     parts = nested.read(document, options)
@@ -88,6 +78,12 @@ def read(document: Any, options: ParseOptions, depth: int = 0) -> list[Part]:
     if not named and all(isinstance(part, RawSample) and not part.fields for part in parts):
         raise UnreadableError("no_values", "it holds no number to watch")
     return parts
+
+
+def unwrap_batch(document: Any) -> Any:
+    """Telegraf sends a batch as {"metrics": [...]}."""
+    is_batch = isinstance(document, dict) and document.keys() == {"metrics"}
+    return document["metrics"] if is_batch else document
 
 
 def _telegraf(document: Document, options: ParseOptions, depth: int) -> list[Part]:
@@ -150,7 +146,7 @@ def _debezium(document: Document, options: ParseOptions, depth: int) -> list[Par
     row, source = document["after"], document["source"]
     if not isinstance(source, dict):
         return nested.read(document, options)
-    # A deletion is no reading.
+    # A deleted row has no values.
     if row is None:
         return []
     stamp = source.get("ts_ms") or document.get("ts_ms")
@@ -165,10 +161,10 @@ def _debezium(document: Document, options: ParseOptions, depth: int) -> list[Par
 
 
 def _without_old_times(row: Document, before: Any, options: ParseOptions) -> Document:
-    """An update did not happen when its row was made, nor at an `updated_at` that it left alone."""
+    """Drop the columns that cannot be an update's time: `created_at`, an unchanged `updated_at`."""
 
     def is_old(column: str) -> bool:
-        word = words.plain(column[:100])
+        word = words.snake_case(column[:100])
         is_same = isinstance(before, dict) and before.get(column) == row[column]
         return word == "created_at" or (word in words.UPDATES and is_same)
 
@@ -226,15 +222,12 @@ def _prometheus(document: Document, options: ParseOptions, depth: int) -> list[P
     return [RawSample(name, tags_of(tags), fields, seconds_of(stamp, options.zone), type="untyped")]
 
 
-def _otlp(document: Document, options: ParseOptions, depth: int) -> list[Part]:
-    return otlp.read_json(document, options)
-
-
 def _numbers(found: dict[str, Any]) -> dict[str, float]:
     return {name: n for name, value in found.items() if (n := number_of(value)) is not None}
 
 
 class Sender(NamedTuple):
+    # A document with all of these keys is the sender's.
     keys: set[str]
     description: str
     read: Callable[[Document, ParseOptions, int], list[Part]]
@@ -247,7 +240,7 @@ _SENDERS = (
     Sender({"dsnames", "values", "plugin"}, "collectd's JSON", _collectd),
     Sender({"topic", "payload"}, "an MQTT bridge's JSON", _mqtt),
     Sender({"labels", "value", "timestamp"}, "the Prometheus adapter's JSON", _prometheus),
-    Sender({"resourceMetrics"}, "OTLP metrics in JSON", _otlp),
+    Sender({"resourceMetrics"}, "OTLP metrics in JSON", lambda d, o, _: otlp.read_json(d, o)),
 )
 
 
@@ -257,3 +250,9 @@ def sender_of(document: Any) -> Sender | None:
             if document.keys() >= sender.keys:
                 return sender
     return None
+
+
+def first_sender(document: Any) -> Sender | None:
+    """The sender of a document, or of the first in a batch."""
+    document = unwrap_batch(document)
+    return sender_of(document[0] if document and isinstance(document, list) else document)

@@ -10,14 +10,12 @@ import re
 
 from tracec.core.reading.formats.sample import (
     MAX_BAD_LINES,
-    NUMBER,
     Part,
     RawSample,
     UnreadableError,
-    number_of,
-    seconds_of,
-    tags_of,
+    read_each,
 )
+from tracec.core.reading.formats.scalars import NUMBER, number_of, seconds_of, tags_of
 from tracec.core.values import shown
 
 _LINE = re.compile(
@@ -36,28 +34,16 @@ def matches(text: str) -> bool:
 
 
 def read(text: str) -> list[Part]:
-    parts: list[Part] = []
-    bad = 0
-    for line in filter(str.strip, text.split("\n")):
-        try:
-            parts.append(_sample(line))
-        except UnreadableError as error:
-            parts.append(error)
-            if (bad := bad + 1) == MAX_BAD_LINES:
-                break
-    return parts
+    return read_each(filter(str.strip, text.split("\n")), _read_line, MAX_BAD_LINES)
 
 
-def _sample(line: str) -> RawSample:
+def _read_line(line: str) -> list[Part]:
     found = _LINE.match(line)
     if not found:
         raise UnreadableError("bad_json", f"{shown(line)} is not Graphite's `path value time`")
     path, tags, text, stamp = found.groups()
     value = number_of(text)
-    return RawSample(
-        name=path,
-        tags=tags_of(dict(pair.split("=", 1) for pair in tags.split(";")[1:])),
-        fields={} if value is None else {"value": value},
-        time=None if stamp in _NOW else seconds_of(stamp),
-        kind="path",
-    )
+    fields = {} if value is None else {"value": value}
+    labels = tags_of(dict(pair.split("=", 1) for pair in tags.split(";")[1:]))
+    time = None if stamp in _NOW else seconds_of(stamp)
+    return [RawSample(path, labels, fields, time, kind="path")]

@@ -1,4 +1,6 @@
-"""JSON of no particular make: any nesting, one reading or many, alone or in batches.
+"""JSON from any sender: nested or flat, with one reading or many, alone or in batches.
+
+The document is flattened. Its time, tags and values are then told apart by the names in `words`.
 
 >>> record = {"device": {"id": "kiln-7"}, "ts": 1797724800, "data": {"fan": {"rpm": 900}}}
 >>> (sample,) = read(record, ParseOptions())
@@ -9,94 +11,89 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import msgspec
 
 from tracec.core.reading.formats import words
+from tracec.core.reading.formats.flattening import flatten
 from tracec.core.reading.formats.sample import (
     ParseOptions,
     Part,
     RawSample,
     UnreadableError,
-    decimal_of,
-    number_of,
-    seconds_of,
-    tags_of,
-    text_of,
+    read_each,
+    too_deep,
 )
+from tracec.core.reading.formats.scalars import decimal_of, number_of, seconds_of, tags_of, text_of
 from tracec.core.values import shown
 from tracec.schemas.limits import MAX_NESTING
 
-Path = tuple[str, ...]
-
-NOTHING = RawSample("", (), {}, None)
-# A longer list of numbers is a waveform or a histogram, and its places are no streams.
+# Joins the keys of a path. A key may hold a dot, but never half a surrogate pair.
+_SEPARATOR = "\udfff"
+_NO_DEFAULTS = RawSample("", (), {}, None)
+# A longer list of numbers is a waveform or a histogram, whose items should not become streams.
 _LONGEST_VECTOR = 16
 # A smaller number under a name like `time` is a duration or an uptime.
 _LEAST_EPOCH = 10**8
 # A serial number, a UUID or a hash.
-_MADE_UP = re.compile(r"\d+|[\dA-Fa-f-]{16,}|[\dA-Za-z]{20,}")
+_GENERATED_ID = re.compile(r"\d+|[\dA-Fa-f-]{16,}|[\dA-Za-z]{20,}")
 
 
 class _Field(NamedTuple):
     """What a path is likely to hold, by its name alone."""
 
-    # As it is written, and as a stream is named after it.
+    # With dots between its keys.
     path: str
+    # The same without wrappers such as `data`. A stream is named after this.
     name: str
+    # Its last key, in snake case.
     word: str
+    # How many keys come before that in `name`.
     depth: int
     is_tag: bool
     is_header: bool
 
 
 def read(
-    document: Any, options: ParseOptions, outer: RawSample = NOTHING, depth: int = 0
+    document: Any, options: ParseOptions, outer: RawSample = _NO_DEFAULTS, depth: int = 0
 ) -> list[Part]:
     """`outer` gives the name, tags, time and so on that hold unless the document has its own."""
     if not isinstance(document, dict):
         document = {"values" if isinstance(document, list) else "value": document}
     leaves: dict[_Field, Any] = {}
-    batches: list[tuple[_Field, list[Any]]] = []
-    for path, value in _leaves(document, (), depth):
-        if isinstance(value, list):
-            batches.append((_field(path), value))
-        else:
-            leaves[_field(path)] = value
+    batches: dict[_Field, list[Any]] = {}
+    if depth > MAX_NESTING:
+        raise too_deep()
+    for path, value in flatten(document, _members, _SEPARATOR, depth).items():
+        if isinstance(value, dict):
+            raise too_deep()
+        (batches if isinstance(value, list) else leaves)[_field(path)] = value
     own = _sample(leaves, options, outer)
     parts: list[Part] = [own] if own.fields or not batches else []
-    for field, items in batches:
+    for field in (each for each in batches if not each.is_header):
         name = own.name if field.word in words.WRAPPERS else _joined(own.name, field.name)
         shared = msgspec.structs.replace(own, name=name)
-        for item in () if field.is_header else items:
-            try:
-                parts += read(item, options, shared, depth + field.depth + 1)
-            except UnreadableError as error:
-                parts.append(error)
+        read_item = partial(read, options=options, outer=shared, depth=depth + field.depth + 1)
+        parts += read_each(batches[field], read_item)
     return parts
 
 
-def _leaves(node: dict[Any, Any], path: Path, depth: int) -> Iterator[tuple[Path, Any]]:
-    """Each plain value and each list of objects, with the keys that lead to it."""
-    if depth + len(path) > MAX_NESTING:
-        raise UnreadableError("too_large", f"nested more than {MAX_NESTING} deep")
+def _members(node: dict[Any, Any]) -> Iterator[tuple[str, Any]]:
+    """With embedded JSON decoded. A list gives its objects, or else its numbers by position."""
     for key, value in node.items():
-        here = (*path, str(key)[:300])
         if isinstance(value, str) and value[:1] in "{[" and key in words.WRAPPERS:
             with suppress(ValueError, RecursionError):
                 value = msgspec.json.decode(value)
         if isinstance(value, dict) and value.keys() == {"scale", "value"}:
             value = _variable_decimal(value)
-        if isinstance(value, dict):
-            yield from _leaves(value, here, depth)
-        elif not isinstance(value, list):
-            yield here, value
-        elif objects := [item for item in value if isinstance(item, dict)]:
-            yield here, objects
-        elif len(value) <= _LONGEST_VECTOR and key not in words.TAG_SETS:
-            yield from _leaves(dict(enumerate(value)), here, depth)
+        elif isinstance(value, list):
+            objects = [item for item in value if isinstance(item, dict)]
+            if not objects and (len(value) > _LONGEST_VECTOR or key in words.TAG_SETS):
+                continue
+            value = objects or dict(enumerate(value))
+        yield str(key)[:300], value
 
 
 def _variable_decimal(node: dict[str, Any]) -> Any:
@@ -109,18 +106,18 @@ def _variable_decimal(node: dict[str, Any]) -> Any:
 
 
 @lru_cache(maxsize=4096)
-def _field(path: Path) -> _Field:
-    *parents, last = path
-    around = [words.plain(each) for each in parents]
+def _field(path: str) -> _Field:
+    *parents, last = path.split(_SEPARATOR)
+    around = [words.snake_case(each) for each in parents]
     kept = [each for each, word in zip(parents, around, strict=True) if word not in words.WRAPPERS]
-    word = words.plain(last)
+    word = words.snake_case(last)
     is_tag = any(each in words.TAG_SETS for each in around)
     if is_tag:
         kept = []
-    elif kept and (pair := words.plain(f"{kept[-1]}.{last}")) in words.DEVICES:
+    elif kept and (pair := words.snake_case(f"{kept[-1]}.{last}")) in words.DEVICES:
         kept, last, word = [], f"{kept[-1]}.{last}", pair
     return _Field(
-        path=".".join(path),
+        path=path.replace(_SEPARATOR, "."),
         name=".".join(kept if kept and word == "value" else [*kept, last]),
         word=word,
         depth=len(kept),
@@ -162,7 +159,7 @@ def _sample(leaves: dict[_Field, Any], options: ParseOptions, outer: RawSample) 
         tags=tags_of(tags),
         fields=fields,
         time=outer.time if time is None else time,
-        clue=_clue(leaves) or outer.clue,
+        fallback_id=_fallback_id(leaves) or outer.fallback_id,
     )
 
 
@@ -175,16 +172,16 @@ def _is_name(field: _Field, found: Any) -> bool:
     return type(found) is int and not field.depth and field.word not in words.MEASURABLE
 
 
-def _clue(leaves: dict[_Field, Any]) -> tuple[str, str] | None:
+def _fallback_id(leaves: dict[_Field, Any]) -> tuple[str, str] | None:
     """An id such as `turbine_id`; or else a plain `id`, if it reads like a name."""
-    clues = []
+    candidates = []
     for field, found in leaves.items():
         if field.word == "id":
-            if isinstance(found, str) and not _MADE_UP.fullmatch(found):
-                clues.append((1, field.name, found))
-        elif field.word.endswith("_id") and not words.FLEETING.fullmatch(field.word):
-            clues.append((0, field.name, text_of(found)))
-    return next(((name, text) for _, name, text in sorted(clues) if text), None)
+            if isinstance(found, str) and not _GENERATED_ID.fullmatch(found):
+                candidates.append((1, field.name, found))
+        elif field.word.endswith("_id") and not words.PER_RECORD_ID.fullmatch(field.word):
+            candidates.append((0, field.name, text_of(found)))
+    return next(((name, text) for _, name, text in sorted(candidates) if text), None)
 
 
 def _first(fields: dict[str, _Field], ranks: dict[str, int]) -> _Field | None:
@@ -193,7 +190,7 @@ def _first(fields: dict[str, _Field], ranks: dict[str, int]) -> _Field | None:
 
 
 def _take_time(leaves: dict[_Field, Any], options: ParseOptions) -> float | None:
-    """The record's time, if it has one. All that could be it are taken out of `leaves`."""
+    """The record's time, if it has one. Every candidate is taken out of `leaves`."""
     fields = [f for f, found in leaves.items() if _is_time(f, found, options)]
     fields.sort(key=lambda f: (options.time_field not in (f.path, f.name), f.depth, _rank(f)))
     times = {field: found for field in fields if (found := leaves.pop(field)) not in (None, "")}

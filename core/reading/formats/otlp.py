@@ -20,10 +20,8 @@ from tracec.core.reading.formats.sample import (
     Part,
     RawSample,
     UnreadableError,
-    number_of,
-    seconds_of,
-    tags_of,
 )
+from tracec.core.reading.formats.scalars import number_of, seconds_of, tags_of
 from tracec.schemas.errors import SettingsError, how_to_install
 
 # Attributes that describe a resource and do not tell it from others. Many change at a restart or

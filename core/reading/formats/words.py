@@ -1,6 +1,6 @@
 """The names that senders usually give to a device, a time and so on.
 
-Each is matched as `plain` spells it, so `device_id` also stands for `deviceId` and `device.id`.
+Each is matched in snake case, so `device_id` also stands for `deviceId` and `device.id`.
 Where a record has several of a kind, the first here wins.
 """
 
@@ -11,9 +11,9 @@ _JOINS = re.compile(r"(?<=[a-z0-9])(?=[A-Z])|[-. ]")
 
 
 @lru_cache(maxsize=4096)
-def plain(name: str) -> str:
+def snake_case(name: str) -> str:
     """
-    >>> plain("deviceID"), plain("@timestamp"), plain("host.name")
+    >>> snake_case("deviceID"), snake_case("@timestamp"), snake_case("host.name")
     ('device_id', 'timestamp', 'host_name')
     """
     return _JOINS.sub("_", name.lstrip("@")).lower()
@@ -56,7 +56,7 @@ WRAPPERS = _ranked(
 )
 # Objects that may give a device or a time, but whose numbers are no readings.
 HEADERS = _ranked("meta metadata header headers")
-# Devices and places that a number is more likely to be a reading of, than the name of.
+# Under these names a number is more likely a reading than an id, as in "room": 21.
 MEASURABLE = _ranked("meter phase room floor zone")
 # Neither a reading nor a tag.
 INCIDENTAL = re.compile(
@@ -64,16 +64,16 @@ INCIDENTAL = re.compile(
     r"|partition|qos"
 )
 # Ids that are new with each record. Any other may be a device's.
-FLEETING = re.compile(
+PER_RECORD_ID = re.compile(
     r"_.*|(message|msg|event|request|trace|span|record|row|reading|measurement|sample|metric|log"
     r"|transaction|tx|correlation|session|batch|order|packet|sequence)_id"
 )
-# What is said of a value, in a record that has just the one.
+# Fields that describe the value, in a record that has only one.
 REMARKS = _ranked(
     "status state level severity message comment note text description unit units uom quality"
 )
 
 
 def is_no_reading(name: str) -> bool:
-    word = plain(name)
+    word = snake_case(name)
     return word in DEVICES or word in PLACES or word in REMARKS or bool(INCIDENTAL.fullmatch(word))
