@@ -96,20 +96,20 @@ def calendar_unit(name: str) -> str | None:
     # Weather services tell the month from the minute by case.
     if (exact := name.strip()) in ("MM", "mm"):
         return "month" if exact == "MM" else "minute"
-    if _telling(name) == ["time"]:
+    if _keywords(name) == ["time"]:
         return "hour"
-    return _UNIT_OF.get(squashed(name)) or _UNIT_OF.get("".join(_telling(name)))
+    return _UNIT_OF.get(squashed(name)) or _UNIT_OF.get("".join(_keywords(name)))
 
 
-def _telling(name: str) -> list[str]:
+def _keywords(name: str) -> list[str]:
     return [word for word in words(name) if not _FILLER.fullmatch(word)]
 
 
 def is_calendar(name: str) -> bool:
-    telling = _telling(name)
+    keywords = _keywords(name)
     settlement = squashed(name) == "settlementperiod"
-    clock = telling == ["time"] and len(words(name)) > 1
-    return settlement or clock or (bool(telling) and all(map(_CALENDAR.fullmatch, telling)))
+    clock = keywords == ["time"] and len(words(name)) > 1
+    return settlement or clock or (bool(keywords) and all(map(_CALENDAR.fullmatch, keywords)))
 
 
 def is_identifier(name: str) -> bool:
@@ -128,12 +128,12 @@ def has_unit(name: str) -> bool:
 
 
 is_start = _like(r".*(start|begin|\b(from|von|debut)\b).*", _spaced)
-# Its words would name entities or metrics, as those of `host` or `VarName` do.
+# A column whose cells name entities or metrics, such as `host` or `VarName`.
 names_series = _like(
     rf"(?!(unit|source)$)({_ENTITY})(name|id|key|no|nr|num|number|code)?|{_METERS}"
 )
 names_metric = _like("name|field|metric|metricname|measurement")
-# Its words would say how a reading is, and not whose it is.
+# A column whose cells give a reading's status, and so do not name its series.
 is_condition = _like(
     r".*(status|state|flag|quality|qualif|valid|dst|mode|note|comment|estimat|\b(cd|qc)$).*",
     _spaced,
@@ -143,11 +143,11 @@ is_label = _like(
     r"|ground_truth|target|class",
     folded,
 )
-# It is a data frame's index, or says that it is one.
+# A data frame's index, as pandas writes it.
 is_index = _like(r"id|index|unnamed:_[\d.]+|index_level_\d|", folded)
 is_row_number = _like(
     "(#|n[or]?|row|line|rec(ord)?|seq(uence)?|sample|scan|entry|idx)( .*)?", _spaced
 )
 is_place = _like("lat|latitude|lon|lng|long|longitude|elevation|elev|altitude")
-# It says nothing of what was measured, as `_value` does not.
+# A generic name such as `_value`, which says nothing of what was measured.
 is_value = _like("(var|metric|tag|num|double|float)?(value|val)|state|reading|wert|valeur|v")

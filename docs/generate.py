@@ -18,7 +18,7 @@ from tracec.schemas.connection import TopicSettings
 from tracec.schemas.messages import MESSAGE_VERSION
 from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, TIME_COLUMN
 from tracec.tools.config import catalogue
-from tracec.tools.neso.follower import Follower
+from tracec.tools.neso.polling import Follower
 
 DOCS = Path(__file__).parent
 MARK = "<!-- `make generate` writes what follows. -->\n"

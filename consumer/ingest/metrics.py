@@ -10,7 +10,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollecto
 from prometheus_client import metrics as client_metrics
 
 from tracec.core.reading.bounds import Bound, Roster
-from tracec.core.reading.pipeline import Outcome
+from tracec.core.reading.pipeline import ReadOutcome
 from tracec.schemas.rows import Reason
 
 
@@ -60,7 +60,7 @@ class IngestMetrics:
         for source, count in records.items():
             self._records.labels(source).inc(count)
 
-    def count_outcomes(self, outcomes: Sequence[Outcome]) -> None:
+    def count_outcomes(self, outcomes: Sequence[ReadOutcome]) -> None:
         self._rows.inc(sum(len(outcome.rows) for outcome in outcomes))
         self._skipped.inc(sum(not (outcome.rows or outcome.reject) for outcome in outcomes))
         for outcome in outcomes:

@@ -16,7 +16,7 @@ from tracec.consumer.kafka.reading import Spans, TopicReader
 from tracec.consumer.kafka.workarounds import ask
 from tracec.core.reading.bounds import Roster
 from tracec.core.reading.formats import recognise
-from tracec.core.reading.pipeline import Outcome, Pipeline, outcome_of
+from tracec.core.reading.pipeline import Pipeline, ReadOutcome, outcome_of
 from tracec.core.reading.reader import Reader, value_of
 from tracec.schemas.prometheus import Cursor
 from tracec.schemas.settings import Settings
@@ -31,7 +31,7 @@ class Preview(NamedTuple):
     form: str | None
     # Where its feeds' names came from, in words.
     origins: str
-    outcome: Outcome
+    outcome: ReadOutcome
 
 
 def preview(settings: Settings, count: int, note: Callable[[str], None]) -> Iterator[Preview]:
@@ -49,11 +49,8 @@ def _of_prometheus(settings: Settings, note: Callable[[str], None]) -> Iterator[
     pipeline, latest = Pipeline(settings.ingest), None
     step = source.start().step
     end = source.end(step)
-    cursor = Cursor(step=step, time=end - _STEPS * step)
-    while cursor.time < end:
-        steps, cursor = source.read(cursor, end)
-        for at, samples in steps:
-            latest = Preview(SOURCE, at, None, "its labels", pipeline.samples(samples, SOURCE, at))
+    for at, samples in source.read_all(Cursor(step=step, time=end - _STEPS * step), end):
+        latest = Preview(SOURCE, at, None, "its labels", pipeline.samples(samples, SOURCE, at))
     if latest:
         yield latest
     else:

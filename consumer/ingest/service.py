@@ -85,7 +85,7 @@ def _reading_topics(settings: Settings, metrics: IngestMetrics, stop: threading.
 
 
 def _reading_prometheus(settings: Settings, metrics: IngestMetrics, stop: threading.Event) -> Tasks:
-    from tracec.consumer.prometheus.follower import PrometheusSession
+    from tracec.consumer.prometheus.session import PrometheusSession
 
     consumer = replace(settings.consumer, group=f"{settings.consumer.group}-prometheus")
     pulse = Pulse(settings.consumer.stall_timeout + 2 * settings.prometheus.timeout)

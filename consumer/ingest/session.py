@@ -15,7 +15,7 @@ from tracec.consumer.run.control import Control
 from tracec.consumer.service.session import GroupSession
 from tracec.consumer.service.workers import Worker
 from tracec.core.reading.bounds import Roster
-from tracec.core.reading.pipeline import Outcome
+from tracec.core.reading.pipeline import ReadOutcome
 from tracec.core.times.calendar import DAY
 from tracec.core.times.staleness import Departed
 from tracec.schemas.settings import Settings
@@ -70,7 +70,7 @@ class IngestSession(GroupSession):
 
     def _commit_outcomes(
         self,
-        outcomes: Sequence[Outcome],
+        outcomes: Sequence[ReadOutcome],
         offsets: Mapping[TopicPartition, int],
         weight: int,
         also: Sequence[Record] = (),
@@ -92,11 +92,11 @@ class IngestSession(GroupSession):
         return ends
 
 
-def records_of(settings: Settings, outcomes: Sequence[Outcome], roster: Roster) -> list[Record]:
+def records_of(settings: Settings, outcomes: Sequence[ReadOutcome], roster: Roster) -> list[Record]:
     """Their rows and rejects, and what the roster has come to remember since the last call."""
     topics = settings.topics
     # Streams that a change of settings has released do not wait for a record.
-    released = Outcome([], None, [], roster.take_released())
+    released = ReadOutcome([], None, [], roster.take_released())
     records = [
         Record(topics.rows, feed.encode(), _encode(document))
         for outcome in (released, *outcomes)

@@ -15,7 +15,7 @@ from tracec.consumer.kafka.membership import Batches, GroupMember
 from tracec.consumer.run.capacity import LEAST_WIDTH, VALUES_PER_ROW
 from tracec.consumer.service.workers import Worker
 from tracec.core.reading.formats.confluent import NO_REGISTRY
-from tracec.core.reading.pipeline import Outcome, outcome_of
+from tracec.core.reading.pipeline import ReadOutcome, outcome_of
 from tracec.core.reading.reader import Read, Reader
 from tracec.schemas.errors import SettingsError
 
@@ -97,7 +97,7 @@ class TopicSession(IngestSession):
         """As many as fit a transaction; gives the rest. `offsets` are those after them all."""
         roster = self._roster
         self._require_registry(reads)
-        outcomes, values = list[Outcome](), self._worker.batch_size.rows * VALUES_PER_ROW
+        outcomes, values = list[ReadOutcome](), self._worker.batch_size.rows * VALUES_PER_ROW
         for read in reads:
             outcomes.append(outcome := outcome_of(read, roster))
             values -= sum([max(len(row[2]), LEAST_WIDTH) for row in outcome.rows])

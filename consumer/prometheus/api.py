@@ -21,27 +21,27 @@ from tracec.schemas.errors import InputError, SettingsError
 from tracec.schemas.prometheus import PrometheusSettings
 
 Data = TypeVar("Data")
+_Kind = Literal["unavailable", "too_large", "refused"]
 
-# Proxies refuse one that is much longer.
+# A longer query is sent by POST, since proxies refuse long URLs.
 _LONGEST_URL = 4000
 _GZIP = {"Accept-Encoding": "gzip"}
 _TRANSIENT = frozenset({429, 500, 502, 503})
 # What is left on an address that was copied from the browser or from a script.
 _PAGE = re.compile(r"(/graph|/query|/api/v1(/query(_range)?)?)?/*$")
-# How Prometheus and its kin refuse a query for its size, and say that one of their stores is away.
+# How these servers refuse a query for its size, and say that one of their stores is down.
 _TOO_MUCH = re.compile(
     r"too (many|large|big)|larger than|not enough memory|\b(exceed\w*|limit|timed out|timeout)\b",
     re.IGNORECASE,
 )
-_STORE_AWAY = re.compile(r"rpc error|unavailable|connection refused|no stores", re.IGNORECASE)
-# Thanos and VictoriaMetrics then fail, where they would answer with what their other stores have.
+_STORE_DOWN = re.compile(r"rpc error|unavailable|connection refused|no stores", re.IGNORECASE)
+# With these, Thanos and VictoriaMetrics fail when a store is down, and give no partial answer.
 _WHOLE_ANSWERS = {"partial_response": "false", "deny_partial_response": "1"}
 # Any other warning is a store's, and so a part of the answer is missing.
 _HARMLESS = re.compile(r"PromQL (info|warning)")
-# Thanos says this both when its stores are away and of a time before their oldest data.
+# Thanos says this both when its stores are down and of a time before their oldest data.
 _NO_STORE, _LONG_AGO = "No StoreAPIs matched", 86_400
-_SIGN_IN = "give a token or password in prometheus.header_files"
-# The first that matches the status and the body.
+# By a pattern for the status and the body. The first that matches is given.
 _ADVICE = {
     r"no org id": "it needs a tenant, so give X-Scope-OrgID in prometheus.header_files",
     r"^40[03].*(Missing Authentication Token|security token|Signature|Credential' parameter)": (
@@ -50,7 +50,7 @@ _ADVICE = {
     r"exact metric name|exact matcher on __name__|matchtype for the __name__": (
         "Google's Prometheus needs a query for each metric, with its exact name"
     ),
-    r"^40[13]": _SIGN_IN,
+    r"^40[13]": "give a token or password in prometheus.header_files",
     r"^404": "give the address that /api/v1 is under",
     r"^3": "redirects are not followed, so give the address that it leads to",
 }
@@ -59,12 +59,10 @@ _ADVICE = {
 class PrometheusError(InputError):
     """A request failed.
 
-    away: it may work later. heavy: it may work for a shorter span. refused: it will not work.
+    unavailable: it may work later. too_large: it may work for a shorter range. refused: it won't.
     """
 
-    def __init__(
-        self, cause: str, kind: Literal["away", "heavy", "refused"], status: int | None = None
-    ) -> None:
+    def __init__(self, cause: str, kind: _Kind, status: int | None = None) -> None:
         super().__init__(cause)
         self.kind, self.status = kind, status
         # The seconds that the server asks to be left alone for.
@@ -97,8 +95,8 @@ class Api:
         path = quote(_PAGE.sub("", parts.path, count=1), "%/:", errors="replace")
         self._base = f"{parts.scheme}://{self.host}{path}/api/v1/"
         self._parameters = dict(parse_qsl(parts.query))
-        self._takes_parts = self._parameters.get("partial_response") == "true"
-        self._whole = {} if self._takes_parts else _WHOLE_ANSWERS
+        self._allows_partial = self._parameters.get("partial_response") == "true"
+        self._whole = {} if self._allows_partial else _WHOLE_ANSWERS
         user, self._password = http.login_of(parts)
         self._login = http.basic_auth(user, self._password) if user else {}
         tls = None
@@ -110,12 +108,12 @@ class Api:
         self._headers()
 
     def get(self, path: str, kind: type[Data], **parameters: object) -> Answer[Data]:
-        """Raises PrometheusError. What is too heavy is not sent again: it would only add load."""
+        """Raises PrometheusError. A query that is too large is not retried: it would add load."""
         for attempt in range(self._settings.retries):
             try:
                 return self._get(path, kind, parameters)
             except PrometheusError as error:
-                if error.kind != "away":
+                if error.kind != "unavailable":
                     raise
                 time.sleep(min(2**attempt / 2, 10) if error.pause is None else error.pause)
         return self._get(path, kind, parameters)
@@ -139,7 +137,7 @@ class Api:
             envelope = msgspec.json.decode(data, type=_Envelope)
             if response.status == 200 and envelope.status == "success":
                 warnings = [self._quoted(each, headers) for each in envelope.warnings or ()]
-                if path.startswith("query") and not self._takes_parts:
+                if path.startswith("query") and not self._allows_partial:
                     self._require_whole(envelope.partial, warnings, parameters)
                 return Answer(msgspec.json.decode(envelope.data, type=kind), warnings)
             said = self._quoted(envelope.error, headers)
@@ -147,14 +145,14 @@ class Api:
             said = ""
         text = data[:2000].decode(errors="replace")
         if response.status == 400 and self._whole and "partial_response" in text:
-            # A server that refuses what it does not know.
+            # This server refuses parameters that it does not know.
             self._whole = {}
             return self._get(path, kind, parameters)
         refusal = self._refusal(response.status, said, text)
         refusal.pause = response.retry_after and min(response.retry_after, 60)
         raise refusal
 
-    def stranger(self) -> PrometheusError:
+    def wrong_server(self) -> PrometheusError:
         cause = f"what answers at {self.host} is not Prometheus's API; check the address"
         return PrometheusError(cause, "refused")
 
@@ -174,11 +172,11 @@ class Api:
         who = f"Prometheus at {self.host}"
         if error.kind == "timeout":
             cause = f"no answer from {who} in {self._settings.timeout:g} s (prometheus.timeout)"
-            return PrometheusError(cause, "heavy")
+            return PrometheusError(cause, "too_large")
         if error.kind == "untrusted":
             cause = f"cannot trust {who}: {error}; see prometheus.ca_file"
             return PrometheusError(cause, "refused")
-        return PrometheusError(f"cannot reach {who}: {error}", "away")
+        return PrometheusError(f"cannot reach {who}: {error}", "unavailable")
 
     def _require_whole(self, is_partial: bool, warnings: list[str], asked: dict[str, Any]) -> None:
         causes = [each for each in warnings if not _HARMLESS.match(each)]
@@ -187,12 +185,12 @@ class Api:
         if is_partial or causes:
             cause = f"Prometheus at {self.host} gave a partial answer"
             advice = "to use such answers, end its address in ?partial_response=true"
-            raise PrometheusError(f"{': '.join([cause, *causes[:1]])}; {advice}", "away")
+            raise PrometheusError(f"{': '.join([cause, *causes[:1]])}; {advice}", "unavailable")
 
     def _refusal(self, status: int, said: str, body: str) -> PrometheusError:
         """`said` is what may be quoted of the body."""
         if status < 300 and not said:
-            return self.stranger()
+            return self.wrong_server()
         cause = f"Prometheus at {self.host} answered {status} {responses.get(status, '')}".rstrip()
         cause += f": {said}" if said else ""
         for pattern, advice in _ADVICE.items():
@@ -200,6 +198,6 @@ class Api:
                 return PrometheusError(f"{cause}; {advice}", "refused", status)
         is_run = status in (400, 422, 500, 503) and "parse error" not in body
         if status in (413, 504) or (is_run and _TOO_MUCH.search(body)):
-            return PrometheusError(cause, "heavy")
-        may_pass = status in _TRANSIENT or (is_run and _STORE_AWAY.search(said))
-        return PrometheusError(cause, "away" if may_pass else "refused", status)
+            return PrometheusError(cause, "too_large")
+        may_pass = status in _TRANSIENT or (is_run and _STORE_DOWN.search(said))
+        return PrometheusError(cause, "unavailable" if may_pass else "refused", status)

@@ -1,6 +1,6 @@
 """What a change of the queries means: the streams that end, and those whose history is to be read.
 
-Both are found by asking, so streams that go on are not touched, however the queries are written.
+Both are found by running the old and new queries, and not by comparing their text.
 """
 
 from collections import defaultdict
@@ -24,7 +24,7 @@ _STEPS, _AGES = 10, (0, 600, 3600, 4 * 3600, DAY, 4 * DAY, 16 * DAY)
 
 
 class Places:
-    """Where series go. Make one anew when the roster may have changed."""
+    """A cache of each series' device and stream. Make a new one when the roster changes."""
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline, self.roster = pipeline, pipeline.roster
@@ -42,7 +42,7 @@ class Places:
         return self._known[key]
 
     def share(self, samples: list[RawSample], at: int, filling: set[str], is_past: bool) -> Read:
-        """The past is for the streams that were let in to be filled, and the present for others."""
+        """Past readings go to the devices that are being backfilled, and present ones to others."""
         read, devices = self.read(samples, at), self.roster.devices
 
         def belongs(reading: FeedReading) -> bool:
@@ -61,17 +61,17 @@ def adopt(
     pipeline: Pipeline,
     source_of: Callable[[tuple[str, ...]], Source],
 ) -> Cursor:
-    """Commit what this changes in the roster together with the cursor that it gives."""
+    """Switch to these queries. Commit the roster's changes together with the new cursor."""
     before, source = cursor.queries or (), source_of(queries)
     if not set(before) <= set(queries):
         try:
             _release_ended(pipeline, source_of(before), source, cursor)
         except PrometheusError as error:
-            if error.kind == "away":
+            if error.kind == "unavailable":
                 raise
-            # That may be why they were changed.
+            # The old queries are refused, which may be why they were changed.
             _release_ended(pipeline, None, source, cursor)
-    # One that is under way must not go on with a query that has been taken away.
+    # A backfill that is under way must not go on with a query that has been taken away.
     backfills = [replace(each, queries=queries) for each in cursor.backfills]
     added = tuple(each for each in queries if each not in before)
     if added and source.history and (devices := _admit_added(pipeline, source_of(added), cursor)):
@@ -81,7 +81,7 @@ def adopt(
 
 
 def _release_ended(pipeline: Pipeline, before: Source | None, now: Source, cursor: Cursor) -> None:
-    """Those that were read `before`, or else any, and are not now. They keep their places."""
+    """Release the streams that `now` no longer gives. They stay in the roster."""
     places, roster = Places(pipeline), pipeline.roster
 
     def streams(source: Source) -> dict[str, set[str]]:
@@ -97,9 +97,8 @@ def _release_ended(pipeline: Pipeline, before: Source | None, now: Source, curso
         # A service counts its instances for as long as it has any other stream.
         device, lost = roster.devices[name], given[name] - kept.get(name, set()) - {INSTANCES}
         ended = [s for s in device.feed_of if name not in kept or s in lost]
-        for feed, names in device.feeds(ended).items():
-            roster.released.setdefault(feed, []).extend(names)
-        device.service.drop(set(ended))
+        roster.release(device, ended)
+        device.service.drop(set(ended).__contains__)
         roster.advanced[name] = device
 
 
@@ -120,8 +119,6 @@ def _admit_added(pipeline: Pipeline, added: Source, cursor: Cursor) -> list[str]
 
 def _readings(places: Places, source: Source, cursor: Cursor, age: int) -> Iterator[FeedReading]:
     end = (cursor.time - age) // cursor.step * cursor.step
-    cursor = Cursor(step=cursor.step, time=max(end - _STEPS * cursor.step, 0))
-    while cursor.time < end:
-        steps, cursor = source.read(cursor, end)
-        for at, samples in steps:
-            yield from places.read(samples, at).readings
+    start = Cursor(step=cursor.step, time=max(end - _STEPS * cursor.step, 0))
+    for at, samples in source.read_all(start, end):
+        yield from places.read(samples, at).readings

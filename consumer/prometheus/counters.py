@@ -1,7 +1,11 @@
-"""Counters whose samples are not a step apart, because an exporter stamps them or a scrape is odd.
+"""Interpolating counters whose samples are not evenly spaced within the steps.
 
-A step's last sample is then older at one step than at the next, and the rate swings with that. So
-such a counter is interpolated at the start of each step, where there is a sample on either side.
+That happens when an exporter sets its own timestamps, or the scrape interval does not divide the
+step. The age of a step's last sample then varies, and the counter's rate seems to swing with it.
+
+A counter is uneven if the median change in that age is over `_SWING` of a step, in a trial of
+`_TRIAL_STEPS`. Its value is then interpolated linearly at the start of each step, where there is
+a sample on either side. The method is our own.
 """
 
 from bisect import bisect_right
@@ -18,7 +22,7 @@ from tracec.core.reading.formats.sample import MetricType
 _TRIAL_STEPS, _FEWEST = 12, 4
 # A rate that swings by under this share is left alone, and so is any at a step longer than this.
 _SWING, _LONGEST_STEP = 0.02, 600
-# A metric that was read otherwise changes over in so many steps, lest its rate dip.
+# A counter that is found uneven later is blended over so many steps, or its rate would dip.
 _CHANGE_STEPS = 100
 
 
@@ -42,7 +46,7 @@ def are_uneven(
     return {name: verdict for name, verdict in verdicts.items() if verdict is not None}
 
 
-def evened(
+def interpolated(
     server: Server,
     query: Query,
     found: list[RangeSeries],

@@ -1,4 +1,4 @@
-"""Sparing the work of series that `ingest` would leave out, which are most of a host's."""
+"""Skipping early the series that `ingest` would leave out, which are most of a host's."""
 
 import re
 from collections import defaultdict
@@ -26,7 +26,7 @@ class SeriesFilter:
     def most_of(self, series: RawSample) -> int | None:
         """How many of its samples are needed; None is all.
 
-        One is, of a series that is newly left out: that is how its stream comes to be released.
+        A series that is newly left out needs one, which makes the pipeline release its stream.
         """
         key = series.name, series.tags, series.chosen
         if (known := self._is_unused.get(key)) is not None:

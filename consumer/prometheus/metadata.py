@@ -1,4 +1,4 @@
-"""Each metric's type: the server's word for it, or else what its name and its values show."""
+"""Each metric's type: from the server's metadata, or else inferred from its name and its values."""
 
 from collections.abc import Iterable, Mapping
 from itertools import groupby, pairwise
@@ -22,7 +22,7 @@ def types_of(
     server: Server, query: Query, found: Mapping[str, list[Points]], step: int, history: int
 ) -> dict[str, MetricType]:
     families = server.metadata()
-    types = {name: _declared(name, families) or _shown(name, found[name]) for name in found}
+    types = {name: _declared(name, families) or _inferred(name, found[name]) for name in found}
     if query.is_selector and (unsure := [name for name in found if not types[name]]):
         stride = max(history, DAY) // _SURVEY_STEPS // step * step + step
         end = int(server.now()) // stride * stride
@@ -31,7 +31,7 @@ def types_of(
             past = by_name(server.steps(query, query.only(unsure), steps, max(step, 300)))
             for name in unsure:
                 series = past[name] + found[name]
-                types[name] = "gauge" if _is_level(name, series) else _shown(name, series)
+                types[name] = "gauge" if _is_level(name, series) else _inferred(name, series)
     return {name: kind or "untyped" for name, kind in types.items()}
 
 
@@ -44,29 +44,29 @@ def _declared(name: str, families: Mapping[str, set[str]]) -> MetricType | None:
     return known[0] if len(known) == 1 else None
 
 
-def _shown(name: str, series: Iterable[Points]) -> MetricType | None:
-    """A gauge if the values belie a counter's name, and None if they have yet to tell.
+def _inferred(name: str, series: Iterable[Points]) -> MetricType | None:
+    """A gauge if it is named like a counter but does not act as one. None if it is too soon.
 
-    >>> [_shown("x_total", [list(enumerate(each))]) for each in ("4414", "0123456780", "440")]
+    >>> [_inferred("x_total", [list(enumerate(each))]) for each in ("4414", "0123456780", "440")]
     ['gauge', 'untyped', None]
     """
     if not name.endswith(TOTALS):
         return "untyped"
-    rises = falls = slips = 0
+    rises = falls = odd_falls = 0
     for points in series:
         values = [value for value, _ in groupby(float(text) for _, text in points)]
         for at, (before, after) in enumerate(pairwise(values)):
             rises, falls = rises + (after > before), falls + (after < before)
-            # A counter that falls has started again, and does not jump back to where it was.
+            # A counter falls only at a reset: far, and without jumping back to where it was.
             comes_back = before > 1 and values[at + 2 : at + 3] == [before]
-            slips += after < before and (after > before / 2 or comes_back)
-    if 5 * slips >= max(rises, 1) or (falls >= _ENOUGH and 2 * falls >= rises):
+            odd_falls += after < before and (after > before / 2 or comes_back)
+    if 5 * odd_falls >= max(rises, 1) or (falls >= _ENOUGH and 2 * falls >= rises):
         return "gauge"
     return "untyped" if rises >= _ENOUGH else None
 
 
 def _is_level(name: str, series: list[Points]) -> bool:
-    """Whether it has long been above zero and never risen, which a count of errors may well be."""
+    """Whether it has long been above zero and never risen. Counts of errors are exempt."""
     if not name.endswith("_total") or "direction" in stock.facts_of(name):
         return False
     values = [[float(text) for _, text in points] for points in series]

@@ -1,4 +1,4 @@
-"""What is asked of a server, and the ways in which Prometheus and its kin differ in answering."""
+"""The requests that tracec makes, and how Prometheus and compatible servers differ in answering."""
 
 import re
 import time
@@ -26,7 +26,7 @@ class RangeSeries(NamedTuple):
     name: str
     tags: Tags
     points: Points
-    # Unless it is its metric's.
+    # None if it has its metric's type.
     type: MetricType | None = None
 
 
@@ -86,7 +86,7 @@ class Server:
     def steps(self, query: Query, text: str, steps: range, window: int) -> list[RangeSeries]:
         """`text` is the query, or a narrower one. A selector gives the last sample of a window.
 
-        Read bare, a series that ends with no stale marker would be repeated for five minutes.
+        Otherwise a series that ends with no stale marker would be repeated for five minutes.
         """
         texts, found = [text], list[RangeSeries]()
         if query in self.by_metric:
@@ -109,7 +109,7 @@ class Server:
     def samples(
         self, query: Query, names: Collection[str], span: int, end: float
     ) -> list[RangeSeries]:
-        """Those of its first selector, at their own times: of these metrics, or else of all."""
+        """The raw samples of its first selector: of these metrics, or with none given of all."""
         groups = [[name] for name in names] if query in self.by_metric else [names]
         asked = (f"{query.only(each) if each else query.selector}[{span}s]" for each in groups)
         answers = (self._api.get("query", _Matrix, query=each, time=end).data for each in asked)
@@ -125,16 +125,16 @@ class Server:
 
 @contextmanager
 def unless_refused() -> Iterator[None]:
-    """For what not every server with this API has, or allows."""
+    """Ignore a refusal, for requests that not every server supports or allows."""
     try:
         yield
     except PrometheusError as error:
-        if error.kind == "away" and error.status != 500:
+        if error.kind == "unavailable" and error.status != 500:
             raise
 
 
 def by_name(series: list[RangeSeries]) -> dict[str, list[Points]]:
-    """Those that have their metric's type."""
+    """Group the series by metric, leaving out those with a type of their own."""
     found = defaultdict(list)
     for each in series:
         if not each.type:

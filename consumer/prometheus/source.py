@@ -20,6 +20,7 @@ from tracec.consumer.prometheus.filtering import SeriesFilter
 from tracec.consumer.prometheus.promql import Query, parse_query
 from tracec.consumer.prometheus.server import Points, RangeSeries, Server, by_name, unless_refused
 from tracec.core.reading.formats.sample import MetricType, RawSample, Tags
+from tracec.core.times.cadence import USUAL
 from tracec.core.times.calendar import DAY
 from tracec.core.times.durations import parse_duration
 from tracec.schemas.errors import SettingsError
@@ -32,18 +33,21 @@ SOURCE = "prometheus"
 _MOST_STEPS, _FIRST_STEPS = 10_000, 100
 # Values to ask for at once: a few megabytes of JSON.
 _VALUES = 100_000
-_STEPS = (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
-# A history is read no finer than four weeks are by the minute.
+_STEPS = [period for period in USUAL if period <= 3600]
+# A long history gets a longer step, up to the usual one, so that it has at most so many steps.
 _USUAL_STEP, _HISTORY_STEPS = 60, 28 * 1440
 # Seconds without a refusal for size, after which more is tried at once.
 _RECOVERY = 300
+
+# A time and its samples.
+Step = tuple[int, list[RawSample]]
 
 
 class Learned(NamedTuple):
     """What was found of each metric when it was first seen."""
 
     types: dict[str, MetricType]
-    # Set for an uneven counter: to when it was found to be one, or to 0 if that was at once.
+    # For a counter that is interpolated: since when, or 0 if from the start. Otherwise None.
     uneven: dict[str, int | None]
 
     @property
@@ -53,7 +57,7 @@ class Learned(NamedTuple):
 
 class StepBatch(NamedTuple):
     # Each step that has samples, in time order.
-    steps: list[tuple[int, list[RawSample]]]
+    steps: list[Step]
     cursor: Cursor
 
 
@@ -70,7 +74,7 @@ class Source:
             raise SettingsError("--query needs --prometheus URL")
         if not settings.queries:
             raise SettingsError("""say what to read from Prometheus, as --query '{job="node"}'""")
-        self._settings, self.series_filter, self.api = settings, series_filter, Api(settings, tick)
+        self._settings, self._filter, self.api = settings, series_filter, Api(settings, tick)
         self._server = Server(self.api, warn)
         self.queries = [parse_query(each) for each in dict.fromkeys(settings.queries)]
         self.history = _seconds(settings.history, "--history")
@@ -88,7 +92,7 @@ class Source:
         self._refused = 0.0
 
     def start(self) -> Cursor:
-        """Just before the history."""
+        """A cursor just before the start of the history."""
         now = self._server.now()
         step = self.step or step_for(self._intervals(now), self.history)
         began = max(self._settled(now, step) - self.history, 0)
@@ -110,20 +114,23 @@ class Source:
             steps = range(first, max(min(first + (count - 1) * step, end), first) + 1, step)
             try:
                 found = {each: self._series(each, steps) for each in self.queries}
+                by_step = self._by_step(found, steps)
                 break
             except PrometheusError as error:
-                if error.kind != "heavy" or len(steps) == 1:
+                if error.kind != "too_large" or len(steps) == 1:
                     raise
                 self._longest, self._refused = max(len(steps) // 4, 1), time.monotonic()
             except ValueError:
-                raise self.api.stranger() from None
+                raise self.api.wrong_server() from None
         self._span = 4 * count
         self.width = sum(map(len, found.values())) or self.width
         self.answered.update(query for query, series in found.items() if series)
-        try:
-            return StepBatch(self._by_step(found, steps), replace(after, time=steps[-1]))
-        except ValueError:
-            raise self.api.stranger() from None
+        return StepBatch(by_step, replace(after, time=steps[-1]))
+
+    def read_all(self, after: Cursor, end: int) -> Iterator[Step]:
+        while after.time < end:
+            steps, after = self.read(after, end)
+            yield from steps
 
     def _settled(self, now: float, step: int) -> int:
         # A sample bears the time at which its scrape began, and is stored when that ends.
@@ -148,20 +155,20 @@ class Source:
 
     def _series(self, query: Query, steps: range) -> list[RangeSeries]:
         text, server = query.text, self._server
-        if self.series_filter and not query.is_specific:
-            text = self.series_filter.narrowed(text)
+        if self._filter and not query.is_specific:
+            text = self._filter.narrowed(text)
         try:
             found = server.steps(query, text, steps, steps.step)
             self._learn(query, by_name(found), steps)
             uneven = self.learned.uneven if query.is_selector else {}
-            return counters.evened(server, query, found, steps, uneven)
+            return counters.interpolated(server, query, found, steps, uneven)
         except PrometheusError as error:
             may_split = query.is_selector and not query.is_of_one_metric and len(steps) == 1
-            if error.kind == "heavy" and may_split and query not in server.by_metric:
+            if error.kind == "too_large" and may_split and query not in server.by_metric:
                 server.by_metric.add(query)
                 self._longest, self._refused = _MOST_STEPS, time.monotonic()
                 return self._series(query, steps)
-            if error.kind == "away":
+            if error.kind == "unavailable":
                 raise
             raise PrometheusError(f"query {query.text}: {error}", error.kind) from None
 
@@ -171,14 +178,11 @@ class Source:
             types.update(metadata.types_of(server, query, new, steps.step, self.history))
         unknown = {name: each for name, each in found.items() if name not in uneven}
         if unknown and query.is_selector:
-            for name, is_so in counters.are_uneven(
-                server, query, unknown, types, steps.step
-            ).items():
+            verdicts = counters.are_uneven(server, query, unknown, types, steps.step)
+            for name, is_so in verdicts.items():
                 uneven[name] = (0 if name in new else steps[0]) if is_so else None
 
-    def _by_step(
-        self, found: dict[Query, list[RangeSeries]], steps: range
-    ) -> list[tuple[int, list[RawSample]]]:
+    def _by_step(self, found: dict[Query, list[RangeSeries]], steps: range) -> list[Step]:
         # Queries may overlap, and the order of an answer is not promised.
         merged: dict[tuple[str, Tags], RangeSeries] = {}
         for series in (each for result in found.values() for each in result):
@@ -191,9 +195,7 @@ class Source:
             name, tags, values, given = merged[key]
             kind, named = given or self.learned.types[name], key in chosen
             sample = RawSample(name, tags, {"value": 0}, 0, type=kind, chosen=named)
-            for at, text in values[
-                : self.series_filter.most_of(sample) if self.series_filter else None
-            ]:
+            for at, text in values[: self._filter.most_of(sample) if self._filter else None]:
                 # NaN fails this too.
                 if abs(value := float(text)) <= MAX_MAGNITUDE and steps.start <= at < steps.stop:
                     by_step[at].append(

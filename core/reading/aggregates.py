@@ -1,7 +1,13 @@
-"""Streams that are made of several running totals: a histogram's mean and quantile, and a sum.
+"""Streams that are computed from several counters: a histogram's mean and quantile, and a sum.
 
-The parts of one scrape may come in any order, and in a record each. A value is given as soon as
-all the parts of the scrape before have come again.
+Each comes from the counters' increases between two scrapes, as these do in Prometheus:
+
+    mean       increase(x_sum) / increase(x_count)
+    quantile   histogram_quantile(QUANTILE, increase(x_bucket))
+    sum        the running total of sum(increase(x))
+
+The counters of one scrape, called parts here, may come in any order and in a record each. A value
+is given as soon as every part of the previous scrape has come again.
 """
 
 import math
@@ -22,7 +28,7 @@ class Aggregate(Struct, array_like=True):
     time: float = -1e30
     now: Parts = {}
     before: Parts = {}
-    # Of a sum.
+    # For a sum.
     total: float | None = None
 
     def add(self, part: str, time: float, value: float) -> float | None:
@@ -34,36 +40,40 @@ class Aggregate(Struct, array_like=True):
         self.now[part] = value
         if len(self.now) != len(self.before) or self.now.keys() != self.before.keys():
             return None
-        rises = {name: each - self.before[name] for name, each in self.now.items()}
+        increases = {name: each - self.before[name] for name, each in self.now.items()}
         if part[0] == TERM:
-            return self._sum(rises)
-        if min(rises.values()) < -1e-6 and "sum" not in rises:
-            # The process has started again.
+            return self._sum(increases)
+        if min(increases.values()) < -1e-6 and "sum" not in increases:
+            # The counters have been reset.
             return None
-        found = _quantile(rises) if part[0] == BUCKET else _mean(rises)
+        found = _quantile(increases) if part[0] == BUCKET else _mean(increases)
         # Further digits are the noise of subtracting large totals, and would pass for changes.
         return found and float(f"{found:.6g}")
 
-    def _sum(self, rises: Parts) -> float:
-        """By its rises, so that a term which comes or goes does not bring its whole past."""
-        if self.total is None or math.fsum(rises.values()) < 0:
+    def _sum(self, increases: Parts) -> float:
+        """Add up increases, so that the sum does not jump when a term comes or goes."""
+        if self.total is None or math.fsum(increases.values()) < 0:
             self.total = math.fsum(self.now.values())
         else:
-            self.total += math.fsum(rises.values())
+            self.total += math.fsum(increases.values())
         return self.total
 
 
-def _mean(rises: Parts) -> float | None:
-    return rises["sum"] / rises["count"] if len(rises) == 2 and rises["count"] > 1e-6 else None
+def _mean(increases: Parts) -> float | None:
+    return (
+        increases["sum"] / increases["count"]
+        if len(increases) == 2 and increases["count"] > 1e-6
+        else None
+    )
 
 
-def _quantile(rises: Parts) -> float | None:
+def _quantile(increases: Parts) -> float | None:
     """As Prometheus estimates it: evenly within a bucket, and at most the last finite bound.
 
     >>> _quantile({"<1": 90, "<5": 100, "<inf": 100})
     3.0
     """
-    *buckets, (last, count) = sorted((float(name[1:]), rise) for name, rise in rises.items())
+    *buckets, (last, count) = sorted((float(name[1:]), rise) for name, rise in increases.items())
     if not buckets or last < math.inf or count <= 1e-6:
         return None
     rank, low, below = QUANTILE * count, min(buckets[0][0], 0), 0.0

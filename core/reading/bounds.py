@@ -1,7 +1,9 @@
-"""The devices and streams that are passed on, within bounds that keep a wild tag from adding more.
+"""The roster: which devices and streams are passed on, within limits on their cardinality.
 
-The first to come are kept, until a dead device gives way. What is no longer passed on, by choice,
-is released: `run` is told not to miss it.
+A device is whatever names a feed: a host, a sensor or a service. The limits keep a tag with
+endless values from adding feeds without end. The first to come are kept, until a dead device is
+evicted for a new one. A stream that is dropped on purpose is released: `run` is told to stop
+expecting it, so that its silence raises no incident.
 """
 
 import math
@@ -18,12 +20,13 @@ from tracec.core.reading.naming import family_of
 from tracec.core.times.staleness import Departed, dead_from
 from tracec.core.values import shown
 from tracec.schemas.ingest import IngestSettings
+from tracec.schemas.rows import Reason
 
 Bound = Literal["max_feeds", "max_streams", "max_series"]
 
 _TAG = re.compile(r"[{,]([^{},=]++)=([^,}]*+)")
-_MOST_THINNED = 10_000
-# A device's life is stored again when it has grown by this many seconds.
+_MOST_SKIPPED = 10_000
+# The time at which a device was last heard is stored at most once in so many seconds.
 _HEARD_STEP = 60
 
 
@@ -33,6 +36,10 @@ class Excess(NamedTuple):
     bound: Bound
     values: int
     detail: str
+
+    @property
+    def reason(self) -> Reason:
+        return "too_many_feeds" if self.bound == "max_feeds" else "too_large"
 
 
 class Choices(Struct):
@@ -47,13 +54,13 @@ class Roster:
         self.settings, self.devices = settings, devices or {}
         # By reader, such as a consumer group.
         self.choices: dict[str, Choices] = {}
-        # This reader's. The devices of other readers are not its to forget.
+        # The sources of this reader, which must not forget the devices of other readers.
         self._sources: Sequence[str] = ()
         # By reader and partition: the offset of a record that is passed on in pieces, and how many
         # of its readings have been.
         self.places: dict[str, tuple[int, int]] = {}
-        # To store again, and cleared by whoever does: devices' names, totals and lives,
-        # choices, and places.
+        # What must be stored again, and is then cleared. In order: devices whose names, totals or
+        # activity have changed, and keys of `choices` and of `places`.
         self.changed: set[str] = set()
         self.advanced: dict[str, Device] = {}
         self.heard: set[str] = set()
@@ -61,21 +68,21 @@ class Roster:
         self.placed: set[str] = set()
         # By feed, the streams that `run` has yet to be told of.
         self.released: dict[str, list[str]] = {}
-        # The clock, where there is one. No reading's time counts for more.
+        # The wall clock, if the caller has one. A reading from the future counts as from now.
         self.now = math.inf
-        # Each device that has given way, with the newcomer; cleared by whoever logs them.
+        # Each evicted device, with the one that took its place. Whoever logs them clears this.
         self.gave_way: list[tuple[str, str]] = []
         self.departed: Departed[Device] = Departed()
         # The feeds whose device has gone, though `routes` may still lead to it.
         self._unrouted: set[str] = set()
-        # What `routes` has worked out from all this, for how many fields, and the most it may.
+        # The cache of the module `routes`, how many fields it holds, and the most that it may.
         self.routes: dict[Any, Any] = {}
         self.routed = self.most_routed = 0
         # What `identity` has seen of the series that could share a stream.
-        self.claims: dict[Any, Any] = {}
+        self.shared_names: dict[Any, Any] = {}
         # The names, without tags, of streams that the defaults for stock sources have left out.
-        self.thinned: set[str] = set()
-        self._why = lru_cache(1024)(self._explain)
+        self.skipped: set[str] = set()
+        self._cached_explanation = lru_cache(1024)(self._explain)
 
     @property
     def is_full(self) -> bool:
@@ -84,7 +91,7 @@ class Roster:
     def declare(self, reader: str, sources: Sequence[str]) -> None:
         """Say what a reader reads, and release what it may have stopped passing on.
 
-        That is all from a source that has gone; or from any, if series are now named otherwise.
+        That is every stream of a source that has gone, or of all sources if the naming has changed.
         """
         settings, self._sources = self.settings, sources
         naming = (settings.format, settings.feed, settings.tags, settings.drop_tags)
@@ -99,7 +106,7 @@ class Roster:
             gone = set(last.sources) - set(now.sources if is_alike else ())
             for device in self.devices.values():
                 if device.names.source in gone:
-                    self._release(device.feeds(device.feed_of))
+                    self.release(device, device.feed_of)
 
     def set_place(self, name: str, place: tuple[int, int] | None) -> None:
         self.placed.add(name)
@@ -112,22 +119,22 @@ class Roster:
         """Let a stream in, if it is not. Returns what keeps it out."""
         settings, device = self.settings, self.devices.get(name)
         if device is None:
-            if self.is_full and not self._make_way(name, min(time, self.now)):
+            if self.is_full and not self._evict_for(name, min(time, self.now)):
                 return Excess("max_feeds", 1, self._too_many_feeds(origin))
             device = self.devices[name] = Device(name, Names(first_time=time))
             self.hear(device, time)
         if stream not in device.feed_of:
             if device.families[family := family_of(stream)] >= settings.max_series:
-                return Excess("max_series", 1, self._why(name, "max_series", family))
+                return Excess("max_series", 1, self._cached_explanation(name, "max_series", family))
             if len(device.feed_of) >= settings.max_streams:
-                return Excess("max_streams", 1, self._why(name, "max_streams", ""))
+                return Excess("max_streams", 1, self._cached_explanation(name, "max_streams", ""))
             self._release(device.add(stream, time))
             self.changed.add(name)
         device.seen.add(stream)
         return None
 
     def expect(self, feed: str) -> None:
-        """Before a reading is routed."""
+        """Call before a reading is routed, to drop cached routes to a device that has gone."""
         self.departed.records += 1
         if feed in self._unrouted:
             self.forget_routes()
@@ -143,7 +150,7 @@ class Roster:
         self.heard.add(device.name)
 
     def date_the_unheard(self) -> None:
-        """Those of an earlier version count as old, and as heard just now."""
+        """Earlier versions stored no activity. Their devices count as old, and heard just now."""
         for device in self._own():
             if device.life is None:
                 device.life = Activity(0, self.now)
@@ -165,11 +172,14 @@ class Roster:
         self.forget_routes()
 
     def leave_out(self, device: Device, streams: Collection[str]) -> None:
-        self._release(device.feeds(streams))
+        self.release(device, streams)
         self._remove(device, streams)
 
+    def release(self, device: Device, streams: Collection[str]) -> None:
+        self._release(device.feeds(streams))
+
     def retire(self, device: Device) -> None:
-        self._release(device.feeds(device.feed_of))
+        self.release(device, device.feed_of)
         self.forget(device)
         self.forget_routes()
 
@@ -178,14 +188,14 @@ class Roster:
         self.changed.add(device.name)
         self.heard.add(device.name)
         self.advanced[device.name] = device
-        # To route the whole fleet anew for each one that goes would cost far more.
+        # The routes are dropped only if its feed comes back, since they are costly to rebuild.
         self._unrouted.add(device.name.partition("::added")[0])
         if len(self._unrouted) > self.settings.max_feeds:
             self.forget_routes()
 
-    def note_thinned(self, stream: str) -> None:
-        if len(self.thinned) < _MOST_THINNED:
-            self.thinned.add(family_of(stream))
+    def note_skipped(self, stream: str) -> None:
+        if len(self.skipped) < _MOST_SKIPPED:
+            self.skipped.add(family_of(stream))
 
     def forget_routes(self) -> None:
         self.routes, self.routed, self._unrouted = {}, 0, set()
@@ -209,7 +219,7 @@ class Roster:
             device.seen = set()
         # A stream is seen when its route is worked out.
         self.forget_routes()
-        self._why.cache_clear()
+        self._cached_explanation.cache_clear()
 
     def _release(self, feeds: dict[str, list[str]]) -> None:
         for feed, streams in feeds.items():
@@ -225,7 +235,7 @@ class Roster:
         others.difference_update(self._sources)
         return [device for device in self.devices.values() if device.names.source not in others]
 
-    def _make_way(self, newcomer: str, now: float) -> bool:
+    def _evict_for(self, newcomer: str, now: float) -> bool:
         def overdue(device: Device) -> float:
             # Where partitions are shared, another replica may be hearing it.
             is_known = device.seen or not self.settings.share_partitions
@@ -234,7 +244,7 @@ class Roster:
             return -math.inf
 
         if device := self.departed.pop(self._own, overdue):
-            self._release(device.feeds(device.feed_of))
+            self.release(device, device.feed_of)
             self.forget(device)
             self.gave_way.append((device.name, newcomer))
         return device is not None

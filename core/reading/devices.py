@@ -1,10 +1,13 @@
-"""All that is remembered of one host, device or service: its streams, their feeds, and totals."""
+"""The state of one host, device or service: its streams, their feeds, and running totals.
+
+A feed holds at most MAX_STREAMS streams. A device with more is split: its largest subsystem moves
+to a feed such as `web-1::disk`, and whatever still does not fit goes to `web-1/2`.
+"""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from itertools import count
-from typing import Any
 
 from msgspec import Struct
 
@@ -14,20 +17,20 @@ from tracec.core.reading.naming import family_of
 from tracec.core.reading.services import Input, MergedService, Rows
 from tracec.schemas.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH, MAX_STREAMS
 
-# A subject moves to a feed of its own only if it has this many streams, and only within so many
-# seconds of the device's first reading, while nothing has been learned.
-_LARGE_SUBJECT, _YOUNG = 32, 600
-_SUBJECT = re.compile(r"(?:(?:node|system|container)[_.])?([A-Za-z]{1,20})")
+# A subsystem moves to a feed of its own only if it has this many streams, and only within so many
+# seconds of the device's first reading, before the detector has learned anything.
+_LARGE_SUBSYSTEM, _YOUNG = 32, 600
+_SUBSYSTEM = re.compile(r"(?:(?:node|system|container)[_.])?([A-Za-z]{1,20})")
 
 
 class Names(Struct, omit_defaults=True):
     # By stream, what its feed's name adds to the device's: "", "/2", "::disk" or "::disk/2".
     ends: dict[str, str] = {}
-    # The first value of each label that describes the sender. Only another is put in a name.
+    # The first value of each label that describes the sender. Only other values go into names.
     sender: dict[str, str] = {}
-    # Whether it was named by a version that took each sample as it is written.
+    # Whether it has format 1's names, which take each sample as it is written.
     is_verbatim: bool = False
-    # Whether it was named by a version that took each series to be about its exporter.
+    # Whether it has format 2's names, which take each series to be about its exporter.
     is_by_exporter: bool = False
     # By the name that several series would share, the label that tells them apart.
     apart: dict[str, str] = {}
@@ -37,7 +40,7 @@ class Names(Struct, omit_defaults=True):
 
 class Running(Struct, omit_defaults=True):
     groups: dict[str, Aggregate] = {}
-    # Of counters that report only their rises.
+    # The running totals of counters with delta temporality.
     totals: dict[str, float] = {}
 
 
@@ -63,9 +66,9 @@ class Device:
         """Give the stream a feed. Returns those that move to make room, by their old feeds."""
         moved: dict[str, list[str]] = {}
         is_young = not self.names.is_verbatim and time - self.names.first_time < _YOUNG
-        if is_young and self._sizes[""] >= MAX_STREAMS and _part(stream) not in self._sizes:
-            moved = self._divide(stream)
-        self._place(stream, _part(stream) if _part(stream) in self._sizes else "")
+        if is_young and self._sizes[""] >= MAX_STREAMS and _subsystem(stream) not in self._sizes:
+            moved = self._split(stream)
+        self._place(stream, _subsystem(stream) if _subsystem(stream) in self._sizes else "")
         self.families[family_of(stream)] += 1
         return moved
 
@@ -73,11 +76,8 @@ class Device:
         for stream in streams:
             del self.feed_of[stream]
             self.seen.discard(stream)
-        clock = self.service.clock
-        held: list[dict[str, Any]] = [self.running.groups, self.running.totals, clock.totals]
-        for values in (*held, *(step.rises for step in clock.steps.values())):
-            for key in [key for key in values if key.partition("\0")[0] not in self.feed_of]:
-                del values[key]
+        groups, totals = self.running.groups, self.running.totals
+        self.service.drop(lambda stream: stream not in self.feed_of, groups, totals)
         self._count()
 
     def feeds(self, streams: Collection[str]) -> dict[str, list[str]]:
@@ -95,18 +95,18 @@ class Device:
         values: list[tuple[Input, float]],
         point: OtlpDetails | None,
     ) -> Rows:
-        """The rows that these values complete, of streams that are not passed on as they come."""
+        """The rows that these values complete, for streams that are merged or aggregated."""
         if instance:
             rows = self.service.add(instance, time, values, point)
-            return [(at, self._grouped(at, row)) for at, row in rows]
+            return [(at, self._aggregated(at, row)) for at, row in rows]
         row = {each.key: value for each, value in values}
         if point and point.is_delta:
             totals = self.running.totals
             for key in [each.key for each, _ in values if each.is_counter]:
                 row[key] = totals[key] = totals.get(key, 0.0) + row[key]
-        return [(time, self._grouped(time, row))]
+        return [(time, self._aggregated(time, row))]
 
-    def _grouped(self, time: float, row: dict[str, float]) -> dict[str, float]:
+    def _aggregated(self, time: float, row: dict[str, float]) -> dict[str, float]:
         groups, values = self.running.groups, {}
         for key, given in row.items():
             stream, _, part = key.partition("\0")
@@ -118,11 +118,13 @@ class Device:
                 values[stream] = value
         return values
 
-    def _divide(self, newcomer: str) -> dict[str, list[str]]:
-        parts = {stream: _part(stream) for stream, end in self.feed_of.items() if "::" not in end}
-        sizes = Counter([*parts.values(), _part(newcomer)])
+    def _split(self, newcomer: str) -> dict[str, list[str]]:
+        parts = {
+            stream: _subsystem(stream) for stream, end in self.feed_of.items() if "::" not in end
+        }
+        sizes = Counter([*parts.values(), _subsystem(newcomer)])
         part, size = sizes.most_common(1)[0]
-        if size < _LARGE_SUBJECT or len(sizes) == 1:
+        if size < _LARGE_SUBSYSTEM or len(sizes) == 1:
             return {}
         moved = self.feeds([stream for stream in parts if parts[stream] == part])
         for stream in (stream for streams in moved.values() for stream in streams):
@@ -142,11 +144,11 @@ class Device:
         self.is_split = any(self._sizes)
 
 
-def _part(stream: str) -> str:
+def _subsystem(stream: str) -> str:
     """What the stream measures, as the end of a feed's name.
 
-    >>> _part("node_disk_io_now{device=sda}"), _part("cpu.idle")
+    >>> _subsystem("node_disk_io_now{device=sda}"), _subsystem("cpu.idle")
     ('::disk', '::cpu')
     """
-    found = _SUBJECT.match(stream)
+    found = _SUBSYSTEM.match(stream)
     return f"::{found[1] if found else 'other'}"

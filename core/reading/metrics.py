@@ -10,7 +10,7 @@ from tracec.core.reading.formats.scalars import number_of
 
 # With metric_version = 2, Telegraf puts the metrics of a scrape under one of these.
 _MEASUREMENTS = ("prometheus", "prometheus_remote_write")
-# With 1, a metric is the measurement, and has one of these fields.
+# With metric_version = 1, a metric is the measurement, and has one of these fields.
 _FIELDS = frozenset({"counter", "gauge", "value", "sum"})
 _SCRAPED = re.compile(r"https?://.*(metrics|prometheus)")
 # A summary has no more quantiles than this.
@@ -90,9 +90,9 @@ def metrics_of(sample: RawSample, field: str) -> list[Metric]:
 
 
 @lru_cache(1024)
-def spelled(name: str) -> str:
+def sanitized(name: str) -> str:
     """
-    >>> spelled("http.response.status_code")
+    >>> sanitized("http.response.status_code")
     'http_response_status_code'
     """
     return re.sub(r"[^\w:]+", "_", name)
@@ -108,18 +108,18 @@ def _telegrafs_type(sample: RawSample) -> MetricType:
 
 
 def _from_otlp(name: str, unit: str, kind: MetricType) -> str:
-    """By OpenTelemetry's rules for Prometheus, but for the `_total` that any counter gets.
+    """By OpenTelemetry's rules for Prometheus, except that `_total` is added later.
 
     >>> _from_otlp("http.server.request.duration", "s", "histogram")
     'http_server_request_duration_seconds'
     """
-    words = [word for word in spelled(name).split("_") if word]
+    words = [word for word in sanitized(name).split("_") if word]
     if kind == "counter" and words[-1:] == ["total"]:
         words.pop()
     main, _, per = re.sub(r"\{[^}]*\}", "", unit[:100]).partition("/")
-    main = "ratio" if unit == "1" and kind == "gauge" else spelled(_UNITS.get(main, main))
+    main = "ratio" if unit == "1" and kind == "gauge" else sanitized(_UNITS.get(main, main))
     if main and main not in words:
         words.append(main)
-    if per and (per := spelled(_PER.get(per, per))) not in words:
+    if per and (per := sanitized(_PER.get(per, per))) not in words:
         words += ["per", per]
     return "_".join(words)

@@ -18,7 +18,6 @@ from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.limits import MAX_NAME_LENGTH
 from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, TIME_COLUMN
 
-_CACHED = 1 << 15
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _RESERVED = {folded(each) for each in (TIME_COLUMN, DATE_COLUMN, PERIOD_COLUMN, FORECAST_COLUMN)}
 _ENVELOPES = re.compile(r"(?:(?:payload|after|tags|labels|fields)\.)*")
@@ -54,13 +53,12 @@ class Naming:
         self._selectors = [_selector(each) for each in settings.feed or ()]
         named = [*(name for name, _ in self._selectors), *settings.tags]
         self.wanted_tags = frozenset({*named, *map(bare, named)})
-        self._by_tag = lru_cache(_CACHED)(_by_usual_tag)
 
     def series(self, sample: RawSample, key: Callable[[], str], topic: str) -> FeedSeries:
         """`key` gives the record's key as text. It is called only if that is needed."""
         if self._selectors:
             return self._by_selectors(sample, key, topic)
-        if found := self._by_tag(sample.name, sample.tags):
+        if found := _by_usual_tag(sample.name, sample.tags):
             return found
         name, tags = sample.name, sample.tags
         if sample.client:
@@ -127,6 +125,7 @@ def usual_tag(names: list[str]) -> str | None:
     return min(((rank, n) for n, rank in ranks.items() if rank is not None), default=(0, None))[1]
 
 
+@lru_cache(1 << 15)
 def _by_usual_tag(name: str, tags: Tags) -> FeedSeries | None:
     found = dict(tags)
     if (tag := usual_tag(list(found))) is None:

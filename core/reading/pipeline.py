@@ -1,4 +1,7 @@
-"""The one way from a record, or from decoded samples, to rows. It does no I/O.
+"""From a record, or from decoded samples, to rows. It does no I/O.
+
+`reader` parses the record and finds each sample's feed. `identity` keeps apart series whose names
+would collide, `routes` maps each field to a stream, and `bounds` limits how many there are.
 
 >>> pipeline = Pipeline(IngestSettings())
 >>> pipeline.record(SourceRecord(b"kiln,host=kiln-7 temp_c=61.5 1797724800")).rows
@@ -19,14 +22,14 @@ from tracec.core.reading.routes import Routes, fields_of, is_unused, routes_of
 from tracec.core.rejects import excerpt, reject_message
 from tracec.schemas.ingest import IngestSettings
 from tracec.schemas.messages import Reject
-from tracec.schemas.rows import TIME_COLUMN, BadRow, Reason
+from tracec.schemas.rows import TIME_COLUMN, BadRow
 
 # A feed, a time and values.
 Row = tuple[str, float, dict[str, float]]
 _Found = tuple[Device, float, dict[str, float]]
 
 
-class Outcome(NamedTuple):
+class ReadOutcome(NamedTuple):
     rows: list[Row]
     reject: Reject | None
     excesses: list[Excess]
@@ -34,7 +37,7 @@ class Outcome(NamedTuple):
     released: dict[str, list[str]]
 
     def documents(self) -> list[tuple[str, dict[str, Any]]]:
-        """The records for `run`, each with its feed. One of `released` streams has no time."""
+        """The records for `run`, each with its feed. One that releases streams has no time."""
         rows = [(feed, {TIME_COLUMN: time, **values}) for feed, time, values in self.rows]
         return [*((feed, {"released": names}) for feed, names in self.released.items()), *rows]
 
@@ -51,26 +54,26 @@ class Pipeline:
         self.reader = Reader(settings, schemas)
         self.roster = roster or Roster(settings)
 
-    def record(self, record: Any) -> Outcome:
+    def record(self, record: Any) -> ReadOutcome:
         """Takes a SourceRecord, or one of Kafka's."""
         return self.pass_on(self.reader.read(record))
 
-    def samples(self, samples: Iterable[RawSample], source: str, position: int = 0) -> Outcome:
+    def samples(self, samples: Iterable[RawSample], source: str, position: int = 0) -> ReadOutcome:
         """`source` is the feed of a sample that names none. `position` is for a reject."""
         record = SourceRecord(b"", topic=source, offset=position)
         return self.pass_on(self.reader.place(samples, record))
 
     def leaves_out(self, sample: RawSample) -> bool:
-        """Whether no sample of this series would give anything, so that none need be made."""
+        """Whether this whole series is left out, so that its samples need not be fetched."""
         readings = self.reader.place([sample], SourceRecord(b"", timestamp=0)).readings
         return any(is_unused(reading, self.roster) for reading in readings)
 
-    def pass_on(self, read: Read) -> Outcome:
+    def pass_on(self, read: Read) -> ReadOutcome:
         return outcome_of(read, self.roster)
 
 
-def outcome_of(read: Read, roster: Roster) -> Outcome:
-    """Rows within the bounds, and a reject for whatever is left. It raises for no record."""
+def outcome_of(read: Read, roster: Roster) -> ReadOutcome:
+    """Rows within the bounds, and a reject for whatever is left. Bad input never raises."""
     found: list[_Found] = []
     faults, excesses, feed = list(read.faults), [], read.feed
     for reading in _identified(read.readings, roster, faults):
@@ -83,18 +86,18 @@ def outcome_of(read: Read, roster: Roster) -> Outcome:
             found += _values(reading, routes, roster)
         except Exception as error:
             faults.append(fault_of(error, reading.feed))
-    rows = [row for each in (_gathered(found) if len(found) > 1 else found) for row in _rows(*each)]
+    rows = [row for each in (_merged(found) if len(found) > 1 else found) for row in _rows(*each)]
     released = roster.take_released() if roster.released else {}
     if not faults and not excesses:
-        return Outcome(rows, None, excesses, released)
+        return ReadOutcome(rows, None, excesses, released)
     known = feed if feed in roster.devices else ""
-    return Outcome(rows, _reject(read, known, faults, excesses, bool(rows)), excesses, released)
+    return ReadOutcome(rows, _reject(read, known, faults, excesses, bool(rows)), excesses, released)
 
 
 def _identified(
     readings: list[FeedReading], roster: Roster, faults: list[UnreadableError]
 ) -> list[FeedReading]:
-    """After an error it goes feed by feed, so that the error costs only one."""
+    """After an error it tries again feed by feed, so that only one feed loses its readings."""
     try:
         return identified(readings, roster)
     except Exception as error:
@@ -126,18 +129,18 @@ def _values(reading: FeedReading, routes: Routes, roster: Roster) -> list[_Found
     return [(device, time, values) for time, values in rows if values]
 
 
-def _gathered(found: list[_Found]) -> list[_Found]:
-    """One for each device and time, unless that would overwrite a value."""
-    gathered: list[_Found] = []
+def _merged(found: list[_Found]) -> list[_Found]:
+    """Merge the values of each device and time into one row, unless that would overwrite one."""
+    merged: list[_Found] = []
     last: dict[tuple[Device, float], dict[str, float]] = {}
     for device, time, values in found:
         earlier = last.get((device, time))
         if earlier and earlier.keys().isdisjoint(values):
             earlier |= values
         else:
-            gathered.append((device, time, values))
+            merged.append((device, time, values))
             last[device, time] = values
-    return gathered
+    return merged
 
 
 def _rows(device: Device, time: float, values: dict[str, float]) -> list[Row]:
@@ -151,7 +154,7 @@ def _reject(
     read: Read, feed: str, faults: list[UnreadableError], excesses: list[Excess], is_used: bool
 ) -> Reject:
     causes = [(fault.reason, fault.detail) for fault in faults]
-    causes += [(_reason(excess), excess.detail) for excess in excesses]
+    causes += [(excess.reason, excess.detail) for excess in excesses]
     reason, detail = causes[0]
     if len(causes) > 1:
         detail += f"; {len(causes) - 1:,} more of the record's parts are left out"
@@ -162,7 +165,3 @@ def _reject(
     bad = BadRow(reason, detail, excerpt(record.value), source, record.offset)
     number = f"{record.topic}.{record.partition}.{record.offset}"
     return reject_message(feed, f"{number}.{read.before}" if read.before else number, bad)
-
-
-def _reason(excess: Excess) -> Reason:
-    return "too_many_feeds" if excess.bound == "max_feeds" else "too_large"

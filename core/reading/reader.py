@@ -34,7 +34,7 @@ _MOST_TAG_CHARACTERS = 32_768
 
 
 class SourceRecord(Struct, gc=False):
-    """What is read of one of Kafka's records, for those that come from elsewhere."""
+    """Stands in for a Kafka record, for data that comes from a file or from Prometheus."""
 
     value: bytes | None
     key: bytes | None = None
@@ -91,7 +91,7 @@ class Reader:
         )
 
     def read(self, record: Any) -> Read:
-        """Bad input never raises. What `schemas` raises for an absent registry goes through."""
+        """Bad input never raises. An error from the schema registry does."""
         data = value_of(record)
         if data is None:
             return Read(record, [], [UnreadableError("tombstone", "the record has no value")])

@@ -1,4 +1,4 @@
-"""Series that an exporter gives about something else: a node, a deployment, a site or a container.
+"""Relabeling the series that an exporter gives about something else, such as a node or a container.
 
 Prometheus adds the labels of the scraped target to each, and so they seem to be about the exporter.
 """
@@ -10,7 +10,7 @@ PODS = ("k8s_pod_name", "pod", "pod_name", "kubernetes_pod_name")
 NAMESPACES = ("k8s_namespace_name", "namespace", "kubernetes_namespace")
 # The label that stands for the exporter itself.
 EXPORTER = "exporter"
-# What discovery knows a pod by.
+# A pod's own address, as service discovery gives it.
 OWN_ADDRESS = re.compile(r"(?:localhost|\d.*|\[.*\]):\d{1,5}")
 RANDOM_ID = re.compile(r"[\dA-Fa-f]{8}(-?[\dA-Fa-f]{4}){3}-?[\dA-Fa-f]{12}")
 
@@ -19,16 +19,16 @@ _OF_TARGET = (*PODS, *_NODES, "instance", "container", "service", "endpoint", "u
 _KIND = re.compile(r"kube_([a-z]+)_|kubelet_volume_stats_")
 _CLUSTER_WIDE = ("node", "persistentvolume", "storageclass")
 # An address with no port may be a device's or the pod's own, and only the pod's name can tell.
-_BARE_ADDRESS, _ASKS_OTHERS = re.compile(r"[\d.]+"), re.compile(r"exporter|snmp|blackbox")
+_BARE_ADDRESS, _MULTI_TARGET = re.compile(r"[\d.]+"), re.compile(r"exporter|snmp|blackbox")
 # A CronJob's jobs and a Deployment's replica sets are its instances.
 _RUN = re.compile(r"(.+)-(?=[a-z]*\d)[a-z\d]{8,10}")
 
 
 class Relabeling(NamedTuple):
-    # The labels as they would be if the thing had been scraped itself, and those that then go.
+    # The labels as they would be if the thing had been scraped itself, and those that are dropped.
     labels: dict[str, str]
     dropped: dict[str, str]
-    # Unless the labels name its feed in the usual way.
+    # The name of its feed, or "" if the labels give that in the usual way.
     name: str = ""
     instance: str = ""
 
@@ -64,22 +64,22 @@ def relabel(metric: str, given: dict[str, str]) -> Relabeling | None:
     if metric.startswith("container_"):
         if pod or not (instance and "id" in own and "name" in own):
             return None
-        # Docker's, which keeps its name and nothing else when it is made anew.
+        # A Docker container keeps its name, and nothing else, when it is recreated.
         name = f"{own.pop('name')}@{instance.rpartition(':')[0] or instance}"
         tags = (each for each in own if each.startswith("container_label_"))
         return without("instance", "id", "image", *tags)._replace(name=name)
     is_probe = metric.startswith("probe_")
     if is_probe and "target" in own and OWN_ADDRESS.fullmatch(instance or ""):
         own["instance"] = own.pop("target")
-    elif not (pod and instance and (is_probe or _is_chosen(metric, instance, pod, own))):
+    elif not (pod and instance and (is_probe or _is_probed(metric, instance, pod, own))):
         return None
     return without(*PODS, *_NODES, *NAMESPACES, "container")
 
 
-def _is_chosen(metric: str, instance: str, pod: str, labels: dict[str, str]) -> bool:
-    """Whether it was set to name what is asked about, as for any exporter of several targets."""
+def _is_probed(metric: str, instance: str, pod: str, labels: dict[str, str]) -> bool:
+    """Whether `instance` names a probed target, as with Prometheus's multi-target exporters."""
     is_own = pod in instance or OWN_ADDRESS.fullmatch(instance) or RANDOM_ID.fullmatch(instance)
     is_node = any(labels.get(name) == instance.partition(":")[0] for name in _NODES)
-    if _BARE_ADDRESS.fullmatch(instance) and not _ASKS_OTHERS.search(pod):
+    if _BARE_ADDRESS.fullmatch(instance) and not _MULTI_TARGET.search(pod):
         return False
     return not (is_own or is_node or metric.startswith("kube") or "service_name" in labels)

@@ -1,4 +1,4 @@
-"""Which stream each field of a series goes to. It is worked out once, and kept in the roster."""
+"""Which stream each field of a series goes to. It is worked out once, and cached in the roster."""
 
 from collections.abc import Iterator
 from itertools import count, takewhile
@@ -15,7 +15,7 @@ from tracec.core.reading.bounds import Excess, Roster
 from tracec.core.reading.devices import Device
 from tracec.core.reading.formats.sample import Tags
 from tracec.core.reading.formats.scalars import number_of
-from tracec.core.reading.metrics import Metric, metrics_of, spelled
+from tracec.core.reading.metrics import Metric, metrics_of, sanitized
 from tracec.core.reading.naming import stream_name
 from tracec.core.reading.reader import FeedReading
 from tracec.core.reading.services import INSTANCES, Input
@@ -23,7 +23,7 @@ from tracec.core.reading.targets import Target
 
 # Routes are kept for this many fields, and so many more for each stream that has been let in.
 _FIELDS, _FIELDS_A_STREAM = 100_000, 30
-# Of a summary's quantiles, those from here up are kept, but for its maximum.
+# A summary's quantiles are kept from this one up, except for its maximum.
 _HIGH_QUANTILE = 0.9
 # `run` knows a stream by its name alone, so a gauge that is named like a counter must say so.
 _GAUGE = ("__type__", "gauge")
@@ -32,13 +32,13 @@ _ADDED = "::added"
 
 class Routes(Struct, gc=False):
     device: Device | None
-    # By field: a stream that takes it as it is, "" for none, or else what it goes into.
+    # By field: its stream, "" if it is left out, or the inputs of merged and aggregated streams.
     fields: dict[str, str | tuple[Input, ...]]
 
 
 class _Use(NamedTuple):
     stream: str
-    # Of the stream's group, if it has one.
+    # Which part of the stream's aggregate it is, if the stream has one.
     part: str = ""
     is_counter: bool = False
 
@@ -46,7 +46,7 @@ class _Use(NamedTuple):
 def routes_of(
     reading: FeedReading, roster: Roster, source: str, home: str = ""
 ) -> tuple[Routes, list[Excess]]:
-    """For each of its fields that is within the bounds; and what keeps the others out.
+    """The routes of the fields that are within the limits, and what keeps the others out.
 
     `home` is the device for its streams, if that is not to be its feed's own.
     """
@@ -66,7 +66,7 @@ def routes_of(
     if routes.device and not routes.device.names.source:
         routes.device.names.source = source
         roster.changed.add(routes.device.name)
-    # What a bound refuses is not remembered, or a wild tag would fill the memory.
+    # Refusals are not cached, or a tag with endless values would fill the memory.
     if routes.device and (known or not router.excesses):
         _make_room(roster, len(routes.fields) - known)
         roster.routes[key] = routes
@@ -74,7 +74,7 @@ def routes_of(
 
 
 def places_of(reading: FeedReading, roster: Roster) -> list[tuple[str, str]]:
-    """The device and the stream of each field that is wanted. It lets none in."""
+    """The device and the stream of each field that is wanted. It admits no stream."""
     router, places = _Router(reading, roster), []
     for field in fields_of(reading):
         for use in router.uses(field)[1][:1]:
@@ -88,13 +88,13 @@ def places_of(reading: FeedReading, roster: Roster) -> list[tuple[str, str]]:
 
 
 def names_for(feed: str) -> Iterator[str]:
-    """A feed takes no rows from its past, so streams that bring theirs go in a further device."""
+    """A feed's devices. A feed takes no old rows, so backfilled streams need another device."""
     yield from (feed, feed + _ADDED)
     yield from (f"{feed}{_ADDED}{number}" for number in count(2))
 
 
 def is_unused(reading: FeedReading, roster: Roster) -> bool:
-    """By the settings and the defaults alone. It is never so of a device that the roster has."""
+    """Whether the settings and defaults leave all of it out. False for a known device."""
     if reading.feed in roster.devices or reading.series.feed in roster.devices:
         return False
     router = _Router(reading, roster)
@@ -128,7 +128,7 @@ class _Router:
         is_stock = target or stock.INPUTS.get(sample.name) in sample.fields
         is_verbatim = device and device.names.is_verbatim
         is_chosen = sample.chosen or "*" not in self._settings.include
-        self._is_thinned = is_stock and not is_chosen and not is_verbatim
+        self._has_defaults = is_stock and not is_chosen and not is_verbatim
 
     def device(self) -> Device | None:
         return self._roster.devices.get(self._home)
@@ -153,7 +153,7 @@ class _Router:
                 self._leave_out(use.stream)
         if not wanted:
             return ""
-        # A count's further uses give a stream only with the other parts, which let it in.
+        # Only the first: a count also goes into a mean, whose stream is admitted with the sum.
         if not self._admit(wanted[0].stream):
             return None
         point, is_combined = reading.sample.point, bool(target and target.instance)
@@ -181,7 +181,7 @@ class _Router:
     def _labels(self, target: Target) -> Tags:
         first = self._own.names.sender if self._own else {}
         others = [pair for pair in target.sender if first.get(pair[0], pair[1]) != pair[1]]
-        dropped = {spelled(tag) for tag, _ in set(self._reading.series.tags) - set(self._tags)}
+        dropped = {sanitized(tag) for tag, _ in set(self._reading.series.tags) - set(self._tags)}
         labels = self._undropped(tuple(sorted([*target.labels, *others])))
         return tuple(pair for pair in labels if pair[0] not in dropped)
 
@@ -192,10 +192,10 @@ class _Router:
         settings, names = self._settings, {stream, written}
         is_included = "*" in settings.include or _any_in(names, settings.include)
         if is_included and not _any_in(names, settings.exclude):
-            is_thinned = self._is_thinned and stock.is_left_out(stream)
-            if not is_thinned or _any_in(names, settings.keep):
+            is_skipped = self._has_defaults and stock.is_left_out(stream)
+            if not is_skipped or _any_in(names, settings.keep):
                 return True
-            self._roster.note_thinned(stream)
+            self._roster.note_skipped(stream)
         return False
 
     def _leave_out(self, stream: str) -> None:

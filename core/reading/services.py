@@ -1,12 +1,17 @@
-"""A service's instances as one series of rows, though they come, go and report at any time.
+"""Merging a service's instances into one series of rows, though they report at different times.
 
-Time is cut into steps of the instances' own interval. Each reading is spread over the steps since
-its last: a counter's rise is added to theirs, and a gauge is averaged. A step is given out once
-every instance has had time to report it.
+The result is like Prometheus's `sum(rate(...))` for a counter and `avg(...)` for a gauge, but is
+computed as the reports arrive. The method is our own:
+
+1. The step is the instances' reporting interval, learned from the gaps between their reports.
+2. Each report is spread over the steps since its instance's last one, in proportion to the time
+   that they share. A counter adds its increase to them, and a gauge its time-weighted mean.
+3. A step closes once a report comes `_WAIT` intervals after its end. Its row has each counter's
+   running total, each gauge's mean, and the recent median number of instances.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import accumulate
 from statistics import median_high
 from typing import Any, NamedTuple
@@ -23,7 +28,7 @@ INSTANCES = "service_instances"
 _WAIT, _LONGEST = 1.5, 2.25
 # Readings closer than this many seconds are of one report.
 _ONE_REPORT = 0.5
-# A time this many intervals from the others is a wrong clock, until so many have no other between.
+# A time _FAR intervals from the others is from a wrong clock, until _STRAYS such come in a row.
 _FAR, _STRAYS = 20, 3
 # The number of instances is the median over this many seconds and steps, which outlast a deploy.
 _DEPLOY_SECONDS, _DEPLOY_STEPS = 420, 5
@@ -39,7 +44,7 @@ Rows = list[tuple[float, dict[str, float]]]
 class Input(NamedTuple):
     """What one field of a series goes into."""
 
-    # A stream; or a stream, a NUL and a part of its group.
+    # A stream; or a stream, a NUL and the name of a part of its aggregate.
     key: str
     is_counter: bool
     # The key and a checksum of the series, since several series of an instance may share a key.
@@ -64,7 +69,7 @@ class _Step(Struct, array_like=True):
 
 
 class Clock(Struct, array_like=True):
-    """All of a service but its instances."""
+    """A service's state, apart from that of its instances."""
 
     # In seconds; 0 until it is known.
     step: int = 0
@@ -74,7 +79,9 @@ class Clock(Struct, array_like=True):
     totals: dict[str, float] = {}
     # The instances in each of the last steps that were given out without a break.
     counts: list[int] = []
+    # The steps of the latest reports, while they are all far from the others.
     strays: list[int] = []
+    # The longest interval at which an instance reports, in seconds.
     interval: float = 0.0
 
 
@@ -93,7 +100,7 @@ class MergedService(Struct):
         start = point.start if point else None
         if start is not None and not 0 < time - start <= _LONGEST * clock.interval:
             start = None
-        instance = self._hear(name, time, start)
+        instance = self._note_report(name, time, start)
         for (key, is_counter, source), value in values:
             last = instance.last.get(source)
             if last and time <= last[0]:
@@ -107,22 +114,21 @@ class MergedService(Struct):
                 self._count(key, start or time - clock.step, time, value)
             elif last:
                 rise = value - last[1] if value >= last[1] else value
-                # What it did before its first report is taken to be like what it did after.
+                # The interval before its first report is assumed to have been like this one.
                 times = 2 if instance.began_unseen and len(instance.gaps) == 1 else 1
                 self._count(key, time - times * (time - last[0]), time, times * rise)
             elif start:
                 self._count(key, start, time, value)
         return rows
 
-    def drop(self, streams: set[str]) -> None:
-        """Give out no more of these until they come again."""
-        held: list[dict[str, Any]] = [self.clock.totals]
-        held += [each for step in self.clock.steps.values() for each in (step.rises, step.gauges)]
-        for values in held:
-            for key in [key for key in values if key.partition("\0")[0] in streams]:
+    def drop(self, is_gone: Callable[[str], bool], *others: dict[str, Any]) -> None:
+        """Forget what has accumulated for the streams that are gone, here and in `others`."""
+        steps = [each for step in self.clock.steps.values() for each in (step.rises, step.gauges)]
+        for values in (self.clock.totals, *steps, *others):
+            for key in [key for key in values if is_gone(key.partition("\0")[0])]:
                 del values[key]
 
-    def _hear(self, name: str, time: float, start: float | None) -> Instance:
+    def _note_report(self, name: str, time: float, start: float | None) -> Instance:
         clock, instance = self.clock, self.instances.get(name)
         self.changed.add(name)
         if instance is None:
@@ -161,8 +167,8 @@ class MergedService(Struct):
             clock.strays = []
         if not is_far and ahead <= clock.step + _WAIT * clock.interval:
             return []
-        paces = [min(each.gaps[-2:]) for each in self.instances.values() if len(each.gaps) > 1]
-        clock.interval = min(max([clock.step, *paces]), _MOST_STEPS * clock.step)
+        intervals = [min(each.gaps[-2:]) for each in self.instances.values() if len(each.gaps) > 1]
+        clock.interval = min(max([clock.step, *intervals]), _MOST_STEPS * clock.step)
         first = math.ceil((time - _WAIT * clock.interval) / clock.step) - 1
         clock.first = math.ceil(time / clock.step) if is_far else max(first, clock.first)
         closed = sorted(number for number in clock.steps if is_far or number < clock.first)
@@ -199,7 +205,7 @@ class MergedService(Struct):
     def _count(self, key: str, since: float, time: float, rise: float) -> None:
         clock, rate = self.clock, rise / (time - since)
         shares = list(self._spread(since, time))
-        # A report that is a little late still counts. What a long silence hid is not made up for.
+        # A report that is a little late still counts. The increase over a long silence does not.
         opened = clock.first * clock.step
         if clock.counts and since < opened and time - since <= _LONGEST * clock.interval:
             shares.append((self._step(clock.first), min(time, opened) - since))

@@ -1,6 +1,7 @@
 """What a metric of Prometheus or OpenTelemetry is about: a scraped target, a host or a service.
 
-The feed is named by what lasts. The same labels give the same feed, whichever way they came.
+The feed is named by labels that outlast a restart or a deploy, and the others are dropped. The same
+labels give the same feed, whether they came from Prometheus, from Telegraf or in OTLP.
 """
 
 import re
@@ -24,14 +25,14 @@ from tracec.core.reading.relabeling import (
 # Stands for the labels by which cAdvisor tells a pod's own cgroup from its pause container's.
 CGROUP = "cgroup"
 _HOSTS = ("host_name", "host", "hostname", "host_id")
-# From each, the first that is given keeps services of one name apart.
+# The first label given from each of these goes into a feed's name, as in `web@prod.shop`.
 _SCOPES = (
     ("deployment_environment_name", "deployment_environment", "environment", "env"),
     ("k8s_cluster_name", "cluster"),
     NAMESPACES,
 )
-# Labels that change at a restart or a deploy, or that only some ways in have.
-_FLEETING = re.compile(
+# Labels that change at a restart or a deploy, or that only some formats have.
+_EPHEMERAL = re.compile(
     r"service_instance_id|process_pid|container_id|k8s_(pod|replicaset)_.*|otel_scope_.*"
     r"|pod_template_.*|controller_revision_hash|app_kubernetes_io_.*|helm_sh_chart"
 )
@@ -51,7 +52,7 @@ _OF_SENDER = re.compile(
 _GENERATED = re.compile(
     r"(.+?)(?:-(?=[a-z]*\d|[b-df-hj-np-tv-xz]+-)[a-z\d]{6,10}-[a-z\d]{5}|-[b-df-hj-np-tv-xz\d]{5})"
 )
-_TELLING = re.compile(r"(host|node|container|probe|kube_[a-z]+|kubelet(_volume_stats)?)(_|$)")
+_PREFIX = re.compile(r"(host|node|container|probe|kube_[a-z]+|kubelet(_volume_stats)?)(_|$)")
 _CONTAINER_ID = re.compile(r"[\da-f]{12}")
 _ADDRESS = re.compile(r".+:\d{1,5}")
 _LOOPBACK = re.compile(r"localhost|127(\.\d+){3}|::1|0\.0\.0\.0")
@@ -69,7 +70,7 @@ class Target(NamedTuple):
     # The labels that are in none of these, and how many have been put back since.
     dropped: Tags = ()
     put_back: int = 0
-    # What it would be if the series were about its exporter, where it is not.
+    # If the series was relabeled, its target without that, which earlier versions used.
     by_exporter: "Target | None" = None
 
 
@@ -80,7 +81,7 @@ def target_of(sample: RawSample, series: FeedSeries, *, is_placed: bool) -> Targ
     return _target(
         series.tags if is_placed else sample.tags,
         sample.point.sender if sample.point else None,
-        series._replace(name="host" if metrics.is_telegrafs(sample) else _start_of(sample.name)),
+        series._replace(name="host" if metrics.is_telegrafs(sample) else _prefix_of(sample.name)),
         is_placed,
     )
 
@@ -101,23 +102,23 @@ def is_of_one_run(label: str, value: str) -> bool:
     return bool(is_address or _OF_RUN.fullmatch(label))
 
 
-def is_fleeting(name: str) -> bool:
+def is_ephemeral(name: str) -> bool:
     """Whether it is a name that the next deploy replaces."""
     is_pod = _GENERATED.fullmatch(name) and not name[-5:].isdigit()
     return bool(is_pod or RANDOM_ID.fullmatch(name) or _CONTAINER_ID.fullmatch(name))
 
 
 @lru_cache(4096)
-def _start_of(metric: str) -> str:
-    """As much of a metric's name as says what it is about, so that most share a target."""
-    found = _TELLING.match(metric)
+def _prefix_of(metric: str) -> str:
+    """As much of a metric's name as says what it is about, so that most share a cache entry."""
+    found = _PREFIX.match(metric)
     return found[0] + ":" * (":" in metric) if found else ""
 
 
 @lru_cache(1 << 15)
 def _target(tags: Tags, sender: Tags | None, series: FeedSeries, is_placed: bool) -> Target:
     """The series' name is the start of the metric's."""
-    labels = dict(tags) if sender is None else {metrics.spelled(k): v for k, v in sender + tags}
+    labels = dict(tags) if sender is None else {metrics.sanitized(k): v for k, v in sender + tags}
     if labels.get("service_name", "").startswith("unknown_service"):
         del labels["service_name"]
     if not is_placed:
@@ -128,7 +129,7 @@ def _target(tags: Tags, sender: Tags | None, series: FeedSeries, is_placed: bool
     if kind == "node" and ":" in series.name and not is_placed:
         # A recording rule's name starts with the labels that it keeps.
         subject = subject or Relabeling(dict(labels), {})
-    left = {name if sender is None else metrics.spelled(name) for name, _ in series.tags}
+    left = {name if sender is None else metrics.sanitized(name) for name, _ in series.tags}
     plain = _named(Relabeling(labels, {}), kind, series, left, is_placed)
     if subject is None:
         return plain
@@ -139,7 +140,7 @@ def _target(tags: Tags, sender: Tags | None, series: FeedSeries, is_placed: bool
 def _named(
     subject: Relabeling, kind: str, series: FeedSeries, left: set[str], is_placed: bool
 ) -> Target:
-    """`left` are the labels that remain if the series' own feed has to do."""
+    """`left` are the labels that remain if none names a feed, so that the series' own is used."""
     labels, dropped, name, instance = subject
     pod = "" if is_placed else _first(labels, PODS)
     if name:
@@ -154,7 +155,7 @@ def _named(
     own = (*PODS, *(("id", "name", "image") if kind == "container" else ()))
     for label in list(labels):
         is_own = is_one_of_many and (label in own or _OF_INSTANCE.fullmatch(label))
-        if is_own or _FLEETING.fullmatch(label):
+        if is_own or _EPHEMERAL.fullmatch(label):
             dropped[label] = labels.pop(label)
     if _ADDRESS.fullmatch(dropped.get("instance", "")):
         # A pod's ports outlast its address.

@@ -141,7 +141,7 @@ def test_a_series_can_be_known_to_be_left_out_before_it_is_read():
     one = pipeline()
     names = ("go_threads", "node_load1", "wait_seconds_sum")
     assert [one.leaves_out(sample(name, TARGET)) for name in names] == [True, False, False]
-    assert (one.roster.devices, one.roster.thinned) == ({}, {"go_threads"})
+    assert (one.roster.devices, one.roster.skipped) == ({}, {"go_threads"})
 
 
 def test_a_label_of_the_sender_is_in_a_name_only_where_it_differs():

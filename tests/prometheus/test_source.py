@@ -38,12 +38,10 @@ def read(server, warnings=None, series_filter=None, **given):
         series_filter,
         ([] if warnings is None else warnings).append,
     )
-    cursor, found = source.start(), []
-    end = source.end(cursor.step)
-    while cursor.time < end:
-        steps, cursor = source.read(cursor, end)
-        found += [sample for _, samples in steps for sample in samples]
-    return found
+    start = source.start()
+    return [
+        each for _, samples in source.read_all(start, source.end(start.step)) for each in samples
+    ]
 
 
 def refusal(server, **given):
@@ -114,7 +112,7 @@ def test_a_partial_answer_is_never_used(server, answer):
     server.trouble = lambda *_: answer
     with pytest.raises(PrometheusError) as caught:
         read(server, retries=0)
-    assert caught.value.kind == "away"
+    assert caught.value.kind == "unavailable"
 
 
 @pytest.mark.parametrize(

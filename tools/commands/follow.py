@@ -26,7 +26,7 @@ def command(
     from tracec.consumer.service.health import serving
     from tracec.consumer.service.logs import configure_logs
     from tracec.tools.neso import ATTRIBUTION
-    from tracec.tools.neso.follower import PortalPoller
+    from tracec.tools.neso.polling import PortalPoller
     from tracec.tools.neso.portal import Portal
     from tracec.tools.signals import interrupt_on_signal
     from tracec.tools.transport import publish

@@ -17,7 +17,7 @@ from tracec.core.config.names import covers
 from tracec.core.config.policy import policy_of, unit_of
 from tracec.core.config.shape import format_period, plan_of, settings_of, shape_of
 from tracec.core.reading.formats import confluent
-from tracec.core.reading.pipeline import Outcome, Pipeline
+from tracec.core.reading.pipeline import Pipeline, ReadOutcome
 from tracec.core.rows.decode import Decoder
 from tracec.core.rows.intake import Intake
 from tracec.core.tables.log import ReadLog
@@ -37,7 +37,7 @@ class NotFoundError(InputError):
     """There is no such feed or stream as was asked for."""
 
 
-class _Tape:
+class _Records:
     """One feed's records. They are compressed, since weeks of a fleet would not fit otherwise."""
 
     def __init__(self) -> None:
@@ -57,7 +57,7 @@ class _Tape:
         self.positions.append(position)
         self._open += _encode(document) + b"\n"
         if len(self._open) > _BLOCK_BYTES:
-            # A copy, or it keeps the room that was set aside for the worst case.
+            # Copied, since zstandard's result keeps the memory that it reserved for the worst case.
             self._blocks.append(bytes(memoryview(zstandard.compress(self._open, 1))))
             self._open.clear()
 
@@ -68,22 +68,19 @@ class _Tape:
 
 class Recording:
     def __init__(
-        self,
-        settings: Settings,
-        log: ReadLog,
-        schemas: confluent.Schemas = confluent.no_registry,
+        self, settings: Settings, log: ReadLog, schemas: confluent.Schemas = confluent.no_registry
     ) -> None:
         self._settings, self._log = settings, log
         self.pipeline = Pipeline(settings.ingest, schemas)
-        self._tapes: dict[str, _Tape] = defaultdict(_Tape)
+        self._feeds: dict[str, _Records] = defaultdict(_Records)
         self._records, self._reasons = 0, Counter[str]()
         self._firsts: dict[str, str] = {}
         self._unread: list[BadRow] = []
 
-    def add(self, outcome: Outcome, source: str, position: int) -> None:
+    def add(self, outcome: ReadOutcome, source: str, position: int) -> None:
         self._records += 1
         for feed, document in outcome.documents():
-            self._tapes[feed].add(document, source, position)
+            self._feeds[feed].add(document, source, position)
         if reject := outcome.reject:
             self._reasons[reject.reason] += 1
             self._firsts.setdefault(reject.reason, f"{source}, line {position}: {reject.detail}")
@@ -94,7 +91,7 @@ class Recording:
 
     def datasets(self, name: str | None) -> list[Dataset]:
         """Of every feed, or of those that `name` covers."""
-        log, every = self._log, sorted(self._tapes)
+        log, every = self._log, sorted(self._feeds)
         if not every:
             advice = "all of its series are left out; see ingest.include and ingest.exclude"
             raise NotFoundError(
@@ -105,22 +102,22 @@ class Recording:
             hint = nearest(name, every) or f"; the feeds are {listed(every)}"
             raise NotFoundError(f"there is no feed {shown(name)}{hint}")
         found = [
-            Recorded(each, self._tapes[each], own, log)
+            Recorded(each, self._feeds[each], own, log)
             for each in names
             if (own := self._settings_of(each))
         ]
         if not found:
             wanted = (settings_of(names[0], self._settings).feed.streams or ("",))[0]
-            hint = nearest(wanted, sorted(self._tapes[names[0]].names))
+            hint = nearest(wanted, sorted(self._feeds[names[0]].names))
             raise NotFoundError(f"no feed has any of feed.streams, such as {shown(wanted)}{hint}")
         found[0].unread = self._unread
         log.time_columns, log.clock = ["each record's own"], "as ingest reads it"
         feeds = listed([each.feed or "" for each in found], 8)
         log.note(f"{len(found):,} feed{'s' * (len(found) > 1)}, as ingest names them: {feeds}")
-        if thinned := sorted(self.pipeline.roster.thinned):
-            log.left_out = dict.fromkeys(thinned, "in whole or part, by `tracec defaults`")
+        if skipped := sorted(self.pipeline.roster.skipped):
+            log.left_out = dict.fromkeys(skipped, "in whole or part, by `tracec defaults`")
             log.note(
-                f"the defaults leave out series of {len(thinned):,} metrics; `tracec inspect` "
+                f"the defaults leave out series of {len(skipped):,} metrics; `tracec inspect` "
                 "lists them, and --keep PATTERN keeps them"
             )
         for reason, count in self._reasons.items():
@@ -130,10 +127,8 @@ class Recording:
 
     def _settings_of(self, feed: str) -> Settings | None:
         """With the patterns in feed.streams spelled out. None if it has none of those streams."""
-        own, names = (
-            settings_of(feed, self._settings),
-            sorted(self._tapes[feed].names - {TIME_COLUMN}),
-        )
+        own = settings_of(feed, self._settings)
+        names = sorted(self._feeds[feed].names - {TIME_COLUMN})
         if own.feed.streams is None:
             return own
         streams: list[str] = []
@@ -148,9 +143,9 @@ class Recording:
 class Recorded(Dataset):
     """A feed whose streams and period are learned from its records, as `run` learns them."""
 
-    def __init__(self, name: str, tape: _Tape, given: Settings, log: ReadLog) -> None:
+    def __init__(self, name: str, kept: _Records, given: Settings, log: ReadLog) -> None:
         self.feed, self.log, self.neso = name, log, False
-        self._tape, self._given = tape, given
+        self._kept, self._given = kept, given
         # The lines that gave no row.
         self.unread: list[BadRow] = []
 
@@ -178,10 +173,10 @@ class Recorded(Dataset):
         return self._given if self._given.profile == "live" else self.settings
 
     def __len__(self) -> int:
-        return len(self._tape.sources) + len(self.unread)
+        return len(self._kept.sources) + len(self.unread)
 
     def times(self) -> Floats:
-        return np.sort(self._tape.times)
+        return np.sort(self._kept.times)
 
     def batches(self, size: int = BATCH_ROWS) -> Iterator[list[Decoded]]:
         yield from self._batches(self.run_settings, size)
@@ -189,12 +184,12 @@ class Recorded(Dataset):
             yield [*self.unread]
 
     def records(self) -> list[bytes]:
-        return list(self._tape)
+        return list(self._kept)
 
     def _batches(self, settings: Settings, size: int) -> Iterator[list[Decoded]]:
-        tape = self._tape
+        kept = self._kept
         items: Iterator[Decoded] = map(
-            Decoder.of(settings).record, tape, tape.sources, tape.positions
+            Decoder.of(settings).record, kept, kept.sources, kept.positions
         )
         if self._given.feed.streams:
             # A record of other streams than those chosen is no fault.

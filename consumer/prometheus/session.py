@@ -1,8 +1,8 @@
 """`ingest`'s loop for Prometheus: read the next steps, and commit their rows with the cursor.
 
-The history and the present are read alike. That of a query which is added later is read between
-the present's steps. Replicas subscribe to the cursor's one partition, so Kafka picks the one that
-works, and fences the others. A session ends at Kafka's first error.
+The history and the present are read alike. The history of a query that is added later is backfilled
+between the present's steps. Replicas subscribe to the cursor's one partition, so Kafka picks the
+one that works, and fences the others. A session ends at Kafka's first error.
 """
 
 import time
@@ -21,7 +21,7 @@ from tracec.consumer.prometheus.api import PrometheusError
 from tracec.consumer.prometheus.filtering import SeriesFilter
 from tracec.consumer.prometheus.source import SOURCE, Learned, Source, StepBatch
 from tracec.consumer.service.workers import Worker
-from tracec.core.reading.pipeline import Outcome, Pipeline
+from tracec.core.reading.pipeline import Pipeline, ReadOutcome
 from tracec.core.times.calendar import rfc3339
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.prometheus import Cursor
@@ -32,7 +32,7 @@ _LONGEST_PAUSE = 30.0
 _FILL_TRIES, _FILL_PAUSE = 5, 5.0
 # The least time between two lines of the log on its progress.
 _PROGRESS_SECONDS = 5.0
-# A row counts once more for each so many values.
+# Towards a transaction's size, a row counts once, and once more for each so many values.
 _ROW_VALUES = 8
 
 log = structlog.get_logger()
@@ -151,7 +151,7 @@ class PrometheusSession(IngestSession):
             if fill.time < end:
                 batch = self._filler[1].read(replace(cursor, time=fill.time), end)
         except PrometheusError as error:
-            self._fill_refusals += error.kind != "away"
+            self._fill_refusals += error.kind != "unavailable"
             if self._fill_refusals < _FILL_TRIES:
                 self._warn("waiting for the history", cause=str(error))
                 self._fill_due = time.monotonic() + _FILL_PAUSE
@@ -169,17 +169,12 @@ class PrometheusSession(IngestSession):
             log.info("filling in", at=rfc3339(at), hours_left=round((end - at) / 3600, 1))
 
     def _pass_on(
-        self,
-        batch: StepBatch,
-        reached: Callable[[int], Cursor],
-        filling: set[str],
-        *,
-        is_past: bool,
+        self, batch: StepBatch, reached: Callable[[int], Cursor], filling: set[str], is_past: bool
     ) -> None:
         """The devices that are `filling` get the past's rows, and all others the present's."""
         pipeline = self._pipeline
         self._prune_roster(may_sweep=not filling)
-        outcomes, weight, places = list[Outcome](), 0, changes.Places(pipeline)
+        outcomes, weight, places = list[ReadOutcome](), 0, changes.Places(pipeline)
         for at, samples in batch.steps:
             if weight >= self._worker.batch_size.rows:
                 self._commit(outcomes, weight, reached(at - batch.cursor.step))
@@ -191,7 +186,7 @@ class PrometheusSession(IngestSession):
             weight += sum(1 + len(values) // _ROW_VALUES for *_, values in outcomes[-1].rows)
         self._commit(outcomes, weight, reached(batch.cursor.time))
 
-    def _commit(self, outcomes: list[Outcome], weight: int, cursor: Cursor) -> None:
+    def _commit(self, outcomes: list[ReadOutcome], weight: int, cursor: Cursor) -> None:
         known = self._learned.size
         own = store.changes(self._settings, cursor, self._learned if known > self._stored else None)
         self._beat()
