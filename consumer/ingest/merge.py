@@ -4,6 +4,7 @@ Each partition keeps its own order, so that one offset says how far it has been 
 partitions' next records the earliest goes first, unless another partition has an earlier record of
 the same feed further back: then that partition moves first. Times of different feeds are never
 held against each other, so one device's wrong clock or backlog does not disorder the rest.
+It is a k-way merge, with that rule of our own on top.
 """
 
 import math
@@ -42,13 +43,13 @@ def pieces(read: Read, done: int) -> list[Read]:
     ]
 
 
-class _Lane(deque[float]):
+class _FeedTimes(deque[float]):
     """The times of one feed's records in one partition."""
 
     known: float | None = None
 
     def due(self) -> float:
-        """The first time. One that is later than most behind it is wild, and due at once."""
+        """The first time. One that is later than most behind it is an outlier, and due at once."""
         if self.known is None:
             near = sorted(islice(self, _NEIGHBOURS))
             self.known = -math.inf if self[0] > near[len(near) // 2] else self[0]
@@ -61,7 +62,7 @@ class Merge:
     def __init__(self, partitions: int, lookahead: int) -> None:
         self._lookahead = lookahead
         self._queues: list[deque[Read]] = [deque() for _ in range(partitions)]
-        self._lanes: dict[str, dict[int, _Lane]] = {}
+        self._times: dict[str, dict[int, _FeedTimes]] = {}
         self.weights = [0] * partitions
         # Whether the last `take` ended because a partition must be read further.
         self.starved = False
@@ -71,11 +72,11 @@ class Merge:
             self._queues[partition].append(read)
             self.weights[partition] += weight(read)
             if feed := read.feed:
-                lanes = self._lanes.setdefault(feed, {})
-                if (lane := lanes.get(partition)) is None:
-                    lane = lanes[partition] = _Lane()
-                lane.append(read.time)
-                lane.known = None
+                by_partition = self._times.setdefault(feed, {})
+                if (times := by_partition.get(partition)) is None:
+                    times = by_partition[partition] = _FeedTimes()
+                times.append(read.time)
+                times.known = None
 
     def next_offset(self, partition: int) -> int | None:
         queue = self._queues[partition]
@@ -120,7 +121,7 @@ class Merge:
 
     def _head(self, partition: int) -> tuple[float, int]:
         read = self._queues[partition][0]
-        return self._lanes[read.feed][partition].due() if read.readings else read.time, partition
+        return self._times[read.feed][partition].due() if read.readings else read.time, partition
 
     def _mover(self, partition: int, heads: dict[int, tuple[float, int]]) -> int | None:
         """The partition that must move before this one can; None if that one is staying."""
@@ -129,10 +130,10 @@ class Merge:
             if partition in chain:
                 # They wait for each other, so no order is right for all: the earliest goes.
                 return chain[0]
-            lanes = self._lanes.get(self._queues[partition][0].feed, {})
-            if len(lanes) < 2:
+            by_partition = self._times.get(self._queues[partition][0].feed, {})
+            if len(by_partition) < 2:
                 return partition
-            earliest = min([(lane.due(), number) for number, lane in lanes.items()])[1]
+            earliest = min([(times.due(), number) for number, times in by_partition.items()])[1]
             if earliest == partition:
                 return partition
             chain.append(partition)
@@ -143,12 +144,12 @@ class Merge:
         read = self._queues[partition].popleft()
         self.weights[partition] -= weight(read)
         if feed := read.feed:
-            lanes = self._lanes[feed]
-            lane = lanes[partition]
-            lane.popleft()
-            lane.known = None
-            if not lane:
-                del lanes[partition]
-                if not lanes:
-                    del self._lanes[feed]
+            by_partition = self._times[feed]
+            times = by_partition[partition]
+            times.popleft()
+            times.known = None
+            if not times:
+                del by_partition[partition]
+                if not by_partition:
+                    del self._times[feed]
         return read

@@ -12,8 +12,8 @@ from tracec.consumer.kafka import clients
 from tracec.consumer.kafka.workarounds import (
     Throttling,
     discard,
+    forbid_resending,
     names_the_generation,
-    never_guess,
     partition_of,
     require_delivered,
     send,
@@ -55,7 +55,7 @@ class Transactor:
             request_timeout_ms=int(500 * timeout),
         )
         try:
-            never_guess(self._producer)
+            forbid_resending(self._producer)
             if not names_the_generation(self._producer):
                 log.warning("Kafka before 2.5 cannot fence a replica, so messages may be repeated")
             self._throttling = Throttling(self._producer)

@@ -7,6 +7,7 @@ import re
 import threading
 import time
 from collections.abc import Callable, Iterable
+from concurrent import futures
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -100,7 +101,7 @@ def patch_sending(producer: Any) -> None:
     client.await_ready = is_ready
 
 
-def never_guess(producer: Any) -> None:
+def forbid_resending(producer: Any) -> None:
     """Make it fatal to a transactional producer not to know what became of a request.
 
     The client would send the request again under the same epoch, and go on. The first copy can
@@ -179,23 +180,19 @@ def within(seconds: float, what: str, call: Callable[..., T], *arguments: Any) -
 
     After a timeout the call may still be running: do not use that producer again.
     """
-    results: list[T] = []
-    failures: list[BaseException] = []
+    answer: futures.Future[T] = futures.Future()
 
     def run() -> None:
         try:
-            results.append(call(*arguments))
+            answer.set_result(call(*arguments))
         except BaseException as error:
-            failures.append(error)
+            answer.set_exception(error)
 
-    thread = threading.Thread(target=run, name=what, daemon=True)
-    thread.start()
-    thread.join(seconds)
-    if failures:
-        raise failures[0]
-    if not results:
+    # Not in an executor, whose threads are waited for at exit.
+    threading.Thread(target=run, name=what, daemon=True).start()
+    if not futures.wait([answer], seconds).done:
         raise errors.KafkaTimeoutError(f"no answer in {seconds:g} s to: {what}")
-    return results[0]
+    return answer.result()
 
 
 def ask(admin: Any, seconds: float, method: str, *arguments: Any, **options: Any) -> Any:
@@ -234,13 +231,13 @@ def partition_of(future: Any) -> int | None:
     return partition
 
 
-def require_delivered(producer: Any, futures: Iterable[Any], seconds: float) -> None:
+def require_delivered(producer: Any, sent: Iterable[Any], seconds: float) -> None:
     """Raise unless every record was acknowledged.
 
     The client would let a commit return normally after a record had timed out or been fenced.
     """
     producer.flush(seconds)
-    for future in futures:
+    for future in sent:
         if not future.succeeded():
             future.get(seconds)
 

@@ -1,5 +1,9 @@
 """Learning how a feed's rows arrive, and so when the next one is overdue.
 
+A feed is overdue after (2 + 2·LEAST_BEATS / n)·usual + period + SLACK seconds. `usual` is the
+longest gap between arrivals, decaying with HALF_LIFE, and n counts the arrivals ("beats"). A gap
+that was itself overdue is learned only once it has recurred HABIT times. The rule is our own.
+
 Only arrivals that keep pace with the clock teach anything. History that is sent in a hurry does
 not, and a day's rows that come together each day count as one arrival.
 """
@@ -22,14 +26,14 @@ HABIT, HABIT_SPAN = 3, 22 * DAY
 LONGEST_DELAY = 7 * DAY
 
 
-class Moment(NamedTuple):
+class ReadTime(NamedTuple):
     """When records are read, and for how long they may have lain unread before that."""
 
     now: float
     lateness: float = math.inf
 
 
-def note_arrival(arrivals: Arrivals, at: Moment, row: float, period: int) -> None:
+def note_arrival(arrivals: Arrivals, at: ReadTime, row: float, period: int) -> None:
     """New rows have come. `row` is the time of the last."""
     now = at.now
     gap, elapsed = now - arrivals.last, now - arrivals.beat
@@ -52,7 +56,7 @@ def note_arrival(arrivals: Arrivals, at: Moment, row: float, period: int) -> Non
     arrivals.beats += 1
 
 
-def patience(arrivals: Arrivals, period: int, setting: float | None) -> float:
+def silence_limit(arrivals: Arrivals, period: int, setting: float | None) -> float:
     """Seconds after the last arrival at which the feed is overdue; infinite unless it is live."""
     is_regular = arrivals.beats >= LEAST_BEATS and arrivals.delay < LONGEST_DELAY
     if setting is None:

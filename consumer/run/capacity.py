@@ -14,7 +14,7 @@ VALUES_PER_ROW = 64
 _GIVING_WAY = 256
 
 # A partition's number, and a feed's name.
-Place = tuple[int, str]
+FeedKey = tuple[int, str]
 
 
 class Capacity:
@@ -29,15 +29,15 @@ class Capacity:
         self._feeds, self._read_to = feeds, read_to
         self._free = max_feeds - sum(map(len, feeds.values()))
         self.values: float = rows * VALUES_PER_ROW
-        self.departed: Departed[Place] = Departed()
+        self.departed: Departed[FeedKey] = Departed()
         # Whether any feed is new, and for each that is to be retired for one, that one's name.
         self.has_admitted = False
-        self.giving_way: dict[Place, str] = {}
+        self.giving_way: dict[FeedKey, str] = {}
 
     def admit(self, number: int, name: str, time: float) -> bool:
         """Find a place for a feed whose first record is of this time."""
 
-        def overdue(place: Place) -> float:
+        def overdue(place: FeedKey) -> float:
             # Another partition may lag, and have that feed's rows still to come.
             now = time if place[0] == number else min(time, self._read_to.get(place[0], 0))
             if place in self.giving_way:
@@ -54,7 +54,7 @@ class Capacity:
         self.has_admitted = True
         return True
 
-    def _places(self) -> list[Place]:
+    def _places(self) -> list[FeedKey]:
         return [(number, name) for number, feeds in self._feeds.items() for name in feeds]
 
 

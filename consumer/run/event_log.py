@@ -7,7 +7,7 @@ from typing import Any
 
 import structlog
 
-from tracec.consumer.run.partition import Partition, Step
+from tracec.consumer.run.partition import Partition, PartitionStep
 from tracec.core.config import review
 from tracec.core.config.shape import settings_of
 from tracec.core.rows.decode import absent_streams
@@ -16,7 +16,7 @@ from tracec.schemas.settings import DEFAULT_FEED, Settings
 
 # So many rejects in a row, with no other record between, mean that nothing gets through.
 ALL_REJECTED = 20
-# That holds for this long if nothing more comes: a stray record must not be news for ever.
+# That holds for this long if nothing more comes: a stray record must not raise it for ever.
 REJECTING_SECONDS = 3600.0
 REVIEW_SECONDS = 600.0
 
@@ -29,7 +29,7 @@ class EventLog:
         self._reviewed_at, self._unmatched = -math.inf, set[str]()
         self._rejects_in_a_row, self._rejecting_until = 0, 0.0
 
-    def tell(self, step: Step, partition: Partition) -> None:
+    def tell(self, step: PartitionStep, partition: Partition) -> None:
         rejects = []
         for each in step.messages:
             if type(each) is Alert:
@@ -71,7 +71,7 @@ class EventLog:
                 log.warning("a setting matches none of this replica's feeds", detail=problem)
             self._unmatched = found
 
-    def count_rejects(self, steps: list[Step], read: int, has_feeds: bool) -> None:
+    def count_rejects(self, steps: list[PartitionStep], read: int, has_feeds: bool) -> None:
         """After a batch of `read` records. The log says once that all are rejected."""
         rejects = [each for step in steps for each in step.messages if type(each) is Reject]
         was_rejecting = self.rejects_all()

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice
 from typing import NamedTuple, get_args
 
 from msgspec.structs import replace
@@ -21,14 +22,14 @@ Values = float | dict[str, float] | dict[str, int] | None
 Totals = dict[tuple[str, str], float]
 
 
-class Series(NamedTuple):
+class FeedSeries(NamedTuple):
     """A counter if its name ends in _total. With a label, `read` gives a value for each."""
 
     name: str
     help: str
     read: Callable[[Status], Values]
     label: str = ""
-    # Shown for every feed in trouble, however many those are.
+    # PartitionStatus for every feed in trouble, however many those are.
     urgent: bool = False
 
 
@@ -45,90 +46,92 @@ def _by_stream(field: str) -> Callable[[Status], Values]:
 
 
 SERIES = (
-    Series(
+    FeedSeries(
         "rank_observed_total",
         "Windows with p at or below alpha.",
         lambda s: dict(zip(map(str, ALPHAS), s.tally.at_or_below, strict=True)),
         "alpha",
     ),
-    Series(
+    FeedSeries(
         "rank_expected_total",
         "What exchangeable data would give for that: alpha times the windows.",
         lambda s: {str(alpha): alpha * s.tally.windows for alpha in ALPHAS},
         "alpha",
     ),
-    Series(
+    FeedSeries(
         "records_observed_total",
         "Windows that outscored all that they were ranked against.",
         lambda s: s.tally.records,
     ),
-    Series(
+    FeedSeries(
         "records_expected_total",
         "What exchangeable data would give for that: the sum of 1 / (prior + 1).",
         lambda s: s.tally.expected_records,
     ),
-    Series("rows_received_total", "Records read.", lambda s: s.tally.received),
-    Series(
+    FeedSeries("rows_received_total", "Records read.", lambda s: s.tally.received),
+    FeedSeries(
         "rows_total",
         "Records read and dealt with, by outcome.",
         lambda s: s.tally.outcomes(),
         "outcome",
     ),
-    Series("rows_waiting", "Records read that wait for an earlier row.", lambda s: s.waiting),
-    Series("rejects_total", "Rejected records, by reason.", lambda s: s.tally.rejected, "reason"),
-    Series("periods_skipped_total", "Periods given up as gaps.", lambda s: s.tally.skipped),
-    Series("windows_total", "Windows scored.", lambda s: s.tally.windows),
-    Series(
+    FeedSeries("rows_waiting", "Records read that wait for an earlier row.", lambda s: s.waiting),
+    FeedSeries(
+        "rejects_total", "Rejected records, by reason.", lambda s: s.tally.rejected, "reason"
+    ),
+    FeedSeries("periods_skipped_total", "Periods given up as gaps.", lambda s: s.tally.skipped),
+    FeedSeries("windows_total", "Windows scored.", lambda s: s.tally.windows),
+    FeedSeries(
         "windows_led_total",
         "Windows with p at or below 0.05, by the stream that led them.",
         lambda s: s.tally.leads,
         "stream",
     ),
-    Series("alerts_total", "Alerts sent.", lambda s: s.tally.alerts, urgent=True),
-    Series(
+    FeedSeries("alerts_total", "Alerts sent.", lambda s: s.tally.alerts, urgent=True),
+    FeedSeries(
         "alerts_suppressed_total",
         "Windows that passed the gate and sent no alert, by reason.",
         lambda s: {"same_episode": s.tally.same_episode, "over_budget": s.tally.over_budget},
         "reason",
     ),
-    Series("budget_used", "Alerts sent on the day of the newest row.", lambda s: s.budget_used),
-    Series("budget_limit", "The most alerts in a day.", lambda s: s.budget_limit),
-    Series(
+    FeedSeries("budget_used", "Alerts sent on the day of the newest row.", lambda s: s.budget_used),
+    FeedSeries("budget_limit", "The most alerts in a day.", lambda s: s.budget_limit),
+    FeedSeries(
         "window_score", "The newest window's score.", lambda s: next(reversed(s.tally.scores), None)
     ),
-    Series(
+    FeedSeries(
         "window_peak_score",
         f"The highest score of the last {RECENT_SCORES} windows, which one batch may have held.",
         lambda s: max(s.tally.scores, default=None),
     ),
-    Series("window_p", "The newest window's p.", lambda s: s.tally.p),
-    Series("warmup_ratio", "Progress towards the first window, 0 to 1.", lambda s: s.warmup),
-    Series(
+    FeedSeries("window_p", "The newest window's p.", lambda s: s.tally.p),
+    FeedSeries("warmup_ratio", "Progress towards the first window, 0 to 1.", lambda s: s.warmup),
+    FeedSeries(
         "newest_row_age_seconds",
         "Time since the start of the newest accepted row's period.",
         lambda s: None if s.newest_row is None else time.time() - s.newest_row,
         urgent=True,
     ),
-    Series("incidents_total", "Incidents opened.", lambda s: s.tally.incidents, urgent=True),
-    Series(
+    FeedSeries("incidents_total", "Incidents opened.", lambda s: s.tally.incidents, urgent=True),
+    FeedSeries(
         "incidents_expected_total",
         "One for each 14 days watched, or each alerts.once_in days if that is less.",
         lambda s: s.tally.expected_incidents,
     ),
-    Series(
+    FeedSeries(
         "incidents_open",
         "Incidents that are open.",
         lambda s: {n: sum(i.severity == n for i in s.incidents) for n in get_args(Severity)},
         "severity",
         urgent=True,
     ),
-    Series("alert_bar", "The score at which an incident opens.", lambda s: s.bar),
-    Series("feed_silent", "1 while a silence is open.", _is_silent, urgent=True),
-    Series("stream_observed", "The newest scored value.", _by_stream("observed"), "stream"),
-    Series("stream_expected", "What was expected of it.", _by_stream("expected"), "stream"),
-    Series("stream_low", "The lower edge of its ordinary band.", _by_stream("low"), "stream"),
-    Series("stream_high", "The upper edge of that band.", _by_stream("high"), "stream"),
-    Series(
+    FeedSeries("alert_bar", "The score at which an incident opens.", lambda s: s.bar),
+    FeedSeries("feed_silent", "1 while a silence is open.", _is_silent, urgent=True),
+    FeedSeries("stream_observed", "The newest scored value.", _by_stream("observed"), "stream"),
+    FeedSeries("stream_expected", "What was expected of it.", _by_stream("expected"), "stream"),
+    FeedSeries("stream_low", "The lower edge of its ordinary band.", _by_stream("low"), "stream"),
+    FeedSeries("stream_high", "The upper edge of that band.", _by_stream("high"), "stream"),
+    FeedSeries(
         "stream_missing",
         "1 if the newest scored row has no value for the stream.",
         lambda s: {name: int(each.observed is None) for name, each in s.readings.items()},
@@ -146,7 +149,7 @@ def state_of(status: Status) -> str:
     return "watching" if status.warmup >= 1 else "warming"
 
 
-def trouble(status: Status) -> tuple[bool, float]:
+def by_gravity(status: Status) -> tuple[bool, float]:
     """A sort key. An incident that has alerted counts for more than any that has not."""
     return max(((each.alerted, each.gravity) for each in status.incidents), default=(False, 0.0))
 
@@ -187,16 +190,15 @@ def feed_families(
     yield info
 
 
-def with_streams(status: Status, most: int) -> Status:
-    """The status with the readings of its first streams, and of any in an incident."""
-    if len(status.readings) <= most:
-        return status
+def trimmed(status: Status, streams: int) -> Status:
+    """Only what series show: the readings of the first streams, and of any in an incident."""
     shown = {name for each in status.incidents if each.kind != "silence" for name in each.streams}
-    shown.update(list(status.readings)[:most])
-    return replace(status, readings={n: r for n, r in status.readings.items() if n in shown})
+    shown.update(islice(status.readings, streams))
+    readings = {name: each for name, each in status.readings.items() if name in shown}
+    return replace(status, readings=readings, usual={})
 
 
-def _labelled(series: Series, status: Status) -> Iterable[tuple[str, float]]:
+def _labelled(series: FeedSeries, status: Status) -> Iterable[tuple[str, float]]:
     values = series.read(status)
     if isinstance(values, dict):
         return values.items()

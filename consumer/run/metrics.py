@@ -7,9 +7,9 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client import metrics as client_metrics
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from tracec.consumer.run.feed_metrics import STATES, feed_families, state_of, trouble, with_streams
-from tracec.consumer.run.partition import Step
-from tracec.consumer.run.statuses import Statuses, View
+from tracec.consumer.run.feed_metrics import STATES, by_gravity, feed_families, state_of
+from tracec.consumer.run.partition import PartitionStep
+from tracec.consumer.run.statuses import Statuses, StatusView
 from tracec.core.live import compiled
 from tracec.schemas.service import MetricsSettings
 from tracec.schemas.status import Status
@@ -22,7 +22,7 @@ class RunMetrics:
     def __init__(self, max_feeds: int, max_streams: int = MetricsSettings().max_streams) -> None:
         self.ready = self.rejecting_all = False
         self.split: set[str] = set()
-        self.statuses, self._max_streams = Statuses(max_feeds), max_streams
+        self.statuses = Statuses(max_feeds, max_streams)
         client_metrics.disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         self._commits = Histogram(
@@ -31,7 +31,7 @@ class RunMetrics:
             buckets=(0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10),
             registry=registry,
         )
-        self._restores = Histogram(
+        self.restores = Histogram(
             "tracec_restore_duration_seconds",
             "Time to restore one partition.",
             buckets=(0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 120),
@@ -48,10 +48,7 @@ class RunMetrics:
         ProcessCollector(registry=registry)
         registry.register(self)
 
-    def restored(self, seconds: float) -> None:
-        self._restores.observe(seconds)
-
-    def committed(self, steps: list[Step], seconds: float) -> None:
+    def committed(self, steps: list[PartitionStep], seconds: float) -> None:
         self._commits.observe(seconds)
         for step in steps:
             self._written.inc(sum(len(key) + len(value or b"") for key, value in step.changes))
@@ -67,10 +64,9 @@ class RunMetrics:
 
     def collect(self) -> Iterator[Metric]:
         view = self.statuses.view(also=self.split)
-        troubled = sorted(view.troubled.items(), key=lambda pair: trouble(pair[1]), reverse=True)
+        troubled = sorted(view.troubled.items(), key=lambda pair: by_gravity(pair[1]), reverse=True)
         full = view.named | dict(troubled[:TROUBLED_IN_FULL])
-        capped = {name: with_streams(status, self._max_streams) for name, status in full.items()}
-        yield from feed_families(capped, dict(troubled[TROUBLED_IN_FULL:]), view.others)
+        yield from feed_families(full, dict(troubled[TROUBLED_IN_FULL:]), view.others)
         yield from _partition_families(view)
         states = Count(map(state_of, view.everyone))
         description = "Feeds that are warming, watching, silent or in another incident."
@@ -88,7 +84,7 @@ class RunMetrics:
         yield GaugeMetricFamily("tracec_ready", description, self.ready)
 
 
-def _partition_families(view: View) -> Iterator[Metric]:
+def _partition_families(view: StatusView) -> Iterator[Metric]:
     shown = {str(number): each for number, each in view.partitions.items()}
     feeds = {number: len(each.feeds) for number, each in shown.items()}
     yield _gauge("tracec_feeds", "Feeds held.", "partition", feeds)

@@ -6,7 +6,7 @@ from kafka import TopicPartition
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.transaction import Record
 from tracec.consumer.run.incident_topic import can_publish
-from tracec.consumer.run.partition import Step
+from tracec.consumer.run.partition import PartitionStep
 from tracec.schemas.messages import Alert, Incident, Reject, Window
 from tracec.schemas.settings import Settings
 
@@ -23,7 +23,7 @@ class StepEncoder:
             Reject: names.rejects,
         }
 
-    def encode(self, steps: list[Step]) -> tuple[list[Record], dict[TopicPartition, int]]:
+    def encode(self, steps: list[PartitionStep]) -> tuple[list[Record], dict[TopicPartition, int]]:
         """Their messages and changes of state, and the input offsets that they have reached."""
         names, topic_of = self._settings.topics, self._topic_of
         messages = [each for step in steps for each in step.messages]

@@ -1,6 +1,6 @@
 """One partition's feeds: records in; messages and state changes out. It does no I/O.
 
-All of a feed's own work is done within `attempt`. If that fails, the feed is set aside: what it did
+All of a feed's own code runs within `attempt`. If that fails, the feed is set aside: what it did
 in the step is dropped, and its stored state stays as it was at its last commit.
 """
 
@@ -14,12 +14,12 @@ from msgspec.structs import replace
 
 from tracec.consumer.kafka.topics import Topic
 from tracec.consumer.notify.reconcile import resolves
-from tracec.consumer.run.arrivals import Moment
+from tracec.consumer.run.arrivals import ReadTime
 from tracec.consumer.run.capacity import Capacity
+from tracec.consumer.run.feed_batch import FeedBatch, decode
 from tracec.consumer.run.state.records import CHECKPOINT, Change, seal
 from tracec.consumer.run.state.shared_journal import SharedJournal
 from tracec.consumer.run.state.store import StoredFeed, digest
-from tracec.consumer.run.work import Work, decode
 from tracec.core.config.names import covers
 from tracec.core.config.shape import check_feed_name, settings_of
 from tracec.core.feed import Feed
@@ -41,7 +41,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-class Step(NamedTuple):
+class PartitionStep(NamedTuple):
     """What a batch did to one partition. All of it commits, or none."""
 
     partition: int
@@ -62,12 +62,14 @@ class Partition:
         # Those of them that are set aside, with what to say of that; and those not yet told of.
         self.aside: dict[str, str] = {}
         self._failed: list[tuple[str, Exception]] = []
+        # Counts of the rejects that belong to no feed, by reason.
         self.orphans: dict[str, int] = {}
         self.shared = SharedJournal()
         # The next input record, and the end of the state partition as this object knows it.
         self.offset: int | None = None
         self.state_end = 0
-        # As in the checkpoint.
+        # As in the checkpoint: the shape of feeds still stored in format 1, and the offset in the
+        # control topic up to which retirements have been carried out.
         self.format_1: Shape | None = None
         self.obeyed = 0
         # What goes out with the next step, and with the next snapshot of a feed.
@@ -77,59 +79,63 @@ class Partition:
         # The feeds whose verdicts are new, and may close an incident.
         self.judged = [each.feed for each in settings.verdicts]
 
-    def take(self, records: Iterable[Any], offset: int, capacity: Capacity, at: Moment) -> Step:
+    def take(
+        self, records: Iterable[Any], offset: int, capacity: Capacity, at: ReadTime
+    ) -> PartitionStep:
         """Run records through their feeds, as far as there is capacity for it.
 
         `offset` is the next after them all, and the step has the next after those that it took.
         """
-        known: dict[bytes | None, Work] = {}
-        works: dict[str, Work] = {}
+        known: dict[bytes | None, FeedBatch] = {}
+        batches: dict[str, FeedBatch] = {}
         rejects: list[Output] = []
         for count, record in enumerate(records):
             if count and capacity.values <= 0:
                 offset = record.offset
                 break
             capacity.departed.records += 1
-            if (work := known.get(record.key)) is None:
+            if (batch := known.get(record.key)) is None:
                 stored = self._feed_for(record, capacity, at)
                 if isinstance(stored, Reject):
                     rejects.append(stored)
                 if not isinstance(stored, StoredFeed):
                     continue
-                work = known[record.key] = works.setdefault(stored.feed.name, Work(stored))
-            work.records.append(record)
-            cost = self.attempt(work.stored.feed.name, work.add, record, self._source, at)
+                batch = known[record.key] = batches.setdefault(stored.feed.name, FeedBatch(stored))
+            batch.records.append(record)
+            cost = self.attempt(batch.stored.feed.name, batch.add, record, self._source, at)
             capacity.values -= cost or 0
         self.offset = offset
-        for name, work in works.items():
-            self.attempt(name, work.finish, at)
-        return self._close(works, rejects)
+        for name, batch in batches.items():
+            self.attempt(name, batch.finish, at)
+        return self._close(batches, rejects)
 
-    def tick(self, ticks: Mapping[str, Tick | None]) -> Step:
+    def tick(self, ticks: Mapping[str, Tick | None]) -> PartitionStep:
         """Hand feeds their ticks, and drop those that retire. None stores a feed's arrivals."""
-        works = {name: Work(self.feeds[name]) for name in ticks}
-        last_words: list[Output] = []
+        batches = {name: FeedBatch(self.feeds[name]) for name in ticks}
+        final_messages: list[Output] = []
         retired = []
         for name, tick in ticks.items():
             if tick:
-                self.attempt(name, works[name].give, tick)
+                self.attempt(name, batches[name].give, tick)
             if tick and tick.event == "retired":
-                work = works.pop(name)
-                self.attempt(name, work.require_sendable)
-                was_open = {each.id: each for each in work.stored.incidents}
+                batch = batches.pop(name)
+                self.attempt(name, batch.require_sendable)
+                was_open = {each.id: each for each in batch.stored.incidents}
                 aside = name in self.aside
-                last_words += resolves(was_open, (), instant(tick.now)) if aside else work.messages
+                final_messages += (
+                    resolves(was_open, (), instant(tick.now)) if aside else batch.messages
+                )
                 retired.append(name)
         self.drop(retired)
-        return self._close(works, last_words)._replace(feeds=list(ticks))
+        return self._close(batches, final_messages)._replace(feeds=list(ticks))
 
     def attempt(
-        self, name: str, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs
+        self, name: str, call: Callable[P, T], *args: P.args, **kwargs: P.kwargs
     ) -> T | None:
-        """Do some of a feed's own work. None if the feed is set aside, now or earlier."""
+        """Call a feed's own code. None if the feed is set aside, now or earlier."""
         if name not in self.aside:
             try:
-                return work(*args, **kwargs)
+                return call(*args, **kwargs)
             except Exception as error:
                 self.set_aside(name, error)
         return None
@@ -144,14 +150,14 @@ class Partition:
     def drop(self, names: list[str]) -> None:
         for name in names:
             stored = self.feeds.pop(name)
-            stored.unfiled = []
+            stored.pending = []
             self.aside.pop(name, None)
             self.unwritten += stored.deletions()
         if names:
             # Or a later feed of the same name would find entries there that seem to be its own.
             self.unwritten += self.shared.clear()
 
-    def renew(self) -> Step | None:
+    def renew(self) -> PartitionStep | None:
         """Store anew some of the feeds that settings or an upgrade have changed, if any is left."""
         changes: list[Change] = []
         names, size = [], 0
@@ -189,8 +195,10 @@ class Partition:
                 judge.policy = replace(judge.policy, verdicts=by_feed[name])
                 self.judged.append(name)
 
-    def step(self, changes: list[Change], messages: list[Output], feeds: list[str]) -> Step:
-        """Close a set of changes with the checkpoint that vouches for them."""
+    def step(
+        self, changes: list[Change], messages: list[Output], feeds: list[str]
+    ) -> PartitionStep:
+        """Close a set of changes with a checkpoint, which a restore checks them against."""
         assert self.offset is not None
         failed, self._failed = self._failed, []
         if failed:
@@ -211,13 +219,15 @@ class Partition:
             obeyed=self.obeyed,
         )
         changes, self.unwritten = [*self.unwritten, *changes, (CHECKPOINT, seal(checkpoint))], []
-        return Step(self.number, self.offset, messages, changes, feeds, failed)
+        return PartitionStep(self.number, self.offset, messages, changes, feeds, failed)
 
     def state_bytes(self) -> int:
         own = sum(stored.snapshot_bytes + stored.journal_bytes for stored in self.feeds.values())
         return own + self.shared.bytes
 
-    def _feed_for(self, record: Any, capacity: Capacity, at: Moment) -> StoredFeed | Reject | None:
+    def _feed_for(
+        self, record: Any, capacity: Capacity, at: ReadTime
+    ) -> StoredFeed | Reject | None:
         """The record's feed, which begins with its first good row; or why it has none."""
         if not record.key and self._rows.partitions > 1:
             detail = (
@@ -258,35 +268,35 @@ class Partition:
         bad = BadRow(reason, detail, excerpt(value), self._source, offset)
         return reject_message(feed, f"{self.number}.{offset}", bad)
 
-    def _close(self, works: dict[str, Work], messages: list[Output]) -> Step:
-        """Give the ripest feeds a snapshot, and the others an entry in their journal."""
+    def _close(self, batches: dict[str, FeedBatch], messages: list[Output]) -> PartitionStep:
+        """Give the feeds that are most due a snapshot, and the others an entry in their journal."""
         changes: list[Change] = []
         entries: dict[StoredFeed, list[Raw]] = {}
         allowance = self.snapshot_allowance
-        ripeness = {name: work.stored.ripeness() for name, work in works.items()}
+        ages = {name: batch.stored.snapshot_age() for name, batch in batches.items()}
 
-        def store(work: Work, is_ripe: bool) -> None:
+        def store(batch: FeedBatch, is_due: bool) -> None:
             nonlocal allowance
-            stored, said = work.stored, work.messages
+            stored, said = batch.stored, batch.messages
             if said:
-                work.require_sendable()
-            if stored.needs_snapshot or (is_ripe and allowance > 0):
+                batch.require_sendable()
+            if stored.needs_snapshot or (is_due and allowance > 0):
                 changes.extend(stored.snapshot())
                 allowance -= stored.snapshot_bytes
             else:
                 judged = bool(said) and any(type(each) is not Reject for each in said)
-                entries[stored] = stored.journal(work.items, work.tick, judged)
+                entries[stored] = stored.journal(batch.items, batch.tick, judged)
 
-        for name in sorted(ripeness, key=ripeness.__getitem__, reverse=True):
-            self.attempt(name, store, works[name], ripeness[name] >= 1)
-        for name, work in works.items():
+        for name in sorted(ages, key=ages.__getitem__, reverse=True):
+            self.attempt(name, store, batches[name], ages[name] >= 1)
+        for name, batch in batches.items():
             if (why := self.aside.get(name)) is None:
-                messages += work.messages
+                messages += batch.messages
                 continue
-            messages += [self._refused(each, "bad_value", why, name) for each in work.records]
-            if not work.stored.mark:
+            messages += [self._refused(each, "bad_value", why, name) for each in batch.records]
+            if not batch.stored.checksum:
                 changes += self._store_blank(name)
-        return self.step(changes + self.shared.write(entries), messages, list(works))
+        return self.step(changes + self.shared.write(entries), messages, list(batches))
 
     def _store_blank(self, name: str) -> list[Change]:
         """For a feed that failed before its first commit, so that it can be listed and retired."""

@@ -13,7 +13,7 @@ from tracec.consumer.run.control import Control
 from tracec.consumer.run.event_log import EventLog
 from tracec.consumer.run.metrics import RunMetrics
 from tracec.consumer.run.output import StepEncoder
-from tracec.consumer.run.partition import SNAPSHOT_ALLOWANCE, Partition, Step
+from tracec.consumer.run.partition import SNAPSHOT_ALLOWANCE, Partition, PartitionStep
 from tracec.consumer.run.splits import Splits
 from tracec.consumer.run.state.restore import StateReader, rebuild, require_same_input, start_offset
 from tracec.consumer.run.summary_writer import SummaryWriter
@@ -72,7 +72,7 @@ class RunSession(GroupSession):
             self._prepare()
         else:
             self._read(batches, self._watermarks)
-            self._follow_the_clock(self._watermarks)
+            self._tick_overdue(self._watermarks)
             self._summarise()
             self._metrics.rejecting_all, self._metrics.ready = self._events.rejects_all(), True
         self._poll_records = self._batch_size.rows
@@ -99,10 +99,9 @@ class RunSession(GroupSession):
         if partition is None or self._reader.read(number, partition.state_end).touched:
             partition = rebuild(number, self._reader.read(number), settings, self._rows, self._beat)
             seconds = time.monotonic() - began
-            self._metrics.restored(seconds)
-            log.info(
-                "restored", partition=number, feeds=len(partition.feeds), seconds=round(seconds, 3)
-            )
+            self._metrics.restores.observe(seconds)
+            facts = {"partition": number, "feeds": len(partition.feeds)}
+            log.info("restored", **facts, seconds=round(seconds, 3))
         if partition.offset is None and number and not self._same_input:
             # A partition with no past may be one that was added, and take over another's feeds.
             require_same_input(self._reader.read(0), settings, self._rows)
@@ -122,7 +121,7 @@ class RunSession(GroupSession):
     def _read(self, batches: Batches, watermarks: Watermarks) -> None:
         if batches:
             # After the poll, so that an order comes before every row that was produced after it.
-            self._obey({at.partition: records[0].offset for at, records in batches.items()})
+            self._apply_orders({at.partition: records[0].offset for at, records in batches.items()})
         # A move with no records counts too: past an upstream marker, which retention may delete,
         # or to a partition's start, whose first checkpoint records how many partitions there are.
         moves = {
@@ -137,7 +136,7 @@ class RunSession(GroupSession):
         capacity, steps, count = Capacity(feeds, most, rows, watermarks.read_to), [], 0
         with self._statuses.working():
             for number, offset in moves.items():
-                records, at = batches.get(self._input(number), []), watermarks.moment(number)
+                records, at = batches.get(self._input(number), []), watermarks.read_time(number)
                 steps.append(step := self._partitions[number].take(records, offset, capacity, at))
                 count += sum(record.offset < step.offset for record in records)
                 if step.offset != offset:
@@ -157,7 +156,7 @@ class RunSession(GroupSession):
             self._events.inspect(next(iter(batches.values()))[0], self._settings)
             self._events.count_rejects(steps, count, has_feeds=any(feeds.values()))
 
-    def _obey(self, unread: dict[int, int]) -> None:
+    def _apply_orders(self, unread: dict[int, int]) -> None:
         """Take up mutes, verdicts and retirements. `unread` has a fresh poll's first offsets."""
         control = self._control
         control.refresh()
@@ -176,19 +175,19 @@ class RunSession(GroupSession):
                 steps += self._tick(partition, due)
             self._commit(steps)
 
-    def _follow_the_clock(self, watermarks: Watermarks) -> None:
+    def _tick_overdue(self, watermarks: Watermarks) -> None:
         held = self._partitions
         offsets = {number: each.offset or 0 for number, each in held.items()}
-        if horizons := watermarks.advance(offsets):
-            self._obey({})
+        if advanced := watermarks.advance(offsets):
+            self._apply_orders({})
             with self._statuses.working():
                 steps = []
-                for number, horizon in horizons.items():
-                    due = ticks_due(held[number], horizon, held.values())
+                for number, watermark in advanced.items():
+                    due = ticks_due(held[number], watermark, held.values())
                     steps += self._tick(held[number], due)
                 self._commit(steps)
             self._metrics.split = self._splits.check(held)
-            if len(horizons) == len(held):
+            if len(advanced) == len(held):
                 self._events.review(held.values(), self._settings)
 
     def _summarise(self) -> None:
@@ -201,11 +200,11 @@ class RunSession(GroupSession):
         with self._statuses.working():
             self._commit([each.step([], [], []) for each in waiting])
 
-    def _tick(self, partition: Partition, due: Due) -> list[Step]:
+    def _tick(self, partition: Partition, due: Due) -> list[PartitionStep]:
         ticks = as_many_as_fit(partition, due, self._batch_size.rows // len(self._partitions))
         return [partition.tick(ticks)] if ticks else []
 
-    def _commit(self, steps: list[Step], rows: int = 0) -> None:
+    def _commit(self, steps: list[PartitionStep], rows: int = 0) -> None:
         """One transaction for the steps' messages, state and offsets, and for feeds' summaries."""
         if not steps:
             return

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from tracec.consumer.run.feed_metrics import OTHER, Totals, add_up
-from tracec.consumer.run.partition import Partition, Step
+from tracec.consumer.run.feed_metrics import OTHER, Totals, add_up, trimmed
+from tracec.consumer.run.partition import Partition, PartitionStep
 from tracec.schemas.messages import Alert, Incident
 from tracec.schemas.status import Status, Tally
 
@@ -25,7 +25,7 @@ LINGER_SECONDS = 3600.0
 
 
 @dataclass
-class Shown:
+class PartitionStatus:
     """A partition as of its last commit."""
 
     source: Partition
@@ -40,8 +40,8 @@ class Shown:
     lag: int | None = None
 
 
-class View(NamedTuple):
-    partitions: dict[int, Shown]
+class StatusView(NamedTuple):
+    partitions: dict[int, PartitionStatus]
     everyone: list[Status]
     named: dict[str, Status]
     # Feeds past the cap that are in trouble. They count in `others` all the same.
@@ -50,9 +50,9 @@ class View(NamedTuple):
 
 
 class Statuses:
-    def __init__(self, max_feeds: int) -> None:
-        self._max_feeds = max_feeds
-        self._partitions: dict[int, Shown] = {}
+    def __init__(self, max_feeds: int, max_streams: int) -> None:
+        self._max_feeds, self._max_streams = max_feeds, max_streams
+        self._partitions: dict[int, PartitionStatus] = {}
         # Within the cap, with their partition: first come, first served.
         self._named: dict[str, int] = {}
         # Feeds that have been counted in OTHER. They stay in it, even when a place falls free.
@@ -81,11 +81,11 @@ class Statuses:
             if was is None or was.source is not partition:
                 self.keep_only(self._partitions.keys() - {partition.number})
                 with self._lock:
-                    self._partitions[partition.number] = Shown(partition)
+                    self._partitions[partition.number] = PartitionStatus(partition)
                 self._note(partition.number, partition.feeds)
                 self._refresh()
 
-    def committed(self, step: Step) -> None:
+    def committed(self, step: PartitionStep) -> None:
         self._note(step.partition, step.feeds)
         if eventful := [m.feed for m in step.messages if type(m) in (Alert, Incident)]:
             with self._lock:
@@ -100,7 +100,7 @@ class Statuses:
             self._partitions = {n: shown for n, shown in self._partitions.items() if n in numbers}
             self._named = {name: n for name, n in self._named.items() if n in numbers}
 
-    def view(self, also: Collection[str] = ()) -> View:
+    def view(self, also: Collection[str] = ()) -> StatusView:
         """`also` names feeds in trouble of which their status knows nothing."""
         self._wanted = True
         if self._at_rest.acquire(timeout=WAIT_SECONDS):
@@ -111,7 +111,7 @@ class Statuses:
         with self._lock:
             recent = time.monotonic() - LINGER_SECONDS
             self._eventful = {name: at for name, at in self._eventful.items() if at > recent}
-            view, summed = View(dict(self._partitions), [], {}, {}, {}), []
+            view, summed = StatusView(dict(self._partitions), [], {}, {}, {}), []
             for number, shown in view.partitions.items():
                 for name, status in shown.feeds.items():
                     view.everyone.append(status)
@@ -133,8 +133,8 @@ class Statuses:
     def _note(self, number: int, names: Collection[str]) -> None:
         shown = self._partitions[number]
         with self._lock:
-            for name in [name for name in names if name not in shown.stale]:
-                if name not in shown.feeds:
+            for name in names:
+                if name not in shown.stale and name not in shown.feeds:
                     self._place(number, name)
             shown.stale.update(names)
             for name in [name for name in names if name not in shown.source.feeds]:
@@ -147,7 +147,7 @@ class Statuses:
         else:
             self._summed.add((number, name))
 
-    def _remove(self, shown: Shown, name: str) -> None:
+    def _remove(self, shown: PartitionStatus, name: str) -> None:
         number, last = shown.source.number, shown.feeds.pop(name, None)
         shown.stale.discard(name)
         self._summed.discard((number, name))
@@ -158,13 +158,11 @@ class Statuses:
 
     def _refresh(self) -> None:
         for shown in list(self._partitions.values()):
-            source = shown.source
-            statuses = {
-                name: source.attempt(name, source.feeds[name].feed.status)
-                or shown.feeds.get(name)
-                or _as_status({})
-                for name in shown.stale
-            }
+            source, statuses = shown.source, {}
+            for name in shown.stale:
+                status = source.attempt(name, source.feeds[name].feed.status)
+                status = status or shown.feeds.get(name) or _as_status({})
+                statuses[name] = trimmed(status, self._max_streams)
             size = source.state_bytes()
             with self._lock:
                 shown.feeds |= statuses

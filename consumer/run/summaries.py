@@ -1,4 +1,7 @@
-"""One feed's summary and trace, kept up from its messages. It does no I/O."""
+"""One feed's summary and trace, kept up from its messages. It does no I/O.
+
+A trace has each stream's lowest and highest value in each step of the last HISTORY_DAYS.
+"""
 
 import math
 from array import array
@@ -17,7 +20,8 @@ MOST_EPISODES, MOST_MUTES, STREAMS_NAMED = 200, 100, 3
 # A trace takes the shortest of these steps with which it stays within TRACE_BYTES.
 STEPS = tuple(3600 * hours for hours in (1, 2, 4, 8, 24))
 TRACE_BYTES = 1 << 15
-_MOST_PENDING = 1024
+# Values that may wait to be folded into a trace. This bounds a feed's memory, however wide it is.
+_MOST_PENDING = 8192
 
 
 def episode_of(incident: Incident) -> Episode:
@@ -33,11 +37,11 @@ def episode_of(incident: Incident) -> Episode:
     )
 
 
-def summarise(feed: Feed, was: Summary, told: list[Episode]) -> Summary:
-    """The feed as it now stands. `told` has its incidents' messages since `was`."""
+def summarise(feed: Feed, was: Summary, new: list[Episode]) -> Summary:
+    """The feed as it now stands. `new` has its incidents' messages since `was`."""
     status = feed.status()
     now = status.newest_row or 0
-    episodes = {each.id: each for each in (*was.episodes, *told)}
+    episodes = {each.id: each for each in (*was.episodes, *new)}
     # The feed's state has the last word on what is open: it may have been reset or imported.
     still_open = {each.id: episode_of(each) for each in status.incidents}
     for name, each in episodes.items():
@@ -72,17 +76,18 @@ def _mutes(feed: Feed, was: Summary, now: int) -> tuple[Muted, ...]:
     return tuple(sorted(recent, key=lambda e: (e.start, e.end, e.streams))[-MOST_MUTES:])
 
 
-class Tracer:
+class TraceBuilder:
     """Gathers windows cheaply, and folds them into the trace only when that is wanted."""
 
     def __init__(self, feed: str, stored: Trace | None) -> None:
         self._trace = stored or Trace(feed=feed, streams=(), start=0, step=STEPS[0], values=b"")
         self._streams, self._span = self._trace.streams, 0
-        self._times, self._values = array("q"), array("d")
+        self._times, self._values = array("q"), array("f")
         self._written = _end(self._trace)
 
     def add(self, window: Window) -> None:
-        if (streams := tuple(window.streams)) != self._streams or len(self._times) > _MOST_PENDING:
+        streams, pending = tuple(window.streams), len(self._values) + 2 * len(self._times)
+        if streams != self._streams or pending > _MOST_PENDING:
             self._fold()
             self._streams = streams
         if not self._times:
@@ -106,7 +111,7 @@ class Tracer:
             return
         was, streams, times = self._trace, self._streams, np.array(self._times)
         values = np.array(self._values).reshape(len(times), len(streams), 1)
-        self._times, self._values = array("q"), array("d")
+        self._times, self._values = array("q"), array("f")
         fits = (each for each in STEPS if 8 * len(streams) * HISTORY // each <= TRACE_BYTES)
         step = max(next(fits, STEPS[-1]), self._span)
         # By the last window, and not the latest, so that a feed that is replayed starts again.
@@ -122,26 +127,25 @@ class Tracer:
                 carried[:, column] = old[:, columns[name]]
         _widen(cells, (was.start + was.step * np.arange(len(old))) // step - first, carried)
         blank = min(int(np.cumprod(np.isnan(cells).all(axis=(1, 2))).sum()), count - 1)
-        with np.errstate(over="ignore"):
-            packed = cells[blank:].astype("<f4").tobytes()
-        self._trace = replace(
-            was, streams=streams, start=(first + blank) * step, step=step, values=packed
-        )
+        packed = cells[blank:].astype("<f4").tobytes()
+        start = (first + blank) * step
+        self._trace = replace(was, streams=streams, start=start, step=step, values=packed)
 
 
 def values_of(trace: Trace) -> Floats:
     """By step and stream, the lowest and the highest."""
-    return (
-        np.frombuffer(trace.values, "<f4")
-        .reshape(_steps(trace), len(trace.streams), 2)
-        .astype(float)
-    )
+    shape = _steps(trace), len(trace.streams), 2
+    return np.frombuffer(trace.values, "<f4").reshape(shape).astype(float)
 
 
 def _widen(cells: Floats, places: Ints, values: Floats) -> None:
-    inside = (places >= 0) & (places < len(cells))
-    np.fmin.at(cells[..., 0], places[inside], values[inside, :, 0])
-    np.fmax.at(cells[..., 1], places[inside], values[inside, :, -1])
+    """Stretch each cell's lowest and highest to cover the rows of `values` that fall in it."""
+    inside = np.flatnonzero((places >= 0) & (places < len(cells)))
+    order = inside[np.argsort(places[inside])]
+    hit, starts = np.unique(places[order], return_index=True)
+    for side, extreme in ((0, np.fmin), (-1, np.fmax)):
+        found = extreme.reduceat(values[order, :, side], starts)
+        cells[hit, :, side] = extreme(cells[hit, :, side], found)
 
 
 def _steps(trace: Trace) -> int:

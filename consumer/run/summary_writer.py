@@ -20,8 +20,8 @@ from tracec.consumer.kafka import topics
 from tracec.consumer.kafka.clients import Client
 from tracec.consumer.kafka.reading import Beat, TopicReader
 from tracec.consumer.kafka.transaction import Record
-from tracec.consumer.run.partition import Partition, Step
-from tracec.consumer.run.summaries import Tracer, episode_of, summarise
+from tracec.consumer.run.partition import Partition, PartitionStep
+from tracec.consumer.run.summaries import TraceBuilder, episode_of, summarise
 from tracec.consumer.run.summary_topic import SUMMARY, TRACE, Summaries, summaries_topic
 from tracec.schemas.messages import Incident, Window
 from tracec.schemas.settings import Settings
@@ -38,10 +38,12 @@ _encode = msgspec.msgpack.Encoder().encode
 
 
 @dataclass
-class _Kept:
+class _FeedSummary:
+    """What is needed to bring one feed's summary up to date."""
+
     summary: Summary
-    tracer: Tracer
-    told: list[Episode] = field(default_factory=list)
+    tracer: TraceBuilder
+    new_episodes: list[Episode] = field(default_factory=list)
     written: float = -math.inf
     # The start of its newest window: now, and at its last turn.
     reached: float = 0.0
@@ -53,11 +55,11 @@ class _Kept:
 
 
 @dataclass
-class _Shelf:
+class _PartitionSummaries:
     """One partition's feeds, and those of them that have changed, the longest waiting first."""
 
     partition: Partition
-    feeds: dict[str, _Kept]
+    feeds: dict[str, _FeedSummary]
     changed: dict[str, None]
     next_turn: float = 0.0
 
@@ -68,9 +70,9 @@ class _Shelf:
         gone = self.changed.keys() - self.partition.feeds.keys()
         return (name for name in self.changed if name in gone or self.kept(name).is_due(now))
 
-    def kept(self, name: str) -> _Kept:
+    def kept(self, name: str) -> _FeedSummary:
         if name not in self.feeds:
-            self.feeds[name] = _Kept(Summary(feed=name), Tracer(name, None))
+            self.feeds[name] = _FeedSummary(Summary(feed=name), TraceBuilder(name, None))
         return self.feeds[name]
 
 
@@ -79,19 +81,19 @@ class SummaryWriter:
         """`inputs` is the number of the input topic's partitions."""
         self._admin, self._settings, self._inputs, self._beat = admin, settings, inputs, beat
         self._topic = summaries_topic(settings)
-        self._shelves: dict[int, _Shelf] = {}
+        self._held: dict[int, _PartitionSummaries] = {}
         self._turns: dict[int, list[str]] = {}
         # The topic's partitions, or 0 while it cannot be used.
         self._count, self._tried, self._lack = 0, -math.inf, ""
 
     def keep_only(self, numbers: Collection[int]) -> None:
-        self._shelves = {n: shelf for n, shelf in self._shelves.items() if n in numbers}
+        self._held = {n: held for n, held in self._held.items() if n in numbers}
         self._turns = {}
 
     def hold(self, partition: Partition) -> None:
         """Go on from what the topic has of these feeds, if it can be used."""
-        shelf = self._shelves.get(partition.number)
-        if (shelf and shelf.partition is partition) or not self._is_open():
+        held = self._held.get(partition.number)
+        if (held and held.partition is partition) or not self._is_open():
             return
         found = Summaries(self._settings, traces=True)
         try:
@@ -101,54 +103,54 @@ class SummaryWriter:
             self._close(f"no permission to read topic {self._topic}; allow Read on it")
             return
         feeds = {
-            name: _Kept(summary, Tracer(name, found.traces.get(name)))
+            name: _FeedSummary(summary, TraceBuilder(name, found.traces.get(name)))
             for name, summary in found.feeds.items()
             # Where partitions are shared, a feed that is not ours may be another's.
             if name in partition.feeds or self._count >= self._inputs
         }
         changed = dict.fromkeys(feeds.keys() ^ partition.feeds.keys())
-        self._shelves[partition.number] = _Shelf(partition, feeds, changed)
+        self._held[partition.number] = _PartitionSummaries(partition, feeds, changed)
 
     def take_turn(self, partition: Partition, behind: bool) -> bool:
         """Choose feeds for the partition's next commit, and say whether any has waited for one."""
         self.hold(partition)
-        if not (shelf := self._shelves.get(partition.number)):
+        if not (held := self._held.get(partition.number)):
             return False
         if self._turns.get(partition.number):
-            return time.monotonic() >= shelf.next_turn
+            return time.monotonic() >= held.next_turn
         most = MOST_WHEN_BEHIND if behind else MOST_FEEDS
-        self._turns[partition.number] = list(islice(shelf.due(time.monotonic()), most))
+        self._turns[partition.number] = list(islice(held.due(time.monotonic()), most))
         return False
 
-    def records(self, steps: list[Step], allowance: int) -> list[Record]:
+    def records(self, steps: list[PartitionStep], allowance: int) -> list[Record]:
         """Those to commit with these steps. Of the ones that can wait, about `allowance` bytes."""
         records: list[Record] = []
         for step in steps:
-            if not (shelf := self._shelves.get(step.partition)):
+            if not (held := self._held.get(step.partition)):
                 continue
-            for name in _note(shelf, step):
-                records += self._write(shelf, name, trace=False)
+            for name in _note(held, step):
+                records += self._write(held, name, trace=False)
             for name in self._turns.pop(step.partition, ()):
                 if allowance > 0:
-                    records += (written := self._write(shelf, name, trace=True))
+                    records += (written := self._write(held, name, trace=True))
                     allowance -= sum(len(each.value or b"") for each in written)
         return records
 
-    def _write(self, shelf: _Shelf, name: str, trace: bool) -> list[Record]:
-        partition, values = shelf.partition, dict[bytes, bytes | None]()
+    def _write(self, held: _PartitionSummaries, name: str, trace: bool) -> list[Record]:
+        partition, values = held.partition, dict[bytes, bytes | None]()
         if name not in partition.feeds:
-            shelf.feeds.pop(name, None)
+            held.feeds.pop(name, None)
             values = {SUMMARY: None, TRACE: None}
         else:
-            kept, feed = shelf.kept(name), partition.feeds[name].feed
-            if summary := partition.attempt(name, summarise, feed, kept.summary, kept.told):
-                kept.summary, kept.told, values[SUMMARY] = summary, [], _encode(summary)
+            kept, feed = held.kept(name), partition.feeds[name].feed
+            if summary := partition.attempt(name, summarise, feed, kept.summary, kept.new_episodes):
+                kept.summary, kept.new_episodes, values[SUMMARY] = summary, [], _encode(summary)
             if trace:
                 kept.written, kept.marked = time.monotonic(), kept.reached
                 if grown := kept.tracer.take_if_grown():
                     values[TRACE] = _encode(grown)
         if trace or name not in partition.feeds:
-            shelf.changed.pop(name, None)
+            held.changed.pop(name, None)
         place = partition.number % self._count
         return [Record(self._topic, key + name.encode(), v, place) for key, v in values.items()]
 
@@ -164,21 +166,21 @@ class SummaryWriter:
     def _close(self, lack: str) -> None:
         if lack != self._lack:
             log.warning("feeds' summaries are not published", cause=lack)
-        self._count, self._tried, self._lack, self._shelves = 0, time.monotonic(), lack, {}
+        self._count, self._tried, self._lack, self._held = 0, time.monotonic(), lack, {}
 
 
-def _note(shelf: _Shelf, step: Step) -> list[str]:
+def _note(held: _PartitionSummaries, step: PartitionStep) -> list[str]:
     """Take in a step's messages, and give the feeds whose summaries cannot wait."""
-    shelf.changed |= dict.fromkeys(step.feeds)
-    urgent = dict.fromkeys(name for name in step.feeds if name not in shelf.partition.feeds)
+    held.changed |= dict.fromkeys(step.feeds)
+    urgent = dict.fromkeys(name for name in step.feeds if name not in held.partition.feeds)
     for each in step.messages:
         if type(each) is Window:
-            kept = shelf.kept(each.feed)
+            kept = held.kept(each.feed)
             kept.tracer.add(each)
             kept.reached = each.start.timestamp()
             if kept.summary.first_row is None:
                 kept.summary = replace(kept.summary, first_row=int(kept.reached))
         elif type(each) is Incident:
-            shelf.kept(each.feed).told.append(episode_of(each))
+            held.kept(each.feed).new_episodes.append(episode_of(each))
             urgent[each.feed] = None
     return list(urgent)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from tracec.consumer.run.arrivals import SLACK, patience
+from tracec.consumer.run.arrivals import SLACK, silence_limit
 from tracec.consumer.run.endings import Endings
+from tracec.consumer.run.feed_batch import period_of
 from tracec.consumer.run.partition import Partition
 from tracec.consumer.run.state.store import StoredFeed
-from tracec.consumer.run.watermarks import Horizon
-from tracec.consumer.run.work import period_of
+from tracec.consumer.run.watermarks import Watermark
 from tracec.core.times.calendar import DAY
 from tracec.schemas.rows import Tick
 from tracec.schemas.service import ConsumerSettings
@@ -28,12 +28,12 @@ RECORDS_PER_TICK = 4
 Due = Iterator[tuple[str, Tick | None]]
 
 
-def ticks_due(partition: Partition, horizon: Horizon, fleet: Iterable[Partition]) -> Due:
+def ticks_due(partition: Partition, watermark: Watermark, fleet: Iterable[Partition]) -> Due:
     """`fleet` has all the partitions of this process, where a feed's successor may be."""
-    settings, now = partition.settings.consumer, horizon.read_to
+    settings, now = partition.settings.consumer, watermark.read_to
     everyone = (stored for each in fleet for stored in each.feeds.values())
     endings = Endings(
-        everyone, lambda stored: now - stored.arrivals.last > _patience(stored, settings)
+        everyone, lambda stored: now - stored.arrivals.last > _silence_limit(stored, settings)
     )
     soonest = min(filter(None, (SLACK, settings.silence_after, settings.retire_after)))
     for name, stored in partition.feeds.items():
@@ -45,12 +45,12 @@ def ticks_due(partition: Partition, horizon: Horizon, fleet: Iterable[Partition]
             if settings.retire_after:
                 arrivals.last = now
                 yield name, None
-        elif settings.retire_after and _is_past(stored, settings.retire_after, horizon):
+        elif settings.retire_after and _is_past(stored, settings.retire_after, watermark):
             yield name, Tick("retired", int(now))
-        elif name in partition.aside or not _is_overdue(stored, settings, horizon):
+        elif name in partition.aside or not _is_overdue(stored, settings, watermark):
             continue
         elif arrivals.ended:
-            if _is_past(stored, KEPT_AFTER_END, horizon):
+            if _is_past(stored, KEPT_AFTER_END, watermark):
                 yield name, Tick("retired", int(now))
         else:
             mutes = stored.feed.judge.policy.mutes
@@ -61,7 +61,7 @@ def ticks_due(partition: Partition, horizon: Horizon, fleet: Iterable[Partition]
                 arrivals.again = arrivals.last + GROWTH * (now - arrivals.last)
                 if settings.silence_after is None:
                     arrivals.ended = endings.cause(stored)
-                times = (now - arrivals.last) / _patience(stored, settings)
+                times = (now - arrivals.last) / _silence_limit(stored, settings)
                 yield name, Tick("overdue", int(now), round(times, 2))
 
 
@@ -109,16 +109,16 @@ def as_many_as_fit(partition: Partition, due: Due, records: int) -> dict[str, Ti
     return ticks
 
 
-def _is_overdue(stored: StoredFeed, settings: ConsumerSettings, horizon: Horizon) -> bool:
+def _is_overdue(stored: StoredFeed, settings: ConsumerSettings, watermark: Watermark) -> bool:
     feed = stored.feed
     watched = feed.shape.profile == "live" and not feed.expects_nothing()
-    return watched and _is_past(stored, _patience(stored, settings), horizon)
+    return watched and _is_past(stored, _silence_limit(stored, settings), watermark)
 
 
-def _patience(stored: StoredFeed, settings: ConsumerSettings) -> float:
-    return patience(stored.arrivals, period_of(stored.feed), settings.silence_after)
+def _silence_limit(stored: StoredFeed, settings: ConsumerSettings) -> float:
+    return silence_limit(stored.arrivals, period_of(stored.feed), settings.silence_after)
 
 
-def _is_past(stored: StoredFeed, allowed: float, horizon: Horizon) -> bool:
-    graced = horizon.since + min(allowed, LONGEST_GRACE)
-    return horizon.read_to > max(stored.arrivals.last + allowed, graced)
+def _is_past(stored: StoredFeed, allowed: float, watermark: Watermark) -> bool:
+    graced = watermark.since + min(allowed, LONGEST_GRACE)
+    return watermark.read_to > max(stored.arrivals.last + allowed, graced)

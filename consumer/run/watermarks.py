@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from tracec.consumer.run.arrivals import Moment
+from tracec.consumer.run.arrivals import ReadTime
 
 LOOK_SECONDS = 2.0
 # A pause this long between two turns of the loop is downtime, and may have held producers up too.
 STALL_SECONDS = 15.0
 
 
-class Horizon(NamedTuple):
+class Watermark(NamedTuple):
     # All that had been produced by this time has been read.
     read_to: float
     # The consumer has been at work without a break since this time.
@@ -31,12 +31,12 @@ class Watermarks:
         self._marks: dict[int, tuple[float, int]] = {}
         self.read_to: dict[int, float] = {}
 
-    def moment(self, number: int) -> Moment:
+    def read_time(self, number: int) -> ReadTime:
         now = self._clock()
-        return Moment(now, now - self.read_to.get(number, -math.inf))
+        return ReadTime(now, now - self.read_to.get(number, -math.inf))
 
-    def advance(self, offsets: Mapping[int, int]) -> dict[int, Horizon]:
-        """Given the next offset of each partition, the horizons that have moved on."""
+    def advance(self, offsets: Mapping[int, int]) -> dict[int, Watermark]:
+        """Given the next offset of each partition, the advanced that have moved on."""
         now = self._clock()
         if abs(now - self._looked) >= LOOK_SECONDS and offsets.keys() - self._marks.keys():
             self._looked = now
@@ -48,4 +48,4 @@ class Watermarks:
         reached = [number for number, (_, end) in self._marks.items() if offsets[number] >= end]
         for number in reached:
             self.read_to[number] = self._marks.pop(number)[0]
-        return {number: Horizon(self.read_to[number], self._since) for number in reached}
+        return {number: Watermark(self.read_to[number], self._since) for number in reached}

@@ -73,7 +73,7 @@ def serving(
             self.wfile.write(body)
 
         def log_message(self, *_: Any) -> None:
-            """Scrapes and probes are not news."""
+            """Scrapes and probes are not logged."""
 
     class Server(ThreadingHTTPServer):
         address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET

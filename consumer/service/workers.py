@@ -1,5 +1,6 @@
 """A service's threads. Each runs sessions, one after another, until it is told to stop."""
 
+import gc
 import threading
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -67,6 +68,8 @@ class Worker:
                     of_kafka = isinstance(error, errors.KafkaError)
                     cause = clients.explain(error) if of_kafka else str(error)
                     log.warning("starting over", cause=cause)
+                # Or what the failed session held would lie beside its restored copy for long.
+                gc.collect()
                 self.beat(pause)
                 bootstrap_again(self.admin)
                 self.beat()

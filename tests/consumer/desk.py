@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import msgspec
 
 from tracec.consumer.kafka.topics import Topic
-from tracec.consumer.run.arrivals import Moment
+from tracec.consumer.run.arrivals import ReadTime
 from tracec.consumer.run.capacity import Capacity
 from tracec.consumer.run.partition import Partition
-from tracec.consumer.run.state.restore import Log, rebuild
+from tracec.consumer.run.state.restore import StateLog, rebuild
 from tracec.consumer.run.ticks import as_many_as_fit, judgements, ticks_due
-from tracec.consumer.run.watermarks import Horizon
+from tracec.consumer.run.watermarks import Watermark
 from tracec.schemas import Settings
 from tracec.schemas.rows import Tick
 from tracec.tools.synthetic import as_record
@@ -29,7 +29,9 @@ class Desk:
             self.restart()
 
     def restored(self):
-        return rebuild(0, Log(dict(self.state), 0, True), self.settings, self.topic, lambda: None)
+        return rebuild(
+            0, StateLog(dict(self.state), 0, True), self.settings, self.topic, lambda: None
+        )
 
     def restart(self):
         """Gives the messages that a change of the settings causes."""
@@ -54,7 +56,7 @@ class Desk:
             for at, (key, row) in enumerate(pairs, first)
         ]
         said, partition, options = [], self.partition, self.settings.consumer
-        end, at = first + len(records), Moment(now, lateness)
+        end, at = first + len(records), ReadTime(now, lateness)
         while records:
             feeds, read_to = {0: partition.feeds}, {0: now - lateness}
             capacity = Capacity(feeds, options.max_feeds, options.batch_rows, read_to)
@@ -69,7 +71,7 @@ class Desk:
 
     def look(self, now, since=0.0, records=1000):
         """Let the clock speak."""
-        due = ticks_due(self.partition, Horizon(now, since), [self.partition])
+        due = ticks_due(self.partition, Watermark(now, since), [self.partition])
         ticks = as_many_as_fit(self.partition, due, records)
         return self.commit(self.partition.tick(ticks)) if ticks else []
 

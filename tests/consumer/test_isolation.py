@@ -10,7 +10,7 @@ from tests.consumer.desk import Desk, reading
 from tests.consumer.test_silence import HOUR, silences
 from tests.feeds import START, alerts, incidents, windows
 from tests.support import until
-from tracec.consumer.run import work
+from tracec.consumer.run import feed_batch
 from tracec.consumer.run.capacity import LEAST_WIDTH, VALUES_PER_ROW
 from tracec.consumer.run.metrics import RunMetrics
 from tracec.consumer.run.state import store
@@ -112,7 +112,7 @@ def test_a_feed_whose_journal_cannot_be_replayed_keeps_its_state(monkeypatch):
 
 
 def test_a_message_that_kafka_would_refuse_is_its_feeds_fault(monkeypatch):
-    monkeypatch.setattr(work, "RECORD_BYTES", 100)
+    monkeypatch.setattr(feed_batch, "RECORD_BYTES", 100)
     desk = Desk()
     desk.send("good", minutes(5))
     assert "too large for Kafka" in desk.send("bad", minutes(400))[0].detail

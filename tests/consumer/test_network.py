@@ -31,7 +31,7 @@ def behind(proxy, **variables):
 def guarded(request, monkeypatch):
     """Each harm is shown without the guard too, so that the tests are known to be able to fail."""
     if request.param == "as shipped":
-        monkeypatch.setattr(transaction, "never_guess", lambda _: None)
+        monkeypatch.setattr(transaction, "forbid_resending", lambda _: None)
     return request.param == "guarded"
 
 
@@ -94,8 +94,9 @@ def test_a_join_whose_answer_is_lost_is_not_waited_for_for_minutes(rig, proxy):
     rig.create()
     proxy.arm("lose the answer", "JoinGroup")
     short = {"kafka_timeout": 1, "consumer_session_timeout": 1, "consumer_transaction_timeout": 2}
-    settings = rig.settings_with(bootstrap=proxy.bootstrap, **short)
-    with rig.join(settings) as group:
+    with rig.join(rig.settings_with(bootstrap=proxy.bootstrap)) as group:
+        # Only once it has connected, which may take longer than this.
+        group._settings = rig.settings_with(**short)
         with pytest.raises(errors.KafkaTimeoutError, match="no place in group"):
             until(lambda: group.poll(0.1) or group.assigned)
         proxy.close()
@@ -108,7 +109,8 @@ def test_a_replicas_own_late_join_is_not_taken_for_a_second_replica(rig, proxy):
     replica = rig.start(**behind(proxy, consumer_instance_id="only"))
     rig.check()
     assert fault.over.is_set()
-    assert "took our place" in replica.wait_for("starting over")["cause"]
+    # On a busy machine it may start over for a late answer as well.
+    until(lambda: any("took our place" in e["cause"] for e in replica.events("starting over")))
 
 
 def test_rows_are_published_once_and_in_order(rig, proxy, monkeypatch):

@@ -24,6 +24,7 @@ from tracec.consumer.service.workers import Worker
 from tracec.core.feed import Feed
 from tracec.schemas import AlertSettings, SnapshotError
 from tracec.schemas.store import Sealed
+from tracec.tools.demo import consuming
 
 ROWS = grid_rows()
 
@@ -32,11 +33,12 @@ ROWS = grid_rows()
 def warm(rig):
     """A stopped deployment whose feed has a snapshot and a journal."""
     rig.send("gb", ROWS[:900])
-    replica = rig.start()
-    rig.settle()
-    rig.send("gb", ROWS[900:930])
-    rig.settle()
-    replica.stop()
+    # In this process, which saves starting one for each test.
+    with consuming(rig.settings) as (_, running):
+        rig.settle()
+        rig.send("gb", ROWS[900:930])
+        rig.settle()
+    running.result()
     return rig
 
 

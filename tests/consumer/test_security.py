@@ -273,8 +273,8 @@ def test_the_documented_acls_are_enough_and_each_is_needed_but_that_for_incident
             ],
         ),
         ("describe its configs", [(topic, rig.topic("state"), may.DESCRIBE_CONFIGS)]),
-        ("transactions", [(ResourceType.TRANSACTIONAL_ID, f"{rig.name}-", may.WRITE)]),
         ("consumer group", [(ResourceType.GROUP, rig.name, may.READ)]),
+        ("transactions", [(ResourceType.TRANSACTIONAL_ID, f"{rig.name}-", may.WRITE)]),
     ]
     load, incidents = Load(rig), rig.topic("incidents")
     load.send(500)

@@ -9,8 +9,8 @@ import pytest
 from tests.consumer.desk import Desk, reading
 from tests.feeds import START, alerts, grid_rows, incidents, windows
 from tests.support import until
-from tracec.consumer.run.arrivals import Moment, note_arrival, patience
-from tracec.consumer.run.watermarks import Horizon, Watermarks
+from tracec.consumer.run.arrivals import ReadTime, note_arrival, silence_limit
+from tracec.consumer.run.watermarks import Watermark, Watermarks
 from tracec.core.times.calendar import DAY, instant
 from tracec.schemas import FeedSettings, Mute, Settings
 from tracec.schemas.policy import Verdict
@@ -24,10 +24,10 @@ def false_alarms(arrivals, period, known=None):
     """The times of arrivals, each (now, time of its last row), that came after being overdue."""
     known, late = known or Arrivals(), []
     for now, row in arrivals:
-        if now - known.last > patience(known, period, None):
+        if now - known.last > silence_limit(known, period, None):
             late.append(now)
-        note_arrival(known, Moment(now, 1), row, period)
-    return late, patience(known, period, None)
+        note_arrival(known, ReadTime(now, 1), row, period)
+    return late, silence_limit(known, period, None)
 
 
 def steady(times):
@@ -81,21 +81,21 @@ def test_a_gap_that_was_the_consumers_own_is_not_learned():
     known = Arrivals()
     _, before = false_alarms(steady(range(0, HOUR, 60)), 60, known)
     for hour in range(2, 6):
-        note_arrival(known, Moment(START + hour * HOUR), START + hour * HOUR, 60)
-    assert patience(known, 60, None) == before
+        note_arrival(known, ReadTime(START + hour * HOUR), START + hour * HOUR, 60)
+    assert silence_limit(known, 60, None) == before
 
 
 def test_the_horizon_waits_for_a_backlog_and_a_stall_is_a_break():
     now, ends = [100.0], {0: 50, 1: 0}
     watermarks = Watermarks(lambda: ends, lambda: now[0])
-    assert watermarks.advance({0: 0, 1: 0}) == {1: Horizon(100, 100)}
+    assert watermarks.advance({0: 0, 1: 0}) == {1: Watermark(100, 100)}
     now[0], ends[0] = 110, 80
-    assert watermarks.advance({0: 49, 1: 0}) == {1: Horizon(110, 100)}
+    assert watermarks.advance({0: 49, 1: 0}) == {1: Watermark(110, 100)}
     assert (watermarks.moment(0).lateness, watermarks.moment(1).lateness) == (np.inf, 0)
     now[0] = 111
-    assert watermarks.advance({0: 50, 1: 0}) == {0: Horizon(100, 100)}
+    assert watermarks.advance({0: 50, 1: 0}) == {0: Watermark(100, 100)}
     now[0] = 500
-    assert watermarks.advance({0: 80, 1: 0}) == {0: Horizon(500, 500), 1: Horizon(500, 500)}
+    assert watermarks.advance({0: 80, 1: 0}) == {0: Watermark(500, 500), 1: Watermark(500, 500)}
 
 
 def flow(minute, value=None):

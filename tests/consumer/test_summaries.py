@@ -1,6 +1,7 @@
 """What `run` tells the other services of each feed."""
 
 import json
+import tracemalloc
 
 import numpy as np
 from msgspec.structs import replace
@@ -8,7 +9,7 @@ from msgspec.structs import replace
 from tests.consumer.test_metrics import OUTAGE, ROWS
 from tests.feeds import run, windows
 from tests.support import until
-from tracec.consumer.run.summaries import HISTORY, TRACE_BYTES, Tracer, values_of
+from tracec.consumer.run.summaries import HISTORY, TRACE_BYTES, TraceBuilder, values_of
 from tracec.consumer.run.summary_topic import Summaries
 from tracec.core.times.calendar import instant, rfc3339
 from tracec.schemas import Stream
@@ -66,8 +67,20 @@ def test_run_goes_on_without_the_topic_and_says_what_it_lacks(rig):
     assert rig.check()
 
 
+def test_a_wide_feeds_windows_do_not_pile_up_between_the_steps_of_its_trace():
+    window, tracer = windows(run(ROWS[:300]))[-1], TraceBuilder("a", None)
+    tracemalloc.start()
+    for number in range(600):
+        streams = dict.fromkeys(map(str, range(100)), Stream(number, None, None))
+        tracer.add(replace(window, start=instant(number), end=instant(number + 1), streams=streams))
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 100_000
+    assert values_of(tracer.take_if_grown()).tolist() == [[[0, 599]] * 100]
+
+
 def test_a_trace_keeps_extremes_follows_the_streams_and_stays_small():
-    window, tracer = windows(run(ROWS[:300]))[-1], Tracer("a", None)
+    window, tracer = windows(run(ROWS[:300]))[-1], TraceBuilder("a", None)
 
     def add(at, **values):
         streams = {name: Stream(value, None, None) for name, value in values.items()}

@@ -8,15 +8,8 @@ from msgspec.structs import replace
 
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
+from tracec.consumer.run.state import restore
 from tracec.consumer.run.state.records import SETTINGS, Records, by_feed, open_value, page_numbers
-from tracec.consumer.run.state.restore import (
-    Log,
-    StateReader,
-    checkpoint_of,
-    feed_settings,
-    is_whole,
-    records_of,
-)
 from tracec.consumer.run.state.store import StoredFeed
 from tracec.core.config.shape import settings_for
 from tracec.schemas.errors import SnapshotError
@@ -24,7 +17,7 @@ from tracec.schemas.settings import Settings
 from tracec.schemas.store import Checkpoint
 
 
-class Contents(NamedTuple):
+class StoredPartition(NamedTuple):
     """A partition of state."""
 
     checkpoint: Checkpoint | None
@@ -38,17 +31,17 @@ class Contents(NamedTuple):
     short: bool
 
 
-def contents_of(log: Log) -> Contents:
+def contents_of(log: restore.StateLog) -> StoredPartition:
     checkpoint = settings = None
     with suppress(SnapshotError):
-        checkpoint = checkpoint_of(log)
+        checkpoint = restore.checkpoint_of(log)
     format_1 = checkpoint.shape if checkpoint else None
     with suppress(SnapshotError):
         if format_1:
             settings = settings_for(format_1, Settings())
         elif SETTINGS in log.values:
             settings = open_value(log.values[SETTINGS], Settings)
-    records = records_of(log, checkpoint)
+    records = restore.records_of(log, checkpoint)
     feeds: dict[str, StoredFeed | SnapshotError] = {}
     for name in sorted(records):
         try:
@@ -56,31 +49,31 @@ def contents_of(log: Log) -> Contents:
         except SnapshotError as error:
             feeds[name] = error
     good = [stored for stored in feeds.values() if isinstance(stored, StoredFeed)]
-    short = len(good) == len(feeds) and not is_whole(checkpoint, good)
-    return Contents(checkpoint, settings, records, page_numbers(log.values), feeds, short)
+    short = len(good) == len(feeds) and not restore.is_whole(checkpoint, good)
+    return StoredPartition(checkpoint, settings, records, page_numbers(log.values), feeds, short)
 
 
-def settings_last_run(held: Iterable[Contents], given: Settings) -> Settings:
+def settings_last_run(held: Iterable[StoredPartition], given: Settings) -> Settings:
     """The given settings, with those that the stored feeds have been running under."""
     last = next((each.settings for each in held if each.feeds and each.settings), given)
-    return replace(given, **feed_settings(last))
+    return replace(given, **restore.feed_settings(last))
 
 
 def stored_partitions(
     settings: Settings, feed: str | None = None
-) -> Iterator[tuple[int, Contents]]:
+) -> Iterator[tuple[int, StoredPartition]]:
     """Every partition as last committed, or those that hold a feed."""
     with clients.administering(settings.kafka) as admin:
-        for number, log in enumerate(_logs(admin, settings)):
+        for number, log in enumerate(read_logs(admin, settings)):
             if feed is None or feed in by_feed(log.values):
                 yield number, contents_of(log)
 
 
 def stored_names(admin: Client, settings: Settings) -> set[str]:
-    return {name for log in _logs(admin, settings) for name in by_feed(log.values)}
+    return {name for log in read_logs(admin, settings) for name in by_feed(log.values)}
 
 
-def _logs(admin: Client, settings: Settings) -> Iterator[Log]:
+def read_logs(admin: Client, settings: Settings) -> Iterator[restore.StateLog]:
     state = topics.require(admin, settings, settings.topics.state)[settings.topics.state]
-    with closing(StateReader(admin, settings)) as reader:
+    with closing(restore.StateReader(admin, settings)) as reader:
         yield from map(reader.read, range(state.partitions))

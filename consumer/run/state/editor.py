@@ -15,10 +15,15 @@ from tracec.consumer.kafka.transaction import Transactor, transactional_id
 from tracec.consumer.notify import reconcile
 from tracec.consumer.run.control import Control
 from tracec.consumer.run.output import StepEncoder
-from tracec.consumer.run.partition import Partition, Step
-from tracec.consumer.run.state.contents import Contents, contents_of, settings_last_run
+from tracec.consumer.run.partition import Partition, PartitionStep
+from tracec.consumer.run.state.contents import (
+    StoredPartition,
+    contents_of,
+    read_logs,
+    settings_last_run,
+)
 from tracec.consumer.run.state.records import Change, Records, key_of, page_key
-from tracec.consumer.run.state.restore import Log, StateReader, feed_settings, is_another
+from tracec.consumer.run.state.restore import feed_settings, is_another
 from tracec.consumer.run.state.store import StoredFeed
 from tracec.core.config.shape import check_feed_name, check_settings
 from tracec.core.feed import Feed
@@ -36,12 +41,10 @@ Position = Literal["keep", "committed", "earliest", "latest"]
 class Editor:
     """All partitions of the state, held as the group's only member. See `editing`."""
 
-    def __init__(
-        self, settings: Settings, admin: Client, group: GroupMember, logs: list[Log]
-    ) -> None:
+    def __init__(self, settings: Settings, admin: Client, group: GroupMember) -> None:
         self._settings, self._admin, self._group = settings, admin, group
         self._rows = topics.require_matching(admin, settings)
-        self._held = [contents_of(log) for log in logs]
+        self._held = [contents_of(log) for log in read_logs(admin, settings)]
         self._last_run = settings_last_run(self._held, settings)
         self._was_open = open_incidents(self._held)
         self._was_lost = any(each.short for each in self._held) or bool(self.bare())
@@ -101,12 +104,10 @@ class Editor:
     def bare(self) -> list[int]:
         """The partitions that have been read from, and whose state is gone."""
         blank = (n for n, held in enumerate(self._held) if not (held.checkpoint or held.feeds))
-        return [
-            number for number in blank if self._group.committed(self._input(number)) is not None
-        ]
+        return [n for n in blank if self._group.committed(self._input(n)) is not None]
 
     def move(self, position: Position) -> None:
-        """Vouch for every partition as it now is, and read on from this position."""
+        """Accept every partition as it now is, and read on from this position."""
         self._position = position
         for number in range(self._rows.partitions):
             self._changes.setdefault(number, [])
@@ -155,7 +156,7 @@ class Editor:
             keys += [key_of("home", *home) for home in control.homes & set(self._dropped)]
             control.write([(key, None) for key in keys])
 
-    def _step(self, number: int) -> Step:
+    def _step(self, number: int) -> PartitionStep:
         held, changes = self._held[number], self._changes[number]
         was = held.checkpoint
         if held.short and not self._position:
@@ -168,7 +169,7 @@ class Editor:
             if isinstance(stored, SnapshotError):
                 raise SnapshotError(f"feed {name!r}: {stored}; reset that feed as well")
             # A journal beyond a lost record would fit again once the feed had caught up with it.
-            changes += stored.leftovers() + stored.file()
+            changes += stored.leftovers() + stored.flush()
             if stored.snapshot_bytes or stored.journal_bytes:
                 partition.feeds[name] = stored
         changes += [(page_key(page), None) for page in held.pages]
@@ -193,7 +194,7 @@ class Editor:
         return next((offset for offset in known if offset is not None), first)
 
 
-def open_incidents(held: Iterable[Contents]) -> dict[str, Incident]:
+def open_incidents(held: Iterable[StoredPartition]) -> dict[str, Incident]:
     """By id, those of the feeds that can be opened."""
     sound = (f for each in held for f in each.feeds.values() if isinstance(f, StoredFeed))
     return {each.id: each for stored in sound for each in stored.feed.status().incidents}
@@ -235,7 +236,6 @@ def editing(settings: Settings) -> Iterator[Editor]:
             group.poll(0.5)
         if len(group.assigned or ()) != rows.partitions:
             raise running
-        reader = stack.enter_context(closing(StateReader(admin, settings)))
-        editor = Editor(settings, admin, group, [reader.read(n) for n in range(rows.partitions)])
+        editor = Editor(settings, admin, group)
         yield editor
         editor.commit(transactor)

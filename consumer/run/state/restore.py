@@ -29,7 +29,7 @@ _START_OVER = "or learn afresh with `tracec snapshot reset --all --position earl
 _MOST_NAMED = 20
 
 
-class Log(NamedTuple):
+class StateLog(NamedTuple):
     """The latest value of each key, and the offset that was read up to."""
 
     values: dict[bytes, bytes]
@@ -44,13 +44,13 @@ class StateReader(TopicReader):
 
     reset: str = "none"
 
-    def read(self, number: int, start: int = 0) -> Log:
+    def read(self, number: int, start: int = 0) -> StateLog:
         """All committed records from `start`, waiting for open transactions to end."""
         at = TopicPartition(self.settings.topics.state, number)
         first, end = offset_range(self.admin, self.settings, at)
         values: dict[bytes, bytes | None] = {}
         if (position := max(start, first)) >= end:
-            return Log({}, end, start > end)
+            return StateLog({}, end, start > end)
         whole = True
         while position < end:
             for record in self.records({at: range(position, end)}):
@@ -60,20 +60,20 @@ class StateReader(TopicReader):
             if not whole:
                 # Beside a running replica, the end can fall inside a transaction: read on.
                 end = max(end, offset_range(self.admin, self.settings, at)[1])
-        return Log({k: v for k, v in values.items() if v is not None}, end, bool(values))
+        return StateLog({k: v for k, v in values.items() if v is not None}, end, bool(values))
 
 
-def checkpoint_of(log: Log) -> Checkpoint | None:
+def checkpoint_of(log: StateLog) -> Checkpoint | None:
     return open_value(log.values[CHECKPOINT], Checkpoint) if CHECKPOINT in log.values else None
 
 
 def is_whole(checkpoint: Checkpoint | None, feeds: Collection[StoredFeed]) -> bool:
-    """Whether these are all the feeds, with all the rows, that the checkpoint vouched for."""
+    """Whether these are all the feeds, with all the rows, that the checkpoint counted."""
     expected = (checkpoint.feeds, checkpoint.digest) if checkpoint else (0, 0)
     return (len(feeds), digest(feeds)) == expected
 
 
-def records_of(log: Log, checkpoint: Checkpoint | None) -> dict[str, Records]:
+def records_of(log: StateLog, checkpoint: Checkpoint | None) -> dict[str, Records]:
     """By feed. A page that the checkpoint does not count is from before a return to format 1."""
     return by_feed(log.values, range(checkpoint.pages) if checkpoint else page_numbers(log.values))
 
@@ -83,8 +83,11 @@ def feed_settings(settings: Settings) -> dict[str, object]:
     return {"profile": settings.profile, "feed": settings.feed, "feeds": settings.feeds}
 
 
-def rebuild(number: int, log: Log, settings: Settings, rows: Topic, beat: Beat) -> Partition:
-    """The partition that a log stands for. Raises SnapshotError rather than start afresh."""
+def rebuild(number: int, log: StateLog, settings: Settings, rows: Topic, beat: Beat) -> Partition:
+    """The partition that a log stands for. Raises SnapshotError rather than start afresh.
+
+    It empties the log as it goes, so that the fleet is never in memory twice.
+    """
     where = f"{settings.topics.state}/{number}"
     partition = Partition(number, settings, rows)
     partition.state_end = log.end
@@ -96,10 +99,12 @@ def rebuild(number: int, log: Log, settings: Settings, rows: Topic, beat: Beat) 
         require_same_input(log, settings, rows)
         partition.offset, partition.orphans = checkpoint.offset, checkpoint.orphans
         partition.format_1, partition.obeyed = checkpoint.shape, checkpoint.obeyed
-    for name, records in records_of(log, checkpoint).items():
+    records, last_settings = records_of(log, checkpoint), log.values.get(SETTINGS)
+    log.values.clear()
+    for name in list(records):
         beat()
         try:
-            partition.feeds[name] = StoredFeed.restore(name, records, partition.format_1)
+            partition.feeds[name] = StoredFeed.restore(name, records.pop(name), partition.format_1)
         except FeedError as failure:
             partition.feeds[name] = failure.stored
             partition.set_aside(name, failure.error)
@@ -114,12 +119,11 @@ def rebuild(number: int, log: Log, settings: Settings, rows: Topic, beat: Beat) 
             "match its last checkpoint; `tracec snapshot reset --position keep` goes on with "
             f"what is left, {_START_OVER}"
         )
-    partition.shared = SharedJournal(
-        checkpoint.pages if checkpoint else 0, partition.feeds.values()
-    )
+    pages = checkpoint.pages if checkpoint else 0
+    partition.shared = SharedJournal(pages, partition.feeds.values())
     _drop_feeds_of_rejects(partition)
     _configure(partition, where, beat)
-    if (sealed := seal(feed_settings(settings))) != log.values.get(SETTINGS):
+    if (sealed := seal(feed_settings(settings))) != last_settings:
         partition.unwritten.append((SETTINGS, sealed))
     return partition
 
@@ -147,10 +151,10 @@ def _configure(partition: Partition, where: str, beat: Beat) -> None:
         except Exception as error:
             partition.set_aside(name, error)
     if unfit:
-        raise SnapshotError(f"{where}, {_least_cure(unfit, len(partition.feeds))}")
+        raise SnapshotError(f"{where}, {_describe_unfit(unfit, len(partition.feeds))}")
 
 
-def _least_cure(unfit: dict[str, SnapshotError], feeds: int) -> str:
+def _describe_unfit(unfit: dict[str, SnapshotError], feeds: int) -> str:
     """For feeds whose state cannot go on under the settings."""
     first, *others = names = sorted(unfit)
     cause = f"feed {first!r}{f' and {len(others):,} more' if others else ''}: {unfit[first]}"
@@ -167,7 +171,7 @@ def is_another(was: str, now: str) -> bool:
     return bool(was and now and was != now)
 
 
-def require_same_input(log: Log, settings: Settings, rows: Topic) -> None:
+def require_same_input(log: StateLog, settings: Settings, rows: Topic) -> None:
     """Raise SnapshotError unless a log's state was made from the input topic as it now is."""
     if (was := checkpoint_of(log)) is None:
         return

@@ -1,7 +1,7 @@
 """Sharing records between the journals of many feeds.
 
 A record costs the Kafka client more than a row costs the detector. So where many feeds each take
-a few rows, their entries go into one page. Now and then each feed files what it has gathered in a
+a few rows, their entries go into one page. Now and then each feed moves what it has gathered to a
 record of its own, and the pages are deleted.
 """
 
@@ -24,14 +24,14 @@ class SharedJournal:
 
     def __init__(self, count: int = 0, feeds: Iterable[StoredFeed] = ()) -> None:
         self.count = count
-        self._feeds = {stored for stored in feeds if stored.unfiled}
-        self._entries = sum(len(stored.unfiled) for stored in self._feeds)
-        self.bytes = sum(len(entry) for stored in self._feeds for entry in stored.unfiled)
+        self._feeds = {stored for stored in feeds if stored.pending}
+        self._entries = sum(len(stored.pending) for stored in self._feeds)
+        self.bytes = sum(len(entry) for stored in self._feeds for entry in stored.pending)
 
     def write(self, fresh: dict[StoredFeed, list[Raw]]) -> list[Change]:
         """Store the entries that these feeds have just made, in whichever way is cheaper."""
         if len(fresh) < LEAST_FEEDS:
-            return [change for stored in fresh for change in stored.file()]
+            return [change for stored in fresh for change in stored.flush()]
         pairs = [(stored.feed.name, entry) for stored, made in fresh.items() for entry in made]
         sizes = [len(entry) + 4 * len(name) for name, entry in pairs]
         self._feeds.update(fresh)
@@ -46,7 +46,7 @@ class SharedJournal:
         return changes
 
     def clear(self) -> list[Change]:
-        changes = [change for stored in self._feeds for change in stored.file()]
+        changes = [change for stored in self._feeds for change in stored.flush()]
         changes += [(page_key(number), None) for number in range(self.count)]
         self._feeds, self.count, self._entries, self.bytes = set(), 0, 0, 0
         return changes

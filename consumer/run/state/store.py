@@ -1,4 +1,9 @@
-"""A feed's state as records of the state topic: a snapshot now and then, a journal between."""
+"""A feed's state as records of the state topic: a snapshot now and then, a journal between.
+
+Each journal entry has a position: the count of the feed's records and ticks before it. A restore
+replays entries for as long as each begins where the last ended, so those left over from before
+the snapshot are never taken, and need not be deleted.
+"""
 
 from collections.abc import Iterable
 from zlib import crc32
@@ -50,7 +55,7 @@ class FeedError(SnapshotError):
 
 
 class StoredFeed:
-    """A feed, and where it stands in its round of snapshot and journal."""
+    """A feed, and what of it is stored."""
 
     def __init__(self, feed: Feed) -> None:
         self.feed, self.arrivals = feed, Arrivals()
@@ -58,13 +63,15 @@ class StoredFeed:
         self.needs_snapshot = True
         self.snapshot_bytes = self.journal_bytes = 0
         # Entries that its own journal lacks so far. The partition's pages hold them meanwhile.
-        self.unfiled: list[Raw] = []
+        self.pending: list[Raw] = []
         # Its share of the checkpoint's digest, and its open incidents, as last stored.
-        self.mark = 0
+        self.checksum = 0
         self.incidents: list[Incident] = []
         # The last that was stored.
         self._policy = feed.judge.policy
-        self._notes = self._snapshot_at = self._filed = self._plain_bytes = 0
+        # Its entries with no records, its position at the snapshot, its journal records since
+        # then, and the snapshot's size before compression.
+        self._ticks = self._snapshot_at = self._flushed = self._plain_bytes = 0
         # How many keys of each kind it has ever used.
         self._chunk_keys = self._journal_keys = 0
 
@@ -82,10 +89,8 @@ class StoredFeed:
             except Exception as error:
                 stored, failure = cls(Feed(name, Settings())), error
             stored.snapshot_bytes, stored._plain_bytes = size, len(data)
-            stored.arrivals, stored._snapshot_at = (
-                first.arrivals,
-                state.tally.received + first.notes,
-            )
+            stored.arrivals = first.arrivals
+            stored._snapshot_at = state.tally.received + first.notes
             stored.needs_snapshot = format_of(records.snapshot[0]) < STORE_FORMAT
         elif format_1:
             stored = cls(Feed(name, settings_for(format_1, Settings())))
@@ -94,7 +99,7 @@ class StoredFeed:
         stored._chunk_keys = max(records.snapshot, default=-1) + 1
         stored._journal_keys = max(records.journal, default=-1) + 1
         entries, position = stored._read_journal(records)
-        stored.mark = _mark(position, name)
+        stored.checksum = _checksum(position, name)
         if failure:
             raise FeedError(stored, failure)
         try:
@@ -109,20 +114,20 @@ class StoredFeed:
         """The entries since the snapshot, and the position after them."""
         position = self._snapshot_at
         found: list[Entry | Format1Entry] = []
-        while (value := records.journal.get(self._filed)) is not None:
+        while (value := records.journal.get(self._flushed)) is not None:
             run = open_journal(value)
             if run[0].position != position:
                 break
             found += run
             position = _after(run[-1])
-            self._filed += 1
+            self._flushed += 1
             self.journal_bytes += len(value)
         with opening():
             for raw in records.paged:
                 if (entry := _decode_entry(raw)).position == position:
                     found.append(entry)
                     position = _after(entry)
-                    self.unfiled.append(raw)
+                    self.pending.append(raw)
             if found and isinstance(last := found[-1], Entry):
                 self.arrivals = msgspec.msgpack.decode(last.arrivals, type=Arrivals)
         return found, position
@@ -132,8 +137,8 @@ class StoredFeed:
         replay_format_1(feed, [entry for entry in found if isinstance(entry, Format1Entry)])
         replay(feed, [entry for entry in found if isinstance(entry, Entry)])
         feed.take_notes()
-        self._notes, self._policy = position - feed.tally.received, feed.judge.policy
-        self._vouch()
+        self._ticks, self._policy = position - feed.tally.received, feed.judge.policy
+        self._note_stored()
 
     def configure(self, settings: Settings) -> list[Output]:
         """Go on under these settings. Raises SnapshotError if the state cannot."""
@@ -143,21 +148,21 @@ class StoredFeed:
         self.needs_snapshot |= bool(messages) or before != (feed.plan, feed.shape)
         return messages
 
-    def ripeness(self) -> float:
-        """From 1 up, a snapshot is due."""
+    def snapshot_age(self) -> float:
+        """How much of the interval between snapshots has passed. From 1 up, one is due."""
         interval = max(SNAPSHOT_ROWS, self._plain_bytes / SNAPSHOT_BYTES_PER_ROW)
         return (self._position() - self._snapshot_at) / interval
 
     def snapshot(self) -> list[Change]:
-        """Start a new round."""
+        """Store the whole feed, and begin its journal anew."""
         plain = self.feed.snapshot()
         data, self._plain_bytes = zstandard.compress(plain, 1), len(plain)
         parts = [data[start : start + RECORD_BYTES] for start in range(0, len(data), RECORD_BYTES)]
         self.snapshot_bytes, self.journal_bytes, self.needs_snapshot = len(data), 0, False
-        self._snapshot_at, self._filed, self.unfiled = self._position(), 0, []
+        self._snapshot_at, self._flushed, self.pending = self._position(), 0, []
         self._policy, self._chunk_keys = self.feed.judge.policy, max(self._chunk_keys, len(parts))
-        self._vouch()
-        chunks = (Chunk(len(parts), part, self._notes, self.arrivals) for part in parts)
+        self._note_stored()
+        chunks = (Chunk(len(parts), part, self._ticks, self.arrivals) for part in parts)
         return [(key_of("snapshot", n, self.feed.name), seal(c)) for n, c in enumerate(chunks)]
 
     def journal(self, items: list[Decoded], tick: Tick | None, judged: bool) -> list[Raw]:
@@ -174,43 +179,43 @@ class StoredFeed:
         # First, since nothing may have changed if it fails.
         entries = _encoded(entry)
         self._policy = policy
-        self._notes += not items
-        self._vouch()
-        self.unfiled += entries
+        self._ticks += not items
+        self._note_stored()
+        self.pending += entries
         return entries
 
-    def file(self) -> list[Change]:
-        """Put the unfiled entries into the feed's own journal."""
+    def flush(self) -> list[Change]:
+        """Move the pending entries into the feed's own journal."""
         changes: list[Change] = []
-        for run in in_records((entry, len(entry)) for entry in self.unfiled):
+        for run in in_records((entry, len(entry)) for entry in self.pending):
             value = seal(run, compress=True)
-            changes.append((key_of("journal", self._filed, self.feed.name), value))
-            self._filed += 1
+            changes.append((key_of("journal", self._flushed, self.feed.name), value))
+            self._flushed += 1
             self.journal_bytes += len(value)
-        self.unfiled, self._journal_keys = [], max(self._journal_keys, self._filed)
+        self.pending, self._journal_keys = [], max(self._journal_keys, self._flushed)
         return changes
 
     def leftovers(self) -> list[Change]:
         """Deletions of the journal records that its restore did not reach."""
-        return deletions(self.feed.name, (), range(self._filed, self._journal_keys))
+        return deletions(self.feed.name, (), range(self._flushed, self._journal_keys))
 
     def deletions(self) -> list[Change]:
         return deletions(self.feed.name, range(self._chunk_keys), range(self._journal_keys))
 
     def _position(self) -> int:
-        return self.feed.tally.received + self._notes
+        return self.feed.tally.received + self._ticks
 
-    def _vouch(self) -> None:
-        self.mark = _mark(self._position(), self.feed.name)
+    def _note_stored(self) -> None:
+        self.checksum = _checksum(self._position(), self.feed.name)
         self.incidents = [each.message for each in self.feed.judge.ledger.open]
 
 
-def _mark(position: int, name: str) -> int:
+def _checksum(position: int, name: str) -> int:
     return crc32(f"{position}/{name}".encode())
 
 
 def digest(feeds: Iterable[StoredFeed]) -> int:
-    return sum([each.mark for each in feeds])
+    return sum([each.checksum for each in feeds])
 
 
 def _after(entry: Entry | Format1Entry) -> int:

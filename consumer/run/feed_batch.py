@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from tracec.consumer.run.arrivals import Moment, note_arrival
+from tracec.consumer.run.arrivals import ReadTime, note_arrival
 from tracec.consumer.run.capacity import LEAST_WIDTH
 from tracec.consumer.run.state.records import RECORD_BYTES
 from tracec.consumer.run.state.store import StoredFeed
@@ -26,7 +26,7 @@ _encode = msgspec.json.Encoder().encode
 
 
 @dataclass(slots=True)
-class Work:
+class FeedBatch:
     stored: StoredFeed
     records: list[Any] = field(default_factory=list)
     items: list[Decoded] = field(default_factory=list)
@@ -40,7 +40,7 @@ class Work:
     _period: int = 1
     _width: int = LEAST_WIDTH
 
-    def add(self, record: Any, source: str, at: Moment) -> float:
+    def add(self, record: Any, source: str, at: ReadTime) -> float:
         """Take a record, and give its cost in values.
 
         It waits for `finish` if that cost can be foreseen. Otherwise it is pushed and measured.
@@ -65,7 +65,7 @@ class Work:
         self._look()
         return (stored.feed.intake.rows - before) * self._width
 
-    def finish(self, at: Moment) -> None:
+    def finish(self, at: ReadTime) -> None:
         feed, arrivals = self.stored.feed, self.stored.arrivals
         self._push()
         # A row for a window that a tick has closed is rejected, but it ends the silence.
@@ -122,7 +122,7 @@ def period_of(feed: Feed) -> int:
     return 1 if feed.learning else feed.shape.period
 
 
-def _seen(time: float, sent: float, at: Moment) -> int:
+def _seen(time: float, sent: float, at: ReadTime) -> int:
     """The clock for a record. In a backlog, only Kafka's timestamp shows that a row was ahead.
 
     That is the producer's word, so it counts only if the record can have lain unread since then.
