@@ -8,15 +8,14 @@ from operator import itemgetter
 import numpy as np
 from msgspec.structs import replace
 
-from tracec.core.alerts import absences, evidence, incidents, ranking, steps, thresholds
+from tracec.core.alerts import absences, incidents, messages, ranking, steps, thresholds
 from tracec.core.alerts.budget import budget_period
-from tracec.core.alerts.incidents import Moment
-from tracec.core.alerts.scene import Scene
+from tracec.core.alerts.context import AlertContext, ScoredRow
 from tracec.core.alerts.summary import summarise
 from tracec.core.arrays import Bools, Floats, Ints, State, pack, unpack
 from tracec.core.config.policy import unit_of
-from tracec.core.live.batch import Batch
-from tracec.core.live.entry import machine_code
+from tracec.core.live.batch import WindowBatch
+from tracec.core.live.kernel import machine_code
 from tracec.core.live.results import scores_of
 from tracec.core.live.scorer import LiveScorer
 from tracec.core.paper.scorer import PaperScorer
@@ -105,7 +104,7 @@ class Judge:
 
     def tick(self, tick: Tick) -> list[Output]:
         """Act on the consumer's word, once all that waited has been taken."""
-        now = self._moment(tick.now // (self.shape.window * self.shape.period), tick.now)
+        now = self._context(tick.now // (self.shape.window * self.shape.period), tick.now)
         if tick.event == "overdue":
             absences.overdue(now, self._scorer().heard_until(), tick.times)
         elif tick.event == "resumed":
@@ -114,34 +113,36 @@ class Judge:
             incidents.apply_verdicts(now)
         else:
             self._retire(now)
-        return now.said
+        return now.sent
 
     def release(self, streams: set[str], seconds: int) -> list[Output]:
         """These streams are no longer sent, on purpose, so their absence is over."""
-        absences.release(now := self._moment(0, seconds), streams)
-        return now.said
+        absences.release(now := self._context(0, seconds), streams)
+        return now.sent
 
     def move_back(self, slot: int) -> list[Output]:
         """Go on from an earlier slot, with all that has been learned."""
-        now = self._moment(slot // self.shape.window, slot * self.shape.period)
+        now = self._context(slot // self.shape.window, slot * self.shape.period)
         self._retire(now)
-        self.ledger.told, self.ledger.lapsed, self.ledger.resumed = {}, {}, None
+        self.ledger.absences, self.ledger.lapsed, self.ledger.resumed = {}, {}, None
         self.selector.episode_window = None
         self._scorer().move_back(slot)
-        return now.said
+        return now.sent
 
     def reshape(self, shape: Shape) -> list[Output]:
         """Go on with other streams. Those that stay keep what they know."""
         scorer, ledger = self._scorer(), self.ledger
-        now = self._moment(0, scorer.heard_until() or 0)
+        now = self._context(0, scorer.heard_until() or 0)
         scorer.reshape(shape)
         self.shape, self._watched = shape, None
-        ledger.told = {name: slot for name, slot in ledger.told.items() if name in shape.streams}
+        ledger.absences = {
+            name: slot for name, slot in ledger.absences.items() if name in shape.streams
+        }
         for incident in [*ledger.open, *ledger.closed]:
             incident.calm = {name: n for name, n in incident.calm.items() if name in shape.streams}
             if not incident.calm and incident.message.kind != "silence":
                 incidents.resolve(now, incident, "retired")
-        return now.said
+        return now.sent
 
     @contextmanager
     def as_format_1(self) -> Iterator[None]:
@@ -180,7 +181,7 @@ class Judge:
             readings=self._live.readings() if self._live else {},
             usual=self._live.usual() if self._live else {},
             incidents=tuple(each.message for each in self.ledger.open),
-            bar=self._live.bar(self.policy.alerts.once_in) if self._live else None,
+            bar=self._live.threshold(self.policy.alerts.once_in) if self._live else None,
         )
 
     def _scorer(self) -> LiveScorer:
@@ -198,7 +199,7 @@ class Judge:
             self._live.watch(days, gravity, self.policy.alerts.gate or 0.0)
         return self._live
 
-    def _retire(self, now: Moment) -> None:
+    def _retire(self, now: AlertContext) -> None:
         for incident in [*self.ledger.open, *self.ledger.closed]:
             incidents.resolve(now, incident, "retired")
 
@@ -208,10 +209,10 @@ class Judge:
         every = not channels or chosen == CHANNELS["live"]
         return replace(self.shape, channels=FIRST_CHANNELS if every else channels)
 
-    def _moment(self, number: int, seconds: int | None = None) -> Moment:
+    def _context(self, number: int, seconds: int | None = None) -> AlertContext:
         end = (number + 1) * self.shape.window * self.shape.period if seconds is None else seconds
         parts = self.policy, self.ledger, self.selector, self.tally
-        return Moment(self.name, self.shape, *parts, number=number, at=instant(end))
+        return AlertContext(self.name, self.shape, *parts, number=number, at=instant(end))
 
     def _by_gravity(
         self, windows: Ints, values: Floats, due: tuple[int | None, Bools | None], known: int | None
@@ -219,19 +220,19 @@ class Judge:
         shape, scorer, ledger = self.shape, self._scorer(), self.ledger
         # What was said in mid-window; and at the end of those that needed a look, by their place.
         placed: list[Placed] = []
-        moments: dict[int, Moment] = {}
+        contexts: dict[int, AlertContext] = {}
 
         def is_busy() -> bool:
-            return bool(ledger.open or ledger.closed or ledger.told or ledger.pending)
+            return bool(ledger.open or ledger.closed or ledger.absences or ledger.pending)
 
-        def look(batch: Batch, place: int) -> bool:
-            scene = Scene(scorer, batch, place, partial(self._window_at, batch, place, values))
-            now = self._moment(int(windows[place]), None if scene.closed else scorer.row_end())
-            steps.follow(now, scene)
-            if scene.closed:
-                moments[place] = now
+        def look(batch: WindowBatch, place: int) -> bool:
+            row = ScoredRow(scorer, batch, place, partial(self._window_at, batch, place, values))
+            now = self._context(int(windows[place]), None if row.ends_window else scorer.row_end())
+            steps.follow(now, row)
+            if row.ends_window:
+                contexts[place] = now
             else:
-                placed.extend((scorer.row_end() // shape.period, each) for each in now.said)
+                placed.extend((scorer.row_end() // shape.period, each) for each in now.sent)
             return is_busy()
 
         shift = scorer.clock_shift()
@@ -241,29 +242,29 @@ class Judge:
         if scorer.in_window() and len(windows) == 1:
             return placed
         found = scores_of(batch, self._channels())
-        messages = self._windows(shape, windows, values, found, batch.values)
-        by_place = dict(zip(found.places.tolist(), messages, strict=True))
+        scored = self._windows(shape, windows, values, found, batch.values)
+        by_place = dict(zip(found.places.tolist(), scored, strict=True))
         days = thresholds.incident_days(self.policy.alerts.once_in)
         for place, number in enumerate(windows.tolist()):
             window, closed_at = by_place.get(place), (number + 1) * shape.window
             if window:
                 self.tally.expected_incidents += shape.window * shape.period / (days * DAY)
-            if now := moments.get(place):
-                placed += ((closed_at, each) for each in self._said(now, window))
+            if now := contexts.get(place):
+                placed += ((closed_at, each) for each in self._sent(now, window))
             elif window:
                 placed.append((closed_at, window))
         return sorted(placed, key=itemgetter(0))
 
-    def _window_at(self, batch: Batch, place: int, values: Floats) -> Window:
+    def _window_at(self, batch: WindowBatch, place: int, values: Floats) -> Window:
         """A limit holds before the first score, so even then an alert needs a window's fields."""
         shape, part = self.shape, slice(place, place + 1)
         found = scores_of(batch, self._channels(), part)
         if len(found.places):
             parts = batch.windows[part], values[part], found
-            return evidence.window_messages(self.name, shape, self._channels(), *parts)[0]
+            return messages.window_messages(self.name, shape, self._channels(), *parts)[0]
         seconds = shape.window * shape.period
         start = int(batch.windows[place]) * seconds
-        return evidence.unscored(
+        return messages.unscored(
             shape, self.name, rfc3339(start), instant(start), instant(start + seconds)
         )
 
@@ -277,24 +278,24 @@ class Judge:
         if not found:
             return []
         shape = self.shape if paper else self._first_shape()
-        messages = self._windows(shape, windows, values, found, values)
+        scored = self._windows(shape, windows, values, found, values)
         numbers = windows[found.places].tolist()
         chosen = ranking.candidates(found, 0.0 if paper else self.policy.alerts.gate or USUAL_GATE)
         placed: list[Placed] = [
-            ((n + 1) * shape.window, m) for n, m in zip(numbers, messages, strict=True)
+            ((n + 1) * shape.window, m) for n, m in zip(numbers, scored, strict=True)
         ]
         added = 0
         for index in chosen:
-            now, window = self._moment(numbers[index]), messages[index]
+            now, window = self._context(numbers[index]), scored[index]
             if (alert := ranking.choose(now, window)) and paper:
                 unit = unit_of(window.lead_stream, self.policy)
                 summary = summarise(window, shape.timezone, unit)
-                now.said.append(evidence.alert_message(window, *alert, summary))
+                now.sent.append(messages.alert_message(window, *alert, summary))
             closed_at, _ = placed[index + added]
             placed[index + added : index + added + 1] = [
-                (closed_at, m) for m in self._said(now, window)
+                (closed_at, m) for m in self._sent(now, window)
             ]
-            added += len(now.said)
+            added += len(now.sent)
         return placed
 
     def _windows(
@@ -309,11 +310,11 @@ class Judge:
             slots = windows[:, None] * shape.window + np.arange(shape.window)
             self.observer(slots * shape.period, readings.copy(), found.expected)
         channels = shape.channels if self._ranked else self._channels()
-        messages = evidence.window_messages(self.name, shape, channels, windows, values, found)
-        ranking.count_ranks(self.tally, messages)
-        return messages
+        scored = messages.window_messages(self.name, shape, channels, windows, values, found)
+        ranking.count_ranks(self.tally, scored)
+        return scored
 
-    def _said(self, now: Moment, window: Window | None) -> list[Output]:
+    def _sent(self, now: AlertContext, window: Window | None) -> list[Output]:
         self.tally.same_episode += now.decision == "same_episode"
         self.tally.over_budget += now.decision == "over_budget"
-        return [replace(window, decision=now.decision), *now.said] if window else now.said
+        return [replace(window, decision=now.decision), *now.sent] if window else now.sent

@@ -24,7 +24,7 @@ class Departure(Struct, kw_only=True):
     rate: float = 0.0
 
 
-class Open(Struct, kw_only=True):
+class OpenIncident(Struct, kw_only=True):
     """An open incident. Windows are given by number."""
 
     # As it now stands, though it is published only in steps.
@@ -32,7 +32,7 @@ class Open(Struct, kw_only=True):
     opened: int
     # The streams that keep it open, and for how many windows running each has been calm.
     calm: dict[str, int]
-    last_troubled: int
+    last_anomalous: int = field(name="last_troubled")
     last_alert: int | None = None
     extent: Extent | None = None
     departure: Departure | None = None
@@ -46,7 +46,7 @@ class Open(Struct, kw_only=True):
     patience: int = 0
 
 
-class Pending(Struct, kw_only=True):
+class PendingAlert(Struct, kw_only=True):
     """An alert that has been decided on, and waits for its window to close."""
 
     incident: Incident
@@ -58,17 +58,17 @@ class Pending(Struct, kw_only=True):
 class Ledger(Struct, kw_only=True, omit_defaults=True):
     """A feed's open incidents, and what it must remember of those that have ended."""
 
-    open: list[Open] = field(default_factory=list)
+    open: list[OpenIncident] = field(default_factory=list)
     # Called harmless and resolved, but not yet over.
-    closed: list[Open] = field(default_factory=list)
+    closed: list[OpenIncident] = field(default_factory=list)
     # How long those went on in the end, in seconds, by id. Their verdicts know only the start.
     lengths: dict[str, float] = field(default_factory=dict)
-    # By stream, the last troubled window of an incident that alerted and has lately ended.
+    # By stream, the last anomalous window of an incident that alerted and has lately ended.
     lapsed: dict[str, int] = field(default_factory=dict)
-    # By stream, the slot at which began an absence that is already told.
-    told: dict[str, int] = field(default_factory=dict)
-    # When the last silence ended, in seconds since 1970: the gap that it left is no news.
+    # By stream, the slot at which began an absence that is already reported.
+    absences: dict[str, int] = field(default_factory=dict, name="told")
+    # When the last silence ended, in seconds since 1970: the gap that it left is no new absence.
     resumed: int | None = None
     # What the rows of the open window have decided, for when it closes.
-    pending: Pending | None = None
+    pending: PendingAlert | None = None
     decision: Decision = "none"

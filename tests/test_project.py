@@ -26,6 +26,7 @@ CORE = (
     "tables",
     *(
         "paper",
+        "jit",
         "live",
         "alerts",
         "paging",
@@ -71,7 +72,7 @@ def test_imports_run_one_way(layer):
         for top, *rest in (name.split(".") for name in imports(path)):
             if top == "tracec":
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
-            elif layer in OUTSIDE and path.name not in ("compiled.py", "code_cache.py"):
+            elif layer in OUTSIDE and path.name not in ("compiler.py", "code_cache.py"):
                 assert top in (sys.stdlib_module_names - IMPURE) | OUTSIDE[layer], path
 
 

@@ -10,7 +10,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from tracec.consumer.run.feed_metrics import STATES, by_gravity, feed_families, state_of
 from tracec.consumer.run.partition import PartitionStep
 from tracec.consumer.run.statuses import Statuses, StatusView
-from tracec.core.live import compiled
+from tracec.core.jit import compiler
 from tracec.schemas.service import MetricsSettings
 from tracec.schemas.status import Status
 
@@ -77,7 +77,7 @@ class RunMetrics:
         named = dict.fromkeys(aside[:TROUBLED_IN_FULL], 1)
         yield _gauge("tracec_feed_set_aside", "1 if an error has set it aside.", "feed", named)
         description = "1 if the scorer could not be compiled, and runs as Python, else 0."
-        yield GaugeMetricFamily("tracec_scorer_interpreted", description, bool(compiled.failures))
+        yield GaugeMetricFamily("tracec_scorer_interpreted", description, bool(compiler.failures))
         description = "1 while every record that is read is rejected, else 0."
         yield GaugeMetricFamily("tracec_rejecting_all", description, self.rejecting_all)
         description = "1 while in the group with every partition restored, else 0."

@@ -11,8 +11,8 @@ from tracec.consumer.run.session import RunSession
 from tracec.consumer.service.health import Pulse
 from tracec.consumer.service.workers import Worker
 from tracec.core.config.shape import check_settings
+from tracec.core.jit import compiler
 from tracec.core.judge import warm_up
-from tracec.core.live import compiled
 from tracec.schemas.settings import Settings
 
 log = structlog.get_logger()
@@ -33,7 +33,7 @@ def consume(settings: Settings, metrics: RunMetrics, pulse: Pulse, stop: threadi
         # Before joining the group, so that compiling never holds up a transaction.
         warm_up()
         pulse.beat()
-        for cause in compiled.failures:
+        for cause in compiler.failures:
             log.error("the scorer runs as Python, many times slower", cause=cause)
     feed, worker = settings.feed, Worker(settings, metrics, pulse, stop)
     log.info("started", profile=settings.profile, streams=feed.streams, period=feed.period)

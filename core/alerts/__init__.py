@@ -1,1 +1,1 @@
-"""From scores to what people read: the bar, incidents, the budget and sentences."""
+"""From scores to what people read: the threshold, incidents, the budget and sentences."""

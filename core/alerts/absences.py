@@ -7,92 +7,94 @@ from msgspec.structs import replace
 
 from tracec.core.alerts import (
     decision,
-    evidence,
+    description,
     incidents,
+    messages,
     sentences,
-    telling,
     thresholds,
     verdicts,
 )
-from tracec.core.alerts.incidents import ABSENCES, Moment
-from tracec.core.alerts.scene import Scene
+from tracec.core.alerts.context import AlertContext, ScoredRow
+from tracec.core.alerts.incidents import ABSENCES
 from tracec.core.config.names import spoken
 from tracec.core.config.policy import is_muted, rules_of
-from tracec.core.live import trouble
-from tracec.core.live.memory import Finding
+from tracec.core.live import quarantine
+from tracec.core.live.model import Finding
 from tracec.core.times.calendar import instant, rfc3339
-from tracec.schemas.incidents import Open
+from tracec.schemas.incidents import OpenIncident
 from tracec.schemas.messages import Alert, Incident, Phase, Window
 
 
-def follow(now: Moment, scene: Scene) -> None:
-    """Open an incident for absences that are news in this window, and end those that are over."""
-    ledger, findings, muted = now.ledger, scene.findings, scene.muted
-    old = {n for n in ledger.told if findings[n].absent_since < now.number * now.shape.window}
-    news = [n for n, f in findings.items() if f.absent_rows and n not in old and n not in muted]
-    news = [name for name in news if not _was_silence(now, findings[name])]
+def follow(now: AlertContext, row: ScoredRow) -> None:
+    """Open an incident for absences that are new in this window, and end those that are over."""
+    ledger, findings, muted = now.ledger, row.findings, row.muted
+    old = {n for n in ledger.absences if findings[n].absent_since < now.number * now.shape.window}
+    new = [n for n, f in findings.items() if f.absent_rows and n not in old and n not in muted]
+    new = [name for name in new if not _was_silence(now, findings[name])]
     # A stream that is often away is no sign that the feed is there.
     whole = not any(f.present and not f.absent_rows for n, f in findings.items() if n not in muted)
-    if news := [name for name in news if whole or not scene.rules[name].sparse]:
-        since = min(findings[name].absent_since for name in news)
-        until = max(findings[name].absent_since + findings[name].absent_rows for name in news)
-        over = not all(findings[name].still_absent for name in news)
+    if new := [name for name in new if whole or not row.rules[name].sparse]:
+        since = min(findings[name].absent_since for name in new)
+        until = max(findings[name].absent_since + findings[name].absent_rows for name in new)
+        over = not all(findings[name].still_absent for name in new)
         span = instant(since * now.shape.period), instant(until * now.shape.period)
-        incident = _open(now, "gap" if whole and over else "missing", news, span[0])
-        _update(now, incident, scene, span[1], whole)
-    # A mute does not end an absence that has been told.
-    held = {name: since for name, since in ledger.told.items() if name in muted}
+        incident = _open(now, "gap" if whole and over else "missing", new, span[0])
+        _update(now, incident, row, span[1], whole)
+    # A mute does not end an absence that has been reported.
+    held = {name: since for name, since in ledger.absences.items() if name in muted}
     away = (name for name, found in findings.items() if found.still_absent and name not in muted)
-    ledger.told = held | {name: findings[name].absent_since for name in away}
+    ledger.absences = held | {name: findings[name].absent_since for name in away}
     for incident in [each for each in ledger.open if each.message.kind in ("missing", "gap")]:
-        _go_on(now, incident, scene)
+        _go_on(now, incident, row)
 
 
-def _withheld(now: Moment, scene: Scene, streams: list[str]) -> str | None:
-    if not (paging := [name for name in streams if scene.rules[name].pages]):
+def _withheld(now: AlertContext, row: ScoredRow, streams: list[str]) -> str | None:
+    if not (paging := [name for name in streams if row.rules[name].pages]):
         return "recorded"
     if verdicts.excuses_absence(now, paging):
         return "harmless"
-    replaced = all(scene.findings[name].replaced for name in paging)
+    replaced = all(row.findings[name].replaced for name in paging)
     return "replaced" if replaced and not now.policy.alerts.every_incident else None
 
 
-def _was_silence(now: Moment, found: Finding) -> bool:
+def _was_silence(now: AlertContext, found: Finding) -> bool:
     resumed = now.ledger.resumed
     began_before = resumed is not None and found.absent_since * now.shape.period < resumed
     return began_before and not found.still_absent
 
 
-def _go_on(now: Moment, incident: Open, scene: Scene) -> None:
-    names, findings = list(incident.calm), scene.findings
-    if scene.muted.issuperset(names):
+def _go_on(now: AlertContext, incident: OpenIncident, row: ScoredRow) -> None:
+    names, findings = list(incident.calm), row.findings
+    if row.muted.issuperset(names):
         if not incidents.is_held(now, incident):
             incidents.resolve(now, incident, "muted")
-    elif incident.message.kind == "gap" or now.ledger.told.keys().isdisjoint(names):
+    elif incident.message.kind == "gap" or now.ledger.absences.keys().isdisjoint(names):
         ends = [findings[name].absent_since + findings[name].absent_rows for name in names]
         end = instant(max(max(ends) * now.shape.period, now.number * now.seconds))
-        incidents.resolve(now, incident, "recovered", end, telling.excerpts_of(now, scene, names))
+        incidents.resolve(now, incident, "recovered", end, description.excerpts_of(now, row, names))
     elif incident.message.withheld == "replaced":
         incidents.resolve(now, incident, "retired")
-    elif trouble.is_overdue(now.number - incident.opened, now.seconds, False):
+    elif quarantine.is_overdue(now.number - incident.opened, now.seconds, False):
         incidents.resolve(now, incident, "accepted")
     elif incident.opened < now.number:
-        incident.last_troubled = now.number
-        _update(now, incident, scene, now.at, False)
+        incident.last_anomalous = now.number
+        _update(now, incident, row, now.at, False)
 
 
-def _update(now: Moment, incident: Open, scene: Scene, end: datetime, whole: bool) -> None:
+def _update(
+    now: AlertContext, incident: OpenIncident, row: ScoredRow, end: datetime, whole: bool
+) -> None:
     names = list(incident.calm)
-    gravity = max(scene.findings[name].absent_gravity for name in names)
-    reason = None if whole else _withheld(now, scene, names)
-    urgent = any(scene.rules[name].priority == "high" for name in names)
+    gravity = max(row.findings[name].absent_gravity for name in names)
+    reason = None if whole else _withheld(now, row, names)
+    urgent = any(row.rules[name].priority == "high" for name in names)
     if _decide(now, incident, gravity, end, reason, whole, urgent):
-        incidents.publish(now, incident, None, telling.excerpts_of(now, scene, names))
+        incidents.publish(now, incident, None, description.excerpts_of(now, row, names))
 
 
 def _decide(
-    now: Moment,
-    incident: Open,
+    now: AlertContext,
+    incident: OpenIncident,
     gravity: float,
     end: datetime,
     reason: str | None,
@@ -107,7 +109,7 @@ def _decide(
         incidents.rate(incident, urgent)
     free, alerts = dead or urgent, not (reason or was.alerted)
     # A window has one id for each kind of absence, so a second waits for the next.
-    taken = any(type(m) is Alert and m.id.endswith(was.kind) for m in now.said)
+    taken = any(type(m) is Alert and m.id.endswith(was.kind) for m in now.sent)
     if alerts and (taken or not (now.policy.alerts.budget and (free or incidents.has_place(now)))):
         alerts, reason = False, "budget"
         if was.withheld != reason:
@@ -125,11 +127,11 @@ def _decide(
     if budget:
         now.tally.alerts += 1
         span = _evidence(now, incident.message, end)
-        now.said.append(evidence.alert_message(span, "gate", budget, summary, incident.message))
+        now.sent.append(messages.alert_message(span, "gate", budget, summary, incident.message))
     return True
 
 
-def overdue(now: Moment, heard_until: int | None, times: float) -> None:
+def overdue(now: AlertContext, heard_until: int | None, times: float) -> None:
     """The consumer says that the feed has been silent for that many `times` what it allows.
 
     It goes by the feed's own arrivals, so once is as grave as the default threshold.
@@ -147,15 +149,15 @@ def overdue(now: Moment, heard_until: int | None, times: float) -> None:
         incidents.resolve(now, silence, "muted")
 
 
-def resumed(now: Moment) -> None:
-    """A row has come. It may be from a backlog, but the silence lasted until it was told."""
+def resumed(now: AlertContext) -> None:
+    """A row has come. It may be from a backlog, but the silence lasted until it was reported."""
     now.ledger.resumed = int(now.at.timestamp())
     for incident in [each for each in now.ledger.open if each.message.kind == "silence"]:
         now.at = max(now.at, incident.message.at)
         incidents.resolve(now, incident, "recovered")
 
 
-def release(now: Moment, streams: set[str]) -> None:
+def release(now: AlertContext, streams: set[str]) -> None:
     """These streams are no longer sent, on purpose."""
     for incident in [*now.ledger.open, *now.ledger.closed]:
         if streams.issuperset(incident.calm):
@@ -164,15 +166,15 @@ def release(now: Moment, streams: set[str]) -> None:
             incident.calm = {n: calm for n, calm in incident.calm.items() if n not in streams}
 
 
-def _open(now: Moment, kind: str, streams: list[str], start: datetime) -> Open:
+def _open(now: AlertContext, kind: str, streams: list[str], start: datetime) -> OpenIncident:
     incident = incidents.begin(now, kind, start)
     incident.calm = dict.fromkeys(streams, 0)
     return incident
 
 
-def _evidence(now: Moment, message: Incident, end: datetime) -> Window:
+def _evidence(now: AlertContext, message: Incident, end: datetime) -> Window:
     rows = max(int((end - message.start).total_seconds()) // now.shape.period, 1)
     name = f"{rfc3339(int(now.at.timestamp()))}-{message.kind}"
-    span = evidence.unscored(now.shape, now.feed, name, message.start, end)
+    span = messages.unscored(now.shape, now.feed, name, message.start, end)
     missing = dict.fromkeys(message.streams, rows)
     return replace(span, lead_stream=message.streams[0], missing=missing)

@@ -7,7 +7,6 @@ deserve an alert. Every incident is published, with or without one. A feed that 
 user has called urgent alert whatever the budget has left, and a fall to zero may overdraw it.
 """
 
-from dataclasses import dataclass, field
 from datetime import datetime
 from operator import attrgetter
 
@@ -15,63 +14,21 @@ from msgspec.structs import replace
 
 from tracec.core.alerts import sentences, thresholds
 from tracec.core.alerts.budget import renew
+from tracec.core.alerts.context import AlertContext
 from tracec.core.config.names import spoken
-from tracec.core.live.memory import HOUR
-from tracec.core.live.trouble import ECHO_HOURS, is_overdue
+from tracec.core.live.quarantine import is_overdue
 from tracec.core.times.calendar import instant, rfc3339
-from tracec.schemas.incidents import Ledger, Open, Pending
-from tracec.schemas.messages import (
-    Budget,
-    Decision,
-    Excerpt,
-    Incident,
-    Output,
-    Precedent,
-    Rule,
-)
-from tracec.schemas.policy import Policy
-from tracec.schemas.snapshot import SelectorState, Shape
-from tracec.schemas.status import Tally
+from tracec.schemas.incidents import OpenIncident, PendingAlert
+from tracec.schemas.messages import Budget, Excerpt, Incident, Precedent, Rule
 
 ABSENCES = ("missing", "gap", "silence")
 # Alerts for a fall to nothing that a feed may send in a day, once its budget is spent.
 OVERDRAFT = 3
-# Within this time of an alert, what else goes wrong or comes back is taken for the same fault.
-SAME_FAULT = ECHO_HOURS * HOUR
 # An incident is published again when its gravity has grown by this factor.
 STEP = 1.25
-_WEIGHT: dict[Decision, int] = {"none": 0, "same_episode": 1, "over_budget": 2, "alerted": 3}
 
 
-@dataclass
-class Moment:
-    """One row or window of a feed, or one tick, and what is said at it."""
-
-    feed: str
-    shape: Shape
-    policy: Policy
-    ledger: Ledger
-    budget: SelectorState
-    tally: Tally
-    # The window's number, and the time at which the row or window ends.
-    number: int
-    at: datetime
-    decision: Decision = "none"
-    said: list[Output] = field(default_factory=list)
-
-    @property
-    def seconds(self) -> int:
-        """Of a window."""
-        return self.shape.window * self.shape.period
-
-    def is_recent(self, window: int | None) -> bool:
-        return window is not None and (self.number - window - 1) * self.seconds < SAME_FAULT
-
-    def decide(self, decision: Decision) -> None:
-        self.decision = max(self.decision, decision, key=_WEIGHT.__getitem__)
-
-
-def begin(now: Moment, kind: str, start: datetime) -> Open:
+def begin(now: AlertContext, kind: str, start: datetime) -> OpenIncident:
     """A new incident, not yet published."""
     now.tally.incidents += 1
     name = f"{now.feed}/incident/{rfc3339(int(now.at.timestamp()))}/{kind}"
@@ -91,12 +48,14 @@ def begin(now: Moment, kind: str, start: datetime) -> Open:
         alerted=False,
     )
     number = now.number
-    incident = Open(message=message, opened=number, calm={}, last_troubled=number, furthest={})
+    incident = OpenIncident(
+        message=message, opened=number, calm={}, last_anomalous=number, furthest={}
+    )
     now.ledger.open.append(incident)
     return incident
 
 
-def grade(incident: Open, parts: dict[str, float]) -> None:
+def grade(incident: OpenIncident, parts: dict[str, float]) -> None:
     """Give it the gravity of these parts, unless it has had more."""
     ordered = sorted(parts.items(), key=lambda each: -each[1])
     parts = {view: share for view, part in ordered if (share := round(part, 2))}
@@ -104,7 +63,7 @@ def grade(incident: Open, parts: dict[str, float]) -> None:
         incident.message = replace(incident.message, gravity=gravity, gravity_parts=parts)
 
 
-def rate(incident: Open, urgent: bool) -> None:
+def rate(incident: OpenIncident, urgent: bool) -> None:
     """Of one that deserves an alert, whether or not the budget or a gate lets that go."""
     if incident.message.gravity >= thresholds.CRITICAL:
         incident.message = replace(incident.message, severity="critical")
@@ -112,22 +71,22 @@ def rate(incident: Open, urgent: bool) -> None:
         incident.message = replace(incident.message, priority="high")
 
 
-def is_worse(incident: Open, was: Incident) -> bool:
+def is_worse(incident: OpenIncident, was: Incident) -> bool:
     """Whether it has changed enough to be published. Gravity goes out in steps."""
     standing = attrgetter("streams", "severity", "priority", "withheld", "alerted")
     step = STEP * max(incident.published, thresholds.ALERT / STEP)
     return standing(incident.message) != standing(was) or incident.message.gravity >= step
 
 
-def is_held(now: Moment, incident: Open) -> bool:
+def is_held(now: AlertContext, incident: OpenIncident) -> bool:
     """A mute holds a page open, so that the same fault does not page again when it ends."""
-    idle = now.number - incident.last_troubled
+    idle = now.number - incident.last_anomalous
     return incident.message.alerted and not is_overdue(idle, now.seconds, True)
 
 
 def publish(
-    now: Moment,
-    incident: Open,
+    now: AlertContext,
+    incident: OpenIncident,
     precedent: Precedent | None = None,
     excerpts: dict[str, Excerpt] | None = None,
 ) -> None:
@@ -136,12 +95,12 @@ def publish(
     incident.published, pending = message.gravity, now.ledger.pending
     if pending and pending.incident.id == message.id and message.state != "resolved":
         pending.incident = message
-    now.said.append(replace(message, precedent=precedent, excerpts=excerpts or {}))
+    now.sent.append(replace(message, precedent=precedent, excerpts=excerpts or {}))
 
 
 def resolve(
-    now: Moment,
-    incident: Open,
+    now: AlertContext,
+    incident: OpenIncident,
     resolution: str,
     end: datetime | None = None,
     excerpts: dict[str, Excerpt] | None = None,
@@ -167,7 +126,7 @@ def resolve(
     publish(now, incident, None, excerpts)
 
 
-def apply_verdicts(now: Moment) -> None:
+def apply_verdicts(now: AlertContext) -> None:
     """A harmless incident is closed. Its streams are followed in silence until they recover."""
     words = {each.incident: each.word for each in now.policy.verdicts}
     now.ledger.lengths = {name: n for name, n in now.ledger.lengths.items() if name in words}
@@ -185,16 +144,16 @@ def apply_verdicts(now: Moment) -> None:
             resolve(now, incident, "harmless")
         else:
             incident.summary = incident.message.summary
-            resolve(now, incident, "harmless", min(now.at, end_of(now, incident.last_troubled)))
+            resolve(now, incident, "harmless", min(now.at, end_of(now, incident.last_anomalous)))
             now.ledger.closed.append(incident)
 
 
-def has_place(now: Moment, spare: int = 0) -> bool:
+def has_place(now: AlertContext, spare: int = 0) -> bool:
     renew(now.budget, now.shape, now.number)
     return now.budget.used + spare < now.policy.alerts.budget
 
 
-def refusal(now: Moment, urgent: bool, outage: bool, spare: bool) -> str | None:
+def refusal(now: AlertContext, urgent: bool, outage: bool, spare: bool) -> str | None:
     """Why an alert that is deserved cannot go. With `spare`, it must leave a place for another."""
     alerts = now.policy.alerts
     if alerts.gate is not None:
@@ -204,15 +163,17 @@ def refusal(now: Moment, urgent: bool, outage: bool, spare: bool) -> str | None:
     return None if room and alerts.budget and not now.ledger.pending else "budget"
 
 
-def alert(now: Moment, incident: Open, channel: str, rule: Rule, charged: bool) -> None:
+def alert(
+    now: AlertContext, incident: OpenIncident, channel: str, rule: Rule, charged: bool
+) -> None:
     """Its next message says that it has alerted, and the Alert goes when the window closes."""
     budget = charge(now, incident, charged)
-    now.ledger.pending = Pending(
+    now.ledger.pending = PendingAlert(
         incident=incident.message, rule=rule, budget=budget, channel=channel
     )
 
 
-def charge(now: Moment, incident: Open, charged: bool) -> Budget:
+def charge(now: AlertContext, incident: OpenIncident, charged: bool) -> Budget:
     day, place = renew(now.budget, now.shape, now.number), has_place(now)
     now.budget.used += charged and place
     now.budget.over += charged and not place
@@ -221,5 +182,5 @@ def charge(now: Moment, incident: Open, charged: bool) -> Budget:
     return Budget(day, now.budget.used, now.policy.alerts.budget)
 
 
-def end_of(now: Moment, number: int) -> datetime:
+def end_of(now: AlertContext, number: int) -> datetime:
     return instant((number + 1) * now.seconds)

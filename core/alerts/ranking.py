@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tracec.core.alerts.incidents import Moment
+from tracec.core.alerts.context import AlertContext
 from tracec.core.alerts.selection import Candidate, select
 from tracec.core.scores import Scores
 from tracec.schemas.messages import Budget, Rule, Window
@@ -15,7 +15,7 @@ def candidates(found: Scores, gate: float) -> list[int]:
     return list(np.flatnonzero(chosen).tolist())
 
 
-def choose(now: Moment, window: Window) -> tuple[Rule, Budget] | None:
+def choose(now: AlertContext, window: Window) -> tuple[Rule, Budget] | None:
     """Decide on a window by its rank. Gives its alert's rule and budget, if it has one."""
     state, alerts = now.budget, now.policy.alerts
     candidate = Candidate(now.number, window.score, window.p, window.rank)

@@ -12,7 +12,7 @@ from tracec.schemas.messages import Extent, Precedent
 NAMED = 3
 
 
-class Subject(NamedTuple):
+class StreamFacts(NamedTuple):
     """The stream that a sentence is about."""
 
     name: str
@@ -24,68 +24,75 @@ class Subject(NamedTuple):
     timezone: str
 
 
-def departure(
-    seen: Subject,
+def of_departure(
+    seen: StreamFacts,
     extent: Extent,
-    told: Departure,
+    departure: Departure,
     past: Precedent | None,
     start: datetime,
     now: datetime,
 ) -> str:
     """
     >>> start = datetime.fromisoformat("2024-03-01T09:00Z")
-    >>> told = Departure(kind="rise", since=1709283600, before=11, measure=0, level=97, gravity=3)
-    >>> seen, extent = Subject("cpu", "%", [], None, "UTC"), Extent("cpu", 98.0, 12.04, 3600)
+    >>> rise = Departure(kind="rise", since=1709283600, before=11, measure=0, level=97, gravity=3)
+    >>> seen, extent = StreamFacts("cpu", "%", [], None, "UTC"), Extent("cpu", 98, 12.04, 3600)
     >>> past = Precedent("cpu", "high", 3600, 97, [61, 40], 0)
-    >>> print(*departure(seen, extent, told, past, start, start).split(": "), sep="\\n")
+    >>> print(*of_departure(seen, extent, rise, past, start, start).split(": "), sep="\\n")
     cpu rose to 98 %, where 12 % is usual, starting 1 Mar 2024 09:00 UTC
     the highest that it has held for 60 min in 2 days; before that, 61 %.
     """
-    since, began = instant(told.since), f"starting {local_time(start, seen.timezone)}"
+    since, began = instant(departure.since), f"starting {local_time(start, seen.timezone)}"
     if since > start:
         began = f"since {local_time(since, seen.timezone)}, in an incident {began}"
     company = f", along with {listed(seen.company)}" * bool(
-        seen.company and told.kind != "relation"
+        seen.company and departure.kind != "relation"
     )
-    why = _limit(seen, extent, told, now) or _precedent(past, seen.unit)
-    return f"{_what(seen, extent, told)}{company}, {began}: {why}."
+    why = _limit(seen, extent, departure, now) or _precedent(past, seen.unit)
+    return f"{_what(seen, extent, departure)}{company}, {began}: {why}."
 
 
-def _what(seen: Subject, extent: Extent, told: Departure) -> str:
+def _what(seen: StreamFacts, extent: Extent, departure: Departure) -> str:
     change = extent.worst - extent.usual
     worst, usual = quantities(extent.worst, _rounded(extent.usual, change), seen.unit)
     if seen.limit:
         return f"{seen.name} reached {worst}"
-    if told.kind == "relation":
+    if departure.kind == "relation":
         others = listed(seen.company) or "the other streams"
         return f"{seen.name} parted from {others} and reached {worst}, where {usual} would fit"
-    if told.kind == "stuck":
+    if departure.kind == "stuck":
         return f"{seen.name} stopped moving at {worst}"
-    if told.kind == "erratic":
+    if departure.kind == "erratic":
         return f"{seen.name} became unsteady around {usual}"
-    if told.jump:
+    if departure.jump:
         return f"{seen.name} {'rose' if change > 0 else 'fell'} to {worst}, from {usual}"
     verb = "rose to" if change > 0 else "fell to"
-    if extent.worst and told.before is not None and (extent.worst - told.before) / change < 1 / 3:
+    if (
+        extent.worst
+        and departure.before is not None
+        and (extent.worst - departure.before) / change < 1 / 3
+    ):
         # It was the expectation that moved, as when a job does not run.
         verb = "was high at" if change > 0 else "was low at"
     return f"{seen.name} {verb} {worst}, where {usual} is usual"
 
 
-def _limit(seen: Subject, extent: Extent, told: Departure, now: datetime) -> str | None:
+def _limit(seen: StreamFacts, extent: Extent, departure: Departure, now: datetime) -> str | None:
     if not seen.limit:
         return None
     (limit, given), rises = seen.limit, extent.worst > extent.usual
     _, line = quantities(extent.worst, limit, seen.unit)
-    if told.due is None or told.due <= now.timestamp():
+    if departure.due is None or departure.due <= now.timestamp():
         reached = "it is full" if rises else "it has run out"
         return f"it is {'over' if rises else 'under'} its limit of {line}" if given else reached
     fate = f"reach its limit of {line}" if given else "be full" if rises else "run out"
-    left, due = told.due - now.timestamp(), instant(told.due).astimezone(zone_of(seen.timezone))
+    left, due = (
+        departure.due - now.timestamp(),
+        instant(departure.due).astimezone(zone_of(seen.timezone)),
+    )
     when = f"at {due:%H:%M %Z}" if left < DAY else f"on {due:%A}"
     when = f"on {due.day} {due:%B}" if left >= 6 * DAY else when
     pace, unit = (DAY, "a day") if left >= DAY else (3600, "an hour")
-    rate, _ = quantities(float(f"{abs(told.rate) * pace:.2g}"), 0, seen.unit)
+    rate, _ = quantities(float(f"{abs(departure.rate) * pace:.2g}"), 0, seen.unit)
     moving = f"{'rising' if rises else 'falling'} {rate} {unit}"
     return f"{moving}, it will {fate} in about {duration(left, 0)}, {when}"
 

@@ -1,10 +1,9 @@
 """Knowing the like of an incident that an operator has judged. The latest verdict wins."""
 
-from tracec.core.alerts.incidents import Moment
-from tracec.core.alerts.scene import Scene
+from tracec.core.alerts.context import AlertContext, ScoredRow
 from tracec.core.alerts.thresholds import ALERT
-from tracec.core.live.memory import BY_STILLNESS
-from tracec.schemas.incidents import Open
+from tracec.core.live.layout import Against
+from tracec.schemas.incidents import OpenIncident
 from tracec.schemas.policy import Verdict
 
 # A departure is like a harmless one up to this many times its size or length, and like a real one
@@ -12,23 +11,25 @@ from tracec.schemas.policy import Verdict
 LIKE = 2.0
 
 
-def word_on(now: Moment, scene: Scene, incident: Open, name: str) -> str | None:
+def word_on(now: AlertContext, row: ScoredRow, incident: OpenIncident, name: str) -> str | None:
     for verdict in reversed(now.policy.verdicts):
-        if name in verdict.streams and _fits(now, scene, incident, verdict, name):
+        if name in verdict.streams and _fits(now, row, incident, verdict, name):
             return verdict.word
     return None
 
 
-def _fits(now: Moment, scene: Scene, incident: Open, verdict: Verdict, name: str) -> bool:
-    """Its other streams are judged with its leading one, unless they are news by themselves."""
+def _fits(
+    now: AlertContext, row: ScoredRow, incident: OpenIncident, verdict: Verdict, name: str
+) -> bool:
+    """Its other streams are judged with its leading one, unless they are down themselves."""
     was, itself = verdict.extent, verdict.incident == incident.message.id
-    if was is None or was.stream not in scene.findings:
+    if was is None or was.stream not in row.findings:
         return itself
-    found, own = scene.findings[was.stream], scene.findings[name]
+    found, own = row.findings[was.stream], row.findings[name]
     if name != was.stream and not itself and (was.stream not in incident.calm or own.down):
         return False
     then, change = was.worst - was.usual, found.worst - found.usual
-    still = found.against == BY_STILLNESS
+    still = found.against == Against.STILLNESS
     # A fault may add to a stream or multiply it, so its size is taken both ways.
     scaled = then * found.usual / was.usual if was.usual * found.usual > 0 else then
     least, most = sorted((abs(then), abs(scaled)))
@@ -44,7 +45,7 @@ def _fits(now: Moment, scene: Scene, incident: Open, verdict: Verdict, name: str
     return itself or (alike and not (longer and found.gravity >= ALERT))
 
 
-def excuses_absence(now: Moment, streams: list[str]) -> bool:
+def excuses_absence(now: AlertContext, streams: list[str]) -> bool:
     """Whether the absence of each of these streams has been called harmless."""
     words = {n: v.word for v in now.policy.verdicts if v.kind == "missing" for n in v.streams}
     return all(words.get(name) == "harmless" for name in streams)

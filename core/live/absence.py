@@ -1,29 +1,25 @@
-"""Absence as evidence: the readings that a stream has missed. Its gravity is in gravity.py.
+"""Absence as evidence: how many expected readings a stream has missed in a row.
 
 A missing row counts by the share of like days that had a value at that time, so what sleeps at
-night is missed only by day.
+night is missed only by day. `gravity.of_absence` sets that count against the stream's records.
+The method is our own.
 """
 
 from tracec.core.arrays import Floats
+from tracec.core.jit.compiler import compiled
 from tracec.core.live import gravity, precedent
-from tracec.core.live.compiled import compiled
+from tracec.core.live.layout import DAY, DAYS, FIRST_SCORE, HOUR, WEEK, Measure
 from tracec.core.live.maths import TINY, is_weekend, known
-from tracec.core.live.memory import ABSENT, DAY, DAYS, HOUR, WEEK, Feed, Finding, Memory, Stream
-from tracec.core.live.reading import FIRST_SCORE
+from tracec.core.live.model import FeedModel, Finding, Model, StreamModel
 
 # An absence is set against no less than this many rows and seconds.
 LEAST_ROWS, LEAST_SECONDS = 5.0, 500.0
 
 
 @compiled
-def miss(memory: Memory, j: int, rows: int, clock: int, work: Floats) -> None:
+def miss(model: Model, j: int, rows: int, clock: int, work: Floats) -> None:
     """Count the missing rows up to the feed's slot, whose local time is `clock`."""
-    feed, s, history, found = (
-        memory.feed[0],
-        memory.streams[j],
-        memory.history[j],
-        memory.findings[j],
-    )
+    feed, s, history, found = (model.feed[0], model.streams[j], model.history[j], model.findings[j])
     if not s.seen or rows <= 0:
         return
     s.absent += rows
@@ -34,10 +30,10 @@ def miss(memory: Memory, j: int, rows: int, clock: int, work: Floats) -> None:
         share = _share_present(feed, s, history, clock - back * feed.period)
         s.missed += share * min(stride, week - back) * rows / week
     least = max(LEAST_ROWS, LEAST_SECONDS / feed.period)
-    grave = gravity.of_absence(s, memory.precedent[:, j], least, work)
+    grave = gravity.of_absence(s, model.precedent[:, j], least, work)
     if (
         s.seen >= FIRST_SCORE
-        and grave >= min(feed.look_gravity, gravity.GRAVE)
+        and grave >= min(feed.notable_gravity, gravity.GRAVE)
         and s.absent >= found.absent_rows
     ):
         found.absent_gravity = grave
@@ -47,21 +43,21 @@ def miss(memory: Memory, j: int, rows: int, clock: int, work: Floats) -> None:
 
 
 @compiled
-def _share_present(feed: Feed, s: Stream, history: Floats, clock: int) -> float:
+def _share_present(feed: FeedModel, s: StreamModel, history: Floats, clock: int) -> float:
     day, time = clock // DAY, clock % DAY * feed.times // DAY
     off = feed.weekly and is_weekend(day)
     present = days = 0.0
     for earlier in range(max(s.first_day + 1, feed.day - DAYS + 1), min(day, feed.day)):
         if feed.times:
             # Other days matter only where there are no like ones.
-            weight = 1.0 if feed.off[earlier % DAYS] == off else TINY
+            weight = 1.0 if feed.day_off[earlier % DAYS] == off else TINY
             present += weight * known(history[earlier % DAYS * feed.times + time])
             days += weight
     return present / days if days else 1.0
 
 
 @compiled
-def attend(s: Stream, found: Finding) -> None:
+def attend(s: StreamModel, found: Finding) -> None:
     """Count a row that has a value, and put the absence that it ends on record."""
-    precedent.note(s, ABSENT, s.missed)
+    precedent.note(s, Measure.ABSENT, s.missed)
     s.seen, s.absent, s.missed, found.still_absent = s.seen + 1, 0, 0.0, False

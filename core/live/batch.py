@@ -1,38 +1,38 @@
-"""What one call of the kernel reads and writes, besides the feed's memory."""
+"""What one call of the kernel reads and writes, besides the feed's model."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from tracec.core.arrays import Bools, Floats, Ints
-from tracec.core.live.memory import LANE_COUNT, PRECEDENT_DAYS, VIEWS
-from tracec.core.live.records import Table, array, record, table
+from tracec.core.jit.records import RecordArray, array, record, table
+from tracec.core.live.layout import FEATURE_COUNT, PRECEDENT_DAYS, VIEWS
 
 # In a batch's `muted`.
 MUTED, MUTED_BEFORE = range(2)
 
 
 @record
-class Summary:
+class WindowSummary:
     """What the kernel says of a whole window."""
 
     score: float
     rank: int
     prior: int
     lead: int
-    lead_lane: int
-    # By the first lane of each channel: its rarest over the streams.
-    sizes: Floats = array(LANE_COUNT)
-    surprises: Floats = array(LANE_COUNT)
-    bar: float
+    lead_feature: int
+    # By the first feature of each channel: its rarest over the streams.
+    sizes: Floats = array(FEATURE_COUNT)
+    surprises: Floats = array(FEATURE_COUNT)
+    threshold: float
     slope: float
-    middle: float
+    usual_score: float
     lasting: float
     # An incident could open here.
     notable: bool
 
 
-class Batch(NamedTuple):
+class WindowBatch(NamedTuple):
     """Windows to score, and room for what is said of them."""
 
     windows: Ints
@@ -51,14 +51,14 @@ class Batch(NamedTuple):
     expected: Floats
     # By window and stream: observed, expected and z at its furthest row.
     shown: Floats
-    summaries: Table[Summary]
+    summaries: RecordArray[WindowSummary]
     # Scratch: three short lists, and one row's gravity by view.
     work: Floats
     parts: Floats
 
 
-def new_batch(count: int, width: int, streams: int) -> Batch:
-    return Batch(
+def new_batch(count: int, width: int, streams: int) -> WindowBatch:
+    return WindowBatch(
         windows=np.zeros(count, np.int64),
         values=np.zeros((count, width, streams)),
         filled=np.zeros((count, width, streams), bool),
@@ -69,7 +69,7 @@ def new_batch(count: int, width: int, streams: int) -> Batch:
         expected=np.zeros((count, width, streams)),
         ends=np.zeros(2, np.int64),
         shown=np.zeros((count, streams, 3)),
-        summaries=table(Summary, count),
+        summaries=table(WindowSummary, count),
         work=np.zeros((3, PRECEDENT_DAYS)),
         parts=np.zeros(len(VIEWS)),
     )

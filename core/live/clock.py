@@ -8,20 +8,11 @@ far better, the feed's clock moves too.
 import math
 
 from tracec.core.arrays import Bools, Floats
+from tracec.core.jit.compiler import compiled
 from tracec.core.live import scales
-from tracec.core.live.compiled import compiled
+from tracec.core.live.layout import DAY, DAYS, HOUR, HOURS, PRECEDENT_DAYS, Signal
 from tracec.core.live.maths import fill, is_weekend, known, midmean
-from tracec.core.live.memory import (
-    DAY,
-    DAYS,
-    HOUR,
-    HOURS,
-    LEVEL,
-    PRECEDENT_DAYS,
-    STEP,
-    Feed,
-    Memory,
-)
+from tracec.core.live.model import FeedModel, Model
 
 # The moved day must have under half the squared error, less this. In squared usual misses.
 CLEAR_BY = 50.0
@@ -30,14 +21,14 @@ APART = 2.0
 
 
 @compiled
-def turn(memory: Memory, seconds: int, holiday: bool) -> None:
+def turn(model: Model, seconds: int, holiday: bool) -> None:
     """Clear the days and hours that come round again."""
-    feed, streams = memory.feed[0], memory.streams
+    feed, streams = model.feed[0], model.streams
     day, hour, times = seconds // DAY, seconds // HOUR, max(feed.times, 1)
     for new in range(max(feed.day + 1, day - DAYS + 1), day + 1):
-        feed.off[new % DAYS] = (feed.weekly and is_weekend(new)) or (holiday and new == day)
+        feed.day_off[new % DAYS] = (feed.weekly and is_weekend(new)) or (holiday and new == day)
         for j in range(len(streams)):
-            fill(memory.history[j, new % DAYS * times : (new % DAYS + 1) * times], math.nan)
+            fill(model.history[j, new % DAYS * times : (new % DAYS + 1) * times], math.nan)
     for new in range(max(feed.day + 1, day - PRECEDENT_DAYS + 1), day + 1):
         feed.surprises[new % PRECEDENT_DAYS] = 0
     for new in range(max(feed.hour + 1, hour - HOURS + 1), hour + 1):
@@ -48,9 +39,9 @@ def turn(memory: Memory, seconds: int, holiday: bool) -> None:
 
 
 @compiled
-def follows(memory: Memory, move: int, values: Floats, work: Floats) -> bool:
+def follows(model: Model, move: int, values: Floats, work: Floats) -> bool:
     """Weigh one row for and against a change of `move` seconds. True if the clock has moved."""
-    feed, streams, errors = memory.feed[0], memory.streams, memory.feed[0].clock_errors
+    feed, streams, errors = model.feed[0], model.streams, model.feed[0].clock_errors
     if move != feed.move:
         feed.move, feed.move_at, feed.moved = move, feed.slot, 0
     # Clocks change at any hour of the first day, so until then nothing counts against a move.
@@ -62,19 +53,19 @@ def follows(memory: Memory, move: int, values: Floats, work: Floats) -> bool:
     if not move or feed.times * HOUR < DAY or abs(feed.shift + other) > HOUR:
         return False
     for j in range(len(streams)):
-        s, history, doubted = streams[j], memory.history[j], memory.doubted[j]
-        if not s.warm or not s.long[LEVEL] or not s.long[STEP]:
+        s, history, suspect = streams[j], model.history[j], model.suspect[j]
+        if not s.warm or not s.long[Signal.LEVEL] or not s.long[Signal.STEP]:
             continue
         cells = feed.cell, feed.cell + other * feed.times // DAY
         here, there = (
-            _usual(feed, history, doubted, cells[0], work),
-            _usual(feed, history, doubted, cells[1], work),
+            _usual(feed, history, suspect, cells[0], work),
+            _usual(feed, history, suspect, cells[1], work),
         )
-        _weigh(errors, values[j], here, there, s.long[LEVEL])
-        here -= _usual(feed, history, doubted, cells[0] - 1, work)
-        there -= _usual(feed, history, doubted, cells[1] - 1, work)
+        _weigh(errors, values[j], here, there, s.long[Signal.LEVEL])
+        here -= _usual(feed, history, suspect, cells[0] - 1, work)
+        there -= _usual(feed, history, suspect, cells[1] - 1, work)
         if feed.times * feed.period >= DAY:
-            _weigh(errors, values[j] - s.previous, here, there, s.long[STEP])
+            _weigh(errors, values[j] - s.previous, here, there, s.long[Signal.STEP])
     if errors[0] < 2 * errors[1] + CLEAR_BY:
         return False
     feed.shift, feed.moved = feed.shift + other, 1 - feed.moved
@@ -92,12 +83,15 @@ def _weigh(errors: Floats, value: float, here: float, there: float, scale: float
 
 
 @compiled
-def _usual(feed: Feed, history: Floats, doubted: Bools, cell: int, work: Floats) -> float:
+def _usual(feed: FeedModel, history: Floats, suspect: Bools, cell: int, work: Floats) -> float:
     """At that cell's time of day, on the like days before it."""
     count = 0
     for age in range(1, DAYS - 1):
         then = (cell - age * feed.times) % len(history)
-        if feed.off[(feed.day - age) % DAYS] == feed.off[feed.day % DAYS] and not doubted[then]:
+        if (
+            feed.day_off[(feed.day - age) % DAYS] == feed.day_off[feed.day % DAYS]
+            and not suspect[then]
+        ):
             work[count] = history[then]
             count += known(history[then])
     return midmean(work, count)

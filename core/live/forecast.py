@@ -1,17 +1,21 @@
 """Forecasting each row from the rows before it, by a ridge regression that slowly forgets.
 
-forecast = clean + Σ coefficient × predictor
+    forecast = clean + Σ coefficient × predictor
 
-`clean` is the last value, unless that was wild, missing or muted. Then the track coasts on its own
+`clean` is the last value, unless that was an outlier, missing or muted. Then it coasts on its own
 forecasts, so a fault is measured against where the stream should be, and its end is no surprise.
+
+The ridge is from Hoerl and Kennard, "Ridge regression" (1970). Rows are weighted as in Huber,
+"Robust estimation of a location parameter" (1964).
 """
 
 import numpy as np
 
-from tracec.core.live.compiled import compiled
+from tracec.core.jit.compiler import compiled
+from tracec.core.jit.records import RecordArray
+from tracec.core.live.layout import PREDICTORS, Signal
 from tracec.core.live.maths import TINY, known
-from tracec.core.live.memory import PREDICTORS, STEP, Row, Stream
-from tracec.core.live.records import Table
+from tracec.core.live.model import RowState, StreamModel
 
 # Added to the diagonal, as a share of each entry and of their mean.
 RIDGE, EVEN_RIDGE = 0.003, 0.0001
@@ -25,7 +29,7 @@ _EYE = np.eye(PREDICTORS)
 
 
 @compiled
-def predict(s: Stream, row: Row) -> None:
+def predict(s: StreamModel, row: RowState) -> None:
     x = row.predictors
     # The usual step into this time of day, and how the last like day and the last three differed.
     x[0] = s.usual_step if row.opens else 0.0
@@ -44,14 +48,14 @@ def predict(s: Stream, row: Row) -> None:
 
 
 @compiled
-def advance(s: Stream, row: Row) -> None:
+def advance(s: StreamModel, row: RowState) -> None:
     clean, step = row.value, row.moved - row.predictors[0]
-    if row.wild or not known(clean):
+    if row.outlier or not known(clean):
         s.coasting += 1
         pull = 1 / FADE_ROWS if s.coasting > FADE_ROWS else 0.0
         clean, step = row.forecast + pull * (row.expected - row.forecast), 0.0
         # A fit may be unstable when it feeds on itself.
-        reach = abs(s.clean - row.expected) + HUBER * (s.long[STEP] + abs(row.predictors[0]))
+        reach = abs(s.clean - row.expected) + HUBER * (s.long[Signal.STEP] + abs(row.predictors[0]))
         clean = min(max(clean, row.expected - reach), row.expected + reach)
     elif s.coasting:
         s.coasting, s.lagged[0], step = 0, 0.0, 0.0
@@ -62,14 +66,14 @@ def advance(s: Stream, row: Row) -> None:
 
 
 @compiled
-def learn(s: Stream, row: Row) -> None:
+def learn(s: StreamModel, row: RowState) -> None:
     """Add a row to the upper triangle of the predictors' products, and to those with the step."""
-    if row.wild or not known(row.miss):
+    if row.outlier or not known(row.miss):
         return
-    scale = row.scale[STEP]
+    scale = row.scale[Signal.STEP]
     weight = min(1.0, HUBER * scale / (abs(row.miss) + TINY))
-    # A row that a habit excuses says little about the others.
-    weight *= min(1.0, 2 * s.long[STEP] / scale) if s.long[STEP] else 1.0
+    # A row that a daily peak excuses says little about the others.
+    weight *= min(1.0, 2 * s.long[Signal.STEP] / scale) if s.long[Signal.STEP] else 1.0
     for one in range(PREDICTORS):
         term = weight * weight * row.predictors[one]
         for other in range(one, PREDICTORS):
@@ -77,7 +81,7 @@ def learn(s: Stream, row: Row) -> None:
         s.products[one, PREDICTORS] += term * row.moved
 
 
-def refit(streams: Table[Stream], keep: float) -> None:
+def refit(streams: RecordArray[StreamModel], keep: float) -> None:
     products = streams["products"]
     upper = products[:, :, :PREDICTORS]
     diagonal = upper.diagonal(axis1=1, axis2=2)

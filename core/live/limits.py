@@ -9,30 +9,17 @@ rotation, a renewal, a jump or a daily swing makes none, where a least-squares l
     gravity = WEIGHT × log(the least that the stream has drawn back from / what is left now)
 
 for the time left by each trend and for the room left, whichever gives most.
+The method is our own.
 """
 
 import math
 
 from tracec.core.arrays import Floats
+from tracec.core.jit.compiler import compiled
 from tracec.core.live import precedent
-from tracec.core.live.compiled import compiled
+from tracec.core.live.layout import DAY, HELD_VIEWS, HOUR, Measure, Signal, Stat, View
 from tracec.core.live.maths import TINY, fill, known
-from tracec.core.live.memory import (
-    DAY,
-    FIRST,
-    HIGH,
-    HOUR,
-    HOURS_LEFT,
-    LOW,
-    ROOM_LEFT,
-    SIDES,
-    STEP,
-    THIRD,
-    Feed,
-    Finding,
-    Memory,
-    Stream,
-)
+from tracec.core.live.model import FeedModel, Finding, Model, StreamModel
 
 WEIGHT = 1.6
 # Any stream is taken to have drawn back from this many of a trend's own steps, and from this share
@@ -45,36 +32,46 @@ BACK, CLEAR = 0.05, 3.0
 
 
 @compiled
-def past(s: Stream, value: float, grave: float) -> float:
+def past(s: StreamModel, value: float, grave: float) -> float:
     """`grave` is the default threshold."""
-    over = value - s.most if value > s.most else s.fewest - value if value < s.fewest else 0.0
+    over = (
+        value - s.user_max
+        if value > s.user_max
+        else s.user_min - value
+        if value < s.user_min
+        else 0.0
+    )
     s.rows_past = s.rows_past + 1 if over else 0
     if s.rows_past < max(s.min_rows, 1):
         return 0.0
-    size = max(s.size, abs(s.most if value > s.most else s.fewest)) or over
+    size = max(s.size, abs(s.user_max if value > s.user_max else s.user_min)) or over
     return grave + math.log(s.rows_past) / 2 + math.log(1 + over / size)
 
 
 @compiled
-def time_left(memory: Memory, j: int, value: float, found: Finding) -> tuple[float, float]:
+def time_left(model: Model, j: int, value: float, found: Finding) -> tuple[float, float]:
     """Its gravity, and where the stream was when the trend began. The trend goes into `found`."""
-    feed, s = memory.feed[0], memory.streams[j]
+    feed, s = model.feed[0], model.streams[j]
     rises = not value - s.floor < s.ceiling - value and known(s.ceiling)
     sign, room = (1.0, s.ceiling - value) if rises else (-1.0, value - s.floor)
     _draw_back(s, room)
     # What it often reaches is no approach to anything.
-    unusual = sign * value > s.ranks[SIDES + (HIGH if rises else LOW), THIRD]
+    unusual = sign * value > s.stats[HELD_VIEWS + (View.HIGH if rises else View.LOW), Stat.THIRD]
     times, most, was = max(feed.times, 1), 0.0, value
     # The open window is not yet in history.
-    hourly = -(-max(HOUR, len(memory.rows[j]) * feed.period) * times // DAY)
+    hourly = -(-max(HOUR, len(model.rows[j]) * feed.period) * times // DAY)
     for trend, cells in enumerate((hourly, times)):
         seconds = cells * DAY / times
-        step, first = _trend(feed, s, memory.history[j], value, cells, sign)
+        step, first = _trend(feed, s, model.history[j], value, cells, sign)
         if not step or (trend == 0 and cells >= times):
             continue
-        grave = _nearness(s, HOURS_LEFT + trend, seconds * room / step, seconds * STEPS_LEFT)
+        grave = _nearness(
+            s, Measure.HOURS_LEFT + trend, seconds * room / step, seconds * STEPS_LEFT
+        )
         if trend:
-            grave = max(grave, _nearness(s, ROOM_LEFT, room, ROOM_SHARE * (s.full or s.size)))
+            grave = max(
+                grave, _nearness(s, Measure.ROOM_LEFT, room, ROOM_SHARE * (s.full_range or s.size))
+            )
         if unusual and grave > most:
             most, was = grave, first
             found.time_left, found.rate = seconds * max(room, 0.0) / step, sign * step / seconds
@@ -83,47 +80,47 @@ def time_left(memory: Memory, j: int, value: float, found: Finding) -> tuple[flo
 
 @compiled
 def _trend(
-    feed: Feed, s: Stream, history: Floats, value: float, cells: int, sign: float
+    feed: FeedModel, s: StreamModel, history: Floats, value: float, cells: int, sign: float
 ) -> tuple[float, float]:
     """Its usual move towards the limit in that many cells, or 0; and its value three such back."""
     one, two = history[feed.cell - cells], history[feed.cell - 2 * cells]
     three = history[feed.cell - 3 * cells]
     a, b, c = sign * (value - one), sign * (one - two), sign * (two - three)
     middle = max(min(a, b), min(max(a, b), c))
-    noise = s.long[STEP] * math.sqrt(cells * DAY / max(feed.times, 1) / feed.period)
+    noise = s.long[Signal.STEP] * math.sqrt(cells * DAY / max(feed.times, 1) / feed.period)
     even = min(a, b, c) > -noise and max(a, b, c) < UNEVEN * middle
     return middle if even and middle > noise and known(a + b + c) else 0.0, three
 
 
 @compiled
-def _nearness(s: Stream, measure: int, left: float, presumed: float) -> float:
+def _nearness(s: StreamModel, measure: int, left: float, presumed: float) -> float:
     presumed = max(presumed, TINY)
     near = math.log(presumed / max(left, presumed / NEAREST))
-    s.nearest[measure - HOURS_LEFT] = max(s.nearest[measure - HOURS_LEFT], near)
+    s.nearest[measure - Measure.HOURS_LEFT] = max(s.nearest[measure - Measure.HOURS_LEFT], near)
     total = 0.0
-    for rank in (FIRST, THIRD):
-        record = s.ranks[measure, rank]
+    for rank in (Stat.FIRST, Stat.THIRD):
+        record = s.stats[measure, rank]
         total += max(near - (record if record < math.inf else 0.0), 0.0)
     return WEIGHT * total / 2
 
 
 @compiled
-def _draw_back(s: Stream, room: float) -> None:
+def _draw_back(s: StreamModel, room: float) -> None:
     """Only what it has come back from is a precedent, or a slow approach would be its own."""
-    if room > max(s.least_room, 0.0) * (1 + BACK) + CLEAR * s.long[STEP]:
-        for measure in range(HOURS_LEFT, ROOM_LEFT + 1):
-            precedent.note(s, measure, s.nearest[measure - HOURS_LEFT])
+    if room > max(s.least_room, 0.0) * (1 + BACK) + CLEAR * s.long[Signal.STEP]:
+        for measure in range(Measure.HOURS_LEFT, Measure.ROOM_LEFT + 1):
+            precedent.note(s, measure, s.nearest[measure - Measure.HOURS_LEFT])
         fill(s.nearest, 0.0)
         s.least_room, s.rows_at_limit = room, 0
     s.least_room = min(s.least_room, room)
 
 
 @compiled
-def stays(feed: Feed, s: Stream, grave: bool) -> bool:
+def stays(feed: FeedModel, s: StreamModel, grave: bool) -> bool:
     """Whether it is at a limit: until it draws back, or has stood short of it for a day."""
-    spent = s.least_room <= ROOM_SHARE * (s.full or s.size) / NEAREST and not s.least_room < 0
+    spent = s.least_room <= ROOM_SHARE * (s.full_range or s.size) / NEAREST and not s.least_room < 0
     if grave:
         s.rows_at_limit = DAY // feed.period + 1
-    elif s.rows_at_limit and not (spent and not (known(s.most) or known(s.fewest))):
+    elif s.rows_at_limit and not (spent and not (known(s.user_max) or known(s.user_min))):
         s.rows_at_limit -= 1
     return s.rows_at_limit > 0

@@ -1,10 +1,14 @@
 """Small pieces of arithmetic that allocate nothing."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from tracec.core.arrays import Floats
-from tracec.core.live.compiled import compiled
-from tracec.core.live.memory import DAY, WEEK, Feed
+from tracec.core.jit.compiler import compiled
+from tracec.core.live.layout import DAY, WEEK
+from tracec.core.live.model import FeedModel
 
 # Keeps a divisor from zero.
 TINY = 1e-30
@@ -35,7 +39,7 @@ def sort(values: Floats, count: int) -> None:
         value = values[index]
         for place in range(index):
             other = values[place]
-            values[place] = other if other < value else value
+            values[place] = lesser(value, other)
             value = other if other > value else value
         values[index] = value
 
@@ -64,6 +68,23 @@ def is_weekend(day: int) -> bool:
 
 
 @compiled
-def forgetting(feed: Feed, days: float) -> float:
+def forgetting(feed: FeedModel, days: float) -> float:
     """A row's weight in a mean that remembers that many days. A slow feed's day is stretched."""
     return 1 / (days * max(DAY / feed.period, LEAST_ROWS_A_DAY))
+
+
+@compiled
+def rounding(value: float) -> float:
+    """History is kept in single precision, and cannot tell less than this apart."""
+    return 1e-6 * abs(value) + TINY
+
+
+@compiled
+def is_whole(value: float) -> bool:
+    return bool(np.floor(value) == value)
+
+
+@compiled
+def lesser(one: Any, other: Any) -> Any:
+    """`min` in one instruction, for values that cannot be NaN."""
+    return other if other < one else one

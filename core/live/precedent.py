@@ -1,11 +1,13 @@
 """What each stream has done before: each day's record of every measure, for 90 days.
 
-A level is held for k rows if none of them falls short of it. The ladder has k = 1, 3, 6, 12, 27, 81
-and 243, up to a day, for each of five views. Beside those, a day has its longest stillness and
-absence, its most surprising window, and the nearest to a limit that it drew back from.
+A level is held for k rows if none of them falls short of it. Each of five views is measured over
+spans of k = 1, 3, 6, 12, 27, 81 and 243 rows, up to a day. Beside those, a day has its longest
+stillness and absence, its most surprising window, and its nearest approach to a limit.
 
-Records are kept whether or not they alerted. Nothing is filed while a stream is in trouble, so a
-fault is never its own precedent, and counts as one day however long it lasts.
+Records are kept whether or not they alerted. None is committed while a stream is in quarantine, so
+a fault is never its own precedent, and counts as one day however long it lasts.
+
+Hydrologists rank storms in this way, by the most intensity held for each duration.
 """
 
 import math
@@ -13,149 +15,150 @@ import math
 import numpy as np
 
 from tracec.core.arrays import Floats
-from tracec.core.live.compiled import compiled
-from tracec.core.live.maths import fill, known, median
-from tracec.core.live.memory import (
-    ABOVE,
+from tracec.core.jit.compiler import compiled
+from tracec.core.live.layout import (
     DAY,
-    DAYS_KNOWN,
-    HIGH,
-    LADDER,
-    LOW,
+    HELD_MEASURES,
+    HELD_VIEWS,
     MEASURES,
-    MEDIAN,
     PRECEDENT_DAYS,
-    RUNGS,
-    SIDES,
-    STILL,
+    SPANS,
     WEEK,
-    Feed,
-    Stream,
+    Measure,
+    Stat,
+    View,
 )
+from tracec.core.live.maths import fill, known, lesser, median
+from tracec.core.live.model import FeedModel, StreamModel
 
-# By rung: a level is the least of so many blocks, each of so many rows.
+# By span: a level is the least of so many blocks, each of so many rows.
 _BLOCKS = np.array([1, 3, 6, 6, 3, 3, 3])
 _BLOCK_ROWS = np.array([1, 1, 1, 2, 9, 27, 81])
 # Faster rows are taken together, so that nothing counts as lasting within seconds.
 SHORTEST_BLOCK = 10
-# Until a day is a short time to it, a stream files whenever it has grown by this share.
+# Until a day is a short time to it, a stream commits whenever it has grown by this share.
 GROWTH = 0.25
 
 
 @compiled
 def block_rows(period: int) -> int:
-    return -(-SHORTEST_BLOCK // period)
+    return 1 if period >= SHORTEST_BLOCK else -(-SHORTEST_BLOCK // period)
 
 
 @compiled
-def duration(rung: int, period: int) -> int:
+def duration(span: int, period: int) -> int:
     """In rows."""
-    return int(block_rows(period) * _BLOCK_ROWS[rung] * _BLOCKS[rung])
+    return int(block_rows(period) * _BLOCK_ROWS[span] * _BLOCKS[span])
 
 
-def rungs(period: int) -> int:
+def spans(period: int) -> int:
     """How many are in use: up to a day, and never under three."""
-    return max(sum(duration(rung, period) * period <= DAY for rung in range(RUNGS)), 3)
+    return max(sum(duration(span, period) * period <= DAY for span in range(SPANS)), 3)
 
 
 @compiled
-def start(feed: Feed, s: Stream, past: Floats) -> None:
-    s.climbed = s.filed = s.days = s.still_rows = 0
-    s.filed_day, s.size = feed.day, 0.0
-    step_off(s, HIGH)
-    fill(s.unfiled, -math.inf)
+def start(feed: FeedModel, s: StreamModel, past: Floats) -> None:
+    s.tracked = s.committed = s.days = s.still_rows = 0
+    s.committed_day, s.size = feed.day, 0.0
+    reset_levels(s, View.HIGH)
+    fill(s.uncommitted, -math.inf)
     fill(past[0], -math.inf)
     for measure in range(MEASURES):
-        fill(s.ranks[measure], math.inf)
-        s.ranks[measure, DAYS_KNOWN] = 0
+        fill(s.stats[measure], math.inf)
+        s.stats[measure, Stat.DAYS_KNOWN] = 0
 
 
 @compiled
-def step_off(s: Stream, first_side: int) -> None:
-    """From here on, no level has yet been held on those sides."""
-    for measure in range(LADDER):
-        if measure % SIDES >= first_side:
+def reset_levels(s: StreamModel, first_view: int) -> None:
+    """From here on, no level has yet been held in that view and those after it."""
+    for measure in range(HELD_MEASURES):
+        if measure % HELD_VIEWS >= first_view:
             fill(s.blocks[:, measure], -math.inf)
             s.running[measure], s.levels[measure] = math.inf, -math.inf
 
 
 @compiled
-def climb(feed: Feed, s: Stream, views: Floats) -> None:
-    """Take one more row up the ladder."""
-    s.climbed += 1
-    for rung in range(feed.rungs):
-        for side in range(SIDES):
-            measure = rung * SIDES + side
-            s.running[measure] = min(s.running[measure], views[side])
-            s.levels[measure] = min(s.levels[measure], views[side])
-        rows = block_rows(feed.period) * _BLOCK_ROWS[rung]
-        block, rest = s.climbed // rows, s.climbed % rows
-        for measure in range(rung * SIDES, rung * SIDES + SIDES * (not rest)):
-            s.blocks[block % _BLOCKS[rung], measure] = level = s.running[measure]
-            for other in range(_BLOCKS[rung]):
-                level = min(level, s.blocks[other, measure])
-            s.running[measure], s.levels[measure] = math.inf, level
-            note(s, measure, level)
+def track(feed: FeedModel, s: StreamModel, views: Floats) -> None:
+    """Take one more row of each view into the levels that have been held."""
+    s.tracked += 1
+    unit = block_rows(feed.period)
+    for span in range(min(feed.spans, SPANS)):
+        first, rows = span * HELD_VIEWS, unit * _BLOCK_ROWS[span]
+        for view in range(HELD_VIEWS):
+            s.running[first + view] = lesser(s.running[first + view], np.float32(views[view]))
+            s.levels[first + view] = lesser(s.levels[first + view], np.float32(views[view]))
+        if rows > 1 and s.tracked % rows:
+            continue
+        place = s.tracked // rows % _BLOCKS[span]
+        for view in range(HELD_VIEWS):
+            s.blocks[place, first + view] = level = s.running[first + view]
+            for other in range(_BLOCKS[span]):
+                level = lesser(level, s.blocks[other, first + view])
+            s.running[first + view], s.levels[first + view] = math.inf, level
+            note(s, first + view, level)
 
 
 @compiled
-def note(s: Stream, measure: int, size: float) -> None:
-    s.unfiled[measure] = max(s.unfiled[measure], size)
+def note(s: StreamModel, measure: int, size: float) -> None:
+    if size > s.uncommitted[measure]:
+        s.uncommitted[measure] = size
 
 
 @compiled
-def file(feed: Feed, s: Stream, past: Floats, work: Floats) -> None:
+def commit(feed: FeedModel, s: StreamModel, past: Floats, work: Floats) -> None:
     """Let the latest records count, if it is time."""
-    turned = feed.day != s.filed_day
-    grown = s.climbed - s.filed > GROWTH * s.climbed
-    if s.held or s.climbed == s.filed or not (turned or grown):
+    turned = feed.day != s.committed_day
+    grown = s.tracked - s.committed > GROWTH * s.tracked
+    if s.quarantined or s.tracked == s.committed or not (turned or grown):
         return
     today = past[s.days % PRECEDENT_DAYS]
     # In a stream of high priority, a clear fault is no excuse for the next.
     for measure in range(0 if s.priority and s.faulty else MEASURES):
-        today[measure] = max(today[measure], s.unfiled[measure])
-    fill(s.unfiled, -math.inf)
-    s.filed, s.filed_day, s.days, s.faulty = s.climbed, feed.day, s.days + turned, False
+        today[measure] = max(today[measure], s.uncommitted[measure])
+    fill(s.uncommitted, -math.inf)
+    s.committed, s.committed_day, s.days, s.faulty = s.tracked, feed.day, s.days + turned, False
     if turned:
         fill(past[s.days % PRECEDENT_DAYS], -math.inf)
     rank(s, past, work)
 
 
 @compiled
-def accept(s: Stream, past: Floats, days: int) -> None:
+def accept(s: StreamModel, past: Floats, days: int) -> None:
     """A change has held for that many days. Each of them is a precedent for its level."""
     for _ in range(days - 1):
         today = past[s.days % PRECEDENT_DAYS]
         for measure in range(MEASURES):
-            if measure == STILL or (measure < LADDER and measure % SIDES < ABOVE):
-                today[measure] = max(today[measure], s.unfiled[measure])
+            if measure == Measure.STILL or (
+                measure < HELD_MEASURES and measure % HELD_VIEWS < View.ABOVE
+            ):
+                today[measure] = max(today[measure], s.uncommitted[measure])
         s.days += 1
         fill(past[s.days % PRECEDENT_DAYS], -math.inf)
-    s.filed_day -= 1
+    s.committed_day -= 1
 
 
 @compiled
-def rank(s: Stream, past: Floats, work: Floats) -> None:
+def rank(s: StreamModel, past: Floats, work: Floats) -> None:
     for measure in range(MEASURES):
-        _rank(past[: s.days + 1, measure], s.ranks[measure], work)
-    high, low = median_day(s, past, HIGH, work), median_day(s, past, LOW, work)
+        _rank(past[: s.days + 1, measure], s.stats[measure], work)
+    high, low = median_day(s, past, View.HIGH, work), median_day(s, past, View.LOW, work)
     size = high + low if s.lowest < 0 else max(abs(high), abs(low))
     s.size = size if known(size) else 0.0
 
 
 @compiled
-def rank_feed(feed: Feed, work: Floats) -> None:
+def rank_feed(feed: FeedModel, work: Floats) -> None:
     """The same for the whole feed's surprises, of which 0 is none."""
     days, count = work[WEEK:], 0
     for day in range(feed.day - len(days), feed.day):
         days[count] = feed.surprises[day % PRECEDENT_DAYS]
         count += days[count] > 0
-    _rank(days[:count], feed.surprise_ranks, work)
-    feed.surprise_ranks[MEDIAN] = median(days, count)
+    _rank(days[:count], feed.surprise_stats, work)
+    feed.surprise_stats[Stat.MEDIAN] = median(days, count)
 
 
 @compiled
-def _rank(days: Floats, ranks: Floats, highest: Floats) -> None:
+def _rank(days: Floats, stats: Floats, highest: Floats) -> None:
     count = 0
     fill(highest[:WEEK], -math.inf)
     for size in days:
@@ -164,8 +167,8 @@ def _rank(days: Floats, ranks: Floats, highest: Floats) -> None:
             for place in range(WEEK):
                 highest[place], size = max(highest[place], size), min(highest[place], size)
     for which, place in enumerate(places(count)):
-        ranks[which] = highest[place] if count else math.inf
-    ranks[MEDIAN], ranks[DAYS_KNOWN] = math.nan, count
+        stats[which] = highest[place] if count else math.inf
+    stats[Stat.MEDIAN], stats[Stat.DAYS_KNOWN] = math.nan, count
 
 
 @compiled
@@ -175,12 +178,12 @@ def places(days: int) -> tuple[int, int, int]:
 
 
 @compiled
-def median_day(s: Stream, past: Floats, measure: int, work: Floats) -> float:
+def median_day(s: StreamModel, past: Floats, measure: int, work: Floats) -> float:
     """It is seldom needed, so it is worked out only then."""
-    if not known(s.ranks[measure, MEDIAN]):
+    if not known(s.stats[measure, Stat.MEDIAN]):
         count = 0
         for day in range(min(s.days + 1, PRECEDENT_DAYS)):
             work[count] = past[day, measure]
             count += work[count] > -math.inf
-        s.ranks[measure, MEDIAN] = median(work, count)
-    return float(s.ranks[measure, MEDIAN])
+        s.stats[measure, Stat.MEDIAN] = median(work, count)
+    return float(s.stats[measure, Stat.MEDIAN])

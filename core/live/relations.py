@@ -1,17 +1,21 @@
 """What is left of each stream's value after regressing it on all the others.
 
 With u the standardised row and P the inverse of the streams' correlation matrix, stream j leaves
-(P u)ⱼ / Pⱼⱼ. A stream that is missing or in trouble is given what the others suggest for it, so its
-fault does not disturb theirs.
+(P u)ⱼ / Pⱼⱼ. A stream that is missing or in quarantine is given what the others suggest for it, so
+its fault does not disturb theirs.
+
+These are the residuals of Hawkins, "Multivariate quality control based on regression-adjusted
+variables" (1991).
 """
 
 import numpy as np
 
 from tracec.core.arrays import Floats
-from tracec.core.live.compiled import compiled
+from tracec.core.jit.compiler import compiled
+from tracec.core.jit.records import RecordArray
+from tracec.core.live.layout import SEEDS, Signal
 from tracec.core.live.maths import TINY, fill, known
-from tracec.core.live.memory import RELATION, SEEDS, Memory, Row, Stream
-from tracec.core.live.records import Table
+from tracec.core.live.model import Model, RowState, StreamModel
 
 # Added to the diagonal, with this share of the streams for each row that it has seen.
 RIDGE, YOUNG_RIDGE = 0.0003, 0.1
@@ -22,7 +26,7 @@ OUT_OF_RANGE = 20.0
 
 
 @compiled
-def _left(precision: Floats, rows: Table[Row], j: int) -> float:
+def _left(precision: Floats, rows: RecordArray[RowState], j: int) -> float:
     total = 0.0
     for other in range(len(rows)):
         total += precision[j, other] * rows[other].standard
@@ -30,7 +34,7 @@ def _left(precision: Floats, rows: Table[Row], j: int) -> float:
 
 
 @compiled
-def _is_alone(precision: Floats, rows: Table[Row], j: int) -> bool:
+def _is_alone(precision: Floats, rows: RecordArray[RowState], j: int) -> bool:
     """Whether the streams that say most of this one have no values."""
     lost = 0.0
     for other in range(len(rows)):
@@ -39,13 +43,15 @@ def _is_alone(precision: Floats, rows: Table[Row], j: int) -> bool:
 
 
 @compiled
-def leave(streams: Table[Stream], rows: Table[Row], precision: Floats) -> None:
+def leave(
+    streams: RecordArray[StreamModel], rows: RecordArray[RowState], precision: Floats
+) -> None:
     """Put each stream's leftover in its row, as the signal RELATION."""
     unknown = 0
     for j in range(len(rows)):
         s, row = streams[j], rows[j]
         row.centred = row.value - s.centre
-        row.unknown = row.wild or (s.held > 0 and not s.calm)
+        row.unknown = row.outlier or (s.quarantined > 0 and not s.calm)
         row.unknown |= not abs(row.centred) * s.inverse <= OUT_OF_RANGE
         row.standard = 0.0 if row.unknown else row.centred * s.inverse
         unknown += row.unknown and s.inverse > 0
@@ -61,7 +67,7 @@ def leave(streams: Table[Stream], rows: Table[Row], precision: Floats) -> None:
             and (not row.unknown or unknown == 1)
             and not (unknown and _is_alone(precision, rows, j))
         ):
-            row.signal[RELATION] = (
+            row.signal[Signal.RELATION] = (
                 row.centred - (row.standard - _left(precision, rows, j)) / inverse
             )
         if row.unknown:
@@ -69,11 +75,11 @@ def leave(streams: Table[Stream], rows: Table[Row], precision: Floats) -> None:
 
 
 @compiled
-def learn(streams: Table[Stream], rows: Table[Row], scatter: Floats) -> None:
+def learn(streams: RecordArray[StreamModel], rows: RecordArray[RowState], scatter: Floats) -> None:
     count, squares, judged = len(rows), 0.0, 0
     for j in range(count):
-        z = rows[j].z[RELATION]
-        if known(z) and not streams[j].held:
+        z = rows[j].z[Signal.RELATION]
+        if known(z) and not streams[j].quarantined:
             squares += z * z
             judged += 1
     weight = 1.0 if squares <= HUBER * judged else HUBER * judged / squares
@@ -86,16 +92,16 @@ def learn(streams: Table[Stream], rows: Table[Row], scatter: Floats) -> None:
 
 
 @compiled
-def forget(streams: Table[Stream], scatter: Floats) -> None:
+def forget(streams: RecordArray[StreamModel], scatter: Floats) -> None:
     """A stream has changed its ways, and so has what the others can tell from it."""
     for j in range(len(streams) + 1):
         fill(scatter[j], 0.0)
     for j in range(len(streams)):
-        streams[j].inverse = streams[j].samples[RELATION] = 0.0
+        streams[j].inverse = streams[j].samples[Signal.RELATION] = 0.0
 
 
-def refit(memory: Memory, keep: float) -> None:
-    streams, scatter = memory.streams, memory.scatter
+def refit(model: Model, keep: float) -> None:
+    streams, scatter = model.streams, model.scatter
     count = len(streams)
     weight = scatter[count, count]
     if count == 1 or weight <= 2 * (SEEDS + count):
@@ -109,6 +115,6 @@ def refit(memory: Memory, keep: float) -> None:
     inverse = varies / np.where(varies, deviation, 1)
     correlation = (lower + lower.T) * np.outer(inverse, inverse)
     np.fill_diagonal(correlation, 1 + RIDGE + YOUNG_RIDGE * count / weight)
-    memory.precision[:] = np.linalg.inv(correlation)
+    model.precision[:] = np.linalg.inv(correlation)
     streams["inverse"] = inverse * (varies.sum() > 1)
     scatter *= keep

@@ -1,29 +1,20 @@
-"""From lanes to one score.
+"""From features to one score.
 
-evidence = log(1 + Σ weight × (e^(β surprise) − 1)) / β + novelty's surprise, for each stream
-score    = a soft maximum of the streams' evidence + what the last windows add
+    evidence = log(1 + Σ weight × (e^(β surprise) − 1)) / β + novelty's surprise, for each stream
+    score    = a soft maximum of the streams' evidence + what the last windows add
 
-β = 1 would listen to the rarest lane alone and β → 0 to their average. In between, one far
-departure is enough, and several mild ones still add up.
+β = 1 would listen to the rarest feature alone and β → 0 to their average. In between, one far
+departure is enough, and several mild ones still add up. As surprise is −log p, this is a power mean
+of p-values: see Vovk and Wang, "Combining p-values via averaging" (2020). The weights are our own.
 """
 
 import math
 
+from tracec.core.jit.compiler import compiled
 from tracec.core.live import tails
-from tracec.core.live.batch import Summary
-from tracec.core.live.compiled import compiled
-from tracec.core.live.memory import (
-    L_COLLAPSE,
-    L_NOVELTY,
-    L_RELATION,
-    L_SPIKE,
-    L_STEP,
-    L_STUCK,
-    Feed,
-    Finding,
-    Lanes,
-    Stream,
-)
+from tracec.core.live.batch import WindowSummary
+from tracec.core.live.layout import Feature
+from tracec.core.live.model import Features, FeedModel, Finding, StreamModel
 
 # Other channels weigh 1. The season is often wrong for hours, and two channels go by it. A frozen
 # value and a broken relation each show in one channel alone.
@@ -31,8 +22,8 @@ SEASON_WEIGHT, LONE_WEIGHT = 0.25, 1.6
 BETA = 0.67
 # No tail is known this far out, so surprise beyond it grows as its log.
 FAR = 13.0
-# Novelty adds its weight times the log of how far it is beyond this many deviations, or twice its
-# own shoulder, up to a limit.
+# Novelty adds its weight times the log of how far it is beyond this many deviations, or twice the
+# start of its own tail, up to a limit.
 NOVELTY_WEIGHT, NOVELTY_FROM, NOVELTY_MOST = 3.1, 3.5, 20.0
 # And this share of the log of any size, which orders the windows in which nothing else stirs.
 NOVELTY_NEAR = 0.3
@@ -44,7 +35,7 @@ LASTING_FROM, LASTING_MOST, LASTING_RATE = 0.4, 5.0, 0.4
 CARRIED, WITH_NOW = 0.4, 0.45
 # The share of it that counts towards an incident.
 LASTING_SHARE = 0.8
-# A stream is calm when no lane that sees this window alone is more surprised. Once it is, a relapse
+# A stream is calm when no feature of this window alone is more surprised. Once it is, a relapse
 # takes more, or ordinary noise would keep a fast feed's incident open.
 CALM, RELAPSE = 5.2, 0.5
 
@@ -55,35 +46,35 @@ def weight_of(channel: str) -> float:
 
 
 @compiled
-def weigh(feed: Feed, s: Stream, lanes: Lanes, found: Finding) -> None:
-    """A stream's evidence in a window, from its lanes."""
+def weigh(feed: FeedModel, s: StreamModel, features: Features, found: Finding) -> None:
+    """A stream's evidence in a window, from its features."""
     total = most = now = 0.0
-    found.lead = L_NOVELTY
-    for lane in range(L_NOVELTY):
-        if not feed.weights[lane]:
+    found.lead = Feature.NOVELTY
+    for feature in range(Feature.NOVELTY):
+        if not feed.weights[feature]:
             continue
-        surprise = tails.surprise(s, lane, lanes.sizes[lane])
+        surprise = tails.surprise(s, feature, features.sizes[feature])
         if surprise > FAR:
             surprise = FAR + FAR / 2 * math.log(surprise / FAR)
-        lanes.surprises[lane] = surprise
-        term = feed.weights[lane] * (math.exp(BETA * surprise) - 1) if surprise else 0.0
+        features.surprises[feature] = surprise
+        term = feed.weights[feature] * (math.exp(BETA * surprise) - 1) if surprise else 0.0
         total += term
-        if term > most or found.lead == L_NOVELTY:
-            most, found.lead = term, lane
-        if not L_RELATION <= lane < L_STUCK:
+        if term > most or found.lead == Feature.NOVELTY:
+            most, found.lead = term, feature
+        if not Feature.RELATION <= feature < Feature.STUCK:
             found.own_surprise = max(found.own_surprise, surprise)
-        if lane <= L_COLLAPSE:
+        if feature <= Feature.COLLAPSE:
             now = max(now, surprise)
-    if feed.weights[L_NOVELTY]:
-        novelty = min(lanes.sizes[L_NOVELTY], NOVELTY_MOST)
-        far = max(novelty / max(NOVELTY_FROM, 2 * s.shoulder[L_NOVELTY]), 1.0)
+    if feed.weights[Feature.NOVELTY]:
+        novelty = min(features.sizes[Feature.NOVELTY], NOVELTY_MOST)
+        far = max(novelty / max(NOVELTY_FROM, 2 * s.tail_start[Feature.NOVELTY]), 1.0)
         near = NOVELTY_NEAR * math.log(1 + novelty)
-        lanes.surprises[L_NOVELTY] = near + feed.weights[L_NOVELTY] * math.log(far)
-    found.evidence = math.log(1 + total) / BETA + lanes.surprises[L_NOVELTY]
-    found.calm = now < CALM + (RELAPSE if s.held and s.calm else 0.0)
-    # A fault also disturbs its partners' relations, but not their own lanes.
-    step = max(lanes.surprises[L_STEP], lanes.surprises[L_STEP + 1])
-    found.blame = (step + lanes.surprises[L_SPIKE] + lanes.surprises[L_STUCK]) / 2
+        features.surprises[Feature.NOVELTY] = near + feed.weights[Feature.NOVELTY] * math.log(far)
+    found.evidence = math.log(1 + total) / BETA + features.surprises[Feature.NOVELTY]
+    found.calm = now < CALM + (RELAPSE if s.quarantined and s.calm else 0.0)
+    # A fault also disturbs its partners' relations, but not their own features.
+    step = max(features.surprises[Feature.STEP], features.surprises[Feature.STEP + 1])
+    found.blame = (step + features.surprises[Feature.SPIKE] + features.surprises[Feature.STUCK]) / 2
 
 
 @compiled
@@ -114,9 +105,9 @@ def carried(score: float, middle: float, lasting: float) -> float:
     return WITH_NOW * math.sqrt(excess(score, middle) * lasting) + CARRIED * lasting
 
 
-def case(evidence: list[float], summary: Summary) -> float:
-    """The score that the streams' evidence gives, to set beside the bar."""
+def case(evidence: list[float], summary: WindowSummary) -> float:
+    """The score that the streams' evidence gives, to set beside the threshold."""
     sharp = sum(math.exp(BETA * each) for each in evidence)
     broad = sum(math.exp(BROAD_BETA * each) for each in evidence)
     score = blend(sharp, broad, len(evidence))
-    return score + LASTING_SHARE * carried(score, summary.middle, summary.lasting)
+    return score + LASTING_SHARE * carried(score, summary.usual_score, summary.lasting)

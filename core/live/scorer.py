@@ -9,12 +9,12 @@ import numpy as np
 from tracec.core.arrays import Bools, Floats, Ints, State
 from tracec.core.config.policy import full_range, known_limits, muted_rows, rules_of
 from tracec.core.config.shape import is_neso
-from tracec.core.live import bar, forecast, relations, score, storage, tails
-from tracec.core.live.batch import Batch, new_batch
-from tracec.core.live.entry import machine_code
-from tracec.core.live.memory import DAY, KINDS, SCORE_BIN_WIDTH, Memory
-from tracec.core.live.reading import FIRST_SCORE
-from tracec.core.live.summary import NO_STREAM
+from tracec.core.live import forecast, relations, score, storage, tails, threshold
+from tracec.core.live.batch import WindowBatch, new_batch
+from tracec.core.live.kernel import machine_code
+from tracec.core.live.layout import DAY, FIRST_SCORE, KINDS, SCORE_BIN_WIDTH
+from tracec.core.live.model import Model
+from tracec.core.live.window_score import NO_STREAM
 from tracec.core.times.calendar import wall_clock
 from tracec.core.times.holidays import NESO_REGION, holidays_in
 from tracec.core.times.summer_time import recent_changes
@@ -25,33 +25,33 @@ from tracec.schemas.status import Reading
 # Windows between refits. A young feed refits whenever it has grown by one part in so many, and a
 # fast one daily at least.
 BLOCK, PARTS = 84, 8
-# The days that the regressions, the lanes' tails and the bar remember, and the least in windows.
+# The days that the regressions, the tails and the threshold remember, and the least in windows.
 MEMORY_DAYS = (28, 60, 180)
 LEAST_WINDOWS = 700
 _NEVER = 2**62
-_RULED = ["kind", "full", "priority", "min_rows", "most", "fewest", "ceiling", "floor"]
+_RULED = ["kind", "full_range", "priority", "min_rows", "user_max", "user_min", "ceiling", "floor"]
 
-Look = Callable[[Batch, int], bool]
-_Bound = tuple[Batch, Callable[[int, int], None]]
+Look = Callable[[WindowBatch, int], bool]
+_Bound = tuple[WindowBatch, Callable[[int, int], None]]
 
 
 class LiveScorer:
-    """Its state has a fixed size, however long the feed runs."""
+    """Its state has a bounded size, however long the feed runs."""
 
     # The last batch of one window, and the kernel as bound to it.
     _single: _Bound | None
     # The policy under which that batch was given its clock and its mutes.
     _filled: Policy | None
-    # The one record of `memory.feed`, by its fields' names.
+    # The one record of `model.feed`, by its fields' names.
     _feed: Any
 
-    def __init__(self, shape: Shape, memory: Memory | None, policy: Policy) -> None:
+    def __init__(self, shape: Shape, model: Model | None, policy: Policy) -> None:
         self._policy = policy
-        self._use(shape, memory or storage.new(shape))
+        self._use(shape, model or storage.new(shape))
 
     @property
     def state(self) -> State:
-        return storage.stored(self.memory)
+        return storage.stored(self.model)
 
     def configure(self, policy: Policy) -> None:
         if policy is not self._policy:
@@ -59,22 +59,22 @@ class LiveScorer:
             self._apply_policy()
 
     def reshape(self, shape: Shape) -> None:
-        self._use(shape, storage.moved(self.memory, self._shape, shape))
+        self._use(shape, storage.moved(self.model, self._shape, shape))
 
     def warmup(self) -> float:
-        return min(int(self.memory.streams["rows"].max()) / FIRST_SCORE, 1.0)
+        return min(int(self.model.streams["rows"].max()) / FIRST_SCORE, 1.0)
 
     def heard_until(self) -> int | None:
         """The end of the newest scored row, in seconds since 1970."""
         return int(self._feed["slot"]) * self._shape.period if self._feed["windows"] else None
 
-    def bar(self, days: float) -> float | None:
+    def threshold(self, days: float) -> float | None:
         seconds = self._shape.window * self._shape.period
-        own = self._feed["bar"] + self._feed["slope"] * bar.shift(days, seconds)
+        own = self._feed["threshold"] + self._feed["slope"] * threshold.shift(days, seconds)
         return float(own) if self._feed["scored"] else None
 
     def readings(self) -> dict[str, Reading]:
-        newest = self.memory.streams[["latest", "latest_expected", "band"]].tolist()
+        newest = self.model.streams[["latest", "latest_expected", "band"]].tolist()
         return {
             name: Reading(*(v if v == v else None for v in (seen, due, due - band, due + band)))
             for name, (seen, due, band) in zip(self._shape.streams, newest, strict=True)
@@ -83,7 +83,7 @@ class LiveScorer:
 
     def usual(self) -> dict[str, float]:
         streams = zip(
-            self._shape.streams, self.memory.streams[["mean", "warm"]].tolist(), strict=True
+            self._shape.streams, self.model.streams[["mean", "warm"]].tolist(), strict=True
         )
         return {name: mean for name, (mean, warm) in streams if warm}
 
@@ -97,8 +97,8 @@ class LiveScorer:
 
     def watch(self, days: float, gravity: float, p: float) -> None:
         """Call a window notable from a score that rare or that `p`, and a row from that gravity."""
-        feed, shift = self._feed, bar.shift(days, self._shape.window * self._shape.period)
-        feed["look_shift"], feed["look_gravity"], feed["look_p"] = shift, gravity, p
+        feed, shift = self._feed, threshold.shift(days, self._shape.window * self._shape.period)
+        feed["notable_shift"], feed["notable_gravity"], feed["notable_p"] = shift, gravity, p
 
     def clock_shift(self) -> int:
         """Seconds by which the feed's day has been seen to move."""
@@ -107,7 +107,7 @@ class LiveScorer:
     def move_back(self, slot: int) -> None:
         """Go on from an earlier slot, with nothing forgotten."""
         clock = wall_clock(np.array([slot * self._shape.period]), self._shape.timezone)
-        storage.move_back(self.memory, slot, int(clock[0]) // DAY)
+        storage.move_back(self.model, slot, int(clock[0]) // DAY)
 
     def score(
         self,
@@ -118,7 +118,7 @@ class LiveScorer:
         look: Look | None = None,
         eager: bool = False,
         known: int | None = None,
-    ) -> Batch:
+    ) -> WindowBatch:
         """Score and then learn windows, given by number and by (window, row, stream).
 
         If the rows are `known` only up to a slot, the last window stays open there, and must come
@@ -148,7 +148,7 @@ class LiveScorer:
 
     def adopt_ranks(self, scores: Floats) -> None:
         """Go on from another scorer's ranks, with its scores brought to the scale of our own."""
-        ranked, own = self.memory.ranked, int(self._feed["scored"])
+        ranked, own = self.model.ranked, int(self._feed["scored"])
         if not 2 <= own < len(scores):
             return
         (low, high), (our_low, our_high) = (
@@ -158,8 +158,8 @@ class LiveScorer:
         ranked[: len(scores)] = np.concatenate([older, ranked[:own]])
         self._feed["scored"] = len(scores)
 
-    def _use(self, shape: Shape, memory: Memory) -> None:
-        self._shape, self.memory, self._feed = shape, memory, memory.feed[0]
+    def _use(self, shape: Shape, model: Model) -> None:
+        self._shape, self.model, self._feed = shape, model, model.feed[0]
         self._single = self._filled = None
         self._middles = np.arange(shape.window) * shape.period + shape.period // 2
         self._apply_policy()
@@ -168,7 +168,7 @@ class LiveScorer:
         usual = (NESO_REGION,) if is_neso(self._shape.streams) else ()
         self._regions = usual if self._policy.regions is None else self._policy.regions
         self.rules = {name: rules_of(name, self._policy) for name in self._shape.streams}
-        self.memory.streams[_RULED] = [
+        self.model.streams[_RULED] = [
             _ruled(name, rules, self._policy, self._shape.period)
             for name, rules in self.rules.items()
         ]
@@ -178,11 +178,13 @@ class LiveScorer:
         if shape[0] == 1 and self._single:
             return self._single
         batch = new_batch(*shape)
-        bound = batch, machine_code()((self.memory, batch))
+        bound = batch, machine_code()((self.model, batch))
         self._single, self._filled = bound if shape[0] == 1 else None, None
         return bound
 
-    def _fill(self, batch: Batch, windows: Ints, values: Floats, filled: Bools | None) -> None:
+    def _fill(
+        self, batch: WindowBatch, windows: Ints, values: Floats, filled: Bools | None
+    ) -> None:
         shape, policy = self._shape, self._policy
         again = self._filled is policy and self.in_window()
         batch.windows[:], batch.values[:] = windows, values
@@ -202,21 +204,23 @@ class LiveScorer:
         batch.muted[:] = muted_rows(windows, slot, shape, policy) if policy.mutes else 0
 
     def _refit(self) -> None:
-        memory, feed = self.memory, self._feed
+        model, feed = self.model, self._feed
         windows, seconds = int(feed["windows"]), self._shape.window * self._shape.period
         fit, tail, scores = (
             math.exp((feed["last_refit"] - windows) / max(LEAST_WINDOWS, days * DAY / seconds))
             for days in MEMORY_DAYS
         )
-        forecast.refit(memory.streams, fit)
-        relations.refit(memory, fit)
-        tails.refit(memory.streams, tail)
-        unit = score.unit(len(memory.streams))
-        feed["bar"], feed["slope"] = bar.fit(feed["scores"], SCORE_BIN_WIDTH, unit, seconds)
+        forecast.refit(model.streams, fit)
+        relations.refit(model, fit)
+        tails.refit(model.streams, tail)
+        unit = score.unit(len(model.streams))
+        feed["threshold"], feed["slope"] = threshold.fit(
+            feed["scores"], SCORE_BIN_WIDTH, unit, seconds
+        )
         feed["scores"] *= scores
         longest = max(BLOCK, min(windows // (2 * PARTS), DAY // seconds))
         # A stream that is still learning counts as a young feed.
-        rows = memory.streams["rows"][memory.streams["absent"] == 0]
+        rows = model.streams["rows"][model.streams["absent"] == 0]
         young = min(windows, int(rows.min(initial=_NEVER)) // self._shape.window)
         feed["last_refit"], feed["next_refit"] = (
             windows,
@@ -226,7 +230,7 @@ class LiveScorer:
 
 def _ruled(name: str, rules: StreamSettings, policy: Policy, period: int) -> tuple[float, ...]:
     """A stream's fields in `_RULED`."""
-    most, fewest = (math.nan if each is None else each for each in (rules.max, rules.min))
+    most, user_min = (math.nan if each is None else each for each in (rules.max, rules.min))
     floor, ceiling = known_limits(name, rules, policy)
     given = KINDS.index(rules.kind), full_range(name, policy), rules.priority == "high"
-    return (*given, math.ceil(rules.min_duration / period), most, fewest, ceiling, floor)
+    return (*given, math.ceil(rules.min_duration / period), most, user_min, ceiling, floor)

@@ -1,35 +1,26 @@
-"""What a stream is expected to be at this time, from four weeks of its values.
+"""What a stream is expected to be at this time of day, from four weeks of its history.
 
-There are four opinions: the last days at this time, the last like days (weekdays, or days off), the
-same weekday, and a flat mean. expected = Σ weight × opinion, with weight ∝ (its mean error)⁻⁸, so
-a stream uses only the patterns that it has. Values that came in trouble take no part, unless one
-weekday keeps bringing the same: then they are a weekly job.
+There are four baselines: the last days at this time, the last like days (weekdays, or days off),
+the same weekday, and a flat mean. They are combined by their past errors, so a stream uses only
+the patterns that it has:
+
+    expected = Σ weight × baseline,  with weight ∝ (that baseline's mean error)⁻⁸
+
+Values that came in quarantine take no part, unless one weekday keeps bringing the same: then they
+are a weekly job. The combination follows Bates and Granger, "The combination of forecasts" (1969),
+with a steeper power.
 """
 
 import math
 
 from tracec.core.arrays import Bools, Floats
-from tracec.core.live.compiled import compiled
+from tracec.core.jit.compiler import compiled
+from tracec.core.live.layout import BASELINES, DAY, DAYS, HOUR, SEEDS, WEEK, Baseline, Signal
 from tracec.core.live.maths import TINY, clip, forgetting, is_weekend, known, median, midmean
-from tracec.core.live.memory import (
-    ANY_DAY,
-    DAY,
-    DAYS,
-    FLAT,
-    HOUR,
-    LEVEL,
-    LIKE_DAY,
-    OPINIONS,
-    SEEDS,
-    WEEK,
-    WEEKDAY,
-    Feed,
-    Row,
-    Stream,
-)
+from tracec.core.live.model import FeedModel, RowState, StreamModel
 from tracec.core.live.scales import WINSOR
 
-# How many days each opinion goes by. A step is noisier than a level, and takes more.
+# How many days each baseline goes by. A step is noisier than a level, and takes more.
 ANY_DAYS, LIKE_DAYS, STEP_DAYS = WEEK, 9, 2 * WEEK
 FLAT_DAYS = 2.0
 # From this many like days on, the furthest on each side is left out as odd.
@@ -44,8 +35,8 @@ JOB_WEEKS, JOB_SIZE = 3, 4.0
 
 
 @compiled
-def recall(feed: Feed, s: Stream, history: Floats, doubted: Bools, work: Floats) -> None:
-    """Form the opinions for the feed's present cell. `work` is room for three short lists."""
+def recall(feed: FeedModel, s: StreamModel, history: Floats, suspect: Bools, work: Floats) -> None:
+    """Form the baselines for the feed's present cell. `work` is room for three short lists."""
     any_day, like_day, steps = work[0], work[1], work[2]
     today = feed.day % DAYS
     days = like = stepped = 0
@@ -53,31 +44,33 @@ def recall(feed: Feed, s: Stream, history: Floats, doubted: Bools, work: Floats)
     for age in range(1, DAYS):
         day = today - age + (DAYS if age > today else 0)
         cell = feed.cell + (day - today) * feed.times
-        if not known(history[cell]) or doubted[cell]:
-            if feed.off[day] == feed.off[today] and feed.day - s.first_day < 2 * WEEK:
+        if not known(history[cell]) or suspect[cell]:
+            if feed.day_off[day] == feed.day_off[today] and feed.day - s.first_day < 2 * WEEK:
                 odd = history[cell] if known(history[cell]) else odd
             continue
         if days < ANY_DAYS:
             any_day[days] = history[cell]
             days += 1
-        if feed.off[day] != feed.off[today]:
+        if feed.day_off[day] != feed.day_off[today]:
             continue
         if like < LIKE_DAYS:
             like_day[like] = history[cell]
             like += 1
-        if known(history[cell - 1]) and not doubted[cell - 1]:
+        if known(history[cell - 1]) and not suspect[cell - 1]:
             steps[stepped] = float(history[cell]) - float(history[cell - 1])
             stepped += 1
             if stepped == STEP_DAYS:
                 break
     if not like and days and known(odd):
-        # A first weekend may have been taken for trouble, but is all that the second can go by.
+        # A first weekend may have been quarantined, but is all that the second can go by.
         like_day[0], like = odd, 1
-    before, s.opinions[ANY_DAY] = s.opinions[ANY_DAY], midmean(any_day, days)
-    if not stepped and known(s.opinions[ANY_DAY] - before):
+    before, s.baselines[Baseline.ANY_DAY] = s.baselines[Baseline.ANY_DAY], midmean(any_day, days)
+    if not stepped and known(s.baselines[Baseline.ANY_DAY] - before):
         # On a first Saturday, the other days' curve is better than none.
-        steps[0], stepped = s.opinions[ANY_DAY] - before, 1
-    s.opinions[LIKE_DAY] = midmean(like_day, like) if like else s.opinions[ANY_DAY]
+        steps[0], stepped = s.baselines[Baseline.ANY_DAY] - before, 1
+    s.baselines[Baseline.LIKE_DAY] = (
+        midmean(like_day, like) if like else s.baselines[Baseline.ANY_DAY]
+    )
     s.like_days = like
     s.least = like_day[int(like >= SEVERAL)] if like else any_day[0] if days else math.nan
     s.spread_below = (like_day[like // 2] - like_day[1]) / SPREAD if like >= SEVERAL else 0.0
@@ -85,17 +78,17 @@ def recall(feed: Feed, s: Stream, history: Floats, doubted: Bools, work: Floats)
         (like_day[like - 2] - like_day[(like - 1) // 2]) / SPREAD if like >= SEVERAL else 0.0
     )
     _recall_steps(s, steps, stepped)
-    _recall_weekday(feed, s, history, doubted, work)
+    _recall_weekday(feed, s, history, suspect, work)
 
 
 @compiled
-def still_share(s: Stream) -> float:
+def still_share(s: StreamModel) -> float:
     """Of all its rows, with half a row on each side so that neither is ever impossible."""
     return (s.stills + 1 / 2) / (s.stills + s.moves + 1)
 
 
 @compiled
-def _recall_steps(s: Stream, steps: Floats, count: int) -> None:
+def _recall_steps(s: StreamModel, steps: Floats, count: int) -> None:
     """The usual step into this time of day, and how the last like days differed from it."""
     first, second, third = steps[0], steps[1], steps[2]
     stills = 2 * still_share(s)
@@ -112,27 +105,33 @@ def _recall_steps(s: Stream, steps: Floats, count: int) -> None:
 
 
 @compiled
-def _recall_weekday(feed: Feed, s: Stream, history: Floats, doubted: Bools, work: Floats) -> None:
+def _recall_weekday(
+    feed: FeedModel, s: StreamModel, history: Floats, suspect: Bools, work: Floats
+) -> None:
     every, trusted, next_day = work[0], work[1], work[2]
     weeks = sound = after = 0
-    holiday = feed.off[feed.day % DAYS] and not is_weekend(feed.day)
+    holiday = feed.day_off[feed.day % DAYS] and not is_weekend(feed.day)
     for age in range(WEEK, DAYS if feed.weekly and not holiday else 0, WEEK):
         cell = feed.cell - age * feed.times
         if known(history[cell]):
             every[weeks] = trusted[sound] = history[cell]
             weeks += 1
-            sound += not doubted[cell]
+            sound += not suspect[cell]
             next_day[after] = history[(cell + feed.times) % len(history)]
             after += known(next_day[after])
-    like = s.opinions[LIKE_DAY]
-    s.opinions[WEEKDAY] = median(trusted, sound) if sound >= 2 else like
+    like = s.baselines[Baseline.LIKE_DAY]
+    s.baselines[Baseline.WEEKDAY] = median(trusted, sound) if sound >= 2 else like
     job = 0.0
     if weeks >= JOB_WEEKS:
         lift = median(every, weeks) - like
         least = every[weeks - JOB_WEEKS] - like if lift > 0 else like - every[JOB_WEEKS - 1]
         # In a trend, the days after those were as far out.
-        trend = abs(median(next_day, after) - s.opinions[ANY_DAY] - lift) < abs(lift) / 2
-        job = lift if least > max(JOB_SIZE * s.long[LEVEL], abs(lift) / 2) and not trend else 0.0
+        trend = abs(median(next_day, after) - s.baselines[Baseline.ANY_DAY] - lift) < abs(lift) / 2
+        job = (
+            lift
+            if least > max(JOB_SIZE * s.long[Signal.LEVEL], abs(lift) / 2) and not trend
+            else 0.0
+        )
     if job and not s.job and not _began_sharply(feed, history, job):
         job = 0.0
     # Not the change in the job, which also comes when it is merely recognised, or no longer is.
@@ -141,7 +140,7 @@ def _recall_weekday(feed: Feed, s: Stream, history: Floats, doubted: Bools, work
 
 
 @compiled
-def _weekly_step(feed: Feed, history: Floats, steps: Floats) -> float:
+def _weekly_step(feed: FeedModel, history: Floats, steps: Floats) -> float:
     weeks = 0
     for age in range(WEEK, DAYS, WEEK):
         cell = feed.cell - age * feed.times
@@ -151,7 +150,7 @@ def _weekly_step(feed: Feed, history: Floats, steps: Floats) -> float:
 
 
 @compiled
-def _began_sharply(feed: Feed, history: Floats, lift: float) -> bool:
+def _began_sharply(feed: FeedModel, history: Floats, lift: float) -> bool:
     """A job sets in within two hours. A slow stream that was high three Fridays running did not."""
     back, sharp = max(2 * feed.times * HOUR // DAY, 1), 0
     for age in range(WEEK, DAYS, WEEK):
@@ -164,45 +163,45 @@ def _began_sharply(feed: Feed, history: Floats, lift: float) -> bool:
 
 
 @compiled
-def expect(s: Stream) -> float:
-    flat = float(s.opinions[FLAT])
-    if not known(s.opinions[ANY_DAY]):
+def expect(s: StreamModel) -> float:
+    flat = float(s.baselines[Baseline.FLAT])
+    if not known(s.baselines[Baseline.ANY_DAY]):
         return flat
     if s.job:
-        return float(s.opinions[LIKE_DAY] + s.job)
+        return float(s.baselines[Baseline.LIKE_DAY] + s.job)
     least = math.inf
-    for opinion in range(OPINIONS):
-        least = min(least, s.errors[opinion])
+    for baseline in range(BASELINES):
+        least = min(least, s.errors[baseline])
     total = weights = 0.0
-    for opinion in range(OPINIONS):
-        ratio = (least + TINY) / (s.errors[opinion] + TINY)
+    for baseline in range(BASELINES):
+        ratio = (least + TINY) / (s.errors[baseline] + TINY)
         square = ratio * ratio
         weight = square * square * square * square
-        total += weight * (s.opinions[opinion] - flat)
+        total += weight * (s.baselines[baseline] - flat)
         weights += weight
     return flat + total / weights
 
 
 @compiled
-def remember(s: Stream, row: Row, history: Floats, doubted: Bools, doubt: bool) -> None:
+def remember(s: StreamModel, row: RowState, history: Floats, suspect: Bools, doubt: bool) -> None:
     """Put a row in its cell of history, which holds the mean of the rows that share it."""
     if not s.cell_rows or not known(history[row.cell]):
         s.cell_sum = s.cell_rows = 0.0
-        doubted[row.cell] = False
+        suspect[row.cell] = False
     s.cell_sum += row.value
     s.cell_rows += 1
     history[row.cell] = s.cell_sum / s.cell_rows
-    doubted[row.cell] |= doubt
+    suspect[row.cell] |= doubt
 
 
 @compiled
-def learn(feed: Feed, s: Stream, row: Row) -> None:
-    limit = WINSOR * s.long[LEVEL] if s.long[LEVEL] else math.inf
-    seasonal = known(row.opinions[ANY_DAY])
+def learn(feed: FeedModel, s: StreamModel, row: RowState) -> None:
+    limit = WINSOR * s.long[Signal.LEVEL] if s.long[Signal.LEVEL] else math.inf
+    seasonal = known(row.baselines[Baseline.ANY_DAY])
     # With no day to go by, the flat mean is all there is, and must follow the day's own curve.
     weight = max(1 / (s.rows if seasonal else min(s.rows, 2 * SEEDS)), forgetting(feed, FLAT_DAYS))
     reach = max(limit, 2 * math.sqrt(s.variance))
-    s.opinions[FLAT] += weight * clip(row.value - s.opinions[FLAT], reach)
-    for opinion in range(OPINIONS if seasonal and not s.job else 0):
-        error = min(abs(row.value - row.opinions[opinion]), WINSOR * limit)
-        s.errors[opinion] += forgetting(feed, WEEK) * (error - s.errors[opinion])
+    s.baselines[Baseline.FLAT] += weight * clip(row.value - s.baselines[Baseline.FLAT], reach)
+    for baseline in range(BASELINES if seasonal and not s.job else 0):
+        error = min(abs(row.value - row.baselines[baseline]), WINSOR * limit)
+        s.errors[baseline] += forgetting(feed, WEEK) * (error - s.errors[baseline])

@@ -2,13 +2,14 @@
 
 Each value has records of its own: its visits, and the longest of them. A first visit is grave at
 once, and each later one less so. A visit is also grave once it lasts far longer than any before,
-unless that value is what the stream mostly is.
+unless that value is what the stream mostly is. The method is our own.
 """
 
 import math
 
-from tracec.core.live.compiled import compiled
-from tracec.core.live.memory import DAY, STATES, WEEK, Feed, Stream
+from tracec.core.jit.compiler import compiled
+from tracec.core.live.layout import DAY, STATES, WEEK
+from tracec.core.live.model import FeedModel, StreamModel
 
 # The gravity of a value that has never been seen, once the stream has been watched for a week.
 NEW = 4.0
@@ -18,7 +19,7 @@ VISITS, ROWS, LONGEST = range(3)
 
 
 @compiled
-def take(feed: Feed, s: Stream, value: float) -> tuple[float, float]:
+def take(feed: FeedModel, s: StreamModel, value: float) -> tuple[float, float]:
     """The gravity of being in this state at all, and the longest earlier visit; or infinity."""
     if value != s.states[s.state] or not s.visits[s.state, VISITS]:
         was = s.visits[s.state]
@@ -37,7 +38,7 @@ def take(feed: Feed, s: Stream, value: float) -> tuple[float, float]:
 
 
 @compiled
-def _place_of(s: Stream, value: float) -> int:
+def _place_of(s: StreamModel, value: float) -> int:
     """With no room, it takes the place of the value that has had the fewest rows."""
     rarest = 0
     for place in range(STATES):
@@ -52,7 +53,7 @@ def _place_of(s: Stream, value: float) -> int:
 
 
 @compiled
-def commonest(s: Stream) -> float:
+def commonest(s: StreamModel) -> float:
     most = 0
     for place in range(STATES):
         most = place if s.visits[place, ROWS] > s.visits[most, ROWS] else most

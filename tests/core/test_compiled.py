@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from tests.feeds import alerts, rows_of, run, settings_of, windows
-from tracec.core.live import code_cache, entry, interpreted
+from tracec.core.jit import code_cache, interpreted
+from tracec.core.live import kernel
 
 NAME = "kernel-test.o"
 
@@ -24,9 +25,9 @@ def cache(tmp_path, monkeypatch):
 
 @pytest.fixture
 def afresh():
-    entry.machine_code.cache_clear()
-    yield entry.machine_code
-    entry.machine_code.cache_clear()
+    kernel.machine_code.cache_clear()
+    yield kernel.machine_code
+    kernel.machine_code.cache_clear()
 
 
 @pytest.mark.parametrize(("part", "mode"), [("", 0o777), ("", 0o1777), ("", 0o775), (NAME, 0o666)])

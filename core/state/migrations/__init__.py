@@ -1,16 +1,16 @@
-"""One for each earlier format. Each gives the memory of the `live` scorer as it is today."""
+"""One for each earlier format. Each gives the model of the `live` scorer as it is today."""
 
 from tracec.core.arrays import State
 from tracec.core.live import storage
-from tracec.core.live.memory import Memory
+from tracec.core.live.model import Model
 from tracec.core.state.migrations import format2, format3
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.snapshot import Shape
 
 
-def opened(state: State, shape: Shape) -> Memory:
+def opened(state: State, shape: Shape) -> Model:
     """From the arrays of format 2 or any later one. Format 1 must first replay its journal."""
-    if "streams.ranks" in state:
+    if "streams.stats" in state:
         return storage.opened(state, shape)
     try:
         return format3.opened(

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from tracec.core.arrays import State
-from tracec.core.live.memory import COUNTER, DAY, GAUGE, LANES
+from tracec.core.live.layout import DAY, FEATURES, Kind
 from tracec.schemas.snapshot import Shape
 
-_LANES = (
+_FEATURES = (
     *("level", "level", "step", "step", "solo", "relation", "relation", "stuck", "collapse"),
     *("spike", "drift", "drift", "parting", "parting", "erratic", "novelty"),
 )
@@ -23,7 +23,7 @@ def wrote(state: State) -> bool:
 def raised(old: State, shape: Shape) -> State:
     seen, rows = old["streams.seen"], np.ones_like(old["streams.seen"])
     added = {
-        "read_as": np.where(old["streams.is_counter"], COUNTER, GAUGE),
+        "read_as": np.where(old["streams.is_counter"], Kind.COUNTER, Kind.GAUGE),
         "read_at": rows * (old["feed.slot"] - 1),
         "missed": old["streams.absent"],
         "first_day": old["feed.day"] - seen * shape.period // DAY,
@@ -38,9 +38,11 @@ def raised(old: State, shape: Shape) -> State:
 
 
 def _narrowed(old: State) -> State:
-    """Without the lanes, the signal and the regression of steps that today's scorer lacks."""
-    lanes = [_LANES.index(name) + LANES[:at].count(name) for at, name in enumerate(LANES)]
-    kept: dict[str, Any] = dict.fromkeys(("counts", "shoulder", "shape"), lanes)
+    """Without the features, the signal and the regression of steps that today's scorer lacks."""
+    features = [
+        _FEATURES.index(name) + FEATURES[:at].count(name) for at, name in enumerate(FEATURES)
+    ]
+    kept: dict[str, Any] = dict.fromkeys(("counts", "shoulder", "shape"), features)
     kept |= dict.fromkeys(("recent", "long", "samples"), _SIGNALS) | {"centre": 1, "inverse": 1}
     found = {f"streams.{name}": old[f"streams.{name}"][:, part] for name, part in kept.items()}
     found["streams.swings"] = old["streams.swings"][:, :, _SIGNALS[:-1]]

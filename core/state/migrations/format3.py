@@ -1,4 +1,4 @@
-"""From format 3's arrays to today's memory. All is kept, and gravity's records are filled in.
+"""From format 3's arrays to today's model. All is kept, and gravity's records are filled in.
 
 They come from the old records where those measured the same, and otherwise from four weeks of
 history. Each takes the records of a duration no longer than its own, which errs on the quiet side.
@@ -11,88 +11,119 @@ import numpy as np
 
 from tracec.core.arrays import Floats, State
 from tracec.core.live import gravity, precedent, storage
-from tracec.core.live.memory import (
-    ABSENT,
+from tracec.core.live.layout import (
     DAY,
     DAYS,
-    DAYS_KNOWN,
-    FIRST,
-    HIGH,
-    LEVEL,
-    LOW,
-    MEDIAN,
+    HELD_VIEWS,
     PRECEDENT_DAYS,
-    SEVENTH,
-    SIDES,
-    STILL,
-    SURPRISE,
-    THIRD,
-    Memory,
+    Measure,
+    Signal,
+    Stat,
+    View,
 )
+from tracec.core.live.model import Model
 from tracec.schemas.snapshot import Shape
 
 # Format 3 had four sides at 3, 9, 27, 81 and 243 rows, and then these.
 _PEAK, _TROUGH, _STILL, _ABSENT, _SURPRISE = 24, 25, 26, 28, 29
-_OLD_RUNGS = {1: 0, 2: 0, 3: 1, 4: 2, 5: 3, 6: 4}
-_SAME = {HIGH: _PEAK, LOW: _TROUGH, STILL: _STILL, ABSENT: _ABSENT, SURPRISE: _SURPRISE} | {
-    rung * SIDES + side: 4 * old + side for rung, old in _OLD_RUNGS.items() for side in range(4)
+_OLD_SPANS = {1: 0, 2: 0, 3: 1, 4: 2, 5: 3, 6: 4}
+_SAME = {
+    View.HIGH: _PEAK,
+    View.LOW: _TROUGH,
+    Measure.STILL: _STILL,
+    Measure.ABSENT: _ABSENT,
+    Measure.SURPRISE: _SURPRISE,
+} | {
+    span * HELD_VIEWS + side: 4 * old + side
+    for span, old in _OLD_SPANS.items()
+    for side in range(4)
 }
 _REMADE = ("precedent", "streams.unfiled", "streams.blocks", "streams.running", "streams.levels")
+# Format 3's names for what it kept as it is kept today.
+_RENAMED = {
+    "feed": {"bar": "threshold", "middle": "usual_score", "off": "day_off"},
+    "streams": {
+        "away_since": "departed_at",
+        "climbed": "tracked",
+        "filed": "committed",
+        "filed_day": "committed_day",
+        "grain": "min_step",
+        "held": "quarantined",
+        "opinions": "baselines",
+        "shape": "tail_shape",
+        "shoulder": "tail_start",
+        "slips": "dips",
+        "swings": "peaks",
+        "ticks": "clock_rises",
+        "troubled": "anomalous",
+        "wavers": "fluctuates",
+    },
+}
 
 
-def opened(old: State, shape: Shape) -> Memory:
-    memory = storage.new(shape)
-    streams, feed = memory.streams, memory.feed
+def opened(old: State, shape: Shape) -> Model:
+    model = storage.new(shape)
+    streams, feed = model.streams, model.feed
+    old = (
+        old
+        | {"suspect": old["doubted"]}
+        | {
+            f"{part}.{now}": old[f"{part}.{was}"]
+            for part, names in _RENAMED.items()
+            for was, now in names.items()
+            if f"{part}.{was}" in old
+        }
+    )
     if old["doubted"].dtype != bool:
-        old = old | {"doubted": np.unpackbits(old["doubted"], 1, memory.doubted.shape[1])}
-    for name, place in storage.views(memory).items():
+        old["suspect"] = np.unpackbits(old["doubted"], 1, model.suspect.shape[1])
+    for name, place in storage.views(model).items():
         if name in old and name not in _REMADE:
             if old[name].shape != place.shape:
                 raise ValueError(name)
             place[...] = old[name]
     streams["changed"] *= feed["day"]
-    memory.precedent[:] = streams["unfiled"] = streams["blocks"] = streams["levels"] = -np.inf
+    model.precedent[:] = streams["uncommitted"] = streams["blocks"] = streams["levels"] = -np.inf
     streams["running"] = np.inf
     for j in range(len(streams)):
-        _from_history(memory, j, shape.period)
+        _from_history(model, j, shape.period)
     if "precedent" in old:
         new, was = list(_SAME), list(_SAME.values())
-        memory.precedent[:, :, new] = old["precedent"][:, :, was]
-        streams["unfiled"][:, new] = old["streams.unfiled"][:, was]
+        model.precedent[:, :, new] = old["precedent"][:, :, was]
+        streams["uncommitted"][:, new] = old["streams.unfiled"][:, was]
     else:
         # Format 2's second longest absence stands for each day's.
-        memory.precedent[:, :, ABSENT] = old["streams.absences"][:, 1]
+        model.precedent[:, :, Measure.ABSENT] = old["streams.absences"][:, 1]
     for j in range(len(streams)):
-        _rank(memory, j)
-    return memory
+        _rank(model, j)
+    return model
 
 
-def _from_history(memory: Memory, j: int, period: int) -> None:
-    times, streams = memory.history.shape[1] // DAYS, memory.streams
-    today, cell_seconds = int(memory.feed["day"][0]), max(DAY // times, period)
+def _from_history(model: Model, j: int, period: int) -> None:
+    times, streams = model.history.shape[1] // DAYS, model.streams
+    today, cell_seconds = int(model.feed["day"][0]), max(DAY // times, period)
     days = min(int(streams["days"][j]), DAYS - 1)
     order = np.arange(today - days, today) % DAYS
-    values = memory.history[j].reshape(DAYS, times)[order].astype(float)
+    values = model.history[j].reshape(DAYS, times)[order].astype(float)
     if not days or np.isnan(values).all():
         return
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         ordered = np.sort(values, axis=0)
         middle = (np.isfinite(values).sum(axis=0) - 1).clip(0) // 2
         usual, least = (ordered[place, np.arange(times)] for place in (middle, middle // 4))
-        z = (values - usual) / max(streams["long"][j, LEVEL], streams["grain"][j], 1e-30)
-        pad = gravity.PAD * usual + streams["grain"][j] / 5 + 1e-30
+        z = (values - usual) / max(streams["long"][j, Signal.LEVEL], streams["min_step"][j], 1e-30)
+        pad = gravity.PAD * usual + streams["min_step"][j] / 5 + 1e-30
         collapse = np.log((least + pad) / (values + pad)).clip(0)
     places = (streams["days"][j] - days + np.arange(days)) % PRECEDENT_DAYS
-    for rung in range(precedent.rungs(period)):
-        if cells := precedent.duration(rung, period) * period // cell_seconds:
-            views = np.stack([values, -values, z, -z, collapse]).reshape(SIDES, -1)
-            records = _held(views, cells).reshape(SIDES, days, times).max(axis=2)
-            memory.precedent[places, j, rung * SIDES : (rung + 1) * SIDES] = records.T
+    for span in range(precedent.spans(period)):
+        if cells := precedent.duration(span, period) * period // cell_seconds:
+            views = np.stack([values, -values, z, -z, collapse]).reshape(HELD_VIEWS, -1)
+            records = _held(views, cells).reshape(HELD_VIEWS, days, times).max(axis=2)
+            model.precedent[places, j, span * HELD_VIEWS : (span + 1) * HELD_VIEWS] = records.T
     if cell_seconds == period:
         moved = np.flatnonzero(np.diff(values.ravel(), prepend=np.nan) != 0)
         rows = np.arange(values.size)
         still = rows - moved[moved.searchsorted(rows, "right") - 1]
-        memory.precedent[places, j, STILL] = still.reshape(days, times).max(axis=1)
+        model.precedent[places, j, Measure.STILL] = still.reshape(days, times).max(axis=1)
 
 
 def _held(views: Floats, cells: int) -> Floats:
@@ -105,15 +136,15 @@ def _held(views: Floats, cells: int) -> Floats:
     return held
 
 
-def _rank(memory: Memory, j: int) -> None:
+def _rank(model: Model, j: int) -> None:
     """What `precedent.rank` would give. Its medians are worked out when they are needed."""
-    streams = memory.streams
-    ordered = -np.sort(-memory.precedent[: streams["days"][j] + 1, j], axis=0)
-    counts, ranks = (ordered > -np.inf).sum(axis=0), streams["ranks"][j]
+    streams = model.streams
+    ordered = -np.sort(-model.precedent[: streams["days"][j] + 1, j], axis=0)
+    counts, stats = (ordered > -np.inf).sum(axis=0), streams["stats"][j]
     for measure, count in enumerate(counts.tolist()):
         highest = [ordered[place, measure] for place in precedent.places(count)]
-        ranks[measure, [FIRST, THIRD, SEVENTH]] = highest if count else np.inf
-    ranks[:, MEDIAN], ranks[:, DAYS_KNOWN] = np.nan, counts
-    if counts[HIGH]:
-        high, low = (ordered[counts[side] // 2, side] for side in (HIGH, LOW))
+        stats[measure, [Stat.FIRST, Stat.THIRD, Stat.SEVENTH]] = highest if count else np.inf
+    stats[:, Stat.MEDIAN], stats[:, Stat.DAYS_KNOWN] = np.nan, counts
+    if counts[View.HIGH]:
+        high, low = (ordered[counts[side] // 2, side] for side in (View.HIGH, View.LOW))
         streams["size"][j] = high + low if streams["lowest"][j] < 0 else max(abs(high), abs(low))

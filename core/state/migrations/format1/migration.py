@@ -3,7 +3,7 @@
 import numpy as np
 
 from tracec.core.arrays import Floats, Ints, State
-from tracec.core.live.memory import DAYS
+from tracec.core.live.layout import DAYS
 from tracec.core.live.scorer import LiveScorer
 from tracec.core.state.migrations.format1.seasonal import regimes
 from tracec.core.times.calendar import DAY

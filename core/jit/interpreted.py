@@ -72,7 +72,7 @@ def _opened(value: Any) -> Any:
 def binder(
     kernel: Callable[..., None], functions: list[Any]
 ) -> Callable[[Any], Callable[..., None]]:
-    """As compiled.load gives. `functions` are all that the kernel is made of."""
+    """As compiler.load gives. `functions` are all that the kernel is made of."""
     modules = {each.__module__: SimpleNamespace(**each.__globals__) for each in functions}
     copies: dict[Any, Any] = {
         each: FunctionType(each.__code__, vars(modules[each.__module__]), None, each.__defaults__)

@@ -19,7 +19,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tracec.core.live import code_cache, interpreted
+from tracec.core.jit import code_cache, interpreted
 
 F = TypeVar("F", bound=Callable[..., Any])
 # Given the arrays, it gives the kernel as a function of its integers alone.
@@ -72,7 +72,7 @@ def _machine_code(kernel: Callable[..., None], like: Any) -> Any:
 
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    name = f"kernel-{_fingerprint(binding.llvm_version_info)}.o"
+    name = f"kernel-{_fingerprint(kernel, binding.llvm_version_info)}.o"
     if (code := code_cache.read(name)) is None:
         if sys.stderr.isatty():
             _say("compiling the detector")
@@ -147,8 +147,10 @@ def _read_table(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     return value(signature.return_type)
 
 
-def _fingerprint(compiler: object) -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+def _fingerprint(kernel: Callable[..., None], compiler: object) -> str:
+    """It covers this folder and the kernel's, so the kernel may use constants from no other."""
+    folders = Path(__file__).parent, Path(kernel.__code__.co_filename).parent
+    sources = (path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py")))
     target = repr((compiler, sys.platform, platform.machine())).encode()
     return sha256(b"".join([*sources, target])).hexdigest()[:20]
 

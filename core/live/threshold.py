@@ -1,9 +1,13 @@
-"""The bar: the score that a feed's ordinary behaviour passes once in so many days. An estimate.
+"""The score that a feed's ordinary behaviour passes once in so many days. It is an estimate.
 
 Ranks end at 1 in 4,381, so it comes from a generalised Pareto tail over the top of the feed's own
-scores, with those of trouble left out:
+scores, with those in quarantine left out. With n the windows that reach the tail in that time,
 
-bar = the score at the tail's start + slope × ((windows in the tail in that time)^shape − 1) / shape
+    threshold = the score at the tail's start + slope × (n^SHAPE − 1) / SHAPE
+
+This is peaks over threshold, as in Siffer and others, "Anomaly detection in streams with extreme
+value theory" (2017), with the shape fixed. It opens incidents and quarantines. What alerts is
+gravity, which has thresholds of its own.
 """
 
 import math
@@ -11,25 +15,25 @@ import math
 import numpy as np
 
 from tracec.core.arrays import Floats
-from tracec.core.live.memory import DAY
+from tracec.core.live.layout import DAY
 from tracec.schemas.policy import DEFAULT_ONCE_IN
 
 # The tail's slope is measured between this share of the scores and e⁻² of it.
 TAIL = 0.15
-# Each lane's tail is taken as heavier than it mostly is, so the score's is a little lighter than
+# Each feature's tail is taken as heavier than it mostly is, so the score's is a little lighter than
 # an exponential's.
 SHAPE = -0.07
 # The slope is drawn to the usual by this many windows' worth.
 USUAL_SLOPE, PRIOR_WINDOWS = 1.3, 100.0
 # However quiet the feed, noise must not pass. However fast or wild, a gross fault must.
 LEAST_SLOPE, MOST_SLOPE, MOST_RISE = 0.8, 2.0, 10.5
-# A young feed's bar is higher by this over its windows, and by twice it before it has any.
+# A young feed's threshold is higher by this over its windows, and by twice it before it has any.
 YOUTH = 16.0
 UNKNOWN = 2 * YOUTH
 
 
 def fit(counts: Floats, width: float, unit: float, seconds: int) -> tuple[float, float]:
-    """The bar for the default `once_in` and the tail's slope, from a histogram of ordinary scores.
+    """The default threshold and the tail's slope, from a histogram of ordinary scores.
 
     `unit` is what one nat of one stream's evidence adds to the score. A window lasts `seconds`.
     """
@@ -64,5 +68,5 @@ def reach(days: float, seconds: int) -> float:
 
 
 def shift(days: float, seconds: int) -> float:
-    """How many slopes the bar for that many days lies above the default's."""
+    """How many slopes the threshold for that many days lies above the default's."""
     return reach(days, seconds) - reach(DEFAULT_ONCE_IN, seconds)

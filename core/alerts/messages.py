@@ -20,7 +20,7 @@ def window_messages(
     length = shape.window * shape.period
     duration = timedelta(seconds=length)
     starts = [EPOCH + duration * number for number in windows.tolist()]
-    peaks = list(map(Stream, *map(_listed, found.shown)))
+    peaks = list(map(Stream, *map(listed, found.shown)))
     channels = list(map(Channel, found.values.ravel().tolist(), found.ps.ravel().tolist()))
 
     messages = [
@@ -83,7 +83,7 @@ def unscored(shape: Shape, feed: str, name: str, start: datetime, end: datetime)
     )
 
 
-def _listed(array: Floats) -> list[float | None]:
+def listed(array: Floats) -> list[float | None]:
     return [value if value == value else None for value in array.ravel().tolist()]
 
 

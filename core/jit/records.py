@@ -5,7 +5,8 @@ The kernel reads a record's fields as attributes, as if it were an instance of t
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
-from typing import Any, Protocol, TypeVar, dataclass_transform, overload
+from types import ModuleType
+from typing import Any, Protocol, TypeVar, cast, dataclass_transform, overload
 
 import numpy as np
 
@@ -14,7 +15,7 @@ T = TypeVar("T", covariant=True)
 _DTYPES: dict[type, np.dtype[Any]] = {}
 
 
-class Table(Protocol[T]):
+class RecordArray(Protocol[T]):
     """An array of records. A field's name gives that field of them all."""
 
     @overload
@@ -47,3 +48,10 @@ def table(kind: type[T], *shape: int) -> Any:
 def copies(kind: type[T], records: Any) -> list[T]:
     """Some records as plain Python objects, which are far quicker to read."""
     return [kind(*each) for each in records.tolist()]
+
+
+def constants(group: type[T]) -> type[T]:
+    """A class of named integers, as a module: Numba compiles only a module's attributes in."""
+    module = ModuleType(group.__name__)
+    vars(module).update({name: value for name, value in vars(group).items() if name.isupper()})
+    return cast(type[T], module)

@@ -1,4 +1,4 @@
-"""Keeping the kernel's machine code on disk. With compiled.py, it is all the core's I/O.
+"""Keeping the kernel's machine code on disk. With compiler.py, it is all the core's I/O.
 
 What is read here will be run. The checksum only finds damage, so a file is also refused unless
 both it and its folder can be written by nobody but this user and root.

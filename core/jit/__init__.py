@@ -1,0 +1,1 @@
+"""Turning plain functions over NumPy records into machine code. It knows nothing of detection."""
