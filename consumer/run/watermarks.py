@@ -36,7 +36,7 @@ class Watermarks:
         return ReadTime(now, now - self.read_to.get(number, -math.inf))
 
     def advance(self, offsets: Mapping[int, int]) -> dict[int, Watermark]:
-        """Given the next offset of each partition, the advanced that have moved on."""
+        """Given the next offset of each partition, the watermarks that have moved on."""
         now = self._clock()
         if abs(now - self._looked) >= LOOK_SECONDS and offsets.keys() - self._marks.keys():
             self._looked = now

@@ -85,13 +85,13 @@ def test_a_gap_that_was_the_consumers_own_is_not_learned():
     assert silence_limit(known, 60, None) == before
 
 
-def test_the_horizon_waits_for_a_backlog_and_a_stall_is_a_break():
+def test_the_watermark_waits_for_a_backlog_and_a_stall_is_a_break():
     now, ends = [100.0], {0: 50, 1: 0}
     watermarks = Watermarks(lambda: ends, lambda: now[0])
     assert watermarks.advance({0: 0, 1: 0}) == {1: Watermark(100, 100)}
     now[0], ends[0] = 110, 80
     assert watermarks.advance({0: 49, 1: 0}) == {1: Watermark(110, 100)}
-    assert (watermarks.moment(0).lateness, watermarks.moment(1).lateness) == (np.inf, 0)
+    assert [watermarks.read_time(number).lateness for number in (0, 1)] == [np.inf, 0]
     now[0] = 111
     assert watermarks.advance({0: 50, 1: 0}) == {0: Watermark(100, 100)}
     now[0] = 500
