@@ -9,16 +9,16 @@ from unittest.mock import MagicMock
 import msgspec
 from prometheus_client import CollectorRegistry
 
-from tracec.consumer.console.metrics import RunMetrics as ConsoleMetrics
-from tracec.consumer.ingest.metrics import RunMetrics as IngestMetrics
-from tracec.consumer.notify.metrics import RunMetrics as NotifyMetrics
-from tracec.consumer.run.metrics import RunMetrics as RunMetrics
+from tracec.consumer.console.metrics import ConsoleMetrics
+from tracec.consumer.ingest.metrics import IngestMetrics
+from tracec.consumer.notify.metrics import NotifyMetrics
+from tracec.consumer.run.metrics import RunMetrics
 from tracec.schemas import Alert, Incident, Reject, Settings, Window
 from tracec.schemas.connection import TopicSettings
 from tracec.schemas.messages import MESSAGE_VERSION
 from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, TIME_COLUMN
 from tracec.tools.config import catalogue
-from tracec.tools.neso.polling import Follower
+from tracec.tools.neso.polling import PortalPoller
 
 DOCS = Path(__file__).parent
 MARK = "<!-- `make generate` writes what follows. -->\n"
@@ -97,10 +97,10 @@ def metrics_tables() -> list[str]:
     sections = {
         "Of a feed": ("feed", [each for each in run if "feed" in each[1]]),
         "Of `run`": ("", [each for each in run if "feed" not in each[1]]),
-        "Of `ingest`": ("", _metrics(IngestMetrics().registry)),
+        "Of `ingest`": ("", _metrics(IngestMetrics().of_a_source().registry)),
         "Of `notify`": ("receiver", _metrics(NotifyMetrics([]).registry)),
         "Of `console`": ("", _metrics(ConsoleMetrics(MagicMock()).registry)),
-        "Of `follow`": ("", _metrics(Follower(Settings(), "", MagicMock()).registry)),
+        "Of `follow`": ("", _metrics(PortalPoller(Settings(), "", MagicMock()).registry)),
     }
     lines = []
     for heading, (shared, metrics) in sections.items():

@@ -26,7 +26,7 @@ class Standing(NamedTuple):
     line: float
 
 
-class Budget:
+class PageBudget:
     """Each receiver ranks for itself, under its own consumer group, which begins its keys."""
 
     def __init__(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 
 from tracec.consumer.console.feeds import Recent
-from tracec.consumer.console.fleet import Fleet
+from tracec.consumer.console.fleet import FleetView
 from tracec.consumer.console.listing import Local, gravity_of
 from tracec.consumer.console.lives import Life
 from tracec.consumer.console.ranges import Range
@@ -47,7 +47,7 @@ def lanes_of(
     return list(lanes.values())
 
 
-def spark(fleet: Fleet, incident: str) -> str:
+def spark(fleet: FleetView, incident: str) -> str:
     """Of its leading stream, up to the present while it is open."""
     life = fleet.life(incident)
     if not life or not life.curves:
@@ -58,7 +58,7 @@ def spark(fleet: Fleet, incident: str) -> str:
 
 
 def _chart(
-    fleet: Fleet,
+    fleet: FleetView,
     feed: str,
     stream: str,
     local: Local,
@@ -76,7 +76,7 @@ def _chart(
     return charts.stream(stream, curves, marks, height, unit=unit, limits=limits, view=view)
 
 
-def _earlier(fleet: Fleet, message: Incident, stream: str) -> list[charts.Mark]:
+def _earlier(fleet: FleetView, message: Incident, stream: str) -> list[charts.Mark]:
     """Has it done this before? The times that it went as far, and its other incidents."""
     extent, past = message.extent, fleet.traces.curve(message.feed, stream)
     marks = []
@@ -92,7 +92,7 @@ def _earlier(fleet: Fleet, message: Incident, stream: str) -> list[charts.Mark]:
     return marks
 
 
-def incident_charts(fleet: Fleet, life: Life, local: Local, now: datetime) -> dict[str, str]:
+def incident_charts(fleet: FleetView, life: Life, local: Local, now: datetime) -> dict[str, str]:
     """They open on the incident, and on at least as much time before it."""
     message = life.latest
     start, end = message.start.timestamp(), (message.end or now).timestamp()
@@ -112,7 +112,7 @@ def incident_charts(fleet: Fleet, life: Life, local: Local, now: datetime) -> di
 
 
 def feed_charts(
-    fleet: Fleet,
+    fleet: FleetView,
     feed: str,
     streams: list[str],
     incidents: list[Incident],

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from tracec.consumer.console.budget import Budget
+from tracec.consumer.console.budget import PageBudget
 from tracec.consumer.console.feeds import KEPT_WINDOWS, Feeds
 from tracec.consumer.console.lives import Life, Lives, extended, of_episode
 from tracec.consumer.console.ranges import Range
@@ -54,11 +54,11 @@ def _times_of(summary: Summary) -> list[int | None]:
     return [summary.first_row, summary.newest_row, *spans]
 
 
-class Fleet:
+class FleetView:
     def __init__(self, megabytes: int) -> None:
         share = megabytes * 1e6 / 3
         self.lives, self.feeds, self.traces = Lives(share), Feeds(share), Traces(share)
-        self.budget = Budget()
+        self.budget = PageBudget()
         self.orders = Orders(0, {}, {}, {})
         self.unreadable = 0
         # By incident, how many windows of its feed had been read when its verdict was taken back.

@@ -1,4 +1,4 @@
-"""Following the topics into a Fleet, outside any consumer group. It writes nothing."""
+"""Following the topics into a FleetView, outside any consumer group. It writes nothing."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from tracec.consumer.console.fleet import Fleet, Orders
+from tracec.consumer.console.fleet import FleetView, Orders
 from tracec.consumer.kafka.reading import ENDLESS, Tail, TopicReader
 from tracec.consumer.notify.store import pages_topic
 from tracec.consumer.run.control import Control, control_topic
@@ -66,7 +66,7 @@ class RecordFollower(Follower):
 
 @dataclass
 class OrderFollower(Follower):
-    fleet: Fleet
+    fleet: FleetView
 
     def session(self, worker: Worker) -> None:
         # The topic may have been made anew, with lower offsets.
@@ -78,7 +78,7 @@ class OrderFollower(Follower):
                 self._end_round(worker)
 
 
-def note_orders(fleet: Fleet, control: Control) -> None:
+def note_orders(fleet: FleetView, control: Control) -> None:
     if control.end > fleet.orders.offset:
         mutes = {name: order.mute for name, order in control.mutes.items()}
         in_force = control.verdicts_in_force()
@@ -87,7 +87,7 @@ def note_orders(fleet: Fleet, control: Control) -> None:
         fleet.take_orders(Orders(control.end, mutes, verdicts, given))
 
 
-def followers_of(settings: Settings, fleet: Fleet) -> dict[str, Follower]:
+def followers_of(settings: Settings, fleet: FleetView) -> dict[str, Follower]:
     names = settings.topics
     followers: dict[str, Follower] = {
         "incidents": RecordFollower(names.incidents, 0.5, fleet.take_incident),

@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from tracec.consumer.console.site import Site
 
 
-class Metrics:
+class ConsoleMetrics:
     def __init__(self, site: Site) -> None:
         self._site, self.registry = site, CollectorRegistry()
         ProcessCollector(registry=self.registry)

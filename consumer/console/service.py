@@ -14,9 +14,9 @@ from waitress.server import create_server
 
 from tracec.consumer.console.access import Access
 from tracec.consumer.console.app import create_app
-from tracec.consumer.console.fleet import Fleet
+from tracec.consumer.console.fleet import FleetView
 from tracec.consumer.console.following import Follower, followers_of
-from tracec.consumer.console.metrics import Metrics
+from tracec.consumer.console.metrics import ConsoleMetrics
 from tracec.consumer.console.site import Site
 from tracec.consumer.run.control import RETRY_SECONDS
 from tracec.consumer.service.health import Pulse, serving
@@ -36,7 +36,7 @@ def site_of(settings: Settings) -> Site:
     access = Access(settings.console, settings.notify.console)
     if access.header_fault:
         log.warning("nobody can sign in through the proxy", cause=access.header_fault)
-    fleet = Fleet(settings.console.memory)
+    fleet = FleetView(settings.console.memory)
     return Site(settings, access, fleet, followers_of(settings, fleet))
 
 
@@ -44,7 +44,7 @@ def console(settings: Settings, stop: threading.Event) -> None:
     """Run until `stop` is set. Raises TracecError for what needs an operator."""
     site, patience = site_of(settings), settings.consumer.stall_timeout
     pulse, incidents = Pulse(patience), site.followers["incidents"]
-    metrics = Metrics(site).registry
+    metrics = ConsoleMetrics(site).registry
     with ExitStack() as stack:
         url = stack.enter_context(
             serving(settings.metrics, metrics, pulse.alive, lambda: incidents.ready)

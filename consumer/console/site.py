@@ -9,7 +9,7 @@ from urllib.parse import quote, urlencode
 from flask import current_app
 
 from tracec.consumer.console.access import Access
-from tracec.consumer.console.fleet import Fleet
+from tracec.consumer.console.fleet import FleetView
 from tracec.consumer.console.following import Follower
 from tracec.schemas.settings import Settings
 
@@ -17,7 +17,7 @@ from tracec.schemas.settings import Settings
 class Site(NamedTuple):
     settings: Settings
     access: Access
-    fleet: Fleet
+    fleet: FleetView
     followers: dict[str, Follower]
 
     @property

@@ -75,7 +75,7 @@ ROUTE_SERIES = {
 }
 
 
-class Metrics:
+class NotifyMetrics:
     def __init__(self, receivers: list[str]) -> None:
         self.counts = {name: Counts() for name in receivers}
         self.registry = CollectorRegistry()

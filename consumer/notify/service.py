@@ -9,7 +9,7 @@ from tracec.consumer.kafka import clients
 from tracec.consumer.notify.alertmanager import Alertmanager
 from tracec.consumer.notify.fleet import Fleet
 from tracec.consumer.notify.links import check_console
-from tracec.consumer.notify.metrics import Metrics
+from tracec.consumer.notify.metrics import NotifyMetrics
 from tracec.consumer.notify.notifier import Notifier, Receiver
 from tracec.consumer.notify.session import NotifySession, settings_for
 from tracec.consumer.notify.store import ensure_topics
@@ -56,7 +56,7 @@ def notify(settings: Settings, from_start: bool, stop: threading.Event) -> None:
     A cluster that cannot be reached at the start is such an error. A receiver never is.
     """
     receivers = receivers_of(settings)
-    metrics, fleet = Metrics([each.name for each in receivers]), Fleet()
+    metrics, fleet = NotifyMetrics([each.name for each in receivers]), Fleet()
     # A turn may wait for two answers.
     patience = settings.consumer.stall_timeout + 2 * settings.notify.timeout
     workers = {

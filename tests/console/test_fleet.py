@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from tests.console.messages import STEP, drawn, excerpt, give, trace, window
 from tests.notify.receivers import incident, resolved, worse
 from tracec.consumer.console.feeds import KEPT_WINDOWS
-from tracec.consumer.console.fleet import Fleet, Orders
+from tracec.consumer.console.fleet import FleetView, Orders
 from tracec.consumer.console.lives import MOST_STEPS
 from tracec.consumer.display.curves import MOST_POINTS
 from tracec.schemas import Excerpt
@@ -22,7 +22,7 @@ NOW = NUMBER * STEP
 
 
 def test_a_life_joins_its_excerpts_and_keeps_the_sentence_of_the_fault():
-    fleet, opened = Fleet(10), drawn("a", now=NOW, ago=0, alerted=False)
+    fleet, opened = FleetView(10), drawn("a", now=NOW, ago=0, alerted=False)
     later = worse(opened, alerted=True)
     ended = resolved(later, NOW + 40 * STEP)
     ended = replace(ended, excerpts={"flow": excerpt(ended.at, [7.0] * 40)}, precedent=None)
@@ -37,7 +37,7 @@ def test_a_life_joins_its_excerpts_and_keeps_the_sentence_of_the_fault():
 
 
 def test_an_open_incident_is_drawn_from_windows_for_all_its_life_in_bounded_room():
-    fleet, opened = Fleet(10), drawn("a", now=NOW, ago=0)
+    fleet, opened = FleetView(10), drawn("a", now=NOW, ago=0)
     give(fleet, opened, *[worse(opened)] * 50)
     values = [1.0] * 1000
     values[333] = -50.0
@@ -53,7 +53,7 @@ def test_an_open_incident_is_drawn_from_windows_for_all_its_life_in_bounded_room
 
 
 def test_a_silence_keeps_the_windows_that_came_before_it():
-    fleet, silence = Fleet(10), incident("a", now=NOW, ago=-600, kind="silence")
+    fleet, silence = FleetView(10), incident("a", now=NOW, ago=-600, kind="silence")
     give(fleet, *(window("a", NUMBER - n, {"flow": 99.0}) for n in range(10, 0, -1)), silence)
     give(fleet, resolved(silence))
     give(fleet, *(window("a", NUMBER + 500 + n, {"flow": 5.0}) for n in range(KEPT_WINDOWS)))
@@ -61,7 +61,7 @@ def test_a_silence_keeps_the_windows_that_came_before_it():
 
 
 def test_a_feed_keeps_its_streams_as_others_join_and_starts_anew_on_a_replay():
-    fleet = Fleet(10)
+    fleet = FleetView(10)
     give(fleet, window("a", 1, {"x": 1.0}, p=0.01), window("a", 3, {"w": 9.0, "x": 3.0}, p=0.03))
     curves = fleet.feeds.curves("a", ["w", "x", "y"])
     assert np.array_equal(curves["x"].values[0], [1, np.nan, 3], equal_nan=True)
@@ -76,7 +76,7 @@ def test_memory_stays_within_its_setting_and_what_is_open_goes_last():
     old, streams = drawn("old", ago=9999), {f"stream{n}": 1.0 for n in range(20)}
     tracemalloc.start()
     try:
-        fleet = Fleet(3)
+        fleet = FleetView(3)
         give(fleet, old)
         for number in range(400):
             give(fleet, resolved(drawn(f"f{number}")), window(f"f{number}", 1, streams))
@@ -95,7 +95,7 @@ def test_memory_stays_within_its_setting_and_what_is_open_goes_last():
 
 
 def test_what_is_no_message_is_counted_and_a_bad_excerpt_loses_only_its_chart():
-    fleet, good = Fleet(10), drawn("a")
+    fleet, good = FleetView(10), drawn("a")
     distant = replace(good, start=good.start.replace(year=1))
     give(fleet, b"", b"{}", b"\xff", b"[" * 9999, distant)
     assert (fleet.unreadable, fleet.lives.all()) == (5, {})
@@ -110,14 +110,14 @@ def test_what_is_no_message_is_counted_and_a_bad_excerpt_loses_only_its_chart():
 
 
 def test_an_incident_that_is_closed_by_its_id_alone_is_closed_here_too():
-    fleet, opened = Fleet(10), drawn("a")
+    fleet, opened = FleetView(10), drawn("a")
     give(fleet, opened, replace(resolved(opened), streams=[], excerpts={}))
     assert not fleet.life(opened.id).is_open
     assert fleet.life(opened.id).latest.streams == opened.streams
 
 
 def test_a_retired_feed_is_forgotten_and_a_bad_summary_is_counted():
-    fleet = Fleet(10)
+    fleet = FleetView(10)
     give(fleet, Summary(feed="a b"), trace("a b", NOW, 3), replace(trace("c", NOW, 3), values=b"x"))
     assert (list(fleet.feeds.all()), list(fleet.traces.all())) == (["a b"], ["a b"])
     for key, value in ((b"summary a b", None), (b"trace a b", None), (b"summary c", b"?")):
@@ -127,7 +127,7 @@ def test_a_retired_feed_is_forgotten_and_a_bad_summary_is_counted():
 
 @pytest.mark.parametrize("lasts", [True, False])
 def test_a_verdict_taken_back_leaves_its_incident_open_until_the_feed_has_been_judged_again(lasts):
-    fleet, opened = Fleet(10), drawn("a", now=NOW, ago=0)
+    fleet, opened = FleetView(10), drawn("a", now=NOW, ago=0)
     closed = replace(resolved(opened, resolution="accepted"), summary="It was called harmless.")
     give(fleet, opened, closed)
     given = opened.at.replace(year=2030)

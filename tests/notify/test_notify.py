@@ -22,7 +22,7 @@ from tests.notify.receivers import (
 )
 from tests.notify.test_pacing import headlines
 from tests.support import ROOT, until
-from tracec.consumer.notify.metrics import Metrics, Spending
+from tracec.consumer.notify.metrics import NotifyMetrics, Spending
 from tracec.consumer.notify.store import ensure_topics, pages_topic
 from tracec.schemas import Incident
 
@@ -294,7 +294,7 @@ def test_it_says_which_topic_it_lacks_or_cannot_use(rig, hook):
 
 
 def test_every_metric_is_in_the_manual():
-    page, metrics = (ROOT / "docs/metrics.md").read_text("utf-8"), Metrics(["webhook"])
+    page, metrics = (ROOT / "docs/metrics.md").read_text("utf-8"), NotifyMetrics(["webhook"])
     metrics.counts["webhook"].routes["default"] = Spending(3, 2, 1)
     names = {sample.name for family in metrics.collect() for sample in family.samples}
     assert names == set(re.findall(r"`(tracec_notify_\w+)", page))

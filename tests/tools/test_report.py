@@ -10,7 +10,7 @@ from tests.tools.fleet import fleet_csv
 from tracec.core.config.shape import shape_of
 from tracec.core.feed import Feed
 from tracec.tools.evaluation.runs import Grid
-from tracec.tools.report.trace import Trace
+from tracec.tools.report.recorder import RowRecorder
 
 NASTY = "<img src=x onerror=alert(1)>&amp;</title>"
 NAMES = (NASTY, "b", "c", "d", "e")
@@ -159,8 +159,8 @@ def test_a_total_is_drawn_as_its_rises_from_before_it_was_known_for_one():
     total = 1e12 + 10.0 * np.arange(40)
     grid = Grid.of(rows_of(total[:, None], period=60), shape)
     watched = np.where(np.arange(40) < 20, total, 10.0).reshape(10, 4, 1)
-    (trace := Trace())(60 * grid.slots.reshape(10, 4), watched, watched)
-    curve, is_rate = trace.curve(grid, "bytes", START + 60, START + 2400)
+    (recorder := RowRecorder())(60 * grid.slots.reshape(10, 4), watched, watched)
+    curve, is_rate = recorder.curve(grid, "bytes", START + 60, START + 2400)
     assert is_rate
     assert curve.values[0].tolist() == [10] * 39
     assert np.nanmax(curve.values) == 10

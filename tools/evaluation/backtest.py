@@ -32,7 +32,7 @@ from tracec.tools.evaluation.recall import FaultResult, FaultScore, LabelResult,
 from tracec.tools.evaluation.request import Request as Request
 from tracec.tools.evaluation.runs import FeedUnderTest, Grid, Observer, Replay
 from tracec.tools.evaluation.schedule import Schedule, make_schedule
-from tracec.tools.evaluation.segments import Measure, Segment
+from tracec.tools.evaluation.segments import Segment, SegmentMeter
 from tracec.tools.evaluation.thresholds import PlantedFault, Threshold, sweep, with_incidents
 from tracec.tools.files.dataset import Dataset
 from tracec.tools.terminal import note, note_rejects, row_counts, summary, tracked
@@ -135,8 +135,8 @@ def evaluate(
     grid, gate = Grid.of(rows, shape), alerts.gate or USUAL_GATE
     first, last = (slot_of(row.time, shape.period) * shape.period for row in (rows[0], rows[-1]))
     schedule = make_schedule(request.events, shape, first, last + shape.period)
-    measure = Measure(schedule, shape, main.run, gate, alerts, instant(last + shape.period))
-    found, expected = summaries(main.incidents, measure.end), main.status.tally.expected_incidents
+    meter = SegmentMeter(schedule, shape, main.run, gate, alerts, instant(last + shape.period))
+    found, expected = summaries(main.incidents, meter.end), main.status.tally.expected_incidents
     seconds = len(main.windows) * shape.window * shape.period
     whole = Evaluation(
         feed=feed.name,
@@ -144,14 +144,14 @@ def evaluate(
         alerts=alerts,
         rows=row_counts(main.status),
         start=instant(first),
-        end=measure.end,
+        end=meter.end,
         seconds=seconds,
         alerts_sent=len(main.alerts),
         alerts_a_year=a_year(len(main.alerts), seconds),
         dial=against_chance(found, expected) if shape.profile == "live" else None,
         incidents=found,
         dead_streams=list(dead_streams(grid)),
-        detector=Result(shape.profile, measure.of_profile(main, request.top)),
+        detector=Result(shape.profile, meter.of_profile(main, request.top)),
     )
     ranks = {event.name for segment in whole.detector.segments for event in segment.events}
     for span in schedule.events if request.events else ():
@@ -163,7 +163,7 @@ def evaluate(
         fault_runs = _fault_runs(request, data, rows, fitted)
     scores, whole.unavailable = fit_all(grid, fitted) if request.baselines else ({}, {})
     runs = {name: ranked(score, grid, fitted) for name, score in scores.items()}
-    whole.baselines = [Result(name, measure.segments(run)) for name, run in runs.items()]
+    whole.baselines = [Result(name, meter.segments(run)) for name, run in runs.items()]
     results = whole.detector, *whole.baselines
     if labels is not None:
         with _spared(data, among_others):
@@ -188,14 +188,14 @@ def evaluate(
         planted += _plain_faults(request, rows, feed, shape)
         whole.thresholds = sweep(main.incidents, planted, seconds, alerts.once_in)
     if request.ablation:
-        whole.ablation = list(_ablations(rows, feed, measure))
+        whole.ablation = list(_ablations(rows, feed, meter))
     return Backtest(whole, main, schedule, grid, planted)
 
 
-def _ablations(rows: list[Row], feed: FeedUnderTest, measure: Measure) -> Iterator[Result]:
+def _ablations(rows: list[Row], feed: FeedUnderTest, meter: SegmentMeter) -> Iterator[Result]:
     """Every subset of paper's channels. Live has too many, so it loses one at a time."""
-    names, settings = measure.shape.channels, feed.settings
-    if measure.shape.profile == "paper":
+    names, settings = meter.shape.channels, feed.settings
+    if meter.shape.profile == "paper":
         sizes = range(len(names), 0, -1)
         subsets = {" + ".join(each): each for size in sizes for each in combinations(names, size)}
     else:
@@ -203,7 +203,7 @@ def _ablations(rows: list[Row], feed: FeedUnderTest, measure: Measure) -> Iterat
         subsets = {"all channels": names} | {title: rest for title, rest in rests.items() if rest}
     for title, subset in tracked("channel subsets", subsets.items()):
         fewer = replace(settings, feed=replace(settings.feed, channels=subset))
-        yield Result(title, measure.of_profile(FeedUnderTest(feed.name, fewer).judge(rows)))
+        yield Result(title, meter.of_profile(FeedUnderTest(feed.name, fewer).judge(rows)))
 
 
 def _fault_runs(

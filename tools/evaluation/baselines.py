@@ -30,7 +30,7 @@ TIMES_OF_DAY = 288
 Score = Callable[[Grid], Floats]
 
 
-class Baseline(NamedTuple):
+class BaselineMethod(NamedTuple):
     name: str
     # From the rows, and how many of the first windows are the fit segment.
     fit: Callable[[Grid, int], Score]
@@ -155,11 +155,11 @@ def _mahalanobis(grid: Grid, fitted: int) -> Score:
 
 
 BASELINES = (
-    Baseline("PCA", _pca),
-    Baseline("Isolation Forest", _isolation_forest),
-    Baseline("Spectral Residual", _spectral_residual),
-    Baseline("Autoencoder", _autoencoder, "autoencoder"),
-    Baseline("Mahalanobis", _mahalanobis),
+    BaselineMethod("PCA", _pca),
+    BaselineMethod("Isolation Forest", _isolation_forest),
+    BaselineMethod("Spectral Residual", _spectral_residual),
+    BaselineMethod("Autoencoder", _autoencoder, "autoencoder"),
+    BaselineMethod("Mahalanobis", _mahalanobis),
 )
 
 

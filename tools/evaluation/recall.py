@@ -15,7 +15,7 @@ from tracec.tools.evaluation.incidents import a_year
 from tracec.tools.evaluation.runs import Detection
 
 
-class Kind(Struct):
+class KindResult(Struct):
     kind: str
     faults: int
     # Shares of those faults.
@@ -33,7 +33,7 @@ class FaultResult(Struct):
     flagged_share: float
     matched_share: float
     # The last is "all".
-    kinds: list[Kind]
+    kinds: list[KindResult]
     # Alerts from the first fault on that met no fault, for a year of those windows.
     other_alerts_a_year: float
 
@@ -106,10 +106,10 @@ class FaultScore:
         return FaultResult(flagged, matched, [*kinds, _kind("all", every)], others)
 
 
-def _kind(name: str, findings: list[_Finding]) -> Kind:
+def _kind(name: str, findings: list[_Finding]) -> KindResult:
     delays = [each.delay for each in findings if each.delay is not None]
     named = [each.named for each in findings if each.named is not None]
-    return Kind(
+    return KindResult(
         kind=name,
         faults=len(findings),
         found=len(delays) / len(findings),

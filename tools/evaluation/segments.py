@@ -102,7 +102,7 @@ def paper_selection(run: Detection, shape: Shape, budget: int | None) -> Selecti
     return Selection(rule, sorted(kept), len(chosen) - len(kept), expected)
 
 
-class Measure(Struct):
+class SegmentMeter(Struct):
     """What every detector of one back-test is measured with."""
 
     schedule: Schedule

@@ -20,7 +20,7 @@ from tracec.tools.evaluation.tables import further_tables
 from tracec.tools.evaluation.text import TextTable, local
 from tracec.tools.report import markup, timelines
 from tracec.tools.report.cases import Case, cases_of
-from tracec.tools.report.trace import Trace
+from tracec.tools.report.recorder import RowRecorder
 
 # Every involved stream is charted, up to the most; others fill up a row of charts.
 ROW_OF_CHARTS, MOST_CHARTS = 3, 6
@@ -31,7 +31,7 @@ CURVES = charts.key(observed="measured", usual="expected", during="the incident"
 
 class Observed(NamedTuple):
     test: Backtest
-    trace: Trace
+    recorder: RowRecorder
     policy: Policy
 
 
@@ -146,7 +146,7 @@ def _panels(feed: Observed, case: Case) -> Iterator[str]:
     others = sorted(seen.keys() - case.streams, key=lambda n: (-abs(seen[n].z or 0), n))
     count = min(max(len(case.streams) + bool(record), ROW_OF_CHARTS), MOST_CHARTS) - bool(record)
     for name in [*case.streams, *others][:count]:
-        curve, is_rate = feed.trace.curve(feed.test.grid, name, start, end)
+        curve, is_rate = feed.recorder.curve(feed.test.grid, name, start, end)
         caption = words.caption(name, shape.streams, feed.policy)
         caption += f": rise in each {duration(shape.period)}" * is_rate
         unit = unit_of(name, feed.policy)

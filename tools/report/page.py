@@ -21,7 +21,7 @@ from tracec.tools.neso import ATTRIBUTION
 from tracec.tools.report import markup, timelines
 from tracec.tools.report.cases import cases_of
 from tracec.tools.report.feed import CURVES, OPEN_CASES, Observed, details, section
-from tracec.tools.report.trace import Trace
+from tracec.tools.report.recorder import RowRecorder
 
 # These keep the page quick to open. What is left without charts is still listed.
 MOST_CHARTED_CASES = 400
@@ -63,13 +63,15 @@ def _gather(
     feeds: list[Dataset], request: Request, budgets: BudgetCosts
 ) -> tuple[list[Evaluation], list[Observed]]:
     """Every feed's figures, and the rows of those that are shown in full; both by concern."""
-    traces = {data: Trace() for data in feeds}
+    recorders = {data: RowRecorder() for data in feeds}
     results: list[Evaluation] = []
     in_full: list[Observed] = []
-    for data, test in backtests(feeds, request, traces):
+    for data, test in backtests(feeds, request, recorders):
         results.append(test.whole)
         budgets.add(test)
-        in_full.append(Observed(test, traces.pop(data), policy_of(test.whole.feed, data.settings)))
+        in_full.append(
+            Observed(test, recorders.pop(data), policy_of(test.whole.feed, data.settings))
+        )
         in_full.sort(key=lambda feed: concern(feed.test.whole), reverse=True)
         del in_full[MOST_FEEDS_IN_FULL:]
     return sorted(results, key=concern, reverse=True), in_full

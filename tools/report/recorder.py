@@ -7,7 +7,7 @@ from tracec.core.arrays import Floats, Ints
 from tracec.tools.evaluation.runs import Grid
 
 
-class Trace:
+class RowRecorder:
     """An observer for a feed's judge."""
 
     def __init__(self) -> None:
