@@ -1,11 +1,8 @@
 """The web application: its templates' tools, the checks on each request, and its errors."""
 
-import hashlib
-from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import structlog
 from flask import Flask, Response, abort, g, render_template, request
@@ -19,7 +16,7 @@ from tracec.consumer.console.ranges import PRESETS, stamp
 from tracec.consumer.console.site import Site, link, site
 from tracec.consumer.console.views import SOON, pages
 from tracec.consumer.display import assets, calibration, charts, words
-from tracec.consumer.display.text import printable
+from tracec.consumer.display.text import JINJA_OPTIONS
 from tracec.core.alerts.sentences import local_time
 from tracec.core.alerts.summary import quantities
 from tracec.core.times.calendar import instant
@@ -31,7 +28,6 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
 }
-_CHARTS = (charts.key, charts.precedent)
 _ASSETS = Path(__file__).with_name("static")
 
 log = structlog.get_logger()
@@ -49,7 +45,7 @@ def create_app(served: Site) -> Flask:
     app.before_request(_check)
     app.after_request(_finish)
     app.register_error_handler(Exception, _error_page)
-    app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True, "finalize": _shown}
+    app.jinja_options = JINJA_OPTIONS
     app.jinja_env.globals.update(
         link=link,
         refresh=lambda: SOON if served.is_starting else g.get("refresh"),
@@ -64,21 +60,19 @@ def create_app(served: Site) -> Flask:
         presets=PRESETS,
         local_of=partial(Local.of, served.settings),
         calibration=calibration,
-        spark=_drawn(partial(drawing.spark, served.fleet)),
-        zoom=Markup(charts.ZOOM),
+        spark=partial(drawing.spark, served.fleet),
         quantities=quantities,
-        draw={chart.__name__: _drawn(chart) for chart in _CHARTS},
+        draw=charts,
     )
     return app
 
 
 def _serve(app: Flask, name: str, kind: str, text: str) -> None:
     """A browser keeps it, and asks each time whether it has changed."""
-    tag = hashlib.sha256(text.encode()).hexdigest()
 
     def asset() -> Response:
         response = Response(text, mimetype=kind, headers={"Cache-Control": "no-cache"})
-        response.set_etag(tag)
+        response.add_etag()
         response.make_conditional(request)
         return response
 
@@ -88,16 +82,6 @@ def _serve(app: Flask, name: str, kind: str, text: str) -> None:
 def _when(time: datetime) -> Markup:
     """charts.js writes it again in the reader's zone."""
     return Markup('<time datetime="{}">{}</time>').format(stamp(time), local_time(time, "UTC"))
-
-
-def _drawn(chart: Callable[..., str]) -> Callable[..., Markup]:
-    """Charts escape their own text."""
-    return lambda *arguments, **options: Markup(chart(*arguments, **options))
-
-
-def _shown(value: Any) -> Any:
-    """Besides being escaped, text cannot hide or reorder what is around it."""
-    return printable(value) if type(value) is str else value
 
 
 def _check() -> Response | None:

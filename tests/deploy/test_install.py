@@ -56,6 +56,7 @@ def test_it_runs_the_demo_in_a_fresh_environment(call, scripts, tmp_path):
     for data in (
         "core/py.typed",
         "tools/report/style.css",
+        "tools/report/templates/page.html",
         "tools/evaluation/paper.toml",
         "consumer/display/charts.css",
         "consumer/display/uplot/LICENSE",

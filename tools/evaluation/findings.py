@@ -1,6 +1,7 @@
 """The tables that an operator reads first: alerts, their price, incidents and the fleet."""
 
 from collections import Counter
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from tracec.consumer.display import words
@@ -88,14 +89,19 @@ def incident_tables(whole: Evaluation) -> list[TextTable]:
     """Those that alerted; then the reasons of the others, and the longest of them."""
     alerted = [each for each in whole.incidents if each.alerted]
     others = [each for each in whole.incidents if not each.alerted]
-    counts = Counter(each.withheld for each in others).most_common()
-    reasons = [[word or "none", f"{count:,}", words.why_withheld(word)] for word, count in counts]
     tables = [
         _incidents("Incidents that alerted", alerted, whole.settings.timezone),
-        TextTable("Why the others did not", "", ["reason", "incidents", "meaning"], reasons),
+        reasons_table("Why the others did not", "", (each.withheld for each in others)),
         _incidents("Incidents that did not alert", others, whole.settings.timezone),
     ]
     return [table for table in tables if table.rows]
+
+
+def reasons_table(title: str, note: str, reasons: Iterable[str | None]) -> TextTable:
+    """Why incidents did not alert, the commonest reason first."""
+    counts = Counter(reasons).most_common()
+    rows = [[word or "none", f"{count:,}", words.why_withheld(word)] for word, count in counts]
+    return TextTable(title, note, ["reason", "incidents", "meaning"], rows)
 
 
 def _incidents(title: str, incidents: list[IncidentSummary], zone: str) -> TextTable:

@@ -19,6 +19,12 @@ class TextTable(NamedTuple):
         """From rows that give each cell under its head."""
         return cls(title, note, list(rows[0]) if rows else [], [[*row.values()] for row in rows])
 
+    @property
+    def numeric(self) -> list[bool]:
+        """For each column, whether it holds numbers. The first names the rows."""
+        columns = range(len(self.header))
+        return [n > 0 and all(row[n][:1] in "–-0123456789" for row in self.rows) for n in columns]
+
 
 def local(moment: datetime, timezone: str) -> str:
     there = moment.astimezone(zone_of(timezone))
@@ -29,15 +35,11 @@ def yes(value: bool) -> str:
     return "yes" if value else "no"
 
 
-def is_numeric(table: TextTable, column: int) -> bool:
-    return column > 0 and all(row[column][:1] in "–-0123456789" for row in table.rows)
-
-
 def as_text(table: TextTable) -> str:
     lines = [list(map(printable, row)) for row in (table.header, *table.rows)]
-    for column in range(len(table.header)):
+    for column, numeric in enumerate(table.numeric):
         width = max(len(line[column]) for line in lines)
-        align = str.rjust if is_numeric(table, column) else str.ljust
+        align = str.rjust if numeric else str.ljust
         for line in lines:
             line[column] = align(line[column], width)
     body = ["  " + "  ".join(line).rstrip() for line in lines]

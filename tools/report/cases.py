@@ -23,15 +23,10 @@ class Case(NamedTuple):
     alerts: list[Alert]
     # Higher for one that deserves a look sooner.
     order: tuple[float, ...]
+    # How it ended, its gravity, and what that is made of.
     outcome: str = ""
     withheld: str | None = None
     precedent: Precedent | None = None
-    # Its gravity, and what that is made of.
-    gravity: str = ""
-
-
-def grade_of(life: IncidentSummary) -> str:
-    return life.severity if life.alerted else "withheld"
 
 
 def cases_of(test: Backtest, prefix: str) -> list[Case]:
@@ -54,18 +49,18 @@ def _of_incident(
     anchor: str, life: IncidentSummary, messages: list[Incident], alerts: list[Alert]
 ) -> Case:
     told = next((each for each in messages if each.summary == life.summary), messages[0])
-    gravity = f"Gravity {words.gravity(life.gravity)}: {words.made_of(life.gravity_parts)}."
+    ending = f"{life.resolution or 'still open'} after {duration(life.seconds)}.".capitalize()
+    gravity = f" Gravity {words.gravity(life.gravity)}: {words.made_of(life.gravity_parts)}."
     return Case(
         anchor=anchor,
-        grade=grade_of(life),
+        grade=life.severity if life.alerted else "withheld",
         start=life.start,
         end=life.start + timedelta(seconds=life.seconds),
         streams=list(dict.fromkeys([*told.streams[:1], *life.streams])),
         summary=life.summary,
         alerts=alerts,
         order=(life.alerted, True, life.gravity, max((each.score for each in alerts), default=0)),
-        gravity=gravity if life.gravity_parts else "",
-        outcome=f"{life.resolution or 'still open'} after {duration(life.seconds)}",
+        outcome=ending + gravity * bool(life.gravity_parts),
         withheld=messages[-1].withheld,
         precedent=next((each.precedent for each in reversed(messages) if each.precedent), None),
     )

@@ -5,9 +5,10 @@ import numpy as np
 from tracec.consumer.display import charts, lanes
 from tracec.consumer.display.charts import Mark
 from tracec.consumer.display.text import printable
-from tracec.tools.evaluation.backtest import Evaluation
+from tracec.core.times.calendar import DAY
+from tracec.tools.evaluation.backtest import Backtest, Evaluation
 from tracec.tools.evaluation.runs import Detection
-from tracec.tools.evaluation.schedule import Span
+from tracec.tools.evaluation.schedule import Span, years
 from tracec.tools.report.cases import Case
 
 GRADES = {"critical": "critical alert", "warning": "warning", "withheld": "incident with no alert"}
@@ -16,7 +17,24 @@ SHOWN_LANES, MOST_LANES = 25, 1000
 _COLUMNS = 600
 
 
-def timeline(run: Detection, span: Span, top: float, cases: list[Case], events: list[Span]) -> str:
+def key(test: Backtest) -> str:
+    grades = GRADES if test.whole.dial else {"alert": "alert"}
+    events = {"event": "known event"} if test.schedule.events else {}
+    return charts.key(score="score", **grades, **events)
+
+
+def scores(test: Backtest, cases: list[Case]) -> list[tuple[str, str]]:
+    """A caption and a chart for each calendar year, or one for all if that is short."""
+    run, end = test.replay.run, int(test.whole.end.timestamp())
+    first = min([int(run.start[0]), *(int(case.start.timestamp()) for case in cases)])
+    spans = years(first, end, test.whole.settings.timezone)
+    if end - first < 300 * DAY:
+        spans = [Span(" to ".join(span.name for span in spans), first, end)]
+    top = float(min(run.score.max(), 1.5 * np.quantile(run.score, 0.999)))
+    return [(span.name, _timeline(run, span, top, cases, test.schedule.events)) for span in spans]
+
+
+def _timeline(run: Detection, span: Span, top: float, cases: list[Case], events: list[Span]) -> str:
     """The score over one span of time, with cases as links and events as bands."""
     inside = (run.start >= span.start) & (run.start < span.end)
     step = (span.end - span.start) / _COLUMNS
