@@ -206,7 +206,7 @@ class Page(Struct, tag="page", kw_only=True):
     # The newest message that tells of the fault, and the one that ends it.
     latest: Incident
     resolved: Incident | None = None
-    # False while all that is known of it is history.
+    # False while all its messages have been too old to send, by notify.max_age.
     news: bool = False
     # Messages that the receiver has yet to take, oldest first, as they were published.
     unsent: list[bytes] = field(default_factory=list)
@@ -222,7 +222,7 @@ class Page(Struct, tag="page", kw_only=True):
     # How often its incident has come back after it was resolved.
     reopened: int = 0
     route: str = DEFAULT_ROUTE
-    # Under a budget: its group's id among the ranks, whether that is still below the line, and
+    # Under a budget: the id of its group's Ranked, whether that is too low to page so far, and
     # whether it has been noted for a digest.
     group: str | None = None
     held: bool = False
@@ -236,7 +236,7 @@ class Page(Struct, tag="page", kw_only=True):
 
     @property
     def has_change(self) -> bool:
-        """Whether the receiver is owed more than the resolve."""
+        """Whether any message but the resolve is still unsent."""
         return len(self.unsent) > (self.resolved is not None)
 
     @property

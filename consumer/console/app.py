@@ -11,7 +11,7 @@ from werkzeug.exceptions import HTTPException
 
 from tracec.consumer.console import drawing
 from tracec.consumer.console.actions import MUTE_HOURS, actions
-from tracec.consumer.console.listing import Local, lasted
+from tracec.consumer.console.listing import FeedFormat, lasted
 from tracec.consumer.console.ranges import PRESETS, stamp
 from tracec.consumer.console.site import Site, link, site
 from tracec.consumer.console.views import SOON, pages
@@ -58,7 +58,7 @@ def create_app(served: Site) -> Flask:
         stamp=stamp,
         instant=instant,
         presets=PRESETS,
-        local_of=partial(Local.of, served.settings),
+        local_of=partial(FeedFormat.of, served.settings),
         calibration=calibration,
         spark=partial(drawing.spark, served.fleet),
         quantities=quantities,

@@ -15,8 +15,8 @@ from tracec.schemas.notify import DEFAULT_ROUTE, Digest, Held, Page, Place, Rank
 _decode = msgspec.json.Decoder(Page | Place | Ranked | Held).decode
 
 
-class Standing(NamedTuple):
-    """Of one route."""
+class BudgetStatus(NamedTuple):
+    """How one route stands against its budget."""
 
     route: str
     budget: float
@@ -27,7 +27,7 @@ class Standing(NamedTuple):
 
 
 class PageBudget:
-    """Each receiver ranks for itself, under its own consumer group, which begins its keys."""
+    """Follows the pages topic. Each receiver has a consumer group, whose name begins its keys."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -61,7 +61,7 @@ class PageBudget:
         while next(iter(self._held.values()))[0].at < held.at - 2 * ranks.WEEK:
             del self._held[next(iter(self._held))]
 
-    def standings(self, routes: list[Route], now: float) -> list[Standing]:
+    def standings(self, routes: list[Route], now: float) -> list[BudgetStatus]:
         with self._lock:
             return [
                 self._standing(each.name, each.pages_per_week, now)
@@ -69,15 +69,15 @@ class PageBudget:
                 if each.pages_per_week is not None
             ]
 
-    def _standing(self, route: str, budget: float, now: float) -> Standing:
-        """By the receiver that has ranked the most."""
+    def _standing(self, route: str, budget: float, now: float) -> BudgetStatus:
+        """Receivers may differ, so this goes by the one that has ranked the most groups."""
         own = {key: each for key, each in self._ranked.items() if each.route == route}
         groups = Counter(map(_group, own))
         group = max(groups, key=groups.__getitem__, default=b"")
         ranked = [each for key, each in own.items() if _group(key) == group]
         pages = [each for each in ranked if each.paged and each.paged > now - ranks.WEEK]
         line = ranks.line(ranked, budget, now, self._since.get(group, {}).get(route, now))
-        return Standing(route, budget, sorted(pages, key=lambda each: -each.rank), line)
+        return BudgetStatus(route, budget, sorted(pages, key=lambda each: -each.rank), line)
 
     def digest(self, route: str, start: float, end: float) -> Digest:
         with self._lock:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from datetime import datetime
 
-from tracec.consumer.console.feeds import Recent
+from tracec.consumer.console.feeds import FeedView
 from tracec.consumer.console.fleet import FleetView
-from tracec.consumer.console.listing import Local, gravity_of
+from tracec.consumer.console.listing import FeedFormat, gravity_of
 from tracec.consumer.console.lives import Life
 from tracec.consumer.console.ranges import Range
 from tracec.consumer.console.site import link
@@ -20,7 +20,7 @@ from tracec.schemas.policy import Mute
 
 
 def lanes_of(
-    feeds: dict[str, Recent | None],
+    feeds: dict[str, FeedView | None],
     incidents: Iterable[Incident],
     mutes: list[Mute],
     span: Range,
@@ -61,7 +61,7 @@ def _chart(
     fleet: FleetView,
     feed: str,
     stream: str,
-    local: Local,
+    local: FeedFormat,
     own: Curve | None,
     marks: list[charts.Mark],
     view: tuple[float, float] | None,
@@ -92,7 +92,9 @@ def _earlier(fleet: FleetView, message: Incident, stream: str) -> list[charts.Ma
     return marks
 
 
-def incident_charts(fleet: FleetView, life: Life, local: Local, now: datetime) -> dict[str, str]:
+def incident_charts(
+    fleet: FleetView, life: Life, local: FeedFormat, now: datetime
+) -> dict[str, str]:
     """They open on the incident, and on at least as much time before it."""
     message = life.latest
     start, end = message.start.timestamp(), (message.end or now).timestamp()
@@ -116,7 +118,7 @@ def feed_charts(
     feed: str,
     streams: list[str],
     incidents: list[Incident],
-    local: Local,
+    local: FeedFormat,
     span: Range | None,
 ) -> dict[str, str]:
     view, drawn = span and (span.start.timestamp(), span.end.timestamp()), {}

@@ -1,11 +1,11 @@
 """Each feed's summary and latest windows, within a bound on memory. No I/O."""
 
-import threading
 from collections.abc import Iterable
 from datetime import datetime
 
 import numpy as np
 
+from tracec.consumer.console.bounded import BoundedStore
 from tracec.consumer.display.calibration import RankCounts
 from tracec.consumer.display.curves import Curve
 from tracec.schemas.messages import Window
@@ -19,14 +19,14 @@ ORDINARY_Z = 4.0
 LAG_SECONDS, LAG_ROWS = 900, 8
 
 
-class Recent:
+class FeedView:
     """What has been read of one feed. It has no windows while it warms up."""
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.latest: Window | None = None
         self.summary: Summary | None = None
-        # Of the windows that have been read, which began at this time.
+        # When the first window that was read began, and the counts of low p since then.
         self.since: datetime | None = None
         self.ranks = RankCounts(ALPHAS)
         # A ring by the window's number, of observed, expected and z for each stream.
@@ -114,44 +114,24 @@ def _step(window: Window) -> int:
     return max(int((window.end - window.start).total_seconds()), 1)
 
 
-class Feeds:
+class FeedStore(BoundedStore[FeedView]):
     """Past the bound, those that have been silent for longest are forgotten."""
 
     def __init__(self, most_bytes: float) -> None:
-        self._most_bytes, self._lock = most_bytes, threading.Lock()
-        self._by_name: dict[str, Recent] = {}
-        self.bytes = self.forgotten = 0
-
-    def get(self, name: str) -> Recent | None:
-        with self._lock:
-            return self._by_name.get(name)
-
-    def all(self) -> dict[str, Recent]:
-        with self._lock:
-            return self._by_name.copy()
+        super().__init__(most_bytes, lambda feed: feed.size)
 
     def curves(self, name: str, streams: Iterable[str]) -> dict[str, Curve]:
         with self._lock:
-            feed = self._by_name.get(name)
+            feed = self.get(name)
             return {each: curve for each in streams if feed and (curve := feed.curve(each))}
 
-    def forget(self, name: str) -> None:
+    def take(self, name: str, update: Window | Summary | None = None) -> FeedView:
+        """With no update, this says only that the feed sends rows."""
         with self._lock:
-            if feed := self._by_name.pop(name, None):
-                self.bytes -= feed.size
-
-    def take(self, name: str, news: Window | Summary | None = None) -> Recent:
-        """With no news, this says only that the feed sends rows."""
-        with self._lock:
-            if feed := self._by_name.pop(name, None):
-                self.bytes -= feed.size
-            self._by_name[name] = feed = feed or Recent(name)
-            if isinstance(news, Summary):
-                feed.summary = news
-            elif news:
-                feed.take(news)
-            self.bytes += feed.size
-            while self.bytes > self._most_bytes:
-                self.bytes -= self._by_name.pop(next(iter(self._by_name))).size
-                self.forgotten += 1
+            feed = self.forget(name) or FeedView(name)
+            if isinstance(update, Summary):
+                feed.summary = update
+            elif update:
+                feed.take(update)
+            self._put(name, feed)
             return feed

@@ -9,10 +9,10 @@ import msgspec
 from msgspec.structs import replace
 
 from tracec.consumer.console.budget import PageBudget
-from tracec.consumer.console.feeds import KEPT_WINDOWS, Feeds
-from tracec.consumer.console.lives import Life, Lives, extended, of_episode
+from tracec.consumer.console.feeds import KEPT_WINDOWS, FeedStore
+from tracec.consumer.console.lives import IncidentStore, Life, extended, of_episode
 from tracec.consumer.console.ranges import Range
-from tracec.consumer.console.traces import Traces
+from tracec.consumer.console.traces import TraceStore
 from tracec.consumer.display.charts import MOST_STREAMS
 from tracec.consumer.display.curves import Curve
 from tracec.consumer.run.summary_topic import TRACE
@@ -33,11 +33,12 @@ _decode_summary = msgspec.msgpack.Decoder(Summary | Trace).decode
 
 
 class Orders(NamedTuple):
-    """What the control topic held, up to an offset. All are by their ids."""
+    """The mutes and verdicts on the control topic, up to an offset, by their ids."""
 
     offset: int
     mutes: dict[str, Mute]
     verdicts: dict[str, Verdict]
+    # When each verdict was given.
     given: dict[str, datetime]
 
 
@@ -57,8 +58,8 @@ def _times_of(summary: Summary) -> list[int | None]:
 class FleetView:
     def __init__(self, megabytes: int) -> None:
         share = megabytes * 1e6 / 3
-        self.lives, self.feeds, self.traces = Lives(share), Feeds(share), Traces(share)
-        self.budget = PageBudget()
+        self.lives, self.feeds = IncidentStore(share), FeedStore(share)
+        self.traces, self.budget = TraceStore(share), PageBudget()
         self.orders = Orders(0, {}, {}, {})
         self.unreadable = 0
         # By incident, how many windows of its feed had been read when its verdict was taken back.
@@ -108,7 +109,10 @@ class FleetView:
             self.feeds.take(name)
 
     def all(self, span: Range | None = None) -> dict[str, Life]:
-        """With a span, what was open in it. Of what only summaries remember, else what is open."""
+        """The incidents that were open in a span; with none, all whose messages are kept.
+
+        Feeds' summaries add those whose messages have expired: with no span, only the open ones.
+        """
         lives = self.lives.all()
         judged = self.orders.given.keys() | self._taken_back.keys()
         lives |= {name: self._with_verdict(lives[name]) for name in judged & lives.keys()}

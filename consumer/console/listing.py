@@ -37,7 +37,7 @@ def selected(incidents: Collection[Incident], feeds: set[str], stream: str) -> l
 
 
 def gravity_of(incident: Incident) -> float:
-    """A message of an earlier release has none, and is given the least that its grade implies."""
+    """An earlier release's message has no gravity, and gets the least that its severity implies."""
     if incident.gravity or not incident.alerted:
         return incident.gravity
     return CRITICAL if incident.severity == "critical" else ALERT
@@ -81,7 +81,7 @@ def lasted(start: datetime, end: datetime) -> str:
     return duration(round(seconds / unit) * unit)
 
 
-class Local(NamedTuple):
+class FeedFormat(NamedTuple):
     """How a feed's times and values are written, as in its sentences."""
 
     timezone: str
@@ -89,7 +89,7 @@ class Local(NamedTuple):
     policy: Policy
 
     @classmethod
-    def of(cls, settings: Settings, feed: str, streams: list[str]) -> "Local":
+    def of(cls, settings: Settings, feed: str, streams: list[str]) -> "FeedFormat":
         policy = policy_of(feed, settings_of(feed, settings))
         return cls(timezone_of(feed, streams, settings), streams, policy)
 

@@ -1,23 +1,24 @@
 """Each incident's life, joined from its messages, within a bound on memory. No I/O."""
 
-import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from tracec.consumer.console.bounded import BoundedStore
 from tracec.consumer.display.charts import MOST_STREAMS
 from tracec.consumer.display.curves import Curve, joined, of_excerpt
 from tracec.core.alerts.sentences import listed
+from tracec.core.paging.pages import without_curves
 from tracec.core.times.calendar import instant
 from tracec.schemas.messages import Incident, Severity
 from tracec.schemas.summaries import Episode
 
 MOST_STEPS = 20
-# Room is made in one go, since that takes a sort.
-_ROOM = 0.9
+# Eviction takes a sort, so it goes on down to this share of the bound.
+_LOW_WATER = 0.9
 
 
 class Step(NamedTuple):
@@ -62,13 +63,6 @@ class Life(NamedTuple):
         return 1200 + 32 * days + names + steps + curves
 
 
-def without_curves(message: Incident) -> Incident:
-    """One excerpt stays, empty, since grouping asks it for the length of a window."""
-    first = list(message.excerpts.items())[:1]
-    empty = {name: replace(each, observed=[], expected=[], band=[]) for name, each in first}
-    return replace(message, excerpts=empty)
-
-
 def of_episode(feed: str, episode: Episode) -> Life:
     """What a summary remembers of an incident whose messages have left their topic."""
     start, end = instant(episode.start), None if episode.end is None else instant(episode.end)
@@ -90,7 +84,7 @@ def of_episode(feed: str, episode: Episode) -> Life:
     return Life(message, message.summary, (), {})
 
 
-def _go_on(life: Life | None, message: Incident) -> Life:
+def _with_message(life: Life | None, message: Incident) -> Life:
     """The last message wins: after a snapshot is imported, what was resolved may be open again."""
     again = life is not None and life.was_harmless and message.state != "resolved"
     if life is None or (message.state == "opened" and not again):
@@ -129,57 +123,41 @@ def extended(life: Life, curves: Mapping[str, Curve]) -> Life:
     return life._replace(curves=_together(life.curves, curves, life.latest.streams))
 
 
-class Lives:
-    """A Life is replaced and never changed, so readers need no lock."""
+class IncidentStore(BoundedStore[Life]):
+    """By incident's id. A Life is replaced and never changed, so a reader may keep one."""
 
     def __init__(self, most_bytes: float) -> None:
-        self._most_bytes, self._lock = most_bytes, threading.Lock()
-        self._by_id: dict[str, Life] = {}
+        super().__init__(most_bytes, lambda life: life.size)
+        # By feed, the ids of its open incidents.
         self._open: dict[str, set[str]] = {}
-        self.bytes = self.forgotten = 0
-
-    def get(self, incident: str) -> Life | None:
-        return self._by_id.get(incident)
-
-    def all(self) -> dict[str, Life]:
-        return self._by_id.copy()
 
     def open_in(self, feed: str) -> list[Life]:
         with self._lock:
-            return [self._by_id[each] for each in self._open.get(feed, ())]
+            return [self._values[each] for each in self._open.get(feed, ())]
 
     def take(self, message: Incident) -> None:
         with self._lock:
-            self._put(_go_on(self._by_id.get(message.id), message))
+            life = _with_message(was := self.get(message.id), message)
+            if was:
+                self._drop_from_open(was.latest)
+            if life.is_open:
+                self._open.setdefault(message.feed, set()).add(message.id)
+            self._put(message.id, life)
 
     def extend(self, incident: str, curves: Mapping[str, Curve]) -> None:
         with self._lock:
-            if life := self._by_id.get(incident):
-                self._put(extended(life, curves))
+            if life := self.get(incident):
+                self._put(incident, extended(life, curves))
 
-    def _put(self, life: Life) -> None:
-        message = life.latest
-        self._uncount(message.id)
-        self._by_id[message.id] = life
-        self.bytes += life.size
-        if life.is_open:
-            self._open.setdefault(message.feed, set()).add(message.id)
-        if self.bytes > self._most_bytes:
-            self._make_room()
+    def _drop_from_open(self, message: Incident) -> None:
+        if others := self._open.pop(message.feed, set()) - {message.id}:
+            self._open[message.feed] = others
 
-    def _uncount(self, incident: str) -> None:
-        if life := self._by_id.get(incident):
-            self.bytes -= life.size
-            others = self._open.pop(life.latest.feed, set()) - {incident}
-            if others:
-                self._open[life.latest.feed] = others
-
-    def _make_room(self) -> None:
+    def _to_evict(self) -> Iterator[str]:
         """What is over goes before what is open, what did not alert next, and the oldest first."""
-        lives = self._by_id.values()
+        lives = self._values.values()
         for life in sorted(lives, key=lambda e: (e.is_open, e.latest.alerted, e.latest.at)):
-            if self.bytes <= _ROOM * self._most_bytes:
+            if self.bytes <= _LOW_WATER * self._most_bytes:
                 return
-            self._uncount(life.latest.id)
-            del self._by_id[life.latest.id]
-            self.forgotten += 1
+            self._drop_from_open(life.latest)
+            yield life.latest.id

@@ -57,7 +57,7 @@ def console(settings: Settings, stop: threading.Event) -> None:
 
 
 def follow(site: Site, pulse: Pulse, stop: threading.Event) -> None:
-    """Only the incidents are a must. Without another topic, the pages say so until it comes."""
+    """Follow every topic. Only that of incidents is required: pages warn of any other's lack."""
     settings = site.settings
 
     def work(follower: Follower) -> None:

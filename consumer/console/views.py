@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeVar
 from flask import Blueprint, abort, g, render_template, request
 
 from tracec.consumer.console import drawing, ranges
-from tracec.consumer.console.budget import Standing
-from tracec.consumer.console.feeds import ORDINARY_Z, Recent
+from tracec.consumer.console.budget import BudgetStatus
+from tracec.consumer.console.feeds import ORDINARY_Z, FeedView
 from tracec.consumer.console.listing import (
-    Local,
+    FeedFormat,
     by_age,
     by_gravity,
     gravest_first,
@@ -97,7 +97,7 @@ def _lanes(
     return lanes.fleet(found, SHOWN_LANES, MOST_LANES, link("", {**query})) if found else ""
 
 
-def _standings(now: datetime) -> list[Standing]:
+def _standings(now: datetime) -> list[BudgetStatus]:
     return site().fleet.budget.standings(routes_of(site().settings.notify), now.timestamp())
 
 
@@ -167,12 +167,12 @@ def fleet() -> str:
 
 class FeedRow(NamedTuple):
     name: str
-    recent: Recent | None
+    recent: FeedView | None
     opened: list[Incident]
 
 
 def _feed_rows(
-    names: set[str], feeds: dict[str, Recent], opened: list[Incident], stream: str
+    names: set[str], feeds: dict[str, FeedView], opened: list[Incident], stream: str
 ) -> list[FeedRow]:
     """Those in trouble first."""
     rows = {name: FeedRow(name, feeds.get(name), []) for name in sorted(names)}
@@ -230,7 +230,9 @@ def incident() -> str:
     life, now = life_of(request.args.get("id", "")), datetime.now(UTC)
     message, verdicts = life.latest, _verdicts()
     recent, verdict = site().fleet.feeds.get(message.feed), verdicts.get(message.id)
-    local = Local.of(site().settings, message.feed, (recent and recent.streams) or message.streams)
+    local = FeedFormat.of(
+        site().settings, message.feed, (recent and recent.streams) or message.streams
+    )
     if life.is_open:
         g.refresh = SOON if verdict and verdict.word == "harmless" else REFRESH
     nearby = _nearby([message])
@@ -259,7 +261,7 @@ class StreamRow(NamedTuple):
 
 
 def _stream_rows(
-    recent: Recent | None, incidents: list[Incident], mutes: list[Mute]
+    recent: FeedView | None, incidents: list[Incident], mutes: list[Mute]
 ) -> list[StreamRow]:
     """The most disturbed first."""
     window, rows = recent and recent.latest, []
@@ -286,7 +288,7 @@ def feed() -> str:
     incidents = by_gravity(life.latest for life in lives.values())
     mutes = _mutes(name, now)
     streams = _stream_rows(recent, incidents, [mute for _, mute in mutes if mute.start <= now])
-    local = Local.of(site().settings, name, [row.name for row in streams])
+    local = FeedFormat.of(site().settings, name, [row.name for row in streams])
     # What was disturbed in the range that is asked for is charted before what is disturbed now.
     then = [each for each in incidents if span and span.meets(each.start, each.end)]
     charted = [*dict.fromkeys([*(s for e in then for s in e.streams), *local.streams])]

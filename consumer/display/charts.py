@@ -15,7 +15,7 @@ from tracec.core.arrays import Floats
 from tracec.core.times.calendar import DAY
 from tracec.schemas.messages import Extent, Precedent
 
-# Of one incident.
+# The most streams of one incident that are charted.
 MOST_STREAMS = 6
 # A start and an end, which is None while it lasts.
 Span = tuple[datetime, datetime | None]

@@ -18,7 +18,7 @@ MOST_CELLS = 200
 _STEPS = (10, 60, 300, 600, 1800, 3600, 7200, 4 * 3600, 12 * 3600, DAY)
 # A lane grows thicker as well as redder at each of these gravities, so it reads without colour.
 GRADES = (ALERT, math.sqrt(ALERT * CRITICAL), CRITICAL)
-# Of true cells. For a thousand short lanes this is several times as quick as NumPy.
+# A run of true cells. For a thousand short lanes this is several times as quick as NumPy.
 _RUN = re.compile(b"\x01+")
 _FOLDS = {"well": "that are well", "muted": "that are muted", "no data": "with no data"}
 KEY = charts.key(

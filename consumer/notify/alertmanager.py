@@ -21,7 +21,7 @@ import msgspec
 import structlog
 from msgspec.structs import replace
 
-from tracec.consumer.notify.alertmanager_config import ALERT_NAME, TIMERS, longest_turn, warnings
+from tracec.consumer.notify.alertmanager_config import ALERT_NAME, TIMERS, longest_wait, warnings
 from tracec.consumer.notify.endpoint import DeliveryError, Endpoint
 from tracec.consumer.notify.links import incident_link
 from tracec.consumer.notify.notifier import Clock, Due
@@ -72,8 +72,8 @@ class Alertmanager:
             if not re.fullmatch(r"[A-Za-z_]\w*", label, re.ASCII):
                 raise SettingsError(f"notify.labels: {label!r} must be letters, digits and '_'")
         self._common = {"alertname": ALERT_NAME, "deployment": settings.consumer.group}
-        # Until it says otherwise: the time that it takes to notify, and when it started.
-        self._turn, self._started = TIMERS["group_wait"], -math.inf
+        # How long Alertmanager takes to notify, and when it started. Its status updates both.
+        self._wait, self._started = TIMERS["group_wait"], -math.inf
         self._config = ""
         self._sent: dict[str, float] = {}
 
@@ -81,13 +81,13 @@ class Alertmanager:
         self._sent = sent = {page.id: self._sent.get(page.id, -math.inf) for page in pages}
         changes, reminders = [], []
         for page in pages:
-            turned = (
+            lingered = (
                 page.fired is not None and not page.heard and now >= page.fired + self._linger()
             )
-            ends = page.resolved and not page.done and (page.heard or turned)
+            ends = page.resolved and not page.done and (page.heard or lingered)
             if page.fired is None or page.has_change or ends:
                 changes.append(page)
-            elif turned or not 0 <= now - sent[page.id] < self._settings.resend:
+            elif lingered or not 0 <= now - sent[page.id] < self._settings.resend:
                 reminders.append(page)
         changes.sort(key=lambda page: page.fired is not None)
         reminders.sort(key=lambda page: sent[page.id])
@@ -180,7 +180,7 @@ class Alertmanager:
         return [{"labels": each, **alert} for each in (*page.earlier_labels, page.labels)]
 
     def _linger(self) -> float:
-        return self._turn + _MARGIN if self._settings.linger is None else self._settings.linger
+        return self._wait + _MARGIN if self._settings.linger is None else self._settings.linger
 
     def _ask_status(self) -> None:
         try:
@@ -194,7 +194,7 @@ class Alertmanager:
         else:
             self._started = status.uptime.timestamp()
             if (config := status.config.original) != self._config:
-                self._config, self._turn = config, longest_turn(config)
+                self._config, self._wait = config, longest_wait(config)
                 for cause in warnings(config, self._budgeted):
                     log.warning("check Alertmanager's settings", receiver=self.name, cause=cause)
 

@@ -11,21 +11,21 @@ from tracec.core.times.durations import parse_duration
 ALERT_NAME = "TracecIncident"
 # Alertmanager's own defaults.
 TIMERS = {"group_wait": 30.0, "group_interval": 300.0}
-_LONGEST_TURN = 900
+_LONGEST_WAIT = 900
 
 
-def longest_turn(config: str) -> float:
+def longest_wait(config: str) -> float:
     r"""The longest that any route makes an alert wait.
 
-    >>> longest_turn("route:\n  group_wait: 1m30s\n  group_interval: 10s\n")
+    >>> longest_wait("route:\n  group_wait: 1m30s\n  group_interval: 10s\n")
     90.0
-    >>> longest_turn("route:\n  routes:\n  - group_interval: 10s\n")
+    >>> longest_wait("route:\n  routes:\n  - group_interval: 10s\n")
     300.0
     """
     seconds = [usual for name, usual in TIMERS.items() if f"\n  {name}:" not in config]
     for text in re.findall(r"^[ -]+group_(?:wait|interval): (\w+)$", config, re.MULTILINE):
         seconds.append(parse_duration(text) or 0.0)
-    return min(max(seconds, default=0.0), _LONGEST_TURN)
+    return min(max(seconds, default=0.0), _LONGEST_WAIT)
 
 
 def warnings(config: str, budgeted: bool) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Sending a webhook its digests. What one names is stored first, so a repeat is the same."""
+"""Sending a webhook its digests. Each one's contents are stored first, so a retry is the same."""
 
 import structlog
 

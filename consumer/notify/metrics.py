@@ -22,6 +22,8 @@ class Spending(NamedTuple):
 
 @dataclass
 class Counts:
+    """One receiver's figures. SERIES says what each means."""
+
     ready: bool = False
     lag: int = 0
     read: Counter[str] = field(default_factory=Counter)

@@ -16,7 +16,7 @@ from tracec.schemas.notify import Page
 ROUND_SECONDS = 1.0
 LONGEST_PAUSE = 15.0
 LONGEST_ASKED_PAUSE = 300.0
-# A message that is refused outright is offered until its incident is over, and at least so many
+# A message that is refused outright is tried until its incident is over, and at least so many
 # times, which takes about ten minutes.
 REFUSALS, LONGEST_REFUSED_PAUSE = 17, 60.0
 
@@ -59,7 +59,7 @@ class Receiver(Protocol):
 
 
 @dataclass
-class _Trouble:
+class _Retry:
     since: float
     tries: int = 0
     refusals: int = 0
@@ -69,7 +69,7 @@ class _Trouble:
 class Notifier:
     def __init__(self, receiver: Receiver, counts: Counts, clock: Clock = time.time) -> None:
         self.receiver, self._counts, self._clock = receiver, counts, clock
-        self._troubles: dict[str, _Trouble] = {}
+        self._retries: dict[str, _Retry] = {}
         # Since when each page has had something new that is due.
         self._waiting: dict[str, float] = {}
         # Requests that have failed in a row, and when the receiver may be tried again.
@@ -85,7 +85,7 @@ class Notifier:
         due = self.receiver.due(pages, began)
         news = [each for each in due if not each.reminder]
         reminders = [each for each in due if each.reminder]
-        self._troubles = {d.id: self._troubles[d.id] for d in due if d.id in self._troubles}
+        self._retries = {d.id: self._retries[d.id] for d in due if d.id in self._retries}
         self._waiting = {p.id: self._waiting.get(p.id, began) for d in news for p in d.pages}
         # Finding what is due can itself take that long, in a large outage on a busy machine.
         ends = (now := self._clock()) + max(ROUND_SECONDS, now - began)
@@ -97,15 +97,15 @@ class Notifier:
             self._send(batch, table)
             busy = True
         counts.open = sum(page.resolved is None for page in pages)
-        counts.failing = sum(len(each.pages) for each in due if each.id in self._troubles)
-        counts.failing_since = min((each.since for each in self._troubles.values()), default=None)
+        counts.failing = sum(len(each.pages) for each in due if each.id in self._retries)
+        counts.failing_since = min((each.since for each in self._retries.values()), default=None)
         counts.waiting = len(self._waiting)
         counts.waiting_since = min(self._waiting.values(), default=None)
         return busy
 
     def _batches(self, due: list[Due], now: float) -> list[list[Due]]:
         """In the order given; then, one by one, those that may have caused a failure."""
-        tries = {name: each.next_try for name, each in self._troubles.items() if each.tries}
+        tries = {name: each.next_try for name, each in self._retries.items() if each.tries}
         together, size = [each for each in due if each.id not in tries], self.receiver.batch
         alone = [each for each in due if each.id in tries and tries[each.id] <= now]
         return [
@@ -123,7 +123,7 @@ class Notifier:
             return
         self._failures = 0
         for page in pages:
-            self._troubles.pop(page.id, None)
+            self._retries.pop(page.id, None)
             self._waiting.pop(page.id, None)
         table.changed.update(page.id for page in changed)
         for page in changed:
@@ -136,26 +136,28 @@ class Notifier:
         now, name = self._clock(), self.receiver.name
         self._counts.failures += 1
         log.warning("delivery failed", receiver=name, id=batch[0].id, cause=str(error))
-        known = all(each.id in self._troubles for each in batch)
-        # A page that fails again, at a receiver that has taken others since, says nothing of it.
+        known = all(each.id in self._retries for each in batch)
+        # Back off from the whole receiver, unless the fault seems to be this page's: it has failed
+        # before, and the receiver has taken others since.
         if not error.refused and (self._failures or not known or not error.seen):
             self._failures += 1
             self._next_try = now + pause(self._failures)
         self._next_try = max(self._next_try, now + min(error.wait, LONGEST_ASKED_PAUSE))
         for due in batch:
-            trouble = self._troubles.setdefault(due.id, _Trouble(now))
+            retry = self._retries.setdefault(due.id, _Retry(now))
             if error.seen:
-                trouble.tries += 1
+                retry.tries += 1
                 longest = LONGEST_REFUSED_PAUSE if error.refused else LONGEST_PAUSE
-                trouble.next_try = now + pause(trouble.tries, longest)
-            trouble.refusals += error.refused and len(batch) == 1
-            if trouble.refusals >= REFUSALS and all(page.resolved for page in due.pages):
+                retry.next_try = now + pause(retry.tries, longest)
+            retry.refusals += error.refused and len(batch) == 1
+            if retry.refusals >= REFUSALS and all(page.resolved for page in due.pages):
                 log.error("gave up on a message", receiver=name, id=due.id, cause=str(error))
                 self.receiver.give_up(due.pages, now)
                 self._counts.dropped += 1
                 table.changed.update(page.id for page in due.pages)
-                del self._troubles[due.id]
+                del self._retries[due.id]
 
 
 def pause(failures: int, longest: float = LONGEST_PAUSE) -> float:
+    """Exponential backoff, in seconds."""
     return min(0.25 * 2.0 ** min(failures, 10), longest)

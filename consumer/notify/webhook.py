@@ -12,7 +12,7 @@ from tracec.consumer.notify.notifier import Clock, Due
 from tracec.consumer.service.secrets import read_secret
 from tracec.core.config.shape import check_timezone
 from tracec.core.paging.digest import digest_of, last_due
-from tracec.core.paging.pacing import Pacer, message_of, next_alone, note_told
+from tracec.core.paging.pacing import Pacer, mark_sent, message_of, next_alone
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.notify import DEFAULT_ROUTE, Held, Page, Route
 from tracec.schemas.settings import Settings
@@ -47,22 +47,22 @@ class Webhook:
     def due(self, pages: list[Page], now: float) -> list[Due]:
         pages = [page for page in pages if not page.held]
         groups = self._pacer.due(pages, now) if self.groups else [[page] for page in pages]
-        owed = [each for each in groups if any(page.unsent for page in each)]
-        return [Due(each) for each in sorted(owed, key=lambda each: bool(each[0].notices))]
+        pending = [each for each in groups if any(page.unsent for page in each)]
+        return [Due(each) for each in sorted(pending, key=lambda each: bool(each[0].notices))]
 
     def prepare(self, page: Page) -> bool:
         return False
 
     def send(self, pages: list[Page], clock: Clock) -> list[Page]:
         now = clock()
-        said = pages[0].unsent[0] if len(pages) == 1 else _gist(pages)
-        # A page that is opened again may repeat a message, which is then no repeat.
+        said = pages[0].unsent[0] if len(pages) == 1 else _fingerprint(pages)
+        # A reopened page may send the same message again, so spaces give that a new key.
         self._post(self._body(pages, now), said + b" " * max(page.reopened for page in pages))
-        note_told(pages, now)
+        mark_sent(pages, now)
         return pages
 
     def give_up(self, pages: list[Page], now: float) -> None:
-        note_told(pages, now)
+        mark_sent(pages, now)
 
     def send_digest(self, alerts: list[Held], at: float) -> None:
         link = partial(incident_link, self._console) if self._console else None
@@ -71,7 +71,8 @@ class Webhook:
         self._post(body, msgspec.json.encode([at, digest.incidents]))
 
     def _post(self, body: bytes, said: bytes) -> None:
-        # Two routes may share an address, and an incident that passes from one to the other.
+        """`said` is what the idempotency key is made from, so it is the same in each retry."""
+        # An incident may pass between two routes that share an address, and needs a key on each.
         route = self.route.encode() * (self.route != DEFAULT_ROUTE)
         key = hashlib.sha256(route + said).hexdigest()[:32]
         self.endpoint.request(body=body, headers={"Idempotency-Key": key})
@@ -103,7 +104,7 @@ class Webhook:
         return [incident_link(console, incident), group_link(console, incident)] if console else []
 
 
-def _gist(pages: list[Page]) -> bytes:
+def _fingerprint(pages: list[Page]) -> bytes:
     """What makes a group's message the same as before, though its time and gravity have moved."""
     facts = [(p.id, len(p.notices), p.latest.severity, bool(p.resolved)) for p in pages]
     return msgspec.json.encode(facts)

@@ -1,4 +1,9 @@
-"""What `notify` would have sent: its own steps, run by the data's clock."""
+"""What `notify` would have sent: its own steps, run by the data's clock.
+
+It is a discrete-event simulation, with no parameters beyond the settings of [notify]. Alerts enter
+a `Triage` in the order of their times, and between them each group is sent as it falls due.
+Deliveries take no time and never fail.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,11 +11,11 @@ from typing import NamedTuple
 
 import msgspec
 
-from tracec.core.paging.pacing import Pacer, count_fleet, message_of, note_told
+from tracec.core.paging.pacing import Pacer, count_fleet, mark_sent, message_of
 from tracec.core.paging.pages import PageTable
 from tracec.core.paging.ranks import fleet_scales
 from tracec.core.paging.routes import routes_of
-from tracec.core.paging.triage import Arrival, Triage, moments
+from tracec.core.paging.triage import Arrival, Triage, time_batches
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import GroupMessage, Held, NotifySettings
 
@@ -66,12 +71,12 @@ def _sent(triage: Triage, alerts: list[Arrival], feeds: list[str]) -> Iterator[G
                 return
             now = max(at, now)
             yield message_of(members, now)
-            note_told(members, now)
+            mark_sent(members, now)
 
-    for moment in moments(alerts):
-        at = max(each.incident.at for each in moment).timestamp()
+    for batch in time_batches(alerts):
+        at = max(each.incident.at for each in batch).timestamp()
         yield from send_until(at)
         now = max(now, at)
         triage.forget(now)
-        triage.enter(moment)
+        triage.enter(batch)
     yield from send_until(math.inf)

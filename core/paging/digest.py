@@ -1,4 +1,9 @@
-"""The alerts that did not page, in one message a day or a week."""
+"""The alerts that did not page, in one message a day or a week.
+
+Alerts are folded into a line for each feed and stream, the gravest first, up to MOST_LINES. The
+feeds with the most alerts are each given a setting that would have kept most of those quiet.
+`notify.digest` and `notify.timezone` say when a digest is due.
+"""
 
 import math
 import re
@@ -15,8 +20,9 @@ from tracec.schemas.errors import SettingsError
 from tracec.schemas.notify import Digest, DigestLine, Held, NoisyFeed
 
 MOST_LINES = 100
-# How many noisy feeds are named, and how many alerts make one.
-NOISIEST, NOISY = 3, 3
+MOST_NOISY_FEEDS = 3
+# The alerts in one digest that make a feed noisy.
+NOISY_ALERTS = 3
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _WHEN = re.compile(r"(?:([a-z]{3,}) +)?([01]?\d|2[0-3]):([0-5]\d)", re.ASCII)
@@ -61,7 +67,7 @@ def digest_of(
         )
         for repeats in _by(alerts, lambda each: (each.feed, each.stream))[:MOST_LINES]
     ]
-    noisy = sorted((each for each in feeds if len(each) >= NOISY), key=len, reverse=True)
+    noisy = sorted((each for each in feeds if len(each) >= NOISY_ALERTS), key=len, reverse=True)
     return Digest(
         id=f"{route}/digest/{rfc3339(int(at))}",
         route=route,
@@ -71,7 +77,7 @@ def digest_of(
         more=len(alerts) - sum(each.alerts for each in lines),
         noisiest=[
             NoisyFeed(feed=each[0].feed, alerts=len(each), advice=_advice(each))
-            for each in noisy[:NOISIEST]
+            for each in noisy[:MOST_NOISY_FEEDS]
         ],
         incidents=[each.id for each in alerts],
     )
@@ -99,7 +105,8 @@ def _advice(alerts: list[Held]) -> str:
 
 
 def _just_over(value: float) -> float:
-    """
+    """The next number above it that has two significant digits.
+
     >>> _just_over(1234), _just_over(0.5)
     (1300.0, 0.51)
     """

@@ -1,8 +1,14 @@
 """Which incidents are taken to have one cause, and what they share.
 
-Incidents of several feeds are one group if they begin together and have a stream or a host in
-common. Where many begin together, that is evidence enough, whatever their streams are called.
-Feeds that stop sending are grouped apart from the rest, since the cause lies elsewhere.
+1. Incidents are sorted by their starts and cut into bursts, as a stream is cut into session
+   windows: a burst ends at a gap of over GAP_SECONDS or GAP_WINDOWS, whichever is longer, or once
+   it spans LONGEST_SPAN such gaps.
+2. Within a burst, incidents that share a stream's name or a host are linked, and each connected
+   component is a group.
+3. A burst of over MOST_CAUSES components is one group: so many do not begin together by chance.
+
+Feeds that stop sending make bursts of their own, each one group, since the cause lies elsewhere.
+A group needs two feeds, or its incidents stand alone. The rules and constants are tracec's own.
 """
 
 import re
@@ -20,11 +26,12 @@ from tracec.schemas.messages import Incident, Severity
 
 # Incidents begin together if each starts this soon after the last: in seconds, or in windows.
 GAP_SECONDS, GAP_WINDOWS = 900, 2
-# In gaps, from the first start to the last. Or a busy fleet's incidents would be one long chain.
+# In gaps, from the first start to the last. Without it, a busy fleet would be one long burst.
 LONGEST_SPAN = 4
 # The most causes that are believed to begin together by chance.
 MOST_CAUSES = 3
 
+# The kinds of incident in which a feed sends nothing.
 NO_ROWS = ("silence", "gap")
 _VERBS = {
     "rise": "rose",
@@ -80,12 +87,12 @@ class Group:
 
     @cached_property
     def kind(self) -> str | None:
-        """That of most of the incidents, if there is one."""
+        """The kind that most of the incidents have, if there is one."""
         return next(iter(self._in_most([each.kind] for each in self.incidents)), None)
 
     @cached_property
     def streams(self) -> list[str]:
-        """Those that most of the incidents involve, the commonest first."""
+        """The streams that most of the incidents involve, the commonest first."""
         return self._in_most(each.streams for each in self.incidents)
 
     @property
@@ -117,10 +124,10 @@ def group_incidents(incidents: Iterable[Incident]) -> list[Group]:
     in_order = sorted(incidents, key=lambda each: (each.start, each.id))
     silent = [each for each in in_order if each.kind in NO_ROWS]
     others = [each for each in in_order if each.kind not in NO_ROWS]
-    found = list(_beginning_together(silent))
-    for together in _beginning_together(others):
-        causes = connected(together, _traits)
-        found += causes if len(causes) <= MOST_CAUSES else [together]
+    found = list(_bursts(silent))
+    for burst in _bursts(others):
+        causes = connected(burst, _traits)
+        found += causes if len(causes) <= MOST_CAUSES else [burst]
     groups = []
     for members in found:
         if len({each.feed for each in members}) > 1:
@@ -150,7 +157,7 @@ def _gravest_group_first(group: Group) -> tuple[object, ...]:
     return *grade, -len(group.feeds), name
 
 
-def _beginning_together(in_order: list[Incident]) -> Iterator[list[Incident]]:
+def _bursts(in_order: list[Incident]) -> Iterator[list[Incident]]:
     run: list[Incident] = []
     for each in in_order:
         if run:

@@ -1,8 +1,17 @@
-"""When a group of pages is told of, and what is said.
+"""When a webhook is sent a message about a group of pages, and what that says.
+
+It does for a webhook what `group_wait` and `group_interval` do in Alertmanager, with exponential
+backoff in place of a fixed interval. A group is sent:
+
+- first, once no new page has come for GROUP_WAIT seconds, or after LONGEST_GROUP_WAIT;
+- again if it has new pages or has become critical, after a pause of FIRST_PAUSE × GROWTH^(n − 1)
+  seconds, where n messages have been sent;
+- once when three quarters of it have ended, and nothing has changed for SETTLE_PARTLY seconds;
+- last, when all of it has ended, and nothing has changed for SETTLE seconds.
 
 Groups are not stored. They are found anew from the pages, each of which lists the notices that it
 was part of. So a restart changes nothing, and groups that turn out to be one go on as one. A page
-keeps its resolve until the whole group is over, which keeps it in the group.
+keeps its resolve unsent until the whole group is over, which keeps it in the group.
 """
 
 import math
@@ -19,15 +28,13 @@ from tracec.core.times.calendar import instant
 from tracec.schemas.messages import Incident, Phase
 from tracec.schemas.notify import GroupMessage, Notice, Page
 
-# A new page waits until no other has come for this many seconds, but no longer than the second.
-GATHER, LONGEST_GATHER = 2.0, 6.0
-# Seconds from a group's first message to its second, and how each later pause grows. So however
-# slowly an outage spreads, it has five updates at most in its first five hours.
+GROUP_WAIT, LONGEST_GROUP_WAIT = 2.0, 6.0
+# However slowly an outage spreads, these give it five updates at most in its first five hours.
 FIRST_PAUSE, GROWTH = 15.0, 4
-# Seconds that a group must be at rest before it is said to be over, or to be nearly over.
 SETTLE, SETTLE_PARTLY = 10.0, 120.0
-# The fewest silent feeds that point to their source.
+# It takes this many silent feeds to suspect that their source has stopped.
 LEAST_SILENT = 3
+# A message carries this many of its incidents whole, and the ids of this many.
 WORST_SHOWN, MOST_IDS = 5, 1000
 
 
@@ -35,8 +42,8 @@ class Pacer:
     """Notes when each page changed, and from that tells which groups are due."""
 
     def __init__(self) -> None:
-        # By page: what it was owed when last seen, and since when.
-        self._owed: dict[str, tuple[list[bytes], float]] = {}
+        # By page: its unsent messages when last seen, and since when those have not changed.
+        self._unsent: dict[str, tuple[list[bytes], float]] = {}
         self._groups: list[list[str]] = []
 
     def due(self, pages: list[Page], now: float) -> list[list[Page]]:
@@ -45,18 +52,18 @@ class Pacer:
     def schedule(self, pages: list[Page], now: float) -> list[tuple[float, list[Page]]]:
         """Each group, and when it is due if nothing more comes. That may be never: infinity."""
         by_id = {page.id: page for page in pages}
-        owed = {page.id: self._since(page, now) for page in pages}
-        if owed != self._owed:
-            self._owed, self._groups = owed, _groups_of(pages)
-        new = {page.id: owed[page.id][1] for page in pages if _is_new(page)}
-        calm = max(new.values(), default=now) + GATHER
+        unsent = {page.id: self._since(page, now) for page in pages}
+        if unsent != self._unsent:
+            self._unsent, self._groups = unsent, _groups_of(pages)
+        new = {page.id: unsent[page.id][1] for page in pages if _is_new(page)}
+        quiet_at = max(new.values(), default=now) + GROUP_WAIT
 
         def due_at(members: list[Page]) -> float:
             came = [new[page.id] for page in members if page.id in new]
-            gathered = min(calm, min(came) + LONGEST_GATHER) if came else now
+            gathered = min(quiet_at, min(came) + LONGEST_GROUP_WAIT) if came else now
             if len(members) == 1:
                 return gathered if members[0].unsent else math.inf
-            changed = max(owed[page.id][1] for page in members)
+            changed = max(unsent[page.id][1] for page in members)
             if all(page.resolved for page in members):
                 return changed + SETTLE
             if _is_closed(members[0]):
@@ -69,7 +76,7 @@ class Pacer:
         return [(due_at(members), members) for members in groups]
 
     def _since(self, page: Page, now: float) -> tuple[list[bytes], float]:
-        was = self._owed.get(page.id)
+        was = self._unsent.get(page.id)
         return was if was and was[0] == page.unsent and was[1] <= now else (list(page.unsent), now)
 
 
@@ -79,21 +86,22 @@ def _groups_of(pages: list[Page]) -> list[list[str]]:
     found = enumerate(group_incidents(growing))
     numbers = {each.id: number for number, group in found for each in group.incidents}
     gravest_first = sorted(pages, key=lambda page: numbers.get(page.id, len(pages)))
-    # Pages that were told of together stay together, however their incidents change.
+    # Pages that were sent together stay together, however their incidents change.
     joined = connected(gravest_first, lambda page: [numbers.get(page.id, page.id), *page.notices])
     return [sorted(page.id for page in members) for members in joined]
 
 
 def _update_at(pages: list[Page]) -> float:
-    told = {notice for page in pages for notice in page.notices}
+    sent = {notice for page in pages for notice in page.notices}
     critical = any(page.latest.severity == "critical" for page in pages)
-    graver = critical and told and not any(each.critical for each in told)
-    # Once the source is known to have stopped, further silent feeds are no news.
-    if not (graver or any(map(_is_new, pages))) or _told_of_stop(pages):
+    graver = critical and sent and not any(each.critical for each in sent)
+    # Once the source is known to have stopped, further silent feeds call for no update.
+    if not (graver or any(map(_is_new, pages))) or _stop_was_sent(pages):
         return math.inf
-    # Pages that went out alone count as one message, so that chance makes no alert wait long.
-    count = len({None if each.alone else each for each in told})
-    last = max((each.at for each in told), default=-math.inf)
+    # All that were sent alone count as one message, or a few unrelated alerts that later fall
+    # into one group would make its next update wait for hours.
+    count = len({None if each.alone else each for each in sent})
+    last = max((each.at for each in sent), default=-math.inf)
     return last + FIRST_PAUSE * math.pow(GROWTH, count - 1)
 
 
@@ -106,7 +114,8 @@ def count_fleet(pages: list[Page], sending: Callable[[float], Collection[str]]) 
     lacking = [page for page in silent if page.fleet is None]
     if not lacking or len(silent) < LEAST_SILENT:
         return []
-    # A feed that had by then been quiet for as long again is no longer part of the fleet.
+    # The fleet is the feeds heard from lately: counting back from a silence's start, within the
+    # time that the silence took to be noticed.
     feeds = sending(max(2 * p.latest.start.timestamp() - p.latest.at.timestamp() for p in lacking))
     fleet = len({*feeds, *(page.latest.feed for page in silent)}) if feeds else 0
     for page in lacking:
@@ -114,7 +123,7 @@ def count_fleet(pages: list[Page], sending: Callable[[float], Collection[str]]) 
     return lacking
 
 
-def note_told(pages: list[Page], now: float) -> None:
+def mark_sent(pages: list[Page], now: float) -> None:
     """The receiver has taken what was due for these pages, or has refused it for good."""
     notice, over = _notice(pages, now), all(page.resolved for page in pages)
     for page in pages:
@@ -127,12 +136,12 @@ def note_told(pages: list[Page], now: float) -> None:
 
 
 def next_alone(pages: list[Page]) -> Incident | None:
-    """A page by itself tells each of its messages in turn."""
+    """If the group is one page, its oldest unsent message: such a page sends each in turn."""
     return msgspec.json.decode(pages[0].unsent[0], type=Incident) if len(pages) == 1 else None
 
 
 def message_of(pages: list[Page], now: float) -> GroupMessage:
-    """What is due."""
+    """The message that is due for this group."""
     next_message = next_alone(pages)
     group = Group((next_message,)) if next_message else Group.of(map(_as_it_stands, pages))
     first = min(pages, key=lambda page: (not page.notices, page.notices[:1], page.id))
@@ -207,11 +216,11 @@ def _notice(pages: list[Page], now: float) -> Notice:
 def _nearly_over(pages: list[Page]) -> bool:
     """Most of them have ended, and the receiver knows of all the rest."""
     left = [page for page in pages if not page.resolved]
-    known = not any(map(_is_new, left)) or _told_of_stop(pages)
+    known = not any(map(_is_new, left)) or _stop_was_sent(pages)
     return 0 < 4 * len(left) <= len(pages) and known
 
 
-def _told_of_stop(pages: list[Page]) -> bool:
+def _stop_was_sent(pages: list[Page]) -> bool:
     return any(each.source_stopped for page in pages for each in page.notices)
 
 
@@ -224,5 +233,5 @@ def _is_new(page: Page) -> bool:
 
 
 def _as_it_stands(page: Page) -> Incident:
-    """With the sentence that tells of the fault, even when it is over."""
+    """Its latest state, with the sentence about the fault even when that is over."""
     return replace(page.resolved, summary=page.latest.summary) if page.resolved else page.latest

@@ -1,4 +1,7 @@
-"""Which alerts are news, and what a receiver is still owed of each.
+"""Which alerts are recent enough to send, and what a receiver has yet to be sent of each.
+
+`PageTable` folds the messages of the incidents topic into one Page for each incident that alerted,
+and drops repeats. Its one parameter is `notify.max_age`.
 
 A message is news if it was published within `max_age` of when it happened. So a replay of old
 rows is history, and what `run` finds after an outage of its own is news. How late `notify` reads
@@ -12,7 +15,7 @@ from typing import Literal
 import msgspec
 from msgspec.structs import replace
 
-from tracec.schemas.messages import Excerpt, Incident, Output
+from tracec.schemas.messages import Incident, Output
 from tracec.schemas.notify import Page
 
 # At the very first start, an incident that was over before this is history. It allows for `run`
@@ -28,7 +31,10 @@ _decode = msgspec.json.Decoder(Output).decode
 
 
 def read_incident(raw: bytes) -> tuple[Incident, bytes] | None:
-    """An incident in brief, and its text cut to size. None for other messages; else ValueError."""
+    """An incident without its curves, and its JSON cut to size; None for another kind of message.
+
+    Raises ValueError if it cannot be read.
+    """
     try:
         incident = _decode(raw)
         if not isinstance(incident, Incident):
@@ -43,11 +49,18 @@ def read_incident(raw: bytes) -> tuple[Incident, bytes] | None:
         if len(raw := msgspec.json.encode(incident)) > MOST_MESSAGE_BYTES:
             raise ValueError("it is too long")
     # Its curves are most of its size, and only a webhook needs them, which is sent the text.
-    steps = {name: Excerpt(e.start, e.step, [], [], []) for name, e in incident.excerpts.items()}
-    return replace(incident, excerpts=steps), raw
+    return without_curves(incident), raw
+
+
+def without_curves(incident: Incident) -> Incident:
+    """One excerpt stays, empty, since grouping asks it for the length of a window."""
+    first = list(incident.excerpts.items())[:1]
+    empty = {name: replace(each, observed=[], expected=[], band=[]) for name, each in first}
+    return replace(incident, excerpts=empty)
 
 
 def bare(incident: Incident) -> Incident:
+    """With no excerpts at all, to be sent or compared."""
     return replace(incident, excerpts={})
 
 
@@ -85,7 +98,7 @@ class PageTable:
             return "repeat"
         self.changed.add(page.id)
         page.partition = partition
-        if incident is page.latest or not _is_a_step(incident, page.latest):
+        if incident is page.latest or not _is_only_graver(incident, page.latest):
             page.unsent.append(raw)
         while len(page.unsent) > 3 and sum(map(len, page.unsent)) > MOST_UNSENT_BYTES:
             del page.unsent[1]
@@ -113,7 +126,7 @@ class PageTable:
     def forget(self, now: float) -> None:
         """A page that is done is kept only while a replay of its rows would count as news."""
         for page in list(self.pages.values()):
-            if not _is_owed(page) and page.resolved and self._is_old(page.resolved, now):
+            if not _is_pending(page) and page.resolved and self._is_old(page.resolved, now):
                 self.drop(page.id)
 
     def drop(self, name: str) -> None:
@@ -121,11 +134,11 @@ class PageTable:
         self.changed.add(name)
 
     def dormant(self) -> list[Page]:
-        """The pages that are open, but only in history as far as is known."""
+        """The open pages whose messages have all been history, and so have not been sent."""
         return [page for page in self.pages.values() if not page.news]
 
     def wake(self, names: Iterable[str]) -> list[Page]:
-        """Take for news those of these pages that are still open, and give them."""
+        """Make these dormant pages news, since their feeds have reached the present. Gives them."""
         woken = [self.pages[name] for name in self.pages.keys() & names]
         for page in woken:
             page.news = True
@@ -134,7 +147,7 @@ class PageTable:
 
     def live(self) -> list[Page]:
         """The pages that are open, or whose end has yet to be delivered or repeated."""
-        return [page for page in self.pages.values() if page.news and _is_owed(page)]
+        return [page for page in self.pages.values() if page.news and _is_pending(page)]
 
     def _is_news(self, incident: Incident, published: float) -> bool:
         if self._from_start:
@@ -146,11 +159,11 @@ class PageTable:
         return now - incident.at.timestamp() > self._max_age
 
 
-def _is_owed(page: Page) -> bool:
+def _is_pending(page: Page) -> bool:
     return not page.done or page.repeat_until is not None
 
 
-def _is_a_step(incident: Incident, was: Incident) -> bool:
+def _is_only_graver(incident: Incident, was: Incident) -> bool:
     """Whether it has only grown graver. That moves its rank, and is no message for a receiver."""
     same = (incident.severity, incident.kind) == (was.severity, was.kind)
     same &= set(incident.streams) <= set(was.streams)

@@ -1,8 +1,18 @@
 """A group's rank in its fleet, and the line that a rank must pass to page.
 
-TRACE-C ranks a window among its feed's earlier windows. This does the same one level up: a group
-pages if it is among the N × WEEKS highest of the last WEEKS weeks. If groups are exchangeable,
-N a week then pass, whatever the fleet's size or temper, and nothing is ever used up.
+    weight = gravity × size × freshness                                 of an incident
+    size = (m / (m + s)) ^ (n / (n + HALF_TRUST_FEEDS))
+    freshness = max(age ^ −DECAY, LEAST_FRESHNESS)
+    rank = (Σ weight ^ NORM) ^ (1 / NORM)                               over a group's feeds
+
+Here m is how far a stream has moved, and s is the upper quartile of its usual level in the n feeds
+that have a stream of that name. Age is in units of FRESH_SECONDS or FRESH_WINDOWS, whichever is
+longer, and is at least 1.
+
+Under a budget of N pages a week, the line is the (N × WEEKS)-th highest rank of the last WEEKS
+weeks. If groups are exchangeable, N a week then pass, whatever the fleet's size or noise, and
+nothing is ever used up. That is how TRACE-C (Faucher, 2026) ranks a window among its feed's earlier
+ones, applied to a fleet's groups. The weights are tracec's own.
 """
 
 import heapq
@@ -17,19 +27,18 @@ from tracec.schemas.messages import Incident
 from tracec.schemas.notify import Ranked
 
 WEEK, WEEKS = 7 * 86_400, 6
-# A scale counts for half when this many feeds have the stream. Among a few, the small ones were
-# each chosen by someone and are no less important; among hundreds, most are idle.
-CROWD = 100
-# The size of a move that is not known, and of an absence: as if it were just the fleet's scale.
-EVEN = 0.5
-# Gravity grows for as long as a change lasts, so the line would be set by old changes, and a fault
-# that has just begun would wait hours to pass it. After an hour or three windows, weight fades
-# with this power of the age, to a half at least.
-FRESH_SECONDS, FRESH_WINDOWS, FADE, LEAST_FADED = 3600, 3, 0.25, 0.5
-# Feeds' weights add up as a p-norm: eight like feeds count double, and slight ones for nothing.
+# With this many feeds, the exponent of size is a half. Among a few feeds, the small ones were each
+# chosen by someone and are no less important; among hundreds, most are idle.
+HALF_TRUST_FEEDS = 100
+# m / (m + s) where m is not known, as for an absence: as if the move were just the fleet's scale.
+UNKNOWN_SIZE = 0.5
+# Gravity grows for as long as a change lasts. Without a decay, old changes would set the line, and
+# a fault that has just begun would wait hours to pass it.
+FRESH_SECONDS, FRESH_WINDOWS, DECAY, LEAST_FRESHNESS = 3600, 3, 0.25, 0.5
+# Eight feeds of equal weight count double, and slight ones for next to nothing.
 NORM = 3
-# Until there is a history, what pages is about what is critical.
-YOUNG_LINE = CRITICAL
+# The line until the fleet's history is long enough to hold one page of the budget.
+INITIAL_LINE = CRITICAL
 
 
 class Scale(NamedTuple):
@@ -59,23 +68,23 @@ def fleet_scales(usual: Iterable[Mapping[str, float]]) -> dict[str, Scale]:
 def weight(incident: Incident, scales: Scales) -> float:
     """Its gravity, less if its move is small for such a stream in this fleet, or is old."""
     if not incident.moves:
-        return incident.gravity * EVEN
+        return incident.gravity * UNKNOWN_SIZE
     moves = incident.moves.items()
     most = max(move.gravity * _size(abs(move.change), scales.get(name)) for name, move in moves)
     fresh = max(FRESH_SECONDS, FRESH_WINDOWS * window_of(incident))
     age = max((incident.at - incident.start).total_seconds() / fresh, 1)
-    return most * max(math.pow(age, -FADE), LEAST_FADED)
+    return most * max(math.pow(age, -DECAY), LEAST_FRESHNESS)
 
 
 def _size(change: float, scale: Scale | None) -> float:
     if scale is None:
         return 1.0
-    share = change / (change + scale.level) if change else EVEN
-    return math.pow(share, scale.feeds / (scale.feeds + CROWD))
+    share = change / (change + scale.level) if change else UNKNOWN_SIZE
+    return math.pow(share, scale.feeds / (scale.feeds + HALF_TRUST_FEEDS))
 
 
 def rank(incidents: Iterable[Incident], scales: Scales) -> float:
-    """Of a group. Each feed counts once, by its heaviest incident."""
+    """A group's rank. Each feed counts once, by its heaviest incident."""
     feeds: dict[str, float] = defaultdict(float)
     for each in incidents:
         feeds[each.feed] = max(feeds[each.feed], weight(each, scales))
@@ -84,8 +93,8 @@ def rank(incidents: Iterable[Incident], scales: Scales) -> float:
     return float(most * math.fsum((each / most) ** NORM for each in feeds.values()) ** (1 / NORM))
 
 
-def memory(per_week: float) -> float:
-    """The seconds for which a rank counts: long enough to hold a page."""
+def lookback(per_week: float) -> float:
+    """The seconds for which a rank counts: WEEKS, or longer if that would allow no page."""
     return WEEK * max(WEEKS, 1 / per_week if per_week else 0)
 
 
@@ -93,8 +102,8 @@ def line(earlier: Iterable[Ranked], per_week: float, now: float, since: float) -
     """The rank that a group must pass. `since` is when the fleet's history begins."""
     if not per_week:
         return math.inf
-    oldest = now - memory(per_week)
+    oldest = now - lookback(per_week)
     if (places := math.floor(per_week * (now - max(since, oldest)) / WEEK + 1e-6)) < 1:
-        return YOUNG_LINE
+        return INITIAL_LINE
     highest = heapq.nlargest(places, [each.rank for each in earlier if oldest <= each.at <= now])
     return highest[-1] if len(highest) == places else 0.0

@@ -1,21 +1,23 @@
-"""Which team an alert belongs to: the first route that matches it, or else the default one."""
+"""Which team an alert belongs to: the first route that matches it, or else the default one.
+
+Routes are `notify.routes`. They are like Alertmanager's, with one level and no `continue`.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
-from fnmatch import fnmatchcase
 
 from msgspec.structs import replace
 
 from tracec.core.config.names import covers
+from tracec.core.config.policy import matches
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import DEFAULT_ROUTE, NotifySettings, Route
 
-_SHARED = ("pages_per_week", "digest", "timezone")
-# These go together, so that one receiver's headers never reach another.
+_INHERITED = ("pages_per_week", "digest", "timezone", "webhook_format", "webhook_groups")
+# Inherited only by a route with no webhook, so that one receiver's headers never reach another.
 _RECEIVER = ("webhook", "webhook_file", "webhook_header_files")
-_FORM = ("webhook_format", "webhook_groups")
 
 
 def routes_of(settings: NotifySettings) -> list[Route]:
@@ -32,7 +34,7 @@ def routes_of(settings: NotifySettings) -> list[Route]:
 
 
 def _filled(route: Route, settings: NotifySettings) -> Route:
-    unset = [name for name in (*_SHARED, *_FORM) if getattr(route, name) is None]
+    unset = [name for name in _INHERITED if getattr(route, name) is None]
     if not route.has_webhook:
         unset += [name for name in _RECEIVER if not getattr(route, name)]
     inherited = {name: getattr(settings, name) for name in unset}
@@ -44,11 +46,8 @@ def route_of(incident: Incident, routes: Iterable[Route]) -> Route:
 
 
 def _matches(route: Route, incident: Incident) -> bool:
-    streams = (
-        name == route.streams or fnmatchcase(name, route.streams) for name in incident.streams
-    )
     return (
         route.severity in (None, incident.severity)
         and (route.feeds == "*" or covers(route.feeds, incident.feed))
-        and (route.streams == "*" or any(streams))
+        and (route.streams == "*" or any(matches(name, route.streams) for name in incident.streams))
     )

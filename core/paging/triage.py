@@ -2,6 +2,9 @@
 
 An alert on a route with a budget begins held. Whenever it changes, its group is found among the
 open alerts and ranked. Once a group passes the line, all of it pages, and so does what joins it.
+
+The parameters are the routes' budgets. `groups` and `ranks` have the formulas, and this keeps the
+state that they need: the ranks of the last weeks, and the alerts that wait for a digest.
 """
 
 import math
@@ -19,7 +22,8 @@ from tracec.schemas.messages import Incident
 from tracec.schemas.notify import Held, Page, Ranked, Route
 
 # Messages of the same few seconds are ranked together, so an outage is not ranked feed by feed.
-MOMENT_SECONDS = 5
+BATCH_SECONDS = 5
+# Ranking a group reads all of it, so one this large waits until half of it has changed.
 LARGE_GROUP = 200
 _SUMMARY_CHARACTERS = 600
 
@@ -37,7 +41,10 @@ class Arrival(NamedTuple):
 
 
 class Triage:
-    """For one receiver. A webhook has `only` its own route, and hears nothing of what is held."""
+    """For one receiver. A webhook takes `only` its own route, and is sent no page that is held.
+
+    Alertmanager takes every route, and held pages too, with a label that says so.
+    """
 
     def __init__(self, table: PageTable, routes: list[Route], only: str | None = None) -> None:
         self.table, self._routes, self._only = table, routes, only
@@ -78,14 +85,13 @@ class Triage:
         """Take messages, and count what they were taken for."""
         outcomes = Counter[Outcome]()
         unranked: dict[str, Arrival] = {}
-        for moment in moments(arrivals) if self.budgets else ([each] for each in arrivals):
-            # The ends go last, or a fault that is told whole, such as a gap, would have no rank.
-            ends = [each for each in moment if each.incident.state == "resolved"]
-            for each in (each for each in moment if each.incident.state != "resolved"):
+        for batch in time_batches(arrivals) if self.budgets else ([each] for each in arrivals):
+            # Resolves go last, or a gap, which opens and ends at once, would never be ranked.
+            ends = [each for each in batch if each.incident.state == "resolved"]
+            for each in (each for each in batch if each.incident.state != "resolved"):
                 outcomes[outcome := self._take(each)] += 1
                 if outcome in ("news", "history") and self.budgets:
                     unranked[each.incident.id] = each
-            # A very large group is ranked again only when a good part of it has changed.
             enough = self._largest < LARGE_GROUP or 2 * len(unranked) > self._largest
             if enough or any(each.incident.id in unranked for each in ends):
                 self._rank(unranked)
@@ -102,19 +108,19 @@ class Triage:
         return sum(at is not None and now - ranks.WEEK < at for at in times)
 
     def wake(self, names: Iterable[str]) -> None:
-        """Take for news those of these pages that are still open."""
+        """As `PageTable.wake`, and those that are held go to the next digest."""
         for page in self.table.wake(names):
-            self._file(page)
+            self._note_for_digest(page)
 
     def forget(self, now: float) -> None:
         """Drop what can no longer matter. `now` is by the clock that messages are published by."""
         self.table.forget(now)
         for each in list(self.ranked.values()):
-            if each.at < self._newest - ranks.memory(self.budgets.get(each.route, 0)):
+            if each.at < self._newest - ranks.lookback(self.budgets.get(each.route, 0)):
                 self._drop_rank(each.id)
 
     def seal(self, due: float) -> None:
-        """If a digest has come due since the last, give it all that is held."""
+        """If a digest has come due since the last, fix its contents: all that is held now."""
         if self.digested is not None and due > self.digested:
             for each in self.held.values():
                 if each.digest is None:
@@ -150,7 +156,7 @@ class Triage:
                 now.withheld = b"" if now.resolved else arrival.raw
             if route not in self.budgets:
                 self._release(now)
-            self._file(now)
+            self._note_for_digest(now)
         return outcome
 
     def _rank(self, unranked: dict[str, Arrival]) -> None:
@@ -168,9 +174,9 @@ class Triage:
                 peers = (p.latest for p in pages.values() if p.route == route and not p.resolved)
                 for group in groups_around(own, peers):
                     self._largest = max(self._largest, len(group.incidents))
-                    self._judge([pages[each.id] for each in group.incidents], route, now)
+                    self._rank_group([pages[each.id] for each in group.incidents], route, now)
 
-    def _judge(self, members: list[Page], route: str, now: float) -> None:
+    def _rank_group(self, members: list[Page], route: str, now: float) -> None:
         entry = self._entry_of(members, route, now)
         rank = ranks.rank((page.latest for page in members), self.scales)
         if rank > entry.rank:
@@ -183,7 +189,7 @@ class Triage:
                 entry.paged = now
 
     def _entry_of(self, members: list[Page], route: str, now: float) -> Ranked:
-        """A group has one place among the ranks, and groups that turn out to be one share it."""
+        """A group's entry among the ranks. Groups that turn out to be one share an entry."""
         names = {page.group for page in members if page.group and page.group in self.ranked}
         known = sorted((self.ranked[n] for n in names), key=lambda e: (e.paged is None, e.id))
         entry = known[0] if known else Ranked(id=f"{route} {members[0].id}", route=route, at=now)
@@ -203,12 +209,10 @@ class Triage:
         self.changed_ranked.add(name)
 
     def _release(self, page: Page) -> None:
+        """Let a held page be sent, beginning with its newest message."""
         if page.held and not page.resolved:
-            page.held, page.unsent, page.withheld = (
-                False,
-                [page.withheld or _encode(bare(page.latest))],
-                b"",
-            )
+            page.unsent = [page.withheld or _encode(bare(page.latest))]
+            page.held, page.withheld = False, b""
             self.table.changed.add(page.id)
             self._unhold(page.id)
 
@@ -216,7 +220,7 @@ class Triage:
         if name in self.held and self.held[name].digest is None:
             self.drop_held([name])
 
-    def _file(self, page: Page) -> None:
+    def _note_for_digest(self, page: Page) -> None:
         """Keep a held page from the webhook, and note it for the digest unless one has named it."""
         if not page.held or self._only is None:
             return
@@ -228,31 +232,31 @@ class Triage:
             self.changed_held.add(page.id)
 
 
-def moments(arrivals: Iterable[Arrival]) -> Iterator[list[Arrival]]:
+def time_batches(arrivals: Iterable[Arrival]) -> Iterator[list[Arrival]]:
     """By the data's clock, a few seconds at a time. Each feed's messages keep their order."""
     clocks: dict[str, float] = {}
 
     def tick(arrival: Arrival) -> float:
-        feed, at = arrival.incident.feed, arrival.incident.at.timestamp() // MOMENT_SECONDS
+        feed, at = arrival.incident.feed, arrival.incident.at.timestamp() // BATCH_SECONDS
         clocks[feed] = max(clocks.get(feed, at), at)
         return clocks[feed]
 
-    moment: list[Arrival] = []
+    batch: list[Arrival] = []
     last, ended = None, set[str]()
     for at, each in sorted(((tick(each), each) for each in arrivals), key=lambda pair: pair[0]):
-        if moment and (at != last or each.incident.id in ended):
-            yield moment
-            moment, ended = [], set()
-        moment.append(each)
+        if batch and (at != last or each.incident.id in ended):
+            yield batch
+            batch, ended = [], set()
+        batch.append(each)
         last = at
         if each.incident.state == "resolved":
             ended.add(each.incident.id)
-    if moment:
-        yield moment
+    if batch:
+        yield batch
 
 
 def _always_pages(incident: Incident) -> bool:
-    """By the user's word, or since it has no gravity to be ranked by, as from an earlier `run`."""
+    """It has a high priority, or no gravity to be ranked by, as from an earlier release's `run`."""
     return incident.priority == "high" or not incident.gravity
 
 

@@ -14,7 +14,7 @@ from tracec.core.alerts.thresholds import alert_threshold
 from tracec.core.config.shape import settings_of
 from tracec.core.paging.backtest import backtest
 from tracec.core.paging.digest import digest_of, last_due
-from tracec.core.paging.ranks import YOUNG_LINE, fleet_scales, weight
+from tracec.core.paging.ranks import INITIAL_LINE, fleet_scales, weight
 from tracec.schemas import Move, Settings, SettingsError
 from tracec.schemas.notify import NotifySettings, Route
 
@@ -107,9 +107,12 @@ def test_a_group_pages_when_it_crosses_the_line_and_later_steps_send_nothing():
 
 
 def test_a_young_fleet_has_the_stated_line():
-    mild, grave = alert("a", 0, 1.7 * YOUNG_LINE), alert("b", 3 * HOUR, 1.8 * YOUNG_LINE)
+    mild, grave = alert("a", 0, 1.7 * INITIAL_LINE), alert("b", 3 * HOUR, 1.8 * INITIAL_LINE)
     found = paging([mild, grave])
-    assert ([each.id for each in found.pages], found.lines) == ([grave.id], {"default": YOUNG_LINE})
+    assert ([each.id for each in found.pages], found.lines) == (
+        [grave.id],
+        {"default": INITIAL_LINE},
+    )
 
 
 def test_the_order_in_which_feeds_are_read_changes_nothing():

@@ -78,10 +78,11 @@ def _was_open(incident: Incident, start: datetime | None, end: datetime | None) 
 
 def _lives(settings: Settings) -> dict[str, "Life"]:
     from tracec.consumer.console.fleet import is_drawable
-    from tracec.consumer.console.lives import Lives, without_curves
+    from tracec.consumer.console.lives import IncidentStore
+    from tracec.core.paging.pages import without_curves
     from tracec.tools.transport import subscribe
 
-    lives = Lives(float("inf"))
+    lives = IncidentStore(float("inf"))
     for messages in subscribe(settings, [settings.topics.incidents], from_start=True, to_end=True):
         for message in messages:
             if isinstance(message, Incident) and is_drawable(message):

@@ -1,7 +1,5 @@
 """`tracec ingest`."""
 
-from datetime import UTC, datetime, timedelta
-
 from tracec.schemas.ingest import INGEST_PORT
 from tracec.schemas.settings import Settings
 from tracec.tools import options
@@ -38,10 +36,14 @@ def command(
 
 def _print_preview(settings: Settings, count: int, as_json: bool) -> None:
     from tracec.consumer.ingest.preview import preview
+    from tracec.core.times.calendar import instant
 
     for source, position, form, origins, outcome in preview(settings, count, note):
         reject = outcome.reject
-        rows = [(feed, _instant(time), values) for feed, time, values in outcome.rows]
+        rows = [
+            (feed, instant(time).isoformat().replace("+00:00", "Z"), values)
+            for feed, time, values in outcome.rows
+        ]
         if as_json:
             line = {
                 "source": source,
@@ -62,8 +64,3 @@ def _print_preview(settings: Settings, count: int, as_json: bool) -> None:
         elif not rows:
             lines.append("  skipped: it holds no number of a chosen stream")
         print("\n".join(map(printable, lines)))
-
-
-def _instant(seconds: float) -> str:
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
-    return moment.isoformat().replace("+00:00", "Z")

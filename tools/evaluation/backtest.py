@@ -62,7 +62,7 @@ class Evaluation(Struct, kw_only=True):
     seconds: int
     alerts_sent: int
     alerts_a_year: float
-    # None for paper, which has no incidents.
+    # Its incidents beside those that noise would give. None for paper, which has no incidents.
     dial: IncidentCount | None
     incidents: list[IncidentSummary]
     dead_streams: list[Dead]
@@ -97,7 +97,7 @@ def backtests(
             f"a file of faults is for one feed, and these are {len(feeds):,}; choose with --feed"
         )
     for data in feeds:
-        with _spared(data, several):
+        with _skipping_if_short(data, several):
             yield data, evaluate(data, request, (observers or {}).get(data), several)
             scored += 1
     if not scored:
@@ -105,7 +105,7 @@ def backtests(
 
 
 @contextmanager
-def _spared(data: Dataset, among_others: bool) -> Iterator[None]:
+def _skipping_if_short(data: Dataset, among_others: bool) -> Iterator[None]:
     """One short feed does not end the back-test of a fleet."""
     try:
         yield
@@ -118,10 +118,8 @@ def _spared(data: Dataset, among_others: bool) -> Iterator[None]:
 def evaluate(
     data: Dataset, request: Request, observer: Observer | None = None, among_others: bool = False
 ) -> Backtest:
-    feed, shape = (
-        FeedUnderTest(data.feed or request.feed or DEFAULT_FEED, data.settings),
-        data.shape,
-    )
+    feed = FeedUnderTest(data.feed or request.feed or DEFAULT_FEED, data.settings)
+    shape = data.shape
     labels = data.labels(request.labels) if request.labels else None
     decoded, alerts = data.decoded(), data.settings.alerts
     main = feed.replay(decoded, observer)
@@ -159,14 +157,14 @@ def evaluate(
             note(f"event {span.name!r} has no scored window in any segment")
 
     fitted, fault_runs = fit_windows(grid), []
-    with _spared(data, among_others):
+    with _skipping_if_short(data, among_others):
         fault_runs = _fault_runs(request, data, rows, fitted)
     scores, whole.unavailable = fit_all(grid, fitted) if request.baselines else ({}, {})
     runs = {name: ranked(score, grid, fitted) for name, score in scores.items()}
     whole.baselines = [Result(name, meter.segments(run)) for name, run in runs.items()]
     results = whole.detector, *whole.baselines
     if labels is not None:
-        with _spared(data, among_others):
+        with _skipping_if_short(data, among_others):
             if not any(labels.values()):
                 raise TooLittleError("the label column marks no row as anomalous")
             for result, run in zip(results, (main.run, *runs.values()), strict=True):

@@ -5,10 +5,10 @@ from functools import partial
 
 from msgspec import Struct
 
-from tracec.consumer.console.lives import without_curves
 from tracec.core.paging import ranks
 from tracec.core.paging.backtest import backtest
 from tracec.core.paging.groups import group_incidents
+from tracec.core.paging.pages import without_curves
 from tracec.schemas.messages import Incident
 from tracec.schemas.notify import DEFAULT_ROUTE, NotifySettings, Ranked
 from tracec.tools.evaluation.backtest import Backtest

@@ -10,7 +10,8 @@ from tracec.core.arrays import Ints
 from tracec.core.times.calendar import instant
 from tracec.tools.evaluation.runs import Grid
 
-# A last spell is death if it has this many rows, and is this many times any earlier one.
+# A stream is dead if its last stretch with no value, or no change, has over this many rows, and is
+# over this many times as long as any earlier one.
 LEAST_ROWS, TIMES_LONGER = 48, 3
 
 

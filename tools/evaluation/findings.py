@@ -34,13 +34,13 @@ def alerts_table(whole: Evaluation) -> TextTable:
             ("all rows", whole.seconds, whole.alerts_sent, whole.alerts_a_year, whole.dial)
         )
     rows = [
-        [name, duration(seconds), f"{alerts:,}", f"{rate:,.1f}", *_dial_cells(dial)]
+        [name, duration(seconds), f"{alerts:,}", f"{rate:,.1f}", *_chance_cells(dial)]
         for name, seconds, alerts, rate, dial in parts
     ]
     return TextTable("Alerts", note, header, rows)
 
 
-def _dial_cells(dial: IncidentCount | None) -> list[str]:
+def _chance_cells(dial: IncidentCount | None) -> list[str]:
     if not dial:
         return []
     verdict = "as many" if dial.verdict == "within" else dial.verdict

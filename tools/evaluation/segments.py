@@ -71,7 +71,7 @@ class Segment(Struct):
     # The time that its windows cover.
     seconds: int
     alerts_a_year: float
-    # For live alone.
+    # Its incidents beside those that noise would give. For live alone.
     dial: IncidentCount | None = None
 
 

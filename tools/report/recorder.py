@@ -8,7 +8,7 @@ from tracec.tools.evaluation.runs import Grid
 
 
 class RowRecorder:
-    """An observer for a feed's judge."""
+    """The detector calls it with each batch of scored rows."""
 
     def __init__(self) -> None:
         self._parts: list[tuple[Floats, ...]] = []

@@ -17,7 +17,7 @@ from tracec.schemas.rows import Decoded
 from tracec.schemas.settings import Settings
 from tracec.tools.evaluation.recall import LabelResult, against_labels
 from tracec.tools.evaluation.runs import FeedUnderTest
-from tracec.tools.scoreboard.labels import Labels, Matches, Span
+from tracec.tools.scoreboard.labels import Interval, Labels, Matches
 from tracec.tools.scoreboard.trial import Board, Figures, Trial, mean, ratio, read, with_mean
 from tracec.tools.terminal import read_file
 
@@ -139,5 +139,5 @@ def _server(settings: Settings, path: Path) -> LabelResult:
     return against_labels(replay.run, data.labels(COLUMN), data.shape, USUAL_GATE)
 
 
-def _span(message: Alert | Window) -> Span:
+def _span(message: Alert | Window) -> Interval:
     return message.start.timestamp(), message.end.timestamp()

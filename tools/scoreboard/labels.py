@@ -14,7 +14,7 @@ BLOCK_ROWS = 4
 NAB_FALSE_COST = 0.11
 
 # In seconds since 1970, without its end.
-Span = tuple[float, float]
+Interval = tuple[float, float]
 
 
 class Matches(NamedTuple):
@@ -38,19 +38,19 @@ class Labels:
         # Each with the block after it.
         self._events = [{*blocks[a:b].tolist(), int(blocks[b - 1]) + 1} for a, b in _runs(tested)]
 
-    def meets(self, span: Span) -> bool:
+    def meets(self, span: Interval) -> bool:
         return any(not event.isdisjoint(self._touched(span)) for event in self._events)
 
-    def covers(self, span: Span) -> bool:
+    def covers(self, span: Interval) -> bool:
         return bool(np.isin(self._touched(span), self._blocks).any())
 
-    def match(self, spans: Iterable[Span]) -> Matches:
+    def match(self, spans: Iterable[Interval]) -> Matches:
         tested = list(filter(self.covers, spans))
         touched = {block for span in tested for block in self._touched(span)}
         found = sum(bool(event & touched) for event in self._events)
         return Matches(len(self._events), found, sum(not self.meets(span) for span in tested))
 
-    def average_precision(self, spans: Iterable[Span], scores: Floats) -> float | None:
+    def average_precision(self, spans: Iterable[Interval], scores: Floats) -> float | None:
         """Of the blocks, each by its highest score. Those with none come last."""
         if self._marked.all() or not self._marked.any():
             return None
@@ -76,7 +76,7 @@ class Labels:
                 cost -= _nab_curve((row - end + 1) / max(end - start - 1, 1)) if end else -1
         return sum(earned.values()) - NAB_FALSE_COST * cost
 
-    def _touched(self, span: Span) -> range:
+    def _touched(self, span: Interval) -> range:
         return range(int(span[0] // self._width), int((span[1] - 1) // self._width) + 1)
 
 
