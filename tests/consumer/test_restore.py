@@ -2,6 +2,7 @@
 
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 import msgspec
@@ -16,6 +17,7 @@ from tests.feeds import grid_rows, rows_of
 from tests.support import until
 from tracec.consumer.kafka import topics
 from tracec.consumer.run.metrics import RunMetrics
+from tracec.consumer.run.service import consume
 from tracec.consumer.run.session import RunSession
 from tracec.consumer.run.state.records import seal
 from tracec.consumer.run.state.restore import StateReader, checkpoint_of
@@ -24,7 +26,6 @@ from tracec.consumer.service.workers import Worker
 from tracec.core.feed import Feed
 from tracec.schemas import AlertSettings, SnapshotError
 from tracec.schemas.store import Sealed
-from tracec.tools.demo import consuming
 
 ROWS = grid_rows()
 
@@ -34,10 +35,15 @@ def warm(rig):
     """A stopped deployment whose feed has a snapshot and a journal."""
     rig.send("gb", ROWS[:900])
     # In this process, which saves starting one for each test.
-    with consuming(rig.settings) as (_, running):
-        rig.settle()
-        rig.send("gb", ROWS[900:930])
-        rig.settle()
+    with ThreadPoolExecutor(1) as pool:
+        stop = threading.Event()
+        running = pool.submit(consume, rig.settings, RunMetrics(0), Pulse(60), stop)
+        try:
+            rig.settle()
+            rig.send("gb", ROWS[900:930])
+            rig.settle()
+        finally:
+            stop.set()
     running.result()
     return rig
 
@@ -98,7 +104,7 @@ def test_a_state_partition_that_compaction_has_really_cleaned(rig, monkeypatch):
 
     monkeypatch.setattr(MemoryRecords, "next_batch", watch)
     reader = StateReader(rig.admin, rig.settings)
-    until(cleaned, 60)
+    until(cleaned)
     replica.stop()
 
     # The client as shipped cannot read this partition.
