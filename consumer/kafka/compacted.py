@@ -1,4 +1,4 @@
-"""A compacted topic of one partition, as a store of keys and values."""
+"""Compacted topics, as stores of keys and values."""
 
 import zlib
 from collections.abc import Callable
@@ -17,7 +17,18 @@ from tracec.schemas.settings import Settings
 T = TypeVar("T")
 
 
+class CompactedLog(NamedTuple):
+    """The latest value of each key in a partition, and the offset that was read up to."""
+
+    values: dict[bytes, bytes]
+    end: int
+    # Whether there was any committed record at all, tombstones included.
+    touched: bool
+
+
 class CompactedStore(NamedTuple):
+    """A topic of one partition."""
+
     topic: str
     # What an operator can do about a record that cannot be decoded.
     remedy: str
@@ -57,8 +68,28 @@ class CompactedStore(NamedTuple):
 
 
 def latest_values(admin: Client, settings: Settings, topic: str, beat: Beat) -> dict[bytes, bytes]:
-    """Each key's committed value, once open transactions have ended. Deleted keys are left out."""
     with closing(TopicReader(admin, settings, beat, reset="none")) as reader:
-        records = reader.records(topics.spans(admin, settings, [TopicPartition(topic, 0)]))
-        values = {record.key or b"": record.value for record in records}
-    return {key: value for key, value in values.items() if value is not None}
+        return read_log(reader, TopicPartition(topic, 0)).values
+
+
+def read_log(
+    reader: TopicReader, at: TopicPartition, start: int = 0, last_key: bytes | None = None
+) -> CompactedLog:
+    """Whole transactions from `start`, once open ones have ended. Deleted keys are left out.
+
+    `last_key` is given if every transaction ends with that key.
+    """
+    first, end = topics.offset_range(reader.admin, reader.settings, at)
+    values: dict[bytes, bytes | None] = {}
+    position, whole = max(start, first), True
+    while position < end:
+        for record in reader.records({at: range(position, end)}):
+            values[record.key or b""] = record.value
+            # A marker follows a transaction's last record, and takes an offset.
+            whole = record.key == last_key if last_key else record.offset + 1 < end
+        position = end
+        if not whole:
+            # Beside a running writer, the end can fall inside a transaction: read on.
+            end = max(end, topics.offset_range(reader.admin, reader.settings, at)[1])
+    kept = {key: value for key, value in values.items() if value is not None}
+    return CompactedLog(kept, end, touched=bool(values) or start > end)

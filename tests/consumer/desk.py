@@ -4,11 +4,12 @@ from types import SimpleNamespace
 
 import msgspec
 
+from tracec.consumer.kafka.compacted import CompactedLog
 from tracec.consumer.kafka.topics import Topic
 from tracec.consumer.run.arrivals import ReadTime
 from tracec.consumer.run.capacity import Capacity
 from tracec.consumer.run.partition import Partition
-from tracec.consumer.run.state.restore import StateLog, rebuild
+from tracec.consumer.run.state.restore import rebuild
 from tracec.consumer.run.ticks import as_many_as_fit, judgements, ticks_due
 from tracec.consumer.run.watermarks import Watermark
 from tracec.schemas import Settings
@@ -30,7 +31,7 @@ class Desk:
 
     def restored(self):
         return rebuild(
-            0, StateLog(dict(self.state), 0, True), self.settings, self.topic, lambda: None
+            0, CompactedLog(dict(self.state), 0, True), self.settings, self.topic, lambda: None
         )
 
     def restart(self):

@@ -18,8 +18,9 @@ import pytest
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, errors
 
 from tests.consumer.rig import Rig
-from tests.support import ROOT, until
+from tests.support import PATIENCE, ROOT, until
 from tracec.consumer.kafka import clients, reading, topics
+from tracec.consumer.kafka.compacted import latest_values
 from tracec.consumer.kafka.membership import members_of
 from tracec.consumer.kafka.workarounds import discard, require_delivered, send, within
 
@@ -81,6 +82,8 @@ def frozen(broker):
 
 def test_commit_returns_normally_after_a_record_has_timed_out(own_broker, tmp_path, made):
     with closing(Rig(own_broker.bootstrap, tmp_path)) as rig:
+        # With the usual timeouts first, since a broker's first transaction is slow.
+        made(transactional(rig)).send(rig.topic("windows"), b"warm").get(PATIENCE)
         producer = made(transactional(rig, delivery_timeout_ms=3000, request_timeout_ms=2500))
         producer.send(rig.topic("rows"), b"first").get(30)
         with frozen(own_broker):
@@ -160,7 +163,7 @@ def test_the_admin_client_keeps_asking_a_coordinator_that_is_gone(rig, made):
 
 def test_commit_returns_normally_after_the_broker_has_aborted_the_transaction(rig, made):
     """The record meets INVALID_PRODUCER_EPOCH, and the client then sends no EndTxn."""
-    producer = made(transactional(rig, transaction_timeout_ms=500, linger_ms=5000))
+    producer = made(transactional(rig, transaction_timeout_ms=3000, linger_ms=5000))
     producer.send(rig.topic("rows"), b"first")
     producer.flush()
     until(lambda: topics.offset_range(rig.admin, rig.settings, rig.partition("rows"))[1] == 2)
@@ -297,6 +300,23 @@ def test_a_read_that_an_open_transaction_holds_up_ends_and_says_where(rig, made,
         reader.settings = rig.settings_with(kafka_timeout=1, consumer_transaction_timeout=2)
         with pytest.raises(errors.KafkaTimeoutError, match="rows/0 is held up at offset 1 of 2"):
             list(reader.records({rig.partition("rows"): range(2)}))
+
+
+def test_a_store_is_read_in_whole_transactions_beside_a_writer(rig, made):
+    """A long value is stored in pieces, and some without the rest would look like damage."""
+    writer, topic, rest = made(transactional(rig)), rig.topic("state"), [b"second"]
+    writer.send(topic, b"1", b"first").get(PATIENCE)
+
+    def finish():
+        """The reader has seen where the topic ends, and waits for the transaction."""
+        if rest:
+            writer.send(topic, b"2", rest.pop()).get(PATIENCE)
+            writer.commit_transaction()
+
+    assert latest_values(rig.admin, rig.settings, topic, finish) == {
+        b"first": b"1",
+        b"second": b"2",
+    }
 
 
 def test_end_offsets_stops_at_an_open_transaction_and_offset_range_does_not(rig, made):

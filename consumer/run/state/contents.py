@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from tracec.consumer.kafka import clients, topics
 from tracec.consumer.kafka.clients import Client
+from tracec.consumer.kafka.compacted import CompactedLog
 from tracec.consumer.run.state import restore
 from tracec.consumer.run.state.records import SETTINGS, Records, by_feed, open_value, page_numbers
 from tracec.consumer.run.state.store import StoredFeed
@@ -31,7 +32,7 @@ class StoredPartition(NamedTuple):
     short: bool
 
 
-def contents_of(log: restore.StateLog) -> StoredPartition:
+def contents_of(log: CompactedLog) -> StoredPartition:
     checkpoint = settings = None
     with suppress(SnapshotError):
         checkpoint = restore.checkpoint_of(log)
@@ -73,7 +74,7 @@ def stored_names(admin: Client, settings: Settings) -> set[str]:
     return {name for log in read_logs(admin, settings) for name in by_feed(log.values)}
 
 
-def read_logs(admin: Client, settings: Settings) -> Iterator[restore.StateLog]:
+def read_logs(admin: Client, settings: Settings) -> Iterator[CompactedLog]:
     state = topics.require(admin, settings, settings.topics.state)[settings.topics.state]
     with closing(restore.StateReader(admin, settings)) as reader:
         yield from map(reader.read, range(state.partitions))

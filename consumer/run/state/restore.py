@@ -3,12 +3,12 @@
 import shlex
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from kafka import TopicPartition
 
+from tracec.consumer.kafka.compacted import CompactedLog, read_log
 from tracec.consumer.kafka.reading import Beat, TopicReader
-from tracec.consumer.kafka.topics import Topic, offset_range
+from tracec.consumer.kafka.topics import Topic
 from tracec.consumer.run.partition import Partition
 from tracec.consumer.run.state.records import (
     CHECKPOINT,
@@ -29,41 +29,18 @@ _START_OVER = "or learn afresh with `tracec snapshot reset --all --position earl
 _MOST_NAMED = 20
 
 
-class StateLog(NamedTuple):
-    """The latest value of each key, and the offset that was read up to."""
-
-    values: dict[bytes, bytes]
-    end: int
-    # Whether there was any committed record at all, tombstones included.
-    touched: bool
-
-
 @dataclass
 class StateReader(TopicReader):
     """Reads whole partitions of the state topic."""
 
     reset: str = "none"
 
-    def read(self, number: int, start: int = 0) -> StateLog:
-        """All committed records from `start`, waiting for open transactions to end."""
+    def read(self, number: int, start: int = 0) -> CompactedLog:
         at = TopicPartition(self.settings.topics.state, number)
-        first, end = offset_range(self.admin, self.settings, at)
-        values: dict[bytes, bytes | None] = {}
-        if (position := max(start, first)) >= end:
-            return StateLog({}, end, start > end)
-        whole = True
-        while position < end:
-            for record in self.records({at: range(position, end)}):
-                values[record.key or b""] = record.value
-                whole = record.key == CHECKPOINT
-            position = end
-            if not whole:
-                # Beside a running replica, the end can fall inside a transaction: read on.
-                end = max(end, offset_range(self.admin, self.settings, at)[1])
-        return StateLog({k: v for k, v in values.items() if v is not None}, end, bool(values))
+        return read_log(self, at, start, last_key=CHECKPOINT)
 
 
-def checkpoint_of(log: StateLog) -> Checkpoint | None:
+def checkpoint_of(log: CompactedLog) -> Checkpoint | None:
     return open_value(log.values[CHECKPOINT], Checkpoint) if CHECKPOINT in log.values else None
 
 
@@ -73,7 +50,7 @@ def is_whole(checkpoint: Checkpoint | None, feeds: Collection[StoredFeed]) -> bo
     return (len(feeds), digest(feeds)) == expected
 
 
-def records_of(log: StateLog, checkpoint: Checkpoint | None) -> dict[str, Records]:
+def records_of(log: CompactedLog, checkpoint: Checkpoint | None) -> dict[str, Records]:
     """By feed. A page that the checkpoint does not count is from before a return to format 1."""
     return by_feed(log.values, range(checkpoint.pages) if checkpoint else page_numbers(log.values))
 
@@ -83,7 +60,9 @@ def feed_settings(settings: Settings) -> dict[str, object]:
     return {"profile": settings.profile, "feed": settings.feed, "feeds": settings.feeds}
 
 
-def rebuild(number: int, log: StateLog, settings: Settings, rows: Topic, beat: Beat) -> Partition:
+def rebuild(
+    number: int, log: CompactedLog, settings: Settings, rows: Topic, beat: Beat
+) -> Partition:
     """The partition that a log stands for. Raises SnapshotError rather than start afresh.
 
     It empties the log as it goes, so that the fleet is never in memory twice.
@@ -171,7 +150,7 @@ def is_another(was: str, now: str) -> bool:
     return bool(was and now and was != now)
 
 
-def require_same_input(log: StateLog, settings: Settings, rows: Topic) -> None:
+def require_same_input(log: CompactedLog, settings: Settings, rows: Topic) -> None:
     """Raise SnapshotError unless a log's state was made from the input topic as it now is."""
     if (was := checkpoint_of(log)) is None:
         return
