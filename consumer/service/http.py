@@ -122,7 +122,8 @@ def _as_http_error() -> Iterator[None]:
             cause = inner.strerror or str(inner)[:200]
         if isinstance(error, exceptions.ReadTimeoutError):
             raise HttpError(cause, "timeout") from None
-        if isinstance(error, _NOT_SENT):
+        # It blames a proxy for any connection that is reset, even after the request was sent.
+        if isinstance(error, _NOT_SENT) and not isinstance(inner, ConnectionResetError):
             raise HttpError(cause, "unreachable") from None
         raise HttpError(f"the connection broke off ({cause})", "broken") from None
 

@@ -50,6 +50,21 @@ def test_no_proxy_is_obeyed(monkeypatch):
             assert fetched(f"http://{host}") == (200, body)
 
 
+def test_a_request_that_a_proxy_takes_and_drops_may_have_arrived(monkeypatch):
+    def take_and_drop():
+        with proxy.accept()[0] as connection, connection.makefile("rb") as lines:
+            while lines.readline().strip():
+                pass
+
+    monkeypatch.setenv("no_proxy", "")
+    with socket.create_server(("127.0.0.1", 0)) as proxy:
+        address = f"127.0.0.1:{proxy.getsockname()[1]}"
+        monkeypatch.setenv("http_proxy", address)
+        threading.Thread(target=take_and_drop, daemon=True).start()
+        assert failure(f"http://{address}").kind == "broken"
+    assert failure(f"http://{address}").kind == "unreachable"
+
+
 def test_a_failure_says_its_kind_and_not_the_address(caplog):
     caplog.set_level("DEBUG")
     refused = failure(f"http://127.0.0.1:{free_port()}/{SECRET}")
