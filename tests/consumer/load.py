@@ -46,7 +46,7 @@ class Load:
             time.sleep(0.05)
             return condition()
 
-        until(holds, 120, self._rig.last_words)
+        until(holds, what=self._rig.last_words)
 
     def through(self, proxy, kind, request, *when):
         """Keep sending until a fault of the network has run its course."""

@@ -56,7 +56,7 @@ class Replica:
         """A page's status and text."""
         url = self.wait_for("serving metrics")["url"].replace("/metrics", path)
         try:
-            with urlopen(url, timeout=20) as response:
+            with urlopen(url, timeout=PATIENCE) as response:
                 return response.status, response.read().decode()
         except HTTPError as error:
             return error.code, ""
@@ -150,7 +150,7 @@ class Rig:
                 self.sent[key].append(value)
             raw = key.encode() if isinstance(key, str) else key
             futures.append(producer.send(topic or self.topic("rows"), value, raw, None, partition))
-        require_delivered(producer, futures, 120)
+        require_delivered(producer, futures, PATIENCE)
 
     def send_and_abort(self, which, key, values):
         producer = clients.producer(self.settings.kafka, transactional_id=str(uuid4()))
@@ -200,7 +200,7 @@ class Rig:
     def last_words(self):
         return "\n".join(each.log[-1500:] for each in self.replicas[-3:])
 
-    def settle(self, seconds=120):
+    def settle(self, seconds=PATIENCE):
         def done():
             # A broker that has just started cannot say yet.
             with suppress(errors.RetriableError):

@@ -87,7 +87,8 @@ def test_a_reset_resolves_the_incidents_of_the_feeds_that_it_forgets(rig):
 def test_reading_is_allowed_beside_a_running_group_and_changing_is_not(rig, tmp_path):
     rig.send("a", ROWS[:1000])
     rig.send("b", ROWS[:20])
-    replica = rig.start(profile="paper")
+    # Not so short a session that a busy machine could make it join again.
+    replica = rig.start(profile="paper", consumer_session_timeout=30)
     rig.settle()
     assert listed(rig) == {"a": 1000, "b": 20}
     shown = json.loads(rig.tracec("snapshot", "show", "b").stdout)

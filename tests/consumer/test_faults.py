@@ -12,7 +12,7 @@ from tests.consumer.crash import COMMIT_STEPS, RESTORE_STEPS
 from tests.consumer.load import faulty_rows
 from tests.consumer.proxy import KINDS
 from tests.consumer.rig import Rig
-from tests.support import until
+from tests.support import PATIENCE, until
 from tracec.consumer.kafka.transaction import Transactor
 from tracec.consumer.run.metrics import RunMetrics
 from tracec.consumer.run.service import consume
@@ -34,7 +34,7 @@ def test_a_kill_at_each_step_of_the_commit_and_of_the_restore(rig):
     load(rig, 800, 1800, "ab")
     for step in COMMIT_STEPS | RESTORE_STEPS:
         count = 30 if step == "part-sent" else 2 if step in COMMIT_STEPS else 1
-        assert rig.start(fault=("SIGKILL", step, count)).process.wait(60) == -signal.SIGKILL
+        assert rig.start(fault=("SIGKILL", step, count)).process.wait(PATIENCE) == -signal.SIGKILL
         assert rig.unread() > 0
     rig.start()
     rig.check()
@@ -44,7 +44,7 @@ def test_another_replica_waits_out_a_dead_ones_open_transaction(side_by_side):
     def check(rig, step):
         rig.set(consumer_batch_rows=400)
         load(rig, 0, 1600, "a")
-        assert rig.start(fault=("SIGKILL", step, 3)).process.wait(60) == -signal.SIGKILL
+        assert rig.start(fault=("SIGKILL", step, 3)).process.wait(PATIENCE) == -signal.SIGKILL
         rig.start()
         rig.check()
 
@@ -204,7 +204,7 @@ def test_metrics_leave_out_work_that_is_not_committed_and_liveness_fails_when_st
 
     def stuck(*arguments):
         reached.set()
-        release.wait(60)
+        release.wait(PATIENCE)
         return commit(*arguments)
 
     monkeypatch.setattr(Transactor, "commit", stuck)
@@ -213,13 +213,13 @@ def test_metrics_leave_out_work_that_is_not_committed_and_liveness_fails_when_st
         target=consume, args=(rig.settings, metrics, pulse, stop), daemon=True
     )
     thread.start()
-    assert reached.wait(60)
+    assert reached.wait(PATIENCE)
     until(lambda: not pulse.alive())
     assert metrics.status("a") is None
     release.set()
     until(lambda: metrics.status("a") and pulse.alive())
     stop.set()
-    thread.join(30)
+    thread.join(PATIENCE)
     rig.check()
 
 

@@ -200,7 +200,12 @@ def test_a_token_is_shared_and_outlasts_the_issuers_outage(secured, monkeypatch)
         ("plain", {"password": SECRET + "x"}, "user name or password"),
         ("scram-512", {"username": "nobody"}, "user name or password"),
         ("plain", {"sasl_mechanism": "SCRAM-SHA-256"}, "kafka.sasl_mechanism"),
-        ("scram-256", {"ca_file": "{folder}/other-ca.pem"}, "certificate is not trusted"),
+        # A longer timeout where the cause is known only if an answer comes in time.
+        (
+            "scram-256",
+            {"ca_file": "{folder}/other-ca.pem", "timeout": 5},
+            "certificate is not trusted",
+        ),
         ("certificate", {"cert_file": "", "key_file": ""}, "kafka.cert_file"),
         ("certificate", {"key_password_file": "{folder}/ca.pem"}, "the key's password"),
         ("scram-256", {"password_file": "{folder}/none"}, "cannot read kafka.password_file"),
@@ -219,12 +224,12 @@ def test_a_token_is_shared_and_outlasts_the_issuers_outage(secured, monkeypatch)
         ("token", {"sasl_mechanism": "PLAIN"}, "a token needs"),
         ("plain", {"client": '{{"sasl_mechanism": "OAUTHBEARER"}}'}, "kafka.oauth_token_file"),
         ("plain", {"client": '{{"sasl_mechanism": "GSSAPI"}}'}, "needs the package gssapi"),
-        ("oidc", {"oauth_client_id": "other"}, "HTTP 401, invalid_client"),
+        ("oidc", {"oauth_client_id": "other", "timeout": 15}, "HTTP 401, invalid_client"),
         ("oidc", {"oauth_client_id": ""}, "needs oauth_client_id"),
     ],
 )
 def test_a_wrong_setting_is_one_clear_line_in_bounded_time(secured, rig, way, changes, words):
-    settings = rig.settings_with(kafka_timeout=1, **secured.variables(way, **changes))
+    settings = rig.settings_with(**secured.variables(way, **{"timeout": 1} | changes))
     began = time.monotonic()
     with pytest.raises(TracecError) as caught:
         clients.admin(settings.kafka)

@@ -7,7 +7,7 @@ import pytest
 
 from tests.consumer.rig import by_feed
 from tests.feeds import alerts, as_csv, grid_rows
-from tests.support import messages_in, scored, until
+from tests.support import PATIENCE, messages_in, scored, until
 from tracec.consumer.kafka import clients
 from tracec.consumer.kafka.workarounds import discard, require_delivered
 from tracec.schemas import Reject
@@ -25,7 +25,7 @@ def test_four_years_of_real_rows_give_what_score_gives_despite_a_kill(rig, data)
     files = sorted((data / "neso").glob("*.csv"))
     rig.set(profile="paper", consumer_batch_rows=3000)
     rig.tracec("produce", *files)
-    assert rig.start(fault=("SIGKILL", "all-sent", 6)).process.wait(60) == -signal.SIGKILL
+    assert rig.start(fault=("SIGKILL", "all-sent", 6)).process.wait(PATIENCE) == -signal.SIGKILL
     assert 0 < rig.unread() < 70_000
     rig.consume()
     messages = tailed(rig)

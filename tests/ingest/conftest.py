@@ -39,7 +39,7 @@ class SourceRig(Rig):
     def drain(self):
         """Wait until ingest has passed on all that the sources hold."""
         ends = self.ends(*self.sources)
-        until(lambda: self.offsets() == ends, 180, lambda: self.replicas[-1].log[-2000:])
+        until(lambda: self.offsets() == ends, what=lambda: self.replicas[-1].log[-2000:])
 
     def written(self, which="rows"):
         """The committed keys and values of one of tracec's topics."""

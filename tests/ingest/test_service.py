@@ -14,7 +14,7 @@ from kafka import TopicPartition
 from tests.ingest.records import T, as_bytes
 from tests.ingest.test_changes import RELEASE
 from tests.ingest.test_instances import DEPLOYED, outcomes
-from tests.support import until
+from tests.support import PATIENCE, until
 from tracec.consumer.ingest import store
 from tracec.core.feed import Feed
 from tracec.schemas import Reject, Window
@@ -83,7 +83,7 @@ def test_a_keyless_backlog_gives_its_outages_alert_however_ingest_is_killed(rig)
     small = {"consumer_batch_rows": 1500, "consumer_instance_id": "one"}
     for step, count in (("committed", 2), ("part-sent", 2000), ("offsets-sent", 2)):
         killed = rig.start(*rig.command(), fault=("SIGKILL", step, count), **small)
-        assert killed.process.wait(120) == -9, killed.log
+        assert killed.process.wait(PATIENCE) == -9, killed.log
     assert rig.offsets() != rig.ends(*rig.sources)
     rig.start(*rig.command(), **small)
     rig.drain()
@@ -172,7 +172,7 @@ def test_a_large_record_goes_on_in_pieces_and_none_is_repeated(rig):
     rig.send(None, [f"?\n{lines}".encode(), f"m,host=h a=1 {T + count}".encode()], source, 0)
     small = {"consumer_batch_rows": 1500, "consumer_instance_id": "one"}
     killed = rig.start(*rig.command(), fault=("SIGKILL", "committed", 3), **small)
-    assert killed.process.wait(120) == -9, killed.log
+    assert killed.process.wait(PATIENCE) == -9, killed.log
     assert 0 < len(rig.written()) < count
     rig.start(*rig.command(), **small)
     rig.drain()
@@ -206,7 +206,7 @@ def test_a_service_gives_the_same_rows_however_ingest_is_killed(rig):
     small = {"consumer_batch_rows": 60, "consumer_instance_id": "one"}
     for step, count in (("committed", 2), ("offsets-sent", 2)):
         killed = rig.start(*rig.command(), fault=("SIGKILL", step, count), **small)
-        assert killed.process.wait(120) == -9, killed.log
+        assert killed.process.wait(PATIENCE) == -9, killed.log
     rig.start(*rig.command(), **small)
     rig.drain()
     written = rig.written()

@@ -90,7 +90,7 @@ def test_history_and_live_scrapes_lead_to_a_page_and_a_kill_changes_no_window(tm
 
 def test_when_one_command_fails_all_stop(rig):
     up = rig.start("up", "--port=0", "--prometheus", "nowhere", "--query", "up")
-    assert up.process.wait(120) == 1
+    assert up.process.wait(PATIENCE) == 1
     assert up.wait_for("starting")["commands"] == ["run", "ingest", "console"]
     assert up.wait_for("cannot go on")["command"] == "ingest"
     assert up.wait_for("one has ended, so all stop")["command"] == "ingest"
