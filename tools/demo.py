@@ -46,14 +46,6 @@ def _in_thread(
             stop.set()
 
 
-@contextmanager
-def consuming(settings: Settings) -> Iterator[tuple[RunMetrics, Future[None]]]:
-    """Run the consumer in a thread."""
-    metrics = RunMetrics(settings.metrics.max_feeds)
-    with _in_thread(settings, consume, settings, metrics) as running:
-        yield metrics, running
-
-
 def _browse(url: str) -> None:
     """Not without a desktop, where a text browser would take over the terminal."""
     desktop = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
@@ -76,7 +68,8 @@ def demonstrate(
         note(f"streaming {len(records):,} rows through {kafka.bootstrap}")
         with progress("publishing", len(records)) as advance:
             publish(settings, feed, records, advance)
-        metrics, running = stack.enter_context(consuming(settings))
+        metrics = RunMetrics(settings.metrics.max_feeds)
+        running = stack.enter_context(_in_thread(settings, consume, settings, metrics))
         url = stack.enter_context(
             serving(settings.metrics, metrics.registry, running.running, lambda: metrics.ready)
         )
