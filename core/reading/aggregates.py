@@ -60,11 +60,9 @@ class Aggregate(Struct, array_like=True):
 
 
 def _mean(increases: Parts) -> float | None:
-    return (
-        increases["sum"] / increases["count"]
-        if len(increases) == 2 and increases["count"] > 1e-6
-        else None
-    )
+    if len(increases) == 2 and increases["count"] > 1e-6:
+        return increases["sum"] / increases["count"]
+    return None
 
 
 def _quantile(increases: Parts) -> float | None:

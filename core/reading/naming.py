@@ -7,15 +7,13 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
-from zlib import crc32
 
 from tracec.core.config.shape import check_feed_name
 from tracec.core.reading.formats import words
 from tracec.core.reading.formats.sample import RawSample, Tags, UnreadableError
-from tracec.core.values import folded, nearest
+from tracec.core.values import fitted, folded, nearest
 from tracec.schemas.errors import SettingsError
 from tracec.schemas.ingest import IngestSettings
-from tracec.schemas.limits import MAX_NAME_LENGTH
 from tracec.schemas.rows import DATE_COLUMN, FORECAST_COLUMN, PERIOD_COLUMN, TIME_COLUMN
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -114,9 +112,7 @@ def stream_name(measurement: str, field: str, tags: Tags) -> str:
         name += ".value"
     if not name.isprintable():
         name = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], name)
-    if len(name) > MAX_NAME_LENGTH:
-        name = f"{name[: MAX_NAME_LENGTH - 9]}~{crc32(name.encode()):08x}"
-    return name
+    return fitted(name)
 
 
 def usual_tag(names: list[str]) -> str | None:

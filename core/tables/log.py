@@ -13,6 +13,7 @@ SMALL_SHARE = 0.02
 _REFUSALS = {
     "late": "the feed had moved past them; give files in order, after the state in --load-state",
     "stray": "their times lie far from the others; check --date-order and --time-column",
+    "revised": "their periods had other values; check --period, and that no loaded state saw them",
 }
 
 
@@ -50,16 +51,12 @@ class ReadLog:
     def refused(self, reasons: Mapping[str, int], records: int) -> None:
         """Take what a feed rejected for its time. Reading the files could not foresee that."""
         for reason, why in _REFUSALS.items():
-            if (count := reasons.get(reason, 0)) > SMALL_SHARE * records:
+            # An earlier warning has mostly given the cause of revisions.
+            explained = reason == "revised" and self.warnings
+            if (count := reasons.get(reason, 0)) > SMALL_SHARE * records and not explained:
                 self.warn(
                     f"{count:,} of {records:,} rows are dropped as {reason}: {why}", now=False
                 )
-        if reasons.get("revised", 0) > SMALL_SHARE * records and not self.warnings:
-            self.warn(
-                f"{reasons['revised']:,} of {records:,} rows are dropped, since their periods "
-                "already had other values; check --period, and that no loaded state has seen them",
-                now=False,
-            )
 
     def loss(self, text: str, share: float) -> None:
         (self.warn if share > SMALL_SHARE else self.note)(text)

@@ -1,7 +1,7 @@
 """Tables that hold many times in a row, turned into one time a row."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import chain, islice
 
 from tracec.core import names
@@ -80,10 +80,8 @@ def _unfolded(block: Block, name: str, times: dict[str, str], sums: list[str]) -
         for time, column in zip(times.values(), spread, strict=False)
         if column[row].strip()
     ]
-    columns: dict[str, Sequence[str]] = {}
-    for own, column in block.columns.items():
-        if own not in times and own not in sums:
-            columns[own] = [column[row] for row, _, _ in cells]
+    kept = (own for own in block.columns if own not in times and own not in sums)
+    columns = {own: [block.columns[own][row] for row, _, _ in cells] for own in kept}
     columns[name] = [time for _, time, _ in cells]
     columns["value"] = [value for _, _, value in cells]
     return Block([block.lines[row] for row, _, _ in cells], columns)
@@ -106,4 +104,4 @@ def _unpaired(block: Block, pairs: list[tuple[str, str]]) -> Iterator[Block]:
         times, values = block.columns.get(time, ()), block.columns.get(value, ())
         rows = [row for row, cell in enumerate(times) if cell.strip() and values]
         columns = {"time": [times[row] for row in rows], value: [values[row] for row in rows]}
-        yield Block([block.lines[row] for row in rows], {**columns})
+        yield Block([block.lines[row] for row in rows], columns)

@@ -49,9 +49,7 @@ class FeedRecords:
 
     def _series_of(self, rows: Ints) -> Ints:
         """Numbered from the feed's first."""
-        found = self._series[rows]
-        found -= self._base
-        return found
+        return self._series[rows] - self._base
 
     def _filled(self, rows: Ints) -> Iterator[tuple[Floats, Bools]]:
         for values, streams in self._columns.values():
