@@ -21,9 +21,9 @@ from tracec.schemas.limits import REJECT_ROW_LENGTH
 from tracec.schemas.rows import BadRow
 
 _CELL = re.compile(r"^[^\S\n]*(\S.*)", re.MULTILINE)
-# A terminal's escape codes, and HTML's or Markdown's marks around a whole cell.
+# A terminal's escape codes, and HTML's, Markdown's or SQL's marks around a whole cell.
 _ESCAPE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
-_MARKUP = re.compile(r"^ *(?:<(\w+)(?: [^<>\n]*)?>(.*)</\1>|(\*\*|`)(.+)\3) *$", re.MULTILINE)
+_MARKUP = re.compile(r"^ *(?:<(\w+)(?: [^<>\n]*)?>(.*)</\1>|(\*\*|`|')(.+)\3) *$", re.MULTILINE)
 _PLACES, _AT_EACH = 8, 8
 # Each is kept, to be shown as a reject.
 _MOST_UNUSABLE = 1_000_000
@@ -96,7 +96,7 @@ def without_markup(text: str) -> str:
         text = _ESCAPE.sub("", text).replace("&nbsp;", " ")
     # Marks may lie within marks, but not without end.
     for _ in range(3):
-        if "<" in text or "*" in text or "`" in text:
+        if any(mark in text for mark in "<*`'"):
             text = _MARKUP.sub(r"\2\4", text)
     return text
 

@@ -25,7 +25,8 @@ STATES = dict.fromkeys(("on", "true", "yes", "open", "running", "active"), 1.0)
 STATES |= dict.fromkeys(("off", "false", "no", "closed", "stopped", "inactive"), 0.0)
 
 _ABSENT = re.compile(
-    r"[-*?/.#_ ]+|n\.?[adv]\.?|m{1,2}|nil|nat|missing|no ?data|unavailable|unknown|undefined|\\n",
+    r"[-*?/.#_ ]+|n\.?[adv]\.?|m{1,2}|nil|nat|missing|no ?data|unavailable|unknown|undefined|\\n"
+    r"|\[(n/a|not supported)\]",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[-+0-9.eE\n ]*")
@@ -44,6 +45,8 @@ _TO_PLAIN = {".": str.maketrans("", "", "," + _GAPS), ",": str.maketrans(",", ".
 # Accountants' negatives, and what keeps a spreadsheet from changing a cell.
 _NEGATIVE = re.compile(r"\((.*\d.*)\)|([\d.,]*\d)-")
 _GUARDED = re.compile(r"=\"(.*)\"|'(.*)")
+# Loggers that pad their numbers put the sign before the spaces.
+_SPACED_SIGN = re.compile(r"^([-+]) +(?=\d)")
 _PAIR = re.compile(r" / |(?<=[^\W\d])/(?=\d)")
 _CLEAR_LEAD = 200
 _PREFIXES = {"n": 1e-9, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3}
@@ -52,6 +55,8 @@ _PREFIXES |= {f"{letter}i": 1024.0**power for power, letter in enumerate("KMGTP"
 _BASE = re.compile(r"(W|Wh|VA|VAr|var|V|A|Ah|Hz|J|Pa|bar|g|m|L|l|Ω|B|b|bit|bps|Bps|s|p)(/\w+)?")
 # Grafana's short numbers, which may come before a unit, as in 1.2K req/s.
 _SHORT = {"K": 1e3, "k": 1e3, "Mil": 1e6, "M": 1e6, "Bil": 1e9, "Tri": 1e12}
+# The sizes of `df -h` and Kubernetes have a prefix and no unit.
+_SHORT |= {prefix: size for prefix, size in _PREFIXES.items() if 1e3 < size < 1e15}
 _SECONDS = {"sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _SECONDS |= {"day": 86_400, "week": 604_800, "year": 31_536_000}
 _CURRENCY = "$€£¥₹"
@@ -69,7 +74,7 @@ class Numbers(NamedTuple):
 
 def _bare(cell: str) -> tuple[str, str]:
     """A cell's number with its sign in front, and its unit."""
-    text = cell.strip()
+    text = _SPACED_SIGN.sub(r"\1", cell.strip())
     if guarded := _GUARDED.fullmatch(text):
         text = guarded[1] or guarded[2] or ""
     if negative := _NEGATIVE.fullmatch(text):
@@ -219,7 +224,8 @@ def split_unit(text: str) -> tuple[str, str] | None:
     (('-1,200.50', '$'), ('20.6', '°C'), None)
     """
     found = _WITH_UNIT.fullmatch(text) if len(text) < 60 else None
-    if not found or not (unit := found["before"] + (found["unit"] or "")):
+    # 4G is a kind of network. As a size it is written 4.0G.
+    if not found or text[1:] == "G" or not (unit := found["before"] + (found["unit"] or "")):
         return None
     # Letters straight after digits are more often a name or a flag.
     known = unit[0] in "%°‰" + _CURRENCY or _BASE.fullmatch(unit) or base_of(unit)[0] != unit

@@ -1,6 +1,7 @@
 """From lines to a header and blocks of cells, column by column."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -12,11 +13,13 @@ from tracec.core.tables.numbers import is_number
 from tracec.core.values import shown
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_RECORD_BYTES
-from tracec.tools.files.header import SPACES, TextLayout, cleaned, find_layout, reader
+from tracec.tools.files.header import BOX, SPACES, TextLayout, cleaned, find_layout, reader
 from tracec.tools.files.opening import TextFile
 
 _HEADER_WITHIN = 1000
 _BLOCK_CELLS, _BLOCK_LINES = 100_000, 8192
+# What a database's client prints round a table: its rules, and the count of its rows.
+_FRAME = re.compile(r"[-+=|: ─-╿]+$|\W*\d+ rows?\b")
 
 csv.field_size_limit(MAX_RECORD_BYTES)
 
@@ -91,7 +94,7 @@ class _Body:
     def _plain(self, rows: int, text: str) -> list[TextColumn]:
         """The columns, with no object for a cell, if every line is just its cells and is data."""
         delimiter, width = self._layout.delimiter, len(self._header)
-        if '"' in text or delimiter == SPACES or self._under_header or self._anchor >= width:
+        if '"' in text or delimiter in (SPACES, BOX) or self._under_header or self._anchor >= width:
             return []
         data = np.frombuffer((text.removesuffix("\n") + "\n").encode(errors="replace"), np.uint8)
         ends = np.flatnonzero((data == ord(delimiter)) | (data == ord("\n"))).astype(np.int32)
@@ -151,7 +154,7 @@ class _Body:
         return _numbered(names), names.index(anchor)
 
     def _is_row(self, number: int, cells: list[str]) -> bool:
-        """False for a comment or a row of units, and for a line that is refused."""
+        """False for a comment, a rule or a row of units, and for a line that is refused."""
         width, timed = len(self._header), cells[self._anchor : self._anchor + 1]
         if cells[0].startswith("#") and not (len(cells) >= width and "".join(timed)[:1].isdigit()):
             return False
@@ -160,7 +163,8 @@ class _Body:
             if units or cells in self._layout.under:
                 return False
             self._under_header = False
-        if len(cells) != width and self._layout.delimiter.join(cells) + "\n" in self._layout.above:
+        line = self._layout.delimiter.join(cells)
+        if _FRAME.match(line) or (len(cells) != width and line + "\n" in self._layout.above):
             return False
         if any(map(str.strip, cells[width:])) or len(cells) == 1 < width:
             self._table.reject(misshapen(self._table, number, cells, width))

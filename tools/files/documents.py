@@ -7,16 +7,17 @@ most numbers gives the rows. Text in the enclosing objects becomes tags of those
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from tracec.core.names import is_identifier, is_time
+from tracec.core.names import is_identifier, is_time, names_series
 from tracec.core.reading.formats import documents
 from tracec.core.reading.formats.flattening import flatten
 from tracec.core.reading.formats.sample import ParseOptions, UnreadableError
 from tracec.core.rows.decode import RefusalError, parse_record
 from tracec.core.tables.cells import Block, RawTable
+from tracec.core.tables.times.cell import as_date, is_epoch
 from tracec.core.values import folded, shown, spells_value
 from tracec.schemas.errors import InputError
 from tracec.schemas.limits import MAX_COLUMNS, MAX_NESTING, REJECT_ROW_LENGTH
@@ -105,7 +106,7 @@ def _lines(text: TextFile, table: RawTable) -> Iterator[tuple[int, Record]]:
             continue
         try:
             record = parse_record(line.encode(errors="replace"))
-            if {dict, list}.isdisjoint(map(type, record.values())):
+            if _is_flat(record.values()):
                 yield number, record
             else:
                 yield from ((number, each) for each in _nested(record, table.left_out))
@@ -158,7 +159,7 @@ class _List(NamedTuple):
 def _readings(document: Any, left_out: dict[str, str]) -> Iterator[Record]:
     """The records of the longest kind of list, or else the document as one."""
     kinds: dict[_Path, list[_List]] = defaultdict(list)
-    for each in _walk(document, (), {}):
+    for each in _walk(document := _as_rows(document), (), {}):
         kinds[each.path].append(each)
     if not (best := max(kinds.values(), key=_rank, default=[])):
         yield from [flatten(document)] if isinstance(document, dict) else []
@@ -171,9 +172,48 @@ def _readings(document: Any, left_out: dict[str, str]) -> Iterator[Record]:
             left_out[name] = "it is outside the list of readings"
 
 
+def _as_rows(node: Any, depth: int = 0) -> Any:
+    """With lists of rows where readings are keyed by their times or numbers."""
+    if not node or not isinstance(node, dict | list) or depth > MAX_NESTING:
+        return node
+    if isinstance(node, dict):
+        if _are_times(node) and list not in map(type, node.values()):
+            rows = (row if type(row) is dict else {"value": row} for row in node.values())
+            return [{TIME_COLUMN: time} | row for time, row in zip(node, rows, strict=True)]
+        # By default, pandas keys each column's cells by their rows' numbers.
+        if depth == 1 and all(map(str.isdecimal, node)) and _is_flat(node.values()):
+            return list(node.values())
+        return {key: _as_rows(value, depth + 1) for key, value in node.items()}
+    # Within a reading, a key that looks like a time is a serial number.
+    if type(node[0]) is dict and not _has_time(flatten(node[0])):
+        return [_as_rows(item, depth + 1) for item in node]
+    if all(type(rows) is list and rows and type(rows[0]) is dict for rows in node):
+        # Each is a series, which only its first reading may name.
+        return [
+            {k: v for k, v in rows[0].items() if names_series(k)} | {"list": str(at), "rows": rows}
+            for at, rows in enumerate(node)
+        ]
+    return node
+
+
+def _are_times(items: Collection[Any]) -> bool:
+    return len(items) > 2 and all(is_epoch(text) or as_date(text) for text in map(str, items))
+
+
+def _is_flat(values: Iterable[Any]) -> bool:
+    return {dict, list}.isdisjoint(map(type, values))
+
+
 def _records(lists: list[_List]) -> Iterator[Record]:
     for path, labels, items, _ in lists:
-        yield from (labels | _record(item, "".join(path[-1:])) for item in items)
+        owner = "".join(path[-1:])
+        tags = labels | _displaced(labels, _record(items[0], owner))
+        yield from (tags | _record(item, owner) for item in items)
+
+
+def _displaced(labels: Record, own: Record) -> Record:
+    """The tags that an inner object's members would hide, under other names."""
+    return {f"outer.{key}": tag for key, tag in labels.items() if own.get(key, tag) != tag}
 
 
 def _record(item: Any, owner: str) -> Record:
@@ -220,12 +260,13 @@ def _walk(node: Any, path: _Path, labels: Record) -> Iterator[_List]:
         if items := [item for item in node if item and isinstance(item, dict | list)]:
             yield _List(path, labels, items, [node])
         for item in items:
-            if type(item) is dict and not {dict, list}.isdisjoint(map(type, item.values())):
+            if type(item) is dict and not _is_flat(item.values()):
                 yield from _walk(item, (*path, ""), labels)
     elif isinstance(node, dict):
         flat = flatten(node)
         lists = {key: value for key, value in flat.items() if isinstance(value, list) and value}
-        labels = labels | _labels(flat) if lists else labels
+        own = _labels(flat) if lists else {}
+        labels = labels | own | _displaced(labels, own)
         names = next((value for key, value in lists.items() if key.endswith("columns")), None)
         columns = _side_by_side(lists)
         for key in [key for key in lists if key not in columns and lists[key] is not names]:
@@ -262,8 +303,12 @@ def _pair_with_times(lists: dict[str, list[Any]]) -> None:
     clock = next(
         (k for k, v in lists.items() if type(v[0]) is not dict and _has_time({k: v[0]})), ""
     )
-    for rows in lists.values() if clock else ():
-        if all(type(row) is list and len(row) == len(lists[clock]) for row in rows):
+    for rows in (each for each in lists.values() if all(type(row) is list for row in each)):
+        if not clock:
+            # Grafana's frames have the times as the first of their lists.
+            if len(rows) < len(rows[0]) and _are_times(rows[0]):
+                rows[:] = map(list, zip(*rows, strict=False))
+        elif all(len(row) == len(lists[clock]) for row in rows):
             beside = (v for k, v in lists.items() if len(v) == len(rows) and k != clock)
             owners: list[Any] = next((v for v in beside if v is not rows), [{}] * len(rows))
             for at, owner in enumerate(owners):
@@ -291,7 +336,7 @@ def _labels(flat: Record) -> Record:
 
 def _side_by_side(lists: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """The lists of plain values that are longest, if there are several: a column each."""
-    plain = {k: v for k, v in lists.items() if {dict, list}.isdisjoint(map(type, v))}
+    plain = {k: v for k, v in lists.items() if _is_flat(v)}
     longest = max(map(len, plain.values()), default=0)
     columns = {key: values for key, values in plain.items() if len(values) == longest}
     return columns if len(columns) > 1 and not any(k.endswith("columns") for k in columns) else {}

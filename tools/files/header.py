@@ -14,8 +14,8 @@ from tracec.core.tables.numbers import is_number
 from tracec.core.tables.times.cell import as_date, is_clock
 from tracec.core.values import folded
 
-SPACES = " "
-_DELIMITERS = (",", ";", "\t", "|")
+SPACES, BOX = " ", "│"
+_DELIMITERS = (",", ";", "\t", "|", BOX)
 _JUDGED_ROWS, _JUDGED_CELLS, _RUN = 24, 64, 3
 
 
@@ -69,16 +69,23 @@ def find_layout(lines: list[str], time_column: str | None) -> TextLayout:
     parted = [later[0] for earlier, later in pairwise(seen) if later[0] > earlier[1]]
     near = max((start for start in parted if start <= headers[-1][0]), default=0)
     best = max(headers, key=lambda r: (pattern.rank(cleaned(r[2]), time_column), r[0] >= near))
-    start, end, cells = best
+    # A header that repeats starts the table where it first comes.
+    start, end, cells = best = next(record for record in headers if record[2] == best[2])
     under = []
     for _, after, row in seen[seen.index(best) + 1 :]:
         if pattern.fits(row) or 2 * sum(map(is_number, row)) > _filled(row):
             break
         under.append(row)
         end = after
-    before = [row for _, _, row in seen[: seen.index(best)] if len(row) == len(cells)]
+    above = (row for _, _, row in seen[: seen.index(best)] if len(row) == len(cells))
+    # A heading over several columns is written only over the first.
+    before = [list(accumulate(row, _or_left)) for row in above]
     header = _distinct(pattern.aligned(cleaned(cells), delimiter), under + before[::-1])
     return TextLayout(delimiter, header, cleaned(cells), lines[:start], under, end, pattern.anchor)
+
+
+def _or_left(left: str, cell: str) -> str:
+    return cell.strip() or left
 
 
 def _filled(cells: list[str]) -> int:
@@ -179,16 +186,16 @@ class _DataRows:
         )
 
     def aligned(self, header: list[str], delimiter: str) -> list[str]:
-        """The header, with a place for a column that the writer gave no name."""
-        if delimiter == SPACES and header[0] == "#":
-            header = header[1:]
-        if len(header) + 1 == self.width == self._extent:
-            if delimiter == SPACES and self._then_clock:
-                return [*header[: self.anchor + 1], "time of day", *header[self.anchor + 1 :]]
-            timed = [at for at, name in enumerate(header) if names.is_time(name)]
-            if self._date is not None and timed[:1] == ([self._date - 1] if self._date else []):
-                return ["", *header]
-        return header
+        """The header, with places for an unnamed index and for a clock that a space cut off."""
+        lead = header[0] == "#" or (header[0].endswith(":") and len(header) > self.width)
+        header = header[delimiter == SPACES and lead :]
+        cut = delimiter == SPACES and self._then_clock and len(header) < self.width
+        timed = [at for at, name in enumerate(header) if names.is_time(name)]
+        indexed = self._date is not None and timed[:1] == ([self._date - 1] if self._date else [])
+        placed = ["", *header] if indexed and len(header) + cut < self.width else [*header]
+        if cut:
+            placed.insert(self.anchor + 1, "time of day")
+        return placed if len(placed) == self.width == self._extent else header
 
 
 def _until_data(records: Iterator[_Record], pattern: _DataRows) -> list[_Record]:

@@ -140,6 +140,8 @@ def _peek(stream: IO[bytes]) -> bytes:
 
 
 def _form(start: str) -> Literal["delimited", "json lines", "json document"]:
+    # JSON under a code fence or a comment is still to be judged, and refused, as JSON.
+    start = re.sub(r"^(\s*(```|//).*\n)+", "", start)
     lines = [line.strip() for line in start.replace("\r", "\n").split("\n") if line.strip()][:100]
     if _JSON_LIST.match(start.lstrip()):
         return "json document"

@@ -172,7 +172,7 @@ class _FileReader:
             parts = table, series.of_row, feed.streams, shape.streams, unscored
             readings = FeedRecords(*parts)
             if not is_plain(shape):
-                if len(series.cells) == 1 and losses.spread_ticks(table, readings.revisions):
+                if len(self._feeds) == 1 and losses.spread_ticks(table, readings.revisions):
                     readings = FeedRecords(*parts)
                 events += 0 if log.series_columns else readings.drop_events(feed.step)
                 readings.sparse = bool(log.series_columns) or readings.density() <= 0.5

@@ -24,6 +24,8 @@ class StreamChooser:
         self.table, self._log = table, table.log
         # For the columns that are not to be judged: why one is left out, or None if it is not.
         self.settled: dict[str | None, str | None] = {table.find(labels or "\0"): "a label"}
+        # Beside a processor's other shares, as vmstat gives them, `id` is the idle one.
+        self.settled |= dict.fromkeys(["id"] * ({"us", "sy"} <= {*table.names}))
         found = [table.find(name) is not None for name in NESO_STREAMS]
         self.neso = all(found) or (any(found) and table.settlement)
         options = settings.input

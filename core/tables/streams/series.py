@@ -21,6 +21,8 @@ from tracec.core.values import folded, shown
 # How readily a column is believed to name series, most readily first.
 NAMED, TEXT, IDENTIFIER, CONDITION, NUMBER = range(5)
 _MOST_SERIES = 100_000
+# Rows that are within so many seconds may be of one round of readings.
+_MOMENT = 0.1
 
 
 class SeriesIndex(NamedTuple):
@@ -91,8 +93,8 @@ def _kind(table: CombinedTable, name: str) -> int | None:
         return NAMED if names.names_series(name) or names.names_metric(name) else TEXT
     numbers = (is_number(c) or read_cell(c, ".", {})[1] not in (WORD, STATE) for c in sample)
     if 2 * sum(numbers) > len(sample):
-        plain = all(cell.lstrip("-").replace(".", "").isalnum() for cell in sample)
-        if not plain or names.is_label(name):
+        plain = sum(cell.lstrip("-").replace(".", "").isalnum() for cell in sample)
+        if plain < 0.9 * len(sample) or names.is_label(name):
             return None
         return IDENTIFIER if names.is_identifier(name) else NUMBER
     if as_date(sample[0]) or is_clock(sample[0]):
@@ -115,6 +117,9 @@ class _SeriesFinder:
         self._times = table.times[self._timed]
         steps = np.diff(self._times)
         self._in_order = bool((steps > 0).all() or (steps < 0).all())
+        # As when a tool reads its devices a moment apart. One column must remain as the readings.
+        several = len(steps) > 0 and [*kinds.values()].count(NUMBER) > 1
+        self._in_bursts = several and 0.4 < np.mean(np.abs(steps) < _MOMENT) < 1
         # The columns that may name series, though nothing shows it.
         self.doubtful: list[str] = []
         self._known: dict[str, Ints | None] = {}
@@ -137,9 +142,7 @@ class _SeriesFinder:
 
     def _repeats(self, columns: list[str]) -> int:
         """The rows that have the time of another in their series."""
-        groups = self._groups(columns)
-        order = np.lexsort((self._times, groups))
-        return int(((np.diff(groups[order]) == 0) & (np.diff(self._times[order]) == 0)).sum())
+        return int((self._gaps(self._groups(columns)) == 0).sum())
 
     def by_shared_times(self) -> list[str]:
         rows = len(self._times)
@@ -181,9 +184,10 @@ class _SeriesFinder:
 
     def splits(self, name: str, chosen: list[str]) -> bool:
         """Whether a column parts series that have no times in common."""
-        # Most columns of numbers are readings, so they need a fitting name or rows out of order.
+        # Most columns of numbers are readings, so they need a fitting name or unusual times.
         number = self._kinds[name] == NUMBER
-        if number and not (names.names_series(name) or (not chosen and self._goes_back())):
+        unnamed = number and not names.names_series(name)
+        if unnamed and (chosen or not (self._in_bursts or self._goes_back())):
             return False
         if (codes := self._codes(name)) is None:
             return False
@@ -196,17 +200,16 @@ class _SeriesFinder:
         named = self._kinds[name] == NAMED or (
             self._kinds[name] == IDENTIFIER and names.names_series(name)
         )
-        in_time = np.lexsort((self._times, groups))
-        inside = np.diff(groups[in_time]) == 0
-        switches = (np.diff(codes[in_time]) != 0)[inside]
-        gaps, own_gaps = np.diff(self._times[in_time])[inside], self._gaps(finer)
+        switches = self._gaps(groups, codes) != 0
+        gaps, own_gaps = self._gaps(groups), self._gaps(finer)
         if not len(own_gaps) or switches.sum() <= added:
             # One after another, as batches are.
             return named
         # A column that changes with the clocks overlaps itself for only an hour.
         if switches.mean() >= 0.02 and self._starts_over(groups, codes, added):
             return True
-        if number and not names.names_series(name):
+        # A device's number comes once in every round, as a reading that recurs does not.
+        if unnamed and not 0.8 < np.mean(gaps >= _MOMENT) * (added + 1) < 1.2:
             return False
         usual = float(np.median(own_gaps))
         if is_even(own_gaps, 0.25, 0.8) and 1.5 * np.quantile(gaps, 0.25) <= usual < DAY:
@@ -231,7 +234,7 @@ class _SeriesFinder:
         both = (steps > 0).any() and (steps < 0).any()
         return bool(both and np.abs(steps).max() > 10 * np.median(np.abs(steps)))
 
-    def _gaps(self, groups: Ints, values: Floats | None = None) -> Floats:
+    def _gaps(self, groups: Ints, values: Floats | Ints | None = None) -> Floats:
         """The steps within each group, in time order: of the times, or of other values."""
         order = np.lexsort((self._times, groups))
         steps = np.diff((self._times if values is None else values)[order])

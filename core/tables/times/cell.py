@@ -11,6 +11,8 @@ from tracec.core.values import shown
 from tracec.schemas.sources import FileDateOrder
 
 EPOCH = re.compile(r"-?\d{1,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?", re.ASCII)
+# From 1990 to 2100, in seconds.
+_EPOCHS = 6.3e8, 4.1e9
 _CLOCK = re.compile(
     r"T?(\d\d?(:\d\d){1,2}([.,]\d+|:\d{3})?|\d\d?\.\d\d\.\d\d|\d\d?h\d\d|\d\d?(?= ?[ap]\.?m))"
     r"( ?[ap]\.?m\.?)?( ?[-+]\d\d:?\d\d| ?[A-Z]{1,4})?( ?(-|–|to) ?\d\d?:\d\d.{0,9})?",
@@ -28,6 +30,8 @@ _END = re.compile(
     r"|(?<=\d{4}) (?:-|–|to) \d+[-/.]\d+[-/.]\d+$",
     re.IGNORECASE,
 )
+# As .NET and PowerShell put a time in JSON.
+_DOTNET = re.compile(r"/Date\((\d{12,13})([-+]\d{4})?\)/")
 _UNPADDED = re.compile(r"(?<![\d:])(\d\d?):(\d\d?):(\d\d?)(?!\d)")
 _DASHED_SPAN = re.compile(r"( (\d\d):(\d\d))-(\d\d):(\d\d)$")
 
@@ -59,6 +63,8 @@ def read_time(
     """
     if not (text := cell.strip()):
         raise ValueError("the time is empty")
+    if dotnet := _DOTNET.fullmatch(text):
+        return Stamp(sum(split_epoch(int(dotnet[1]))), 0)
     if EPOCH.fullmatch(text) and (epochs or not COMPACT.fullmatch(text)):
         whole, part = split_epoch(int(text) if text.isdecimal() else float(text.replace(",", ".")))
         return Stamp(whole + min(part, 0.999999), 0)
@@ -88,6 +94,11 @@ def as_date(cell: str) -> Stamp | None:
             with suppress(ValueError):
                 return read_time(text, order)
     return None
+
+
+def is_epoch(cell: str) -> bool:
+    number = float(cell.replace(",", ".")) if EPOCH.fullmatch(cell) else 0
+    return any(_EPOCHS[0] < number / 1000**power < _EPOCHS[1] for power in range(4))
 
 
 def is_clock(cell: str) -> bool:

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from itertools import chain
 from typing import Literal, NamedTuple
 
 from tracec.core import names
 from tracec.core.tables.cells import RawTable, TextColumn
-from tracec.core.tables.times.cell import EPOCH, UNDATED, as_date, is_clock
+from tracec.core.tables.times.cell import EPOCH, UNDATED, as_date, is_clock, is_epoch
 from tracec.core.tables.times.zones import ZONE, zone_in
 from tracec.core.times.calendar import DAY
 from tracec.core.values import folded, shown
@@ -15,8 +15,6 @@ from tracec.schemas.errors import InputError
 from tracec.schemas.rows import DATE_COLUMN, PERIOD_COLUMN
 
 _WHOLE = re.compile(r"\d{1,4}(\.0+)?")
-# From 1990 to 2100, in seconds.
-_EPOCHS = 6.3e8, 4.1e9
 _ZONE_NAME = re.compile(r"tz(cd)?|timezone|zone|utcoffset|offset|gmtoffset")
 _OFFSET = re.compile(r"[-+]\d\d:?\d\d")
 
@@ -49,7 +47,8 @@ def find_time_columns(table: RawTable, cells: list[TextColumn], given: str | Non
     known = (table.find(name) for name in ([given] if given else names.TIME_NAMES))
     column = next((at for at in known if at is not None), None)
     timed = [at for at, name in enumerate(table.header) if names.is_time(name) and cells[at].sample]
-    for sample in (cells[at].sample for at in (timed[:1] if column is None else [column])):
+    days = timed[:1] if column is None or _mostly(is_clock, cells[column].sample) else [column]
+    for sample in (cells[at].sample for at in days):
         # They would pass for seconds in January 1970.
         if sample and all(re.fullmatch(r"[1-9]\d{4}([.,]\d*)?", cell) for cell in sample):
             raise InputError(
@@ -71,11 +70,6 @@ def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
         if seen - 2 * misses > 8:
             break
     return bool(cells)
-
-
-def _is_epoch(cell: str) -> bool:
-    number = float(cell.replace(",", ".")) if EPOCH.fullmatch(cell) else 0
-    return any(_EPOCHS[0] < number / 1000**power < _EPOCHS[1] for power in range(4))
 
 
 class _TimeFinder:
@@ -115,7 +109,7 @@ class _TimeFinder:
                 yield TimeColumns("parts", {"date": at} | within)
         yield from self._from_parts()
         for at, sample in enumerate(self._samples):
-            if at not in self._dates and _mostly(_is_epoch, sample) and self._could_be_epochs(at):
+            if at not in self._dates and _mostly(is_epoch, sample) and self._could_be_epochs(at):
                 yield TimeColumns("epoch", {"date": at}, varies=len(set(sample)) > 1)
 
     def _could_be_epochs(self, at: int) -> bool:
@@ -182,7 +176,7 @@ def _last_resort(table: RawTable, column: int, sample: list[str]) -> TimeColumns
         )
     if not _mostly(EPOCH.fullmatch, sample):
         return TimeColumns("text", {"date": column})
-    if not _mostly(_is_epoch, sample):
+    if not _mostly(is_epoch, sample):
         if names.calendar_unit(name) and "time" not in names.words(name):
             raise InputError(
                 f"{table.name}: {shown(name)} is only part of a time, and no columns give the rest"
@@ -198,12 +192,8 @@ def _why_none(table: RawTable, cells: list[TextColumn], timed: list[int]) -> str
     if len(header) == 1 and table.delimiter:
         return f"{table.name} has one column; separate times from values with , ; | tabs or spaces"
     lines = [*table.above, *(b.text for b in table.unusable[:50])]
-    texts = (
-        chain(() if timed else lines, *(column.sample for column in cells))
-        if table.delimiter
-        else ()
-    )
-    for text in islice(filter(as_date, texts), 1):
+    texts = chain(() if timed else lines, *(column.sample for column in cells))
+    if table.delimiter and (text := next(filter(as_date, texts), None)):
         return (
             f"{table.name} is not one table with a time in each row: times such as "
             f"{shown(text.strip())} are on only some lines; give each row its time, in one column"
@@ -214,6 +204,8 @@ def _why_none(table: RawTable, cells: list[TextColumn], timed: list[int]) -> str
             f"{table.name} has no column of dates: {shown(header[at])} holds "
             f"{shown(cells[at].sample[0])}; write times as ISO 8601, such as 2024-03-14T09:30Z"
         )
+    for at in (at for at, column in enumerate(cells) if _mostly(is_epoch, column.sample)):
+        return f"{table.name} has no dates; if {shown(header[at])} is the time, give --time-column"
     columns = ", ".join(map(shown, header[:6])) + (", …" if len(header) > 6 else "")
     what = "is one JSON document with no list of" if not table.delimiter else "has no column of"
     hint = "; --time-column names one that counts seconds" * bool(table.delimiter)
