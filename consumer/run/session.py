@@ -19,6 +19,7 @@ from tracec.consumer.run.state.restore import StateReader, rebuild, require_same
 from tracec.consumer.run.summary_writer import SummaryWriter
 from tracec.consumer.run.ticks import Due, as_many_as_fit, judgements, retirements, ticks_due
 from tracec.consumer.run.watermarks import Watermarks
+from tracec.consumer.service import memory
 from tracec.consumer.service.session import GroupSession
 from tracec.consumer.service.workers import Worker
 from tracec.schemas.rows import Tick
@@ -87,6 +88,7 @@ class RunSession(GroupSession):
                 if step := partition.renew():
                     self._commit([step])
                     return
+        memory.release()
         for number, start in self._starts.items():
             self._group.read_from(self._input(number), start)
         self._watermarks, self._poll_seconds = Watermarks(self._ends), POLL_SECONDS

@@ -1,6 +1,5 @@
 """A service's threads. Each runs sessions, one after another, until it is told to stop."""
 
-import gc
 import threading
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -15,6 +14,7 @@ from tracec.consumer.kafka import clients
 from tracec.consumer.kafka.batching import BatchSize
 from tracec.consumer.kafka.transaction import transactional_id
 from tracec.consumer.kafka.workarounds import bootstrap_again
+from tracec.consumer.service import memory
 from tracec.consumer.service.health import Pulse, serving
 from tracec.schemas.settings import Settings
 
@@ -69,7 +69,7 @@ class Worker:
                     cause = clients.explain(error) if of_kafka else str(error)
                     log.warning("starting over", cause=cause)
                 # Or what the failed session held would lie beside its restored copy for long.
-                gc.collect()
+                memory.release()
                 self.beat(pause)
                 bootstrap_again(self.admin)
                 self.beat()

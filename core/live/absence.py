@@ -7,7 +7,7 @@ The method is our own.
 
 from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
-from tracec.core.live import gravity, precedent
+from tracec.core.live import gravity, history, precedent
 from tracec.core.live.layout import DAY, DAYS, FIRST_SCORE, HOUR, WEEK, Measure
 from tracec.core.live.maths import TINY, is_weekend, known
 from tracec.core.live.model import FeedModel, Finding, Model, StreamModel
@@ -19,7 +19,7 @@ LEAST_ROWS, LEAST_SECONDS = 5.0, 500.0
 @compiled
 def miss(model: Model, j: int, rows: int, clock: int, work: Floats) -> None:
     """Count the missing rows up to the feed's slot, whose local time is `clock`."""
-    feed, s, history, found = (model.feed[0], model.streams[j], model.history[j], model.findings[j])
+    feed, s, found = model.feed[0], model.streams[j], model.findings[j]
     if not s.seen or rows <= 0:
         return
     s.absent += rows
@@ -27,7 +27,7 @@ def miss(model: Model, j: int, rows: int, clock: int, work: Floats) -> None:
     week = min(rows, max(WEEK * DAY // feed.period, 1))
     stride = max(DAY // max(feed.times, 1) // feed.period, 1) if feed.times else week
     for back in range(0, week, stride):
-        share = _share_present(feed, s, history, clock - back * feed.period)
+        share = _share_present(feed, s, model.history[j], clock - back * feed.period)
         s.missed += share * min(stride, week - back) * rows / week
     least = max(LEAST_ROWS, LEAST_SECONDS / feed.period)
     grave = gravity.of_absence(s, model.precedent[:, j], least, work)
@@ -43,7 +43,7 @@ def miss(model: Model, j: int, rows: int, clock: int, work: Floats) -> None:
 
 
 @compiled
-def _share_present(feed: FeedModel, s: StreamModel, history: Floats, clock: int) -> float:
+def _share_present(feed: FeedModel, s: StreamModel, codes: Floats, clock: int) -> float:
     day, time = clock // DAY, clock % DAY * feed.times // DAY
     off = feed.weekly and is_weekend(day)
     present = days = 0.0
@@ -51,7 +51,7 @@ def _share_present(feed: FeedModel, s: StreamModel, history: Floats, clock: int)
         if feed.times:
             # Other days matter only where there are no like ones.
             weight = 1.0 if feed.day_off[earlier % DAYS] == off else TINY
-            present += weight * known(history[earlier % DAYS * feed.times + time])
+            present += weight * known(history.read(s, codes, earlier % DAYS, time)[0])
             days += weight
     return present / days if days else 1.0
 

@@ -5,14 +5,12 @@ row is set against its like days both as they lie and as moved by that hour. If 
 far better, the feed's clock moves too.
 """
 
-import math
-
-from tracec.core.arrays import Bools, Floats
+from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
-from tracec.core.live import scales
-from tracec.core.live.layout import DAY, DAYS, HOUR, HOURS, PRECEDENT_DAYS, Signal
-from tracec.core.live.maths import fill, is_weekend, known, midmean
-from tracec.core.live.model import FeedModel, Model
+from tracec.core.live import history, scales
+from tracec.core.live.layout import DAY, DAYS, HOUR, HOURS, PRECEDENT_DAYS, TIMES_OF_DAY, Signal
+from tracec.core.live.maths import is_weekend, known, midmean
+from tracec.core.live.model import FeedModel, Model, StreamModel
 
 # The moved day must have under half the squared error, less this. In squared usual misses.
 CLEAR_BY = 50.0
@@ -28,14 +26,14 @@ def turn(model: Model, seconds: int, holiday: bool) -> None:
     for new in range(max(feed.day + 1, day - DAYS + 1), day + 1):
         feed.day_off[new % DAYS] = (feed.weekly and is_weekend(new)) or (holiday and new == day)
         for j in range(len(streams)):
-            fill(model.history[j, new % DAYS * times : (new % DAYS + 1) * times], math.nan)
+            history.forget_day(streams[j], new)
     for new in range(max(feed.day + 1, day - PRECEDENT_DAYS + 1), day + 1):
         feed.surprises[new % PRECEDENT_DAYS] = 0
     for new in range(max(feed.hour + 1, hour - HOURS + 1), hour + 1):
         for j in range(len(streams)):
             scales.forget_hour(streams[j], new)
     feed.day, feed.hour = max(feed.day, day), max(feed.hour, hour)
-    feed.cell = day % DAYS * times + seconds % DAY * times // DAY
+    feed.cell = day % DAYS * TIMES_OF_DAY + seconds % DAY * times // DAY
 
 
 @compiled
@@ -52,18 +50,15 @@ def follows(model: Model, move: int, values: Floats, work: Floats) -> bool:
     other = -move if feed.moved else move
     if not move or feed.times * HOUR < DAY or abs(feed.shift + other) > HOUR:
         return False
+    back = -(other * feed.times // DAY)
     for j in range(len(streams)):
-        s, history, suspect = streams[j], model.history[j], model.suspect[j]
+        s, codes = streams[j], model.history[j]
         if not s.warm or not s.long[Signal.LEVEL] or not s.long[Signal.STEP]:
             continue
-        cells = feed.cell, feed.cell + other * feed.times // DAY
-        here, there = (
-            _usual(feed, history, suspect, cells[0], work),
-            _usual(feed, history, suspect, cells[1], work),
-        )
+        here, there = _usual(feed, s, codes, 0, work), _usual(feed, s, codes, back, work)
         _weigh(errors, values[j], here, there, s.long[Signal.LEVEL])
-        here -= _usual(feed, history, suspect, cells[0] - 1, work)
-        there -= _usual(feed, history, suspect, cells[1] - 1, work)
+        here -= _usual(feed, s, codes, 1, work)
+        there -= _usual(feed, s, codes, back + 1, work)
         if feed.times * feed.period >= DAY:
             _weigh(errors, values[j] - s.previous, here, there, s.long[Signal.STEP])
     if errors[0] < 2 * errors[1] + CLEAR_BY:
@@ -83,15 +78,11 @@ def _weigh(errors: Floats, value: float, here: float, there: float, scale: float
 
 
 @compiled
-def _usual(feed: FeedModel, history: Floats, suspect: Bools, cell: int, work: Floats) -> float:
-    """At that cell's time of day, on the like days before it."""
+def _usual(feed: FeedModel, s: StreamModel, codes: Floats, back: int, work: Floats) -> float:
+    """That many cells before this time of day, on the like days."""
     count = 0
     for age in range(1, DAYS - 1):
-        then = (cell - age * feed.times) % len(history)
-        if (
-            feed.day_off[(feed.day - age) % DAYS] == feed.day_off[feed.day % DAYS]
-            and not suspect[then]
-        ):
-            work[count] = history[then]
-            count += known(history[then])
+        if feed.day_off[(feed.day - age) % DAYS] == feed.day_off[feed.day % DAYS]:
+            work[count] = history.trusted(feed, s, codes, age, back)
+            count += known(work[count])
     return midmean(work, count)

@@ -135,7 +135,7 @@ def _measure(model: Model, batch: WindowBatch, w: int, r: int) -> None:
         if row.opens and s.changed:
             learning.recall_former(model, j, work[0])
         if row.opens and feed.times and s.seen:
-            seasonal.recall(feed, s, model.history[j], model.suspect[j], work)
+            seasonal.recall(feed, s, model.history[j], work)
             s.clean += s.job_step
         elif not feed.times:
             s.still_share = seasonal.still_share(s)
@@ -221,9 +221,7 @@ def _learn(model: Model, batch: WindowBatch, w: int, opens: int) -> None:
             worst = found[opens].evidence if opens >= 0 else math.inf
             quarantine.follow(feed, s, found[j], j == opens, worst)
         evidence = found[j].evidence * found[j].scored
-        learning.learn(
-            feed, s, rows, model.features[j].sizes, evidence, model.history[j], model.suspect[j]
-        )
+        learning.learn(feed, s, rows, model.features[j].sizes, evidence, model.history[j])
         if s.quarantined:
             learning.review_quarantine(model, j, rows, found[j])
     for r in range(len(model.rows[0]) if len(streams) > 1 and opens < 0 else 0):

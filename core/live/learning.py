@@ -2,13 +2,14 @@
 
 import math
 
-from tracec.core.arrays import Bools, Floats
+from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
 from tracec.core.jit.records import RecordArray
 from tracec.core.live import (
     channels,
     forecast,
     gravity,
+    history,
     precedent,
     quarantine,
     relations,
@@ -39,7 +40,7 @@ EARLY_LIMIT = 20.0
 @compiled
 def start(model: Model, j: int) -> None:
     """Forget all that depends on how the stream is read."""
-    feed, s, history = model.feed[0], model.streams[j], model.history[j]
+    feed, s = model.feed[0], model.streams[j]
     if s.rows:
         relations.forget(model.streams, model.scatter)
     precedent.start(feed, s, model.precedent[:, j])
@@ -50,7 +51,7 @@ def start(model: Model, j: int) -> None:
     s.offset = s.stills = s.moves = s.stillness = s.last_z = s.usual_score = 0.0
     s.usual_step = s.last_day_step = s.last_days_step = s.job = s.job_step = 0.0
     s.spread_above = s.spread_below = s.pause_share = 0.0
-    fill(history, math.nan)
+    history.forget(s)
     fill(s.baselines, math.nan)
     fill(s.errors, 0.0)
     fill(s.lagged, 0.0)
@@ -71,8 +72,7 @@ def learn(
     rows: RecordArray[RowState],
     features: Floats,
     evidence: float,
-    history: Floats,
-    suspect: Bools,
+    codes: Floats,
 ) -> None:
     anomalous = bool(s.quarantined) and not s.calm
     short = s.age * len(rows) * feed.period < quarantine.ECHO_HOURS * HOUR
@@ -86,7 +86,7 @@ def learn(
             continue
         measured = True
         s.rows += 1
-        seasonal.remember(s, row, history, suspect, anomalous or row.outlier)
+        history.remember(s, codes, row, anomalous or row.outlier)
         if short or not anomalous:
             scales.note_peaks(s, row)
             channels.learn_range(feed, s, row)
@@ -136,20 +136,18 @@ def review_quarantine(model: Model, j: int, rows: RecordArray[RowState], found: 
 @compiled
 def recall_former(model: Model, j: int, work: Floats) -> None:
     """What the stream was at this time of day, before its accepted change."""
-    feed, s, history, count = model.feed[0], model.streams[j], model.history[j], 0
+    feed, s, count = model.feed[0], model.streams[j], 0
     for age in range(feed.day - s.changed + 1, DAYS):
-        cell = feed.cell - age * max(feed.times, 1)
-        work[count] = history[cell]
-        count += model.suspect[j, cell] and known(history[cell])
+        work[count], suspect = history.at(feed, s, model.history[j], age, 0)
+        count += suspect and known(work[count])
     s.former = midmean(work, count)
 
 
 @compiled
 def _accept(model: Model, j: int, row: RowState) -> None:
     """Trust what came in quarantine, and suspect what came before. Doing it again undoes it."""
-    s, suspect = model.streams[j], model.suspect[j]
-    for cell in range(len(suspect)):
-        suspect[cell] = not suspect[cell]
+    s = model.streams[j]
+    history.swap_suspect(s, model.history[j])
     precedent.reset_levels(s, View.ABOVE)
     s.down_from = 0.0
     relations.forget(model.streams, model.scatter)

@@ -16,7 +16,7 @@ import math
 
 from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
-from tracec.core.live import precedent
+from tracec.core.live import history, precedent
 from tracec.core.live.layout import DAY, HELD_VIEWS, HOUR, Measure, Signal, Stat, View
 from tracec.core.live.maths import TINY, fill, known
 from tracec.core.live.model import FeedModel, Finding, Model, StreamModel
@@ -80,11 +80,11 @@ def time_left(model: Model, j: int, value: float, found: Finding) -> tuple[float
 
 @compiled
 def _trend(
-    feed: FeedModel, s: StreamModel, history: Floats, value: float, cells: int, sign: float
+    feed: FeedModel, s: StreamModel, codes: Floats, value: float, cells: int, sign: float
 ) -> tuple[float, float]:
     """Its usual move towards the limit in that many cells, or 0; and its value three such back."""
-    one, two = history[feed.cell - cells], history[feed.cell - 2 * cells]
-    three = history[feed.cell - 3 * cells]
+    one, two = history.value(feed, s, codes, 0, cells), history.value(feed, s, codes, 0, 2 * cells)
+    three = history.value(feed, s, codes, 0, 3 * cells)
     a, b, c = sign * (value - one), sign * (one - two), sign * (two - three)
     middle = max(min(a, b), min(max(a, b), c))
     noise = s.long[Signal.STEP] * math.sqrt(cells * DAY / max(feed.times, 1) / feed.period)

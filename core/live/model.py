@@ -1,14 +1,14 @@
 """All that the scorer keeps of a feed. NaN is unknown. A field's name is its name in a snapshot.
 
 Fields are grouped under the module that keeps them up. A slot is a row's time, in periods since
-1970, and a cell is a place in history: a day and a time of day.
+1970, and a cell is a place in history: day × TIMES_OF_DAY + the time of day.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tracec.core.arrays import Bools, Floats, Ints
+from tracec.core.arrays import Floats, Ints
 from tracec.core.jit.records import RecordArray, array, record
 from tracec.core.live.layout import (
     BASELINES,
@@ -26,6 +26,7 @@ from tracec.core.live.layout import (
     SIGNALS,
     STATES,
     STATS,
+    TIMES_OF_DAY,
     VIEWS,
     Signal,
 )
@@ -127,7 +128,12 @@ class StreamModel:
     # What a weekly job adds to the value, and to the step.
     job: float
     job_step: float
-    # history.py
+    # history.py: each packed day's base and unit; the day being written; and its newest cell.
+    bases: Floats = array(DAYS, of=np.float32)
+    units: Floats = array(DAYS, of=np.float32)
+    open_day: int
+    open_values: Floats = array(TIMES_OF_DAY, of=np.float32)
+    open_suspect: Ints = array(TIMES_OF_DAY, of=np.uint8)
     cell_sum: float
     cell_rows: float
     # forecast.py
@@ -137,11 +143,11 @@ class StreamModel:
     offset: float
     coefficients: Floats = array(PREDICTORS)
     products: Floats = array(PREDICTORS, PREDICTORS + 1)
-    # scales.py: each signal's mean size; and by hour, signal and sign, its peak.
+    # scales.py: each signal's mean size; and by hour, signal and sign, its peak as a bfloat16.
     recent: Floats = array(SIGNALS)
     long: Floats = array(SIGNALS)
     samples: Floats = array(SIGNALS)
-    peaks: Floats = array(HOURS, Signal.RATIO, 2, of=np.float32)
+    peaks: Ints = array(HOURS, Signal.RATIO, 2, of=np.int16)
     # channels.py
     mean: float
     variance: float
@@ -326,9 +332,8 @@ class Model(NamedTuple):
 
     feed: RecordArray[FeedModel]
     streams: RecordArray[StreamModel]
-    # By stream and cell (day, time of day): the value, and whether it came in trouble.
+    # By stream, day as a ring, and time of day: the codes of history.py.
     history: Floats
-    suspect: Bools
     # By day as a ring, stream and measure: that day's record.
     precedent: Floats
     # By window as a ring, and stream: observed, expected and band. And the number of that window.

@@ -7,6 +7,9 @@ wanders, sets the scale there alone. That part is our own.
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
@@ -20,6 +23,13 @@ LONG_DAYS, RECENT_SHARE = 14.0, 0.3
 WINSOR, RARE_WINSOR = 3.6, 50.0
 # Only the part of a daily peak beyond this many scales counts, and excuses down to this z.
 ORDINARY_PEAK, EXCUSED = 4.5, 2.0
+_NO_PEAK = -1
+
+
+@compiled
+def bfloat16(value: Any) -> Any:
+    """The upper half of a single float. As integers, those of positive values keep their order."""
+    return np.float32(value).view(np.int32) >> 16
 
 
 @compiled
@@ -53,14 +63,14 @@ def _daily_peak(
     # What steps up also steps down again.
     other = side if signal == Signal.LEVEL or signal == Signal.RELATION else 1 - side
     for age in range(1, WEEK + 1):
-        largest = -1.0
+        largest = _NO_PEAK
         for near in range(-2, 2 + 1):
             then = (hour - 24 * age + near) % HOURS
             largest = max(largest, s.peaks[then, signal, side], s.peaks[then, signal, other])
         if largest >= 0:
-            work[days] = largest
+            work[days] = np.int32(int(largest) << 16).view(np.float32)
+            small += work[days] <= ordinary
             days += 1
-            small += largest <= ordinary
         if 2 * small > WEEK:
             return 0.0
     sort(work, days)
@@ -70,7 +80,7 @@ def _daily_peak(
 @compiled
 def forget_hour(s: StreamModel, hour: int) -> None:
     for signal in range(Signal.RATIO):
-        s.peaks[hour % HOURS, signal, 0] = s.peaks[hour % HOURS, signal, 1] = -1.0
+        s.peaks[hour % HOURS, signal, 0] = s.peaks[hour % HOURS, signal, 1] = _NO_PEAK
 
 
 @compiled
@@ -79,8 +89,8 @@ def note_peaks(s: StreamModel, row: RowState) -> None:
     for signal in range(Signal.RATIO):
         value = row.signal[signal]
         if known(value):
-            s.peaks[hour, signal, 0] = max(s.peaks[hour, signal, 0], value, 0.0)
-            s.peaks[hour, signal, 1] = max(s.peaks[hour, signal, 1], -value, 0.0)
+            s.peaks[hour, signal, 0] = max(s.peaks[hour, signal, 0], bfloat16(value), 0)
+            s.peaks[hour, signal, 1] = max(s.peaks[hour, signal, 1], bfloat16(-value), 0)
 
 
 @compiled

@@ -13,8 +13,9 @@ with a steeper power.
 
 import math
 
-from tracec.core.arrays import Bools, Floats
+from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
+from tracec.core.live import history
 from tracec.core.live.layout import BASELINES, DAY, DAYS, HOUR, SEEDS, WEEK, Baseline, Signal
 from tracec.core.live.maths import TINY, clip, forgetting, is_weekend, known, median, midmean
 from tracec.core.live.model import FeedModel, RowState, StreamModel
@@ -35,32 +36,33 @@ JOB_WEEKS, JOB_SIZE = 3, 4.0
 
 
 @compiled
-def recall(feed: FeedModel, s: StreamModel, history: Floats, suspect: Bools, work: Floats) -> None:
+def recall(feed: FeedModel, s: StreamModel, codes: Floats, work: Floats) -> None:
     """Form the baselines for the feed's present cell. `work` is room for three short lists."""
     any_day, like_day, steps = work[0], work[1], work[2]
     today = feed.day % DAYS
     days = like = stepped = 0
     odd = math.nan
     for age in range(1, DAYS):
-        day = today - age + (DAYS if age > today else 0)
-        cell = feed.cell + (day - today) * feed.times
-        if not known(history[cell]) or suspect[cell]:
-            if feed.day_off[day] == feed.day_off[today] and feed.day - s.first_day < 2 * WEEK:
-                odd = history[cell] if known(history[cell]) else odd
+        alike = feed.day_off[today - age] == feed.day_off[today]
+        if not alike and days == ANY_DAYS:
+            continue
+        value, suspect = history.at(feed, s, codes, age, 0)
+        if suspect or not known(value):
+            if alike and known(value) and feed.day - s.first_day < 2 * WEEK:
+                odd = value
             continue
         if days < ANY_DAYS:
-            any_day[days] = history[cell]
+            any_day[days] = value
             days += 1
-        if feed.day_off[day] != feed.day_off[today]:
+        if not alike:
             continue
         if like < LIKE_DAYS:
-            like_day[like] = history[cell]
+            like_day[like] = value
             like += 1
-        if known(history[cell - 1]) and not suspect[cell - 1]:
-            steps[stepped] = float(history[cell]) - float(history[cell - 1])
-            stepped += 1
-            if stepped == STEP_DAYS:
-                break
+        steps[stepped] = value - history.trusted(feed, s, codes, age, 1)
+        stepped += known(steps[stepped])
+        if stepped == STEP_DAYS:
+            break
     if not like and days and known(odd):
         # A first weekend may have been quarantined, but is all that the second can go by.
         like_day[0], like = odd, 1
@@ -78,7 +80,7 @@ def recall(feed: FeedModel, s: StreamModel, history: Floats, suspect: Bools, wor
         (like_day[like - 2] - like_day[(like - 1) // 2]) / SPREAD if like >= SEVERAL else 0.0
     )
     _recall_steps(s, steps, stepped)
-    _recall_weekday(feed, s, history, suspect, work)
+    _recall_weekday(feed, s, codes, work)
 
 
 @compiled
@@ -105,60 +107,65 @@ def _recall_steps(s: StreamModel, steps: Floats, count: int) -> None:
 
 
 @compiled
-def _recall_weekday(
-    feed: FeedModel, s: StreamModel, history: Floats, suspect: Bools, work: Floats
-) -> None:
+def _recall_weekday(feed: FeedModel, s: StreamModel, codes: Floats, work: Floats) -> None:
     every, trusted, next_day = work[0], work[1], work[2]
-    weeks = sound = after = 0
+    weeks = sound = 0
     holiday = feed.day_off[feed.day % DAYS] and not is_weekend(feed.day)
     for age in range(WEEK, DAYS if feed.weekly and not holiday else 0, WEEK):
-        cell = feed.cell - age * feed.times
-        if known(history[cell]):
-            every[weeks] = trusted[sound] = history[cell]
+        value, suspect = history.at(feed, s, codes, age, 0)
+        if known(value):
+            every[weeks] = trusted[sound] = value
             weeks += 1
-            sound += not suspect[cell]
-            next_day[after] = history[(cell + feed.times) % len(history)]
-            after += known(next_day[after])
+            sound += not suspect
     like = s.baselines[Baseline.LIKE_DAY]
     s.baselines[Baseline.WEEKDAY] = median(trusted, sound) if sound >= 2 else like
     job = 0.0
     if weeks >= JOB_WEEKS:
         lift = median(every, weeks) - like
         least = every[weeks - JOB_WEEKS] - like if lift > 0 else like - every[JOB_WEEKS - 1]
-        # In a trend, the days after those were as far out.
-        trend = abs(median(next_day, after) - s.baselines[Baseline.ANY_DAY] - lift) < abs(lift) / 2
-        job = (
-            lift
-            if least > max(JOB_SIZE * s.long[Signal.LEVEL], abs(lift) / 2) and not trend
-            else 0.0
-        )
-    if job and not s.job and not _began_sharply(feed, history, job):
+        if least > max(JOB_SIZE * s.long[Signal.LEVEL], abs(lift) / 2):
+            # In a trend, the days after those were as far out.
+            after = _days_after(feed, s, codes, next_day) - s.baselines[Baseline.ANY_DAY]
+            job = 0.0 if abs(after - lift) < abs(lift) / 2 else lift
+    if job and not s.job and not _began_sharply(feed, s, codes, job):
         job = 0.0
     # Not the change in the job, which also comes when it is merely recognised, or no longer is.
-    s.job_step = _weekly_step(feed, history, every) - s.usual_step if job or s.job else 0.0
+    s.job_step = _weekly_step(feed, s, codes, every) - s.usual_step if job or s.job else 0.0
     s.job = job
 
 
 @compiled
-def _weekly_step(feed: FeedModel, history: Floats, steps: Floats) -> float:
+def _days_after(feed: FeedModel, s: StreamModel, codes: Floats, values: Floats) -> float:
+    """The median at this time, on the days that followed this weekday."""
     weeks = 0
     for age in range(WEEK, DAYS, WEEK):
-        cell = feed.cell - age * feed.times
-        steps[weeks] = float(history[cell]) - float(history[cell - 1])
+        values[weeks] = history.value(feed, s, codes, age - 1, 0)
+        weeks += known(values[weeks] + history.value(feed, s, codes, age, 0))
+    return median(values, weeks)
+
+
+@compiled
+def _change(feed: FeedModel, s: StreamModel, codes: Floats, age: int, cells: int) -> float:
+    """Over that many cells, up to this time on the day of that age."""
+    return history.value(feed, s, codes, age, 0) - history.value(feed, s, codes, age, cells)
+
+
+@compiled
+def _weekly_step(feed: FeedModel, s: StreamModel, codes: Floats, steps: Floats) -> float:
+    weeks = 0
+    for age in range(WEEK, DAYS, WEEK):
+        steps[weeks] = _change(feed, s, codes, age, 1)
         weeks += known(steps[weeks])
     return median(steps, weeks) if weeks else 0.0
 
 
 @compiled
-def _began_sharply(feed: FeedModel, history: Floats, lift: float) -> bool:
+def _began_sharply(feed: FeedModel, s: StreamModel, codes: Floats, lift: float) -> bool:
     """A job sets in within two hours. A slow stream that was high three Fridays running did not."""
     back, sharp = max(2 * feed.times * HOUR // DAY, 1), 0
     for age in range(WEEK, DAYS, WEEK):
-        cell = feed.cell - age * feed.times
-        usual = history[cell + feed.times] - history[cell + feed.times - back]
-        sharp += (
-            history[cell] - history[cell - back] - (usual if known(usual) else 0)
-        ) / lift > 0.5
+        usual = _change(feed, s, codes, age - 1, back)
+        sharp += (_change(feed, s, codes, age, back) - (usual if known(usual) else 0)) / lift > 0.5
     return sharp >= JOB_WEEKS - 1
 
 
@@ -180,18 +187,6 @@ def expect(s: StreamModel) -> float:
         total += weight * (s.baselines[baseline] - flat)
         weights += weight
     return flat + total / weights
-
-
-@compiled
-def remember(s: StreamModel, row: RowState, history: Floats, suspect: Bools, doubt: bool) -> None:
-    """Put a row in its cell of history, which holds the mean of the rows that share it."""
-    if not s.cell_rows or not known(history[row.cell]):
-        s.cell_sum = s.cell_rows = 0.0
-        suspect[row.cell] = False
-    s.cell_sum += row.value
-    s.cell_rows += 1
-    history[row.cell] = s.cell_sum / s.cell_rows
-    suspect[row.cell] |= doubt
 
 
 @compiled

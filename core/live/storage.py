@@ -1,12 +1,15 @@
 """A feed's model: new, stored as plain arrays by name, and moved to other streams."""
 
+import math
+import mmap
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracec.core.arrays import State
 from tracec.core.jit.records import table
-from tracec.core.live import threshold
+from tracec.core.live import history, threshold
 from tracec.core.live.layout import (
     DAY,
     DAYS,
@@ -29,18 +32,12 @@ from tracec.schemas.snapshot import Shape
 LONG_AGO = -(2**40)
 # These follow from the settings, and are not stored.
 _SET = (
-    *(
-        "period",
-        "times",
-        "weekly",
-        "spans",
-        "weights",
-        "notable_shift",
-        "notable_gravity",
-        "notable_p",
-    ),
+    *("period", "times", "weekly", "spans", "weights"),
+    *("notable_shift", "notable_gravity", "notable_p"),
     *("full_range", "priority", "min_rows", "user_max", "user_min", "ceiling", "floor"),
 )
+# These are mostly zeros in a young or still feed.
+ON_DEMAND = ("history", "precedent")
 
 
 def new(shape: Shape) -> Model:
@@ -59,9 +56,8 @@ def new(shape: Shape) -> Model:
     return Model(
         feed=feed,
         streams=streams,
-        history=np.full((count, DAYS * max(times, 1)), np.nan, np.float32),
-        suspect=np.zeros((count, DAYS * max(times, 1)), bool),
-        precedent=np.zeros((PRECEDENT_DAYS, count, MEASURES), np.float32),
+        history=_on_demand((count, DAYS, max(times, 1)), np.uint16),
+        precedent=_on_demand((PRECEDENT_DAYS, count, MEASURES), np.float32),
         excerpts=np.full((EXCERPT_WINDOWS, count, 3), np.nan, np.float32),
         excerpted=np.full(EXCERPT_WINDOWS, LONG_AGO),
         precision=np.eye(count),
@@ -73,7 +69,17 @@ def new(shape: Shape) -> Model:
     )
 
 
-def views(model: Model) -> State:
+def _on_demand(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+    """Zeros in pages of their own, each of which takes memory only once it has been written.
+
+    So days that are yet to come cost nothing, nor does the history of a stream that never changes.
+    """
+    size = math.prod(shape)
+    pages = mmap.mmap(-1, max(size, 1) * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype, size).reshape(shape)
+
+
+def stored(model: Model) -> State:
     """By names that outlive any change in the records' layout."""
     state: dict[str, Any] = model._asdict()
     for part in ("feed", "streams", "rows", "features", "findings"):
@@ -82,17 +88,15 @@ def views(model: Model) -> State:
     return state
 
 
-def stored(model: Model) -> State:
-    return views(model) | {"suspect": np.packbits(model.suspect, axis=1)}
-
-
 def opened(state: State, shape: Shape) -> Model:
     model = new(shape)
     for name, place in stored(model).items():
         if name not in state or state[name].shape != place.shape:
             raise SnapshotError(f"the snapshot is damaged: its {name} does not fit its settings")
-        place[...] = state[name]
-    model.suspect[:] = np.unpackbits(state["suspect"], axis=1, count=model.suspect.shape[1])
+        if name in ON_DEMAND:
+            np.copyto(place, state[name], where=(state[name] != 0) | np.signbit(state[name]))
+        else:
+            place[...] = state[name]
     return model
 
 
@@ -107,7 +111,7 @@ def moved(old: Model, was: Shape, shape: Shape) -> Model:
     # A newcomer has no values in the rows that the open window has had.
     for name in ("value", "expected", "usual", "forecast", "miss", "signal", "z"):
         model.rows[name] = np.nan
-    for name in ("streams", "history", "suspect", "rows", "features", "findings"):
+    for name in ("streams", "history", "rows", "features", "findings"):
         getattr(model, name)[to] = getattr(old, name)[fro]
     model.precedent[:, to], model.excerpts[:, to] = old.precedent[:, fro], old.excerpts[:, fro]
     count = len(was.streams)
@@ -121,7 +125,7 @@ def moved(old: Model, was: Shape, shape: Shape) -> Model:
         # With one stream fewer to go by, what is left of the others has a new size.
         model.streams["inverse"] = model.streams["samples"][:, Signal.RELATION] = 0
     model.feed["next_refit"] = model.feed["windows"] + 1
-    return model
+    return opened(stored(model), shape)
 
 
 def move_back(model: Model, slot: int, day: int) -> None:
@@ -130,14 +134,11 @@ def move_back(model: Model, slot: int, day: int) -> None:
     slots, days = int(feed["slot"][0]) - slot, int(feed["day"][0]) - day
     # The newest day on record becomes the last one of its weekday before today.
     days += (-days - 1) % WEEK + 1
-    times = model.history.shape[1] // DAYS
-    for ring, step in (
-        (model.history, times),
-        (model.suspect, times),
-        (feed["day_off"], 1),
-        (feed["surprises"], 1),
-    ):
-        ring[:] = np.roll(ring, -days * step, axis=1)
+    rings = model.history, streams["bases"], streams["units"], feed["day_off"], feed["surprises"]
+    for ring in rings:
+        ring[:] = np.roll(ring, -days, axis=1)
+    is_open = streams["open_day"] != history.NO_DAY
+    streams["open_day"][is_open] = (streams["open_day"][is_open] - days) % DAYS
     feed["slot"] -= slots
     feed["taken"] = 0
     streams["changed"] -= days * (streams["changed"] != 0)

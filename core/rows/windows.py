@@ -36,9 +36,11 @@ def as_windows(rows: list[Row], shape: Shape) -> tuple[Ints, Floats]:
     # Every value passes here, also from old state and from callers that skip the decoder.
     values = np.where(np.abs(values) <= MAX_MAGNITUDE, values, np.nan)
     first, last = slot_of(rows[0].time, shape.period), slot_of(rows[-1].time, shape.period)
-    if last - first + 1 == len(rows) and not first % shape.window and not len(rows) % shape.window:
+    if last - first + 1 == len(rows):
         windows = np.arange(first // shape.window, last // shape.window + 1)
-        return windows, values.reshape(len(windows), shape.window, -1)
+        spread = np.full((len(windows) * shape.window, len(shape.streams)), np.nan)
+        spread[first % shape.window :][: len(rows)] = values
+        return windows, spread.reshape(len(windows), shape.window, -1)
     slots = np.array([slot_of(row.time, shape.period) for row in rows])
     windows, which = np.unique(slots // shape.window, return_inverse=True)
     spread = np.full((len(windows), shape.window, len(shape.streams)), np.nan)

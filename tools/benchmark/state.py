@@ -2,14 +2,14 @@
 
 import gc
 import tracemalloc
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
 from tracec.consumer.run.state.store import StoredFeed
 from tracec.core.arrays import Floats
 from tracec.core.feed import Feed
+from tracec.core.live.storage import ON_DEMAND
 from tracec.core.state.snapshots import unseal
 from tracec.core.times.calendar import DAY
 from tracec.schemas.rows import Row
@@ -30,7 +30,7 @@ def sizes(days: int = DAYS) -> Iterator[Figure]:
         settings = Settings(feed=FeedSettings(streams=names, period="PT5M"))
         stored = _fed(settings, rows)
         found = {
-            "in memory": _kept_bytes(partial(_fed, settings, rows)),
+            "in memory": restored_bytes(stored.feed.snapshot()),
             "in a snapshot": len(stored.feed.snapshot()),
             "on the state topic": sum(len(value or b"") for _, value in stored.snapshot()),
         }
@@ -46,23 +46,22 @@ def made_up(times: range, streams: int) -> Floats:
 
 
 def restored_bytes(snapshot: bytes) -> int:
-    """The memory of a feed's copy, since tracing every allocation of a long life takes minutes."""
-    Feed.resume(unseal(snapshot))
-    return _kept_bytes(lambda: Feed.resume(unseal(snapshot)))
+    """All that a copy of a feed allocates, whether or not that has yet become resident."""
+    state = unseal(snapshot)
+    # A first copy fills the shared caches.
+    Feed.resume(state)
+    tracemalloc.start()
+    try:
+        _kept = Feed.resume(unseal(snapshot))
+        gc.collect()
+        # These have pages of their own, which are not traced.
+        mapped = sum(len(state.detector[name].data) for name in ON_DEMAND)
+        return tracemalloc.get_traced_memory()[0] + mapped
+    finally:
+        tracemalloc.stop()
 
 
 def _fed(settings: Settings, rows: list[Row]) -> StoredFeed:
     feed = Feed("server", settings)
     feed.push(rows)
     return StoredFeed(feed)
-
-
-def _kept_bytes(make: Callable[[], object]) -> int:
-    """Every allocation that one more feed keeps. An earlier one has filled the shared caches."""
-    tracemalloc.start()
-    try:
-        _kept = make()
-        gc.collect()
-        return tracemalloc.get_traced_memory()[0]
-    finally:
-        tracemalloc.stop()

@@ -10,12 +10,13 @@ import warnings
 import numpy as np
 
 from tracec.core.arrays import Floats, State
-from tracec.core.live import gravity, precedent, storage
+from tracec.core.live import gravity, history, precedent, scales, storage
 from tracec.core.live.layout import (
     DAY,
     DAYS,
     HELD_VIEWS,
     PRECEDENT_DAYS,
+    TIMES_OF_DAY,
     Measure,
     Signal,
     Stat,
@@ -38,7 +39,7 @@ _SAME = {
     for span, old in _OLD_SPANS.items()
     for side in range(4)
 }
-_REMADE = ("precedent", "streams.unfiled", "streams.blocks", "streams.running", "streams.levels")
+_REMADE = ("history", "precedent", "streams.blocks", "streams.running", "streams.levels")
 # Format 3's names for what it kept as it is kept today.
 _RENAMED = {
     "feed": {"bar": "threshold", "middle": "usual_score", "off": "day_off"},
@@ -53,7 +54,6 @@ _RENAMED = {
         "shape": "tail_shape",
         "shoulder": "tail_start",
         "slips": "dips",
-        "swings": "peaks",
         "ticks": "clock_rises",
         "troubled": "anomalous",
         "wavers": "fluctuates",
@@ -64,28 +64,25 @@ _RENAMED = {
 def opened(old: State, shape: Shape) -> Model:
     model = storage.new(shape)
     streams, feed = model.streams, model.feed
-    old = (
-        old
-        | {"suspect": old["doubted"]}
-        | {
-            f"{part}.{now}": old[f"{part}.{was}"]
-            for part, names in _RENAMED.items()
-            for was, now in names.items()
-            if f"{part}.{was}" in old
-        }
-    )
-    if old["doubted"].dtype != bool:
-        old["suspect"] = np.unpackbits(old["doubted"], 1, model.suspect.shape[1])
-    for name, place in storage.views(model).items():
+    old = old | {
+        f"{part}.{now}": old[f"{part}.{was}"]
+        for part, names in _RENAMED.items()
+        for was, now in names.items()
+        if f"{part}.{was}" in old
+    }
+    for name, place in storage.stored(model).items():
         if name in old and name not in _REMADE:
             if old[name].shape != place.shape:
                 raise ValueError(name)
             place[...] = old[name]
+    values = old["history"].reshape(model.history.shape).astype(float)
+    _pack_history(model, values, old["doubted"])
+    streams["peaks"] = scales.bfloat16(old["streams.swings"])
     streams["changed"] *= feed["day"]
     model.precedent[:] = streams["uncommitted"] = streams["blocks"] = streams["levels"] = -np.inf
     streams["running"] = np.inf
     for j in range(len(streams)):
-        _from_history(model, j, shape.period)
+        _from_history(model, j, values[j], shape.period)
     if "precedent" in old:
         new, was = list(_SAME), list(_SAME.values())
         model.precedent[:, :, new] = old["precedent"][:, :, was]
@@ -95,15 +92,33 @@ def opened(old: State, shape: Shape) -> Model:
         model.precedent[:, :, Measure.ABSENT] = old["streams.absences"][:, 1]
     for j in range(len(streams)):
         _rank(model, j)
-    return model
+        model.precedent[streams["days"][j] + 1 :, j] = 0
+    # Opened anew, so that its zeros take no memory.
+    return storage.opened(storage.stored(model), shape)
 
 
-def _from_history(model: Model, j: int, period: int) -> None:
-    times, streams = model.history.shape[1] // DAYS, model.streams
+def _pack_history(model: Model, values: Floats, doubted: Floats) -> None:
+    """As history.py packs a day, for all days at once."""
+    streams, times = model.streams, values.shape[2]
+    if doubted.dtype != bool:
+        doubted = np.unpackbits(doubted, 1, DAYS * times).astype(bool)
+    suspect = doubted.reshape(values.shape)
+    lowest, highest = (each.reduce(values, axis=2) for each in (np.fmin, np.fmax))
+    trusted = np.fmin.reduce(np.where(suspect, np.nan, values), axis=2)
+    streams["bases"] = np.where(np.isnan(trusted), lowest, trusted)
+    streams["units"] = history.unit_for(highest - lowest)
+    units = (values - streams["bases"][:, :, None]) / streams["units"][:, :, None]
+    model.history[:], streams["open_day"] = history.encode(units, suspect), history.NO_DAY
+    day, time = divmod(model.feed["cell"], times)
+    model.feed["cell"] = day * TIMES_OF_DAY + time
+
+
+def _from_history(model: Model, j: int, by_day: Floats, period: int) -> None:
+    times, streams = by_day.shape[1], model.streams
     today, cell_seconds = int(model.feed["day"][0]), max(DAY // times, period)
     days = min(int(streams["days"][j]), DAYS - 1)
     order = np.arange(today - days, today) % DAYS
-    values = model.history[j].reshape(DAYS, times)[order].astype(float)
+    values = by_day[order]
     if not days or np.isnan(values).all():
         return
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
