@@ -6,7 +6,7 @@ import numpy as np
 
 from tracec.core.arrays import Bools, Floats, Ints
 from tracec.core.jit.records import RecordArray, array, record, table
-from tracec.core.live.layout import FEATURE_COUNT, PRECEDENT_DAYS, VIEWS
+from tracec.core.live.layout import FEATURE_COUNT, PRECEDENT_DAYS, PREDICTORS, VIEWS
 
 # In a batch's `muted`.
 MUTED, MUTED_BEFORE = range(2)
@@ -52,9 +52,10 @@ class WindowBatch(NamedTuple):
     # By window and stream: observed, expected and z at its furthest row.
     shown: Floats
     summaries: RecordArray[WindowSummary]
-    # Scratch: three short lists, and one row's gravity by view.
+    # Scratch: three short lists, one row's gravity by view, and one regression's equations.
     work: Floats
     parts: Floats
+    equations: Floats
 
 
 def new_batch(count: int, width: int, streams: int) -> WindowBatch:
@@ -72,4 +73,5 @@ def new_batch(count: int, width: int, streams: int) -> WindowBatch:
         summaries=table(WindowSummary, count),
         work=np.zeros((3, PRECEDENT_DAYS)),
         parts=np.zeros(len(VIEWS)),
+        equations=np.zeros((PREDICTORS, PREDICTORS + 1)),
     )

@@ -9,12 +9,11 @@ The ridge is from Hoerl and Kennard, "Ridge regression" (1970). Rows are weighte
 "Robust estimation of a location parameter" (1964).
 """
 
-import numpy as np
-
+from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
-from tracec.core.jit.records import RecordArray
+from tracec.core.live import maths
 from tracec.core.live.layout import PREDICTORS, Signal
-from tracec.core.live.maths import TINY, known
+from tracec.core.live.maths import TINY, clip, known
 from tracec.core.live.model import RowState, StreamModel
 
 # Added to the diagonal, as a share of each entry and of their mean.
@@ -25,7 +24,6 @@ HUBER = 2.5
 FADE_ROWS = 8.0
 # A predictor that is nearly always nil could get any coefficient.
 LARGEST = 2.5
-_EYE = np.eye(PREDICTORS)
 
 
 @compiled
@@ -81,13 +79,17 @@ def learn(s: StreamModel, row: RowState) -> None:
         s.products[one, PREDICTORS] += term * row.moved
 
 
-def refit(streams: RecordArray[StreamModel], keep: float) -> None:
-    products = streams["products"]
-    upper = products[:, :, :PREDICTORS]
-    diagonal = upper.diagonal(axis1=1, axis2=2)
-    share = RIDGE + 2 / np.maximum(streams["rows"], 1)[:, None]
-    ridge = diagonal * share + EVEN_RIDGE * diagonal.mean(axis=1, keepdims=True) + TINY
-    square = upper + upper.swapaxes(1, 2) + (ridge - diagonal)[:, :, None] * _EYE
-    solved = np.linalg.solve(square, products[:, :, PREDICTORS:])[:, :, 0]
-    streams["coefficients"] = solved.clip(-LARGEST, LARGEST)
-    products *= keep
+@compiled
+def refit(s: StreamModel, equations: Floats, keep: float) -> None:
+    """`equations` is room for the normal equations."""
+    even, share = 0.0, RIDGE + 2 / max(s.rows, 1)
+    for one in range(PREDICTORS):
+        even += EVEN_RIDGE * s.products[one, one] / PREDICTORS
+    for one in range(PREDICTORS):
+        for other in range(PREDICTORS + 1):
+            equations[one, other] = s.products[min(one, other), max(one, other)]
+        equations[one, one] += share * equations[one, one] + even + TINY
+    maths.invert(equations)
+    for one in range(PREDICTORS):
+        s.coefficients[one] = clip(equations[one, PREDICTORS], LARGEST)
+        maths.scale(s.products[one], keep)

@@ -31,7 +31,7 @@ import math
 
 from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
-from tracec.core.live import departure, limits, precedent, states
+from tracec.core.live import departure, limits, maths, precedent, states
 from tracec.core.live.layout import (
     DAY,
     HELD_VIEWS,
@@ -93,7 +93,7 @@ def take(model: Model, j: int, row: RowState, value: float, parts: Floats, work:
     measure, level, rows = Measure.SURPRISE, 0.0, 1
     if known(row.value):
         measure, level, rows = _own(model, j, row, parts, work)
-    own = gravity = _sum(parts)
+    own = gravity = maths.total(parts)
     was = value
     if known(s.ceiling) or known(s.floor):
         parts[View.TIME_LEFT], was = limits.time_left(model, j, value, found)
@@ -173,7 +173,7 @@ def _own(
         parts[View.STILL] = RUN_WEIGHT * _beyond(
             s, Measure.STILL, s.still_rows, 1.0, least, trust, FIRST_SHARE
         )
-        if 2 * parts[View.STILL] > _sum(parts) and not s.down_from:
+        if 2 * parts[View.STILL] > maths.total(parts) and not s.down_from:
             return Measure.STILL, float(s.still_rows), s.still_rows
     return lead, float(s.levels[lead]) if most else 0.0, rows
 
@@ -376,11 +376,3 @@ def _unseen(s: StreamModel, past: Floats, side: int, level: float, work: Floats)
         (1 + max(level - first, 0) / (first - middle + floor))
         / (1 + (level - seventh) / (seventh - middle + floor))
     )
-
-
-@compiled
-def _sum(parts: Floats) -> float:
-    total = 0.0
-    for part in parts:
-        total += part
-    return total

@@ -22,6 +22,7 @@ from tracec.core.live import (
     learning,
     precedent,
     quarantine,
+    refit,
     relations,
     score,
     seasonal,
@@ -53,6 +54,8 @@ def _window(model: Model, batch: WindowBatch, w: int) -> bool:
         _close(model, batch, w, j)
     _learn(model, batch, w, window_score.score_window(model, whole, batch.muted[w, :, MUTED]))
     feed.windows += 1
+    if feed.windows >= feed.next_refit:
+        refit.refit(model, batch.equations)
     return True
 
 

@@ -33,6 +33,44 @@ def fill(values: Floats, value: float) -> None:
 
 
 @compiled
+def scale(values: Floats, factor: float) -> None:
+    for index in range(len(values)):
+        values[index] *= factor
+
+
+@compiled
+def total(values: Floats) -> float:
+    found = 0.0
+    for value in values:
+        found += value
+    return found
+
+
+@compiled
+def bin_with_above(counts: Floats, count: float) -> float:
+    """The place, in bins, above which a histogram holds that much."""
+    above = 0.0
+    for place in range(len(counts) - 1, -1, -1):
+        above += counts[place]
+        if above >= count:
+            return float(place + (above - count) / (counts[place] + TINY))
+    return 0.0
+
+
+@compiled
+def invert(matrix: Floats) -> None:
+    """A positive definite matrix, in place, by Gauss and Jordan. Further columns are solved for."""
+    for pivot in range(len(matrix)):
+        divisor, matrix[pivot, pivot] = matrix[pivot, pivot], 1.0
+        scale(matrix[pivot], 1 / divisor)
+        for row in range(len(matrix)):
+            if row != pivot:
+                factor, matrix[row, pivot] = matrix[row, pivot], 0.0
+                for column in range(matrix.shape[1]):
+                    matrix[row, column] -= factor * matrix[pivot, column]
+
+
+@compiled
 def sort(values: Floats, count: int) -> None:
     """The first few values, in place. It has no branch for the processor to guess wrong."""
     for index in range(1, count):

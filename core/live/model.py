@@ -39,6 +39,8 @@ class FeedModel:
     period: int
     weekly: int
     spans: int
+    # How many slopes past the start of the scores' tail the default threshold lies.
+    reach: float
     weights: Floats = array(FEATURE_COUNT)
     # The kernel stops for Python from this many slopes past the threshold, this gravity or this p.
     notable_shift: float

@@ -81,17 +81,20 @@ def reset_levels(s: StreamModel, first_view: int) -> None:
 def track(feed: FeedModel, s: StreamModel, views: Floats) -> None:
     """Take one more row of each view into the levels that have been held."""
     s.tracked += 1
-    unit = block_rows(feed.period)
-    for span in range(min(feed.spans, SPANS)):
-        first, rows = span * HELD_VIEWS, unit * _BLOCK_ROWS[span]
-        for view in range(HELD_VIEWS):
-            s.running[first + view] = lesser(s.running[first + view], np.float32(views[view]))
-            s.levels[first + view] = lesser(s.levels[first + view], np.float32(views[view]))
-        if rows > 1 and s.tracked % rows:
+    steps, part = divmod(s.tracked, block_rows(feed.period))
+    for span in range(SPANS):
+        if span == feed.spans:
+            break
+        first = span * HELD_VIEWS
+        if part or steps % _BLOCK_ROWS[span]:
+            for view in range(HELD_VIEWS):
+                s.running[first + view] = lesser(s.running[first + view], np.float32(views[view]))
+                s.levels[first + view] = lesser(s.levels[first + view], np.float32(views[view]))
             continue
-        place = s.tracked // rows % _BLOCKS[span]
+        place = steps // _BLOCK_ROWS[span] % _BLOCKS[span]
         for view in range(HELD_VIEWS):
-            s.blocks[place, first + view] = level = s.running[first + view]
+            level = lesser(s.running[first + view], np.float32(views[view]))
+            s.blocks[place, first + view] = level
             for other in range(_BLOCKS[span]):
                 level = lesser(level, s.blocks[other, first + view])
             s.running[first + view], s.levels[first + view] = math.inf, level
@@ -159,16 +162,26 @@ def rank_feed(feed: FeedModel, work: Floats) -> None:
 
 @compiled
 def _rank(days: Floats, stats: Floats, highest: Floats) -> None:
+    # The seventh day mostly stays, and then no lower one need be looked at.
+    count = _highest(days, stats[Stat.SEVENTH], highest)
+    if highest[places(count)[Stat.SEVENTH]] == -math.inf:
+        _highest(days, -math.inf, highest)
+    for which, place in enumerate(places(count)):
+        stats[which] = highest[place] if count else math.inf
+    stats[Stat.MEDIAN], stats[Stat.DAYS_KNOWN] = math.nan, count
+
+
+@compiled
+def _highest(days: Floats, least: float, highest: Floats) -> int:
+    """Sort the seven highest from `least` up into `highest`. Gives the days that have a record."""
     count = 0
     fill(highest[:WEEK], -math.inf)
     for size in days:
         count += size > -math.inf
-        if size > highest[WEEK - 1]:
+        if size >= least and size > highest[WEEK - 1]:
             for place in range(WEEK):
                 highest[place], size = max(highest[place], size), min(highest[place], size)
-    for which, place in enumerate(places(count)):
-        stats[which] = highest[place] if count else math.inf
-    stats[Stat.MEDIAN], stats[Stat.DAYS_KNOWN] = math.nan, count
+    return count
 
 
 @compiled

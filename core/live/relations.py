@@ -8,11 +8,12 @@ These are the residuals of Hawkins, "Multivariate quality control based on regre
 variables" (1991).
 """
 
-import numpy as np
+import math
 
 from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
 from tracec.core.jit.records import RecordArray
+from tracec.core.live import maths
 from tracec.core.live.layout import SEEDS, Signal
 from tracec.core.live.maths import TINY, fill, known
 from tracec.core.live.model import Model, RowState, StreamModel
@@ -100,21 +101,29 @@ def forget(streams: RecordArray[StreamModel], scatter: Floats) -> None:
         streams[j].inverse = streams[j].samples[Signal.RELATION] = 0.0
 
 
+@compiled
 def refit(model: Model, keep: float) -> None:
-    streams, scatter = model.streams, model.scatter
-    count = len(streams)
-    weight = scatter[count, count]
+    """Centre the scatter on the streams' new means, and invert their correlation matrix."""
+    streams, scatter, precision = model.streams, model.scatter, model.precision
+    count, varying = len(streams), 0
+    sums, weight = scatter[count], scatter[count, count]
     if count == 1 or weight <= 2 * (SEEDS + count):
         return
-    shift = scatter[count, :count] / weight
-    lower = np.tril(scatter[:count, :count] / weight - np.outer(shift, shift))
-    streams["centre"] += shift
-    scatter[:count, :count], scatter[count, :count] = lower * weight, 0
-    deviation = np.sqrt(np.maximum(lower.diagonal(), 0))
-    varies = deviation > 1e-9 * np.abs(streams["centre"]) + TINY
-    inverse = varies / np.where(varies, deviation, 1)
-    correlation = (lower + lower.T) * np.outer(inverse, inverse)
-    np.fill_diagonal(correlation, 1 + RIDGE + YOUNG_RIDGE * count / weight)
-    model.precision[:] = np.linalg.inv(correlation)
-    streams["inverse"] = inverse * (varies.sum() > 1)
-    scatter *= keep
+    for j in range(count):
+        s = streams[j]
+        s.centre += sums[j] / weight
+        for other in range(j + 1):
+            scatter[j, other] -= sums[j] * sums[other] / weight
+        deviation = math.sqrt(max(scatter[j, j] / weight, 0))
+        s.inverse = 1 / deviation if deviation > 1e-9 * abs(s.centre) + TINY else 0.0
+        varying += s.inverse > 0
+        for other in range(j):
+            correlation = scatter[j, other] / weight * s.inverse * streams[other].inverse
+            precision[j, other] = precision[other, j] = correlation
+        precision[j, j] = 1 + RIDGE + YOUNG_RIDGE * count / weight
+    maths.invert(precision)
+    for j in range(count):
+        streams[j].inverse *= varying > 1
+        maths.scale(scatter[j], keep)
+    fill(sums, 0.0)
+    sums[count] = weight * keep

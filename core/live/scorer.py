@@ -1,4 +1,4 @@
-"""The live profile's scorer: it hands windows to the kernel, and refits between blocks of them."""
+"""The live profile's scorer: it hands windows to the kernel, and stops at the notable ones."""
 
 import math
 from collections.abc import Callable
@@ -9,10 +9,10 @@ import numpy as np
 from tracec.core.arrays import Bools, Floats, Ints, State
 from tracec.core.config.policy import full_range, known_limits, muted_rows, rules_of
 from tracec.core.config.shape import is_neso
-from tracec.core.live import forecast, relations, score, storage, tails, threshold
+from tracec.core.live import storage, threshold
 from tracec.core.live.batch import WindowBatch, new_batch
 from tracec.core.live.kernel import machine_code
-from tracec.core.live.layout import DAY, FIRST_SCORE, KINDS, SCORE_BIN_WIDTH
+from tracec.core.live.layout import DAY, FIRST_SCORE, KINDS
 from tracec.core.live.model import Model
 from tracec.core.live.window_score import NO_STREAM
 from tracec.core.times.calendar import wall_clock
@@ -22,12 +22,6 @@ from tracec.schemas.policy import Policy, StreamSettings
 from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import Reading
 
-# Windows between refits. A young feed refits whenever it has grown by one part in so many, and a
-# fast one daily at least.
-BLOCK, PARTS = 84, 8
-# The days that the regressions, the tails and the threshold remember, and the least in windows.
-MEMORY_DAYS = (28, 60, 180)
-LEAST_WINDOWS = 700
 _NEVER = 2**62
 _RULED = ["kind", "full_range", "priority", "min_rows", "user_max", "user_min", "ceiling", "floor"]
 
@@ -132,8 +126,7 @@ class LiveScorer:
         feed, notable = self._feed, batch.summaries["notable"]
         first, done = int(feed["windows"]), 0
         while done < len(windows):
-            refit_at = int(feed["next_refit"]) - first
-            run(done, done + 1 if eager else min(len(windows), refit_at))
+            run(done, done + 1 if eager else len(windows))
             done = int(feed["windows"]) - first
             if feed["taken"] and not notable[done]:
                 break
@@ -142,8 +135,6 @@ class LiveScorer:
                 notable[done] = False
             elif look and (eager or notable[done - 1]):
                 eager = look(batch, done - 1)
-            if done == refit_at:
-                self._refit()
         return batch
 
     def adopt_ranks(self, scores: Floats) -> None:
@@ -202,30 +193,6 @@ class LiveScorer:
             batch.moves[:] = recent_changes(middles[:, -1])
         slot = int(self._feed["slot"])
         batch.muted[:] = muted_rows(windows, slot, shape, policy) if policy.mutes else 0
-
-    def _refit(self) -> None:
-        model, feed = self.model, self._feed
-        windows, seconds = int(feed["windows"]), self._shape.window * self._shape.period
-        fit, tail, scores = (
-            math.exp((feed["last_refit"] - windows) / max(LEAST_WINDOWS, days * DAY / seconds))
-            for days in MEMORY_DAYS
-        )
-        forecast.refit(model.streams, fit)
-        relations.refit(model, fit)
-        tails.refit(model.streams, tail)
-        unit = score.unit(len(model.streams))
-        feed["threshold"], feed["slope"] = threshold.fit(
-            feed["scores"], SCORE_BIN_WIDTH, unit, seconds
-        )
-        feed["scores"] *= scores
-        longest = max(BLOCK, min(windows // (2 * PARTS), DAY // seconds))
-        # A stream that is still learning counts as a young feed.
-        rows = model.streams["rows"][model.streams["absent"] == 0]
-        young = min(windows, int(rows.min(initial=_NEVER)) // self._shape.window)
-        feed["last_refit"], feed["next_refit"] = (
-            windows,
-            windows + min(max(2, young // PARTS), longest),
-        )
 
 
 def _ruled(name: str, rules: StreamSettings, policy: Policy, period: int) -> tuple[float, ...]:

@@ -16,7 +16,17 @@ import math
 from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
 from tracec.core.live import history
-from tracec.core.live.layout import BASELINES, DAY, DAYS, HOUR, SEEDS, WEEK, Baseline, Signal
+from tracec.core.live.layout import (
+    BASELINES,
+    DAY,
+    DAYS,
+    HOUR,
+    SEEDS,
+    TIMES_OF_DAY,
+    WEEK,
+    Baseline,
+    Signal,
+)
 from tracec.core.live.maths import TINY, clip, forgetting, is_weekend, known, median, midmean
 from tracec.core.live.model import FeedModel, RowState, StreamModel
 from tracec.core.live.scales import WINSOR
@@ -39,14 +49,16 @@ JOB_WEEKS, JOB_SIZE = 3, 4.0
 def recall(feed: FeedModel, s: StreamModel, codes: Floats, work: Floats) -> None:
     """Form the baselines for the feed's present cell. `work` is room for three short lists."""
     any_day, like_day, steps = work[0], work[1], work[2]
-    today = feed.day % DAYS
+    today, time = divmod(feed.cell, TIMES_OF_DAY)
+    day, time_before = today, (time or feed.times) - 1
     days = like = stepped = 0
     odd = math.nan
-    for age in range(1, DAYS):
-        alike = feed.day_off[today - age] == feed.day_off[today]
+    for _ in range(1, DAYS):
+        day = day - 1 if day else DAYS - 1
+        alike = feed.day_off[day] == feed.day_off[today]
         if not alike and days == ANY_DAYS:
             continue
-        value, suspect = history.at(feed, s, codes, age, 0)
+        value, suspect = history.read(s, codes, day, time)
         if suspect or not known(value):
             if alike and known(value) and feed.day - s.first_day < 2 * WEEK:
                 odd = value
@@ -59,8 +71,9 @@ def recall(feed: FeedModel, s: StreamModel, codes: Floats, work: Floats) -> None
         if like < LIKE_DAYS:
             like_day[like] = value
             like += 1
-        steps[stepped] = value - history.trusted(feed, s, codes, age, 1)
-        stepped += known(steps[stepped])
+        last, suspect = history.read(s, codes, day if time else (day - 1) % DAYS, time_before)
+        steps[stepped] = value - last
+        stepped += known(last) and not suspect
         if stepped == STEP_DAYS:
             break
     if not like and days and known(odd):

@@ -26,13 +26,13 @@ from tracec.core.live.precedent import spans
 from tracec.core.live.score import weight_of
 from tracec.schemas.errors import SnapshotError
 from tracec.schemas.limits import RANKED_SCORES
-from tracec.schemas.policy import STAND_INS
+from tracec.schemas.policy import DEFAULT_ONCE_IN, STAND_INS
 from tracec.schemas.snapshot import Shape
 
 LONG_AGO = -(2**40)
 # These follow from the settings, and are not stored.
 _SET = (
-    *("period", "times", "weekly", "spans", "weights"),
+    *("period", "times", "weekly", "spans", "reach", "weights"),
     *("notable_shift", "notable_gravity", "notable_p"),
     *("full_range", "priority", "min_rows", "user_max", "user_min", "ceiling", "floor"),
 )
@@ -47,6 +47,7 @@ def new(shape: Shape) -> Model:
     feed, streams = table(FeedModel, 1), table(StreamModel, count)
     feed["period"], feed["times"], feed["weekly"] = shape.period, times, shape.seasonality == "week"
     feed["spans"] = spans(shape.period)
+    feed["reach"] = threshold.reach(DEFAULT_ONCE_IN, shape.window * shape.period)
     chosen = {STAND_INS.get(name, name) for name in shape.channels}
     feed["weights"] = [weight_of(name) * (name in chosen) for name in FEATURES]
     feed["slot"] = feed["day"] = feed["hour"] = feed["cell"] = feed["restarted"] = LONG_AGO

@@ -11,13 +11,11 @@ distribution" (1975).
 
 import math
 
-import numpy as np
-
 from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
-from tracec.core.jit.records import RecordArray
+from tracec.core.live import maths
 from tracec.core.live.layout import BINS, FEATURE_COUNT, SEEDS
-from tracec.core.live.maths import TINY, fill
+from tracec.core.live.maths import fill
 from tracec.core.live.model import StreamModel
 
 # The histogram's layout, which is part of the stored format.
@@ -28,7 +26,6 @@ AT_TAIL_START = -math.log(TAIL)
 LEAST_TAIL_START = 1.5
 # The shape is never below that of normal noise, and is drawn to a heavier by a few values' worth.
 LEAST_SHAPE, USUAL_SHAPE = 0.185, 0.3
-_EDGES = math.log(LOWEST) + BIN_WIDTH * np.arange(BINS)
 
 
 @compiled
@@ -59,26 +56,28 @@ def count(s: StreamModel, features: Floats, weight: float) -> None:
         s.counts[feature, int(min(place, BINS - 1))] += weight
 
 
-def refit(streams: RecordArray[StreamModel], keep: float) -> None:
-    counts = streams["counts"].reshape(-1, BINS).astype(float)
-    above = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
-    total = above[:, 0] + TINY
-    in_tail = np.maximum(TAIL * total, np.minimum(2, total / 2))
-    feature, place = (
-        np.arange(len(total)),
-        np.maximum((above >= in_tail[:, None]).sum(axis=1) - 1, 0),
-    )
-    within = (above[feature, place] - in_tail).clip(0) / (counts[feature, place] + TINY)
-    tail_start = np.maximum(_EDGES[place] + BIN_WIDTH * within, math.log(LEAST_TAIL_START))
+@compiled
+def refit(s: StreamModel, keep: float) -> None:
+    for feature in range(FEATURE_COUNT):
+        total = maths.total(s.counts[feature])
+        if total > 2:
+            s.tail_start[feature], s.tail_shape[feature] = _fit(s.counts[feature], total)
+        maths.scale(s.counts[feature], keep)
 
-    # Values far beyond the tail's start are faults, and count as e² times it.
-    excess = _EDGES + BIN_WIDTH / 2 - tail_start[:, None]
-    values = (counts * (excess / BIN_WIDTH + 1 / 2).clip(0, 1)).sum(axis=1)
-    excesses = (counts * excess.clip(0, 2)).sum(axis=1)
+
+@compiled
+def _fit(counts: Floats, total: float) -> tuple[float, float]:
+    """The tail's start and its shape."""
+    in_tail = max(TAIL * total, min(2, total / 2))
+    first = max(
+        maths.bin_with_above(counts, in_tail), math.log(LEAST_TAIL_START / LOWEST) / BIN_WIDTH
+    )
+    values = excesses = 0.0
+    for place in range(int(first), BINS):
+        values += counts[place] * min(place + 1 - first, 1)
+        # Values far beyond the tail's start are faults, and count as e² times it.
+        excesses += counts[place] * min(max((place + 1 / 2 - first) * BIN_WIDTH, 0), 2)
     # A feature that has long kept under the least start has shown no heavy tail.
-    prior = LEAST_SHAPE + (USUAL_SHAPE - LEAST_SHAPE) * np.minimum(1, (values + 2) / in_tail)
-    shape = np.maximum((excesses + SEEDS * prior) / (values + SEEDS), LEAST_SHAPE)
-    enough = (total > 2).reshape(-1, FEATURE_COUNT)
-    for name, value in (("tail_start", np.exp(tail_start)), ("tail_shape", shape)):
-        np.copyto(streams[name], value.reshape(enough.shape), where=enough)
-    streams["counts"] *= keep
+    prior = LEAST_SHAPE + (USUAL_SHAPE - LEAST_SHAPE) * min(1, (values + 2) / in_tail)
+    shape = max((excesses + SEEDS * prior) / (values + SEEDS), LEAST_SHAPE)
+    return LOWEST * math.exp(first * BIN_WIDTH), shape

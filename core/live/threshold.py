@@ -12,10 +12,10 @@ gravity, which has thresholds of its own.
 
 import math
 
-import numpy as np
-
-from tracec.core.arrays import Floats
-from tracec.core.live.layout import DAY
+from tracec.core.jit.compiler import compiled
+from tracec.core.live import maths
+from tracec.core.live.layout import DAY, SCORE_BIN_WIDTH
+from tracec.core.live.model import FeedModel
 from tracec.schemas.policy import DEFAULT_ONCE_IN
 
 # The tail's slope is measured between this share of the scores and e⁻² of it.
@@ -32,24 +32,21 @@ YOUTH = 16.0
 UNKNOWN = 2 * YOUTH
 
 
-def fit(counts: Floats, width: float, unit: float, seconds: int) -> tuple[float, float]:
-    """The default threshold and the tail's slope, from a histogram of ordinary scores.
+@compiled
+def refit(feed: FeedModel, unit: float, keep: float) -> None:
+    """Fit the default threshold and the tail's slope to the histogram of ordinary scores.
 
-    `unit` is what one nat of one stream's evidence adds to the score. A window lasts `seconds`.
+    `unit` is what one nat of one stream's evidence adds to the score.
     """
-    above = np.append(counts[::-1].cumsum()[::-1], 0)
-    total = float(above[0])
-    if total <= 2:
-        return UNKNOWN, 1.0
-    shares = [-TAIL * total, -TAIL * total / math.e**2]
-    start, far = np.interp(shares, -above, width * np.arange(len(above))).tolist()
-    slope = (total * (far - start) / 2 + PRIOR_WINDOWS * USUAL_SLOPE * unit) / (
-        total + PRIOR_WINDOWS
-    )
-    slope = min(max(slope, LEAST_SLOPE * unit), MOST_SLOPE * unit)
-    return start + min(
-        slope * reach(DEFAULT_ONCE_IN, seconds), MOST_RISE * unit
-    ) + YOUTH / total, slope
+    feed.threshold, feed.slope, total = UNKNOWN, 1.0, maths.total(feed.scores)
+    if total > 2:
+        start = SCORE_BIN_WIDTH * maths.bin_with_above(feed.scores, TAIL * total)
+        far = SCORE_BIN_WIDTH * maths.bin_with_above(feed.scores, TAIL * total / math.e**2)
+        seen, prior = total * (far - start) / 2, PRIOR_WINDOWS * USUAL_SLOPE * unit
+        slope = (seen + prior) / (total + PRIOR_WINDOWS)
+        feed.slope = min(max(slope, LEAST_SLOPE * unit), MOST_SLOPE * unit)
+        feed.threshold = start + min(feed.slope * feed.reach, MOST_RISE * unit) + YOUTH / total
+    maths.scale(feed.scores, keep)
 
 
 def reach(days: float, seconds: int) -> float:

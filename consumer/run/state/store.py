@@ -41,7 +41,7 @@ from tracec.schemas.store import NIL, STORE_FORMAT, Arrivals, Chunk, Entry, Form
 # A snapshot is due after this many rows, or later if it has more than SNAPSHOT_BYTES_PER_ROW
 # to encode and compress. More rows make for cheaper writing and a slower restore.
 SNAPSHOT_ROWS = 256
-SNAPSHOT_BYTES_PER_ROW = 2048
+SNAPSHOT_BYTES_PER_ROW = 1280
 
 _decode_entry = msgspec.msgpack.Decoder(Entry).decode
 
