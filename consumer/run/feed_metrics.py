@@ -22,7 +22,7 @@ Values = float | dict[str, float] | dict[str, int] | None
 Totals = dict[tuple[str, str], float]
 
 
-class FeedSeries(NamedTuple):
+class FeedMetric(NamedTuple):
     """A counter if its name ends in _total. With a label, `read` gives a value for each."""
 
     name: str
@@ -46,92 +46,92 @@ def _by_stream(field: str) -> Callable[[Status], Values]:
 
 
 SERIES = (
-    FeedSeries(
+    FeedMetric(
         "rank_observed_total",
         "Windows with p at or below alpha.",
         lambda s: dict(zip(map(str, ALPHAS), s.tally.at_or_below, strict=True)),
         "alpha",
     ),
-    FeedSeries(
+    FeedMetric(
         "rank_expected_total",
         "What exchangeable data would give for that: alpha times the windows.",
         lambda s: {str(alpha): alpha * s.tally.windows for alpha in ALPHAS},
         "alpha",
     ),
-    FeedSeries(
+    FeedMetric(
         "records_observed_total",
         "Windows that outscored all that they were ranked against.",
         lambda s: s.tally.records,
     ),
-    FeedSeries(
+    FeedMetric(
         "records_expected_total",
         "What exchangeable data would give for that: the sum of 1 / (prior + 1).",
         lambda s: s.tally.expected_records,
     ),
-    FeedSeries("rows_received_total", "Records read.", lambda s: s.tally.received),
-    FeedSeries(
+    FeedMetric("rows_received_total", "Records read.", lambda s: s.tally.received),
+    FeedMetric(
         "rows_total",
         "Records read and dealt with, by outcome.",
         lambda s: s.tally.outcomes(),
         "outcome",
     ),
-    FeedSeries("rows_waiting", "Records read that wait for an earlier row.", lambda s: s.waiting),
-    FeedSeries(
+    FeedMetric("rows_waiting", "Records read that wait for an earlier row.", lambda s: s.waiting),
+    FeedMetric(
         "rejects_total", "Rejected records, by reason.", lambda s: s.tally.rejected, "reason"
     ),
-    FeedSeries("periods_skipped_total", "Periods given up as gaps.", lambda s: s.tally.skipped),
-    FeedSeries("windows_total", "Windows scored.", lambda s: s.tally.windows),
-    FeedSeries(
+    FeedMetric("periods_skipped_total", "Periods given up as gaps.", lambda s: s.tally.skipped),
+    FeedMetric("windows_total", "Windows scored.", lambda s: s.tally.windows),
+    FeedMetric(
         "windows_led_total",
         "Windows with p at or below 0.05, by the stream that led them.",
         lambda s: s.tally.leads,
         "stream",
     ),
-    FeedSeries("alerts_total", "Alerts sent.", lambda s: s.tally.alerts, urgent=True),
-    FeedSeries(
+    FeedMetric("alerts_total", "Alerts sent.", lambda s: s.tally.alerts, urgent=True),
+    FeedMetric(
         "alerts_suppressed_total",
         "Windows that passed the gate and sent no alert, by reason.",
         lambda s: {"same_episode": s.tally.same_episode, "over_budget": s.tally.over_budget},
         "reason",
     ),
-    FeedSeries("budget_used", "Alerts sent on the day of the newest row.", lambda s: s.budget_used),
-    FeedSeries("budget_limit", "The most alerts in a day.", lambda s: s.budget_limit),
-    FeedSeries(
+    FeedMetric("budget_used", "Alerts sent on the day of the newest row.", lambda s: s.budget_used),
+    FeedMetric("budget_limit", "The most alerts in a day.", lambda s: s.budget_limit),
+    FeedMetric(
         "window_score", "The newest window's score.", lambda s: next(reversed(s.tally.scores), None)
     ),
-    FeedSeries(
+    FeedMetric(
         "window_peak_score",
         f"The highest score of the last {RECENT_SCORES} windows, which one batch may have held.",
         lambda s: max(s.tally.scores, default=None),
     ),
-    FeedSeries("window_p", "The newest window's p.", lambda s: s.tally.p),
-    FeedSeries("warmup_ratio", "Progress towards the first window, 0 to 1.", lambda s: s.warmup),
-    FeedSeries(
+    FeedMetric("window_p", "The newest window's p.", lambda s: s.tally.p),
+    FeedMetric("warmup_ratio", "Progress towards the first window, 0 to 1.", lambda s: s.warmup),
+    FeedMetric(
         "newest_row_age_seconds",
         "Time since the start of the newest accepted row's period.",
         lambda s: None if s.newest_row is None else time.time() - s.newest_row,
         urgent=True,
     ),
-    FeedSeries("incidents_total", "Incidents opened.", lambda s: s.tally.incidents, urgent=True),
-    FeedSeries(
+    FeedMetric("incidents_total", "Incidents opened.", lambda s: s.tally.incidents, urgent=True),
+    FeedMetric(
         "incidents_expected_total",
         "One for each 14 days watched, or each alerts.once_in days if that is less.",
         lambda s: s.tally.expected_incidents,
     ),
-    FeedSeries(
+    FeedMetric(
         "incidents_open",
         "Incidents that are open.",
         lambda s: {n: sum(i.severity == n for i in s.incidents) for n in get_args(Severity)},
         "severity",
         urgent=True,
     ),
-    FeedSeries("alert_bar", "The score at which an incident opens.", lambda s: s.bar),
-    FeedSeries("feed_silent", "1 while a silence is open.", _is_silent, urgent=True),
-    FeedSeries("stream_observed", "The newest scored value.", _by_stream("observed"), "stream"),
-    FeedSeries("stream_expected", "What was expected of it.", _by_stream("expected"), "stream"),
-    FeedSeries("stream_low", "The lower edge of its ordinary band.", _by_stream("low"), "stream"),
-    FeedSeries("stream_high", "The upper edge of that band.", _by_stream("high"), "stream"),
-    FeedSeries(
+    FeedMetric("alert_bar", "The score at which an incident opens.", lambda s: s.bar),
+    FeedMetric("feed_silent", "1 while a silence is open.", _is_silent, urgent=True),
+    FeedMetric("stream_observed", "The newest scored value.", _by_stream("observed"), "stream"),
+    FeedMetric("stream_expected", "What was expected of it.", _by_stream("expected"), "stream"),
+    FeedMetric("stream_low", "The lower edge of its ordinary band.", _by_stream("low"), "stream"),
+    FeedMetric("stream_high", "The upper edge of that band.", _by_stream("high"), "stream"),
+    FeedMetric(
         "stream_missing",
         "1 if the newest scored row has no value for the stream.",
         lambda s: {name: int(each.observed is None) for name, each in s.readings.items()},
@@ -198,7 +198,7 @@ def trimmed(status: Status, streams: int) -> Status:
     return replace(status, readings=readings, usual={})
 
 
-def _labelled(series: FeedSeries, status: Status) -> Iterable[tuple[str, float]]:
+def _labelled(series: FeedMetric, status: Status) -> Iterable[tuple[str, float]]:
     values = series.read(status)
     if isinstance(values, dict):
         return values.items()

@@ -4,10 +4,13 @@ The kernel reads a record's fields as attributes, as if it were an instance of t
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from functools import cache
+from inspect import get_annotations
+from itertools import starmap
 from types import ModuleType
 from typing import Any, Protocol, TypeVar, cast, dataclass_transform, overload
 
+import msgspec
 import numpy as np
 
 T = TypeVar("T", covariant=True)
@@ -29,14 +32,13 @@ class RecordArray(Protocol[T]):
 
 def array(*shape: int, of: type = np.float64) -> Any:
     """A field that is an array."""
-    return field(metadata={"dtype": (of, shape)})
+    return of, shape
 
 
 @dataclass_transform(field_specifiers=(array,))
 def record(kind: type[T]) -> type[T]:
-    made: Any = dataclass(eq=False, repr=False)(kind)
-    spelled = [(each.name, each.metadata.get("dtype", each.type)) for each in fields(made)]
-    _DTYPES[kind] = np.dtype(spelled, align=True)
+    fields = [(name, getattr(kind, name, of)) for name, of in get_annotations(kind).items()]
+    _DTYPES[kind] = np.dtype(fields, align=True)
     return kind
 
 
@@ -47,7 +49,12 @@ def table(kind: type[T], *shape: int) -> Any:
 
 def copies(kind: type[T], records: Any) -> list[T]:
     """Some records as plain Python objects, which are far quicker to read."""
-    return [kind(*each) for each in records.tolist()]
+    return list(starmap(_struct_of(cast(Any, kind)), records.tolist()))
+
+
+@cache
+def _struct_of(kind: type) -> Any:
+    return msgspec.defstruct(kind.__name__, list(get_annotations(kind)))
 
 
 def constants(group: type[T]) -> type[T]:
