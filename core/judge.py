@@ -192,10 +192,8 @@ class Judge:
         if self._watched is not self.policy:
             self._watched, once_in = self.policy, self.policy.alerts.once_in
             self._live.configure(self.policy)
-            days, gravity = (
-                thresholds.incident_days(once_in),
-                thresholds.incident_threshold(once_in),
-            )
+            days = thresholds.incident_days(once_in)
+            gravity = thresholds.incident_threshold(once_in)
             self._live.watch(days, gravity, self.policy.alerts.gate or 0.0)
         return self._live
 

@@ -164,10 +164,8 @@ def spark(name: str, curves: Sequence[Curve]) -> str:
     inside = (times >= start) & (times < end)
     middle = np.where(np.isnan(values[0]), (values[3] + values[4]) / 2, values[0])[inside]
     low, high = np.nanmin(middle), np.nanmax(middle)
-    xs, ys = (
-        100 * (times[inside] - start) / (end - start),
-        19 - 18 * (middle - low) / (high - low or 1),
-    )
+    xs = 100 * (times[inside] - start) / (end - start)
+    ys = 19 - 18 * (middle - low) / (high - low or 1)
     # The line breaks where a value is missing. A step of no length makes a lone value a dot.
     starts = np.isnan(np.append(np.nan, middle[:-1]))
     steps = "".join(

@@ -29,7 +29,7 @@ class FeedMetric(NamedTuple):
     help: str
     read: Callable[[Status], Values]
     label: str = ""
-    # PartitionStatus for every feed in trouble, however many those are.
+    # Shown for every feed in trouble, however many those are.
     urgent: bool = False
 
 

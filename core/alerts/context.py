@@ -62,10 +62,8 @@ class ScoredRow:
 
     def involved(self, names: list[str]) -> list[str]:
         """The one most to blame, and those caught up with it."""
-        found, own = (
-            self.findings,
-            quarantine.stream_threshold(self.summary.threshold, self.summary.usual_score),
-        )
+        found = self.findings
+        own = quarantine.stream_threshold(self.summary.threshold, self.summary.usual_score)
         lead, *rest = sorted(names, key=lambda n: -(found[n].evidence + found[n].blame))
         worst = found[lead].evidence
         return [lead, *(n for n in rest if quarantine.is_caught(found[n].evidence, worst, own))]

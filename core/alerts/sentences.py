@@ -85,10 +85,8 @@ def _limit(seen: StreamFacts, extent: Extent, departure: Departure, now: datetim
         reached = "it is full" if rises else "it has run out"
         return f"it is {'over' if rises else 'under'} its limit of {line}" if given else reached
     fate = f"reach its limit of {line}" if given else "be full" if rises else "run out"
-    left, due = (
-        departure.due - now.timestamp(),
-        instant(departure.due).astimezone(zone_of(seen.timezone)),
-    )
+    left = departure.due - now.timestamp()
+    due = instant(departure.due).astimezone(zone_of(seen.timezone))
     when = f"at {due:%H:%M %Z}" if left < DAY else f"on {due:%A}"
     when = f"on {due.day} {due:%B}" if left >= 6 * DAY else when
     pace, unit = (DAY, "a day") if left >= DAY else (3600, "an hour")

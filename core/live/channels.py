@@ -166,11 +166,9 @@ def close(s: StreamModel, rows: RecordArray[RowState], features: Floats) -> None
             furthest = max(furthest, row.novelty)
     _sided(features, Feature.RELATION, relation)
     novelty += NOVELTY_PEAK * (furthest - novelty)
-    features[Feature.NOVELTY], features[Feature.COLLAPSE], features[Feature.ERRATIC] = (
-        novelty,
-        max(ratio, 0),
-        2 * s.roughness,
-    )
+    features[Feature.NOVELTY] = novelty
+    features[Feature.COLLAPSE] = max(ratio, 0)
+    features[Feature.ERRATIC] = 2 * s.roughness
     if s.kind == Kind.STATE or s.read_as == Kind.AGE:
         # A state's numbers are names, and an age's course is known. Precedent still watches both.
         for feature in range(len(features)):

@@ -62,17 +62,13 @@ def describe(
 def describe_limit(
     s: StreamModel, row: RowState, found: Finding, value: float, was: float, past: bool
 ) -> None:
-    found.measure, found.level, found.before = (
-        Measure.PAST_LIMIT if past else Measure.DAYS_LEFT,
-        value,
-        math.nan,
-    )
+    found.measure = Measure.PAST_LIMIT if past else Measure.DAYS_LEFT
+    found.level = value
+    found.before = math.nan
     if past:
-        was, found.rate, found.past_limit = (
-            s.user_max if value > s.user_max else s.user_min,
-            0.0,
-            True,
-        )
+        was = s.user_max if value > s.user_max else s.user_min
+        found.rate = 0.0
+        found.past_limit = True
         was = row.usual if (row.usual - was) * (value - was) < 0 else was
     _note(s, found, Against.SEASON, value, was, row.slot + 1 - max(s.rows_past, 1), row.slot)
 
@@ -127,7 +123,5 @@ def _note(
     found.since, found.rows, found.is_rate = since, last + 1 - since, s.read_as == Kind.COUNTER
     found.distance = abs(worst - usual) / (max(s.size, abs(usual)) or abs(worst) or 1.0)
     found.down = s.down_from > 0 and abs(worst) < NEXT_TO_NOTHING * s.down_from
-    found.frozen, found.change = (
-        s.still_rows > 1,
-        max(found.change, min(s.held_miss, abs(worst - usual))),
-    )
+    found.frozen = s.still_rows > 1
+    found.change = max(found.change, min(s.held_miss, abs(worst - usual)))

@@ -82,11 +82,9 @@ def show(
         return
     for row in rows:
         if known(row.z[Signal.LEVEL]):
-            s.latest, s.latest_expected, s.band = (
-                row.value,
-                row.expected,
-                BAND * row.scale[Signal.LEVEL],
-            )
+            s.latest = row.value
+            s.latest_expected = row.expected
+            s.band = BAND * row.scale[Signal.LEVEL]
     row = rows[place]
     point[0], point[1], point[2] = row.value, row.expected, BAND * row.scale[Signal.LEVEL]
     against = _against(found, row)
@@ -108,9 +106,7 @@ def show(
 def gather(features: Features, summary: WindowSummary) -> None:
     """Keep a stream's features for the window's message, where they are their channel's rarest."""
     for feature in range(FEATURE_COUNT):
-        channel, surprise = (
-            feature - (feature % 2 if feature < Feature.STUCK else 0),
-            features.surprises[feature],
-        )
+        channel = feature - (feature % 2 if feature < Feature.STUCK else 0)
+        surprise = features.surprises[feature]
         if surprise > summary.surprises[channel]:
             summary.sizes[channel], summary.surprises[channel] = features.sizes[feature], surprise

@@ -3,24 +3,27 @@
 Each kind of evidence is a view, with a record for each earlier day (precedent.py):
 
     high, low      the value
-    above, below   its miss against the season, in usual misses
+    above, below   its error against the season, in usual errors
     collapse       log(the least that is usual at this time / the value)
     still, absent  rows unchanged, and rows missed
     surprise       the evidence that the stream gives its window's score
 
 A view's present level is set against one earlier day's record like this:
 
-    spread = LEAD × (record − the median day's record) + FLOOR
+    spread = STRETCH × (record − the median day's record) + FLOOR
     trust  = days on record / MATURE_DAYS, at least LEAST_TRUST and at most 1
     excess = (level − record) / (spread / trust + (level − record) / (MOST_EXCESS × √trust))
     term   = WEIGHT × log √(1 + excess²)
 
 So a stream whose days differ widely must go further, a young one further still, and no excess
-passes MOST_EXCESS. The log ignores a hair's breadth and grows slowly with a mile. The term is
-averaged over the highest, third and seventh day, so one fault only partly excuses the next. Then
+passes MOST_EXCESS. A small excess gives next to nothing, and a large one counts by its log. The
+term is averaged over the highest, third and seventh day, so one fault only partly excuses the next.
+The first five views are taken over several durations, here called spans. Then
 
-    gravity = Σ over the spans of time held (the largest term of the first five views)
+    gravity = damping × Σ over spans (the span's weight × the largest term of those five views)
               + the terms for stillness and surprise + those of limits.py and states.py
+
+where damping discounts a move that is tiny within a known range. docs/method.md has every case.
 
 It grows with the log of how far, and with the log of how long. An incident has that of its gravest
 stream, and alerts/thresholds.py says how much alerts. The method is our own, and its constants were
@@ -50,7 +53,7 @@ from tracec.core.live.model import FeedModel, Finding, Model, RowState, StreamMo
 GRAVE = 1.6
 # WEIGHT, for: high and low; above and below; collapse; a run of unchanged or missing rows, or of
 # one state; and surprise.
-LEVEL_WEIGHT, MISS_WEIGHT, COLLAPSE_WEIGHT, RUN_WEIGHT, SURPRISE_WEIGHT = 1.4, 0.65, 2.0, 4.0, 5.0
+VALUE_WEIGHT, ERROR_WEIGHT, COLLAPSE_WEIGHT, RUN_WEIGHT, SURPRISE_WEIGHT = 1.4, 0.65, 2.0, 4.0, 5.0
 # A span's term is multiplied by these: the span of one row, and each span of more than six.
 ONE_ROW_WEIGHT, LONG_WEIGHT = 0.7, 0.5
 # The highest day's share of a term; the third and the seventh split the rest. The less it has, the
@@ -58,18 +61,18 @@ ONE_ROW_WEIGHT, LONG_WEIGHT = 0.7, 0.5
 # surprise and absence, where one day says little of the next.
 FIRST_SHARE, OUTAGE_FIRST_SHARE, NOISY_FIRST_SHARE = 0.8, 0.55, 0.15
 # FLOOR, for high and low: a share of the stream's size, or of a known range such as 100%.
-LEVEL_FLOOR, RANGE_FLOOR = 0.05, 0.02
-# FLOOR, for: above and below, in usual misses; collapse, as a log ratio; stillness, in rows, on top
+VALUE_FLOOR, RANGE_FLOOR = 0.05, 0.02
+# FLOOR, for: above and below, in usual errors; collapse, as a log ratio; stillness, in rows, on top
 # of the median day's longest run; and surprise, in nats.
-MISS_FLOOR, COLLAPSE_FLOOR, STILL_FLOOR, SURPRISE_FLOOR = 1.0, 0.35, 2.0, 1.3
-# LEAD, for high and low, and for above and below. For the other views it is 1.
-LEVEL_LEAD, MISS_LEAD = 0.6, 2.0
+ERROR_FLOOR, COLLAPSE_FLOOR, STILL_FLOOR, SURPRISE_FLOOR = 1.0, 0.35, 2.0, 1.3
+# STRETCH, for high and low, and for above and below. For the other views it is 1.
+VALUE_STRETCH, ERROR_STRETCH = 0.6, 2.0
 # The cap on an excess, so that a twitch in a stream that has always been zero has a bound.
 MOST_EXCESS = 9.0
 # The cap on surprise's term, since a score says how odd a window is and not how bad.
 MOST_SURPRISE = 4.0
-# Trust in a miss or a surprise is halved if the move, times its rows, is this share of the stream's
-# size. So a small move must last.
+# Trust in an error or a surprise is halved if the move, times its rows, is this share of the
+# stream's size. So a small move must last.
 SMALL = 0.03
 # A term is halved if the move is this share of a known range, and is next to nil well below it.
 TINY_IN_RANGE = 0.02
@@ -95,7 +98,7 @@ def take(model: Model, j: int, row: RowState, value: float, parts: Floats, work:
         measure, level, rows = _own(model, j, row, parts, work)
     own = gravity = maths.total(parts)
     was = value
-    if known(s.ceiling) or known(s.floor):
+    if known(s.upper_limit) or known(s.lower_limit):
         parts[View.TIME_LEFT], was = limits.time_left(model, j, value, found)
         parts[View.LIMIT] = limits.past(s, value, GRAVE)
         parts[View.TIME_LEFT] *= not parts[View.LIMIT]
@@ -112,10 +115,8 @@ def take(model: Model, j: int, row: RowState, value: float, parts: Floats, work:
         for view in range(len(parts)):
             found.parts[view] = parts[view]
     s.faulty |= own >= GRAVE and found.rows >= s.min_rows
-    grew, s.gravity = (
-        gravity > _NOTABLE_GROWTH * s.gravity or s.gravity < feed.notable_gravity,
-        gravity,
-    )
+    grew = gravity > _NOTABLE_GROWTH * s.gravity or s.gravity < feed.notable_gravity
+    s.gravity = gravity
     return gravity >= feed.notable_gravity and (grew or found.rows == s.min_rows)
 
 
@@ -134,12 +135,10 @@ def _own(
     """Fill in the views of its own past. Gives the measure that adds most, its level, its rows."""
     feed, s, past = model.feed[0], model.streams[j], model.precedent[:, j]
     z = row.z[Signal.LEVEL] if row.usual == row.expected and not row.unfamiliar else 0.0
-    work[View.HIGH], work[View.LOW], work[View.ABOVE], work[View.BELOW] = (
-        row.value,
-        -row.value,
-        z,
-        -z,
-    )
+    work[View.HIGH] = row.value
+    work[View.LOW] = -row.value
+    work[View.ABOVE] = z
+    work[View.BELOW] = -z
     # After weeks away it has no history to say what is usual now, though it has records.
     lost = feed.times and s.days > 1 and not known(s.least)
     work[View.COLLAPSE] = 0.0 if lost else _collapse(s, row)
@@ -212,19 +211,19 @@ def _held_term(
             not span and View.ABOVE <= view <= View.BELOW
         ):
             continue
-        trust, weight = _trust(feed, s, measure), LEVEL_WEIGHT
-        floor, lead_share, first = _level_floor(s, row), LEVEL_LEAD, FIRST_SHARE
+        trust, weight = _trust(feed, s, measure), VALUE_WEIGHT
+        floor, stretch, first = _value_floor(s, row), VALUE_STRETCH, FIRST_SHARE
         if view == View.COLLAPSE:
-            weight, floor, lead_share = COLLAPSE_WEIGHT, COLLAPSE_FLOOR, 1.0
+            weight, floor, stretch = COLLAPSE_WEIGHT, COLLAPSE_FLOOR, 1.0
             idles = _idles(s, row.usual)
             trust = max(trust, COLLAPSE_TRUST / (1 + idles))
             first = first if idles else OUTAGE_FIRST_SHARE
         elif view >= View.ABOVE:
-            weight, floor, lead_share = MISS_WEIGHT, MISS_FLOOR, MISS_LEAD
+            weight, floor, stretch = ERROR_WEIGHT, ERROR_FLOOR, ERROR_STRETCH
             trust *= _by_size(s, miss, precedent.duration(span, feed.period))
         precedent.median_day(s, past, measure, work)
         # One earlier day is precedent enough for one row.
-        term = weight * _beyond(s, measure, level, lead_share, floor, trust, first if span else 1.0)
+        term = weight * _beyond(s, measure, level, stretch, floor, trust, first if span else 1.0)
         if term > most:
             lead, most = measure, term
     weight = ONE_ROW_WEIGHT if not span else 1.0 if span < 3 else LONG_WEIGHT
@@ -236,7 +235,7 @@ def _beyond(
     s: StreamModel,
     measure: int,
     level: float,
-    lead: float,
+    stretch: float,
     floor: float,
     trust: float,
     first: float,
@@ -245,7 +244,7 @@ def _beyond(
     stats, total = s.stats[measure], 0.0
     for rank in range(Stat.MEDIAN):
         record = stats[Stat.SEVENTH if s.priority else rank]
-        excess = _excess(level - record, lead * (record - stats[Stat.MEDIAN]) + floor, trust)
+        excess = _excess(level - record, stretch * (record - stats[Stat.MEDIAN]) + floor, trust)
         total += _term(excess) * (first if rank == Stat.FIRST else (1 - first) / 2)
     return total
 
@@ -268,7 +267,7 @@ def _trust(feed: FeedModel, s: StreamModel, measure: int) -> float:
 
 
 @compiled
-def _level_floor(s: StreamModel, row: RowState) -> float:
+def _value_floor(s: StreamModel, row: RowState) -> float:
     """A stream that is mostly zero has no size, and its move stands in for one."""
     size = s.size or 2 * abs(row.value)
     known_range = 0.0 if s.priority else RANGE_FLOOR * s.full_range
@@ -278,23 +277,23 @@ def _level_floor(s: StreamModel, row: RowState) -> float:
         if s.size and s.stats[View.HIGH, Stat.FIRST] == -s.stats[View.LOW, Stat.FIRST]
         else s.min_step
     )
-    return max(LEVEL_FLOOR * size, known_range, min_step, rounding(row.value))
+    return max(VALUE_FLOOR * size, known_range, min_step, rounding(row.value))
 
 
 @compiled
 def _by_size(s: StreamModel, move: float, rows: int) -> float:
     """From 0 to 1: a move that is small beside the stream itself must last to count."""
-    return _counts(move, SMALL * s.size / rows)
+    return _damping(move, SMALL * s.size / rows)
 
 
 @compiled
 def _by_range(s: StreamModel, move: float) -> float:
     """From 0 to 1: 0.1% to 0.8% of a CPU is nothing, unless the user says that it matters."""
-    return _counts(move, 0.0 if s.priority else TINY_IN_RANGE * s.full_range)
+    return _damping(move, 0.0 if s.priority else TINY_IN_RANGE * s.full_range)
 
 
 @compiled
-def _counts(move: float, half: float) -> float:
+def _damping(move: float, half: float) -> float:
     return 1 / (1 + (half / move) * (half / move)) if half else 1.0
 
 
@@ -310,12 +309,10 @@ def of_absence(s: StreamModel, past: Floats, least: float, work: Floats) -> floa
 @compiled
 def add_surprise(model: Model, j: int, work: Floats) -> None:
     """At a window's end. It sees what passes no level: a broken relation, or one odd row."""
-    feed, s, found, past = (
-        model.feed[0],
-        model.streams[j],
-        model.findings[j],
-        model.precedent[:, j],
-    )
+    feed = model.feed[0]
+    s = model.streams[j]
+    found = model.findings[j]
+    past = model.precedent[:, j]
     precedent.note(s, Measure.SURPRISE, found.evidence)
     stats, high, low = s.stats[Measure.SURPRISE], -math.inf, -math.inf
     scored = found.rows and s.kind != Kind.STATE
@@ -365,10 +362,8 @@ def _is_echo(model: Model, s: StreamModel, found: Finding) -> bool:
 @compiled
 def _unseen(s: StreamModel, past: Floats, side: int, level: float, work: Floats) -> float:
     """From 0 to 1. An odd value is less of a surprise if an earlier day had as odd a one."""
-    middle, floor = (
-        precedent.median_day(s, past, side, work),
-        LEVEL_FLOOR * s.size + s.min_step + TINY,
-    )
+    middle = precedent.median_day(s, past, side, work)
+    floor = VALUE_FLOOR * s.size + s.min_step + TINY
     first, seventh = s.stats[side, Stat.FIRST], s.stats[side, Stat.SEVENTH]
     if s.priority or not level > seventh:
         return 1.0

@@ -198,11 +198,9 @@ def _close(model: Model, batch: WindowBatch, w: int, j: int) -> None:
     model.excerpted[place] = batch.windows[w]
     if found.scored and not batch.muted[w, j, MUTED]:
         gravity.add_surprise(model, j, batch.work[0])
-    found.score, found.usual_score, found.quarantined = (
-        found.evidence,
-        s.usual_score,
-        s.quarantined > 0,
-    )
+    found.score = found.evidence
+    found.usual_score = s.usual_score
+    found.quarantined = s.quarantined > 0
     # It takes less to stay in quarantine than to get there.
     found.calm &= not gravity.is_fault(found, 0.5 if s.quarantined else 1.0)
     whole.notable |= found.absent_rows > 0 or found.gravity >= feed.notable_gravity

@@ -6,7 +6,7 @@ long and how far. It has no records, so it is never learned as normal.
 A trend is the median of the last three changes over an hour, or over a day, if they agree. So a
 rotation, a renewal, a jump or a daily swing makes none, where a least-squares line would. Then
 
-    gravity = WEIGHT × log(the least that the stream has drawn back from / what is left now)
+    gravity = NEARNESS_WEIGHT × log(the least left in an earlier approach / what is left now)
 
 for the time left by each trend and for the room left, whichever gives most.
 The method is our own.
@@ -21,13 +21,14 @@ from tracec.core.live.layout import DAY, HELD_VIEWS, HOUR, Measure, Signal, Stat
 from tracec.core.live.maths import TINY, fill, known
 from tracec.core.live.model import FeedModel, Finding, Model, StreamModel
 
-WEIGHT = 1.6
-# Any stream is taken to have drawn back from this many of a trend's own steps, and from this share
-# of its range. Nothing is nearer than that divided by NEAREST.
+NEARNESS_WEIGHT = 1.6
+# Nearness counts from this many hours or days before the limit, or from this share of the range.
+# Nothing is nearer than that divided by NEAREST.
 STEPS_LEFT, ROOM_SHARE, NEAREST = 24.0, 0.2, 50.0
 # Changes are a trend only if none is this many times their median.
 UNEVEN = 4.0
-# A stream has drawn back when its room has grown by this share, and by that many times its noise.
+# An approach is over, and becomes a precedent, once the room has grown again by this share, and by
+# that many times the usual error of the forecast.
 BACK, CLEAR = 0.05, 3.0
 
 
@@ -52,8 +53,8 @@ def past(s: StreamModel, value: float, grave: float) -> float:
 def time_left(model: Model, j: int, value: float, found: Finding) -> tuple[float, float]:
     """Its gravity, and where the stream was when the trend began. The trend goes into `found`."""
     feed, s = model.feed[0], model.streams[j]
-    rises = not value - s.floor < s.ceiling - value and known(s.ceiling)
-    sign, room = (1.0, s.ceiling - value) if rises else (-1.0, value - s.floor)
+    rises = not value - s.lower_limit < s.upper_limit - value and known(s.upper_limit)
+    sign, room = (1.0, s.upper_limit - value) if rises else (-1.0, value - s.lower_limit)
     _draw_back(s, room)
     # What it often reaches is no approach to anything.
     unusual = sign * value > s.stats[HELD_VIEWS + (View.HIGH if rises else View.LOW), Stat.THIRD]
@@ -101,7 +102,7 @@ def _nearness(s: StreamModel, measure: int, left: float, presumed: float) -> flo
     for rank in (Stat.FIRST, Stat.THIRD):
         record = s.stats[measure, rank]
         total += max(near - (record if record < math.inf else 0.0), 0.0)
-    return WEIGHT * total / 2
+    return NEARNESS_WEIGHT * total / 2
 
 
 @compiled

@@ -90,8 +90,8 @@ class StreamModel:
     # The user's limits; and those, or else the ones that its name and unit imply.
     user_max: float
     user_min: float
-    ceiling: float
-    floor: float
+    upper_limit: float
+    lower_limit: float
     # counters.py: the Kind that it is taken for, its last raw value, and counts of its moves.
     read_as: int
     raw: float

@@ -25,7 +25,9 @@ class Past(NamedTuple):
     def limit(self, measure: int, rises: bool) -> tuple[float, bool] | None:
         """For a measure of limits: the one on that side, and whether the user gave it."""
         s: Any = self.model.streams[self.stream]
-        given, own = (s["user_max"], s["ceiling"]) if rises else (s["user_min"], s["floor"])
+        given, own = (
+            (s["user_max"], s["upper_limit"]) if rises else (s["user_min"], s["lower_limit"])
+        )
         meant = Measure.HOURS_LEFT <= measure <= Measure.PAST_LIMIT and np.isfinite(own)
         return (float(own), bool(np.isfinite(given))) if meant else None
 

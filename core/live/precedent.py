@@ -23,7 +23,6 @@ from tracec.core.live.layout import (
     MEASURES,
     PRECEDENT_DAYS,
     SPANS,
-    WEEK,
     Measure,
     Stat,
     View,
@@ -38,6 +37,8 @@ _BLOCK_ROWS = np.array([1, 1, 1, 2, 9, 27, 81])
 SHORTEST_BLOCK = 10
 # Until a day is a short time to it, a stream commits whenever it has grown by this share.
 GROWTH = 0.25
+# A measure is set against its highest days, down to this one.
+RANKED_DAYS = 7
 
 
 @compiled
@@ -152,7 +153,7 @@ def rank(s: StreamModel, past: Floats, work: Floats) -> None:
 @compiled
 def rank_feed(feed: FeedModel, work: Floats) -> None:
     """The same for the whole feed's surprises, of which 0 is none."""
-    days, count = work[WEEK:], 0
+    days, count = work[RANKED_DAYS:], 0
     for day in range(feed.day - len(days), feed.day):
         days[count] = feed.surprises[day % PRECEDENT_DAYS]
         count += days[count] > 0
@@ -175,11 +176,11 @@ def _rank(days: Floats, stats: Floats, highest: Floats) -> None:
 def _highest(days: Floats, least: float, highest: Floats) -> int:
     """Sort the seven highest from `least` up into `highest`. Gives the days that have a record."""
     count = 0
-    fill(highest[:WEEK], -math.inf)
+    fill(highest[:RANKED_DAYS], -math.inf)
     for size in days:
         count += size > -math.inf
-        if size >= least and size > highest[WEEK - 1]:
-            for place in range(WEEK):
+        if size >= least and size > highest[RANKED_DAYS - 1]:
+            for place in range(RANKED_DAYS):
                 highest[place], size = max(highest[place], size), min(highest[place], size)
     return count
 

@@ -23,7 +23,10 @@ from tracec.schemas.snapshot import Shape
 from tracec.schemas.status import Reading
 
 _NEVER = 2**62
-_RULED = ["kind", "full_range", "priority", "min_rows", "user_max", "user_min", "ceiling", "floor"]
+_RULED = [
+    *("kind", "full_range", "priority", "min_rows"),
+    *("user_max", "user_min", "upper_limit", "lower_limit"),
+]
 
 Look = Callable[[WindowBatch, int], bool]
 _Bound = tuple[WindowBatch, Callable[[int, int], None]]

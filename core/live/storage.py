@@ -34,7 +34,7 @@ LONG_AGO = -(2**40)
 _SET = (
     *("period", "times", "weekly", "spans", "reach", "weights"),
     *("notable_shift", "notable_gravity", "notable_p"),
-    *("full_range", "priority", "min_rows", "user_max", "user_min", "ceiling", "floor"),
+    *("full_range", "priority", "min_rows", "user_max", "user_min", "upper_limit", "lower_limit"),
 )
 # These are mostly zeros in a young or still feed.
 ON_DEMAND = ("history", "precedent")
