@@ -33,8 +33,8 @@ class Detector:
     """
 
     def __init__(self, settings: Settings | None = None, *, feed: str = DEFAULT_FEED) -> None:
-        self._feed = Feed(feed, settings or Settings())
-        self._settings = settings_of(feed, settings or Settings())
+        self._settings = settings or Settings()
+        self._feed = Feed(feed, self._settings)
 
     @overload
     def push(self, rows: Rows, *, incidents: Literal[False] = False) -> list[Message]: ...
@@ -61,7 +61,7 @@ class Detector:
         # Loaded by the first frame, since every service imports this module.
         from tracec.core.tables.dataframes import FrameReader
 
-        return FrameReader(self._settings)
+        return FrameReader(settings_of(self._feed.name, self._settings))
 
     def _decode(self, row: Row, number: int) -> Decoded:
         """A row with no timestamp may have its time under another usual name."""
@@ -99,9 +99,14 @@ class Detector:
         """Carry on from a snapshot. Raises SnapshotError if damaged or of other settings."""
         state = unseal(snapshot)
         detector = cls.__new__(cls)
-        detector._feed = Feed(state.feed, settings or Settings(), state)
-        detector._settings = settings_of(state.feed, settings or Settings())
+        detector._settings = settings or Settings()
+        detector._feed = Feed(state.feed, detector._settings, state)
         return detector
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle and copy by a snapshot, since the compiled scorer holds raw memory."""
+        others = {name: value for name, value in vars(self).items() if name != "_feed"}
+        return type(self).restore, (self.snapshot(), self._settings), others
 
 
 def _without_incidents(sent: list[Output]) -> list[Message]:

@@ -1,5 +1,7 @@
 """A DataFrame gives what the same rows give as records, and messages come out as one."""
 
+import copy
+import pickle
 import subprocess
 import sys
 
@@ -80,6 +82,18 @@ def test_a_restored_detector_takes_frames(expected):
     detector = Detector.restore(detector.snapshot())
     sent += detector.push(frame[900:], incidents=True) + detector.finish(incidents=True)
     assert sent == expected
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+@pytest.mark.parametrize("rows", [0, 384])
+def test_a_copy_keeps_its_settings_and_what_frames_have_shown(clone, rows, expected):
+    frame = WIDE.assign(time=LOCAL.strftime("%d/%m/%Y %H:%M"))
+    detector = Detector(Settings(input=InputSettings(clock_zone="Europe/London")), feed="pump")
+    sent = detector.push(frame[:rows], incidents=True)
+    # From row 384 it is 01/10/2024, and only the earlier frame shows that the day comes first.
+    for each in (clone(detector), detector):
+        rest = each.push(frame[rows:385], incidents=True) + each.push(frame[385:], incidents=True)
+        assert sent + rest + each.finish(incidents=True) == expected
 
 
 @pytest.mark.parametrize("step", [1, -1])
