@@ -25,11 +25,18 @@ _FOREIGN_MONTHS = {
     }.items()
     for spelling in spellings.split()
 }
+# Chinese, Japanese and Korean put the half of the day before the clock.
+_AM, _PM = "上午|午前|오전", "下午|午後|오후"
+HALF_DAY = f"{_AM}|{_PM}"
 # Applied in this order.
 _REWRITES = (
     (r"^['=\[\"]+|[\"\]]+$", ""),
     (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", ""),
-    (r"(\d+) ?年 ?(\d+) ?月 ?(\d+) ?日 ?", r"\1-\2-\3 "),
+    (r"(\d+) ?[年년] ?(\d+) ?[月월] ?(\d+) ?[日일] ?", r"\1-\2-\3 "),
+    (r"(?<=\d)[時时시分분] ?(?=\d\d)", ":"),
+    (r"(?<=:\d\d)[分분秒초]", ""),
+    (rf"(?:{_AM}) ?([\d:.]+)", r" \1 am"),
+    (rf"(?:{_PM}) ?([\d:.]+)", r" \1 pm"),
     (r"\b([ap])\. ?m\b\.?|(?<=\d)([ap])\.m\.?", r"\1\2m"),
     (r"(?<=\d)(st|nd|rd|th)\b| (@|at)(?= )| uhr$", ""),
     (r"^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?),? (\d.*\d\d|[a-z]{3}.*\d{4})$", r"\2 \1"),

@@ -140,3 +140,80 @@ def test_sizes_and_marks_as_tools_write_them(read, cells, values):
 def test_a_refusal_names_its_true_cause(read, text, cause):
     with pytest.raises(TracecError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("codec", "time", "name"),
+    [
+        ("cp932", "日時", "気温"),
+        ("gbk", "时间", "温度"),
+        ("big5", "時間", "溫度"),
+        ("cp949", "일시", "전력"),
+        ("cp1251", "Время", "Мощность"),
+        ("cp1252", "Durée", "Température"),
+    ],
+)
+def test_a_code_page_is_known_by_its_word_for_time(read, codec, time, name):
+    text = lines(f"{time},{name}", TIME + ",{a}")
+    assert readings(read(text.encode(codec))) == {name: hourly(A)}
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "am", "pm"),
+    [
+        ("time", "%Y. %m. %d. %p %I:%M:%S", "오전", "오후"),
+        ("time", "%Y/%m/%d %p %I:%M", "上午", "下午"),
+        ("date,time", "%Y/%m/%d,%p %I:%M:%S", "上午", "下午"),
+        ("time", "%m/%d/%y %p%I時%M分%S秒", "午前", "午後"),
+        ("time", "%Y년 %m월 %d일 %H시 %M분", "", ""),
+    ],
+)
+def test_east_asian_clocks_are_read_through_noon_and_midnight(read, header, form, am, pm):
+    text = lines(f"{header},a", form + ",{a}").replace("AM", am).replace("PM", pm)
+    assert readings(read(text, strict=True)) == {"a": hourly(A)}
+
+
+@pytest.mark.parametrize("zone", ["Mitteleuropäische Zeit", "ローマ (標準時)"])
+def test_a_performance_log_gives_its_offset_in_any_language(read, zone):
+    text = lines(f"(PDH-CSV 4.0) ({zone})(-60),a", TIME + ",{a}")
+    assert readings(read(text)) == {"a": hourly(A, -1)}
+
+
+def test_a_narrow_section_before_a_wide_one_is_not_lost(read):
+    text = lines("# host;timestamp;a", f"x;{TIME};{{a}}")
+    text += lines("# host;timestamp;b;c", f"x;{TIME};{{b}};{{a}}")
+    assert readings(read(text)) == BOTH | {"c": hourly(A)}
+
+
+def test_the_row_of_labels_names_the_columns(read):
+    header = "Id,m1,m2\nStatusCode,Complete,Complete\nLabel,a,b"
+    assert readings(read(lines(header, TIME + ",{a},{b}"))) == BOTH
+
+
+def test_a_status_beside_a_value_and_a_process_number_are_no_streams(read):
+    text = lines("metric,time,value,status", "a,{s},{a},200", "b,{s},{b},200")
+    assert readings(read(text.replace("200\n", "503\n", 3))) == BOTH
+    assert readings(read(lines("time,UID,PID,a,b", TIME + ",0,412,{a},{b}"))) == BOTH
+
+
+def test_a_flag_that_is_named_after_its_reading_is_no_stream(read):
+    header = ",x,x,y,y\ntime,T,T,T,T\n,,grade,,grade"
+    assert read(lines(header, TIME + ",{a},8,{b},8")).shape.streams == ("T x", "T y")
+
+
+def test_the_time_of_the_file_is_not_the_time_of_its_rows(read):
+    rows = [
+        {"timestamp": {"date": f"{time:%Y-%m-%d}", "time": f"{time:%H:%M:%S}"}, "a": A[n]}
+        for n, time in enumerate(HOURS)
+    ]
+    about = {"file-date": "2024-03-14", "file-utc-time": "00:00:00"}
+    for count in (20, 30):
+        found = readings(read(json.dumps(about | {"statistics": rows[:count]})))
+        assert found == {"a": hourly(A[:count])}
+
+
+def test_a_sections_slow_reading_names_no_series(read):
+    slow = [4100 + 8 * (n > 20) for n in range(len(HOURS))]
+    rows = [f"{time:{TIME}},{B[n]},{slow[n]}\n" for n, time in enumerate(HOURS)]
+    text = lines("time,a,c", TIME + ",{a},{b}") + "time,b,buffers\n" + "".join(rows)
+    assert readings(read(text)) == BOTH | {"c": hourly(B), "buffers": hourly(slow)}

@@ -17,6 +17,8 @@ from tracec.core.values import folded
 SPACES, BOX = " ", "│"
 _DELIMITERS = (",", ";", "\t", "|", BOX)
 _JUDGED_ROWS, _JUDGED_CELLS, _RUN = 24, 64, 3
+# A row's first line, the line after its last, and its cells.
+_Record = tuple[int, int, list[str]]
 
 
 class TextLayout(NamedTuple):
@@ -69,8 +71,9 @@ def find_layout(lines: list[str], time_column: str | None) -> TextLayout:
     parted = [later[0] for earlier, later in pairwise(seen) if later[0] > earlier[1]]
     near = max((start for start in parted if start <= headers[-1][0]), default=0)
     best = max(headers, key=lambda r: (pattern.rank(cleaned(r[2]), time_column), r[0] >= near))
-    # A header that repeats starts the table where it first comes.
-    start, end, cells = best = next(record for record in headers if record[2] == best[2])
+    # The table starts where its header first comes, or at a section before with the same times.
+    alike = (r for r in headers if r[2] == best[2] or _heads_section(r, best, seen, pattern))
+    start, end, cells = best = next(alike)
     under = []
     for _, after, row in seen[seen.index(best) + 1 :]:
         if pattern.fits(row) or 2 * sum(map(is_number, row)) > _filled(row):
@@ -82,6 +85,17 @@ def find_layout(lines: list[str], time_column: str | None) -> TextLayout:
     before = [list(accumulate(row, _or_left)) for row in above]
     header = _distinct(pattern.aligned(cleaned(cells), delimiter), under + before[::-1])
     return TextLayout(delimiter, header, cleaned(cells), lines[:start], under, end, pattern.anchor)
+
+
+def _heads_section(
+    row: _Record, header: _Record, seen: list[_Record], pattern: "_DataRows"
+) -> bool:
+    """Whether a row names the time as the header does, and has a run of data under it."""
+    own, other = ("".join(r[2][pattern.anchor : pattern.anchor + 1]) for r in (row, header))
+    if own != other or not names.is_time(own):
+        return False
+    under = (cells for _, _, cells in seen[seen.index(row) + 1 :][:_RUN])
+    return all(pattern.fits(cells) and len(cells) == len(row[2]) for cells in under)
 
 
 def _or_left(left: str, cell: str) -> str:
@@ -123,10 +137,6 @@ def _delimiter(lines: list[str]) -> tuple[str, list[list[str]]]:
     if not rows:
         delimiter = max(_DELIMITERS, key="".join(lines).count)
     return delimiter, rows
-
-
-# A row's first line, the line after its last, and its cells.
-_Record = tuple[int, int, list[str]]
 
 
 def _records(lines: list[str], delimiter: str) -> Iterator[_Record]:
@@ -183,6 +193,8 @@ class _DataRows:
             any(map(names.is_time, header[self.anchor : self.anchor + 2])),
             len(over_data),
             any(folded(name) in names.TIME_NAMES[:2] or name == "time" for name in header),
+            # Of rows that each describe the columns, the one that says it labels them.
+            folded(header[0]) == "label",
         )
 
     def aligned(self, header: list[str], delimiter: str) -> list[str]:

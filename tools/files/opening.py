@@ -27,6 +27,14 @@ from tracec.tools.terminal import printable
 _SAMPLE = 1 << 16
 # Those of UTF-32 come first, since one begins as UTF-16's does.
 _MARKS = {"utf-32": (b"\xff\xfe\0\0", b"\0\0\xfe\xff"), "utf-16": (b"\xff\xfe", b"\xfe\xff")}
+# Almost any bytes are text in any code page, so one is known by its words for a date or time.
+_CODE_PAGES = {
+    "cp932": "日時|時刻|時間|日付|年月|標準時",
+    "GB18030": "时间|日期",
+    "cp950": "時間|日期",
+    "cp949": "일시|시간|날짜|일자",
+    "Windows-1251": "(?i)дата|время",
+}
 _DATA_MEMBER = re.compile(r"\.(csv|tsv|txt|dat|(nd)?jsonl?|lp|xlsx|parquet)(\.gz)?$", re.IGNORECASE)
 # A JSON document is held whole, as objects that take many times the room of its text.
 _DOCUMENT_COST = 8
@@ -180,6 +188,8 @@ def _encoding(name: str, sample: bytes, given: str | None, note: Note) -> str:
         if len(re.findall(r"[^\0-\x7f\ufffd]", text)) > 3 * text.count("\ufffd"):
             note(f"{name} has a few bytes that are not UTF-8; each spoils only its cell")
             return "utf-8"
-        note(f"{name} is not UTF-8; reading it as Windows-1252 (--encoding chooses another)")
-        return "cp1252"
+        pages = (p for p in _CODE_PAGES if re.search(_CODE_PAGES[p], sample.decode(p, "replace")))
+        page = next(pages, "Windows-1252")
+        note(f"{name} is not UTF-8; reading it as {page} (--encoding chooses another)")
+        return codecs.lookup(page).name
     return "utf-8"

@@ -56,8 +56,8 @@ class ColumnRoles:
         whole, fixed = not (values % 1).any(), len(steps) > 0 and not steps.any()
         # Beside a long file's column of values, what never changes only describes its series.
         beside = self._series.any() and any(map(names.is_value, self._table.names))
-        # InfluxDB numbers its tables.
-        whose = names.squashed(name) in ("table", "pos", "group")
+        # InfluxDB numbers its tables, as a system does its processes and users.
+        whose = names.squashed(name) in ("table", "pos", "group", "pid", "uid")
         whose = whose or (names.names_series(name) and values.max() >= 1000)
         named = whole and (names.is_identifier(name) or self._is_key(name, values, steps))
         place = names.is_place(name) and not steps.any()
@@ -67,7 +67,8 @@ class ColumnRoles:
             return "a limit"
         if np.count_nonzero(steps) > 10 and (owner := self._described(values, rows)):
             return f"it describes {owner}"
-        if whole and names.is_quality(name) and len(np.unique(values)) <= 8:
+        marks = names.is_quality(name) or (beside and names.squashed(name) == "status")
+        if whole and marks and len(np.unique(values)) <= 8:
             return "a mark of quality"
         if whole and (names.is_calendar(name) or self._is_calendar(name, values, rows)):
             return "part of the date"
@@ -117,7 +118,8 @@ class ColumnRoles:
         if odd.mean() <= 0.2 and (owner := next(filter(self._varies, before[:3]), None)):
             unread = np.isnan(table.numbers(owner, rows).values)
             # A measure would have a name of its own, and a unit if its neighbour has one.
-            dependent = name.startswith(owner) or names.has_unit(owner) > names.has_unit(name)
+            dependent = name.startswith(owner) or {*owner.split()} < {*name.split()}
+            dependent = dependent or names.has_unit(owner) > names.has_unit(name)
             marks_gaps = odd[unread].all() and unread.sum() > max(2, odd.sum() / 3)
             # Zeros are of a signal that is on or off, or of a count.
             if marks_gaps or (dependent and values.all()):

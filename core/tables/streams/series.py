@@ -130,6 +130,10 @@ class _SeriesFinder:
             most = min(len(self._times) / 2, _MOST_SERIES) + 1
             codes, texts = self._table.codes(name, np.inf if name in self._fixed else most)
             useful = name in self._fixed or 2 < len(texts) <= most
+            if useful and self._kinds.get(name) == NUMBER:
+                # Numbers that come once at each time, and only in some rows, are a section's.
+                own = self._times[codes[self._timed] > 0]
+                useful = not len(np.unique(own)) == len(own) < 0.8 * len(self._times)
             self._known[name] = codes[self._timed] if useful else None
         return self._known[name]
 

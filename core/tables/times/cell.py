@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from tracec.core.tables.times.zones import ZONE, zone_in
 from tracec.core.times.parsing import Stamp, parse_stamp, split_epoch
-from tracec.core.times.spellings import COMPACT
+from tracec.core.times.spellings import COMPACT, HALF_DAY
 from tracec.core.values import shown
 from tracec.schemas.sources import FileDateOrder
 
@@ -14,7 +14,8 @@ EPOCH = re.compile(r"-?\d{1,19}(?:[.,]\d+)?(?:[eE]\+?\d\d?)?", re.ASCII)
 # From 1990 to 2100, in seconds.
 _EPOCHS = 6.3e8, 4.1e9
 _CLOCK = re.compile(
-    r"T?(\d\d?(:\d\d){1,2}([.,]\d+|:\d{3})?|\d\d?\.\d\d\.\d\d|\d\d?h\d\d|\d\d?(?= ?[ap]\.?m))"
+    rf"(?:T|(?:{HALF_DAY}) ?)?"
+    r"(\d\d?(:\d\d){1,2}([.,]\d+|:\d{3})?|\d\d?\.\d\d\.\d\d|\d\d?h\d\d|\d\d?(?= ?[ap]\.?m))"
     r"( ?[ap]\.?m\.?)?( ?[-+]\d\d:?\d\d| ?[A-Z]{1,4})?( ?(-|–|to) ?\d\d?:\d\d.{0,9})?",
     re.IGNORECASE,
 )

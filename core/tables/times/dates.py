@@ -16,7 +16,7 @@ from tracec.core.tables.log import Note
 from tracec.core.tables.times.cell import bare, read_time
 from tracec.core.times.calendar import DAY, EARLIEST, LATEST
 from tracec.core.times.parsing import NUMERIC_DATE, Stamp
-from tracec.core.times.spellings import respelled
+from tracec.core.times.spellings import HALF_DAY, respelled
 from tracec.schemas.errors import InputError
 from tracec.schemas.sources import FileDateOrder
 
@@ -141,8 +141,9 @@ def _clocks_apart(
         days = chars.view(f"U{len(shape)}").ravel()
         if isinstance(first := read(str(days[0])), str) or first.clock % (DAY / 2) != 3600:
             continue
-        good = (hour <= (12 if clock[6] else 23)) & (minute < 60) & (second < 60)
-        passed = 3600 * (hour % 12 if clock[6] else hour) + 60 * minute + second - 3600
+        twelve = clock[6] or re.search(HALF_DAY, shape)
+        good = (hour <= (12 if twelve else 23)) & (minute < 60) & (second < 60)
+        passed = 3600 * (hour % 12 if twelve else hour) + 60 * minute + second - 3600
         cells[rows[good]] = days[good]
         seconds[rows[good]] = (passed + part / 10 ** len(clock[4] or ""))[good]
     return cells.tolist(), seconds

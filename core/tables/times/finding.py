@@ -101,16 +101,20 @@ class _TimeFinder:
                 continue
             yield TimeColumns("text", {"date": at}, fine=False, varies=varies)
             repeats = len(set(sample)) < len(sample)
-            for clock in self._clocks:
-                name = self._header[clock]
-                if (repeats and abs(clock - at) == 1) or names.is_time(name) or zone_in(name):
-                    yield TimeColumns("text", {"date": at, "clock": clock} | self._zone(clock))
+            clocks = [c for c in self._clocks if (repeats and abs(c - at) == 1) or self._timed(c)]
+            # A clock that stands still, such as the file's own, cannot part a day's rows.
+            moving = [clock for clock in clocks if repeats and len(set(self._samples[clock])) > 1]
+            for clock in moving or clocks:
+                yield TimeColumns("text", {"date": at, "clock": clock} | self._zone(clock))
             if repeats and (within := self._within_day()):
                 yield TimeColumns("parts", {"date": at} | within)
         yield from self._from_parts()
         for at, sample in enumerate(self._samples):
             if at not in self._dates and _mostly(is_epoch, sample) and self._could_be_epochs(at):
                 yield TimeColumns("epoch", {"date": at}, varies=len(set(sample)) > 1)
+
+    def _timed(self, at: int) -> bool:
+        return names.is_time(self._header[at]) or bool(zone_in(self._header[at]))
 
     def _could_be_epochs(self, at: int) -> bool:
         """Bytes are as large as epochs, so a column needs a fitting name, or to come first."""
@@ -163,6 +167,7 @@ class _TimeFinder:
             min(ranks),
             any(names.is_start(self._header[at]) for at in columns),
             -max(columns),
+            min(columns),
         )
 
 

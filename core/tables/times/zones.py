@@ -48,8 +48,9 @@ _NAMES = "|".join(
 )
 ZONE = re.compile(rf"(?<![A-Z])(?:{_OFFSET}|(?P<iana>{_IANA})|(?:{_NAMES})(?![A-Za-z]))")
 _LOWER_CASE = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z])|(?<=[_(])[a-z]{2,3}t(?=\)?$)|Utc|Gmt")
-# Windows's performance logs give the minutes that their clock is behind UTC.
-_BIAS = re.compile(r"Time\)\((-?\d{1,3})\)")
+# Windows's performance logs give the minutes that their clock is behind UTC, after the zone's
+# name in any language.
+_BIAS = re.compile(r"\)\((-?\d{0,2}[05])\)")
 
 
 def zone_in(text: str) -> str | None:
