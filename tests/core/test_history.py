@@ -6,10 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.stored import written
+from tracec.core.arrays import unpack
 from tracec.core.config.shape import shape_of
 from tracec.core.live import storage
 from tracec.core.live.layout import DAYS
 from tracec.core.live.scorer import LiveScorer
+from tracec.core.state import migrations
+from tracec.core.state.snapshots import unseal
 from tracec.schemas.policy import Policy
 from tracec.schemas.settings import FeedSettings, Settings
 
@@ -48,6 +52,24 @@ def test_counts_stay_exact_and_a_missing_value_stays_missing():
     values[TIMES + 7] = np.nan
     _, model = lived(values)
     np.testing.assert_array_equal(unpacked(model, 1), values[TIMES : 2 * TIMES])
+
+
+@pytest.mark.parametrize("host", ["format-2/host", "format-3/host"])
+def test_an_earlier_formats_history_is_carried_over_with_what_was_suspect(host):
+    state = unseal(written(host)["snapshot"])
+    old = {name: unpack(each) for name, each in state.detector.items()}
+    # The host was healthy, so nothing of its own is suspect.
+    old["doubted"][:, ::50] = 1
+    model = migrations.opened(old, state.shape)
+    was = old["history"].reshape(model.history.shape).astype(float)
+    now = np.stack([unpacked(model, day).T for day in range(DAYS)], axis=1)
+    known = ~np.isnan(was)
+    spans = np.fmax.reduce(was, axis=2, keepdims=True) - np.fmin.reduce(was, axis=2, keepdims=True)
+    assert (np.isnan(now) == ~known).all()
+    assert (np.abs(now - was) <= spans / 1e3)[known].all()
+    doubted = old["doubted"]
+    doubted = doubted if doubted.dtype == bool else np.unpackbits(doubted, 1, was[0].size)
+    assert (model.history & 1 == doubted.reshape(was.shape)).all()
 
 
 def resident_bytes():
