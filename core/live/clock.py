@@ -5,9 +5,11 @@ row is set against its like days both as they lie and as moved by that hour. If 
 far better, the feed's clock moves too.
 """
 
+import math
+
 from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
-from tracec.core.live import history, scales
+from tracec.core.live import history, scales, seasonal
 from tracec.core.live.layout import DAY, DAYS, HOUR, HOURS, PRECEDENT_DAYS, TIMES_OF_DAY, Signal
 from tracec.core.live.maths import is_weekend, known, midmean
 from tracec.core.live.model import FeedModel, Model, StreamModel
@@ -85,4 +87,5 @@ def _usual(feed: FeedModel, s: StreamModel, codes: Floats, back: int, work: Floa
         if feed.day_off[(feed.day - age) % DAYS] == feed.day_off[feed.day % DAYS]:
             work[count] = history.trusted(feed, s, codes, age, back)
             count += known(work[count])
-    return midmean(work, count)
+    # With fewer, one hour differs from the next by noise alone.
+    return midmean(work, count) if count >= seasonal.SEVERAL else math.nan

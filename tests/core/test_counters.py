@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from tests.core.plant import Plant
+from tests.feeds import START, rows_of, settings_of
+from tracec.core.feed import Feed
 from tracec.schemas import StreamSettings
 
 
@@ -92,6 +94,15 @@ def test_a_change_of_the_clocks_is_followed_with_no_zone_set(day, hours, sharp):
     shape = 60.0 * (abs(local - 13) < 5) if sharp else -40 * np.cos(local * np.pi / 12)
     assert plant.run({"load": 100 + shape + plant.noise()}).alerts_from(14) == []
     assert sum("--timezone" in note for note in plant.feed.take_notes()) == 1
+
+
+@pytest.mark.parametrize("age", [2, 6, 13])
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_in_a_young_feed_is_no_change_of_the_clocks(age, seed):
+    feed = Feed("young", settings_of(streams=tuple("abcde"), period="PT5M"))
+    noise = np.random.default_rng(seed).gamma(3, 1, ((age + 5) * 288, 5))
+    feed.push(rows_of(noise, 300, START + (69 - age) * 86_400))
+    assert not [note for note in feed.take_notes() if "--timezone" in note]
 
 
 def test_a_day_that_does_not_move_is_left_alone():
