@@ -87,8 +87,8 @@ class Precedent(Struct, frozen=True, gc=False):
     value: Annotated[
         float,
         Meta(
-            description="In the stream's unit for high and low, in usual misses for above and "
-            "below, and in seconds for still and nothing."
+            description="In the stream's unit for high and low, in usual errors for above and "
+            "below, a log ratio for collapse, and in seconds for still."
         ),
     ]
     days: Annotated[

@@ -39,7 +39,7 @@ class InputSettings(Section, kw_only=True, frozen=True):
     ] = None
     encoding: Annotated[
         str | None,
-        Meta(description="Of files with no byte-order mark. Unset: UTF-8, else Windows-1252."),
+        Meta(description="Of files with no byte-order mark. Unset: UTF-8, else a guess."),
     ] = None
     series_column: Annotated[
         tuple[str, ...] | None,
