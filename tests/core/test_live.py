@@ -150,7 +150,7 @@ def test_state_does_not_grow_with_the_rows():
     for start in range(0, 48 * 1200, 48 * 7 * 20):
         feed.push(grid_rows(1260)[start : start + 48 * 7 * 20])
         sizes.append(len(feed.snapshot()))
-    assert max(sizes) < min(sizes) + 1000 < 232_000
+    assert max(sizes) < min(sizes) + 1000 < 210_000
 
 
 @pytest.mark.slow
