@@ -2,6 +2,8 @@
 
 import math
 import mmap
+import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -77,6 +79,10 @@ def _on_demand(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
     """
     size = math.prod(shape)
     pages = mmap.mmap(-1, max(size, 1) * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
+    if sys.platform == "linux":
+        # A huge page is taken whole. A system that has none refuses the advice.
+        with suppress(OSError):
+            pages.madvise(mmap.MADV_NOHUGEPAGE)
     return np.frombuffer(pages, dtype, size).reshape(shape)
 
 
