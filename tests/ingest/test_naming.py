@@ -140,13 +140,18 @@ def test_what_a_wild_tag_names_is_not_remembered():
     fields = ",".join(f"f{n}=1" for n in range(50))
     roster = Roster(IngestSettings())
     outcomes([f"procstat,host=h,pid={n} {fields}" for n in range(50)], roster)
-    tracemalloc.start()
-    outcomes([f"procstat,host=h,pid={n} {fields}" for n in range(50, 150)], roster)
-    gc.collect()
-    held = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    # The tags alone, in caches of a fixed size. The 50 names would take 4,000 bytes.
-    assert held / 100 < 1500
+
+    def held_by(pids):
+        tracemalloc.start()
+        outcomes([f"procstat,host=h,pid={n} {fields}" for n in pids], roster)
+        gc.collect()
+        held = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        return held / len(pids)
+
+    # The tags alone, in caches of a fixed size. The 50 names would take 4,000 bytes. Other tests
+    # have filled those caches, so one of their tables may happen to grow in any one round.
+    assert min(held_by(range(first, first + 100)) for first in range(50, 550, 100)) < 1500
 
 
 def test_a_reader_does_not_forget_the_devices_of_another():

@@ -111,9 +111,10 @@ def test_a_host_does_not_grow_with_its_age(bootstrap, tmp_path, monkeypatch):
     capture = hosts.read_capture(_capture(tmp_path / "host.json"))
     monkeypatch.setattr(hosts, "TIMED", 2)
     with ExitStack() as stack:
-        resident, allocated = hosts.aged(Cluster(stack, bootstrap), [TRACEC], capture, 2, days=1)
-    assert resident.name == "2 hosts, memory of each in run, with 1 days of history"
-    assert resident.value > 0
+        # Enough of them to stand out from the megabyte by which two empty processes differ.
+        resident, allocated = hosts.aged(Cluster(stack, bootstrap), [TRACEC], capture, 100, days=1)
+    assert resident.name == "100 hosts, memory of each in run, with 1 days of history"
+    assert 0 < resident.value < 1
     assert allocated.name.startswith("a host's 2 streams (1 constant)")
     new = Detector()
     new.push(map(json.loads, hosts.made_up_host(hosts.readings_of(capture), range(0, 1040, 10))))
