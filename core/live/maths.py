@@ -90,6 +90,34 @@ def median(values: Floats, count: int) -> float:
 
 
 @compiled
+def select(values: Floats, count: int, place: int) -> float:
+    """The value that sorting the first `count` would put at that place. It shuffles them.
+
+    This is Hoare's quickselect (1961), which beats `sort` on more than about twenty values.
+    """
+    low, high = 0, count
+    while True:
+        pivot = values[place]
+        less = _move_ahead(values, low, high, pivot, False)
+        if place < less:
+            high = less
+        else:
+            low = _move_ahead(values, less, high, pivot, True)
+            if place < low:
+                return float(pivot)
+
+
+@compiled
+def _move_ahead(values: Floats, low: int, high: int, pivot: float, equal: bool) -> int:
+    """Put first those that are under the pivot, or equal to it. Gives where they end."""
+    for index in range(low, high):
+        value, values[index] = values[index], values[low]
+        values[low] = value
+        low += not value > pivot if equal else value < pivot
+    return low
+
+
+@compiled
 def midmean(values: Floats, count: int) -> float:
     """The mean of the middle half of the first `count` values, which it sorts."""
     sort(values, count)

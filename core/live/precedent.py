@@ -27,7 +27,7 @@ from tracec.core.live.layout import (
     Stat,
     View,
 )
-from tracec.core.live.maths import fill, known, lesser, median
+from tracec.core.live.maths import fill, known, lesser, select
 from tracec.core.live.model import FeedModel, StreamModel
 
 # By span: a level is the least of so many blocks, each of so many rows.
@@ -104,8 +104,7 @@ def track(feed: FeedModel, s: StreamModel, views: Floats) -> None:
 
 @compiled
 def note(s: StreamModel, measure: int, size: float) -> None:
-    if size > s.uncommitted[measure]:
-        s.uncommitted[measure] = size
+    s.uncommitted[measure] = size if size > s.uncommitted[measure] else s.uncommitted[measure]
 
 
 @compiled
@@ -158,7 +157,7 @@ def rank_feed(feed: FeedModel, work: Floats) -> None:
         days[count] = feed.surprises[day % PRECEDENT_DAYS]
         count += days[count] > 0
     _rank(days[:count], feed.surprise_stats, work)
-    feed.surprise_stats[Stat.MEDIAN] = median(days, count)
+    feed.surprise_stats[Stat.MEDIAN] = _middle(days, count)
 
 
 @compiled
@@ -199,5 +198,12 @@ def median_day(s: StreamModel, past: Floats, measure: int, work: Floats) -> floa
         for day in range(min(s.days + 1, PRECEDENT_DAYS)):
             work[count] = past[day, measure]
             count += work[count] > -math.inf
-        s.stats[measure, Stat.MEDIAN] = median(work, count)
+        s.stats[measure, Stat.MEDIAN] = _middle(work, count)
     return float(s.stats[measure, Stat.MEDIAN])
+
+
+@compiled
+def _middle(days: Floats, count: int) -> float:
+    if not count:
+        return math.nan
+    return (select(days, count, (count - 1) // 2) + select(days, count, count // 2)) / 2
