@@ -17,6 +17,7 @@ import numpy as np
 from tracec.core.arrays import Floats
 from tracec.core.jit.compiler import compiled
 from tracec.core.live.layout import (
+    BLOCKS,
     DAY,
     HELD_MEASURES,
     HELD_VIEWS,
@@ -31,8 +32,8 @@ from tracec.core.live.maths import fill, known, lesser, select
 from tracec.core.live.model import FeedModel, StreamModel
 
 # By span: a level is the least of so many blocks, each of so many rows.
-_BLOCKS = np.array([1, 3, 6, 6, 3, 3, 3])
-_BLOCK_ROWS = np.array([1, 1, 1, 2, 9, 27, 81])
+_BLOCKS = np.array([1, 3, 6, 6, 3, 3, 3], np.uint32)
+_BLOCK_ROWS = np.array([1, 1, 1, 2, 9, 27, 81], np.uint32)
 # Faster rows are taken together, so that nothing counts as lasting within seconds.
 SHORTEST_BLOCK = 10
 # Until a day is a short time to it, a stream commits whenever it has grown by this share.
@@ -49,7 +50,7 @@ def block_rows(period: int) -> int:
 @compiled
 def duration(span: int, period: int) -> int:
     """In rows."""
-    return int(block_rows(period) * _BLOCK_ROWS[span] * _BLOCKS[span])
+    return block_rows(period) * int(_BLOCK_ROWS[span] * _BLOCKS[span])
 
 
 def spans(period: int) -> int:
@@ -83,23 +84,25 @@ def track(feed: FeedModel, s: StreamModel, views: Floats) -> None:
     """Take one more row of each view into the levels that have been held."""
     s.tracked += 1
     steps, part = divmod(s.tracked, block_rows(feed.period))
-    for span in range(SPANS):
-        if span == feed.spans:
-            break
-        first = span * HELD_VIEWS
-        if part or steps % _BLOCK_ROWS[span]:
-            for view in range(HELD_VIEWS):
-                s.running[first + view] = lesser(s.running[first + view], np.float32(views[view]))
-                s.levels[first + view] = lesser(s.levels[first + view], np.float32(views[view]))
-            continue
-        place = steps // _BLOCK_ROWS[span] % _BLOCKS[span]
-        for view in range(HELD_VIEWS):
-            level = lesser(s.running[first + view], np.float32(views[view]))
-            s.blocks[place, first + view] = level
-            for other in range(_BLOCKS[span]):
-                level = lesser(level, s.blocks[other, first + view])
-            s.running[first + view], s.levels[first + view] = math.inf, level
-            note(s, first + view, level)
+    for measure in range(HELD_MEASURES):
+        view = np.float32(views[measure % HELD_VIEWS])
+        s.running[measure] = lesser(s.running[measure], view)
+        s.levels[measure] = lesser(s.levels[measure], view)
+    for span in range(0 if part else feed.spans):
+        block, rest = divmod(np.uint32(steps), _BLOCK_ROWS[span])
+        if not rest:
+            _end_block(s, span * HELD_VIEWS, block % _BLOCKS[span], _BLOCKS[span])
+
+
+@compiled
+def _end_block(s: StreamModel, first: int, place: int, blocks: int) -> None:
+    for measure in range(first, first + HELD_VIEWS):
+        level = s.blocks[place, measure] = s.running[measure]
+        # A loop of a fixed length is unrolled.
+        for other in range(BLOCKS):
+            level = lesser(level, s.blocks[min(other, blocks - 1), measure])
+        s.running[measure], s.levels[measure] = math.inf, level
+        note(s, measure, level)
 
 
 @compiled
