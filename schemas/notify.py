@@ -263,7 +263,6 @@ class Held(Struct, tag="held", kw_only=True):
     id: str
     feed: str
     stream: str
-    kind: str
     at: float
     open: bool
     gravity: float

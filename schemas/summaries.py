@@ -46,8 +46,6 @@ class Summary(Struct, tag="summary", kw_only=True, frozen=True, gc=False):
     streams: tuple[str, ...] = ()
     # Seconds from one row to the next; None while that is being learned.
     period: int | None = None
-    # From 0 to 1, which it reaches with the first window.
-    warmup: float = 0.0
     # The first row that a summary knew of, which is later than the feed's first after an upgrade.
     first_row: int | None = None
     newest_row: int | None = None
@@ -56,9 +54,8 @@ class Summary(Struct, tag="summary", kw_only=True, frozen=True, gc=False):
     # Oldest first. Where there are too many, the mildest that did not alert are left out.
     episodes: tuple[Episode, ...] = ()
     mutes: tuple[Muted, ...] = ()
-    # The windows scored since the feed began, and those with p ≤ α, in the order of ALPHAS.
+    # The windows scored since the feed began.
     windows: int = 0
-    at_or_below: tuple[int, ...] = ()
 
 
 class Trace(Struct, tag="trace", kw_only=True, frozen=True, gc=False):

@@ -54,14 +54,12 @@ def summarise(feed: Feed, was: Summary, new: list[Episode]) -> Summary:
         feed=feed.name,
         streams=() if feed.learning else feed.shape.streams,
         period=None if feed.learning else feed.shape.period,
-        warmup=status.warmup,
         first_row=min(firsts, default=None),
         newest_row=status.newest_row,
         usual=status.usual,
         episodes=tuple(sorted(recent[-MOST_EPISODES:], key=lambda each: (each.start, each.id))),
         mutes=_mutes(feed, was, now),
         windows=status.tally.windows,
-        at_or_below=status.tally.at_or_below,
     )
 
 

@@ -266,7 +266,6 @@ def held_of(page: Page) -> Held:
         id=page.id,
         feed=latest.feed,
         stream=stream,
-        kind=latest.kind,
         at=latest.at.timestamp(),
         open=page.resolved is None,
         gravity=latest.gravity,

@@ -47,7 +47,8 @@ def test_a_summary_has_the_feeds_history_across_a_restart_and_goes_with_the_feed
         ]
         assert before.episodes[-1] in summary.episodes
         assert {"gap", "fall"} <= {each.kind for each in summary.episodes}
-        assert (summary.mutes, summary.period, summary.warmup) == ((muted,), 1800, 1)
+        assert (summary.mutes, summary.period) == ((muted,), 1800)
+        assert summary.windows > 0
         assert summary.first_row == before.first_row < ROWS[500].time
         assert list(summary.usual) == list(summary.streams)
         trace = found.traces["a"]
