@@ -91,7 +91,9 @@ def _named(names: tuple[str, ...], items: list[Any]) -> list[dict[str, Any]]:
     """A dict for each run of as many items as names. Filling them name by name is quickest."""
     if len(items) == len(names):
         return [dict(zip(names, items, strict=True))]
-    named: list[dict[str, Any]] = [{} for _ in range(len(items) // len(names))]
+    # A copy has its full size from the start.
+    blank = dict.fromkeys(names)
+    named = [blank.copy() for _ in range(len(items) // len(names))]
     for index, name in enumerate(names):
         for each, item in zip(named, items[index :: len(names)], strict=True):
             each[name] = item

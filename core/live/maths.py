@@ -113,7 +113,7 @@ def _move_ahead(values: Floats, low: int, high: int, pivot: float, equal: bool) 
     for index in range(low, high):
         value, values[index] = values[index], values[low]
         values[low] = value
-        low += not value > pivot if equal else value < pivot
+        low += (not value > pivot) if equal else (value < pivot)
     return low
 
 

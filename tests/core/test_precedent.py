@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.core.plant import Plant
+from tracec.core.live import maths
 from tracec.schemas import StreamSettings
 
 
@@ -249,3 +250,12 @@ def test_one_zero_on_a_streams_first_day_does_not_hide_its_outage():
     flow[30], flow[600:640] = 0, 0
     (alert,) = plant.run({"flow": flow}).alerts
     assert alert.summary.startswith("flow fell to 0")
+
+
+@pytest.mark.parametrize("kinds", [1, 3, 1000])
+def test_selection_finds_what_sorting_would(kinds):
+    random = np.random.default_rng(kinds)
+    for count in range(1, 40):
+        values = random.integers(kinds, size=count + 2).astype(float)
+        wanted = sorted(values[:count])
+        assert [maths.select(values, count, place) for place in range(count)] == wanted
