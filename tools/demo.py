@@ -91,6 +91,9 @@ def demonstrate(
             print(f"Metrics are at {url}, and Kafka at {kafka.bootstrap}. Ctrl-C stops all three.")
             if browse:
                 _browse(pages)
+            # An endless wait could miss a Ctrl-C that reached another thread.
+            while not running.done():
+                time.sleep(0.2)
             running.result()
 
 

@@ -11,7 +11,9 @@ def stop_on_signal() -> threading.Event:
 
     def handle(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        stop.set()
+        # The code that was interrupted may hold the event's lock, so another thread sets it.
+        if not stop.is_set():
+            threading.Thread(target=stop.set, daemon=True).start()
 
     _handle_with(handle)
     return stop

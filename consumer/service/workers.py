@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Protocol
 
@@ -76,10 +76,12 @@ class Worker:
 
 
 def run_together(tasks: Collection[Callable[[], None]], stop: threading.Event) -> None:
-    """Run each in a thread. The first to fail stops the others, and its error is raised."""
+    """Run each in a thread. The first to end stops the others, and any error is raised."""
     with ThreadPoolExecutor(len(tasks)) as pool:
         running = [pool.submit(task) for task in tasks]
-        wait(running, return_when=FIRST_EXCEPTION)
+        # In short waits: a signal that reaches another thread is handled only when this one wakes.
+        while not wait(running, 0.2, FIRST_COMPLETED).done:
+            pass
         stop.set()
     for each in running:
         each.result()
